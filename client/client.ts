@@ -1,0 +1,94 @@
+import type { Description } from '../protocol/description.js'
+import { MANIFEST_ROUTE, queryRoute } from '../protocol/http.js'
+import { type DatabaseInfo, infoOf, type Manifest, parseManifest } from '../protocol/manifest.js'
+import { FRAMING_BYTES } from '../protocol/messages.js'
+import { type ParsedRecord, parseRecord } from '../protocol/record-format.js'
+import { PirError } from '../src/errors.js'
+import { MAX_MANIFEST_BYTES } from '../src/limits.js'
+import type { Wanted } from '../src/packing/packing.js'
+import { encryptRound, planRounds } from './round.js'
+import { type Fetch, Transport } from './transport.js'
+import { listOf, wantIndices } from './wanted.js'
+
+export interface ConnectOptions {
+  /** Carries all of the client's traffic, in place of the global `fetch`. */
+  fetch?: Fetch
+}
+
+export interface Client {
+  /** The database as the client last saw it. */
+  readonly info: DatabaseInfo
+  /** The records at `indices`, in that order. More than one batch takes several rounds. */
+  get(indices: Iterable<number>): Promise<Uint8Array[]>
+  /** A record as `info.format` describes it: bytes, text, or a row by column name. */
+  parse(record: Uint8Array): ParsedRecord
+}
+
+const MAX_REFRESHES = 3
+
+async function fetchManifest(transport: Transport): Promise<Manifest> {
+  return parseManifest(
+    await transport.exchange({
+      route: MANIFEST_ROUTE,
+      maxBytes: MAX_MANIFEST_BYTES,
+      tooLong: 'INVALID_MANIFEST',
+    }),
+  )
+}
+
+class HttpClient implements Client {
+  constructor(
+    private readonly transport: Transport,
+    private manifest: Manifest,
+  ) {}
+
+  get info(): DatabaseInfo {
+    return infoOf(this.manifest)
+  }
+
+  async get(indices: Iterable<number>): Promise<Uint8Array[]> {
+    const list = listOf('indices', indices)
+    return this.retrieve((database) => wantIndices(database, list))
+  }
+
+  parse(record: Uint8Array): ParsedRecord {
+    return parseRecord(this.manifest.database.format, record)
+  }
+
+  /** Starts over if the database changes on the way, so that all results come from one version. */
+  private async retrieve<T>(locate: (database: Description) => Wanted<T>[]): Promise<T[]> {
+    for (let refreshes = 0; ; refreshes++) {
+      try {
+        return await this.runRounds(this.manifest, locate(this.manifest.database))
+      } catch (error) {
+        if (!(error instanceof PirError) || error.code !== 'VERSION_MISMATCH' || refreshes === MAX_REFRESHES)
+          throw error
+        this.manifest = await fetchManifest(this.transport)
+      }
+    }
+  }
+
+  private async runRounds<T>(manifest: Manifest, wanted: Wanted<T>[]): Promise<T[]> {
+    const results: T[] = []
+    for (const round of planRounds(manifest, wanted)) {
+      const query = await encryptRound(manifest, round)
+      const answers = query.messages.map(({ shard, body }) => {
+        const maxBytes = manifest.shards[shard].cost.answerBytes + FRAMING_BYTES
+        return this.transport.exchange({
+          route: queryRoute(shard),
+          body,
+          maxBytes,
+          tooLong: 'DECODING_FAILED',
+        })
+      })
+      results.push(...(await query.decode(await Promise.all(answers))))
+    }
+    return results
+  }
+}
+
+/** Fetches and checks a server's manifest. */
+export async function connect(url: string | URL, options: ConnectOptions = {}): Promise<Client> {
+  const transport = new Transport(url, options.fetch ?? ((input, init) => fetch(input, init)))
+  return new HttpClient(transport, await fetchManifest(transport))
+}

@@ -1,0 +1,54 @@
+// What is fixed when a database is built. It heads the database file, and is most of the manifest.
+import * as v from 'valibot'
+import type { BatchCode } from '../src/codes/code.js'
+import { rebuildCode } from '../src/codes/families.js'
+import { messageOf, PirError, type PirErrorCode } from '../src/errors.js'
+import { FAILURE_LOG2, MAX_BATCH_SIZE, MAX_RECORD_COUNT } from '../src/limits.js'
+import { type Packing, packingSchema } from '../src/packing/packing.js'
+import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
+import { bytes, integer } from '../src/validation.js'
+import { type RecordFormat, recordFormatSchema } from './record-format.js'
+
+export const SEED_BYTES = 32
+
+export interface Description {
+  /** Public, and drawn afresh by each build, so it also tells builds apart. */
+  seed: Uint8Array
+  recordCount: number
+  batchSize: number
+  format: RecordFormat
+  packing: Packing
+  scheme: SchemeName
+  /** A spec that fixes every parameter. */
+  code: string
+  /** The code's bound on a batch that cannot be planned, for people to read. Clients work it out again. */
+  failureLog2: number
+}
+
+export const descriptionSchema: v.GenericSchema<Description> = v.strictObject({
+  seed: bytes(SEED_BYTES),
+  recordCount: integer(1, MAX_RECORD_COUNT),
+  batchSize: integer(1, MAX_BATCH_SIZE),
+  format: recordFormatSchema,
+  packing: packingSchema,
+  scheme: v.picklist(Object.keys(SCHEME_MODELS) as SchemeName[]),
+  code: v.pipe(v.string(), v.maxLength(200)),
+  failureLog2: v.number(),
+})
+
+/** Rebuilds the code of an untrusted description, and checks that the parts of the description agree. */
+export function codeOf(description: Description, errorCode: PirErrorCode): BatchCode {
+  const { packing, recordCount, batchSize, seed } = description
+  try {
+    if (packing.kind === 'fixed' && packing.itemCount !== recordCount) {
+      throw new Error(`it has ${packing.itemCount} items for ${recordCount} records`)
+    }
+    const code = rebuildCode(description.code, { recordCount: packing.itemCount, batchSize, seed })
+    if (!(code.guarantee.failureLog2 <= FAILURE_LOG2)) {
+      throw new Error(`${code.spec} does not meet the failure bound of 2^${FAILURE_LOG2}`)
+    }
+    return code
+  } catch (cause) {
+    throw new PirError(errorCode, `the database's description is unusable: ${messageOf(cause)}`, { cause })
+  }
+}

@@ -1,0 +1,17 @@
+// How the messages map onto HTTP. An error's body is JSON: `{ "code": PirErrorCode, "message": string }`.
+import type { PirErrorCode } from '../src/errors.js'
+
+export const CONTENT_TYPE = 'application/vnd.msgpack'
+
+export const MANIFEST_ROUTE = '/v1/manifest'
+
+export function queryRoute(shard: number): string {
+  return `/v1/shards/${shard}/query`
+}
+
+/** The errors that a server reports as they are. Any other is its own fault, and a 500. */
+export const ERROR_STATUS: Readonly<Partial<Record<PirErrorCode, number>>> = {
+  INVALID_REQUEST: 400,
+  UNSUPPORTED_VERSION: 400,
+  VERSION_MISMATCH: 409,
+}

@@ -1,0 +1,82 @@
+// MessagePack for untrusted bytes. msgpackr allocates what a header announces and recurses as deep as the
+// input goes, so a first pass walks the headers and admits only plain, small, shallow values.
+import { Packr, Unpackr } from 'msgpackr'
+import { messageOf, PirError, type PirErrorCode } from '../src/errors.js'
+
+const MAX_DEPTH = 8
+const MAX_VALUES = 2 ** 16
+
+const packer = new Packr({ useRecords: false, variableMapSize: true })
+const unpacker = new Unpackr({ useRecords: false, mapsAsObjects: true })
+
+/** The bytes that follow the type byte, for nil, booleans, floats and integers of up to 32 bits. */
+const SCALAR_BYTES: Partial<Record<number, number>> = {
+  0xc0: 0,
+  0xc2: 0,
+  0xc3: 0,
+  0xca: 4,
+  0xcb: 8,
+  0xcc: 1,
+  0xcd: 2,
+  0xce: 4,
+  0xd0: 1,
+  0xd1: 2,
+  0xd2: 4,
+}
+/** The width of the length field, and the values in each unit of length: none for strings and binaries. */
+const SIZED: Partial<Record<number, [number, number]>> = {
+  0xc4: [1, 0],
+  0xc5: [2, 0],
+  0xc6: [4, 0],
+  0xd9: [1, 0],
+  0xda: [2, 0],
+  0xdb: [4, 0],
+  0xdc: [2, 1],
+  0xdd: [4, 1],
+  0xde: [2, 2],
+  0xdf: [4, 2],
+}
+
+function checkStructure(bytes: Uint8Array): void {
+  let offset = 0
+  let valueCount = 0
+  const skip = (length: number): number => {
+    if (length > bytes.length - offset) throw new Error('it is cut short')
+    return (offset += length) - length
+  }
+  const walk = (count: number, depth: number): void => {
+    if (depth > MAX_DEPTH) throw new Error(`it nests deeper than ${MAX_DEPTH} levels`)
+    if ((valueCount += count) > MAX_VALUES) throw new Error(`it announces more than ${MAX_VALUES} values`)
+    for (let i = 0; i < count; i++) {
+      const type = bytes[skip(1)]
+      const [scalarBytes, sized] = [SCALAR_BYTES[type], SIZED[type]]
+      if (type < 0x80 || type >= 0xe0) continue
+      if (type < 0xa0) walk((type & 15) * (type < 0x90 ? 2 : 1), depth + 1)
+      else if (type < 0xc0) skip(type & 31)
+      else if (scalarBytes !== undefined) skip(scalarBytes)
+      else if (sized) {
+        const length = bytes.subarray(skip(sized[0]), offset).reduce((sum, byte) => sum * 256 + byte, 0)
+        if (sized[1] === 0) skip(length)
+        else walk(length * sized[1], depth + 1)
+      } else throw new Error(`it uses the type 0x${type.toString(16)}`)
+    }
+  }
+  walk(1, 0)
+  if (offset < bytes.length) throw new Error('it has bytes after its end')
+}
+
+/** The copy detaches the result from the buffer that msgpackr shares between calls. */
+export function encode(value: unknown): Uint8Array {
+  return new Uint8Array(packer.pack(value))
+}
+
+/** Binary values in the result are views of `bytes`. */
+export function decode(bytes: Uint8Array, code: PirErrorCode, what: string): unknown {
+  if (!(bytes instanceof Uint8Array)) throw new PirError('INVALID_ARGUMENT', `${what} must be a Uint8Array`)
+  try {
+    checkStructure(bytes)
+    return unpacker.unpack(new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length))
+  } catch (cause) {
+    throw new PirError(code, `${what} is not valid MessagePack: ${messageOf(cause)}`, { cause })
+  }
+}

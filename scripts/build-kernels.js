@@ -1,0 +1,23 @@
+// Compiles the AssemblyScript kernels and embeds them in a module, so that loading them needs no I/O.
+import { rm, writeFile } from 'node:fs/promises'
+import asc from 'assemblyscript/asc'
+
+// --debug keeps the function names, for profiles.
+const flags = '-O3 --debug --noAssert --runtime stub --enable simd,threads --importMemory --noExportMemory'
+const memory = '--sharedMemory --initialMemory 1 --maximumMemory 65536'
+
+let binary
+const { error, stderr } = await asc.main(
+  ['src/kernels/assembly/index.ts', '--outFile', 'kernels.wasm', ...`${flags} ${memory}`.split(' ')],
+  { writeFile: (name, contents) => void (name.endsWith('.wasm') && (binary = contents)) },
+)
+if (error) {
+  console.error(stderr.toString())
+  process.exit(1)
+}
+await writeFile(
+  'src/kernels/binary.generated.ts',
+  `export const KERNELS_BASE64: string = '${Buffer.from(binary).toString('base64')}'\n`,
+)
+// The TypeScript build follows, and must not inherit files whose sources are gone.
+await rm('dist', { recursive: true, force: true })

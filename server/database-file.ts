@@ -1,0 +1,128 @@
+// The database file, as `docs/file-format.md` specifies it:
+//
+//   "BATCHPIR" | format version | header length | header | SHA-256 so far | items | SHA-256 so far
+import { createHash } from 'node:crypto'
+import { type FileHandle, open } from 'node:fs/promises'
+import { type Description, descriptionSchema } from '../protocol/description.js'
+import { decode, encode } from '../protocol/msgpack.js'
+import { PirError } from '../src/errors.js'
+import { ItemTable } from '../src/item-table.js'
+import { MAX_MANIFEST_BYTES } from '../src/limits.js'
+import { validate } from '../src/validation.js'
+import { checkDatabase, Database } from './database.js'
+import { ioError, replaceFile } from './files.js'
+
+const MAGIC = 'BATCHPIR'
+const FORMAT_VERSION = 1
+const PREAMBLE_BYTES = 16
+const CHECKSUM_BYTES = 32
+
+function* chunksOf({ description, items }: Database): Generator<Uint8Array> {
+  const header = encode(description)
+  const preamble = Buffer.alloc(PREAMBLE_BYTES, MAGIC)
+  preamble.writeUInt32LE(FORMAT_VERSION, 8)
+  preamble.writeUInt32LE(header.length, 12)
+  const hash = createHash('sha256')
+  for (const section of [[preamble, header], items.pages]) {
+    for (const chunk of section) {
+      hash.update(chunk)
+      yield chunk
+    }
+    yield hash.copy().digest()
+  }
+}
+
+/** Writes a database by atomic replace: on any failure, a file that was at `path` is untouched. */
+export async function saveDatabase(database: Database, path: string): Promise<void> {
+  checkDatabase(database)
+  await replaceFile(path, chunksOf(database))
+}
+
+class FileReader {
+  private readonly hash = createHash('sha256')
+  private position = 0
+
+  constructor(
+    private readonly file: FileHandle,
+    private readonly path: string,
+  ) {}
+
+  async description(): Promise<Description> {
+    const { size } = await this.file.stat()
+    const preamble = await this.fill(Buffer.alloc(Math.min(size, PREAMBLE_BYTES)))
+    if (preamble.length < PREAMBLE_BYTES || preamble.toString('latin1', 0, 8) !== MAGIC) {
+      throw new PirError(
+        'DAMAGED_DATABASE',
+        `${this.path} is ${size === 0 ? 'empty' : 'not a batchpir database'}`,
+      )
+    }
+    const [version, headerBytes] = [preamble.readUInt32LE(8), preamble.readUInt32LE(12)]
+    if (version !== FORMAT_VERSION) {
+      throw new PirError(
+        'UNSUPPORTED_VERSION',
+        `${this.path} has format ${version}, and this release reads ${FORMAT_VERSION}: it is newer, or damaged`,
+      )
+    }
+    if (headerBytes > MAX_MANIFEST_BYTES) throw this.damaged(`its header claims ${headerBytes} bytes`)
+    const header = await this.fill(new Uint8Array(headerBytes))
+    await this.verify('header')
+    const what = `the header of ${this.path}`
+    const description = validate(
+      descriptionSchema,
+      decode(header, 'DAMAGED_DATABASE', what),
+      'DAMAGED_DATABASE',
+      what,
+    )
+    const expected =
+      this.position + description.packing.itemCount * description.packing.itemBytes + CHECKSUM_BYTES
+    if (size !== expected) throw this.damaged(`it has ${size} bytes, and should have ${expected}`)
+    return description
+  }
+
+  async items({ packing }: Description): Promise<ItemTable> {
+    const items = new ItemTable(packing.itemCount, packing.itemBytes)
+    for (const page of items.pages) await this.fill(page)
+    await this.verify('records')
+    return items
+  }
+
+  private damaged(fault: string): PirError {
+    return new PirError('DAMAGED_DATABASE', `${this.path} is damaged: ${fault}`)
+  }
+
+  private async read<T extends Uint8Array>(target: T): Promise<T> {
+    for (let filled = 0; filled < target.length;) {
+      const { bytesRead } = await this.file.read(target, filled, target.length - filled, this.position)
+      if (bytesRead === 0) throw this.damaged('it is cut short')
+      filled += bytesRead
+      this.position += bytesRead
+    }
+    return target
+  }
+
+  private async fill<T extends Uint8Array>(target: T): Promise<T> {
+    this.hash.update(await this.read(target))
+    return target
+  }
+
+  private async verify(section: string): Promise<void> {
+    const stored = await this.read(new Uint8Array(CHECKSUM_BYTES))
+    if (!this.hash.copy().digest().equals(stored))
+      throw this.damaged(`the checksum of its ${section} does not match`)
+  }
+}
+
+/** Reads a database and verifies its checksums. */
+export async function openDatabase(path: string): Promise<Database> {
+  let file: FileHandle | undefined
+  try {
+    file = await open(path, 'r')
+    const reader = new FileReader(file, path)
+    const description = await reader.description()
+    return new Database(description, await reader.items(description))
+  } catch (cause) {
+    throw ioError(`read ${path}`, cause)
+  } finally {
+    await file?.close()
+  }
+}

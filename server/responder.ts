@@ -1,0 +1,39 @@
+// Answers queries as bytes, with no transport.
+import { createManifest } from '../protocol/manifest.js'
+import { decodeQuery, encodeAnswer } from '../protocol/messages.js'
+import type { OnProgress } from '../src/progress.js'
+import { symbolReader } from '../src/reduction.js'
+import { SCHEME_SERVERS } from '../src/schemes/servers.js'
+import { checkDatabase, type Database } from './database.js'
+
+export interface ResponderOptions {
+  onProgress?: OnProgress
+}
+
+export interface Responder {
+  /** What a client passes to `createCodec`. */
+  readonly manifest: Uint8Array
+  answer(query: Uint8Array): Promise<Uint8Array>
+}
+
+/** Prepares a database for answering, for people who bring their own transport. */
+export async function createResponder(
+  database: Database,
+  { onProgress }: ResponderOptions = {},
+): Promise<Responder> {
+  checkDatabase(database)
+  const manifest = createManifest(database.description, 1)
+  const scheme = SCHEME_SERVERS[manifest.database.scheme]
+  const [{ setup, firstBucket }] = manifest.shards
+  const prepared = scheme.prepare(setup, symbolReader(manifest.code, database.items, firstBucket), {
+    slotCount: 1,
+    onProgress,
+  })
+  return {
+    manifest: manifest.bytes,
+    async answer(query): Promise<Uint8Array> {
+      const { id, payload } = await decodeQuery(manifest, query)
+      return encodeAnswer(manifest, id, scheme.answer(setup, prepared, payload, 0))
+    },
+  }
+}

@@ -1,0 +1,147 @@
+// The expander code (Ishai, Kushilevitz, Ostrovsky, Sahai, §3.1): each record is copied into d of m buckets,
+// and a batch is planned by maximum matching.
+//
+// The buckets form p equal parts of b. A seeded permutation of each part's records deals them out in turn, so
+// buckets are exactly equal and a client needs no table. With p = d every part holds every record. With
+// p = d+1 the records fall into p equal pseudorandom classes, and class c skips part c: two records then
+// share all their buckets less often, so that a smaller m meets the same bound.
+import { checkInteger, PirError } from '../../errors.js'
+import { FAILURE_LOG2, MAX_BUCKET_COUNT } from '../../limits.js'
+import { matchAll } from '../../math/matching.js'
+import { createPermutation, type Permutation } from '../../math/permutation.js'
+import { leastPassing } from '../../math/search.js'
+import type { BatchCode, CodeFamily, CodeParameters, CodeTarget, Guarantee, Read, Term } from '../code.js'
+import { formatSpec } from '../spec.js'
+import { type Graph, hallFailureLog2 } from './bound.js'
+
+const MAX_DEGREE = 32
+const DEGREES_TO_TRY = [1, 2, 3, 4, 5, 6]
+
+export class ExpanderCode implements BatchCode {
+  readonly spec: string
+  readonly recordCount: number
+  readonly batchSize: number
+  readonly bucketCount: number
+  readonly guarantee: Guarantee
+  private readonly classSize: number
+  private readonly partSize: number
+  private readonly seed: Uint8Array
+  /** One for each part, and then the one that deals records into classes. */
+  private readonly permutations: (Permutation | undefined)[] = []
+
+  constructor(
+    private readonly graph: Graph,
+    { recordCount, batchSize, seed }: CodeTarget,
+  ) {
+    const { d, p, b } = graph
+    const k = Math.min(batchSize, recordCount)
+    this.spec = formatSpec('expander', { d, p, m: p * b })
+    this.recordCount = recordCount
+    this.batchSize = batchSize
+    this.bucketCount = p * b
+    this.guarantee = { failureLog2: hallFailureLog2(graph, k, k) }
+    this.classSize = Math.ceil(recordCount / p)
+    this.partSize = p === d ? recordCount : d * this.classSize
+    this.seed = seed
+  }
+
+  bucketSize(): number {
+    return Math.ceil(this.partSize / this.graph.b)
+  }
+
+  terms(bucket: number, position: number): Term[] {
+    const { d, p, b } = this.graph
+    const part = Math.floor(bucket / b)
+    let record = this.permutation(part).backward(position * b + (bucket % b))
+    if (record >= this.partSize) return []
+    if (p > d)
+      record = this.permutation(p).backward(record < part * this.classSize ? record : record + this.classSize)
+    return record < this.recordCount ? [{ record, coefficient: 1 }] : []
+  }
+
+  plan(requests: readonly number[]): Read[][] {
+    const copies = requests.map((record) => this.copiesOf(record))
+    const matching = matchAll(copies.map((reads) => reads.map((read) => read.bucket)))
+    if (!matching.complete) {
+      const count = matching.violators.length
+      throw new PirError(
+        'UNPLANNABLE_BATCH',
+        `${count} of the requested records share ${count - 1} buckets; ask for them in separate batches`,
+      )
+    }
+    return copies.map((reads, i) => reads.filter((read) => read.bucket === matching.partners[i]))
+  }
+
+  private copiesOf(record: number): Read[] {
+    const { d, p, b } = this.graph
+    const dealt = p > d ? this.permutation(p).forward(record) : record
+    const skipped = p > d ? Math.floor(dealt / this.classSize) : -1
+    const copies: Read[] = []
+    for (let part = 0; part < p; part++) {
+      if (part === skipped) continue
+      const image = this.permutation(part).forward(part < skipped ? dealt - this.classSize : dealt)
+      copies.push({ bucket: part * b + (image % b), position: Math.floor(image / b), coefficient: 1 })
+    }
+    return copies
+  }
+
+  private permutation(index: number): Permutation {
+    const { p, b } = this.graph
+    return (this.permutations[index] ??= createPermutation(
+      index < p ? b * this.bucketSize() : p * this.classSize,
+      this.seed,
+      `expander ${index}`,
+    ))
+  }
+}
+
+function checkParts(d: number, p: number): void {
+  checkInteger('d', d, 1, MAX_DEGREE)
+  checkInteger('p', p, d, d + 1)
+}
+
+function graphOf({ d, p, m }: CodeParameters): Graph {
+  checkParts(d, p)
+  checkInteger('m', m, p, MAX_BUCKET_COUNT)
+  if (m % p !== 0) {
+    throw new PirError(
+      'INVALID_ARGUMENT',
+      `m must be a multiple of the ${p} parts: the nearest are ${m - (m % p)} and ${m - (m % p) + p}`,
+    )
+  }
+  return { d, p, b: m / p }
+}
+
+/** The fewest buckets that fail one batch of k (or any from a pool) with probability at most 2^-40. */
+export function leastBucketCount(d: number, p: number, k: number, poolSize: number): number | undefined {
+  const passes = (b: number): boolean => hallFailureLog2({ d, p, b }, k, poolSize) <= FAILURE_LOG2
+  const b = leastPassing(Math.ceil(k / p), Math.floor(MAX_BUCKET_COUNT / p), passes)
+  return b === undefined ? undefined : p * b
+}
+
+function candidates(
+  fixed: Partial<CodeParameters>,
+  { recordCount, batchSize }: CodeTarget,
+): CodeParameters[] {
+  const k = Math.min(batchSize, recordCount)
+  const degrees =
+    fixed.d !== undefined ? [fixed.d] : fixed.p !== undefined ? [fixed.p, fixed.p - 1 || 1] : DEGREES_TO_TRY
+  return degrees.flatMap((d) =>
+    (fixed.p !== undefined ? [fixed.p] : [d, d + 1]).flatMap((p) => {
+      checkParts(d, p)
+      if (fixed.m !== undefined)
+        return fixed.m % p === 0 || p === (fixed.p ?? fixed.d) ? [{ d, p, m: fixed.m }] : []
+      const least = leastBucketCount(d, p, k, k)
+      if (least === undefined) return []
+      // Schemes that pack buckets side by side waste the least room just under a power of two.
+      const round = p * Math.floor(2 ** Math.ceil(Math.log2(least)) / p)
+      return [...new Set([least, round])].map((m) => ({ d, p, m }))
+    }),
+  )
+}
+
+export const expanderFamily: CodeFamily = {
+  letters: ['d', 'p', 'm'],
+  candidates,
+  create: (parameters, target) => new ExpanderCode(graphOf(parameters), target),
+}

@@ -1,0 +1,21 @@
+// A code's spec is its name, with any parameters that are fixed: `expander` or `expander:d=3,m=512`.
+import { PirError, show } from '../errors.js'
+import type { CodeParameters } from './code.js'
+
+export function formatSpec(name: string, parameters: CodeParameters): string {
+  const pairs = Object.entries(parameters).map(([letter, value]) => `${letter}=${value}`)
+  return pairs.length > 0 ? `${name}:${pairs.join(',')}` : name
+}
+
+export function parseSpec(spec: string): { name: string; parameters: CodeParameters } {
+  const match = typeof spec === 'string' ? /^([^:]+)(?::(.+))?$/.exec(spec.replaceAll(' ', '')) : null
+  const pairs = (match?.at(2)?.split(',') ?? []).map((pair) => /^([a-z]+)=(\d{1,15})$/.exec(pair))
+  const parameters = Object.fromEntries(pairs.map((pair) => [pair?.[1] ?? '', Number(pair?.[2])]))
+  if (!match || pairs.includes(null) || Object.keys(parameters).length < pairs.length) {
+    throw new PirError(
+      'INVALID_ARGUMENT',
+      `a code is written NAME or NAME:a=1,b=2, each letter once; got ${show(spec)}`,
+    )
+  }
+  return { name: match[1], parameters }
+}

@@ -1,0 +1,2 @@
+// The `batchpir` entry point.
+export { PirError, type PirErrorCode } from './errors.js'

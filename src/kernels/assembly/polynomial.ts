@@ -1,0 +1,95 @@
+// Coefficient-wise operations on one polynomial of 4096 residues. All are in [0, q) unless a function says otherwise.
+import { DEGREE, fold, multiply, POLY_BYTES, shoupQuotient } from './modular'
+
+/** target += source */
+export function add(target: usize, source: usize, modulus: u32): void {
+  const q = i32x4.splat(modulus)
+  for (let i: usize = 0; i < POLY_BYTES; i += 16) {
+    v128.store(target + i, fold(i32x4.add(v128.load(target + i), v128.load(source + i)), q))
+  }
+}
+
+/** Writes the Shoup quotients of a polynomial right after it, as `multiplyAdd` expects of its factor. */
+export function shoupQuotients(factor: usize, modulus: u32): void {
+  for (let at = factor; at < factor + POLY_BYTES; at += 4) {
+    store<u32>(at, shoupQuotient(load<u32>(at), modulus), POLY_BYTES)
+  }
+}
+
+/** target += source ⊙ factor */
+export function multiplyAdd(target: usize, source: usize, factor: usize, modulus: u32): void {
+  const q = i32x4.splat(modulus)
+  for (let i: usize = 0; i < POLY_BYTES; i += 16) {
+    const product = inline.always(
+      multiply(v128.load(source + i), v128.load(factor + i), v128.load(factor + i, POLY_BYTES), q),
+    )
+    v128.store(target + i, fold(i32x4.add(v128.load(target + i), fold(product, q)), q))
+  }
+}
+
+/** target = (target − source)·scale, for a source in [0, 4q). */
+export function subtractScale(target: usize, source: usize, scale: u32, modulus: u32): void {
+  const q = i32x4.splat(modulus)
+  const q4 = i32x4.splat(4 * modulus)
+  const w = i32x4.splat(scale)
+  const quotient = i32x4.splat(shoupQuotient(scale, modulus))
+  for (let i: usize = 0; i < POLY_BYTES; i += 16) {
+    const difference = i32x4.sub(i32x4.add(v128.load(target + i), q4), v128.load(source + i))
+    v128.store(target + i, fold(inline.always(multiply(difference, w, quotient, q)), q))
+  }
+}
+
+/** target = target·scale + source, for a source in [0, 2q). */
+export function scaleAdd(target: usize, source: usize, scale: u32, modulus: u32): void {
+  const q = i32x4.splat(modulus)
+  const q2 = i32x4.splat(2 * modulus)
+  const w = i32x4.splat(scale)
+  const quotient = i32x4.splat(shoupQuotient(scale, modulus))
+  for (let i: usize = 0; i < POLY_BYTES; i += 16) {
+    const product = inline.always(multiply(v128.load(target + i), w, quotient, q))
+    v128.store(target + i, fold(fold(i32x4.add(product, v128.load(source + i)), q2), q))
+  }
+}
+
+/** Reads residues mod `from` as signed numbers, and writes them mod `to` in [0, 4·to). Needs from < 4·to. */
+export function recentre(target: usize, source: usize, from: u32, to: u32): void {
+  const half = i32x4.splat(from >> 1)
+  const shift = i32x4.splat(2 * to - from)
+  for (let i: usize = 0; i < POLY_BYTES; i += 16) {
+    const x = v128.load(source + i)
+    v128.store(target + i, i32x4.add(x, v128.and(i32x4.gt_s(x, half), shift)))
+  }
+}
+
+/** target[i] = source[order[i]], with 16-bit entries in `order`. */
+export function permute(target: usize, source: usize, order: usize): void {
+  for (let i: usize = 0; i < DEGREE; i++) {
+    store<u32>(target + 4 * i, load<u32>(source + 4 * usize(load<u16>(order + 2 * i))))
+  }
+}
+
+/** Reduces 4096 samples of 64 bits. Returns false if one is at or over `limit`, and so must be redrawn. */
+export function reduceSamples(target: usize, samples: usize, limit: u64, modulus: u32): bool {
+  const q = i32x4.splat(modulus)
+  const q2 = i32x4.splat(2 * modulus)
+  const radix = u32((u64(1) << 32) % u64(modulus))
+  const one = i32x4.splat(1)
+  const oneQuotient = i32x4.splat(shoupQuotient(1, modulus))
+  const w = i32x4.splat(radix)
+  const quotient = i32x4.splat(shoupQuotient(radix, modulus))
+  let top = i32x4.splat(0)
+  for (let i: usize = 0; i < POLY_BYTES; i += 16) {
+    const a = v128.load(samples + 2 * i)
+    const b = v128.load(samples + 2 * i, 16)
+    const high = v128.shuffle<u32>(a, b, 1, 3, 5, 7)
+    const sum = i32x4.add(
+      inline.always(multiply(v128.shuffle<u32>(a, b, 0, 2, 4, 6), one, oneQuotient, q)),
+      inline.always(multiply(high, w, quotient, q)),
+    )
+    v128.store(target + i, fold(fold(sum, q2), q))
+    top = i32x4.max_u(top, high)
+  }
+  if (!v128.any_true(i32x4.ge_u(top, i32x4.splat(u32(limit >> 32))))) return true
+  for (let i: usize = 0; i < DEGREE; i++) if (load<u64>(samples + 8 * i) >= limit) return false
+  return true
+}

@@ -1,0 +1,17 @@
+// Sizes that builders refuse to pass and readers refuse to believe. `docs/limits.md` explains them.
+
+export const MAX_RECORD_COUNT = 2 ** 31 - 1
+export const MAX_RECORD_BYTES = 2 ** 24
+/** An item is a record, or several packed together. */
+export const MAX_ITEM_BYTES = 2 ** 26
+export const MAX_BATCH_SIZE = 2 ** 14
+export const MAX_BUCKET_COUNT = 2 ** 20
+export const MAX_SHARD_COUNT = 2 ** 10
+/** The most that a client sends, or receives, for one batch. */
+export const MAX_MESSAGE_BYTES = 2 ** 30
+
+/** Planning a batch, and decrypting one, each fail with probability at most 2 to this power. */
+export const FAILURE_LOG2 = -40
+
+export const MAX_COLUMN_COUNT = 2 ** 14
+export const MAX_MANIFEST_BYTES = 2 ** 20

@@ -1,0 +1,37 @@
+// Maximum bipartite matching, by breadth-first search for augmenting paths.
+
+export type Matching =
+  /** `partners[i]` is the right vertex given to left vertex i. */
+  | { complete: true; partners: number[] }
+  /** Left vertices that have fewer neighbours than members, which by Hall's theorem is the only obstacle. */
+  | { complete: false; violators: number[] }
+
+/** Gives every left vertex one of its neighbours, with none given twice, if that can be done at all. */
+export function matchAll(neighbours: readonly (readonly number[])[]): Matching {
+  const partners: number[] = []
+  const owners = new Map<number, number>()
+  for (let start = 0; start < neighbours.length; start++) {
+    const reachedFrom = new Map<number, number>()
+    const queue = [start]
+    let free: number | undefined
+    for (let head = 0; head < queue.length && free === undefined; head++) {
+      for (const right of neighbours[queue[head]]) {
+        if (reachedFrom.has(right)) continue
+        reachedFrom.set(right, queue[head])
+        const owner = owners.get(right)
+        if (owner === undefined) {
+          free = right
+          break
+        }
+        queue.push(owner)
+      }
+    }
+    if (free === undefined) return { complete: false, violators: queue }
+    for (let right = free, left = -1; left !== start;) {
+      left = reachedFrom.get(right) as number
+      owners.set(right, left)
+      ;[partners[left], right] = [right, partners[left]]
+    }
+  }
+  return { complete: true, partners }
+}

@@ -1,0 +1,18 @@
+/** The least integer from `low` to `high` that passes a test which stays true once it is true. */
+export function leastPassing(
+  low: number,
+  high: number,
+  passes: (value: number) => boolean,
+): number | undefined {
+  let top = low
+  for (; top > high || !passes(top); top = Math.min(high, 2 * top + 1)) {
+    if (top >= high) return undefined
+    low = top + 1
+  }
+  while (low < top) {
+    const middle = Math.floor((low + top) / 2)
+    if (passes(middle)) top = middle
+    else low = middle + 1
+  }
+  return top
+}

@@ -1,0 +1,23 @@
+import { chacha20 } from '@noble/ciphers/chacha.js'
+import { sha256 } from '@noble/hashes/sha2.js'
+import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
+
+const NONCE = new Uint8Array(12)
+const BLOCK_WORDS = 16
+
+/** A ChaCha20 keystream as 32-bit words, with random access. Each label gives an independent stream. */
+export class SeededWords {
+  private readonly key: Uint8Array
+
+  constructor(seed: Uint8Array, label: string) {
+    this.key = sha256(concatBytes(seed, utf8ToBytes(label)))
+  }
+
+  /** `first` must be a multiple of 16. */
+  read(first: number, count: number): Uint32Array {
+    const view = new DataView(
+      chacha20(this.key, NONCE, new Uint8Array(4 * count), undefined, first / BLOCK_WORDS).buffer,
+    )
+    return new Uint32Array(count).map((_, i) => view.getUint32(4 * i, true))
+  }
+}

@@ -1,0 +1,7 @@
+import type { SchemeName } from './models.js'
+import type { SchemeClient } from './scheme.js'
+
+/** Loaded on first use, so that a page downloads only the scheme that its server runs. */
+export const SCHEME_CLIENTS: Readonly<Record<SchemeName, () => Promise<SchemeClient>>> = {
+  lattice: async () => (await import('./lattice/client.js')).latticeClient,
+}

@@ -1,0 +1,54 @@
+// The bridge to SEAL 4.1's uncompressed serialisation: short headers around little-endian 64-bit words.
+import { viewOf } from '../../bytes.js'
+import { CIPHER_PRIMES, DEGREE, KEY_PRIMES, ROW_SLOTS, SEED_BYTES } from './ring.js'
+
+/** Where a ciphertext's words begin: after its header, its metadata and the header of its array. */
+export const WORDS_OFFSET = 113
+const POLY_BYTES = 8 * DEGREE
+/** A header, the generator's type, and the seed. */
+const SEED_INFO_BYTES = 17 + SEED_BYTES
+
+/** A ciphertext whose second polynomial is given by a seed. `first` has one polynomial for each prime. */
+export interface SeededCipher {
+  first: Uint32Array[]
+  seed: Uint8Array
+}
+
+export function readPoly(cipher: Uint8Array, index: number): Uint32Array {
+  const view = viewOf(cipher)
+  const poly = new Uint32Array(DEGREE)
+  for (let i = 0; i < DEGREE; i++) poly[i] = view.getUint32(WORDS_OFFSET + index * POLY_BYTES + 8 * i, true)
+  return poly
+}
+
+/** Overwrites a polynomial of a serialised ciphertext with values below twice the modulus. */
+export function writePoly(cipher: Uint8Array, index: number, poly: Uint32Array, modulus: number): void {
+  const view = viewOf(cipher)
+  for (let i = 0; i < DEGREE; i++) {
+    view.setUint32(
+      WORDS_OFFSET + index * POLY_BYTES + 8 * i,
+      poly[i] < modulus ? poly[i] : poly[i] - modulus,
+      true,
+    )
+  }
+}
+
+export function readSeededCipher(cipher: Uint8Array, primeCount: number): SeededCipher {
+  const end = WORDS_OFFSET + primeCount * POLY_BYTES + SEED_INFO_BYTES
+  return {
+    first: Array.from({ length: primeCount }, (_, prime) => readPoly(cipher, prime)),
+    seed: cipher.slice(end - SEED_BYTES, end),
+  }
+}
+
+/** The digits of the only key in a serialised set of Galois keys. */
+export function readGaloisKey(keys: Uint8Array): SeededCipher[] {
+  const view = viewOf(keys)
+  // After the header, the parameters' id and a count comes a digit count for each of the Galois elements.
+  let offset = 56
+  for (let element = 0; element < 2 * ROW_SLOTS && view.getUint32(offset, true) === 0; element++) offset += 8
+  const digitBytes = WORDS_OFFSET + KEY_PRIMES.length * POLY_BYTES + SEED_INFO_BYTES
+  return CIPHER_PRIMES.map((_, digit) =>
+    readSeededCipher(keys.subarray(offset + 8 + digit * digitBytes), KEY_PRIMES.length),
+  )
+}

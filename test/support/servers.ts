@@ -1,0 +1,63 @@
+// Servers and clients for one test, closed when it ends.
+import { expect, onTestFinished } from 'vitest'
+import { connect } from '../../client/index.js'
+import { buildDatabase, serve } from '../../server/index.js'
+
+export async function serveForTest(database, options = {}) {
+  const server = await serve(database, { port: 0, ...options })
+  onTestFinished(() => server.close())
+  return server
+}
+
+/** A fetch that logs each exchange, and lets `alter` change the request or the response on the way. */
+export function watchedFetch() {
+  const watcher = {
+    log: [],
+    alter: {},
+    async fetch(url, init) {
+      const sent = init.body && (watcher.alter.request?.(init.body.slice()) ?? init.body)
+      const entry = { url, method: init.method ?? 'GET', headers: init.headers, sent }
+      watcher.log.push(entry)
+      const response = await fetch(url, { ...init, body: sent })
+      entry.received = new Uint8Array(await response.arrayBuffer())
+      const body = (sent && response.ok && watcher.alter.response?.(entry.received.slice())) || entry.received
+      return new Response(body, { status: response.status, headers: response.headers })
+    },
+    /** All that an observer learns from the exchanges since the last call. */
+    view: () =>
+      watcher.log
+        .splice(0)
+        .map(({ url, method, headers, sent, received }) => [
+          url,
+          method,
+          headers,
+          sent?.length,
+          received.length,
+        ]),
+  }
+  return watcher
+}
+
+export async function deploy(records, options = {}) {
+  const database = await buildDatabase(records, options)
+  const server = await serveForTest(database)
+  const watcher = watchedFetch()
+  const client = await connect(server.url, { fetch: watcher.fetch })
+  watcher.view()
+  return { database, server, client, watcher }
+}
+
+export const failure = (code, message = /./) => ({
+  name: 'PirError',
+  code,
+  message: expect.stringMatching(message),
+})
+
+export function thrownBy(work) {
+  try {
+    work()
+  } catch (error) {
+    return error
+  }
+  return undefined
+}
