@@ -40,6 +40,14 @@ export default defineConfig(
       'no-console': 'error',
     },
   },
+  // node-seal declares its enumerations and handles as any.
+  {
+    files: ['src/schemes/lattice/seal.ts'],
+    rules: {
+      '@typescript-eslint/no-unsafe-argument': 'off',
+      '@typescript-eslint/no-unsafe-assignment': 'off',
+    },
+  },
   // AssemblyScript's literals are exact 64-bit integers.
   { files: ['src/kernels/assembly/*.ts'], rules: { 'no-loss-of-precision': 'off' } },
   layer('src', ['protocol', 'server', 'client', 'cli'], { portable: true }),

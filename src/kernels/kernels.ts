@@ -17,7 +17,15 @@ export interface Kernels {
   permute(target: Address, source: Address, order: Address): void
   reduceSamples(target: Address, samples: Address, limit: bigint, modulus: number): number
   blake2xb(target: Address, seed: Address, first: number, count: number, work: Address): void
-  storePlaintext(matrix: Address, index: number, count: number, poly: Address, modulus: number): void
+  storePlaintext(
+    matrix: Address,
+    output: number,
+    outputCount: number,
+    input: number,
+    inputCount: number,
+    poly: Address,
+    modulus: number,
+  ): void
   storeInput(inputs: Address, index: number, count: number, poly: Address, gap: number, modulus: number): void
   scan(
     outputs: Address,

@@ -9,16 +9,19 @@ export async function serveForTest(database, options = {}) {
   return server
 }
 
-/** A fetch that logs each exchange, and lets `alter` change the request or the response on the way. */
-export function watchedFetch() {
+/** A fetch that logs each exchange, and lets `alter` change the request, the response or the servers. */
+export function watchedFetch(origins = []) {
   const watcher = {
+    origins,
     log: [],
     alter: {},
     async fetch(url, init) {
       const sent = init.body && (watcher.alter.request?.(init.body.slice()) ?? init.body)
       const entry = { url, method: init.method ?? 'GET', headers: init.headers, sent }
       watcher.log.push(entry)
-      const response = await fetch(url, { ...init, body: sent })
+      const { origin, pathname } = new URL(url)
+      const target = watcher.alter.redirect?.[watcher.origins.indexOf(origin)] ?? origin
+      const response = await fetch(target + pathname, { ...init, body: sent })
       entry.received = new Uint8Array(await response.arrayBuffer())
       const body = (sent && response.ok && watcher.alter.response?.(entry.received.slice())) || entry.received
       return new Response(body, { status: response.status, headers: response.headers })
@@ -41,10 +44,10 @@ export function watchedFetch() {
 export async function deploy(records, options = {}) {
   const database = await buildDatabase(records, options)
   const server = await serveForTest(database)
-  const watcher = watchedFetch()
+  const watcher = watchedFetch([server.url])
   const client = await connect(server.url, { fetch: watcher.fetch })
   watcher.view()
-  return { database, server, client, watcher }
+  return { database, urls: [server.url], client, watcher }
 }
 
 export const failure = (code, message = /./) => ({

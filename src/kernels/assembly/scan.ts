@@ -30,12 +30,20 @@ function centre(x: v128, q: v128): v128 {
   return i32x4.sub(x, v128.and(i32x4.gt_s(x, i32x4.shr_u(q, 1)), q))
 }
 
-/** Stores a polynomial as plaintext number `index` of the `count` in a matrix, counting along the inputs first. */
-export function storePlaintext(matrix: usize, index: usize, count: usize, poly: usize, modulus: u32): void {
+/** Stores a polynomial as the plaintext that takes one input to one output. */
+export function storePlaintext(
+  matrix: usize,
+  output: usize,
+  outputCount: usize,
+  input: usize,
+  inputCount: usize,
+  poly: usize,
+  modulus: u32,
+): void {
   const q = i32x4.splat(modulus)
   for (let i: usize = 0; i < POLY_BYTES; i += 16) {
     const x = inline.always(centre(v128.load(poly + i), q))
-    const at = matrix + ((i >> 6) * count + index) * 64 + (i & 63)
+    const at = matrix + (((i >> 6) * outputCount + output) * inputCount + input) * 64 + (i & 63)
     v128.store(at, inline.always(pair(inline.always(lowLimb(x)), inline.always(highLimb(x)))))
   }
 }

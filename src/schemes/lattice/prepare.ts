@@ -104,7 +104,7 @@ export function prepare(
   map: MemoryMap,
   onProgress?: OnProgress,
 ): PreparedLattice {
-  const { queryCount, babySteps, laneWidth } = setup.parameters
+  const { queryCount, babySteps } = setup.parameters
   const { giantSteps, keySteps } = geometryOf(setup.shape, setup.parameters)
   const machines = map.memoryBytes.map((bytes) => Machine.create(bytes))
   for (const machine of machines)
@@ -117,17 +117,25 @@ export function prepare(
       stage.load(group, tile)
       for (const { memory, firstAnswer, answerCount, matrices } of slabs) {
         const machine = machines[memory]
-        const plaintextCount = answerCount * laneWidth * queryCount
-        for (let output = 0; output < answerCount * giantSteps; output++) {
+        const outputCount = answerCount * giantSteps
+        for (let output = 0; output < outputCount; output++) {
           for (let baby = 0; baby < babySteps; baby++) {
             machine.write(
               plain,
               stage.diagonal(firstAnswer + Math.floor(output / giantSteps), output % giantSteps, baby),
             )
-            const index = (output * queryCount + tile) * babySteps + baby
+            const input = tile * babySteps + baby
             for (const [prime, q] of CIPHER_PRIMES.entries()) {
               machine.lift(lifted, plain, PLAIN_MODULUS, q)
-              machine.kernels.storePlaintext(matrices[prime], index, plaintextCount, lifted, q)
+              machine.kernels.storePlaintext(
+                matrices[prime],
+                output,
+                outputCount,
+                input,
+                queryCount * babySteps,
+                lifted,
+                q,
+              )
             }
           }
         }

@@ -2,6 +2,7 @@
 import type { CipherText } from 'node-seal/implementation/cipher-text.js'
 import type { Context } from 'node-seal/implementation/context.js'
 import type { BatchEncoder } from 'node-seal/implementation/batch-encoder.js'
+import type { MemoryPoolHandle } from 'node-seal/implementation/memory-pool-handle.js'
 import type { SEALLibrary } from 'node-seal/implementation/seal.js'
 import type { Serializable } from 'node-seal/implementation/serializable.js'
 import { PirError } from '../../errors.js'
@@ -12,6 +13,8 @@ export interface Seal {
   library: SEALLibrary
   context: Context
   encoder: BatchEncoder
+  /** Passed to every call that takes one: the default argument leaks a handle, which fragments the heap. */
+  pool: MemoryPoolHandle
   /** A serialised ciphertext modulo the first prime, whose polynomials are overwritten to load an answer. */
   blankAnswer: Uint8Array
 }
@@ -47,7 +50,13 @@ async function start(): Promise<Seal> {
     const zero = keep(keep(library.Encryptor(context, publicKey)).encryptZero() as CipherText)
     keep(library.Evaluator(context)).cipherModSwitchToNext(zero, zero)
     const blankAnswer = zero.saveArray(library.ComprModeType.none)
-    return { library, context, encoder: library.BatchEncoder(context), blankAnswer }
+    return {
+      library,
+      context,
+      encoder: library.BatchEncoder(context),
+      pool: library.MemoryPoolHandle.global,
+      blankAnswer,
+    }
   })
 }
 
@@ -70,14 +79,16 @@ export interface Encrypted {
 
 /** Encrypts vectors of slots under a fresh secret key, with a Galois key for each rotation step. */
 export function encrypt(seal: Seal, vectors: Iterable<Uint32Array>, steps: readonly number[]): Encrypted {
-  const { library, context, encoder } = seal
+  const { library, context, encoder, pool } = seal
   const save = (object: Serializable): Uint8Array =>
     withObjects((keep) => keep(object).saveArray(library.ComprModeType.none))
   return withObjects((keep) => {
     const generator = keep(library.KeyGenerator(context))
-    const secretKey = keep(generator.secretKey())
+    // generator.secretKey() would leave a copy of the key on SEAL's heap, never freed and so never wiped.
+    const secretKey = keep(library.SecretKey())
+    secretKey.inject(keep((generator.instance as { secretKey(): { delete(): void } }).secretKey()))
     const encryptor = keep(library.Encryptor(context, keep(generator.createPublicKey()), secretKey))
-    const plain = keep(library.PlainText())
+    const plain = keep(library.PlainText({ pool }))
     return {
       secretKey: secretKey.saveArray(library.ComprModeType.none),
       galoisKeys: steps.map((step) =>
@@ -85,7 +96,10 @@ export function encrypt(seal: Seal, vectors: Iterable<Uint32Array>, steps: reado
       ),
       ciphers: Array.from(vectors, (slots) => {
         encoder.encode(slots, plain)
-        return readSeededCipher(save(encryptor.encryptSymmetricSerializable(plain)), CIPHER_PRIMES.length)
+        return readSeededCipher(
+          save(encryptor.encryptSymmetricSerializable(plain, pool)),
+          CIPHER_PRIMES.length,
+        )
       }),
     }
   })
@@ -97,13 +111,13 @@ export function withDecryptor<T>(
   savedKey: Uint8Array,
   work: (decrypt: (polys: readonly Uint32Array[]) => Uint32Array) => T,
 ): T {
-  const { library, context, encoder, blankAnswer } = seal
+  const { library, context, encoder, pool, blankAnswer } = seal
   return withObjects((keep) => {
     const secretKey = keep(library.SecretKey())
     secretKey.loadArray(context, savedKey)
     const decryptor = keep(library.Decryptor(context, secretKey))
-    const cipher = keep(library.CipherText())
-    const plain = keep(library.PlainText())
+    const cipher = keep(library.CipherText({ pool }))
+    const plain = keep(library.PlainText({ pool }))
     return work((polys) => {
       polys.forEach((poly, index) => writePoly(blankAnswer, index, poly, CIPHER_PRIMES[0]))
       cipher.loadArray(context, blankAnswer)
@@ -111,7 +125,7 @@ export function withDecryptor<T>(
         throw new PirError('DECODING_FAILED', 'an answer does not decrypt: its noise is over the limit')
       }
       decryptor.decrypt(cipher, plain)
-      return encoder.decode(plain, false) as Uint32Array
+      return encoder.decode(plain, false, pool) as Uint32Array
     })
   })
 }

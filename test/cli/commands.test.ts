@@ -1,0 +1,113 @@
+// The command, through real processes.
+import { readFileSync, writeFileSync } from 'node:fs'
+import { afterAll, describe, expect, onTestFinished, test } from 'vitest'
+import { AIRPORTS, hasAirports } from '../support/data.js'
+import { batchpir, scratchFolder, startServer } from '../support/processes.js'
+
+const file = scratchFolder(afterAll)
+const run = (line) => batchpir(line.split(' '), { cwd: file() })
+
+async function served(input, ...flags) {
+  expect(await batchpir(['build', input, '--out', file('db.pir'), ...flags])).toMatchObject({ code: 0 })
+  const server = await startServer([file('db.pir')])
+  onTestFinished(() => server.stop())
+  return server
+}
+const getJson = async (url, indices) => JSON.parse((await run(`get ${url} --index ${indices} --json`)).stdout)
+
+test.each([
+  [
+    'rows.csv',
+    'id,note\n007,"a, b"\n1E5,\n',
+    [],
+    [
+      { id: '1E5', note: '' },
+      { id: '007', note: 'a, b' },
+    ],
+  ],
+  ['lines.txt', '\r\nsecond é\r\n', [], ['second é', '']],
+  ['fixed.bin', Buffer.from('00ff0100', 'hex'), ['--record-size', '2'], ['0100', '00ff']],
+])('build, serve and get %s', async (name, content, flags, expected) => {
+  writeFileSync(file(name), content)
+  const { url } = await served(file(name), ...flags)
+  expect(url).toMatch(/^http:\/\/127\.0\.0\.1:/)
+  expect(await getJson(url, '1,0')).toEqual(expected)
+  expect(JSON.parse((await run('inspect db.pir --json')).stdout)).toMatchObject({
+    recordCount: 2,
+    batchSize: 32,
+  })
+})
+
+test.skipIf(!hasAirports)('the airports table by index', async () => {
+  const { url } = await served(AIRPORTS, '--batch', '32')
+  const lines = readFileSync(AIRPORTS, 'utf8').split('\n')
+  const rows = await getJson(url, '0,14000,28290')
+  expect(rows.map(({ icao }) => icao)).toEqual([1, 14001, 28291].map((line) => lines[line].slice(1, 5)))
+})
+
+test('records cannot drive the terminal', async () => {
+  writeFileSync(file('hostile.txt'), '\x1b[2Jred\x07\u009b\u202e\n')
+  const { url } = await served(file('hostile.txt'))
+  expect((await run(`get ${url} --index 0`)).stdout).toBe('0: \\u001b[2Jred\\u0007\\u009b\\u202e\n')
+  expect(await getJson(url, '0')).toEqual(['\x1b[2Jred\x07\u009b\u202e'])
+})
+
+describe('a failure is one clear line', () => {
+  const oneLine = (code, message) => ({
+    code,
+    stdout: '',
+    stderr: expect.stringMatching(new RegExp(`^error: .*${message}.*\\n$`)),
+  })
+
+  test('about files', async () => {
+    writeFileSync(file('empty.txt'), '')
+    writeFileSync(file('two.txt'), 'a\nb\n')
+    await run('build two.txt --out two.pir')
+    const good = readFileSync(file('two.pir'))
+    writeFileSync(
+      file('damaged.pir'),
+      good.map((byte, i) => (i === good.length - 33 ? ~byte : byte)),
+    )
+    for (const [line, message] of [
+      ['build missing.txt --out two.pir', 'missing.txt: no such file'],
+      ['build empty.txt --out two.pir', 'empty.txt.*(empty|no records)'],
+      ['build two.txt --out two.pir --record-size 3', '3-byte records'],
+      ['build two.txt --out two.txt', 'is the input file'],
+      ['build two.txt --out nowhere/two.pir', 'cannot write nowhere/two.pir'],
+      ['inspect damaged.pir', 'damaged.pir is damaged: the checksum'],
+      ['serve damaged.pir --port 0', 'damaged.pir is damaged'],
+      ['inspect two.txt', 'not a batchpir database'],
+    ]) {
+      expect(await run(line)).toEqual(oneLine(1, message))
+    }
+    expect(readFileSync(file('two.pir'))).toEqual(good)
+  })
+
+  test('about servers', async () => {
+    writeFileSync(file('two.txt'), 'a\nb\n')
+    const { url, stop } = await served(file('two.txt'))
+    expect(await run(`get ${url} --index 2`)).toEqual(oneLine(1, 'from 0 to 1, got 2'))
+    expect(await run(`serve db.pir --port ${new URL(url).port}`)).toEqual(
+      oneLine(1, 'address already in use'),
+    )
+    expect(await stop()).toMatchObject({ code: 0 })
+    expect(await run(`get ${url} --index 0`)).toEqual(oneLine(1, 'cannot reach'))
+  })
+
+  test.each([
+    ['build two.txt', '--out'],
+    ['build two.txt --out x --batch 0', 'whole number'],
+    ['get URL --index one', 'numbers between commas'],
+    ['bild', 'unknown command'],
+  ])('about usage: %s', async (line, message) => {
+    expect(await run(line)).toEqual(oneLine(2, message))
+  })
+})
+
+test('the demo checks a batch and compares its cost', async () => {
+  const { code, stdout } = await run('demo')
+  expect(code).toBe(0)
+  expect(stdout).toMatch(
+    /records match[^]*What the server saw[^]*one batch[^]*single queries[^]*downloading everything/,
+  )
+})

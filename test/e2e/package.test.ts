@@ -1,0 +1,48 @@
+// Installs the package as a user would, and runs the README's examples against it.
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import { afterAll, expect, test } from 'vitest'
+import { ROOT, scratchFolder, start } from '../support/processes.js'
+
+const file = scratchFolder(afterAll)
+const readme = readFileSync(join(ROOT, 'README.md'), 'utf8')
+const examples = [...readme.matchAll(/```ts\n(.*?)```/gs)].map((match) => match[1])
+
+async function run(cwd, command, ...args) {
+  const { code, stdout, stderr } = await start(command, args, { cwd }).finished
+  expect(code, stdout + stderr).toBe(0)
+  return stdout
+}
+
+async function tarball() {
+  return file(
+    (await run(ROOT, 'npm', 'pack', '--silent', '--pack-destination', file())).trim().split('\n').at(-1),
+  )
+}
+
+test.each([
+  ['tarball', tarball],
+  ['git', () => `git+${pathToFileURL(ROOT)}`],
+])('an install from a %s gives a command and typed imports', async (name, source) => {
+  const home = file(name)
+  mkdirSync(home)
+  writeFileSync(join(home, 'package.json'), '{ "type": "module" }')
+  await run(home, 'npm', 'install', '--prefer-offline', await source())
+  expect(await run(home, 'npx', 'batchpir', '--help')).toMatch(/Usage: batchpir/)
+
+  expect(examples).not.toHaveLength(0)
+  for (const [index, example] of examples.entries()) {
+    writeFileSync(join(home, `example${index}.ts`), example)
+    await run(
+      home,
+      join(ROOT, 'node_modules/.bin/tsc'),
+      '--strict',
+      '--module',
+      'nodenext',
+      `example${index}.ts`,
+    )
+    const promised = [...example.matchAll(/\/\/ prints (.*)/g)].map((match) => `${match[1]}\n`)
+    expect(await run(home, process.execPath, `example${index}.js`)).toBe(promised.join(''))
+  }
+})
