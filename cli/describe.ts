@@ -8,6 +8,7 @@ export function describeDatabase(info: DatabaseInfo): string[] {
     ['id', info.id],
     ['records', `${formatCount(info.recordCount)} (${formatBytes(info.databaseBytes)})`],
     ['format', format.kind === 'table' ? `table: ${format.columns.join(', ')}` : format.kind],
+    ['fetched by', info.keyed ? `key${'keyField' in format ? ` (${format.keyField})` : ''}` : 'index'],
     ['batch size', formatCount(info.batchSize)],
     ['scheme', info.scheme],
     ['code', `${info.code} (${formatCount(info.bucketCount)} buckets)`],

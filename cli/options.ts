@@ -1,5 +1,7 @@
 // Parsers for flag values. What they throw is wrong usage.
-import { InvalidArgumentError } from 'commander'
+import { type Command, InvalidArgumentError, Option } from 'commander'
+import { isEncoding } from './input/decoding.js'
+import { FORMATS } from './input/entry.js'
 
 export function integerOption(min: number, max: number): (text: string) => number {
   return (text) => {
@@ -14,4 +16,34 @@ export function indexListOption(text: string, earlier: number[] = []): number[] 
   const parts = text.split(',').map((part) => part.trim())
   if (parts.every((part) => /^-?\d+(\.\d+)?$/.test(part))) return [...earlier, ...parts.map(Number)]
   throw new InvalidArgumentError('Expected numbers between commas, such as 0,7,9.')
+}
+
+export function repeatedOption(text: string, earlier: string[] = []): string[] {
+  return [...earlier, text]
+}
+
+function delimiterOption(text: string): string {
+  const delimiter = ['tab', '\\t'].includes(text) ? '\t' : text
+  if (/^[^"\r\n]$/.test(delimiter)) return delimiter
+  throw new InvalidArgumentError('Expected one character, or "tab".')
+}
+
+function encodingOption(name: string): string {
+  if (isEncoding(name)) return name
+  throw new InvalidArgumentError('Expected an encoding such as utf-8, utf-16le or windows-1252.')
+}
+
+/** The flags that settle how a user's file is read. */
+export function addReadingOptions(command: Command): Command {
+  return command
+    .optionsGroup('Reading the file:')
+    .addOption(new Option('--format <name>', 'the format, if the extension does not tell').choices(FORMATS))
+    .option('--encoding <name>', 'the text encoding, such as windows-1251', encodingOption)
+    .option('--delimiter <char>', 'what separates the cells of a table, such as ; or tab', delimiterOption)
+    .option('--header-line <n>', "the line of a table's header, from 1", integerOption(1, 2 ** 31))
+}
+
+export function checkStandardInput(command: Command, path: string, formatKnown: boolean): void {
+  if (path === '-' && !formatKnown)
+    command.error(`error: standard input needs --format, one of ${FORMATS.join(', ')}`)
 }

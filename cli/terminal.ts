@@ -39,6 +39,10 @@ export function note(line: string): void {
   process.stderr.write(`${escapeText(line)}\n`)
 }
 
+export function notice(line: string): void {
+  note(`note: ${line}`)
+}
+
 /** Lines with the cells lined up in columns. */
 export function tabulate(rows: readonly (readonly string[])[]): string[] {
   const cells = rows.map((row) => row.map(escapeText))

@@ -8,7 +8,7 @@ import { MAX_MANIFEST_BYTES } from '../src/limits.js'
 import type { Wanted } from '../src/packing/packing.js'
 import { encryptRound, planRounds } from './round.js'
 import { type Fetch, Transport } from './transport.js'
-import { listOf, wantIndices } from './wanted.js'
+import { listOf, wantIndices, wantKeys } from './wanted.js'
 
 export interface ConnectOptions {
   /** Carries all of the client's traffic, in place of the global `fetch`. */
@@ -20,7 +20,9 @@ export interface Client {
   readonly info: DatabaseInfo
   /** The records at `indices`, in that order. More than one batch takes several rounds. */
   get(indices: Iterable<number>): Promise<Uint8Array[]>
-  /** A record as `info.format` describes it: bytes, text, or a row by column name. */
+  /** The values of `keys`, in that order, with undefined for a key that is absent. */
+  lookup(keys: Iterable<string>): Promise<(Uint8Array | undefined)[]>
+  /** A record as `info.format` describes it: bytes, text, JSON text, a row by column name, or true for a member. */
   parse(record: Uint8Array): ParsedRecord
 }
 
@@ -49,6 +51,11 @@ class HttpClient implements Client {
   async get(indices: Iterable<number>): Promise<Uint8Array[]> {
     const list = listOf('indices', indices)
     return this.retrieve((database) => wantIndices(database, list))
+  }
+
+  async lookup(keys: Iterable<string>): Promise<(Uint8Array | undefined)[]> {
+    const list = listOf('keys', keys)
+    return this.retrieve((database) => wantKeys(database, list))
   }
 
   parse(record: Uint8Array): ParsedRecord {

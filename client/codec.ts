@@ -3,12 +3,14 @@ import { type DatabaseInfo, infoOf, parseManifest } from '../protocol/manifest.j
 import { PirError } from '../src/errors.js'
 import type { Wanted } from '../src/packing/packing.js'
 import { encryptRound, planRounds, type Query } from './round.js'
-import { listOf, wantIndices } from './wanted.js'
+import { listOf, wantIndices, wantKeys } from './wanted.js'
 
 export interface Codec {
   readonly info: DatabaseInfo
   /** The query for up to one batch of indices. */
   get(indices: Iterable<number>): Promise<Query<Uint8Array>>
+  /** The query for up to one batch of keys. */
+  lookup(keys: Iterable<string>): Promise<Query<Uint8Array | undefined>>
 }
 
 /** Checks a manifest and makes queries from it, for people who bring their own transport. */
@@ -27,5 +29,6 @@ export function createCodec(manifestBytes: Uint8Array): Codec {
   return {
     info: infoOf(manifest),
     get: async (indices) => queryFor(wantIndices(database, listOf('indices', indices))),
+    lookup: async (keys) => queryFor(wantKeys(database, listOf('keys', keys))),
   }
 }

@@ -1,10 +1,10 @@
 // What is fixed when a database is built. It heads the database file, and is most of the manifest.
 import * as v from 'valibot'
-import type { BatchCode } from '../src/codes/code.js'
+import type { BatchCode, CodeTarget } from '../src/codes/code.js'
 import { rebuildCode } from '../src/codes/families.js'
 import { messageOf, PirError, type PirErrorCode } from '../src/errors.js'
 import { FAILURE_LOG2, MAX_BATCH_SIZE, MAX_RECORD_COUNT } from '../src/limits.js'
-import { type Packing, packingSchema } from '../src/packing/packing.js'
+import { itemsPerBatch, type Packing, packingSchema } from '../src/packing/packing.js'
 import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
 import { bytes, integer } from '../src/validation.js'
 import { type RecordFormat, recordFormatSchema } from './record-format.js'
@@ -36,6 +36,10 @@ export const descriptionSchema: v.GenericSchema<Description> = v.strictObject({
   failureLog2: v.number(),
 })
 
+export function codeTarget(packing: Packing, batchSize: number, seed: Uint8Array): CodeTarget {
+  return { recordCount: packing.itemCount, batchSize: itemsPerBatch(packing, batchSize), seed }
+}
+
 /** Rebuilds the code of an untrusted description, and checks that the parts of the description agree. */
 export function codeOf(description: Description, errorCode: PirErrorCode): BatchCode {
   const { packing, recordCount, batchSize, seed } = description
@@ -43,7 +47,7 @@ export function codeOf(description: Description, errorCode: PirErrorCode): Batch
     if (packing.kind === 'fixed' && packing.itemCount !== recordCount) {
       throw new Error(`it has ${packing.itemCount} items for ${recordCount} records`)
     }
-    const code = rebuildCode(description.code, { recordCount: packing.itemCount, batchSize, seed })
+    const code = rebuildCode(description.code, codeTarget(packing, batchSize, seed))
     if (!(code.guarantee.failureLog2 <= FAILURE_LOG2)) {
       throw new Error(`${code.spec} does not meet the failure bound of 2^${FAILURE_LOG2}`)
     }

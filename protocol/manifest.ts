@@ -83,6 +83,8 @@ export interface DatabaseInfo {
   recordCount: number
   /** The most records that one round fetches. */
   batchSize: number
+  /** Whether records are fetched with `lookup`, and not `get`. */
+  keyed: boolean
   format: RecordFormat
   scheme: SchemeName
   code: string
@@ -105,6 +107,7 @@ export function infoOf({ database, code, shards }: Manifest): DatabaseInfo {
     id: bytesToHex(database.seed.subarray(0, 8)),
     recordCount,
     batchSize,
+    keyed: packing.kind === 'keyed',
     format,
     scheme,
     code: code.spec,

@@ -1,14 +1,16 @@
 import { randomBytes } from '@noble/hashes/utils.js'
-import { SEED_BYTES } from '../protocol/description.js'
+import { codeTarget, SEED_BYTES } from '../protocol/description.js'
 import { type RecordFormat, recordFormatSchema } from '../protocol/record-format.js'
-import { checkChoice, checkInteger, PirError, show } from '../src/errors.js'
-import { MAX_BATCH_SIZE, MAX_RECORD_BYTES } from '../src/limits.js'
-import { chooseIndexedPacking, packIndexed } from '../src/packing/indexed.js'
-import { chooseCode } from '../src/planner.js'
+import { checkChoice, checkInteger } from '../src/errors.js'
+import { MAX_BATCH_SIZE } from '../src/limits.js'
+import type { KeyRule } from '../src/packing/keys.js'
+import { cheapest, chooseCode } from '../src/planner.js'
 import type { OnProgress } from '../src/progress.js'
 import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
 import { validate } from '../src/validation.js'
+import { arrange } from './arrangements.js'
 import { Database } from './database.js'
+import { type Records, type Source, sourceOf } from './records.js'
 
 export const DEFAULT_BATCH_SIZE = 32
 
@@ -21,58 +23,48 @@ export interface BuildOptions {
   code?: string
   /** Tells `client.parse` and `batchpir get` what the records are. Binary by default. */
   format?: RecordFormat
+  /** Keys match whatever their case. */
+  ignoreCase?: boolean
   onProgress?: OnProgress
 }
 
-function lengthsOf(records: readonly Uint8Array[]): Uint32Array {
-  if (records.length === 0) throw new PirError('INVALID_INPUT', 'there are no records')
-  return new Uint32Array(records.length).map((_, index) => {
-    const record: unknown = records[index]
-    if (!(record instanceof Uint8Array)) {
-      throw new PirError('INVALID_ARGUMENT', `record ${index} must be a Uint8Array, got ${show(record)}`)
-    }
-    if (record.length > MAX_RECORD_BYTES) {
-      throw new PirError(
-        'LIMIT_EXCEEDED',
-        `record ${index} has ${record.length} bytes, and the limit is ${MAX_RECORD_BYTES}`,
-      )
-    }
-    return record.length
-  })
+/** Packs records, which may differ in length, and chooses a batch code for them. */
+export async function buildDatabase(records: Records, options: BuildOptions = {}): Promise<Database> {
+  const format = options.format ?? { kind: records instanceof Set ? 'keys' : 'binary' }
+  return buildFromSource(sourceOf(records, keyRuleOf(options)), { ...options, format })
 }
 
-/** Packs records, which may differ in length, and chooses a batch code for them. */
-export async function buildDatabase(
-  records: readonly Uint8Array[],
-  options: BuildOptions = {},
-): Promise<Database> {
+/** @internal */
+export function keyRuleOf({ ignoreCase }: { ignoreCase?: boolean }): KeyRule {
+  return ignoreCase ? 'nfc-casefold' : 'nfc'
+}
+
+/** @internal */
+export async function buildFromSource(source: Source, options: BuildOptions): Promise<Database> {
   const { scheme = 'lattice', code: spec = 'expander', onProgress } = options
   const batchSize = checkInteger('batchSize', options.batchSize ?? DEFAULT_BATCH_SIZE, 1, MAX_BATCH_SIZE)
   const model = checkChoice('scheme', scheme, SCHEME_MODELS)
-  const format = validate(
-    recordFormatSchema,
-    options.format ?? { kind: 'binary' },
-    'INVALID_ARGUMENT',
-    'format',
-  )
-  if (!Array.isArray(records))
-    throw new PirError('INVALID_ARGUMENT', `records must be an array, got ${show(records)}`)
+  const format = validate(recordFormatSchema, options.format, 'INVALID_ARGUMENT', 'format')
 
   const seed = randomBytes(SEED_BYTES)
-  onProgress?.({ step: 'building', done: 0, total: 2 })
-  const packing = chooseIndexedPacking(lengthsOf(records), batchSize)
-  const { code } = chooseCode(
-    spec,
-    model,
-    { recordCount: packing.itemCount, batchSize, seed },
-    packing.itemBytes,
-  )
-  onProgress?.({ step: 'building', done: 1, total: 2 })
-  const items = packIndexed(packing, records)
-  onProgress?.({ step: 'building', done: 2, total: 2 })
+  const arrangements = arrange(source, seed, batchSize, onProgress)
+  if (arrangements.length === 0) return buildFromSource(source, options)
+  onProgress?.({ step: 'packing', done: 0, total: 1 })
+  const { code, packing, pack } = cheapest(arrangements, (arrangement) => ({
+    ...arrangement,
+    ...chooseCode(
+      spec,
+      model,
+      codeTarget(arrangement.packing, batchSize, seed),
+      arrangement.packing.itemBytes,
+    ),
+  }))
+  const items = pack()
+  onProgress?.({ step: 'packing', done: 1, total: 1 })
   const { failureLog2 } = code.guarantee
+  const recordCount = source.values.length
   return new Database(
-    { seed, recordCount: records.length, batchSize, format, packing, scheme, code: code.spec, failureLog2 },
+    { seed, recordCount, batchSize, format, packing, scheme, code: code.spec, failureLog2 },
     items,
   )
 }

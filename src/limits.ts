@@ -15,3 +15,7 @@ export const FAILURE_LOG2 = -40
 
 export const MAX_COLUMN_COUNT = 2 ** 14
 export const MAX_MANIFEST_BYTES = 2 ** 20
+
+/** Checking keys for repeats takes one JavaScript Map. */
+export const MAX_KEY_COUNT = 2 ** 24
+export const MAX_KEY_BYTES = 2 ** 12

@@ -1,18 +1,18 @@
 import { stat } from 'node:fs/promises'
-import type { Command } from 'commander'
-import { buildDatabase, DEFAULT_BATCH_SIZE } from '../../server/build.js'
+import { type Command, Option } from 'commander'
+import { buildFromSource, DEFAULT_BATCH_SIZE } from '../../server/build.js'
 import { saveDatabase } from '../../server/database-file.js'
 import { PirError } from '../../src/errors.js'
 import { MAX_BATCH_SIZE, MAX_RECORD_BYTES } from '../../src/limits.js'
+import { longRecordAdvice } from '../advice.js'
 import { describeDatabase } from '../describe.js'
-import { readRecords } from '../input/records.js'
-import { integerOption } from '../options.js'
-import { print, progressReporter } from '../terminal.js'
+import { readSource, type SourceFlags } from '../input/source.js'
+import { addReadingOptions, checkStandardInput, integerOption } from '../options.js'
+import { notice, print, progressReporter } from '../terminal.js'
 
-interface Flags {
+interface Flags extends SourceFlags {
   out: string
   batch: number
-  recordSize?: number
   code?: string
 }
 
@@ -25,25 +25,28 @@ async function checkDistinct(input: string, out: string): Promise<void> {
   }
 }
 
-async function build(input: string, flags: Flags): Promise<void> {
+async function build(input: string, flags: Flags, command: Command): Promise<void> {
+  checkStandardInput(command, input, (flags.format ?? flags.recordSize) !== undefined)
   await checkDistinct(input, flags.out)
   const onProgress = progressReporter()
-  const { records, format } = await readRecords(input, flags.recordSize)
-  const database = await buildDatabase(records, {
+  const { source, format } = await readSource(input, flags, { onNotice: notice, onProgress })
+  const database = await buildFromSource(source, {
     batchSize: flags.batch,
     code: flags.code,
     format,
     onProgress,
   })
+  const advice = longRecordAdvice(database, source.values)
   await saveDatabase(database, flags.out)
   print(`wrote ${flags.out}`, ...describeDatabase(database.info))
+  if (advice) notice(advice)
 }
 
 export function addBuild(program: Command): void {
-  program
+  const command = program
     .command('build')
-    .description('build a database file from CSV rows, text lines or binary records')
-    .argument('<input>', 'a .csv file with a header, or a file of lines')
+    .description('build a database file from a table, JSON, text lines or binary records')
+    .argument('<input>', 'a .csv, .tsv, .json or .jsonl file, a file of lines, or - for standard input')
     .requiredOption('--out <db>', 'the database file to write, or to replace')
     .option(
       '--batch <k>',
@@ -51,11 +54,19 @@ export function addBuild(program: Command): void {
       integerOption(1, MAX_BATCH_SIZE),
       DEFAULT_BATCH_SIZE,
     )
-    .option(
-      '--record-size <bytes>',
-      'read the input as binary records of this size',
-      integerOption(1, MAX_RECORD_BYTES),
-    )
     .option('--code <spec>', 'the batch code, such as expander or expander:d=4')
+    .optionsGroup('Keys:')
+    .option('--key <column>', 'look records up by this column or JSON field')
+    .option('--keys-only', 'store no values: a private membership test')
+    .option('--ignore-case', 'match keys whatever their case')
+    .addOption(
+      new Option('--duplicates <which>', 'the record to keep when a key repeats').choices(['first', 'last']),
+    )
+    .option('--skip-empty-keys', 'leave out records whose key is empty')
     .action(build)
+  addReadingOptions(command).addOption(
+    new Option('--record-size <bytes>', 'read the input as binary records of this size')
+      .argParser(integerOption(1, MAX_RECORD_BYTES))
+      .conflicts(['key', 'keysOnly', 'format', 'encoding', 'delimiter', 'headerLine']),
+  )
 }

@@ -1,36 +1,49 @@
-import { bytesToHex } from '@noble/hashes/utils.js'
-import type { Command } from 'commander'
+import { type Command, Option } from 'commander'
 import { connect } from '../../client/client.js'
-import { indexListOption } from '../options.js'
-import { printJson, printLines, tabulate } from '../terminal.js'
+import { type KeysFileFlags, readKeysFile } from '../input/keys-file.js'
+import { addReadingOptions, checkStandardInput, indexListOption, repeatedOption } from '../options.js'
+import { resultsAsJson, resultsAsLines } from '../results.js'
+import { notice, print, printLines } from '../terminal.js'
 
-interface Flags {
-  index: number[]
+interface Flags extends KeysFileFlags {
+  index?: number[]
+  key?: string[]
+  keysFile?: string
   json?: boolean
 }
 
-async function get(url: string, { index, json }: Flags): Promise<void> {
+async function get(url: string, flags: Flags, command: Command): Promise<void> {
+  const { index, key = [], keysFile } = flags
+  if (!index && key.length === 0 && keysFile === undefined)
+    command.error('error: say what to fetch with --index, --key or --keys-file')
+  if (keysFile !== undefined) checkStandardInput(command, keysFile, flags.format !== undefined)
+
   const client = await connect(url)
-  const records = (await client.get(index)).map((record) => client.parse(record))
-  const values = records.map((record) => (record instanceof Uint8Array ? bytesToHex(record) : record))
-  if (json) printJson(values)
-  else {
-    printLines(
-      values.flatMap((value, i) =>
-        typeof value === 'string'
-          ? `${index[i]}: ${value}`
-          : [`${index[i]}:`, ...tabulate(Object.entries(value)).map((line) => `  ${line}`)],
-      ),
-    )
-  }
+  const keys =
+    keysFile === undefined
+      ? key
+      : [...key, ...(await readKeysFile(keysFile, flags, client.info.format, notice))]
+  const records = await (index ? client.get(index) : client.lookup(keys))
+  if (flags.json) print(resultsAsJson(client, records))
+  else printLines(resultsAsLines(client, index ?? keys, records))
 }
 
 export function addGet(program: Command): void {
-  program
+  const command = program
     .command('get')
     .description('fetch records without the server learning which')
     .argument('<url>', "the server's URL")
-    .requiredOption('--index <list>', 'record numbers from 0, such as 0,7,9', indexListOption)
+    .addOption(
+      new Option('--index <list>', 'record numbers from 0, such as 0,7,9')
+        .argParser(indexListOption)
+        .conflicts(['key', 'keysFile']),
+    )
+    .option('--key <key>', 'a key to look up; repeat the flag for more', repeatedOption)
+    .option('--keys-file <file>', 'a file of keys, in any format that build reads; - for standard input')
     .option('--json', 'print one JSON array, in request order')
     .action(get)
+  addReadingOptions(command).option(
+    '--key-column <name>',
+    "the column or field of the keys, if not the database's own",
+  )
 }

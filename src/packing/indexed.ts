@@ -2,7 +2,14 @@
 // pad every other to its size.
 import { readUint, widthOf, writeUint } from '../bytes.js'
 import { ItemTable } from '../item-table.js'
-import { type FixedPacking, type GroupedPacking, packingCost, sliceItem, type Wanted } from './packing.js'
+import {
+  type FixedPacking,
+  type GroupedPacking,
+  packingCost,
+  type RecordList,
+  sliceItem,
+  type Wanted,
+} from './packing.js'
 
 function grouped(lengths: Uint32Array, itemCount: number, lengthBytes: number): GroupedPacking {
   const loads = new Float64Array(itemCount)
@@ -23,18 +30,16 @@ export function chooseIndexedPacking(lengths: Uint32Array, batchSize: number): F
   return best
 }
 
-export function packIndexed(
-  packing: FixedPacking | GroupedPacking,
-  records: readonly Uint8Array[],
-): ItemTable {
+export function packIndexed(packing: FixedPacking | GroupedPacking, records: RecordList): ItemTable {
   const table = new ItemTable(packing.itemCount, packing.itemBytes)
   const lengthBytes = packing.kind === 'grouped' ? packing.lengthBytes : 0
   for (let first = 0; first < packing.itemCount; first++) {
     const item = table.at(first)
     for (let index = first, offset = 0; index < records.length; index += packing.itemCount) {
-      writeUint(item, offset, lengthBytes, records[index].length)
-      item.set(records[index], offset + lengthBytes)
-      offset += lengthBytes + records[index].length
+      const record = records.at(index) as Uint8Array
+      writeUint(item, offset, lengthBytes, record.length)
+      item.set(record, offset + lengthBytes)
+      offset += lengthBytes + record.length
     }
   }
   return table

@@ -45,6 +45,49 @@ test.skipIf(!hasAirports)('the airports table by index', async () => {
   expect(rows.map(({ icao }) => icao)).toEqual([1, 14001, 28291].map((line) => lines[line].slice(1, 5)))
 })
 
+test.skipIf(!hasAirports)('the airports table by key, for at most twice the cost', async () => {
+  const costOf = async () => {
+    const info = JSON.parse((await run('inspect db.pir --json')).stdout)
+    return [info.uploadBytes + info.downloadBytes, info.memoryBytes]
+  }
+  await batchpir(['build', AIRPORTS, '--out', file('db.pir')])
+  const byIndex = await costOf()
+  const { url } = await served(AIRPORTS, '--key', 'icao')
+  for (const [i, figure] of (await costOf()).entries()) expect(figure).toBeLessThan(2 * byIndex[i])
+  const rows = JSON.parse((await run(`get ${url} --key KJFK --key EGLL --key NOPE --json`)).stdout)
+  expect(rows).toMatchObject([{ iata: 'JFK' }, { city: 'London' }, null])
+  const { stderr } = await batchpir(['build', AIRPORTS, '--key', 'iata', '--out', file('db.pir')])
+  expect(stderr).toMatch(/line 2: the key is empty/)
+})
+
+test('JSON from standard input comes back digit for digit', async () => {
+  const input = '{"big": 9007199254740993, "__proto__": [1E5]}'
+  await batchpir(['build', '-', '--format', 'json', '--out', file('json.pir')], { input })
+  const server = await startServer([file('json.pir')])
+  onTestFinished(() => server.stop())
+  const get = (...flags) =>
+    batchpir(['get', server.url, '--keys-file', '-', '--format', 'lines', ...flags], {
+      input: '__proto__\nno\nbig',
+    })
+  expect((await get('--json')).stdout).toBe('[[1E5],null,9007199254740993]\n')
+  expect((await get()).stdout).toBe('__proto__: [1E5]\nno (not found)\nbig: 9007199254740993\n')
+})
+
+test.each([
+  [10_000, /long records dominate the cost: 4 over/],
+  [100, /^$/],
+])('build says so only if records of %i bytes dominate the cost', async (length, message) => {
+  const rows = Array.from({ length: 20_000 }, (_, i) => `k${i},${'v'.repeat(i % 5000 ? 10 : length)}\n`)
+  writeFileSync(file('skewed.csv'), `k,v\n${rows.join('')}`)
+  const { stderr } = await run('build skewed.csv --key k --out skewed.pir')
+  expect(
+    stderr
+      .split('\n')
+      .filter((line) => line.startsWith('note'))
+      .join(),
+  ).toMatch(message)
+})
+
 test('records cannot drive the terminal', async () => {
   writeFileSync(file('hostile.txt'), '\x1b[2Jred\x07\u009b\u202e\n')
   const { url } = await served(file('hostile.txt'))

@@ -1,0 +1,40 @@
+// What `build` says about a database that will cost more than its owner may expect.
+import { codeTarget } from '../protocol/description.js'
+import type { Database } from '../server/database.js'
+import { lengthsOf } from '../server/records.js'
+import type { RecordList } from '../src/packing/packing.js'
+import { chooseCode } from '../src/planner.js'
+import { SCHEME_MODELS } from '../src/schemes/models.js'
+import { parseSpec } from '../src/codes/spec.js'
+import { formatBytes, formatCount } from './units.js'
+
+/** Long means this many times the median. */
+const LONG = 8
+const WORTH_SAYING = 1.5
+
+/** Every bucket returns as much as the longest record, so this prices the same data cut into shorter items. */
+export function longRecordAdvice({ description, info }: Database, records: RecordList): string | undefined {
+  const lengths = lengthsOf(records).sort()
+  const threshold = LONG * Math.max(8, lengths[lengths.length >> 1])
+  const long = lengths.filter((length) => length > threshold)
+  if (long.length === 0 || long.length > Math.max(1, lengths.length / 20)) return undefined
+
+  const { packing, batchSize, seed, scheme, code } = description
+  const itemCount = Math.ceil(lengths.reduce((sum, length) => sum + 8 + length, 0) / threshold)
+  const model = SCHEME_MODELS[scheme]
+  const { cost } = chooseCode(
+    parseSpec(code).name,
+    model,
+    codeTarget({ ...packing, itemCount }, batchSize, seed),
+    threshold,
+  )
+  const [traffic, otherwise] = [
+    info.uploadBytes + info.downloadBytes,
+    model.serverCount * (cost.queryBytes + cost.answerBytes),
+  ]
+  if (traffic < WORTH_SAYING * otherwise) return undefined
+  return (
+    `a few long records dominate the cost: ${formatCount(long.length)} over ${formatBytes(threshold)}, the longest ${formatBytes(long[long.length - 1])}. ` +
+    `Split or stored elsewhere, a batch would take about ${formatBytes(otherwise)} in place of ${formatBytes(traffic)}`
+  )
+}

@@ -1,0 +1,135 @@
+// Bytes to text. A byte-order mark settles the encoding; without one it is UTF-16 if the zero bytes say so,
+// UTF-8 if it is valid, and Windows-1252 if it looks like Western text. Anything else is for the user to name.
+import { isAscii, isUtf8 } from 'node:buffer'
+import iconv from 'iconv-lite'
+import { countLineBreaks, lineError, type Reading } from './entry.js'
+
+const SNIFFED_BYTES = 4096
+const MARKS = [
+  ['fffe0000', 'utf-32le'],
+  ['0000feff', 'utf-32be'],
+  ['efbbbf', 'utf-8'],
+  ['fffe', 'utf-16le'],
+  ['feff', 'utf-16be'],
+] as const
+const UTF8_SEQUENCE = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}/
+/** Bytes that Windows-1252 lacks, or more accented letters in a row than its languages use. */
+const NOT_WESTERN = /[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{5}/
+const SETTLE = 'name its encoding with --encoding'
+
+/** A fault at some line breaks past the start of a chunk. */
+class Fault extends Error {
+  constructor(
+    readonly textBefore: string,
+    message: string,
+  ) {
+    super(message)
+  }
+}
+
+/** Takes the chunks in order, and then undefined. */
+type Decoder = (chunk?: Buffer) => string
+
+export function isEncoding(name: string): boolean {
+  return iconv.encodingExists(name) && !/^(base64|hex)$/i.test(name)
+}
+
+function namedDecoder(name: string): Decoder {
+  const unicode = /^utf-?(8|16le|16be)$/i.exec(name)
+  if (!unicode) {
+    const decoder = iconv.getDecoder(name as iconv.Encoding)
+    return (chunk) => {
+      const text = (chunk ? decoder.write(chunk) : decoder.end()) ?? ''
+      if (text.includes('\ufffd'))
+        throw new Fault(text.split('\ufffd')[0], `the text is not valid ${name}; ${SETTLE}`)
+      return text
+    }
+  }
+  const [strict, lenient] = [true, false].map((fatal) => new TextDecoder(`utf-${unicode[1]}`, { fatal }))
+  return (chunk) => {
+    const text = lenient.decode(chunk, { stream: chunk !== undefined })
+    try {
+      return strict.decode(chunk, { stream: chunk !== undefined })
+    } catch {
+      throw new Fault(text.split('\ufffd')[0], `the text is not valid ${name}; ${SETTLE}`)
+    }
+  }
+}
+
+/** UTF-8 and Windows-1252 agree on ASCII, so the choice can wait for the first byte that is not. */
+function guessingDecoder(reading: Reading): Decoder {
+  let guess: 'utf-8' | 'windows-1252' | undefined
+  let held: Buffer = Buffer.alloc(0)
+  return (chunk) => {
+    const all = chunk ? Buffer.concat([held, chunk]) : held
+    // A UTF-8 sequence that may be unfinished waits for the next chunk.
+    const lead = chunk ? all.subarray(-3).findLastIndex((byte) => byte >= 0xc0) : -1
+    const end = lead < 0 ? all.length : Math.max(0, all.length - 3) + lead
+    const bytes = all.subarray(0, end)
+    held = all.subarray(end)
+
+    const zero = bytes.indexOf(0)
+    if (zero >= 0)
+      throw new Fault(
+        bytes.toString('latin1', 0, zero),
+        `this is not text: it has a zero byte. For binary records use --record-size; otherwise ${SETTLE}`,
+      )
+    if (isAscii(bytes)) return bytes.toString('latin1')
+    if (guess !== 'windows-1252' && isUtf8(bytes)) {
+      guess = 'utf-8'
+      return bytes.toString('utf8')
+    }
+    const raw = bytes.toString('latin1')
+    const foreign = NOT_WESTERN.exec(raw)
+    const sequence = UTF8_SEQUENCE.exec(raw)
+    if (guess === 'utf-8' || sequence || foreign) {
+      const before =
+        guess === 'windows-1252'
+          ? raw.slice(0, (sequence ?? foreign)?.index)
+          : bytes.toString('utf8').split('\ufffd')[0]
+      throw new Fault(before, `the text is neither all UTF-8 nor plainly Windows-1252; ${SETTLE}`)
+    }
+    if (!guess) reading.onNotice('it is not UTF-8, so it is read as Windows-1252; --encoding names another')
+    guess = 'windows-1252'
+    return iconv.decode(bytes, guess)
+  }
+}
+
+function decoderFor(head: Buffer, reading: Reading): Decoder {
+  const marked = MARKS.find(([mark]) => head.toString('hex', 0, 4).startsWith(mark))?.[1]
+  if (marked ?? reading.encoding) return namedDecoder(marked ?? (reading.encoding as string))
+  const sample = head.subarray(0, SNIFFED_BYTES)
+  const zeros = [0, 1].map((parity) => sample.filter((byte, i) => byte === 0 && i % 2 === parity).length)
+  const [fewer, more] = zeros.toSorted((a, b) => a - b)
+  if (more < Math.max(2, sample.length / 8) || fewer > more / 4) return guessingDecoder(reading)
+  return namedDecoder(zeros[1] > zeros[0] ? 'utf-16le' : 'utf-16be')
+}
+
+/** The text of a stream, with every line ending turned into \n. */
+export async function* decodeText(chunks: AsyncIterable<Buffer>, reading: Reading): AsyncGenerator<string> {
+  let line = 1
+  let afterReturn = false
+  let decoder: Decoder | undefined
+  const head: Buffer[] = []
+  const unify = (text: string): string =>
+    text.slice(afterReturn && text[0] === '\n' ? 1 : 0).replace(/\r\n?/g, '\n')
+  const decode = (chunk?: Buffer): string => {
+    try {
+      const raw = (decoder ??= decoderFor(chunk as Buffer, reading))(chunk)
+      const text = unify(raw)
+      if (raw !== '') afterReturn = raw.endsWith('\r')
+      line += countLineBreaks(text)
+      return text
+    } catch (error) {
+      throw error instanceof Fault
+        ? lineError(line + countLineBreaks(unify(error.textBefore)), error.message)
+        : error
+    }
+  }
+  let length = 0
+  for await (const chunk of chunks) {
+    head.push(chunk)
+    if ((length += chunk.length) >= SNIFFED_BYTES) yield decode(Buffer.concat(head.splice(0)))
+  }
+  yield decode(Buffer.concat(head)) + decode()
+}

@@ -1,0 +1,139 @@
+// Works out a table's delimiter and header line from its first lines.
+import { type Options, parse } from 'csv-parse/sync'
+import { PirError, show } from '../../src/errors.js'
+import { countLineBreaks, findName, lineError, type Reading } from './entry.js'
+
+const DELIMITERS = [',', ';', '\t', '|']
+const SAMPLED_ROWS = 200
+const MAX_TITLE_ROWS = 20
+
+/** Quotes inside an unquoted cell, as in 5" disk, are text. Widths are checked by the reader, which can say more. */
+export const CSV_OPTIONS: Options = { record_delimiter: '\n', relax_quotes: true, relax_column_count: true }
+
+export interface Dialect {
+  delimiter: string
+  headerLine: number
+}
+
+interface Row {
+  line: number
+  cells: string[]
+}
+
+interface Guess extends Dialect {
+  /** Text stands above the header. */
+  titled: boolean
+  width: number
+  hasKey: boolean
+  /** The share of the rows below that are as wide as the header. */
+  agreement: number
+  /** The header was reached by passing over a line that may itself be the header. */
+  doubtful: boolean
+}
+
+export function isBlank(cell: string): boolean {
+  return cell.trim() === ''
+}
+
+export function lineCount(cells: readonly string[]): number {
+  return cells.reduce((sum, cell) => sum + countLineBreaks(cell), 1)
+}
+
+function sampleRows(sample: string, delimiter: string, firstLine: number): Row[] {
+  let next = 1
+  return parse(sample, {
+    ...CSV_OPTIONS,
+    delimiter,
+    to: SAMPLED_ROWS + firstLine,
+    skip_records_with_error: true,
+  })
+    .map((cells) => ({ cells, line: (next += lineCount(cells)) - lineCount(cells) }))
+    .filter(({ cells, line }) => line >= firstLine && !cells.every(isBlank))
+}
+
+/** The header is the first row that names the key column, or else the first below any one-cell titles. */
+function guessHeader(rows: Row[], delimiter: string, { keyField, headerLine }: Reading): Guess {
+  const top = rows.slice(0, headerLine === undefined ? MAX_TITLE_ROWS : 1)
+  const isTitle = ({ cells }: Row): boolean => cells.slice(1).every(isBlank)
+  const byKey =
+    keyField === undefined ? -1 : top.findIndex(({ cells }) => findName(cells, keyField).length > 0)
+  const belowTitles = top.findIndex((row, i) => !isTitle(row) && (i === 0 || i + 1 < rows.length))
+  const index = byKey >= 0 ? byKey : Math.max(0, belowTitles)
+  const { cells = [], line = 1 } = rows.at(index) ?? {}
+  const below = rows.slice(index + 1)
+  const looksLikeData = cells.some((cell) => /^\s*-?[\d.,]+\s*$/.test(cell))
+  return {
+    delimiter,
+    headerLine: line,
+    titled: index > 0,
+    width: cells.length,
+    hasKey: byKey >= 0,
+    agreement:
+      below.length === 0 ? 1 : below.filter((row) => row.cells.length === cells.length).length / below.length,
+    // A row as full as the header is no title, even if the key's name turns up below it.
+    doubtful:
+      byKey >= 0
+        ? rows
+            .slice(0, index)
+            .some((row) => !isTitle(row) && row.cells.filter((cell) => !isBlank(cell)).length >= cells.length)
+        : index > 0 && looksLikeData,
+  }
+}
+
+/** Narrows the guesses by each preference in turn, unless that would leave none. */
+function narrow(guesses: Guess[], preferences: ((guess: Guess) => number | boolean)[]): Guess[] {
+  return preferences.reduce((left, rank) => {
+    const best = Math.max(...left.map((guess) => Number(rank(guess))))
+    return left.filter((guess) => Number(rank(guess)) === best)
+  }, guesses)
+}
+
+export function detectDialect(sample: string, reading: Reading): Dialect {
+  const declared = /^("?)sep=(.)\1[,;\t]*\n/i.exec(sample)?.[2]
+  const usual = reading.format === 'tsv' ? '\t' : ','
+  const fixed = reading.delimiter ?? declared
+  const firstLine = reading.headerLine ?? (declared ? 2 : 1)
+  const guessWith = (delimiter: string, asked: Reading): Guess =>
+    guessHeader(sampleRows(sample, delimiter, firstLine), delimiter, asked)
+  const guesses = (fixed ? [fixed] : DELIMITERS).map((delimiter) => guessWith(delimiter, reading))
+
+  const plausible = guesses.filter(
+    (guess) => guess.width > 1 && (!guess.titled || guess.hasKey || guess.agreement >= 0.5),
+  )
+  const oneColumn =
+    plausible.length === 0 ||
+    (guesses.some((guess) => guess.hasKey) && !plausible.some((guess) => guess.hasKey))
+  if (oneColumn) {
+    const guess = guesses.find(({ delimiter }) => delimiter === usual) ?? guesses[0]
+    return {
+      delimiter: guess.delimiter,
+      headerLine:
+        guess.hasKey && !guess.doubtful
+          ? guess.headerLine
+          : guessWith(guess.delimiter, { ...reading, headerLine: firstLine }).headerLine,
+    }
+  }
+  const [best, rival] = narrow(plausible, [
+    (guess) => guess.hasKey,
+    (guess) => guess.agreement >= 0.5,
+    (guess) => -guess.headerLine,
+    (guess) => guess.agreement,
+    (guess) => reading.format === 'tsv' && guess.delimiter === usual,
+  ]) as [Guess, Guess?]
+  if (rival) {
+    throw new PirError(
+      'INVALID_INPUT',
+      `both ${show(best.delimiter)} and ${show(rival.delimiter)} split it into even columns; choose with --delimiter`,
+    )
+  }
+  if (best.doubtful)
+    throw lineError(
+      best.headerLine,
+      'this may be the header below a title, or a row of data; say where the header is with --header-line',
+    )
+  if (best.titled)
+    reading.onNotice(
+      `line ${best.headerLine} is read as the header, and the text above it as a title; --header-line says otherwise`,
+    )
+  return best
+}

@@ -1,0 +1,40 @@
+// Text a line at a time.
+import { MAX_RECORD_BYTES } from '../../src/limits.js'
+import { countLineBreaks, lineError, type Reader } from './entry.js'
+
+/** Passes text through, and refuses a line too long to be a record before it has all been read. */
+export async function* limitLines(text: AsyncIterable<string>): AsyncGenerator<string> {
+  let line = 1
+  let length = 0
+  for await (const chunk of text) {
+    line += countLineBreaks(chunk)
+    length = chunk.includes('\n') ? chunk.length - chunk.lastIndexOf('\n') - 1 : length + chunk.length
+    if (length > MAX_RECORD_BYTES)
+      throw lineError(line, `it is longer than the limit of ${MAX_RECORD_BYTES} bytes`, 'LIMIT_EXCEEDED')
+    yield chunk
+  }
+}
+
+export async function forEachLine(
+  text: AsyncIterable<string>,
+  visit: (text: string, line: number) => void,
+): Promise<void> {
+  let line = 1
+  let unfinished = ''
+  for await (const chunk of limitLines(text)) {
+    const parts = chunk.split('\n')
+    parts[0] = unfinished + parts[0]
+    unfinished = parts.pop() as string
+    for (const part of parts) visit(part, line++)
+  }
+  if (unfinished !== '') visit(unfinished, line)
+}
+
+/** By index a blank line is a record, so that line i is record i − 1. As a key it is nothing. */
+export const readLines: Reader = async (text, reading) => {
+  await forEachLine(text, (content, line) => {
+    if (!reading.keysOnly) reading.onEntry({ line, value: Buffer.from(content) })
+    else if (content.trim() !== '') reading.onEntry({ line, key: content })
+  })
+  return { kind: reading.keysOnly ? 'keys' : 'text' }
+}
