@@ -30,11 +30,17 @@ export async function forEachLine(
   if (unfinished !== '') visit(unfinished, line)
 }
 
-/** By index a blank line is a record, so that line i is record i − 1. As a key it is nothing. */
+/** By index a blank line is a record, so that line i is record i − 1, unless only blanks follow. As a key it is nothing. */
 export const readLines: Reader = async (text, reading) => {
+  const blanks: string[] = []
   await forEachLine(text, (content, line) => {
-    if (!reading.keysOnly) reading.onEntry({ line, value: Buffer.from(content) })
-    else if (content.trim() !== '') reading.onEntry({ line, key: content })
+    if (content.trim() === '') {
+      if (!reading.keysOnly) blanks.push(content)
+    } else if (reading.keysOnly) reading.onEntry({ line, key: content })
+    else {
+      for (const record of [...blanks.splice(0), content])
+        reading.onEntry({ line, value: Buffer.from(record) })
+    }
   })
   return { kind: reading.keysOnly ? 'keys' : 'text' }
 }

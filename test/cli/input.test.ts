@@ -124,7 +124,7 @@ test.each([
     ['{"in":{"id":1},"ID":9007199254740993}'],
   ],
   ['l.jsonl', '{"id":"a"}\r\n\r\n{"id":"b"}', { key: 'id' }, ['a', 'b'], ['{"id":"a"}', '{"id":"b"}']],
-  ['l.txt', ' a\n\nb', {}, undefined, [' a', '', 'b']],
+  ['l.txt', ' a\n\nb\n \n\n', {}, undefined, [' a', '', 'b']],
   ['m.txt', ' a\n\nb', { keysOnly: true }, ['a', 'b'], [true, true]],
   ['m.json', '["a", 10]', { keysOnly: true }, ['a', '10'], [true, true]],
 ])('%s keeps its values as typed', async (name, content, flags, keys, values) => {

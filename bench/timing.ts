@@ -1,0 +1,13 @@
+export async function timed(work) {
+  const start = performance.now()
+  const result = await work()
+  return { result, ms: performance.now() - start }
+}
+
+export async function repeat(count, work) {
+  const runs = []
+  while (runs.length < count) runs.push(await timed(work))
+  return runs
+}
+
+export const median = (runs) => runs.map(({ ms }) => ms).sort((a, b) => a - b)[runs.length >> 1]
