@@ -14,24 +14,47 @@ export interface Read {
   coefficient: number
 }
 
-export interface Guarantee {
-  /** Planning fails with probability at most 2 to this power; -Infinity if it never does. */
-  failureLog2: number
+/**
+ * What a code can serve, `batchSize` requests at a time:
+ * - `multiset`: any records, repeats included, each from reads of its own
+ * - `distinct`: any records, with no repeats
+ * - `pir`: one record, repeated
+ */
+export type GuaranteeKind = 'multiset' | 'distinct' | 'pir'
+
+export interface Guarantee<Kind extends GuaranteeKind = GuaranteeKind> {
+  readonly kind: Kind
+  /** The result that proves it for these parameters, such as "Ishai et al., Lemma 3.6". */
+  readonly source: string
+  /** It fails with probability at most 2 to this power: -Infinity if it is certain, and 0 if nothing is proved. */
+  readonly failureLog2: number
+  /**
+   * Where it is not certain, what that probability is of: a seed that fails one given batch, a seed that fails
+   * any batch at all, or a randomised planner giving up.
+   */
+  readonly chance?: 'one batch' | 'all batches' | 'planner'
 }
 
-export interface BatchCode {
+export interface Code<Kind extends GuaranteeKind = GuaranteeKind> {
   /** The name and every parameter, as `name:a=1,b=2`. */
   readonly spec: string
   readonly recordCount: number
   readonly batchSize: number
   readonly bucketCount: number
-  readonly guarantee: Guarantee
+  /** The paper's t: the most that a plan reads from one bucket. */
+  readonly readsPerBucket: number
+  /** Coefficients are elements of GF(2^fieldBits). With 1 bit they are all 1, and sums are XORs. */
+  readonly fieldBits: number
+  readonly guarantee: Guarantee<Kind>
   bucketSize(bucket: number): number
   /** What a stored symbol is the sum of. Padding has no terms. */
   terms(bucket: number, position: number): Term[]
-  /** For each request, the reads that sum to it. No bucket is read twice. */
+  /** For each request, the reads that sum to it. All reads together stay within `readsPerBucket`. */
   plan(requests: readonly number[]): Read[][]
 }
+
+export type BatchCode = Code<'multiset' | 'distinct'>
+export type MultisetCode = Code<'multiset'>
 
 export type CodeParameters = Readonly<Record<string, number>>
 
@@ -47,5 +70,6 @@ export interface CodeFamily {
   readonly letters: readonly string[]
   /** Complete sets of parameters that agree with `fixed`, serve the target and are worth pricing. */
   candidates(fixed: Partial<CodeParameters>, target: CodeTarget): CodeParameters[]
+  /** The code for a target, reading each bucket once. It refuses sizes past the limits before it allocates. */
   create(parameters: CodeParameters, target: CodeTarget): BatchCode
 }

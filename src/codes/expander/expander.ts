@@ -10,6 +10,7 @@ import { FAILURE_LOG2, MAX_BUCKET_COUNT } from '../../limits.js'
 import { matchAll } from '../../math/matching.js'
 import { createPermutation, type Permutation } from '../../math/permutation.js'
 import { leastPassing } from '../../math/search.js'
+import { checkRequests } from '../checks.js'
 import type { BatchCode, CodeFamily, CodeParameters, CodeTarget, Guarantee, Read, Term } from '../code.js'
 import { formatSpec } from '../spec.js'
 import { type Graph, hallFailureLog2 } from './bound.js'
@@ -22,7 +23,9 @@ export class ExpanderCode implements BatchCode {
   readonly recordCount: number
   readonly batchSize: number
   readonly bucketCount: number
-  readonly guarantee: Guarantee
+  readonly readsPerBucket = 1
+  readonly fieldBits = 1
+  readonly guarantee: Guarantee<'distinct'>
   private readonly classSize: number
   private readonly partSize: number
   private readonly seed: Uint8Array
@@ -39,7 +42,12 @@ export class ExpanderCode implements BatchCode {
     this.recordCount = recordCount
     this.batchSize = batchSize
     this.bucketCount = p * b
-    this.guarantee = { failureLog2: hallFailureLog2(graph, k, k) }
+    this.guarantee = {
+      kind: 'distinct',
+      source: 'Ishai et al., §3.1',
+      failureLog2: hallFailureLog2(graph, k, k),
+      chance: 'one batch',
+    }
     this.classSize = Math.ceil(recordCount / p)
     this.partSize = p === d ? recordCount : d * this.classSize
     this.seed = seed
@@ -60,6 +68,7 @@ export class ExpanderCode implements BatchCode {
   }
 
   plan(requests: readonly number[]): Read[][] {
+    checkRequests(this, requests)
     const copies = requests.map((record) => this.copiesOf(record))
     const matching = matchAll(copies.map((reads) => reads.map((read) => read.bucket)))
     if (!matching.complete) {

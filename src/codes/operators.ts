@@ -1,0 +1,134 @@
+// Codes from codes (Ishai, Kushilevitz, Ostrovsky, Sahai, Lemmas 2.4 and 3.3). A code is written
+// (n, N, k, m, t): records, stored symbols, batch size, buckets, and reads to a bucket.
+import { checkInteger } from '../errors.js'
+import { MAX_BUCKET_COUNT, MAX_RECORD_COUNT } from '../limits.js'
+import { checkBucketCount, checkKind, checkRequests } from './checks.js'
+import type { Code, GuaranteeKind, MultisetCode, Read, Term } from './code.js'
+
+/** A code that differs from another in the given members. */
+export function derive<Kind extends GuaranteeKind>(
+  base: Code<Kind>,
+  changes: Partial<Code<Kind>>,
+): Code<Kind> {
+  const { spec, recordCount, batchSize, bucketCount, readsPerBucket, fieldBits, guarantee } = base
+  const code: Code<Kind> = {
+    ...{ spec, recordCount, batchSize, bucketCount, readsPerBucket, fieldBits, guarantee },
+    bucketSize: (bucket) => base.bucketSize(bucket),
+    terms: (bucket, position) => base.terms(bucket, position),
+    ...changes,
+    plan(requests): Read[][] {
+      checkRequests(code, requests)
+      return changes.plan ? changes.plan(requests) : base.plan(requests)
+    },
+  }
+  checkBucketCount(code.spec, code.bucketCount)
+  return code
+}
+
+/** The guarantee of a code that plans `times` batches of another for each of its own. */
+function repeated<Kind extends GuaranteeKind>(
+  { guarantee }: Code<Kind>,
+  times: number,
+): Code<Kind>['guarantee'] {
+  if (guarantee.chance === 'all batches') return guarantee
+  return { ...guarantee, failureLog2: Math.min(0, guarantee.failureLog2 + Math.log2(times)) }
+}
+
+/** Lemma 3.3: any number of records in the same buckets, by encoding them block by block. */
+export function gadget(code: MultisetCode, recordCount: number): MultisetCode {
+  checkKind(code, ['multiset'], 'the gadget lemma')
+  checkInteger('recordCount', recordCount, 1, MAX_RECORD_COUNT)
+  const blockSize = code.recordCount
+  const blockCount = Math.ceil(recordCount / blockSize)
+  // Encoders walk along a bucket, and so ask for the same symbol of the block again and again.
+  let last = { bucket: -1, position: -1, terms: [] as Term[] }
+  return derive(code, {
+    spec: `gadget(${code.spec},${recordCount})`,
+    recordCount,
+    bucketSize: (bucket) => blockCount * code.bucketSize(bucket),
+    terms(bucket, position) {
+      const size = code.bucketSize(bucket)
+      if (last.bucket !== bucket || last.position !== position % size) {
+        last = { bucket, position: position % size, terms: code.terms(bucket, position % size) }
+      }
+      const first = Math.floor(position / size) * blockSize
+      return last.terms
+        .filter(({ record }) => first + record < recordCount)
+        .map(({ record, coefficient }) => ({ record: first + record, coefficient }))
+    },
+    plan: (requests) =>
+      code.plan(requests.map((record) => record % blockSize)).map((reads, i) => {
+        const block = Math.floor(requests[i] / blockSize)
+        return reads.map((read) => ({
+          ...read,
+          position: block * code.bucketSize(read.bucket) + read.position,
+        }))
+      }),
+  })
+}
+
+/** Lemma 2.4(2): (n, N, k, m, t) gives (n, N, factor·k, m, factor·t), by planning `factor` batches. */
+export function allowReads<Kind extends GuaranteeKind>(code: Code<Kind>, factor: number): Code<Kind> {
+  checkInteger('factor', factor, 1, MAX_BUCKET_COUNT)
+  const k = code.batchSize
+  return derive(code, {
+    spec: `allowReads(${code.spec},${factor})`,
+    batchSize: factor * k,
+    readsPerBucket: factor * code.readsPerBucket,
+    guarantee: repeated(code, factor),
+    plan: (requests) =>
+      Array.from({ length: Math.ceil(requests.length / k) }, (_, i) =>
+        code.plan(requests.slice(i * k, (i + 1) * k)),
+      ).flat(),
+  })
+}
+
+/** Lemma 2.4(2): (n, N, k, m, t) gives (n, N, k, ⌈m/factor⌉, factor·t), by joining buckets end to end. */
+export function mergeBuckets<Kind extends GuaranteeKind>(code: Code<Kind>, factor: number): Code<Kind> {
+  checkInteger('factor', factor, 1, code.bucketCount)
+  const sizeOfRun = (first: number, end: number): number => {
+    let size = 0
+    for (let bucket = first; bucket < Math.min(end, code.bucketCount); bucket++)
+      size += code.bucketSize(bucket)
+    return size
+  }
+  const merge = ({ bucket, position, coefficient }: Read): Read => ({
+    bucket: Math.floor(bucket / factor),
+    position: sizeOfRun(bucket - (bucket % factor), bucket) + position,
+    coefficient,
+  })
+  return derive(code, {
+    spec: `mergeBuckets(${code.spec},${factor})`,
+    bucketCount: Math.ceil(code.bucketCount / factor),
+    readsPerBucket: factor * code.readsPerBucket,
+    bucketSize: (merged) => sizeOfRun(merged * factor, (merged + 1) * factor),
+    terms(merged, position) {
+      let bucket = merged * factor
+      while (position >= code.bucketSize(bucket) && bucket + 1 < code.bucketCount)
+        position -= code.bucketSize(bucket++)
+      return code.terms(bucket, position)
+    },
+    plan: (requests) => code.plan(requests).map((reads) => reads.map(merge)),
+  })
+}
+
+/** Lemma 2.4(1): (n, N, k, m, t) gives (n, t·N, k, t·m, 1), by giving each read a copy of its bucket. */
+export function spreadReads<Kind extends GuaranteeKind>(code: Code<Kind>): Code<Kind> {
+  const m = code.bucketCount
+  return derive(code, {
+    spec: `spreadReads(${code.spec})`,
+    bucketCount: m * code.readsPerBucket,
+    readsPerBucket: 1,
+    bucketSize: (bucket) => code.bucketSize(bucket % m),
+    terms: (bucket, position) => code.terms(bucket % m, position),
+    plan(requests) {
+      const uses = new Map<number, number>()
+      const spread = (read: Read): Read => {
+        const copy = uses.get(read.bucket) ?? 0
+        uses.set(read.bucket, copy + 1)
+        return { ...read, bucket: copy * m + read.bucket }
+      }
+      return code.plan(requests).map((reads) => reads.map(spread))
+    },
+  })
+}
