@@ -1,0 +1,87 @@
+// Linear combinations of byte records over GF(2^e), bit-sliced. A record is padded with zeros to a multiple of e
+// bytes and cut into e stripes; stripe j holds bit j of every element. Multiplying by a constant is linear over
+// GF(2), so it only XORs whole stripes, and with e = 1 it is one plain XOR.
+import { viewOf, xorInto } from '../bytes.js'
+import { checkInteger, PirError, show } from '../errors.js'
+import { MAX_ITEM_BYTES } from '../limits.js'
+import { fieldOf } from '../math/field.js'
+import type { Code, Read } from './code.js'
+
+export function symbolBytesOf({ fieldBits }: Pick<Code, 'fieldBits'>, recordBytes: number): number {
+  return Math.ceil(recordBytes / fieldBits) * fieldBits
+}
+
+/** Adds a multiple of the record or symbol at `start` to the symbol at `offset`. */
+export type MultiplyAdd = (
+  target: DataView,
+  offset: number,
+  coefficient: number,
+  source: DataView,
+  start: number,
+) => void
+
+/** For sources of one length. Their padding is implied, and never read. */
+export function multiplyAdder(fieldBits: number, sourceBytes: number): MultiplyAdd {
+  const field = fieldOf(2 ** fieldBits)
+  const stripeBytes = Math.ceil(sourceBytes / fieldBits)
+  return (target, offset, coefficient, source, start) => {
+    if (coefficient === 1) {
+      xorInto(target, offset, source, start, sourceBytes)
+      return
+    }
+    for (let bit = 0, from = 0; from < sourceBytes; bit++, from += stripeBytes) {
+      const length = Math.min(stripeBytes, sourceBytes - from)
+      let column = field.multiply(coefficient, 1 << bit)
+      for (let to = offset; column !== 0; column >>= 1, to += stripeBytes)
+        if (column & 1) xorInto(target, to, source, start + from, length)
+    }
+  }
+}
+
+/** Checks for `count` byte strings of one length: the given one, or else that of the first. */
+function checkByteStrings(name: string, values: readonly unknown[], count: number, length?: number): void {
+  const refuse = (fault: string): PirError => new PirError('INVALID_ARGUMENT', name + fault)
+  if (!Array.isArray(values)) throw refuse(` must be an array, got ${show(values)}`)
+  if (values.length !== count) throw refuse(` must have ${count} entries, got ${values.length}`)
+  for (const [i, value] of values.entries()) {
+    if (!(value instanceof Uint8Array)) throw refuse(`[${i}] must be a Uint8Array, got ${show(value)}`)
+    length ??= value.length
+    if (value.length !== length) throw refuse(`[${i}] must have ${length} bytes, got ${value.length}`)
+  }
+}
+
+/** Every bucket's symbols, from `code.recordCount` records of one length. */
+export function encode(code: Code, records: readonly Uint8Array[]): Uint8Array[][] {
+  checkByteStrings('records', records, code.recordCount)
+  const recordBytes = checkInteger('the length of a record', records[0].length, 1, MAX_ITEM_BYTES)
+  const multiplyAdd = multiplyAdder(code.fieldBits, recordBytes)
+  const views = records.map(viewOf)
+  return Array.from({ length: code.bucketCount }, (_, bucket) =>
+    Array.from({ length: code.bucketSize(bucket) }, (_, position) => {
+      const symbol = new Uint8Array(symbolBytesOf(code, recordBytes))
+      const target = viewOf(symbol)
+      for (const { record, coefficient } of code.terms(bucket, position))
+        multiplyAdd(target, 0, coefficient, views[record], 0)
+      return symbol
+    }),
+  )
+}
+
+/** One record, from the reads that a plan gave for it and the symbol that each of them names. */
+export function decode(
+  code: Code,
+  reads: readonly Read[],
+  symbols: readonly Uint8Array[],
+  recordBytes: number,
+): Uint8Array {
+  const symbolBytes = symbolBytesOf(code, checkInteger('recordBytes', recordBytes, 1, MAX_ITEM_BYTES))
+  checkByteStrings('symbols', symbols, reads.length, symbolBytes)
+  const multiplyAdd = multiplyAdder(code.fieldBits, symbolBytes)
+  const sum = new Uint8Array(symbolBytes)
+  const target = viewOf(sum)
+  reads.forEach(({ coefficient }, i) => {
+    checkInteger('a coefficient', coefficient, 0, 2 ** code.fieldBits - 1)
+    multiplyAdd(target, 0, coefficient, viewOf(symbols[i]), 0)
+  })
+  return symbolBytes === recordBytes ? sum : sum.slice(0, recordBytes)
+}
