@@ -1,4 +1,5 @@
 import { viewOf, xorInto } from './bytes.js'
+import type { MultiplyAdd } from './codes/encoding.js'
 
 const PAGE_BYTES = 2 ** 28
 
@@ -36,6 +37,24 @@ export class ItemTable {
       this.views[page],
       (index - page * this.itemsPerPage) * this.itemBytes,
       this.itemBytes,
+    )
+  }
+
+  /** Adds a multiple of an item, where `xorInto` adds the item itself. */
+  addInto(
+    index: number,
+    coefficient: number,
+    multiplyAdd: MultiplyAdd,
+    target: DataView,
+    offset: number,
+  ): void {
+    const page = Math.floor(index / this.itemsPerPage)
+    multiplyAdd(
+      target,
+      offset,
+      coefficient,
+      this.views[page],
+      (index - page * this.itemsPerPage) * this.itemBytes,
     )
   }
 }
