@@ -7,6 +7,7 @@ import { addBuild } from './commands/build.js'
 import { addDemo } from './commands/demo.js'
 import { addGet } from './commands/get.js'
 import { addInspect } from './commands/inspect.js'
+import { addPlan } from './commands/plan.js'
 import { addServe } from './commands/serve.js'
 import { note } from './terminal.js'
 
@@ -17,7 +18,7 @@ const program = new Command('batchpir')
   .version(version)
   .exitOverride()
   .configureOutput({ outputError: (message) => note(message.trim().replaceAll('\n', ' ')) })
-for (const add of [addDemo, addBuild, addInspect, addServe, addGet]) add(program)
+for (const add of [addDemo, addPlan, addBuild, addInspect, addServe, addGet]) add(program)
 
 // A reader such as `head` may stop early, which is no failure.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

@@ -1,5 +1,7 @@
 // Parsers for flag values. What they throw is wrong usage.
 import { type Command, InvalidArgumentError, Option } from 'commander'
+import { SCHEME_MODELS } from '../src/schemes/models.js'
+import { KEY_BITS } from '../src/schemes/scheme.js'
 import { isEncoding } from './input/decoding.js'
 import { FORMATS } from './input/entry.js'
 
@@ -46,4 +48,23 @@ export function addReadingOptions(command: Command): Command {
 export function checkStandardInput(command: Command, path: string, formatKnown: boolean): void {
   if (path === '-' && !formatKnown)
     command.error(`error: standard input needs --format, one of ${FORMATS.join(', ')}`)
+}
+
+function keyBitsOption(text: string): number {
+  if (KEY_BITS.some((bits) => String(bits) === text)) return Number(text)
+  throw new InvalidArgumentError(`Expected one of ${KEY_BITS.join(', ')}.`)
+}
+
+/** The flags that settle what the planner would otherwise choose. */
+export function addChoiceOptions(command: Command): Command {
+  return command
+    .optionsGroup('Scheme and code:')
+    .addOption(
+      new Option('--scheme <name>', 'the PIR scheme; build takes lattice by default').choices(
+        Object.keys(SCHEME_MODELS),
+      ),
+    )
+    .option('--code <spec>', 'the batch code, such as subcube or subcube:l=2,d=3; the cheapest by default')
+    .option('--exact', 'use a code that serves every batch with certainty')
+    .option('--key-bits <bits>', 'the size of Paillier keys; 3072 by default', keyBitsOption)
 }

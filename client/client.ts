@@ -1,12 +1,12 @@
 import type { Description } from '../protocol/description.js'
-import { MANIFEST_ROUTE, queryRoute } from '../protocol/http.js'
-import { type DatabaseInfo, infoOf, type Manifest, parseManifest } from '../protocol/manifest.js'
+import { queryRoute } from '../protocol/http.js'
+import { type DatabaseInfo, infoOf, type Manifest } from '../protocol/manifest.js'
 import { FRAMING_BYTES } from '../protocol/messages.js'
 import { type ParsedRecord, parseRecord } from '../protocol/record-format.js'
 import { PirError } from '../src/errors.js'
-import { MAX_MANIFEST_BYTES } from '../src/limits.js'
 import type { Wanted } from '../src/packing/packing.js'
 import { encryptRound, planRounds } from './round.js'
+import { checkServers, fetchManifest } from './servers.js'
 import { type Fetch, Transport } from './transport.js'
 import { listOf, wantIndices, wantKeys } from './wanted.js'
 
@@ -28,19 +28,9 @@ export interface Client {
 
 const MAX_REFRESHES = 3
 
-async function fetchManifest(transport: Transport): Promise<Manifest> {
-  return parseManifest(
-    await transport.exchange({
-      route: MANIFEST_ROUTE,
-      maxBytes: MAX_MANIFEST_BYTES,
-      tooLong: 'INVALID_MANIFEST',
-    }),
-  )
-}
-
 class HttpClient implements Client {
   constructor(
-    private readonly transport: Transport,
+    private readonly servers: readonly Transport[],
     private manifest: Manifest,
   ) {}
 
@@ -70,7 +60,7 @@ class HttpClient implements Client {
       } catch (error) {
         if (!(error instanceof PirError) || error.code !== 'VERSION_MISMATCH' || refreshes === MAX_REFRESHES)
           throw error
-        this.manifest = await fetchManifest(this.transport)
+        this.manifest = await fetchManifest(this.servers)
       }
     }
   }
@@ -79,9 +69,9 @@ class HttpClient implements Client {
     const results: T[] = []
     for (const round of planRounds(manifest, wanted)) {
       const query = await encryptRound(manifest, round)
-      const answers = query.messages.map(({ shard, body }) => {
+      const answers = query.messages.map(({ server, shard, body }) => {
         const maxBytes = manifest.shards[shard].cost.answerBytes + FRAMING_BYTES
-        return this.transport.exchange({
+        return this.servers[server].exchange({
           route: queryRoute(shard),
           body,
           maxBytes,
@@ -94,8 +84,14 @@ class HttpClient implements Client {
   }
 }
 
-/** Fetches and checks a server's manifest. */
-export async function connect(url: string | URL, options: ConnectOptions = {}): Promise<Client> {
-  const transport = new Transport(url, options.fetch ?? ((input, init) => fetch(input, init)))
-  return new HttpClient(transport, await fetchManifest(transport))
+/** Fetches and checks a server's manifest. The XOR scheme takes the URLs of its two servers. */
+export async function connect(
+  urls: string | URL | readonly (string | URL)[],
+  options: ConnectOptions = {},
+): Promise<Client> {
+  const servers = [urls]
+    .flat()
+    .map((url) => new Transport(url, options.fetch ?? ((input, init) => fetch(input, init))))
+  checkServers(servers)
+  return new HttpClient(servers, await fetchManifest(servers))
 }

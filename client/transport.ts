@@ -50,7 +50,7 @@ function refusalOf(url: string, status: number, body: Uint8Array | undefined): P
 }
 
 export class Transport {
-  private readonly base: string
+  readonly base: string
 
   constructor(
     url: string | URL,
@@ -73,7 +73,8 @@ export class Transport {
       ? { method: 'POST', headers: { 'content-type': CONTENT_TYPE }, body: body as BodyInit }
       : {}
     try {
-      const response = await fetch(url, init)
+      // A redirect could bring both halves of a two-server query to one server.
+      const response = await fetch(url, { ...init, redirect: 'error' })
       if (!response.ok) throw refusalOf(url, response.status, await readBody(response, MAX_ERROR_BYTES))
       const bytes = await readBody(response, maxBytes)
       if (!bytes) throw new PirError(tooLong, `${url} sent more than the ${maxBytes} bytes that it should`)

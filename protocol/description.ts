@@ -2,10 +2,12 @@
 import * as v from 'valibot'
 import type { BatchCode, CodeTarget } from '../src/codes/code.js'
 import { rebuildCode } from '../src/codes/families.js'
-import { messageOf, PirError, type PirErrorCode } from '../src/errors.js'
+import { checkChoice, messageOf, PirError, type PirErrorCode, show } from '../src/errors.js'
 import { FAILURE_LOG2, MAX_BATCH_SIZE, MAX_RECORD_COUNT } from '../src/limits.js'
 import { itemsPerBatch, type Packing, packingSchema } from '../src/packing/packing.js'
+import type { Choices } from '../src/planner.js'
 import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
+import { KEY_BITS, type KeyBits } from '../src/schemes/scheme.js'
 import { bytes, integer } from '../src/validation.js'
 import { type RecordFormat, recordFormatSchema } from './record-format.js'
 
@@ -19,6 +21,8 @@ export interface Description {
   format: RecordFormat
   packing: Packing
   scheme: SchemeName
+  /** Paillier's key size, if the builder chose one. */
+  keyBits?: KeyBits
   /** A spec that fixes every parameter. */
   code: string
   /** The code's bound on a batch that cannot be planned, for people to read. Clients work it out again. */
@@ -32,9 +36,28 @@ export const descriptionSchema: v.GenericSchema<Description> = v.strictObject({
   format: recordFormatSchema,
   packing: packingSchema,
   scheme: v.picklist(Object.keys(SCHEME_MODELS) as SchemeName[]),
+  keyBits: v.exactOptional(v.picklist(KEY_BITS)),
   code: v.pipe(v.string(), v.maxLength(200)),
   failureLog2: v.number(),
 })
+
+export function checkChoices({ scheme = 'lattice', code, exact, keyBits }: Choices): Choices {
+  checkChoice('scheme', scheme, SCHEME_MODELS)
+  if (keyBits !== undefined && (scheme !== 'paillier' || !KEY_BITS.includes(keyBits))) {
+    throw new PirError(
+      'INVALID_ARGUMENT',
+      `keyBits is for the paillier scheme, and one of ${KEY_BITS.join(', ')}; got ${show(keyBits)} for ${scheme}`,
+    )
+  }
+  return { scheme, code, exact, keyBits }
+}
+
+export function describeCode(
+  code: BatchCode,
+  { scheme = 'lattice', keyBits }: Choices,
+): Pick<Description, 'scheme' | 'keyBits' | 'code' | 'failureLog2'> {
+  return { scheme, ...(keyBits && { keyBits }), code: code.spec, failureLog2: code.guarantee.failureLog2 }
+}
 
 export function codeTarget(packing: Packing, batchSize: number, seed: Uint8Array): CodeTarget {
   return { recordCount: packing.itemCount, batchSize: itemsPerBatch(packing, batchSize), seed }

@@ -10,6 +10,7 @@ import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
 import type { Cost, Setup } from '../src/schemes/scheme.js'
 import { codeOf, type Description, descriptionSchema } from './description.js'
 import { openEnvelope, sealEnvelope } from './envelope.js'
+import { messageBytes } from './messages.js'
 import type { RecordFormat } from './record-format.js'
 
 export interface Shard {
@@ -64,7 +65,7 @@ export function createManifest(database: Description, shardCount: number): Manif
   const code = codeOf(database, 'DAMAGED_DATABASE')
   checkInteger('the shard count', shardCount, 1, Math.min(code.bucketCount, MAX_SHARD_COUNT))
   const shards = splitBuckets(code, database.packing.itemBytes, shardCount).map(({ shape }) => {
-    const parameters = SCHEME_MODELS[database.scheme].choose(shape)
+    const parameters = SCHEME_MODELS[database.scheme].choose(shape, database.keyBits)
     if (parameters === undefined)
       throw new PirError('LIMIT_EXCEEDED', `the buckets are too large for ${database.scheme} PIR`)
     return parameters
@@ -72,7 +73,7 @@ export function createManifest(database: Description, shardCount: number): Manif
   return parseManifest(sealEnvelope({ database, shards }))
 }
 
-function total(shards: readonly Shard[], figure: keyof Cost): number {
+export function total(shards: readonly Shard[], figure: keyof Cost): number {
   return shards.reduce((sum, { cost }) => sum + cost[figure], 0)
 }
 
@@ -93,7 +94,7 @@ export interface DatabaseInfo {
   failureLog2: number
   /** What downloading the whole database would take. */
   databaseBytes: number
-  /** What one round sends and receives, over all servers, less about 200 bytes of framing a message. */
+  /** What one round sends and receives, over all servers. */
   uploadBytes: number
   downloadBytes: number
   /** What the prepared database takes on a server, over all shards. */
@@ -103,6 +104,8 @@ export interface DatabaseInfo {
 export function infoOf({ database, code, shards }: Manifest): DatabaseInfo {
   const { recordCount, batchSize, format, scheme, packing } = database
   const { serverCount } = SCHEME_MODELS[scheme]
+  const traffic = (kind: 'query' | 'answer'): number =>
+    shards.reduce((sum, { cost }, shard) => sum + messageBytes(kind, shard, cost[`${kind}Bytes`]), 0)
   return {
     id: bytesToHex(database.seed.subarray(0, 8)),
     recordCount,
@@ -114,8 +117,8 @@ export function infoOf({ database, code, shards }: Manifest): DatabaseInfo {
     bucketCount: code.bucketCount,
     failureLog2: code.guarantee.failureLog2,
     databaseBytes: packing.itemCount * packing.itemBytes,
-    uploadBytes: serverCount * total(shards, 'queryBytes'),
-    downloadBytes: serverCount * total(shards, 'answerBytes'),
+    uploadBytes: serverCount * traffic('query'),
+    downloadBytes: serverCount * traffic('answer'),
     memoryBytes: total(shards, 'memoryBytes'),
   }
 }

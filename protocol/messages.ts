@@ -26,6 +26,20 @@ const common = {
 const querySchema = v.strictObject(common)
 const answerSchema = v.strictObject({ ...common, query: bytes(32) })
 
+/** The exact length of a message. */
+export function messageBytes(kind: 'query' | 'answer', shard: number, payloadBytes: number): number {
+  const hash = new Uint8Array(32)
+  const empty = sealEnvelope({
+    version: hash,
+    shard,
+    checksum: hash,
+    payload: new Uint8Array(),
+    ...(kind === 'answer' && { query: hash }),
+  })
+  const longerLengthField = payloadBytes < 2 ** 8 ? 0 : payloadBytes < 2 ** 16 ? 1 : 3
+  return empty.length + longerLengthField + payloadBytes
+}
+
 async function checkPayload(
   { payload, checksum }: { payload: Uint8Array; checksum: Uint8Array },
   length: number,

@@ -1,52 +1,94 @@
-// Chooses the code and the scheme's parameters that make a batch cheapest.
+// Chooses the code that makes a batch cheapest under a scheme.
 import type { BatchCode, CodeTarget } from './codes/code.js'
-import { candidateCodes } from './codes/families.js'
+import { candidateCodes, CODE_FAMILIES } from './codes/families.js'
 import { PirError } from './errors.js'
 import { FAILURE_LOG2, MAX_MESSAGE_BYTES } from './limits.js'
 import { splitBuckets } from './reduction.js'
-import { type Cost, type SchemeModel, score } from './schemes/scheme.js'
+import { SCHEME_MODELS, type SchemeName } from './schemes/models.js'
+import { type Cost, type KeyBits, score } from './schemes/scheme.js'
+
+/** What a user may settle. The planner settles the rest. */
+export interface Choices {
+  /** `lattice` by default. */
+  scheme?: SchemeName
+  /** A code's name, with any parameters to fix: `subcube` or `subcube:l=2,d=3`. The cheapest by default. */
+  code?: string
+  /** Only a code that serves every batch with certainty will do. */
+  exact?: boolean
+  /** The size of Paillier keys, 3072 by default. */
+  keyBits?: KeyBits
+}
 
 export interface Priced {
   code: BatchCode
   cost: Cost
 }
 
-/** Prices each option, passing over those that are refused. If all are, it throws the first refusal. */
-export function cheapest<T, P extends { cost: Cost }>(options: readonly T[], price: (option: T) => P): P {
-  let best: P | undefined
+/** Maps each option, passing over those that are refused. If all are, it throws the first refusal. */
+export function feasible<T, R>(options: readonly T[], attempt: (option: T) => R): R[] {
   let refusal: PirError | undefined
-  for (const option of options) {
+  const results = options.flatMap((option) => {
     try {
-      const priced = price(option)
-      if (!best || score(priced.cost) < score(best.cost)) best = priced
+      return [attempt(option)]
     } catch (error) {
       if (!(error instanceof PirError)) throw error
       refusal ??= error
+      return []
     }
-  }
-  if (best) return best
-  throw refusal ?? new PirError('INVALID_ARGUMENT', 'there is nothing to choose from')
+  })
+  if (refusal && results.length === 0) throw refusal
+  return results
 }
 
-function priceCode(code: BatchCode, model: SchemeModel, itemBytes: number): Priced {
-  const [{ shape }] = splitBuckets(code, itemBytes, 1)
-  const parameters = model.choose(shape)
+/** The first of the cheapest. */
+export function cheapest<P extends { cost: Cost }>(priced: readonly P[]): P {
+  return priced.reduce((best, next) => (score(next.cost) < score(best.cost) ? next : best))
+}
+
+function price(
+  code: BatchCode,
+  itemBytes: number,
+  { scheme = 'lattice', keyBits }: Choices,
+  shardCount: number,
+): Priced {
+  const model = SCHEME_MODELS[scheme]
+  const ranges = splitBuckets(code, itemBytes, Math.min(shardCount, code.bucketCount))
+  const { shape } = ranges[ranges.length - 1]
+  const parameters = model.choose(shape, keyBits)
   const cost = parameters === undefined ? undefined : model.cost(shape, parameters)
-  if (cost && Math.max(cost.queryBytes, cost.answerBytes) <= MAX_MESSAGE_BYTES) return { code, cost }
+  if (cost && shardCount * Math.max(cost.queryBytes, cost.answerBytes) <= MAX_MESSAGE_BYTES)
+    return { code, cost }
   throw new PirError(
     'LIMIT_EXCEEDED',
     `a batch of ${code.batchSize} items of ${itemBytes} bytes would need a message of over ${MAX_MESSAGE_BYTES} bytes; use smaller batches or records`,
   )
 }
 
-/** The cheapest code that a spec allows, among those that meet the failure bound and the limits. */
-export function chooseCode(spec: string, model: SchemeModel, target: CodeTarget, itemBytes: number): Priced {
-  const codes = candidateCodes(spec, target).filter((code) => code.guarantee.failureLog2 <= FAILURE_LOG2)
-  if (codes.length === 0) {
-    throw new PirError(
-      'INVALID_ARGUMENT',
-      `${spec} cannot serve batches of ${target.batchSize} with a failure bound of 2^${FAILURE_LOG2}`,
-    )
-  }
-  return cheapest(codes, (code) => priceCode(code, model, itemBytes))
+function soundCodes(spec: string, target: CodeTarget, exact = false): BatchCode[] {
+  const codes = candidateCodes(spec, target).filter(
+    ({ guarantee }) => guarantee.failureLog2 <= (exact ? -Infinity : FAILURE_LOG2),
+  )
+  if (codes.length > 0) return codes
+  const promise = exact ? 'with certainty' : `with a failure bound of 2^${FAILURE_LOG2}`
+  throw new PirError('INVALID_ARGUMENT', `${spec} cannot serve batches of ${target.batchSize} ${promise}`)
+}
+
+/** The cheapest sound code of each family that the choices allow. The cost is that of one shard. */
+export function priceFamilies(
+  target: CodeTarget,
+  itemBytes: number,
+  choices: Choices,
+  shardCount = 1,
+): Priced[] {
+  return feasible(choices.code === undefined ? Object.keys(CODE_FAMILIES) : [choices.code], (spec) =>
+    cheapest(
+      feasible(soundCodes(spec, target, choices.exact), (code) =>
+        price(code, itemBytes, choices, shardCount),
+      ),
+    ),
+  )
+}
+
+export function chooseCode(target: CodeTarget, itemBytes: number, choices: Choices): Priced {
+  return cheapest(priceFamilies(target, itemBytes, choices))
 }

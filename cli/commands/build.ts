@@ -4,16 +4,16 @@ import { buildFromSource, DEFAULT_BATCH_SIZE } from '../../server/build.js'
 import { saveDatabase } from '../../server/database-file.js'
 import { PirError } from '../../src/errors.js'
 import { MAX_BATCH_SIZE, MAX_RECORD_BYTES } from '../../src/limits.js'
-import { longRecordAdvice } from '../advice.js'
+import type { Choices } from '../../src/planner.js'
+import { adviceFor } from '../advice.js'
 import { describeDatabase } from '../describe.js'
 import { readSource, type SourceFlags } from '../input/source.js'
-import { addReadingOptions, checkStandardInput, integerOption } from '../options.js'
+import { addChoiceOptions, addReadingOptions, checkStandardInput, integerOption } from '../options.js'
 import { notice, print, progressReporter } from '../terminal.js'
 
-interface Flags extends SourceFlags {
+interface Flags extends SourceFlags, Choices {
   out: string
   batch: number
-  code?: string
 }
 
 async function checkDistinct(input: string, out: string): Promise<void> {
@@ -31,15 +31,15 @@ async function build(input: string, flags: Flags, command: Command): Promise<voi
   const onProgress = progressReporter()
   const { source, format } = await readSource(input, flags, { onNotice: notice, onProgress })
   const database = await buildFromSource(source, {
+    ...flags,
     batchSize: flags.batch,
-    code: flags.code,
     format,
     onProgress,
   })
-  const advice = longRecordAdvice(database, source.values)
+  const advice = adviceFor(database, source.values)
   await saveDatabase(database, flags.out)
   print(`wrote ${flags.out}`, ...describeDatabase(database.info))
-  if (advice) notice(advice)
+  advice.forEach(notice)
 }
 
 export function addBuild(program: Command): void {
@@ -54,7 +54,6 @@ export function addBuild(program: Command): void {
       integerOption(1, MAX_BATCH_SIZE),
       DEFAULT_BATCH_SIZE,
     )
-    .option('--code <spec>', 'the batch code, such as expander or expander:d=4')
     .optionsGroup('Keys:')
     .option('--key <column>', 'look records up by this column or JSON field')
     .option('--keys-only', 'store no values: a private membership test')
@@ -64,7 +63,7 @@ export function addBuild(program: Command): void {
     )
     .option('--skip-empty-keys', 'leave out records whose key is empty')
     .action(build)
-  addReadingOptions(command).addOption(
+  addReadingOptions(addChoiceOptions(command)).addOption(
     new Option('--record-size <bytes>', 'read the input as binary records of this size')
       .argParser(integerOption(1, MAX_RECORD_BYTES))
       .conflicts(['key', 'keysOnly', 'format', 'encoding', 'delimiter', 'headerLine']),

@@ -12,13 +12,18 @@ interface Flags extends KeysFileFlags {
   json?: boolean
 }
 
-async function get(url: string, flags: Flags, command: Command): Promise<void> {
+async function get(
+  url: string,
+  secondUrl: string | undefined,
+  flags: Flags,
+  command: Command,
+): Promise<void> {
   const { index, key = [], keysFile } = flags
   if (!index && key.length === 0 && keysFile === undefined)
     command.error('error: say what to fetch with --index, --key or --keys-file')
   if (keysFile !== undefined) checkStandardInput(command, keysFile, flags.format !== undefined)
 
-  const client = await connect(url)
+  const client = await connect(secondUrl === undefined ? url : [url, secondUrl])
   const keys =
     keysFile === undefined
       ? key
@@ -33,6 +38,7 @@ export function addGet(program: Command): void {
     .command('get')
     .description('fetch records without the server learning which')
     .argument('<url>', "the server's URL")
+    .argument('[second-url]', "the other server's, for the XOR scheme")
     .addOption(
       new Option('--index <list>', 'record numbers from 0, such as 0,7,9')
         .argParser(indexListOption)

@@ -37,7 +37,7 @@ export function isEncoding(name: string): boolean {
 function namedDecoder(name: string): Decoder {
   const unicode = /^utf-?(8|16le|16be)$/i.exec(name)
   if (!unicode) {
-    const decoder = iconv.getDecoder(name as iconv.Encoding)
+    const decoder = iconv.getDecoder(name)
     return (chunk) => {
       const text = (chunk ? decoder.write(chunk) : decoder.end()) ?? ''
       if (text.includes('\ufffd'))

@@ -37,6 +37,15 @@ export interface Kernels {
     matrix: Address,
     modulus: number,
   ): void
+  xorColumns(
+    sum: Address,
+    columns: Address,
+    columnBytes: number,
+    count: number,
+    selector: Address,
+    chosen: Address,
+  ): void
+  readAll(start: Address, bytes: number): number
   gatherDiagonal(
     poly: Address,
     words: Address,

@@ -22,6 +22,10 @@ export interface Cost {
   clientMs: number
 }
 
+/** The allow-list of Paillier key sizes. */
+export const KEY_BITS = [2048, 3072, 4096] as const
+export type KeyBits = (typeof KEY_BITS)[number]
+
 export interface Setup<P> {
   shape: Shape
   parameters: P
@@ -32,8 +36,8 @@ export interface Setup<P> {
 export interface SchemeModel<P = unknown> {
   /** How many servers hold a copy, and must not collude. */
   readonly serverCount: number
-  /** The cheapest parameters, or undefined if the shape is too large for any. */
-  choose(shape: Shape): P | undefined
+  /** The cheapest parameters, or undefined if the shape is too large for any. Only Paillier has a choice of keys. */
+  choose(shape: Shape, keyBits?: KeyBits): P | undefined
   /** Checks parameters from a manifest. It refuses any that are weak, or that do not fit the shape. */
   parse(shape: Shape, parameters: unknown): P
   cost(shape: Shape, parameters: P): Cost

@@ -28,7 +28,7 @@ describe.each(Object.keys(SCHEME_MODELS))('%s', (scheme) => {
 
   test('a damaged answer is an error, never "not found"', async () => {
     const { client, watcher } = await deploy(table, { scheme, batchSize: 3 })
-    watcher.alter = { response: (bytes) => bytes.fill(0, -8) }
+    watcher.alter = { response: (bytes) => bytes.map((byte, i) => (i < bytes.length - 8 ? byte : ~byte)) }
     await expect(client.lookup(['key 1'])).rejects.toMatchObject(failure('DECODING_FAILED'))
   })
 })

@@ -1,10 +1,12 @@
 // The privacy rules, as an observer of the wire sees them. Rule 2 is tested with the manifest.
 import { describe, expect, test, vi } from 'vitest'
-import { ExpanderCode } from '../../src/codes/expander/expander.js'
 import { PirError } from '../../src/errors.js'
+import { planBatch } from '../../src/reduction.js'
 import { SCHEME_MODELS } from '../../src/schemes/models.js'
 import { hex, randomRecords } from '../support/data.js'
 import { deploy, failure } from '../support/servers.js'
+
+vi.mock('../../src/reduction.js', { spy: true })
 
 const records = randomRecords(60, 8)
 
@@ -31,14 +33,12 @@ describe.each(Object.keys(SCHEME_MODELS))('%s', (scheme) => {
 
   test('if a later round cannot be planned, not even the first is sent', async () => {
     const { client, watcher } = await deploy(records, options)
-    const { plan } = ExpanderCode.prototype
-    const spy = vi.spyOn(ExpanderCode.prototype, 'plan').mockImplementation(function (requests) {
-      if (requests.includes(59)) throw new PirError('UNPLANNABLE_BATCH', 'crowded')
-      return plan.call(this, requests)
-    })
-    await expect(client.get([0, 1, 2, 3, 59]).finally(() => spy.mockRestore())).rejects.toMatchObject(
-      failure('UNPLANNABLE_BATCH'),
-    )
+    vi.mocked(planBatch)
+      .mockImplementationOnce(() => ({}))
+      .mockImplementationOnce(() => {
+        throw new PirError('UNPLANNABLE_BATCH', 'crowded')
+      })
+    await expect(client.get([0, 1, 2, 3, 59])).rejects.toMatchObject(failure('UNPLANNABLE_BATCH'))
     expect(watcher.log).toEqual([])
   })
 

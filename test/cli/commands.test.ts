@@ -88,6 +88,37 @@ test.each([
   ).toMatch(message)
 })
 
+test.each([
+  ['xor', 2, ['--code', 'subcube:l=2,d=2']],
+  ['paillier', 1, ['--exact', '--key-bits', '2048']],
+])('the %s scheme through the command', async (scheme, serverCount, flags) => {
+  writeFileSync(file('words.txt'), 'ant\nbee\ncat\ndog\neel\n')
+  const urls = [(await served(file('words.txt'), '--scheme', scheme, '--batch', '3', ...flags)).url]
+  if (serverCount === 2) {
+    const second = await startServer([file('db.pir')])
+    onTestFinished(() => second.stop())
+    urls.push(second.url)
+  }
+  expect(await getJson(urls.join(' '), '4,0,2')).toEqual(['eel', 'ant', 'cat'])
+})
+
+test('build warns that Paillier would be slow, with an estimate', async () => {
+  writeFileSync(file('large.bin'), Buffer.alloc(2 ** 20))
+  const { code, stderr } = await run('build large.bin --record-size 32 --scheme paillier --out slow.pir')
+  expect([code, stderr]).toEqual([0, expect.stringMatching(/slow, an estimated [\d.]+ \w+ on the server/)])
+})
+
+test('plan prints a table, or JSON', async () => {
+  const line = 'plan --records 1000 --record-size 8 --batch 4'
+  expect((await run(line)).stdout).toMatch(
+    /buckets[^]*\* lattice[^]*\* xor[^]*\* paillier[^]*downloading the whole database \(8 kB\) is cheaper/,
+  )
+  expect(JSON.parse((await run(`${line} --scheme xor --json`)).stdout).rows[0]).toMatchObject({
+    scheme: 'xor',
+    chosen: true,
+  })
+})
+
 test('records cannot drive the terminal', async () => {
   writeFileSync(file('hostile.txt'), '\x1b[2Jred\x07\u009b\u202e\n')
   const { url } = await served(file('hostile.txt'))

@@ -7,7 +7,7 @@ import { hex, randomRecords } from '../support/data.js'
 import { failure, thrownBy } from '../support/servers.js'
 
 const records = randomRecords(300, 20)
-const responder = await createResponder(await buildDatabase(records, { batchSize: 8 }))
+const responder = await createResponder(await buildDatabase(records, { batchSize: 8, code: 'expander' }))
 const codec = createCodec(responder.manifest)
 
 function edited(message, edit) {

@@ -2,6 +2,8 @@
 import { expect, onTestFinished } from 'vitest'
 import { connect } from '../../client/index.js'
 import { buildDatabase, serve } from '../../server/index.js'
+import { SCHEME_MODELS } from '../../src/schemes/models.js'
+import { range } from './data.js'
 
 export async function serveForTest(database, options = {}) {
   const server = await serve(database, { port: 0, ...options })
@@ -41,13 +43,20 @@ export function watchedFetch(origins = []) {
   return watcher
 }
 
+/** Builds, serves and connects. Paillier gets its smallest keys, to save time. */
 export async function deploy(records, options = {}) {
-  const database = await buildDatabase(records, options)
-  const server = await serveForTest(database)
-  const watcher = watchedFetch([server.url])
-  const client = await connect(server.url, { fetch: watcher.fetch })
+  const database = await buildDatabase(records, {
+    ...(options.scheme === 'paillier' && { keyBits: 2048 }),
+    ...options,
+  })
+  const servers = await Promise.all(
+    range(SCHEME_MODELS[database.info.scheme].serverCount).map(() => serveForTest(database)),
+  )
+  const urls = servers.map(({ url }) => url)
+  const watcher = watchedFetch(urls)
+  const client = await connect(urls, { fetch: watcher.fetch })
   watcher.view()
-  return { database, urls: [server.url], client, watcher }
+  return { database, urls, client, watcher }
 }
 
 export const failure = (code, message = /./) => ({

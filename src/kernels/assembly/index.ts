@@ -15,3 +15,4 @@ export {
   subtractScale,
 } from './polynomial'
 export { gatherDiagonal, scan, storeInput, storePlaintext } from './scan'
+export { readAll, xorColumns } from './xor'

@@ -1,0 +1,72 @@
+// The XOR scan against a plain read of the same memory, and the Paillier server against a term-by-term loop.
+import { bytesToNumberLE } from '@noble/curves/utils.js'
+import { PublicKey } from 'paillier-bigint'
+import { createManifest } from '../protocol/manifest.js'
+import { buildDatabase } from '../server/index.js'
+import { ItemTable } from '../src/item-table.js'
+import { loadKernels } from '../src/kernels/kernels.js'
+import { planBatch, recoverItem, symbolReader } from '../src/reduction.js'
+import { SCHEME_CLIENTS } from '../src/schemes/clients.js'
+import { sizesOf } from '../src/schemes/paillier/model.js'
+import { SCHEME_SERVERS } from '../src/schemes/servers.js'
+import { hex, randomRecords, range, seededRandom } from '../test/support/data.js'
+import { median, repeat, timed } from './timing.js'
+
+async function measure(scheme, recordCount, batchSize, runCount) {
+  const records = randomRecords(recordCount, 32)
+  const { description, items, info } = await buildDatabase(records, { scheme, batchSize })
+  const { code, shards } = createManifest(description, 1)
+  const [{ setup }] = shards
+  const [server, client] = [SCHEME_SERVERS[scheme], await SCHEME_CLIENTS[scheme]()]
+  const prepared = server.prepare(setup, symbolReader(code, items, 0), { slotCount: 1 })
+  const indices = seededRandom(scheme).distinct(batchSize, recordCount)
+  const plan = planBatch(code, indices)
+  const { messages, secret } = await client.query(setup, plan.positions)
+  const runs = await repeat(runCount, () => server.answer(setup, prepared, messages[0], 0))
+  const others = messages.slice(1).map((message) => server.answer(setup, prepared, message, 0))
+  const symbols = await client.decode(setup, secret, [runs[0].result, ...others])
+  const fetched = indices.map((index) => recoverItem(plan, index, symbols, 32))
+  if (String(hex(fetched)) !== String(hex(indices.map((index) => records[index]))))
+    throw new Error('wrong records')
+  return {
+    setup,
+    prepared,
+    query: messages[0],
+    ms: median(runs),
+    kB: (info.uploadBytes + info.downloadBytes) / 1000,
+  }
+}
+
+const xor = await measure('xor', 2 ** 20, 256, 31)
+const [{ memory }] = xor.prepared.parts
+const kernels = loadKernels(memory)
+const readMs = median(await repeat(31, () => kernels.readAll(0, memory.buffer.byteLength)))
+const rows = { 'xor, against a plain read': { ms: xor.ms, 'baseline ms': readMs, kB: xor.kB } }
+
+for (const batchSize of [1, 8]) {
+  const { setup, prepared, query, ms, kB } = await measure('paillier', 2048, batchSize, 1)
+  const { columnCount, rowCount, rowBytes, modulusBytes, cipherBytes } = sizesOf(
+    setup.shape,
+    setup.parameters,
+  )
+  const columns = new ItemTable(setup.shape.bucketCount * columnCount, rowCount * rowBytes, prepared)
+  const numberAt = (bytes, start, length) => bytesToNumberLE(bytes.subarray(start, start + length))
+  const n = numberAt(query, 0, modulusBytes)
+  const key = new PublicKey(n, n + 1n)
+  const termOf = (column, row) =>
+    key.multiply(
+      numberAt(query, modulusBytes + column * cipherBytes, cipherBytes),
+      numberAt(columns.at(column), row * rowBytes, rowBytes),
+    )
+  const loop = await timed(() =>
+    range(setup.shape.bucketCount * rowCount).map((i) =>
+      key.addition(
+        ...range(columnCount).map((column) =>
+          termOf(Math.floor(i / rowCount) * columnCount + column, i % rowCount),
+        ),
+      ),
+    ),
+  )
+  rows[`paillier, 64 KiB, k = ${batchSize}, against a loop`] = { ms, 'baseline ms': loop.ms, kB }
+}
+console.table(rows)

@@ -1,0 +1,49 @@
+// The server, or the servers that must not collude, that a client talks to.
+import { MANIFEST_ROUTE } from '../protocol/http.js'
+import { type Manifest, parseManifest } from '../protocol/manifest.js'
+import { equalBytes } from '../src/bytes.js'
+import { PirError } from '../src/errors.js'
+import { MAX_MANIFEST_BYTES } from '../src/limits.js'
+import { SCHEME_MODELS } from '../src/schemes/models.js'
+import type { Transport } from './transport.js'
+
+/** The names of loopback count as one host, and a final dot changes no name. */
+function originOf({ base }: Transport): string {
+  const { protocol, hostname, port } = new URL(base)
+  return `${protocol}//${hostname.replace(/\.$/, '').replace(/^(localhost|\[::1\])$/, '127.0.0.1')}:${port}`
+}
+
+export function checkServers(servers: readonly Transport[]): void {
+  if (servers.length === 0) throw new PirError('INVALID_ARGUMENT', 'connect needs a URL')
+  if (new Set(servers.map(originOf)).size < servers.length) {
+    throw new PirError(
+      'INVALID_ARGUMENT',
+      'the URLs have the same origin, and a server that sees both queries learns what was asked',
+    )
+  }
+}
+
+/** The manifest that all the servers agree on. */
+export async function fetchManifest(servers: readonly Transport[]): Promise<Manifest> {
+  const [first, ...others] = await Promise.all(
+    servers.map((server) =>
+      server.exchange({ route: MANIFEST_ROUTE, maxBytes: MAX_MANIFEST_BYTES, tooLong: 'INVALID_MANIFEST' }),
+    ),
+  )
+  const manifest = parseManifest(first)
+  const { scheme } = manifest.database
+  const { serverCount } = SCHEME_MODELS[scheme]
+  if (servers.length !== serverCount) {
+    throw new PirError(
+      'INVALID_ARGUMENT',
+      `the ${scheme} scheme takes ${serverCount === 1 ? 'one URL' : `the URLs of ${serverCount} servers`}, got ${servers.length}`,
+    )
+  }
+  if (!others.every((other) => equalBytes(other, first))) {
+    throw new PirError(
+      'VERSION_MISMATCH',
+      'the servers hold different versions of the database; both must serve copies of one file',
+    )
+  }
+  return manifest
+}

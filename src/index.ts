@@ -1,2 +1,0 @@
-// The `batchpir` entry point.
-export { PirError, type PirErrorCode } from './errors.js'

@@ -1,0 +1,102 @@
+import { expect, test, vi } from 'vitest'
+import { connect } from '../../client/index.js'
+import { buildDatabase } from '../../server/index.js'
+import { xorClient } from '../../src/schemes/xor/client.js'
+import { xorModel } from '../../src/schemes/xor/model.js'
+import { prepare, xorServer } from '../../src/schemes/xor/server.js'
+import { hex, randomRecords, range, seededRandom } from '../support/data.js'
+import { deploy, failure, serveForTest } from '../support/servers.js'
+
+const shapeOf = (bucketCount, bucketSize, symbolBytes) => ({
+  bucketCount,
+  bucketSize,
+  symbolBytes,
+  failureLog2: -40,
+})
+
+test("each server's view is exactly uniform, whatever is asked", async () => {
+  const setup = { shape: shapeOf(1, 14, 1), parameters: { symbolsPerColumn: 2 } }
+  let coins = 0
+  const source = vi.spyOn(crypto, 'getRandomValues').mockImplementation((bytes) => bytes.fill(coins))
+  for (const position of range(14)) {
+    const views = [new Set(), new Set()]
+    for (coins = 0; coins < 256; coins++) {
+      ;(await xorClient.query(setup, [position])).messages.forEach((message, server) =>
+        views[server].add(message[0]),
+      )
+    }
+    expect(views.map((view) => view.size)).toEqual([256, 256])
+  }
+  source.mockRestore()
+})
+
+test('every byte of a long query comes from the secure source', async () => {
+  const source = vi.spyOn(crypto, 'getRandomValues').mockImplementation((bytes) => bytes.fill(0xa5))
+  const { messages } = await xorClient.query(
+    { shape: shapeOf(3, 400_000, 1), parameters: { symbolsPerColumn: 1 } },
+    [0, 1, 2],
+  )
+  source.mockRestore()
+  expect([messages[0].length, new Set(messages[0])]).toEqual([150_000, new Set([0xa5])])
+})
+
+test.each([
+  [shapeOf(5, 37, 7), 3, undefined],
+  [shapeOf(2, 70_000, 3), 1, 2 ** 18],
+])(
+  'the scan equals a plain loop, across slabs and memories (%#)',
+  (shape, symbolsPerColumn, bytesPerMemory) => {
+    const random = seededRandom('scan')
+    const columnBytes = symbolsPerColumn * shape.symbolBytes
+    const columnCount = Math.ceil(shape.bucketSize / symbolsPerColumn)
+    const buckets = range(shape.bucketCount).map(() =>
+      randomRecords(columnCount, columnBytes, random.below(1e9)),
+    )
+    const read = (bucket, first, _, target, offset) =>
+      new Uint8Array(target.buffer, target.byteOffset + offset).set(buckets[bucket][first / symbolsPerColumn])
+    const setup = { shape, parameters: { symbolsPerColumn } }
+    const prepared = prepare(setup, read, { slotCount: 1 }, bytesPerMemory)
+    const selectors = buckets.map(() => random.bytes(Math.ceil(columnCount / 8)))
+    const expected = buckets.map((columns, bucket) =>
+      columns
+        .filter((_, i) => (selectors[bucket][i >> 3] >> (i & 7)) & 1)
+        .reduce((sum, column) => sum.map((byte, i) => byte ^ column[i])),
+    )
+    expect(prepared.parts.length > 1).toBe(bytesPerMemory !== undefined)
+    expect(hex([xorServer.answer(setup, prepared, Buffer.concat(selectors), 0)])).toEqual(
+      hex([Buffer.concat(expected)]),
+    )
+  },
+)
+
+test('traffic grows as the square root of a bucket', () => {
+  const trafficOf = (shape, cost = xorModel.cost(shape, xorModel.choose(shape))) =>
+    cost.queryBytes + cost.answerBytes
+  expect(trafficOf(shapeOf(8, 1e6, 32)) / trafficOf(shapeOf(8, 1e4, 32))).toBeLessThan(12)
+})
+
+test('the client refuses one server, one origin twice, and two versions', async () => {
+  const records = randomRecords(20, 4)
+  const [a, b] = (await deploy(records, { scheme: 'xor' })).urls
+  const rebuilt = await serveForTest(await buildDatabase(records, { scheme: 'xor' }))
+  const [lattice] = (await deploy(records)).urls
+  for (const [urls, code, message] of [
+    [a, 'INVALID_ARGUMENT', /2 servers, got 1/],
+    [[a, `${a}/`], 'INVALID_ARGUMENT', /same origin/],
+    [[a, a.replace('127.0.0.1', 'localhost')], 'INVALID_ARGUMENT', /same origin/],
+    [[a, rebuilt.url], 'VERSION_MISMATCH', /different versions/],
+    [[lattice, b], 'INVALID_ARGUMENT', /one URL/],
+  ]) {
+    await expect(connect(urls)).rejects.toMatchObject(failure(code, message))
+  }
+})
+
+test('both servers are asked at once', async () => {
+  const { urls } = await deploy(randomRecords(20, 4), { scheme: 'xor' })
+  const events = []
+  const client = await connect(urls, {
+    fetch: (url, init) => (events.push('ask'), fetch(url, init).finally(() => events.push('hear'))),
+  })
+  await client.get([1])
+  expect(events.slice(-4)).toEqual(['ask', 'ask', 'hear', 'hear'])
+})
