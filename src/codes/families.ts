@@ -1,11 +1,20 @@
 // The table of constructions, and the way from a spec to a code.
 import { checkChoice, PirError } from '../errors.js'
 import type { BatchCode, CodeFamily, CodeParameters, CodeTarget } from './code.js'
-import { expanderFamily } from './expander/expander.js'
+import { expanderAllFamily, expanderFamily } from './expander/expander.js'
+import { hashingFamily } from './hashing.js'
+import { replicationFamily } from './replication.js'
 import { parseSpec } from './spec.js'
+import { subcubeFamily } from './subcube.js'
+import { subsetFamily } from './subset/subset.js'
 
 export const CODE_FAMILIES: Readonly<Record<string, CodeFamily>> = {
   expander: expanderFamily,
+  'expander-all': expanderAllFamily,
+  subcube: subcubeFamily,
+  subset: subsetFamily,
+  replication: replicationFamily,
+  hashing: hashingFamily,
 }
 
 function resolve(spec: string): { family: CodeFamily; parameters: CodeParameters } {

@@ -2,6 +2,7 @@
 // (n, N, k, m, t): records, stored symbols, batch size, buckets, and reads to a bucket.
 import { checkInteger } from '../errors.js'
 import { MAX_BUCKET_COUNT, MAX_RECORD_COUNT } from '../limits.js'
+import { leastPassing } from '../math/search.js'
 import { checkBucketCount, checkKind, checkRequests } from './checks.js'
 import type { Code, GuaranteeKind, MultisetCode, Read, Term } from './code.js'
 
@@ -26,7 +27,7 @@ export function derive<Kind extends GuaranteeKind>(
 }
 
 /** The guarantee of a code that plans `times` batches of another for each of its own. */
-function repeated<Kind extends GuaranteeKind>(
+export function repeatedGuarantee<Kind extends GuaranteeKind>(
   { guarantee }: Code<Kind>,
   times: number,
 ): Code<Kind>['guarantee'] {
@@ -75,7 +76,7 @@ export function allowReads<Kind extends GuaranteeKind>(code: Code<Kind>, factor:
     spec: `allowReads(${code.spec},${factor})`,
     batchSize: factor * k,
     readsPerBucket: factor * code.readsPerBucket,
-    guarantee: repeated(code, factor),
+    guarantee: repeatedGuarantee(code, factor),
     plan: (requests) =>
       Array.from({ length: Math.ceil(requests.length / k) }, (_, i) =>
         code.plan(requests.slice(i * k, (i + 1) * k)),
@@ -86,27 +87,31 @@ export function allowReads<Kind extends GuaranteeKind>(code: Code<Kind>, factor:
 /** Lemma 2.4(2): (n, N, k, m, t) gives (n, N, k, ⌈m/factor⌉, factor·t), by joining buckets end to end. */
 export function mergeBuckets<Kind extends GuaranteeKind>(code: Code<Kind>, factor: number): Code<Kind> {
   checkInteger('factor', factor, 1, code.bucketCount)
-  const sizeOfRun = (first: number, end: number): number => {
-    let size = 0
-    for (let bucket = first; bucket < Math.min(end, code.bucketCount); bucket++)
-      size += code.bucketSize(bucket)
-    return size
+  const lastOf = (merged: number): number => Math.min((merged + 1) * factor, code.bucketCount) - 1
+  // Where each bucket ends within its merged one. Adding sizes up for every symbol would be quadratic in `factor`.
+  let ends: Float64Array | undefined
+  function endOf(bucket: number): number {
+    if (!ends) {
+      ends = new Float64Array(code.bucketCount)
+      for (let i = 0; i < ends.length; i++)
+        ends[i] = (i % factor === 0 ? 0 : ends[i - 1]) + code.bucketSize(i)
+    }
+    return ends[bucket]
   }
+  const startOf = (bucket: number): number => (bucket % factor === 0 ? 0 : endOf(bucket - 1))
   const merge = ({ bucket, position, coefficient }: Read): Read => ({
     bucket: Math.floor(bucket / factor),
-    position: sizeOfRun(bucket - (bucket % factor), bucket) + position,
+    position: startOf(bucket) + position,
     coefficient,
   })
   return derive(code, {
     spec: `mergeBuckets(${code.spec},${factor})`,
     bucketCount: Math.ceil(code.bucketCount / factor),
     readsPerBucket: factor * code.readsPerBucket,
-    bucketSize: (merged) => sizeOfRun(merged * factor, (merged + 1) * factor),
+    bucketSize: (merged) => endOf(lastOf(merged)),
     terms(merged, position) {
-      let bucket = merged * factor
-      while (position >= code.bucketSize(bucket) && bucket + 1 < code.bucketCount)
-        position -= code.bucketSize(bucket++)
-      return code.terms(bucket, position)
+      const bucket = leastPassing(merged * factor, lastOf(merged), (i) => endOf(i) > position)
+      return bucket === undefined ? [] : code.terms(bucket, position - startOf(bucket))
     },
     plan: (requests) => code.plan(requests).map((reads) => reads.map(merge)),
   })
@@ -122,10 +127,14 @@ export function spreadReads<Kind extends GuaranteeKind>(code: Code<Kind>): Code<
     bucketSize: (bucket) => code.bucketSize(bucket % m),
     terms: (bucket, position) => code.terms(bucket % m, position),
     plan(requests) {
-      const uses = new Map<number, number>()
+      // Distinct requests may share a symbol, which counts as one read and so must stay in one copy.
+      const mayShare = code.guarantee.kind === 'distinct'
+      const uses = new Map<number, Map<number, number>>()
       const spread = (read: Read): Read => {
-        const copy = uses.get(read.bucket) ?? 0
-        uses.set(read.bucket, copy + 1)
+        const copies = uses.get(read.bucket) ?? new Map<number, number>()
+        const key = mayShare ? read.position : copies.size
+        const copy = copies.get(key) ?? copies.size
+        uses.set(read.bucket, copies.set(key, copy))
         return { ...read, bucket: copy * m + read.bucket }
       }
       return code.plan(requests).map((reads) => reads.map(spread))

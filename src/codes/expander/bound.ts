@@ -59,6 +59,22 @@ function termOfSkippedPart({ d, p, b }: Graph, s: number): number {
   return sum(p, s - 1, 1, 0)
 }
 
+/** The term for sets of s, tightened if that could matter beside the `total` of the larger sets. */
+function termOf(graph: Graph, s: number, poolSize: number, total: number): number {
+  const { d, p } = graph
+  const sets = logBinomial(poolSize, s)
+  const term = sets + relaxedTerm(graph, s)
+  const matters = term > NEGLIGIBLE && term < HOPELESS && total < HOPELESS && s <= MAX_TIGHT_SIZE
+  if (p === d && (matters || s <= ALWAYS_TIGHT_SIZE)) return sets + termOfAllParts(graph, s)
+  return p > d && s <= d + 3 ? sets + termOfSkippedPart(graph, s) : term
+}
+
+/** The greater of the bound's first and last terms: never above it, seldom far below, and quick for any k. */
+export function endTermLog2(graph: Graph, k: number, poolSize: number): number {
+  if (k <= graph.d) return -Infinity
+  return Math.max(...[graph.d + 1, k].map((s) => termOf(graph, s, poolSize, -Infinity))) / Math.LN2
+}
+
 /**
  * log2 of the probability, over the seed, that some k of `poolSize` given records cannot be matched to buckets.
  * The pool is k itself for one fixed batch, and every record for all batches at once.
@@ -68,12 +84,7 @@ export function hallFailureLog2(graph: Graph, k: number, poolSize: number): numb
   if (k > p * b) return 0
   let total = -Infinity
   for (let s = k; s > d; s--) {
-    const sets = logBinomial(poolSize, s)
-    let term = sets + relaxedTerm(graph, s)
-    const matters = term > NEGLIGIBLE && term < HOPELESS && total < HOPELESS && s <= MAX_TIGHT_SIZE
-    if (p === d && (matters || s <= ALWAYS_TIGHT_SIZE)) term = sets + termOfAllParts(graph, s)
-    else if (p > d && s <= d + 3) term = sets + termOfSkippedPart(graph, s)
-    total = logAdd(total, term)
+    total = logAdd(total, termOf(graph, s, poolSize, total))
     if (total >= 0) return 0
   }
   return total / Math.LN2

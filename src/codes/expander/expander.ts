@@ -5,20 +5,25 @@
 // buckets are exactly equal and a client needs no table. With p = d every part holds every record. With
 // p = d+1 the records fall into p equal pseudorandom classes, and class c skips part c: two records then
 // share all their buckets less often, so that a smaller m meets the same bound.
+//
+// `expander` is sized for one batch that does not depend on the seed. `expander-all` places records in the same
+// way, but is sized for every batch at once, as in Theorem 3.1.
 import { checkInteger, PirError } from '../../errors.js'
 import { FAILURE_LOG2, MAX_BUCKET_COUNT } from '../../limits.js'
 import { matchAll } from '../../math/matching.js'
 import { createPermutation, type Permutation } from '../../math/permutation.js'
 import { leastPassing } from '../../math/search.js'
 import { checkRequests } from '../checks.js'
-import type { BatchCode, CodeFamily, CodeParameters, CodeTarget, Guarantee, Read, Term } from '../code.js'
+import type { Code, CodeFamily, CodeParameters, CodeTarget, Guarantee, Read, Term } from '../code.js'
 import { formatSpec } from '../spec.js'
-import { type Graph, hallFailureLog2 } from './bound.js'
+import { endTermLog2, type Graph, hallFailureLog2 } from './bound.js'
 
 const MAX_DEGREE = 32
 const DEGREES_TO_TRY = [1, 2, 3, 4, 5, 6]
+/** For all batches m grows as n^(1/(d−1)), so large databases are worth more copies. */
+const DEGREES_FOR_ALL_BATCHES = [...DEGREES_TO_TRY, 8, 12]
 
-export class ExpanderCode implements BatchCode {
+export class ExpanderCode implements Code<'distinct'> {
   readonly spec: string
   readonly recordCount: number
   readonly batchSize: number
@@ -35,18 +40,19 @@ export class ExpanderCode implements BatchCode {
   constructor(
     private readonly graph: Graph,
     { recordCount, batchSize, seed }: CodeTarget,
+    allBatches: boolean,
   ) {
     const { d, p, b } = graph
     const k = Math.min(batchSize, recordCount)
-    this.spec = formatSpec('expander', { d, p, m: p * b })
+    this.spec = formatSpec(allBatches ? 'expander-all' : 'expander', { d, p, m: p * b })
     this.recordCount = recordCount
     this.batchSize = batchSize
     this.bucketCount = p * b
     this.guarantee = {
       kind: 'distinct',
-      source: 'Ishai et al., §3.1',
-      failureLog2: hallFailureLog2(graph, k, k),
-      chance: 'one batch',
+      source: allBatches ? 'Ishai et al., Theorem 3.1' : 'Ishai et al., §3.1',
+      failureLog2: hallFailureLog2(graph, k, allBatches ? recordCount : k),
+      chance: allBatches ? 'all batches' : 'one batch',
     }
     this.classSize = Math.ceil(recordCount / p)
     this.partSize = p === d ? recordCount : d * this.classSize
@@ -123,34 +129,61 @@ function graphOf({ d, p, m }: CodeParameters): Graph {
 
 /** The fewest buckets that fail one batch of k (or any from a pool) with probability at most 2^-40. */
 export function leastBucketCount(d: number, p: number, k: number, poolSize: number): number | undefined {
-  const passes = (b: number): boolean => hallFailureLog2({ d, p, b }, k, poolSize) <= FAILURE_LOG2
-  const b = leastPassing(Math.ceil(k / p), Math.floor(MAX_BUCKET_COUNT / p), passes)
-  return b === undefined ? undefined : p * b
+  const passes = (bound: typeof hallFailureLog2, b: number): boolean =>
+    bound({ d, p, b }, k, poolSize) <= FAILURE_LOG2
+  const most = Math.floor(MAX_BUCKET_COUNT / p)
+  // The whole bound has k terms, so it is tried only from where two of them allow.
+  const start = leastPassing(Math.ceil(k / p), most, (b) => passes(endTermLog2, b))
+  if (start === undefined) return undefined
+  const extra = leastPassing(0, most - start, (more) => passes(hallFailureLog2, start + more))
+  return extra === undefined ? undefined : p * (start + extra)
 }
 
-function candidates(
+function shapesToTry(fixed: Partial<CodeParameters>, allBatches: boolean): { d: number; p: number }[] {
+  const open = allBatches ? DEGREES_FOR_ALL_BATCHES : DEGREES_TO_TRY
+  const degrees =
+    fixed.d !== undefined ? [fixed.d] : fixed.p !== undefined ? [fixed.p, fixed.p - 1 || 1] : open
+  return degrees.flatMap((d) => (fixed.p !== undefined ? [fixed.p] : [d, d + 1]).map((p) => ({ d, p })))
+}
+
+export function expanderCandidates(
   fixed: Partial<CodeParameters>,
   { recordCount, batchSize }: CodeTarget,
+  allBatches: boolean,
 ): CodeParameters[] {
   const k = Math.min(batchSize, recordCount)
-  const degrees =
-    fixed.d !== undefined ? [fixed.d] : fixed.p !== undefined ? [fixed.p, fixed.p - 1 || 1] : DEGREES_TO_TRY
-  return degrees.flatMap((d) =>
-    (fixed.p !== undefined ? [fixed.p] : [d, d + 1]).flatMap((p) => {
-      checkParts(d, p)
-      if (fixed.m !== undefined)
-        return fixed.m % p === 0 || p === (fixed.p ?? fixed.d) ? [{ d, p, m: fixed.m }] : []
-      const least = leastBucketCount(d, p, k, k)
-      if (least === undefined) return []
-      // Schemes that pack buckets side by side waste the least room just under a power of two.
-      const round = p * Math.floor(2 ** Math.ceil(Math.log2(least)) / p)
-      return [...new Set([least, round])].map((m) => ({ d, p, m }))
-    }),
-  )
+  const shapes = shapesToTry(fixed, allBatches)
+  for (const { d, p } of shapes) checkParts(d, p)
+  const { m } = fixed
+  if (m !== undefined) {
+    const dividing = shapes.filter(({ p }) => m % p === 0)
+    // If none divides, creating the first explains which m would.
+    return (dividing.length > 0 ? dividing : [shapes[0]]).map((shape) => ({ ...shape, m }))
+  }
+  return shapes.flatMap(({ d, p }) => {
+    const least = leastBucketCount(d, p, k, allBatches ? recordCount : k)
+    if (least === undefined) return []
+    // Schemes that pack buckets side by side waste the least room just under a power of two.
+    const round = p * Math.floor(2 ** Math.ceil(Math.log2(least)) / p)
+    return [...new Set([least, round])].map((m) => ({ d, p, m }))
+  })
 }
 
-export const expanderFamily: CodeFamily = {
-  letters: ['d', 'p', 'm'],
-  candidates,
-  create: (parameters, target) => new ExpanderCode(graphOf(parameters), target),
+export function createExpander(
+  parameters: CodeParameters,
+  target: CodeTarget,
+  allBatches: boolean,
+): Code<'distinct'> {
+  return new ExpanderCode(graphOf(parameters), target, allBatches)
 }
+
+function familyOf(allBatches: boolean): CodeFamily {
+  return {
+    letters: ['d', 'p', 'm'],
+    candidates: (fixed, target) => expanderCandidates(fixed, target, allBatches),
+    create: (parameters, target) => createExpander(parameters, target, allBatches),
+  }
+}
+
+export const expanderFamily: CodeFamily = familyOf(false)
+export const expanderAllFamily: CodeFamily = familyOf(true)

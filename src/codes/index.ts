@@ -1,0 +1,11 @@
+// The `batchpir/codes` entry point: batch codes on their own, with no cryptography.
+export type { BatchCode, Code, Guarantee, GuaranteeKind, MultisetCode, Read, Term } from './code.js'
+export { compose } from './compose.js'
+export { decode, encode } from './encoding.js'
+export { expanderCode, type ExpanderOptions } from './expander/choose.js'
+export { hashingCode, type HashingOptions } from './hashing.js'
+export { allowReads, gadget, mergeBuckets, spreadReads } from './operators.js'
+export { replicationCode } from './replication.js'
+export { subcubeCode } from './subcube.js'
+export { randomizedSubsetCode, type RandomizedSubsetOptions } from './subset/randomized.js'
+export { subsetCode } from './subset/subset.js'
