@@ -10,7 +10,7 @@ export function describeDatabase(info: DatabaseInfo): string[] {
     ['format', format.kind === 'table' ? `table: ${format.columns.join(', ')}` : format.kind],
     ['fetched by', info.keyed ? `key${'keyField' in format ? ` (${format.keyField})` : ''}` : 'index'],
     ['batch size', formatCount(info.batchSize)],
-    ['scheme', info.scheme],
+    ['scheme', info.oblivious ? `${info.scheme}, oblivious` : info.scheme],
     ['code', `${info.code} (${formatCount(info.bucketCount)} buckets)`],
     ['a batch fails', formatFailure(info.failureLog2)],
     ['a batch costs', `${formatBytes(info.uploadBytes)} up, ${formatBytes(info.downloadBytes)} down`],

@@ -6,9 +6,11 @@ import { messageOf } from '../src/errors.js'
 import { addBuild } from './commands/build.js'
 import { addDemo } from './commands/demo.js'
 import { addGet } from './commands/get.js'
+import { addGrant } from './commands/grant.js'
 import { addInspect } from './commands/inspect.js'
 import { addPlan } from './commands/plan.js'
 import { addServe } from './commands/serve.js'
+import { addSubset } from './commands/subset.js'
 import { note } from './terminal.js'
 
 const { version } = createRequire(import.meta.url)('batchpir/package.json') as { version: string }
@@ -18,7 +20,7 @@ const program = new Command('batchpir')
   .version(version)
   .exitOverride()
   .configureOutput({ outputError: (message) => note(message.trim().replaceAll('\n', ' ')) })
-for (const add of [addDemo, addPlan, addBuild, addInspect, addServe, addGet]) add(program)
+for (const add of [addDemo, addPlan, addBuild, addInspect, addGrant, addServe, addGet, addSubset]) add(program)
 
 // A reader such as `head` may stop early, which is no failure.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

@@ -25,21 +25,22 @@ export interface Round<T> {
   plan: BatchPlan
 }
 
-/**
- * Plans every round before any is sent. Their number follows the count alone, repeats included, and
- * asking for nothing still takes one.
- */
+/** Their number follows the count alone, repeats included, and asking for nothing still takes one. */
+export function batchesOf<T>(list: readonly T[], batchSize: number): T[][] {
+  return Array.from({ length: Math.max(1, Math.ceil(list.length / batchSize)) }, (_, i) =>
+    list.slice(i * batchSize, (i + 1) * batchSize),
+  )
+}
+
+/** Plans every round before any is sent. */
 export function planRounds<T>({ database, code }: Manifest, wanted: readonly Wanted<T>[]): Round<T>[] {
-  return Array.from({ length: Math.max(1, Math.ceil(wanted.length / database.batchSize)) }, (_, round) => {
-    const batch = wanted.slice(round * database.batchSize, (round + 1) * database.batchSize)
-    return {
-      wanted: batch,
-      plan: planBatch(
-        code,
-        batch.flatMap(({ items }) => items),
-      ),
-    }
-  })
+  return batchesOf(wanted, database.batchSize).map((batch) => ({
+    wanted: batch,
+    plan: planBatch(
+      code,
+      batch.flatMap(({ items }) => items),
+    ),
+  }))
 }
 
 export async function encryptRound<T>(manifest: Manifest, { wanted, plan }: Round<T>): Promise<Query<T>> {

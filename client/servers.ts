@@ -24,10 +24,15 @@ export function checkServers(servers: readonly Transport[]): void {
 }
 
 /** The manifest that all the servers agree on. */
-export async function fetchManifest(servers: readonly Transport[]): Promise<Manifest> {
+export async function fetchManifest(servers: readonly Transport[], signal?: AbortSignal): Promise<Manifest> {
   const [first, ...others] = await Promise.all(
     servers.map((server) =>
-      server.exchange({ route: MANIFEST_ROUTE, maxBytes: MAX_MANIFEST_BYTES, tooLong: 'INVALID_MANIFEST' }),
+      server.exchange({
+        route: MANIFEST_ROUTE,
+        maxBytes: MAX_MANIFEST_BYTES,
+        tooLong: 'INVALID_MANIFEST',
+        signal,
+      }),
     ),
   )
   const manifest = parseManifest(first)

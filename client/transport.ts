@@ -1,24 +1,51 @@
-// HTTP exchanges with one server. Every response is read up to a limit that the caller knows beforehand.
-import { concatBytes } from '@noble/hashes/utils.js'
+// HTTP exchanges with one server: bounded in size, in time and in retries.
 import { CONTENT_TYPE, ERROR_STATUS } from '../protocol/http.js'
 import { messageOf, PirError, type PirErrorCode, show } from '../src/errors.js'
+import { backoffMs, sleep, untilAborted } from './waiting.js'
 
 export type Fetch = (url: string, init: RequestInit) => Promise<Response>
 
+export const DEFAULT_RETRIES = 4
 const MAX_ERROR_BYTES = 4096
+const BASE_TIMEOUT_MS = 30_000
+/** The slowest link that the default timeout allows for. */
+const SLOW_BYTES_PER_MS = 50
+const MAX_RETRY_AFTER_MS = 10_000
+const TRANSIENT: readonly PirErrorCode[] = ['NETWORK', 'TIMEOUT', 'UNAVAILABLE']
+/** What a status means when the body does not say, as a proxy's does not. */
+const STATUS_CODES: Partial<Record<number, PirErrorCode>> = {
+  401: 'UNAUTHORIZED',
+  403: 'UNAUTHORIZED',
+  408: 'TIMEOUT',
+  429: 'UNAVAILABLE',
+  502: 'UNAVAILABLE',
+  503: 'UNAVAILABLE',
+  504: 'TIMEOUT',
+}
+
+export interface Patience {
+  /** For one attempt at one request. By default 30 s, and more for large or slow batches. */
+  timeoutMs?: number
+  /** How often a request is sent again after a network fault, a timeout or an overloaded server. 4 by default. */
+  retries?: number
+}
 
 export interface Exchange {
   route: string
   body?: Uint8Array
+  token?: string
   maxBytes: number
   /** What a longer response means. */
   tooLong: PirErrorCode
+  /** How long the server may need to work. */
+  workMs?: number
+  signal?: AbortSignal
 }
 
 /** The body, or undefined as soon as it passes the limit. */
 async function readBody(response: Response, maxBytes: number): Promise<Uint8Array | undefined> {
   const reader = response.body?.getReader()
-  const chunks: Uint8Array[] = []
+  const chunks: Uint8Array<ArrayBuffer>[] = []
   let length = 0
   for (let chunk = await reader?.read(); chunk && !chunk.done; chunk = await reader?.read()) {
     length += chunk.value.length
@@ -28,14 +55,17 @@ async function readBody(response: Response, maxBytes: number): Promise<Uint8Arra
     }
     chunks.push(chunk.value)
   }
-  return concatBytes(...chunks)
+  const body = new Uint8Array(length)
+  chunks.reduce((offset, chunk) => (body.set(chunk, offset), offset + chunk.length), 0)
+  return body
 }
 
 function refusalOf(url: string, status: number, body: Uint8Array | undefined): PirError {
-  // A query can be too large only for a manifest other than the one that it was made from.
-  if (status === 413) return new PirError('VERSION_MISMATCH', `${url} refused the query as too large`)
   try {
     const { code, message } = JSON.parse(new TextDecoder().decode(body)) as Record<string, unknown>
+    // A client's request can be too large only for a manifest other than the one that it was made from.
+    if (status === 413 && code === 'INVALID_REQUEST')
+      return new PirError('VERSION_MISMATCH', `${url} refused the request as too large`)
     if (typeof code === 'string' && typeof message === 'string') {
       const known = Object.hasOwn(ERROR_STATUS, code) ? (code as PirErrorCode) : 'SERVER_ERROR'
       return new PirError(known, `${url} answered ${status}: ${message}`)
@@ -43,10 +73,9 @@ function refusalOf(url: string, status: number, body: Uint8Array | undefined): P
   } catch {
     // Proxies and other servers have error pages of their own.
   }
-  return new PirError(
-    'SERVER_ERROR',
-    `${url} answered ${status}${status === 404 ? '; is it a batchpir server?' : ''}`,
-  )
+  const hint =
+    { 404: '; is it a batchpir server?', 413: '; does a proxy limit the size of requests?' }[status] ?? ''
+  return new PirError(STATUS_CODES[status] ?? 'SERVER_ERROR', `${url} answered ${status}${hint}`)
 }
 
 export class Transport {
@@ -55,6 +84,7 @@ export class Transport {
   constructor(
     url: string | URL,
     private readonly fetch: Fetch,
+    private readonly patience: Patience = {},
   ) {
     const parsed = URL.canParse(url) ? new URL(url) : undefined
     if (!parsed || !['http:', 'https:'].includes(parsed.protocol)) {
@@ -63,26 +93,80 @@ export class Transport {
         `a server's URL must start with http:// or https://, got ${show(url)}`,
       )
     }
+    if (parsed.username || parsed.password) {
+      throw new PirError(
+        'INVALID_ARGUMENT',
+        "a server's URL cannot carry a password; add it in the fetch option",
+      )
+    }
     this.base = parsed.origin + parsed.pathname.replace(/\/+$/, '')
   }
 
-  async exchange({ route, body, maxBytes, tooLong }: Exchange): Promise<Uint8Array> {
+  /** A retry sends the very same bytes, which tells the server nothing new and spends no second grant. */
+  async exchange(exchange: Exchange): Promise<Uint8Array> {
+    for (let attempt = 0; ; attempt++) {
+      const asked = { waitMs: 0 }
+      try {
+        return await this.attempt(exchange, asked)
+      } catch (error) {
+        if (
+          !TRANSIENT.includes((error as PirError).code) ||
+          attempt >= (this.patience.retries ?? DEFAULT_RETRIES)
+        )
+          throw error
+        await sleep(asked.waitMs + backoffMs(attempt), exchange.signal)
+      }
+    }
+  }
+
+  private async attempt(exchange: Exchange, asked: { waitMs: number }): Promise<Uint8Array> {
+    const { route, body, token, maxBytes, tooLong, workMs = 0 } = exchange
     const url = this.base + route
+    const transferMs = body ? (body.length + maxBytes) / SLOW_BYTES_PER_MS : 0
+    const timeoutMs = Math.min(
+      2 ** 31 - 1,
+      Math.ceil(this.patience.timeoutMs ?? BASE_TIMEOUT_MS + workMs + transferMs),
+    )
+    const headers = {
+      ...(body && { 'content-type': CONTENT_TYPE }),
+      ...(token && { authorization: `Bearer ${token}` }),
+    }
     const { fetch } = this
-    const init: RequestInit = body
-      ? { method: 'POST', headers: { 'content-type': CONTENT_TYPE }, body: body as BodyInit }
-      : {}
-    try {
+    const send = async (signal: AbortSignal): Promise<Uint8Array> => {
       // A redirect could bring both halves of a two-server query to one server.
-      const response = await fetch(url, { ...init, redirect: 'error' })
+      const response = await fetch(url, {
+        method: body ? 'POST' : 'GET',
+        headers,
+        body: body as BodyInit,
+        redirect: 'error',
+        signal,
+      })
+      asked.waitMs = Math.min(
+        MAX_RETRY_AFTER_MS,
+        1000 * Math.max(0, Number(response.headers.get('retry-after')) || 0),
+      )
       if (!response.ok) throw refusalOf(url, response.status, await readBody(response, MAX_ERROR_BYTES))
       const bytes = await readBody(response, maxBytes)
       if (!bytes) throw new PirError(tooLong, `${url} sent more than the ${maxBytes} bytes that it should`)
       return bytes
+    }
+    const controller = new AbortController()
+    const timer = setTimeout(
+      () => controller.abort(new PirError('TIMEOUT', `${url} did not answer in ${timeoutMs} ms`)),
+      timeoutMs,
+    )
+    try {
+      return await untilAborted(
+        () => untilAborted(() => send(controller.signal), controller.signal),
+        exchange.signal,
+      )
     } catch (cause) {
+      controller.abort()
       if (cause instanceof PirError) throw cause
       const reason = messageOf((cause instanceof Error && cause.cause) || cause) || messageOf(cause)
       throw new PirError('NETWORK', `cannot reach ${url}: ${reason}`, { cause })
+    } finally {
+      clearTimeout(timer)
     }
   }
 }

@@ -19,6 +19,8 @@ export interface Description {
   recordCount: number
   batchSize: number
   format: RecordFormat
+  /** Present if the records are encrypted for oblivious transfer. */
+  oblivious?: { secretFingerprint: Uint8Array }
   packing: Packing
   scheme: SchemeName
   /** Paillier's key size, if the builder chose one. */
@@ -34,6 +36,7 @@ export const descriptionSchema: v.GenericSchema<Description> = v.strictObject({
   recordCount: integer(1, MAX_RECORD_COUNT),
   batchSize: integer(1, MAX_BATCH_SIZE),
   format: recordFormatSchema,
+  oblivious: v.exactOptional(v.strictObject({ secretFingerprint: bytes(32) })),
   packing: packingSchema,
   scheme: v.picklist(Object.keys(SCHEME_MODELS) as SchemeName[]),
   keyBits: v.exactOptional(v.picklist(KEY_BITS)),

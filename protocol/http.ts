@@ -5,6 +5,8 @@ export const CONTENT_TYPE = 'application/vnd.msgpack'
 
 export const MANIFEST_ROUTE = '/v1/manifest'
 
+export const EVALUATE_ROUTE = '/v1/evaluate'
+
 export function queryRoute(shard: number): string {
   return `/v1/shards/${shard}/query`
 }
@@ -13,5 +15,7 @@ export function queryRoute(shard: number): string {
 export const ERROR_STATUS: Readonly<Partial<Record<PirErrorCode, number>>> = {
   INVALID_REQUEST: 400,
   UNSUPPORTED_VERSION: 400,
+  UNAUTHORIZED: 401,
   VERSION_MISMATCH: 409,
+  UNAVAILABLE: 503,
 }

@@ -86,6 +86,8 @@ export interface DatabaseInfo {
   batchSize: number
   /** Whether records are fetched with `lookup`, and not `get`. */
   keyed: boolean
+  /** Whether a client needs a token, and learns only the records that it pays for. */
+  oblivious: boolean
   format: RecordFormat
   scheme: SchemeName
   code: string
@@ -111,6 +113,7 @@ export function infoOf({ database, code, shards }: Manifest): DatabaseInfo {
     recordCount,
     batchSize,
     keyed: packing.kind === 'keyed',
+    oblivious: database.oblivious !== undefined,
     format,
     scheme,
     code: code.spec,

@@ -7,9 +7,12 @@ import type { KeyRule } from '../src/packing/keys.js'
 import { cheapest, type Choices, chooseCode, feasible } from '../src/planner.js'
 import type { OnProgress } from '../src/progress.js'
 import { validate } from '../src/validation.js'
-import { arrange } from './arrangements.js'
+import { arrange, locateSource } from './arrangements.js'
 import { Database } from './database.js'
-import { type Records, type Source, sourceOf } from './records.js'
+import { fingerprintOf, loadOprf } from './oblivious/oprf.js'
+import { sealSource } from './oblivious/seal.js'
+import { threadCount } from './pool.js'
+import { checkRecords, type Records, type Source, sourceOf } from './records.js'
 
 export const DEFAULT_BATCH_SIZE = 32
 
@@ -20,6 +23,10 @@ export interface BuildOptions extends Choices {
   format?: RecordFormat
   /** Keys match whatever their case. */
   ignoreCase?: boolean
+  /** Encrypts each record, so that a client learns only the ones that it is granted. */
+  oblivious?: boolean
+  /** For encrypting. All cores by default. */
+  threads?: number
   onProgress?: OnProgress
 }
 
@@ -42,7 +49,12 @@ export async function buildFromSource(source: Source, options: BuildOptions): Pr
   const format = validate(recordFormatSchema, options.format, 'INVALID_ARGUMENT', 'format')
 
   const seed = randomBytes(SEED_BYTES)
-  const arrangements = arrange(source, seed, batchSize, onProgress)
+  checkRecords(source.values)
+  const secret = options.oblivious ? (await loadOprf()).generateSecret() : undefined
+  const located = secret
+    ? await sealSource(source, secret, threadCount(options.threads), onProgress)
+    : locateSource(source, seed, onProgress)
+  const arrangements = arrange(located, batchSize, onProgress)
   if (arrangements.length === 0) return buildFromSource(source, options)
   onProgress?.({ step: 'packing', done: 0, total: 1 })
   const { code, packing, pack } = cheapest(
@@ -54,8 +66,18 @@ export async function buildFromSource(source: Source, options: BuildOptions): Pr
   )
   const items = pack()
   onProgress?.({ step: 'packing', done: 1, total: 1 })
+  const oblivious = secret && { oblivious: { secretFingerprint: fingerprintOf(secret) } }
   return new Database(
-    { seed, recordCount: source.values.length, batchSize, format, packing, ...describeCode(code, choices) },
+    {
+      seed,
+      recordCount: source.values.length,
+      batchSize,
+      format,
+      ...oblivious,
+      packing,
+      ...describeCode(code, choices),
+    },
     items,
+    secret,
   )
 }

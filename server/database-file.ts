@@ -3,6 +3,7 @@
 //   "BATCHPIR" | format version | header length | header | SHA-256 so far | items | SHA-256 so far
 import { createHash } from 'node:crypto'
 import { type FileHandle, open } from 'node:fs/promises'
+import { resolve } from 'node:path'
 import { type Description, descriptionSchema } from '../protocol/description.js'
 import { decode, encode } from '../protocol/msgpack.js'
 import { PirError } from '../src/errors.js'
@@ -11,6 +12,8 @@ import { MAX_MANIFEST_BYTES } from '../src/limits.js'
 import { validate } from '../src/validation.js'
 import { checkDatabase, Database } from './database.js'
 import { ioError, replaceFile } from './files.js'
+import { writeGrant } from './oblivious/grants.js'
+import { findSecret, replaceWithSecret, secretPathOf } from './oblivious/secret-file.js'
 
 const MAGIC = 'BATCHPIR'
 const FORMAT_VERSION = 1
@@ -32,10 +35,16 @@ function* chunksOf({ description, items }: Database): Generator<Uint8Array> {
   }
 }
 
-/** Writes a database by atomic replace: on any failure, a file that was at `path` is untouched. */
+/**
+ * Writes a database by atomic replace: on any failure, a file that was at `path` is untouched. An oblivious
+ * database's secret goes in `path`.key.
+ */
 export async function saveDatabase(database: Database, path: string): Promise<void> {
   checkDatabase(database)
-  await replaceFile(path, chunksOf(database))
+  const secret = database.secret()
+  const replace = (): Promise<void> => replaceFile(path, chunksOf(database))
+  await (secret ? replaceWithSecret(secretPathOf(path), secret, replace) : replace())
+  database.path = resolve(path)
 }
 
 class FileReader {
@@ -112,17 +121,43 @@ class FileReader {
   }
 }
 
-/** Reads a database and verifies its checksums. */
-export async function openDatabase(path: string): Promise<Database> {
+async function withReader<T>(path: string, work: (reader: FileReader) => Promise<T>): Promise<T> {
   let file: FileHandle | undefined
   try {
     file = await open(path, 'r')
-    const reader = new FileReader(file, path)
-    const description = await reader.description()
-    return new Database(description, await reader.items(description))
+    return await work(new FileReader(file, path))
   } catch (cause) {
     throw ioError(`read ${path}`, cause)
   } finally {
     await file?.close()
   }
+}
+
+export interface OpenOptions {
+  /** The file of an oblivious database's secret, or false to do without. `path`.key by default, if it exists. */
+  secret?: string | false
+}
+
+/** Reads a database and verifies its checksums. */
+export function openDatabase(path: string, options: OpenOptions = {}): Promise<Database> {
+  return withReader(path, async (reader) => {
+    const description = await reader.description()
+    const fingerprint = description.oblivious?.secretFingerprint
+    if (!fingerprint && options.secret)
+      throw new PirError('INVALID_ARGUMENT', `${path} is not oblivious, and has no secret`)
+    const secret =
+      fingerprint && options.secret !== false
+        ? await findSecret(options.secret ?? secretPathOf(path), fingerprint, options.secret !== undefined)
+        : undefined
+    const database = new Database(description, await reader.items(description), secret)
+    database.path = resolve(path)
+    return database
+  })
+}
+
+/** A bearer token that buys some batches of the oblivious database at `path`. Running servers honour it at once. */
+export async function grantBatches(path: string, batches: number): Promise<string> {
+  const { oblivious } = await withReader(path, (reader) => reader.description())
+  if (!oblivious) throw new PirError('INVALID_ARGUMENT', `${path} is not oblivious, so it needs no grants`)
+  return writeGrant(path, batches)
 }

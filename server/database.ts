@@ -10,12 +10,27 @@ export class Database {
   readonly description: Description
   /** @internal */
   readonly items: ItemTable
+  /**
+   * The file that it was read from or last saved to, beside which its grants are kept.
+   * @internal
+   */
+  path?: string
+  readonly #secret?: Uint8Array
 
   /** @internal */
-  constructor(description: Description, items: ItemTable) {
+  constructor(description: Description, items: ItemTable, secret?: Uint8Array) {
     this.description = description
     this.items = items
+    this.#secret = secret
     this.info = infoOf(createManifest(description, 1))
+  }
+
+  /**
+   * A method, so that logging a database never prints it.
+   * @internal
+   */
+  secret(): Uint8Array | undefined {
+    return this.#secret
   }
 }
 

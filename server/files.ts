@@ -14,7 +14,11 @@ export function ioError(action: string, cause: unknown): PirError {
   })
 }
 
-async function syncDirectory(path: string): Promise<void> {
+export function isMissing(error: unknown): boolean {
+  return (error as NodeJS.ErrnoException).code === 'ENOENT'
+}
+
+export async function syncDirectory(path: string): Promise<void> {
   if (process.platform === 'win32') return
   const directory = await open(path, 'r')
   await directory.sync().finally(() => directory.close())

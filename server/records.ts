@@ -40,9 +40,9 @@ export function sourceOf(records: Records, rule: KeyRule): Source {
 }
 
 /** @internal */
-export function lengthsOf(records: RecordList): Uint32Array {
+export function checkRecords(records: RecordList): void {
   if (records.length === 0) throw new PirError('INVALID_INPUT', 'there are no records')
-  return new Uint32Array(records.length).map((_, index) => {
+  for (let index = 0; index < records.length; index++) {
     const record = records.at(index)
     if (!(record instanceof Uint8Array)) {
       throw new PirError('INVALID_ARGUMENT', `record ${index} must be a Uint8Array, got ${show(record)}`)
@@ -53,6 +53,10 @@ export function lengthsOf(records: RecordList): Uint32Array {
         `record ${index} has ${record.length} bytes, and the limit is ${MAX_RECORD_BYTES}`,
       )
     }
-    return record.length
-  })
+  }
+}
+
+/** @internal */
+export function lengthsOf(records: RecordList): Uint32Array {
+  return new Uint32Array(records.length).map((_, index) => (records.at(index) as Uint8Array).length)
 }

@@ -5,8 +5,11 @@ import type { OnProgress } from '../src/progress.js'
 import { symbolReader } from '../src/reduction.js'
 import { SCHEME_SERVERS } from '../src/schemes/servers.js'
 import { checkDatabase, type Database } from './database.js'
+import { type Authorize, createKeyService, type Evaluate } from './oblivious/key-service.js'
 
 export interface ResponderOptions {
+  /** For an oblivious database: takes the place of grants, for people with accounts of their own. */
+  authorize?: Authorize
   onProgress?: OnProgress
 }
 
@@ -14,14 +17,17 @@ export interface Responder {
   /** What a client passes to `createCodec`. */
   readonly manifest: Uint8Array
   answer(query: Uint8Array): Promise<Uint8Array>
+  /** The key service. It is there if the database is oblivious and has its secret. */
+  readonly evaluate?: Evaluate
 }
 
 /** Prepares a database for answering, for people who bring their own transport. */
 export async function createResponder(
   database: Database,
-  { onProgress }: ResponderOptions = {},
+  { authorize, onProgress }: ResponderOptions = {},
 ): Promise<Responder> {
   checkDatabase(database)
+  const evaluate = await createKeyService(database, authorize)
   const manifest = createManifest(database.description, 1)
   const scheme = SCHEME_SERVERS[manifest.database.scheme]
   const [{ setup, firstBucket }] = manifest.shards
@@ -31,6 +37,7 @@ export async function createResponder(
   })
   return {
     manifest: manifest.bytes,
+    evaluate,
     async answer(query): Promise<Uint8Array> {
       const { id, payload } = await decodeQuery(manifest, query)
       return encodeAnswer(manifest, id, scheme.answer(setup, prepared, payload, 0))

@@ -1,11 +1,12 @@
 // The HTTP server.
 import type { AddressInfo } from 'node:net'
 import Fastify, { type FastifyError } from 'fastify'
-import { CONTENT_TYPE, ERROR_STATUS, MANIFEST_ROUTE, queryRoute } from '../protocol/http.js'
+import { CONTENT_TYPE, ERROR_STATUS, EVALUATE_ROUTE, MANIFEST_ROUTE, queryRoute } from '../protocol/http.js'
 import { FRAMING_BYTES } from '../protocol/messages.js'
 import { checkInteger, PirError } from '../src/errors.js'
 import type { Database } from './database.js'
 import { ioError } from './files.js'
+import { createKeyService } from './oblivious/key-service.js'
 import { createResponder, type ResponderOptions } from './responder.js'
 
 export const DEFAULT_HOST = '127.0.0.1'
@@ -16,6 +17,8 @@ export interface ServeOptions extends ResponderOptions {
   host?: string
   /** 8080 by default; 0 takes any free port. */
   port?: number
+  /** For an oblivious database: serve its PIR queries alone, or its key service alone. */
+  only?: 'queries' | 'keys'
 }
 
 export interface Server {
@@ -26,9 +29,14 @@ export interface Server {
 export async function serve(database: Database, options: ServeOptions = {}): Promise<Server> {
   const { host = DEFAULT_HOST } = options
   const port = checkInteger('port', options.port ?? DEFAULT_PORT, 0, 65535)
-  const responder = await createResponder(database, options)
+  const { only } = options
+  const evaluate = only === 'queries' ? undefined : await createKeyService(database, options.authorize)
+  if (only === 'keys' && !evaluate)
+    throw new PirError('INVALID_ARGUMENT', 'a key service needs an oblivious database and its secret')
+  const responder =
+    only === 'keys' ? undefined : await createResponder(database, { ...options, authorize: () => false })
 
-  const app = Fastify({ bodyLimit: database.info.uploadBytes + FRAMING_BYTES })
+  const app = Fastify({ bodyLimit: database.info.uploadBytes + 32 * database.info.batchSize + FRAMING_BYTES })
   app.removeAllContentTypeParsers()
   app.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, body, done) => done(null, body))
   app.setErrorHandler((error: FastifyError | PirError, _request, reply) => {
@@ -36,12 +44,23 @@ export async function serve(database: Database, options: ServeOptions = {}): Pro
     const code = status >= 500 ? 'SERVER_ERROR' : error instanceof PirError ? error.code : 'INVALID_REQUEST'
     return reply.code(status).send({ code, message: error.message })
   })
-  app.get(MANIFEST_ROUTE, (_request, reply) =>
-    reply.type(CONTENT_TYPE).header('cache-control', 'no-store').send(responder.manifest),
-  )
-  app.post<{ Body?: Buffer }>(queryRoute(0), async (request, reply) =>
-    reply.type(CONTENT_TYPE).send(await responder.answer(request.body ?? new Uint8Array())),
-  )
+  if (responder) {
+    app.get(MANIFEST_ROUTE, (_request, reply) =>
+      reply.type(CONTENT_TYPE).header('cache-control', 'no-store').send(responder.manifest),
+    )
+    app.post<{ Body?: Buffer }>(queryRoute(0), async (request, reply) =>
+      reply.type(CONTENT_TYPE).send(await responder.answer(request.body ?? new Uint8Array())),
+    )
+  }
+  app.post<{ Body?: Buffer }>(EVALUATE_ROUTE, async (request, reply) => {
+    if (!evaluate)
+      throw new PirError(
+        'INVALID_REQUEST',
+        "this server is not a key service; give the client the key service's URL",
+      )
+    const token = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1]
+    return reply.type(CONTENT_TYPE).send(await evaluate(request.body ?? new Uint8Array(), token))
+  })
 
   await app.listen({ host, port }).catch((cause: unknown) => {
     throw ioError(`listen on ${host}:${port}`, cause)

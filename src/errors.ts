@@ -24,6 +24,14 @@ export type PirErrorCode =
   | 'DECODING_FAILED'
   /** The server could not be reached, or the connection broke. */
   | 'NETWORK'
+  /** A request took too long. */
+  | 'TIMEOUT'
+  /** The caller's signal fired. */
+  | 'ABORTED'
+  /** The server is overloaded or shutting down. Trying later may work. */
+  | 'UNAVAILABLE'
+  /** The token is missing, unknown or used up. */
+  | 'UNAUTHORIZED'
   /** The server failed, or is not a batchpir server. */
   | 'SERVER_ERROR'
 

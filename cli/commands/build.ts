@@ -2,6 +2,8 @@ import { stat } from 'node:fs/promises'
 import { type Command, Option } from 'commander'
 import { buildFromSource, DEFAULT_BATCH_SIZE } from '../../server/build.js'
 import { saveDatabase } from '../../server/database-file.js'
+import { secretPathOf } from '../../server/oblivious/secret-file.js'
+import { MAX_THREADS } from '../../server/pool.js'
 import { PirError } from '../../src/errors.js'
 import { MAX_BATCH_SIZE, MAX_RECORD_BYTES } from '../../src/limits.js'
 import type { Choices } from '../../src/planner.js'
@@ -14,6 +16,8 @@ import { notice, print, progressReporter } from '../terminal.js'
 interface Flags extends SourceFlags, Choices {
   out: string
   batch: number
+  oblivious?: boolean
+  threads?: number
 }
 
 async function checkDistinct(input: string, out: string): Promise<void> {
@@ -38,7 +42,10 @@ async function build(input: string, flags: Flags, command: Command): Promise<voi
   })
   const advice = adviceFor(database, source.values)
   await saveDatabase(database, flags.out)
-  print(`wrote ${flags.out}`, ...describeDatabase(database.info))
+  print(
+    `wrote ${flags.out}${flags.oblivious ? `, and its secret in ${secretPathOf(flags.out)}` : ''}`,
+    ...describeDatabase(database.info),
+  )
   advice.forEach(notice)
 }
 
@@ -54,6 +61,8 @@ export function addBuild(program: Command): void {
       integerOption(1, MAX_BATCH_SIZE),
       DEFAULT_BATCH_SIZE,
     )
+    .option('--oblivious', 'let clients learn only the records that they are granted; also writes <db>.key')
+    .option('--threads <n>', 'threads for --oblivious; all cores by default', integerOption(1, MAX_THREADS))
     .optionsGroup('Keys:')
     .option('--key <column>', 'look records up by this column or JSON field')
     .option('--keys-only', 'store no values: a private membership test')

@@ -1,7 +1,13 @@
 import { type Command, Option } from 'commander'
 import { connect } from '../../client/client.js'
 import { type KeysFileFlags, readKeysFile } from '../input/keys-file.js'
-import { addReadingOptions, checkStandardInput, indexListOption, repeatedOption } from '../options.js'
+import {
+  addReadingOptions,
+  checkStandardInput,
+  indexListOption,
+  integerOption,
+  repeatedOption,
+} from '../options.js'
 import { resultsAsJson, resultsAsLines } from '../results.js'
 import { notice, print, printLines } from '../terminal.js'
 
@@ -9,6 +15,9 @@ interface Flags extends KeysFileFlags {
   index?: number[]
   key?: string[]
   keysFile?: string
+  token?: string
+  keyService?: string
+  timeout?: number
   json?: boolean
 }
 
@@ -23,7 +32,11 @@ async function get(
     command.error('error: say what to fetch with --index, --key or --keys-file')
   if (keysFile !== undefined) checkStandardInput(command, keysFile, flags.format !== undefined)
 
-  const client = await connect(secondUrl === undefined ? url : [url, secondUrl])
+  const client = await connect(secondUrl === undefined ? url : [url, secondUrl], {
+    token: flags.token || undefined,
+    keyService: flags.keyService,
+    timeoutMs: flags.timeout && 1000 * flags.timeout,
+  })
   const keys =
     keysFile === undefined
       ? key
@@ -46,6 +59,9 @@ export function addGet(program: Command): void {
     )
     .option('--key <key>', 'a key to look up; repeat the flag for more', repeatedOption)
     .option('--keys-file <file>', 'a file of keys, in any format that build reads; - for standard input')
+    .addOption(new Option('--token <token>', 'for an oblivious database').env('BATCHPIR_TOKEN'))
+    .option('--key-service <url>', "an oblivious database's key service, if it runs apart")
+    .option('--timeout <seconds>', 'for each attempt at each request', integerOption(1, 86_400))
     .option('--json', 'print one JSON array, in request order')
     .action(get)
   addReadingOptions(command).option(

@@ -4,7 +4,7 @@ import { describeDatabase } from '../describe.js'
 import { print, printJson } from '../terminal.js'
 
 async function inspect(path: string, { json }: { json?: boolean }): Promise<void> {
-  const { info } = await openDatabase(path)
+  const { info } = await openDatabase(path, { secret: false })
   if (json) printJson(info)
   else print(`${path}: checksums verified`, ...describeDatabase(info))
 }

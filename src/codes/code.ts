@@ -17,7 +17,7 @@ export interface Read {
 /**
  * What a code can serve, `batchSize` requests at a time:
  * - `multiset`: any records, repeats included, each from reads of its own
- * - `distinct`: any records, with no repeats
+ * - `distinct`: any records, with no repeats; two of them may share a read
  * - `pir`: one record, repeated
  */
 export type GuaranteeKind = 'multiset' | 'distinct' | 'pir'

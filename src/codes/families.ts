@@ -3,6 +3,8 @@ import { checkChoice, PirError } from '../errors.js'
 import type { BatchCode, CodeFamily, CodeParameters, CodeTarget } from './code.js'
 import { expanderAllFamily, expanderFamily } from './expander/expander.js'
 import { hashingFamily } from './hashing.js'
+import { reedMullerFamily } from './reed-muller/reed-muller.js'
+import { reedMullerGreedyFamily, reedMullerLoadFamily } from './reed-muller/smooth.js'
 import { replicationFamily } from './replication.js'
 import { parseSpec } from './spec.js'
 import { subcubeFamily } from './subcube.js'
@@ -13,6 +15,9 @@ export const CODE_FAMILIES: Readonly<Record<string, CodeFamily>> = {
   'expander-all': expanderAllFamily,
   subcube: subcubeFamily,
   subset: subsetFamily,
+  'reed-muller': reedMullerFamily,
+  'reed-muller-greedy': reedMullerGreedyFamily,
+  'reed-muller-load': reedMullerLoadFamily,
   replication: replicationFamily,
   hashing: hashingFamily,
 }

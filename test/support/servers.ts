@@ -50,7 +50,7 @@ export async function deploy(records, options = {}) {
     ...options,
   })
   const servers = await Promise.all(
-    range(SCHEME_MODELS[database.info.scheme].serverCount).map(() => serveForTest(database)),
+    range(SCHEME_MODELS[database.info.scheme].serverCount).map(() => serveForTest(database, { authorize: () => true })),
   )
   const urls = servers.map(({ url }) => url)
   const watcher = watchedFetch(urls)

@@ -1,0 +1,91 @@
+// The messages of an oblivious database's key service: exactly one batch of group elements each way.
+import { sha256 } from '@noble/hashes/sha2.js'
+import { concatBytes } from '@noble/hashes/utils.js'
+import * as v from 'valibot'
+import { equalBytes } from '../src/bytes.js'
+import { PirError } from '../src/errors.js'
+import { ELEMENT_BYTES } from '../src/oblivious.js'
+import { bytes } from '../src/validation.js'
+import { type Description, SEED_BYTES } from './description.js'
+import { openEnvelope, sealEnvelope } from './envelope.js'
+
+export interface EvaluationRequest {
+  /** The same whenever the same elements are sent for the same build, and different otherwise. */
+  id: Uint8Array
+  elements: Uint8Array[]
+}
+
+const requestSchema = v.strictObject({ seed: bytes(SEED_BYTES), checksum: bytes(32), payload: bytes() })
+const responseSchema = v.strictObject({ checksum: bytes(32), payload: bytes() })
+
+function join(elements: readonly Uint8Array[]): Uint8Array {
+  const payload = new Uint8Array(elements.length * ELEMENT_BYTES)
+  elements.forEach((element, i) => payload.set(element, i * ELEMENT_BYTES))
+  return payload
+}
+
+function split(payload: Uint8Array): Uint8Array[] {
+  return Array.from({ length: payload.length / ELEMENT_BYTES }, (_, i) =>
+    payload.subarray(i * ELEMENT_BYTES, (i + 1) * ELEMENT_BYTES),
+  )
+}
+
+/** It names the build and not the manifest, so that a key service need not know how the PIR servers are sharded. */
+export function encodeEvaluationRequest(
+  { seed }: Description,
+  elements: readonly Uint8Array[],
+): { id: Uint8Array; body: Uint8Array } {
+  const payload = join(elements)
+  const id = sha256(concatBytes(seed, payload))
+  return { id, body: sealEnvelope({ seed, checksum: id, payload }) }
+}
+
+export function decodeEvaluationRequest(database: Description, message: Uint8Array): EvaluationRequest {
+  const { seed, checksum, payload } = openEnvelope(
+    requestSchema,
+    message,
+    'INVALID_REQUEST',
+    'the key request',
+  )
+  if (!equalBytes(seed, database.seed)) {
+    throw new PirError('VERSION_MISMATCH', 'the key request was made for another version of the database')
+  }
+  if (payload.length !== database.batchSize * ELEMENT_BYTES) {
+    throw new PirError(
+      'INVALID_REQUEST',
+      `a key request must have exactly ${database.batchSize} elements, got ${payload.length / ELEMENT_BYTES}`,
+    )
+  }
+  if (!equalBytes(sha256(concatBytes(seed, payload)), checksum)) {
+    throw new PirError('INVALID_REQUEST', 'the key request is corrupted: its checksum does not match')
+  }
+  return { id: checksum, elements: split(payload) }
+}
+
+export function encodeEvaluations(id: Uint8Array, elements: readonly Uint8Array[]): Uint8Array {
+  const payload = join(elements)
+  return sealEnvelope({ checksum: sha256(concatBytes(id, payload)), payload })
+}
+
+export function decodeEvaluations(
+  { batchSize }: Description,
+  id: Uint8Array,
+  message: Uint8Array,
+): Uint8Array[] {
+  const { checksum, payload } = openEnvelope(
+    responseSchema,
+    message,
+    'DECODING_FAILED',
+    "the key service's answer",
+  )
+  if (
+    payload.length !== batchSize * ELEMENT_BYTES ||
+    !equalBytes(sha256(concatBytes(id, payload)), checksum)
+  ) {
+    throw new PirError(
+      'DECODING_FAILED',
+      "the key service's answer is corrupted, or belongs to another request",
+    )
+  }
+  return split(payload)
+}

@@ -1,0 +1,58 @@
+// Evaluates one batch of blinded elements for each batch that a client is entitled to.
+import { bytesToHex } from '@noble/hashes/utils.js'
+import { decodeEvaluationRequest, encodeEvaluations } from '../../protocol/evaluations.js'
+import { PirError } from '../../src/errors.js'
+import type { Database } from '../database.js'
+import { spendGrant } from './grants.js'
+import { loadOprf } from './oprf.js'
+
+export interface BatchClaim {
+  /** The client's bearer token, if it sent one. */
+  token: string | undefined
+  /** The same if the very same request comes again, which reveals nothing new and should cost nothing. */
+  requestId: string
+}
+
+/** Says whether a valid request may have its batch, and charges for it before it says true. */
+export type Authorize = (claim: BatchClaim) => boolean | Promise<boolean>
+
+export type Evaluate = (request: Uint8Array, token?: string) => Promise<Uint8Array>
+
+/** A charge throws if it is refused. */
+function chargeFor(path: string | undefined, authorize?: Authorize): (claim: BatchClaim) => Promise<void> {
+  if (authorize) {
+    return async (claim) => {
+      if ((await authorize(claim)) !== true)
+        throw new PirError('UNAUTHORIZED', 'the token is not allowed this batch')
+    }
+  }
+  if (path !== undefined) return ({ token, requestId }) => spendGrant(path, token, requestId)
+  throw new PirError(
+    'INVALID_ARGUMENT',
+    'an oblivious database needs an authorize hook, or to be saved so that it can have grants',
+  )
+}
+
+/** @internal */
+export async function createKeyService(
+  database: Database,
+  authorize?: Authorize,
+): Promise<Evaluate | undefined> {
+  const { description, path } = database
+  const secret = database.secret()
+  if (!secret) return undefined
+  const charge = chargeFor(path, authorize)
+  const oprf = await loadOprf()
+  return async (request, token) => {
+    const { id, elements } = decodeEvaluationRequest(description, request)
+    const invalid = elements.findIndex((element) => !oprf.isElement(element))
+    if (invalid >= 0)
+      throw new PirError('INVALID_REQUEST', `element ${invalid} of the key request is not in the group`)
+    const paidFor = elements.map((element) => new Uint8Array(element))
+    await charge({ token, requestId: bytesToHex(id) })
+    return encodeEvaluations(
+      id,
+      paidFor.map((element) => oprf.blindEvaluate(secret, element)),
+    )
+  }
+}

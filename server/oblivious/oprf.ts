@@ -1,0 +1,54 @@
+// The server's side of RFC 9497 (base mode, ristretto255-SHA512). Its secret scalar meets only libsodium's
+// constant-time arithmetic.
+import { createHash, randomBytes } from 'node:crypto'
+import { expand_message_xmd } from '@noble/curves/abstract/hash-to-curve.js'
+import type { CHash } from '@noble/hashes/utils.js'
+import { sha512 } from '@noble/hashes/sha2.js'
+
+const HASH_TO_GROUP = Buffer.from('HashToGroup-OPRFV1-\x00-ristretto255-SHA512', 'latin1')
+const FINALIZE = Buffer.from('Finalize')
+
+export interface Oprf {
+  generateSecret(): Uint8Array
+  /** Whether it encodes a group element other than the identity. */
+  isElement(bytes: Uint8Array): boolean
+  blindEvaluate(secret: Uint8Array, element: Uint8Array): Uint8Array
+  evaluate(secret: Uint8Array, input: Uint8Array): Uint8Array
+}
+
+function hash(...parts: Uint8Array[]): Uint8Array {
+  return createHash('sha512').update(Buffer.concat(parts)).digest()
+}
+
+/** OpenSSL's SHA-512 in the shape that noble expects, since it is several times faster. */
+const nativeSha512 = Object.assign((message: Uint8Array) => hash(message), sha512) as CHash
+
+function withLength(bytes: Uint8Array): Uint8Array[] {
+  return [Uint8Array.of(bytes.length >> 8, bytes.length), bytes]
+}
+
+export async function loadOprf(): Promise<Oprf> {
+  const { default: sodium } = await import('libsodium-wrappers-sumo')
+  await sodium.ready
+  return {
+    generateSecret: () => sodium.crypto_core_ristretto255_scalar_reduce(randomBytes(64)),
+    isElement: (bytes) =>
+      sodium.crypto_core_ristretto255_is_valid_point(bytes) && bytes.some((byte) => byte !== 0),
+    blindEvaluate: (secret, element) => sodium.crypto_scalarmult_ristretto255(secret, element),
+    evaluate(secret, input): Uint8Array {
+      const element = sodium.crypto_core_ristretto255_from_hash(
+        expand_message_xmd(input, HASH_TO_GROUP, 64, nativeSha512),
+      )
+      return hash(
+        ...withLength(input),
+        ...withLength(sodium.crypto_scalarmult_ristretto255(secret, element)),
+        FINALIZE,
+      )
+    },
+  }
+}
+
+/** Public: it lets a server tell that a secret belongs to a database. */
+export function fingerprintOf(secret: Uint8Array): Uint8Array {
+  return new Uint8Array(createHash('sha256').update('batchpir secret').update(secret).digest())
+}

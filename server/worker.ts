@@ -1,0 +1,2 @@
+// What worker threads can be asked to do.
+export { sealRun } from './oblivious/seal-task.js'

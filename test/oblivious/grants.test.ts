@@ -1,0 +1,140 @@
+import { appendFileSync, copyFileSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
+import { ristretto255_oprf } from '@noble/curves/ed25519.js'
+import { afterAll, expect, onTestFinished, test, vi } from 'vitest'
+import { connect } from '../../client/index.js'
+import { encodeEvaluationRequest } from '../../protocol/evaluations.js'
+import { replaceFile } from '../../server/files.js'
+import { buildDatabase, grantBatches, openDatabase, saveDatabase } from '../../server/index.js'
+import { hex, randomRecords, range } from '../support/data.js'
+import { batchpir, scratchFolder, startServer } from '../support/processes.js'
+import { failure, serveForTest } from '../support/servers.js'
+
+vi.mock('../../server/files.js', { spy: true })
+
+const file = scratchFolder(afterAll)
+const records = randomRecords(20, 6)
+const build = () => buildDatabase(records, { oblivious: true, batchSize: 2 })
+const database = await build()
+await saveDatabase(database, file('db.pir'))
+
+const element = () => ristretto255_oprf.oprf.blind(Uint8Array.of(1)).blinded
+const requestOf = (elements = [element(), element()], of = database.description) =>
+  encodeEvaluationRequest(of, elements).body
+const post = (url, token, body = requestOf()) =>
+  fetch(`${url}/v1/evaluate`, {
+    method: 'POST',
+    body,
+    headers: token ? { authorization: `Bearer ${token}` } : {},
+  }).then(async (response) => (await response.arrayBuffer(), response.status))
+
+async function processServer(path = file('db.pir'), ...flags) {
+  const server = await startServer([path, ...flags])
+  onTestFinished(() => server.stop())
+  return server
+}
+
+test('nothing is evaluated without a grant, and what fails validation costs nothing', async () => {
+  const { url } = await serveForTest(database)
+  const token = await grantBatches(file('db.pir'), 1)
+  expect([await post(url), await post(url, 'bpir_guess'), await post(url, '../db.pir')]).toEqual([
+    401, 401, 401,
+  ])
+  const invalid = [
+    [element()],
+    range(3).map(element),
+    [element(), new Uint8Array(32)],
+    [element(), new Uint8Array(32).fill(255)],
+  ]
+  for (const elements of invalid) expect([400, 413]).toContain(await post(url, token, requestOf(elements)))
+  expect(await post(url, token, requestOf(undefined, { seed: new Uint8Array(32) }))).toBe(409)
+  const client = await connect(url, { token })
+  await expect(client.get([20])).rejects.toMatchObject(failure('INVALID_ARGUMENT'))
+  expect(hex(await client.get([3]))).toEqual(hex([records[3]]))
+  await expect(client.get([3])).rejects.toMatchObject(failure('UNAUTHORIZED', /used up/))
+})
+
+test('a lost response is asked for again, at no cost', async () => {
+  const { url } = await serveForTest(database)
+  let lost = 0
+  async function lossy(target, init) {
+    const response = await fetch(target, init)
+    if (target.endsWith('/evaluate') && lost++ < 2) throw new TypeError('connection reset')
+    return response
+  }
+  const client = await connect(url, { token: await grantBatches(file('db.pir'), 1), fetch: lossy })
+  expect([hex(await client.get([7])), lost]).toEqual([hex([records[7]]), 3])
+})
+
+test('two processes under concurrent requests spend a grant exactly', async () => {
+  const servers = [await processServer(), await processServer()]
+  const token = await grantBatches(file('db.pir'), 7)
+  const statuses = await Promise.all(range(60).map((i) => post(servers[i % 2].url, token)))
+  expect(statuses.toSorted()).toEqual([...Array(7).fill(200), ...Array(53).fill(401)])
+})
+
+test('kill -9 under load forgets no batch that was answered', async () => {
+  const token = await grantBatches(file('db.pir'), 30)
+  const bodies = range(60).map(() => requestOf())
+  const first = await processServer()
+  const answered = new Set()
+  const attempts = bodies.slice(0, 25).map(async (body) => {
+    if ((await post(first.url, token, body).catch(() => 0)) === 200) answered.add(body)
+  })
+  await Promise.race(attempts)
+  await first.stop('SIGKILL')
+  await Promise.all(attempts)
+  // A power cut can also tear a line.
+  for (const name of readdirSync(file('db.pir.grants')))
+    appendFileSync(file(`db.pir.grants/${name}`), '\n0123abc')
+
+  const second = await processServer()
+  const earlier = [...answered]
+  expect(earlier).not.toHaveLength(0)
+  for (const body of bodies.toReversed())
+    if ((await post(second.url, token, body)) === 200) answered.add(body)
+  expect(answered.size).toBe(30)
+  for (const body of earlier) expect(await post(second.url, token, body)).toBe(200)
+})
+
+test.each([0, 1, 2])(
+  'a rebuild that stops at its write number %i leaves a database with its secret',
+  async (failing) => {
+    const path = file(`crash${failing}.pir`)
+    await saveDatabase(await build(), path)
+    const { replaceFile: real } = await vi.importActual('../../server/files.js')
+    range(failing).forEach(() => vi.mocked(replaceFile).mockImplementationOnce(real))
+    vi.mocked(replaceFile).mockRejectedValueOnce(new Error('power cut'))
+    await expect(saveDatabase(await build(), path)).rejects.toThrow('power cut')
+    const { url } = await serveForTest(await openDatabase(path))
+    expect(hex(await (await connect(url, { token: await grantBatches(path, 1) })).get([1]))).toEqual(
+      hex([records[1]]),
+    )
+  },
+)
+
+test("the secret is in its own file alone, and another build's is refused", async () => {
+  expect(statSync(file('db.pir.key')).mode & 0o777).toBe(0o600)
+  expect(readFileSync(file('db.pir')).includes(Buffer.from(database.secret()))).toBe(false)
+  await saveDatabase(await build(), file('other.pir'))
+  await expect(openDatabase(file('db.pir'), { secret: file('other.pir.key') })).rejects.toThrow(
+    /another build/,
+  )
+})
+
+test('build, grant, serve and get, with the PIR server apart from the secret', async () => {
+  writeFileSync(file('people.csv'), 'email,name\na@example.org,Ada\nb@example.org,Bea\n')
+  const run = (line, env) => batchpir(line.split(' '), { cwd: file(), env: { ...process.env, ...env } })
+  await run('build people.csv --key email --batch 32 --oblivious --out people.pir')
+  const token = (await run('grant people.pir --batches 2')).stdout.trim()
+  copyFileSync(file('people.pir'), file('public.pir'))
+  const [whole, pirOnly] = [await processServer(file('people.pir')), await processServer(file('public.pir'))]
+  const row = '[{"email":"a@example.org","name":"Ada"}]\n'
+  expect((await run(`get ${whole.url} --token ${token} --key a@example.org --json`)).stdout).toBe(row)
+  const apart = `get ${pirOnly.url} --key-service ${whole.url} --key a@example.org --json`
+  expect((await run(apart, { BATCHPIR_TOKEN: token })).stdout).toBe(row)
+  const refused = await run(apart, { BATCHPIR_TOKEN: token })
+  expect(refused).toMatchObject({ code: 1, stderr: expect.stringMatching(/used up/) })
+  expect(JSON.stringify([refused, await whole.stop(), readdirSync(file('people.pir.grants'))])).not.toContain(
+    token,
+  )
+})
