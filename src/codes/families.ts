@@ -1,37 +1,23 @@
-// The table of constructions, and the way from a spec to a code.
+// The constructions that fit any database, and the way from a spec to such a code.
 import { checkChoice, PirError } from '../errors.js'
+import { CONSTRUCTIONS } from './catalogue.js'
 import type { BatchCode, CodeFamily, CodeParameters, CodeTarget } from './code.js'
-import { expanderAllFamily, expanderFamily } from './expander/expander.js'
-import { hashingFamily } from './hashing.js'
-import { reedMullerFamily } from './reed-muller/reed-muller.js'
-import { reedMullerGreedyFamily, reedMullerLoadFamily } from './reed-muller/smooth.js'
-import { replicationFamily } from './replication.js'
-import { parseSpec } from './spec.js'
-import { subcubeFamily } from './subcube.js'
-import { subsetFamily } from './subset/subset.js'
+import { checkLetters, parseSpec } from './spec.js'
 
-export const CODE_FAMILIES: Readonly<Record<string, CodeFamily>> = {
-  expander: expanderFamily,
-  'expander-all': expanderAllFamily,
-  subcube: subcubeFamily,
-  subset: subsetFamily,
-  'reed-muller': reedMullerFamily,
-  'reed-muller-greedy': reedMullerGreedyFamily,
-  'reed-muller-load': reedMullerLoadFamily,
-  replication: replicationFamily,
-  hashing: hashingFamily,
-}
+export const CODE_FAMILIES: Readonly<Record<string, CodeFamily>> = Object.fromEntries(
+  Object.entries(CONSTRUCTIONS).flatMap(([name, { family }]) => (family ? [[name, family]] : [])),
+)
 
 function resolve(spec: string): { family: CodeFamily; parameters: CodeParameters } {
   const { name, parameters } = parseSpec(spec)
-  const family = checkChoice('code', name, CODE_FAMILIES)
-  const stranger = Object.keys(parameters).find((letter) => !family.letters.includes(letter))
-  if (stranger !== undefined) {
+  if (Object.hasOwn(CONSTRUCTIONS, name) && !CONSTRUCTIONS[name].family) {
     throw new PirError(
       'INVALID_ARGUMENT',
-      `${name} has no parameter ${stranger}; it has ${family.letters.join(', ') || 'none'}`,
+      `${name} is not a multiset batch code, so it cannot be stretched over a database`,
     )
   }
+  const family = checkChoice('code', name, CODE_FAMILIES)
+  checkLetters(name, parameters, family.letters)
   return { family, parameters }
 }
 

@@ -19,3 +19,12 @@ export function parseSpec(spec: string): { name: string; parameters: CodeParamet
   }
   return { name: match[1], parameters }
 }
+
+export function checkLetters(name: string, parameters: CodeParameters, letters: readonly string[]): void {
+  const stranger = Object.keys(parameters).find((letter) => !letters.includes(letter))
+  if (stranger === undefined) return
+  throw new PirError(
+    'INVALID_ARGUMENT',
+    `${name} has no parameter ${stranger}; it has ${letters.join(', ') || 'none'}`,
+  )
+}
