@@ -8,9 +8,8 @@ import { PirError } from '../src/errors.js'
 import { MAX_RECORD_BYTES } from '../src/limits.js'
 import type { SubsetEncoding } from '../src/preprocessing/index.js'
 import { openSymbol } from '../src/preprocessing/symbol.js'
-import { decodeText } from './input/decoding.js'
-import { forEachLine } from './input/lines.js'
-import { withInput } from './input/read.js'
+import type { Entry } from './input/entry.js'
+import { readEntries, withInput } from './input/read.js'
 import { notice } from './terminal.js'
 
 export const DESCRIPTION_NAME = 'description.bin'
@@ -74,12 +73,11 @@ export function readDescription(path: string): Promise<DescriptionFile> {
 }
 
 /** One URL a line. What `subset serve` prints will do. */
-export function readUrls(path: string): Promise<string[]> {
-  return withInput(path, async (chunks) => {
-    const urls: string[] = []
-    await forEachLine(decodeText(chunks, { onNotice: notice }), (line) => {
-      if (line.trim() !== '') urls.push(line.trim().replace(/^listening on /, ''))
-    })
-    return urls
-  })
+export async function readUrls(path: string): Promise<string[]> {
+  const urls: string[] = []
+  const onEntry = ({ key = '' }: Entry): void => void urls.push(key.trim().replace(/^listening on /, ''))
+  await withInput(path, (chunks) =>
+    readEntries(chunks, { format: 'lines', keysOnly: true, onEntry, onNotice: notice }),
+  )
+  return urls
 }

@@ -1,0 +1,43 @@
+// The servers of PIR with preprocessing, reached over HTTP.
+import { SYMBOL_ROUTE } from '../protocol/symbols.js'
+import { PirError, show } from '../src/errors.js'
+import { checkDescription, type SubsetDescription } from '../src/preprocessing/description.js'
+import { type SymbolServer, TAG_BYTES } from '../src/preprocessing/symbol.js'
+import { type Fetch, Transport } from './transport.js'
+
+export interface RemoteSymbolOptions {
+  /** Carries all traffic, in place of the global `fetch`. */
+  fetch?: Fetch
+}
+
+/** What `retrieve` takes as its servers. `urls` has one for each server, in order. Nothing is sent yet. */
+export function remoteSymbolServers(
+  description: SubsetDescription,
+  urls: readonly (string | URL)[],
+  options: RemoteSymbolOptions = {},
+): SymbolServer[] {
+  const { serverCount, valueBytes } = checkDescription(description)
+  const isArray: boolean = Array.isArray(urls)
+  if (!isArray) throw new PirError('INVALID_ARGUMENT', `urls must be an array, got ${show(urls)}`)
+  if (urls.length !== serverCount)
+    throw new PirError('INVALID_ARGUMENT', `the encoding has ${serverCount} servers, got ${urls.length} URLs`)
+  const send: Fetch = options.fetch ?? ((input, init) => fetch(input, init))
+  const maxBytes = TAG_BYTES + valueBytes
+  const numbers = new Map<string, number>()
+  return urls.map((url, number) => {
+    const transport = new Transport(url, send)
+    const { base } = transport
+    // A server that is listed twice would see two servers' requests.
+    if (numbers.has(base)) {
+      throw new PirError(
+        'INVALID_ARGUMENT',
+        `servers ${numbers.get(base)} and ${number} have the same URL, ${base}`,
+      )
+    }
+    numbers.set(base, number)
+    return {
+      url: base,
+      answer: () => transport.exchange({ route: SYMBOL_ROUTE, maxBytes, tooLong: 'DECODING_FAILED' }),
+    }
+  })
+}

@@ -1,0 +1,62 @@
+// What a client knows about an encoding. It is public, and plain JSON data.
+import { sha256 } from '@noble/hashes/sha2.js'
+import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils.js'
+import * as v from 'valibot'
+import { countSetsUpTo } from '../codes/subset/sets.js'
+import { PirError } from '../errors.js'
+import { MAX_RECORD_BYTES, MAX_RECORD_COUNT } from '../limits.js'
+import { integer, validate } from '../validation.js'
+import { MAX_SUBSET_SIZE, planPreprocessing } from './plan.js'
+import { ID_BYTES } from './symbol.js'
+
+/** A retrieval may list nearly every server in memory. */
+export const MAX_SERVER_COUNT = 2 ** 22
+const MAX_LENGTH_BYTES = 4
+
+export interface SubsetDescription {
+  /** A bit is retrieved as a record of one byte, 0 or 1. */
+  unit: 'bit' | 'record'
+  recordCount: number
+  universeSize: number
+  subsetSize: number
+  serverCount: number
+  /** The size of a symbol without its tag. */
+  valueBytes: number
+  /** The size of the length that precedes each record, or 0 if all are equally long. */
+  lengthBytes: number
+  /** SHA-256 of the padded records, in hexadecimal. */
+  recordsDigest: string
+  /** A hash of all the above, in hexadecimal, so a symbol fits one description only. */
+  encodingId: string
+}
+
+export const DESCRIPTION_SCHEMA: v.GenericSchema<unknown, SubsetDescription> = v.object({
+  unit: v.picklist(['bit', 'record']),
+  recordCount: integer(1, MAX_RECORD_COUNT),
+  universeSize: integer(1, MAX_SERVER_COUNT),
+  subsetSize: integer(1, MAX_SUBSET_SIZE),
+  serverCount: integer(2, MAX_SERVER_COUNT),
+  valueBytes: integer(0, MAX_RECORD_BYTES + MAX_LENGTH_BYTES),
+  lengthBytes: integer(0, MAX_LENGTH_BYTES),
+  recordsDigest: v.string(),
+  encodingId: v.string(),
+})
+
+export function encodingIdOf(fields: Omit<SubsetDescription, 'encodingId'>): string {
+  const { unit, recordCount, universeSize, subsetSize, valueBytes, lengthBytes, recordsDigest } = fields
+  const text = [unit, recordCount, universeSize, subsetSize, valueBytes, lengthBytes, recordsDigest].join(' ')
+  return bytesToHex(sha256(utf8ToBytes(text)).subarray(0, ID_BYTES))
+}
+
+export function checkDescription(value: unknown): SubsetDescription {
+  const description = validate(DESCRIPTION_SCHEMA, value, 'INVALID_MANIFEST', 'the description')
+  const { recordCount, universeSize, subsetSize, serverCount, encodingId } = description
+  if (encodingId !== encodingIdOf(description) || serverCount !== countSetsUpTo(universeSize, subsetSize)) {
+    throw new PirError(
+      'INVALID_MANIFEST',
+      'the description is damaged: its fields do not match its encoding id',
+    )
+  }
+  planPreprocessing(recordCount, description)
+  return description
+}

@@ -1,0 +1,107 @@
+// The preprocessing step. Record i is the set of w elements of rank i, and the symbol of a set is the XOR of the
+// records whose sets contain it. Sets past the last record hold zeros.
+import { sha256 } from '@noble/hashes/sha2.js'
+import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
+import { widthOf, writeUint } from '../bytes.js'
+import { countSetsUpTo } from '../codes/subset/sets.js'
+import { checkInteger, PirError, show } from '../errors.js'
+import { MAX_RECORD_BYTES } from '../limits.js'
+import { encodingIdOf, MAX_SERVER_COUNT, type SubsetDescription } from './description.js'
+import { planPreprocessing, type SubsetChoice } from './plan.js'
+import { type SymbolServer, tagSymbol } from './symbol.js'
+import { sumSupersets } from './transform.js'
+
+/** The symbols are computed in one typed array. */
+const MAX_ENCODING_BYTES = 2 ** 31
+
+export interface SubsetEncoding {
+  readonly description: SubsetDescription
+  /** A fresh copy of one server's tagged symbol. */
+  symbol(server: number): Uint8Array
+}
+
+type Shape = Pick<SubsetDescription, 'unit' | 'recordCount' | 'valueBytes' | 'lengthBytes'>
+
+function encode(shape: Shape, choice: SubsetChoice, fill: (records: Uint8Array) => void): SubsetEncoding {
+  const { recordCount, valueBytes } = shape
+  if (recordCount === 0) throw new PirError('INVALID_INPUT', `there are no ${shape.unit}s`)
+  const { universeSize, subsetSize, serverCount } = planPreprocessing(recordCount, choice)
+  if (serverCount > MAX_SERVER_COUNT || serverCount * valueBytes > MAX_ENCODING_BYTES) {
+    throw new PirError(
+      'LIMIT_EXCEEDED',
+      `the encoding has ${serverCount} symbols of ${valueBytes} bytes, and the limits are ${MAX_SERVER_COUNT} symbols and ${MAX_ENCODING_BYTES} bytes in all`,
+    )
+  }
+  const values = new Uint8Array(serverCount * valueBytes)
+  const firstRecord = countSetsUpTo(universeSize, subsetSize - 1)
+  const records = values.subarray(firstRecord * valueBytes, (firstRecord + recordCount) * valueBytes)
+  fill(records)
+  sumSupersets(values, valueBytes, universeSize, subsetSize)
+
+  const fields = {
+    ...shape,
+    universeSize,
+    subsetSize,
+    serverCount,
+    recordsDigest: bytesToHex(sha256(records)),
+  }
+  const description = { ...fields, encodingId: encodingIdOf(fields) }
+  const encodingId = hexToBytes(description.encodingId)
+  return {
+    description,
+    symbol(server) {
+      const start = checkInteger('server', server, 0, serverCount - 1) * valueBytes
+      return tagSymbol({ encodingId, server, value: values.subarray(start, start + valueBytes) })
+    },
+  }
+}
+
+/** The paper's form: each symbol is one bit. */
+export function encodeBits(bits: readonly number[] | Uint8Array, choice: SubsetChoice = {}): SubsetEncoding {
+  if (!Array.isArray(bits) && !(bits instanceof Uint8Array))
+    throw new PirError('INVALID_ARGUMENT', `bits must be an array or a Uint8Array, got ${show(bits)}`)
+  const bad = bits.findIndex((bit) => bit !== 0 && bit !== 1)
+  if (bad >= 0) throw new PirError('INVALID_ARGUMENT', `bit ${bad} must be 0 or 1, got ${show(bits[bad])}`)
+  const shape: Shape = { unit: 'bit', recordCount: bits.length, valueBytes: 1, lengthBytes: 0 }
+  return encode(shape, choice, (target) => target.set(bits))
+}
+
+/** Each symbol is as long as the longest record, and holds a length too if records differ in theirs. */
+export function encodeRecords(records: readonly Uint8Array[], choice: SubsetChoice = {}): SubsetEncoding {
+  const isArray: boolean = Array.isArray(records)
+  if (!isArray) throw new PirError('INVALID_ARGUMENT', `records must be an array, got ${show(records)}`)
+  let longest = 0
+  for (const [index, record] of records.entries()) {
+    if (!(record instanceof Uint8Array))
+      throw new PirError('INVALID_ARGUMENT', `record ${index} must be a Uint8Array, got ${show(record)}`)
+    if (record.length > MAX_RECORD_BYTES) {
+      throw new PirError(
+        'LIMIT_EXCEEDED',
+        `record ${index} has ${record.length} bytes, and the limit is ${MAX_RECORD_BYTES}`,
+      )
+    }
+    longest = Math.max(longest, record.length)
+  }
+  const lengthBytes = records.every((record) => record.length === longest) ? 0 : widthOf(longest)
+  const valueBytes = lengthBytes + longest
+  return encode({ unit: 'record', recordCount: records.length, valueBytes, lengthBytes }, choice, (target) =>
+    records.forEach((record, index) => {
+      writeUint(target, index * valueBytes, lengthBytes, record.length)
+      target.set(record, index * valueBytes + lengthBytes)
+    }),
+  )
+}
+
+class LocalServer implements SymbolServer {
+  constructor(private readonly symbol: Uint8Array) {}
+
+  answer(): Uint8Array {
+    return this.symbol.slice()
+  }
+}
+
+/** All the servers, in this process. Each holds its own symbol and no reference to the encoding. */
+export function handOutSymbols(encoding: SubsetEncoding): SymbolServer[] {
+  const length = encoding.description.serverCount
+  return Array.from({ length }, (_, server) => new LocalServer(encoding.symbol(server)))
+}

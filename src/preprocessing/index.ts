@@ -1,0 +1,6 @@
+// The `batchpir/preprocessing` entry point.
+export type { SubsetDescription } from './description.js'
+export { encodeBits, encodeRecords, handOutSymbols, type SubsetEncoding } from './encode.js'
+export { planPreprocessing, type SubsetChoice, type SubsetPlan } from './plan.js'
+export { retrieve, type RetrieveOptions } from './retrieve.js'
+export type { SymbolServer } from './symbol.js'

@@ -1,0 +1,85 @@
+// The parameters of PIR with preprocessing (Ishai, Kushilevitz, Ostrovsky, Sahai, "Two additional consequences
+// for PIR"). In the (ℓ,w) subset code a record is a set of w out of ℓ elements, and a server is a set of at most w.
+import { binomial, countSetsUpTo } from '../codes/subset/sets.js'
+import { checkInteger, PirError } from '../errors.js'
+import { MAX_RECORD_COUNT } from '../limits.js'
+import { leastPassing } from '../math/search.js'
+
+/** A server's number takes four bytes. */
+const MAX_PLANNED_SERVERS = 2 ** 32
+/** There are at least 2^w servers. */
+export const MAX_SUBSET_SIZE = 32
+
+/** What is left out is chosen. */
+export interface SubsetChoice {
+  /** The paper's ℓ. */
+  universeSize?: number
+  /** The paper's w. */
+  subsetSize?: number
+}
+
+export interface SubsetPlan extends Required<SubsetChoice> {
+  recordCount: number
+  /** The paper's m. Each server stores one symbol. */
+  serverCount: number
+  /** The symbols stored beyond one for each record, padding included. */
+  extraSymbols: number
+  /** The mean number of servers in a retrieval. Each reads and sends one symbol. */
+  expectedContacts: number
+  /** The most servers in a retrieval. */
+  maxContacts: number
+}
+
+function leastUniverse(recordCount: number, w: number): number {
+  return leastPassing(w, w + recordCount, (l) => binomial(l, w) >= recordCount) as number
+}
+
+/**
+ * The largest w with ℓ ≥ 2w². Traffic is about 2^-w of the database, and padding and the smaller sets together
+ * multiply storage by less than ℓ/(ℓ−2w). So extra storage is below 1/(w−1), and both vanish as w grows.
+ */
+function balancedSubsetSize(recordCount: number): number {
+  let w = 1
+  while (leastUniverse(recordCount, w + 1) >= 2 * (w + 1) ** 2) w++
+  return w
+}
+
+/** The least w that holds the records, or the one that holds the most. */
+function leastSubsetSize(recordCount: number, l: number): number {
+  let w = 1
+  while (2 * (w + 1) <= l && binomial(l, w) < recordCount) w++
+  return w
+}
+
+export function planPreprocessing(recordCount: number, choice: SubsetChoice = {}): SubsetPlan {
+  checkInteger('recordCount', recordCount, 1, MAX_RECORD_COUNT)
+  const { universeSize, subsetSize } = choice
+  if (universeSize !== undefined) checkInteger('universeSize', universeSize, 1, MAX_RECORD_COUNT)
+  if (subsetSize !== undefined) checkInteger('subsetSize', subsetSize, 1, MAX_SUBSET_SIZE)
+  const w =
+    subsetSize ??
+    (universeSize ? leastSubsetSize(recordCount, universeSize) : balancedSubsetSize(recordCount))
+  const l = universeSize ?? leastUniverse(recordCount, w)
+  if (binomial(l, w) < recordCount) {
+    throw new PirError(
+      'INVALID_ARGUMENT',
+      `the (${l},${w}) subset code holds ${binomial(l, w)} records, and there are ${recordCount}`,
+    )
+  }
+  const serverCount = countSetsUpTo(l, w)
+  if (serverCount > MAX_PLANNED_SERVERS) {
+    throw new PirError(
+      'LIMIT_EXCEEDED',
+      `the (${l},${w}) subset code needs more than ${MAX_PLANNED_SERVERS} servers`,
+    )
+  }
+  return {
+    recordCount,
+    universeSize: l,
+    subsetSize: w,
+    serverCount,
+    extraSymbols: serverCount - recordCount,
+    expectedContacts: serverCount / 2 ** w,
+    maxContacts: countSetsUpTo(l - w, w),
+  }
+}
