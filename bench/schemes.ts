@@ -43,7 +43,7 @@ const kernels = loadKernels(memory)
 const readMs = median(await repeat(31, () => kernels.readAll(0, memory.buffer.byteLength)))
 const rows = { 'xor, against a plain read': { ms: xor.ms, 'baseline ms': readMs, kB: xor.kB } }
 
-for (const batchSize of [1, 8]) {
+for (const batchSize of process.argv[2]?.split(',').map(Number) ?? [1, 8]) {
   const { setup, prepared, query, ms, kB } = await measure('paillier', 2048, batchSize, 1)
   const { columnCount, rowCount, rowBytes, modulusBytes, cipherBytes } = sizesOf(
     setup.shape,

@@ -1,12 +1,12 @@
 // Fetched records, as JSON and for people.
 import { bytesToHex } from '@noble/hashes/utils.js'
-import type { Client } from '../client/client.js'
+import { parseRecord, type RecordFormat } from '../protocol/record-format.js'
 import { tabulate } from './terminal.js'
 
 type Fetched = Uint8Array | undefined
 
-function valueOf(client: Client, record: Uint8Array): string | Record<string, string> | true {
-  const value = client.parse(record)
+function valueOf(format: RecordFormat, record: Uint8Array): string | Record<string, string> | true {
+  const value = parseRecord(format, record)
   return value instanceof Uint8Array ? bytesToHex(value) : value
 }
 
@@ -16,20 +16,20 @@ function storedJson(text: string): string {
   return text.replace(/[\n\r\t]/g, ' ')
 }
 
-export function resultsAsJson(client: Client, records: readonly Fetched[]): string {
-  const isJson = client.info.format.kind === 'json'
-  const values = records.map((record) => (record ? valueOf(client, record) : null))
+export function resultsAsJson(format: RecordFormat, records: readonly Fetched[]): string {
+  const isJson = format.kind === 'json'
+  const values = records.map((record) => (record ? valueOf(format, record) : null))
   return `[${values.map((value) => (isJson && typeof value === 'string' ? storedJson(value) : JSON.stringify(value))).join(',')}]`
 }
 
 export function resultsAsLines(
-  client: Client,
+  format: RecordFormat,
   asked: readonly (string | number)[],
   records: readonly Fetched[],
 ): string[] {
   return records.flatMap((record, i) => {
     if (!record) return `${asked[i]} (not found)`
-    const value = valueOf(client, record)
+    const value = valueOf(format, record)
     if (value === true) return `${asked[i]} (found)`
     if (typeof value === 'string') return `${asked[i]}: ${value}`
     return [`${asked[i]}:`, ...tabulate(Object.entries(value)).map((line) => `  ${line}`)]

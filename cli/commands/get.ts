@@ -42,8 +42,8 @@ async function get(
       ? key
       : [...key, ...(await readKeysFile(keysFile, flags, client.info.format, notice))]
   const records = await (index ? client.get(index) : client.lookup(keys))
-  if (flags.json) print(resultsAsJson(client, records))
-  else printLines(resultsAsLines(client, index ?? keys, records))
+  if (flags.json) print(resultsAsJson(client.info.format, records))
+  else printLines(resultsAsLines(client.info.format, index ?? keys, records))
 }
 
 export function addGet(program: Command): void {

@@ -1,8 +1,6 @@
 import { join } from 'node:path'
 import { type Command, InvalidArgumentError, Option } from 'commander'
-import type { Client } from '../../client/client.js'
 import { remoteSymbolServers } from '../../client/symbol-client.js'
-import { parseRecord } from '../../protocol/record-format.js'
 import { DEFAULT_HOST, DEFAULT_PORT } from '../../server/serve.js'
 import { serveSymbol, type SymbolListener } from '../../server/symbol-server.js'
 import { checkInteger, PirError } from '../../src/errors.js'
@@ -132,10 +130,8 @@ async function get(path: string, urls: string[], flags: GetFlags, command: Comma
     else printLines(records.map(([bit], i) => `${indices[i]}: ${bit}`))
     return
   }
-  // Showing records takes only these two members of a client.
-  const reader = { info: { format }, parse: (record: Uint8Array) => parseRecord(format, record) } as Client
-  if (flags.json) print(resultsAsJson(reader, records))
-  else printLines(resultsAsLines(reader, indices, records))
+  if (flags.json) print(resultsAsJson(format, records))
+  else printLines(resultsAsLines(format, indices, records))
 }
 
 function addSizeOptions(command: Command): Command {

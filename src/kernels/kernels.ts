@@ -37,14 +37,7 @@ export interface Kernels {
     matrix: Address,
     modulus: number,
   ): void
-  xorColumns(
-    sum: Address,
-    columns: Address,
-    columnBytes: number,
-    count: number,
-    selector: Address,
-    chosen: Address,
-  ): void
+  xorColumns(sum: Address, columns: Address, columnBytes: number, count: number, selector: Address): void
   readAll(start: Address, bytes: number): number
   gatherDiagonal(
     poly: Address,

@@ -1,8 +1,14 @@
 // The scan of two-server PIR.
 
+function maskOf(selector: usize, column: usize): v128 {
+  return i32x4.splat(-((i32(load<u8>(selector + (column >> 3))) >> i32(column & 7)) & 1))
+}
+
 /**
- * XORs into `sum` the columns whose bit is set in `selector`. `columnBytes` is a multiple of 16, and
- * `chosen` has room for a word for each column.
+ * XORs into `sum` the columns whose bit is set in `selector`. `columnBytes` is a multiple of 16.
+ *
+ * It reads every column, in four sequential streams, and masks half away. Skipping them is slower, since columns
+ * are short and the gaps defeat the processor's prefetching.
  */
 export function xorColumns(
   sum: usize,
@@ -10,31 +16,29 @@ export function xorColumns(
   columnBytes: usize,
   count: usize,
   selector: usize,
-  chosen: usize,
 ): void {
-  // The bits are random, so a branch on each would be mispredicted half the time.
-  let end = chosen
-  for (let column: usize = 0; column < count; column++) {
-    store<u32>(end, u32(columns + column * columnBytes))
-    end += 4 * ((usize(load<u8>(selector + (column >> 3))) >> (column & 7)) & 1)
-  }
-  for (; chosen + 16 <= end; chosen += 16) {
-    const a = usize(load<u32>(chosen))
-    const b = usize(load<u32>(chosen, 4))
-    const c = usize(load<u32>(chosen, 8))
-    const d = usize(load<u32>(chosen, 12))
-    for (let i: usize = 0; i < columnBytes; i += 16) {
-      const four = v128.xor(
-        v128.xor(v128.load(a + i), v128.load(b + i)),
-        v128.xor(v128.load(c + i), v128.load(d + i)),
+  const end = sum + columnBytes
+  const quarter = count >> 2
+  const gap = quarter * columnBytes
+  for (let column: usize = 0; column < quarter; column++) {
+    const a = inline.always(maskOf(selector, column))
+    const b = inline.always(maskOf(selector, column + quarter))
+    const c = inline.always(maskOf(selector, column + 2 * quarter))
+    const d = inline.always(maskOf(selector, column + 3 * quarter))
+    for (let at = sum; at < end; at += 16, columns += 16) {
+      const first = v128.xor(v128.and(a, v128.load(columns)), v128.and(b, v128.load(columns + gap)))
+      const second = v128.xor(
+        v128.and(c, v128.load(columns + 2 * gap)),
+        v128.and(d, v128.load(columns + 3 * gap)),
       )
-      v128.store(sum + i, v128.xor(v128.load(sum + i), four))
+      v128.store(at, v128.xor(v128.load(at), v128.xor(first, second)))
     }
   }
-  for (; chosen < end; chosen += 4) {
-    const column = usize(load<u32>(chosen))
-    for (let i: usize = 0; i < columnBytes; i += 16)
-      v128.store(sum + i, v128.xor(v128.load(sum + i), v128.load(column + i)))
+  columns += 3 * gap
+  for (let column: usize = 4 * quarter; column < count; column++) {
+    const mask = maskOf(selector, column)
+    for (let at = sum; at < end; at += 16, columns += 16)
+      v128.store(at, v128.xor(v128.load(at), v128.and(mask, v128.load(columns))))
   }
 }
 

@@ -17,7 +17,7 @@ interface Slab {
 
 export interface PreparedXor {
   /** At the same addresses in every memory. */
-  slots: { sum: Address; selector: Address; chosen: Address }[]
+  slots: { sum: Address; selector: Address }[]
   parts: { memory: WebAssembly.Memory; slabs: Slab[] }[]
 }
 
@@ -34,7 +34,6 @@ export function prepare(
   const slots = Array.from({ length: slotCount }, () => ({
     sum: front.take(storedBytes),
     selector: front.take(columnsPerSlab / 8),
-    chosen: front.take(4 * columnsPerSlab),
   }))
 
   const planned: { arena: Arena; slabs: Slab[] }[] = []
@@ -69,7 +68,7 @@ function answer(
   slot: number,
 ): Uint8Array {
   const { selectorBytes, columnBytes, storedBytes } = sizesOf(shape, parameters)
-  const { sum, selector, chosen } = slots[slot]
+  const { sum, selector } = slots[slot]
   const result = new Uint8Array(shape.bucketCount * columnBytes)
   for (const { memory, slabs } of parts) {
     const kernels = loadKernels(memory)
@@ -79,7 +78,7 @@ function answer(
       const column = result.subarray(bucket * columnBytes, (bucket + 1) * columnBytes)
       bytes.set(query.subarray(bits, bits + Math.ceil(columnCount / 8)), selector)
       bytes.set(column, sum)
-      kernels.xorColumns(sum, address, storedBytes, columnCount, selector, chosen)
+      kernels.xorColumns(sum, address, storedBytes, columnCount, selector)
       column.set(bytes.subarray(sum, sum + columnBytes))
     }
   }
