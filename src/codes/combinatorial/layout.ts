@@ -1,0 +1,55 @@
+// Combinatorial batch codes (Silberstein, Gál, §2): every stored symbol is a plain copy of a record, so a code is
+// just the buckets that hold each record, and a plan is a matching of requests to buckets (Lemma 2).
+import { PirError } from '../../errors.js'
+import { matchAll } from '../../math/matching.js'
+import { checkRequests } from '../checks.js'
+import type { Code } from '../code.js'
+
+/** The paper's dual set system. Its items are records, and its servers are buckets. */
+export interface Layout {
+  readonly bucketCount: number
+  /** For each record, the buckets that hold a copy of it, each once. */
+  readonly bucketsOf: readonly (readonly number[])[]
+}
+
+/** The paper's N. */
+export function copyCount({ bucketsOf }: Layout): number {
+  return bucketsOf.reduce((count, buckets) => count + buckets.length, 0)
+}
+
+/** For each bucket, the records that it holds, in ascending order. */
+export function contentsOf({ bucketCount, bucketsOf }: Layout): number[][] {
+  const contents = Array.from({ length: bucketCount }, (): number[] => [])
+  bucketsOf.forEach((buckets, record) => buckets.forEach((bucket) => contents[bucket].push(record)))
+  return contents
+}
+
+export function layoutCode(
+  spec: string,
+  layout: Layout,
+  batchSize: number,
+  source: string,
+): Code<'distinct'> {
+  const contents = contentsOf(layout)
+  const code: Code<'distinct'> = {
+    spec,
+    recordCount: layout.bucketsOf.length,
+    batchSize,
+    bucketCount: layout.bucketCount,
+    readsPerBucket: 1,
+    fieldBits: 1,
+    guarantee: { kind: 'distinct', source, failureLog2: -Infinity },
+    bucketSize: (bucket) => contents[bucket].length,
+    terms: (bucket, position) => [{ record: contents[bucket][position], coefficient: 1 }],
+    plan(requests) {
+      checkRequests(code, requests)
+      const matching = matchAll(requests.map((record) => layout.bucketsOf[record]))
+      if (!matching.complete)
+        throw new PirError('UNPLANNABLE_BATCH', `${spec} keeps some of these records in too few buckets`)
+      return matching.partners.map((bucket, i) => [
+        { bucket, position: contents[bucket].indexOf(requests[i]), coefficient: 1 },
+      ])
+    },
+  }
+  return code
+}
