@@ -78,7 +78,7 @@ class HttpClient implements Client {
         // One refresh is no retry. After it, servers may be part way through a change of version.
         if (
           (error as PirError).code !== 'VERSION_MISMATCH' ||
-          refreshes > (this.#options.retries ?? DEFAULT_RETRIES)
+          refreshes > 2 * (this.#options.retries ?? DEFAULT_RETRIES)
         )
           throw error
         if (refreshes > 0) await sleep(backoffMs(refreshes), signal)

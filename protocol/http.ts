@@ -7,7 +7,7 @@ export const MANIFEST_ROUTE = '/v1/manifest'
 
 export const EVALUATE_ROUTE = '/v1/evaluate'
 
-export function queryRoute(shard: number): string {
+export function queryRoute(shard: number | ':shard'): string {
   return `/v1/shards/${shard}/query`
 }
 

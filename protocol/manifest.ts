@@ -103,13 +103,17 @@ export interface DatabaseInfo {
   memoryBytes: number
 }
 
+export function idOf({ seed }: Description): string {
+  return bytesToHex(seed.subarray(0, 8))
+}
+
 export function infoOf({ database, code, shards }: Manifest): DatabaseInfo {
   const { recordCount, batchSize, format, scheme, packing } = database
   const { serverCount } = SCHEME_MODELS[scheme]
   const traffic = (kind: 'query' | 'answer'): number =>
     shards.reduce((sum, { cost }, shard) => sum + messageBytes(kind, shard, cost[`${kind}Bytes`]), 0)
   return {
-    id: bytesToHex(database.seed.subarray(0, 8)),
+    id: idOf(database),
     recordCount,
     batchSize,
     keyed: packing.kind === 'keyed',

@@ -12,6 +12,7 @@ import { MAX_MANIFEST_BYTES } from '../src/limits.js'
 import { validate } from '../src/validation.js'
 import { checkDatabase, Database } from './database.js'
 import { ioError, replaceFile } from './files.js'
+import { checkMemory } from './memory.js'
 import { writeGrant } from './oblivious/grants.js'
 import { findSecret, replaceWithSecret, secretPathOf } from './oblivious/secret-file.js'
 
@@ -19,6 +20,7 @@ const MAGIC = 'BATCHPIR'
 const FORMAT_VERSION = 1
 const PREAMBLE_BYTES = 16
 const CHECKSUM_BYTES = 32
+const SCAN_BYTES = 2 ** 20
 
 function* chunksOf({ description, items }: Database): Generator<Uint8Array> {
   const header = encode(description)
@@ -89,10 +91,21 @@ class FileReader {
   }
 
   async items({ packing }: Description): Promise<ItemTable> {
+    checkMemory(packing.itemCount * packing.itemBytes, `reading ${this.path}`)
     const items = new ItemTable(packing.itemCount, packing.itemBytes)
     for (const page of items.pages) await this.fill(page)
     await this.verify('records')
     return items
+  }
+
+  /** Verifies the items without keeping them, and says where they are. */
+  async scanItems({ packing }: Description): Promise<{ fd: number; offset: number }> {
+    const offset = this.position
+    const end = offset + packing.itemCount * packing.itemBytes
+    const chunk = new Uint8Array(SCAN_BYTES)
+    while (this.position < end) await this.fill(chunk.subarray(0, Math.min(SCAN_BYTES, end - this.position)))
+    await this.verify('records')
+    return { fd: this.file.fd, offset }
   }
 
   private damaged(fault: string): PirError {
@@ -138,8 +151,25 @@ export interface OpenOptions {
   secret?: string | false
 }
 
-/** Reads a database and verifies its checksums. */
-export function openDatabase(path: string, options: OpenOptions = {}): Promise<Database> {
+/** @internal */
+export interface DatabaseFile {
+  path: string
+  description: Description
+  secret?: Uint8Array
+  /** Use one of these two, once. */
+  readItems(): Promise<ItemTable>
+  verifyItems(): Promise<{ fd: number; offset: number }>
+}
+
+/**
+ * Keeps the file open while `work` runs, so that a rebuild meanwhile changes nothing that it reads.
+ * @internal
+ */
+export function withDatabaseFile<T>(
+  path: string,
+  options: OpenOptions,
+  work: (file: DatabaseFile) => Promise<T>,
+): Promise<T> {
   return withReader(path, async (reader) => {
     const description = await reader.description()
     const fingerprint = description.oblivious?.secretFingerprint
@@ -149,8 +179,19 @@ export function openDatabase(path: string, options: OpenOptions = {}): Promise<D
       fingerprint && options.secret !== false
         ? await findSecret(options.secret ?? secretPathOf(path), fingerprint, options.secret !== undefined)
         : undefined
-    const database = new Database(description, await reader.items(description), secret)
-    database.path = resolve(path)
+    return work({
+      ...{ path: resolve(path), description, secret },
+      readItems: () => reader.items(description),
+      verifyItems: () => reader.scanItems(description),
+    })
+  })
+}
+
+/** Reads a database and verifies its checksums. */
+export function openDatabase(path: string, options: OpenOptions = {}): Promise<Database> {
+  return withDatabaseFile(path, options, async (file) => {
+    const database = new Database(file.description, await file.readItems(), file.secret)
+    database.path = file.path
     return database
   })
 }

@@ -1,5 +1,7 @@
-// Refuses work that cannot fit, before the kernel ends the process for it.
+// The process's memory: refusing work that cannot fit before the kernel ends it, and giving memory back.
 import { totalmem } from 'node:os'
+import { setFlagsFromString } from 'node:v8'
+import { runInNewContext } from 'node:vm'
 import { PirError } from '../src/errors.js'
 
 /** The machine's memory, or the container's if that is less. */
@@ -7,11 +9,26 @@ export function memoryLimit(): number {
   return Math.min(totalmem(), process.constrainedMemory() || Infinity)
 }
 
-export function checkMemory(bytes: number, what: () => string): void {
-  const gib = (count: number): string => `${(count / 2 ** 30).toFixed(1)} GiB`
-  if (bytes > memoryLimit())
-    throw new PirError(
-      'LIMIT_EXCEEDED',
-      `${what()} needs ${gib(bytes)} of memory, and there is ${gib(memoryLimit())}`,
-    )
+export function formatMemory(bytes: number): string {
+  return bytes < 2 ** 30 ? `${Math.ceil(bytes / 2 ** 20)} MiB` : `${(bytes / 2 ** 30).toFixed(1)} GiB`
+}
+
+export function checkMemory(bytes: number, what: string): void {
+  if (bytes <= memoryLimit()) return
+  throw new PirError(
+    'LIMIT_EXCEEDED',
+    `${what} needs ${formatMemory(bytes)} of memory, and there is ${formatMemory(memoryLimit())}`,
+  )
+}
+
+let gc: (() => void) | undefined
+
+/** Shared memory puts no pressure on the collector, so a replaced database could otherwise stay for hours. */
+export function collectGarbage(): void {
+  if (!gc) {
+    setFlagsFromString('--expose-gc')
+    gc = runInNewContext('gc') as () => void
+    if (!globalThis.gc) setFlagsFromString('--no-expose-gc')
+  }
+  gc()
 }

@@ -10,15 +10,17 @@ export function threadCount(asked: number | undefined): number {
 }
 
 /** Threads that run the functions of `worker.ts`. The pool replaces one that dies. */
-export function createPool(threads: number): Piscina {
-  const filename = createRequire(import.meta.url).resolve('#worker')
-  // Flags such as --input-type belong to the main script, and would stop a worker from starting.
-  return new Piscina({
-    filename,
-    name: 'sealRun',
+export function createPool(threads: number, workerData?: unknown): Piscina {
+  const pool = new Piscina({
+    filename: createRequire(import.meta.url).resolve('#worker'),
+    name: 'answerQuery',
     minThreads: threads,
     maxThreads: threads,
+    workerData,
+    // Flags such as --input-type belong to the main script, and would stop a worker from starting.
     execArgv: [],
     recordTiming: false,
   })
+  // A thread that dies while idle has no task to fail, and is simply replaced.
+  return pool.on('error', () => undefined)
 }

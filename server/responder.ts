@@ -5,6 +5,7 @@ import type { OnProgress } from '../src/progress.js'
 import { symbolReader } from '../src/reduction.js'
 import { SCHEME_SERVERS } from '../src/schemes/servers.js'
 import { checkDatabase, type Database } from './database.js'
+import { checkMemory } from './memory.js'
 import { type Authorize, createKeyService, type Evaluate } from './oblivious/key-service.js'
 
 export interface ResponderOptions {
@@ -27,8 +28,10 @@ export async function createResponder(
   { authorize, onProgress }: ResponderOptions = {},
 ): Promise<Responder> {
   checkDatabase(database)
-  const evaluate = await createKeyService(database, authorize)
-  const manifest = createManifest(database.description, 1)
+  const { description, path } = database
+  const evaluate = await createKeyService({ description, path, secret: database.secret() }, authorize)
+  const manifest = createManifest(description, 1)
+  checkMemory(database.info.memoryBytes, 'the prepared database')
   const scheme = SCHEME_SERVERS[manifest.database.scheme]
   const [{ setup, firstBucket }] = manifest.shards
   const prepared = scheme.prepare(setup, symbolReader(manifest.code, database.items, firstBucket), {

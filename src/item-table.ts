@@ -58,3 +58,6 @@ export class ItemTable {
     )
   }
 }
+
+/** What encoding needs of a table, which a file can also give. */
+export type ItemSource = Pick<ItemTable, 'itemBytes' | 'xorInto' | 'addInto'>

@@ -2,7 +2,7 @@
 // symbol from every bucket, wanted or not, and sums the ones that its plan names.
 import type { BatchCode, Read, Term } from './codes/code.js'
 import { decode, multiplyAdder, symbolBytesOf } from './codes/encoding.js'
-import type { ItemTable } from './item-table.js'
+import type { ItemSource } from './item-table.js'
 import { FAILURE_LOG2 } from './limits.js'
 import type { Shape, SymbolReader } from './schemes/scheme.js'
 
@@ -29,7 +29,7 @@ export function splitBuckets(code: BatchCode, itemBytes: number, shardCount: num
 }
 
 /** Encodes symbols as they are asked for, so that the encoded database is never held twice. */
-export function symbolReader(code: BatchCode, items: ItemTable, firstBucket: number): SymbolReader {
+export function symbolReader(code: BatchCode, items: ItemSource, firstBucket: number): SymbolReader {
   const symbolBytes = symbolBytesOf(code, items.itemBytes)
   const multiplyAdd = multiplyAdder(code.fieldBits, items.itemBytes)
   return (offsetBucket, first, count, target, offset) => {

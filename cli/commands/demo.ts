@@ -29,7 +29,11 @@ function makeRecord(index: number): Uint8Array {
 /** Serves the records in batches of one size, fetches `indices`, checks them, and returns the requests. */
 async function fetchAndCheck(records: Uint8Array[], batchSize: number, indices: number[]): Promise<Seen[]> {
   const onProgress = progressReporter()
-  const server = await serve(await buildDatabase(records, { batchSize, onProgress }), { port: 0, onProgress })
+  const server = await serve(await buildDatabase(records, { batchSize, onProgress }), {
+    port: 0,
+    threads: 1,
+    onProgress,
+  })
   const seen: Seen[] = []
   const watch = async (url: string, init: RequestInit): Promise<Response> => {
     const start = performance.now()

@@ -1,10 +1,14 @@
 import type { Command } from 'commander'
-import { openDatabase } from '../../server/database-file.js'
+import { createManifest, infoOf } from '../../protocol/manifest.js'
+import { withDatabaseFile } from '../../server/database-file.js'
 import { describeDatabase } from '../describe.js'
 import { print, printJson } from '../terminal.js'
 
 async function inspect(path: string, { json }: { json?: boolean }): Promise<void> {
-  const { info } = await openDatabase(path, { secret: false })
+  const info = await withDatabaseFile(path, { secret: false }, async (file) => {
+    await file.verifyItems()
+    return infoOf(createManifest(file.description, 1))
+  })
   if (json) printJson(info)
   else print(`${path}: checksums verified`, ...describeDatabase(info))
 }

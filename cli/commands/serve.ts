@@ -1,29 +1,60 @@
-import { type Command, Option } from 'commander'
-import { openDatabase } from '../../server/database-file.js'
-import { DEFAULT_HOST, DEFAULT_PORT, serve } from '../../server/serve.js'
-import { integerOption } from '../options.js'
-import { notice, print, progressReporter } from '../terminal.js'
+import { readFile } from 'node:fs/promises'
+import { type Command, InvalidArgumentError, Option } from 'commander'
+import { ioError } from '../../server/files.js'
+import { DEFAULT_HOST, DEFAULT_PORT } from '../../server/http/listen.js'
+import { MAX_THREADS } from '../../server/pool.js'
+import { serve, type ServeOptions } from '../../server/serve.js'
+import { integerOption, repeatedOption } from '../options.js'
+import { print, progressReporter } from '../terminal.js'
 
-interface Flags {
-  host: string
-  port: number
-  secret?: string
-  only?: 'queries' | 'keys'
+interface Flags extends ServeOptions {
+  maxMemory?: number
+  receiveTimeout?: number
+  tlsCert?: string
+  tlsKey?: string
+  quiet?: boolean
 }
 
-async function run(path: string, { host, port, secret, only }: Flags): Promise<void> {
-  const database = await openDatabase(path, { secret: only === 'queries' ? false : secret })
-  if (database.info.oblivious && !database.secret() && !only)
-    notice(`there is no ${path}.key, so this server answers PIR queries only`)
-  const server = await serve(database, { host, port, only, onProgress: progressReporter() })
-  print(`listening on ${server.url}`)
+function shardOption(text: string): ServeOptions['shard'] {
+  const [index, count] = /^(\d+)\/(\d+)$/.exec(text)?.slice(1).map(Number) ?? []
+  if (index < count) return { index, count }
+  throw new InvalidArgumentError('Expected I/S with I from 0 to S-1, such as 0/2.')
+}
+
+function readPem(path: string): Promise<Uint8Array> {
+  return readFile(path).catch((cause: unknown) => {
+    throw ioError(`read ${path}`, cause)
+  })
+}
+
+async function run(
+  path: string,
+  { maxMemory, receiveTimeout, tlsCert, tlsKey, quiet, ...flags }: Flags,
+  command: Command,
+): Promise<void> {
+  if (!tlsCert !== !tlsKey) command.error('error: --tls-cert and --tls-key go together')
+  // Progress is for the first load. After it, stderr holds only the log.
+  let report: ServeOptions['onProgress'] = progressReporter()
+  const starting = serve(path, {
+    ...flags,
+    maxMemoryBytes: maxMemory && maxMemory * 2 ** 20,
+    receiveTimeoutMs: receiveTimeout && receiveTimeout * 1000,
+    tls: tlsCert && tlsKey ? { cert: await readPem(tlsCert), key: await readPem(tlsKey) } : undefined,
+    log: quiet ? undefined : process.stderr,
+    onProgress: (progress) => report?.(progress),
+  })
+  // The server logs a reload that fails.
+  process.on('SIGHUP', () => void starting.then((server) => server.reload()).catch(() => undefined))
+  const server = await starting
+  report = undefined
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => void server.close())
+  print(`listening on ${server.url}`)
 }
 
 export function addServe(program: Command): void {
   program
     .command('serve')
-    .description('answer private queries over HTTP')
+    .description('answer private queries over HTTP; SIGHUP reloads the file, and SIGTERM drains')
     .argument('<db>', 'a database file')
     .option('--host <address>', 'the address to listen on', DEFAULT_HOST)
     .option(
@@ -32,11 +63,43 @@ export function addServe(program: Command): void {
       integerOption(0, 65535),
       DEFAULT_PORT,
     )
-    .option('--secret <file>', "an oblivious database's secret; <db>.key by default")
+    .option(
+      '--threads <n>',
+      'threads that answer queries; all cores by default',
+      integerOption(1, MAX_THREADS),
+    )
+    .option('--shard <i/s>', 'serve only shard I of S, from 0', shardOption)
+    .option(
+      '--cors <origin>',
+      'let pages of this origin call the server, or * for all; repeatable',
+      repeatedOption,
+    )
+    .option('--tls-cert <file>', 'serve HTTPS with this PEM certificate chain')
+    .option('--tls-key <file>', "the certificate's PEM key")
+    .option('--quiet', 'write no log')
+    .optionsGroup('Limits:')
+    .option(
+      '--max-queue <n>',
+      'queries that may wait; 16 for each thread by default',
+      integerOption(0, 2 ** 20),
+    )
+    .option(
+      '--max-memory <MiB>',
+      "refuse a database that needs more; the machine's by default",
+      integerOption(1, 2 ** 32),
+    )
+    .option(
+      '--receive-timeout <seconds>',
+      'how long a request may take to arrive; 60 by default',
+      integerOption(1, 86_400),
+    )
+    .optionsGroup('Oblivious databases:')
+    .option('--secret <file>', 'the secret; <db>.key by default. Without one, it answers PIR queries only')
     .addOption(
-      new Option('--only <role>', "serve only an oblivious database's PIR queries, or only its keys").choices(
-        ['queries', 'keys'],
-      ),
+      new Option('--only <role>', 'serve only the PIR queries, or only the keys').choices([
+        'queries',
+        'keys',
+      ]),
     )
     .action(run)
 }

@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { remoteSymbolServers } from '../../client/symbol-client.js'
-import { DEFAULT_HOST, DEFAULT_PORT } from '../../server/serve.js'
+import { DEFAULT_HOST, DEFAULT_PORT } from '../../server/http/listen.js'
 import { serveSymbol, type SymbolListener } from '../../server/symbol-server.js'
 import { checkInteger, PirError } from '../../src/errors.js'
 import { MAX_RECORD_BYTES, MAX_RECORD_COUNT } from '../../src/limits.js'

@@ -1,8 +1,8 @@
 // Evaluates one batch of blinded elements for each batch that a client is entitled to.
 import { bytesToHex } from '@noble/hashes/utils.js'
+import type { Description } from '../../protocol/description.js'
 import { decodeEvaluationRequest, encodeEvaluations } from '../../protocol/evaluations.js'
 import { PirError } from '../../src/errors.js'
-import type { Database } from '../database.js'
 import { spendGrant } from './grants.js'
 import { loadOprf } from './oprf.js'
 
@@ -34,12 +34,18 @@ function chargeFor(path: string | undefined, authorize?: Authorize): (claim: Bat
 }
 
 /** @internal */
+export interface KeySource {
+  description: Description
+  secret?: Uint8Array
+  /** The database's file, beside which its grants are kept. */
+  path?: string
+}
+
+/** @internal */
 export async function createKeyService(
-  database: Database,
+  { description, secret, path }: KeySource,
   authorize?: Authorize,
 ): Promise<Evaluate | undefined> {
-  const { description, path } = database
-  const secret = database.secret()
   if (!secret) return undefined
   const charge = chargeFor(path, authorize)
   const oprf = await loadOprf()

@@ -30,10 +30,7 @@ export async function sealSource(
   const lengths = lengthsOf(values)
   const longest = lengths.reduce((a, b) => Math.max(a, b))
   const itemBytes = LOCATOR_BYTES + sealedBytesOf(longest)
-  checkMemory(
-    2 * values.length * itemBytes,
-    () => `padding every record to the longest, of ${longest} bytes,`,
-  )
+  checkMemory(2 * values.length * itemBytes, `padding every record to the longest, of ${longest} bytes,`)
   const items = new ItemTable(values.length, itemBytes)
   const table = { itemCount: items.itemCount, itemBytes, pages: items.pages }
   const names = keys?.keys()

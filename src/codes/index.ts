@@ -13,3 +13,8 @@ export { greedyCode, loadCode, type SmoothCode } from './smooth.js'
 export { subcubeCode } from './subcube.js'
 export { randomizedSubsetCode, type RandomizedSubsetOptions } from './subset/randomized.js'
 export { subsetCode } from './subset/subset.js'
+
+export * from './array/index.js'
+export * from './combinatorial/index.js'
+export * from './functional/index.js'
+export * from './multiplicity/index.js'

@@ -5,7 +5,7 @@ import { connect } from 'batchpir/client'
 import { buildDatabase, serve } from 'batchpir/server'
 
 const records = Array.from({ length: 4000 }, () => new Uint8Array(randomBytes(32)))
-const server = await serve(await buildDatabase(records, { batchSize: 8 }), { port: 0 })
+const server = await serve(await buildDatabase(records, { batchSize: 8 }), { port: 0, threads: 1 })
 const client = await connect(server.url)
 
 async function memoryAfter(count) {

@@ -33,6 +33,7 @@ export function batchpir(args, options) {
 }
 
 export async function startServer(args, options) {
+  if (!args.includes('--threads')) args = [...args, '--threads', '1']
   const server = start(
     process.execPath,
     [CLI, 'serve', ...args, ...(args.includes('--port') ? [] : ['--port', '0'])],

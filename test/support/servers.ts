@@ -6,7 +6,7 @@ import { SCHEME_MODELS } from '../../src/schemes/models.js'
 import { range } from './data.js'
 
 export async function serveForTest(database, options = {}) {
-  const server = await serve(database, { port: 0, ...options })
+  const server = await serve(database, { port: 0, threads: 1, ...options })
   onTestFinished(() => server.close())
   return server
 }
@@ -50,7 +50,9 @@ export async function deploy(records, options = {}) {
     ...options,
   })
   const servers = await Promise.all(
-    range(SCHEME_MODELS[database.info.scheme].serverCount).map(() => serveForTest(database, { authorize: () => true })),
+    range(SCHEME_MODELS[database.info.scheme].serverCount).map(() =>
+      serveForTest(database, { authorize: () => true }),
+    ),
   )
   const urls = servers.map(({ url }) => url)
   const watcher = watchedFetch(urls)

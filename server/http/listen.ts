@@ -1,0 +1,27 @@
+import type { AddressInfo } from 'node:net'
+import type { FastifyInstance } from 'fastify'
+import { checkInteger } from '../../src/errors.js'
+import { ioError } from '../files.js'
+
+export const DEFAULT_HOST = '127.0.0.1'
+export const DEFAULT_PORT = 8080
+
+export interface Address {
+  /** Loopback by default. */
+  host?: string
+  /** 8080 by default; 0 takes any free port. */
+  port?: number
+}
+
+/** Resolves to the server's URL. */
+export async function listen(
+  app: FastifyInstance,
+  { host = DEFAULT_HOST, port = DEFAULT_PORT }: Address,
+  scheme = 'http',
+): Promise<string> {
+  checkInteger('port', port, 0, 65535)
+  await app.listen({ host, port }).catch((cause: unknown) => {
+    throw ioError(`listen on ${host}:${port}`, cause)
+  })
+  return `${scheme}://${host.includes(':') ? `[${host}]` : host}:${(app.server.address() as AddressInfo).port}`
+}

@@ -1,0 +1,84 @@
+// Long runs and crashes, through real processes.
+import { readFileSync, watch, writeFileSync } from 'node:fs'
+import { afterAll, expect, onTestFinished, test } from 'vitest'
+import { connect } from '../../client/index.js'
+import { buildDatabase, openDatabase, saveDatabase } from '../../server/index.js'
+import { hex, randomRecords, range, seededRandom } from '../support/data.js'
+import { metric } from '../support/http.js'
+import { batchpir, CLI, scratchFolder, start, startServer } from '../support/processes.js'
+
+const file = scratchFolder(afterAll)
+
+test('1,000 batches from 8 clients across reloads: none wrong, and memory flat', async () => {
+  const versions = []
+  const publish = async () => {
+    versions.push(randomRecords(40_000, 32, versions.length))
+    await saveDatabase(
+      await buildDatabase(versions.at(-1), { batchSize: 8, code: 'expander' }),
+      file('soak.pir'),
+    )
+  }
+  await publish()
+  const server = await startServer([file('soak.pir'), '--threads', '2'])
+  onTestFinished(() => server.stop())
+
+  const memory = []
+  const seen = new Set()
+  let reloads = Promise.resolve()
+  async function reload() {
+    await publish()
+    server.child.kill('SIGHUP')
+    await server.waitFor('stderr', new RegExp(`("loaded"[^]*?){${versions.length}}`))
+    memory.push(await metric(server.url, 'process_resident_memory_bytes'))
+  }
+  let done = 0
+  async function load(id) {
+    const client = await connect(server.url)
+    const random = seededRandom(id)
+    for (let batch = 0; batch < 125; batch++) {
+      const indices = random.many(8, 40_000)
+      const fetched = String(hex(await client.get(indices)))
+      seen.add(
+        versions.findIndex((records) => String(hex(indices.map((index) => records[index]))) === fetched),
+      )
+      if (++done % 100 === 50) reloads = reloads.then(reload)
+    }
+  }
+  await Promise.all(range(8).map(load))
+  await reloads
+
+  expect(seen.has(-1)).toBe(false)
+  expect(seen.size).toBeGreaterThan(3)
+  // Each version takes over 20 MB once prepared, so keeping the old ones would add over 100 MB.
+  expect(Math.min(...memory.slice(-3)) - Math.max(...memory.slice(1, 4))).toBeLessThan(50e6)
+})
+
+test.each([[[]], [['--oblivious']]])(
+  'kill -9 while build %j writes leaves the old database whole',
+  async (flags) => {
+    const out = file(`crash${flags.length}.pir`)
+    writeFileSync(file('small.txt'), 'old\n')
+    await batchpir(['build', file('small.txt'), '--out', out, ...flags])
+    const before = readFileSync(out)
+    writeFileSync(file('large.bin'), Buffer.alloc(2 ** 27))
+    const build = start(process.execPath, [
+      CLI,
+      'build',
+      file('large.bin'),
+      '--record-size',
+      '65536',
+      '--batch',
+      '2',
+      '--out',
+      out,
+      ...flags,
+    ])
+    const watcher = watch(file(), (_, name) => /\.pir\.\w+\.tmp$/.test(name) && build.child.kill('SIGKILL'))
+    const { code } = await build.finished
+    watcher.close()
+
+    expect(code).toBe(null)
+    expect(readFileSync(out).equals(before)).toBe(true)
+    expect((await openDatabase(out)).secret() !== undefined).toBe(flags.length > 0)
+  },
+)
