@@ -1,0 +1,2 @@
+export { type MultiplicityCode, multiplicityCode, multiplicityPirCode } from './multiplicity.js'
+export type { MultiplicityParameters } from './parameters.js'
