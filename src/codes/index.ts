@@ -15,6 +15,7 @@ export { randomizedSubsetCode, type RandomizedSubsetOptions } from './subset/ran
 export { subsetCode } from './subset/subset.js'
 
 export * from './array/index.js'
+export * from './asynchronous/index.js'
 export * from './combinatorial/index.js'
 export * from './functional/index.js'
 export * from './multiplicity/index.js'
