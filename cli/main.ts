@@ -4,6 +4,7 @@ import { createRequire } from 'node:module'
 import { Command, CommanderError } from 'commander'
 import { messageOf } from '../src/errors.js'
 import { addBuild } from './commands/build.js'
+import { addCodes } from './commands/codes.js'
 import { addDemo } from './commands/demo.js'
 import { addGet } from './commands/get.js'
 import { addGrant } from './commands/grant.js'
@@ -20,7 +21,8 @@ const program = new Command('batchpir')
   .version(version)
   .exitOverride()
   .configureOutput({ outputError: (message) => note(message.trim().replaceAll('\n', ' ')) })
-for (const add of [addDemo, addPlan, addBuild, addInspect, addGrant, addServe, addGet, addSubset]) add(program)
+for (const add of [addDemo, addPlan, addBuild, addInspect, addGrant, addServe, addGet, addSubset, addCodes])
+  add(program)
 
 // A reader such as `head` may stop early, which is no failure.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

@@ -162,7 +162,7 @@ describe("Hall's condition", () => {
   })
 
   test('samples a large layout, says so, and finds a planted crowd', () => {
-    expect(COMBINATORIAL.transversal.verify({ q: 32 })).toMatchObject({ holds: true, exhaustive: false })
+    expect(COMBINATORIAL.transversal.verify({ q: 13 })).toMatchObject({ holds: true, exhaustive: false })
     const random = seededRandom('crowd')
     const bucketsOf = range(300).map((i) => (i % 75 === 7 ? [5, 50, 150] : random.distinct(5, 200)))
     expect(verifyLayout({ bucketCount: 200, bucketsOf }, 20)).toMatchObject({

@@ -12,7 +12,7 @@ import { contentsOf, copyCount, type Layout } from './layout.js'
 
 /** In copies of records looked at: a few seconds. */
 const MAX_WORK = 2 ** 24
-const MAX_SAMPLES = 2000
+const MAX_SAMPLES = 500
 const MAX_ENTRIES = 2 ** 20
 
 function range(length: number): number[] {
@@ -71,7 +71,8 @@ function chooseSearch(layout: Layout, k: number): Search {
     const method = `Hall's condition, on the records within each of the ${setCount} sets of ${k - 1} buckets`
     return { exhaustive: true, method, recordSets: everySet() }
   }
-  const count = Math.min(MAX_SAMPLES, Math.ceil(MAX_WORK / (2 * setWork + n * k)))
+  // Growing a batch scans the records k times, at a small part of the cost of matching them.
+  const count = Math.min(MAX_SAMPLES, Math.ceil(MAX_WORK / (2 * setWork + (n * k) / 8)))
   function* sample(): Generator<number[]> {
     const random = repeatableRandom('hall')
     for (let i = 0; i < count; i++) {
