@@ -1,0 +1,41 @@
+// Carries the form to the worker, and the worker's reply to the view.
+import { showBusy, showError, showResult } from './view.js'
+
+const valueOf = (id) => document.getElementById(id).value
+
+let worker
+let busy = false
+
+/** One worker serves every lookup, so that node-seal starts once. */
+function ask(request) {
+  worker ??= new Worker(new URL('./worker.js', import.meta.url), { type: 'module' })
+  return new Promise((resolve) => {
+    worker.onmessage = ({ data }) => resolve(data)
+    worker.onerror = ({ message = 'its script did not load' }) => {
+      worker.terminate()
+      worker = undefined
+      resolve({ error: { message: `the worker failed: ${message}` } })
+    }
+    worker.postMessage(request)
+  })
+}
+
+document.getElementById('form').addEventListener('submit', async (event) => {
+  event.preventDefault()
+  if (busy) return
+  const wanted = valueOf('wanted')
+    .split('\n')
+    .filter((line) => line.trim())
+  // Even an empty batch spends part of a grant.
+  if (wanted.length === 0) return showError({ message: 'type at least one key or index' })
+  busy = true
+  showBusy()
+  const { result, error } = await ask({
+    urls: [valueOf('server'), valueOf('second')].filter(Boolean),
+    token: valueOf('token').trim() || undefined,
+    wanted,
+  })
+  busy = false
+  if (error) showError(error)
+  else showResult(result)
+})
