@@ -3,9 +3,9 @@ import { defineConfig } from 'eslint/config'
 import globals from 'globals'
 import typescript from 'typescript-eslint'
 
-const SOURCE = ['src', 'protocol', 'server', 'client', 'cli']
+const SOURCE = ['src', 'protocol', 'server', 'client', 'measure', 'cli']
 
-/** Imports point one way: src ← protocol ← server, client ← cli. Portable layers also run in browsers. */
+/** Imports point one way: src ← protocol ← server, client ← measure, cli. Portable layers also run in browsers. */
 function layer(folder, forbidden, { portable }) {
   const patterns = [
     { regex: `^(\\.\\./)+(${forbidden.join('|')})/`, message: `${folder}/ sits below that folder.` },
@@ -28,6 +28,7 @@ export default defineConfig(
   js.configs.recommended,
   typescript.configs.recommended,
   { languageOptions: { globals: globals.node } },
+  { files: ['examples/browser/*.js'], languageOptions: { globals: globals.browser } },
   {
     files: SOURCE.map((folder) => `${folder}/**/*.ts`),
     ignores: ['src/kernels/assembly/*'],
@@ -50,8 +51,9 @@ export default defineConfig(
   },
   // AssemblyScript's literals are exact 64-bit integers.
   { files: ['src/kernels/assembly/*.ts'], rules: { 'no-loss-of-precision': 'off' } },
-  layer('src', ['protocol', 'server', 'client', 'cli'], { portable: true }),
-  layer('protocol', ['server', 'client', 'cli'], { portable: true }),
-  layer('client', ['server', 'cli'], { portable: true }),
-  layer('server', ['client', 'cli'], { portable: false }),
+  layer('src', ['protocol', 'server', 'client', 'measure', 'cli'], { portable: true }),
+  layer('protocol', ['server', 'client', 'measure', 'cli'], { portable: true }),
+  layer('client', ['server', 'measure', 'cli'], { portable: true }),
+  layer('server', ['client', 'measure', 'cli'], { portable: false }),
+  layer('measure', ['cli'], { portable: false }),
 )

@@ -1,66 +1,143 @@
-// The reference workload: 2^20 records of 32 bytes, batches of 256, one thread.
-import { readFileSync } from 'node:fs'
-import { connect } from '../client/index.js'
-import { createManifest } from '../protocol/manifest.js'
-import { buildDatabase, saveDatabase } from '../server/index.js'
-import { planBatch, recoverItem, symbolReader } from '../src/reduction.js'
-import { latticeClient, readSymbol } from '../src/schemes/lattice/client.js'
-import { latticeServer } from '../src/schemes/lattice/server.js'
-import { hex, randomRecords, seededRandom } from '../test/support/data.js'
-import { createEvaluator } from '../test/support/evaluator.js'
-import { scratchFolder, startServer } from '../test/support/processes.js'
+// npm run bench -- [--quick] [--link MBITS] [--out FOLDER]
+// Runs the sweeps and their baselines, checking every record, and writes JSON, CSV and plots.
+import { mkdirSync, writeFileSync } from 'node:fs'
+import { cpus } from 'node:os'
+import { join } from 'node:path'
+import { parseArgs } from 'node:util'
+import { buildDatabase } from '../server/index.js'
+import { randomRecords } from '../test/support/data.js'
+import { ROOT, start } from '../test/support/processes.js'
+import { casesOf, referenceOf } from './cases.js'
+import { compareDeployments } from './deployment.js'
+import { compareKernels } from './kernels.js'
+import { renderPlot } from './plots.js'
 
-const records = randomRecords(2 ** 20, 32)
-const database = await buildDatabase(records, { batchSize: 256 })
-const { code, shards } = createManifest(database.description, 1)
-const [{ setup }] = shards
-const indices = seededRandom('bench').distinct(256, records.length)
-const plan = planBatch(code, indices)
-const read = symbolReader(code, database.items, 0)
-
-function timed(work) {
-  const start = performance.now()
-  return { result: work(), ms: performance.now() - start }
+const options = {
+  quick: { type: 'boolean' },
+  link: { type: 'string', default: '100' },
+  out: { type: 'string', default: 'bench/results' },
 }
-const median = (runs) => runs.map(({ ms }) => ms).sort((a, b) => a - b)[runs.length >> 1]
-function check(fetched) {
-  if (hex(fetched).join() !== hex(indices.map((index) => records[index])).join())
-    throw new Error('wrong records')
-}
-const checkSymbols = (symbols) => check(indices.map((index) => recoverItem(plan, index, symbols, 32)))
+const { quick, link, out } = parseArgs({ options }).values
+if (!(Number(link) > 0)) throw new Error(`--link takes megabits a second, got ${link}`)
+const transferMs = (bytes) => (8 * bytes) / (1000 * link)
+const round = (_, value) =>
+  typeof value === 'number' && !Number.isInteger(value) ? Number(value.toPrecision(4)) : value
+const show = (table) => console.table(JSON.parse(JSON.stringify(table, round)))
 
-const preparing = timed(() => latticeServer.prepare(setup, read, { slotCount: 1 }))
-const { messages, secret } = await latticeClient.query(setup, plan.positions)
-const ours = Array.from({ length: 9 }, () =>
-  timed(() => latticeServer.answer(setup, preparing.result, messages[0], 0)),
+async function runCase({ sweep, ...workload }) {
+  console.error(sweep, JSON.stringify(workload))
+  const flags = ['--import', 'tsx', 'bench/case.ts', JSON.stringify(workload)]
+  const { code, stdout, stderr } = await start(process.execPath, flags, { cwd: ROOT }).finished
+  if (code !== 0) throw new Error(stderr)
+  const { info, buildMs, prepareMs, queryMs, answerMs, decodeMs, manifestBytes, uploadBytes, downloadBytes } =
+    JSON.parse(stdout)
+  const { scheme, recordCount, recordBytes, batchSize } = workload
+  const [clientMs, wireBytes] = [queryMs + decodeMs, manifestBytes + uploadBytes + downloadBytes]
+  return {
+    ...{
+      sweep,
+      scheme,
+      code: info.code,
+      recordCount,
+      recordBytes,
+      batchSize,
+      setupMs: buildMs + prepareMs,
+      serverMs: answerMs,
+      clientMs,
+    },
+    ...{
+      uploadBytes,
+      downloadBytes,
+      wireBytes,
+      memoryBytes: info.memoryBytes,
+      endToEndMs: answerMs + clientMs + transferMs(wireBytes),
+    },
+  }
+}
+
+const rows = []
+for (const one of casesOf(quick)) rows.push(await runCase(one))
+
+const reference = referenceOf(quick)
+const records = randomRecords(reference.recordCount, reference.recordBytes)
+const database = await buildDatabase(records, reference)
+const deployments = await compareDeployments(database, records, quick ? 20 : 120)
+const kernels = await compareKernels(database, records)
+
+const byBatch = (scheme) => rows.filter((row) => row.sweep === 'batch size' && row.scheme === scheme)
+const [single, batch] = [1, reference.batchSize].map((size) =>
+  byBatch('lattice').find((row) => row.batchSize === size),
 )
-checkSymbols(await latticeClient.decode(setup, secret, [ours[8].result]))
-
-const evaluator = await createEvaluator(setup, read)
-const query = evaluator.query(plan.positions)
-const theirs = Array.from({ length: 3 }, () => timed(() => evaluator.answer(query)))
-const slots = evaluator.decrypt(theirs[2].result)
-checkSymbols(plan.positions.map((position, bucket) => readSymbol(setup, slots, bucket, position)))
-
-const path = scratchFolder((clean) => process.on('exit', clean))('reference.pir')
-await saveDatabase(database, path)
-const server = await startServer([path])
-let wireBytes = 0
-async function countingFetch(url, init) {
-  const body = await (await fetch(url, init)).arrayBuffer()
-  wireBytes += body.byteLength + (init.body?.length ?? 0)
-  return new Response(body)
-}
-check(await (await connect(server.url, { fetch: countingFetch })).get(indices))
-const peakKiB = Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${server.child.pid}/status`, 'utf8'))[1])
-await server.stop()
-
-console.table({
-  'server time (ms)': median(ours),
-  "node-seal's evaluator (ms)": median(theirs),
-  'times faster': median(theirs) / median(ours),
-  'first batch on the wire (MB)': wireBytes / 1e6,
-  'peak server memory (MiB)': peakKiB / 1024,
-  'preparing (ms)': preparing.ms,
-  'preparing (evaluator answers)': preparing.ms / median(theirs),
+const costOf = ({ serverMs, wireBytes, endToEndMs }, times = 1) => ({
+  serverMs: times * serverMs,
+  wireBytes: times * wireBytes,
+  endToEndMs: times * endToEndMs,
 })
+const { databaseBytes } = database.info
+const baselines = {
+  'one batch': costOf(batch),
+  'single queries, one measured and scaled': costOf(single, reference.batchSize),
+  'the hashing scheme': costOf(rows.find((row) => row.sweep === 'hashing')),
+  'downloading everything': { wireBytes: databaseBytes, endToEndMs: transferMs(databaseBytes) },
+  'the kernels alone': { serverMs: kernels.serverMs },
+  "node-seal's evaluator": { serverMs: kernels.evaluatorMs },
+  'a plain read of the prepared data': { serverMs: kernels.plainReadMs },
+}
+const tenfold = rows.find((row) => row.recordCount === 10 * reference.recordCount)
+const [one, two] = [deployments['1 threads'], deployments['2 threads']]
+const ratios = {
+  'evaluator / kernels': kernels.evaluatorMs / kernels.serverMs,
+  'single queries / one batch': (reference.batchSize * single.serverMs) / batch.serverMs,
+  'preparing / evaluator': kernels.prepareMs / kernels.evaluatorMs,
+  ...(tenfold && { 'ten times the records / reference': tenfold.serverMs / batch.serverMs }),
+  'two threads / one, batches a second': two.batchesPerSecond / one.batchesPerSecond,
+  'two threads / one, memory': two.residentMiB / one.residentMiB,
+}
+
+function panels(series, x) {
+  const points = (y) =>
+    Object.entries(series).flatMap(([name, list]) =>
+      list.map((row) => ({ series: name, x: row[x], y: y(row) })),
+    )
+  return {
+    'server time (ms)': points((row) => row.serverMs),
+    'traffic (MB)': points((row) => row.wireBytes / 1e6),
+  }
+}
+const swept = (name) => ({ lattice: [...rows.filter((row) => row.sweep === name), batch] })
+const singles = byBatch('lattice').map(({ batchSize }) => ({ batchSize, ...costOf(single, batchSize) }))
+const bySize = {
+  'lattice batch': byBatch('lattice'),
+  'XOR batch': byBatch('xor'),
+  'lattice, k single queries': singles,
+}
+const machine = { processor: cpus()[0].model, node: process.version, linkMbits: Number(link) }
+const files = {
+  'results.json': JSON.stringify(
+    { machine, reference, rows, baselines, deployments, kernels, ratios },
+    round,
+    2,
+  ),
+  'results.csv': [Object.keys(rows[0]), ...rows.map(Object.values)]
+    .map((cells) => `${cells.map((cell) => JSON.stringify(cell, round))}\n`)
+    .join(''),
+  'batch-size.svg': await renderPlot(
+    `${reference.recordCount.toLocaleString('en')} records of 32 bytes, one thread`,
+    'batch size k',
+    panels(bySize, 'batchSize'),
+  ),
+  'records.svg': await renderPlot(
+    'Batches of 256 records of 32 bytes',
+    'records',
+    panels(swept('records'), 'recordCount'),
+  ),
+  'record-size.svg': await renderPlot(
+    'Batches of 256, from the same total of data',
+    'bytes in a record',
+    panels(swept('record size'), 'recordBytes'),
+  ),
+}
+mkdirSync(out, { recursive: true })
+for (const [name, content] of Object.entries(files)) writeFileSync(join(out, name), content)
+for (const table of [rows, baselines, deployments, ratios]) show(table)
+console.log(`wrote ${Object.keys(files).join(', ')} in ${out}`)

@@ -12,6 +12,9 @@ const nobleMs = Math.min(...(await repeat(3, evaluate)).map(({ ms }) => ms)) / 1
 const rows = { "noble's evaluate": { 'ms a record': nobleMs, 'times faster': 1 } }
 for (const threads of [1, undefined]) {
   const ms = (await timed(() => buildDatabase(records, { oblivious: true, threads }))).ms / records.length
-  rows[`the whole build, ${threads ? 'one core' : 'all cores'}`] = { 'ms a record': ms, 'times faster': nobleMs / ms }
+  rows[`the whole build, ${threads ? 'one core' : 'all cores'}`] = {
+    'ms a record': ms,
+    'times faster': nobleMs / ms,
+  }
 }
 console.table(rows)

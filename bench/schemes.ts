@@ -9,8 +9,8 @@ import { planBatch, recoverItem, symbolReader } from '../src/reduction.js'
 import { SCHEME_CLIENTS } from '../src/schemes/clients.js'
 import { sizesOf } from '../src/schemes/paillier/model.js'
 import { SCHEME_SERVERS } from '../src/schemes/servers.js'
-import { hex, randomRecords, range, seededRandom } from '../test/support/data.js'
-import { median, repeat, timed } from './timing.js'
+import { randomRecords, range, seededRandom } from '../test/support/data.js'
+import { checkRecords, median, repeat, timed } from './timing.js'
 
 async function measure(scheme, recordCount, batchSize, runCount) {
   const records = randomRecords(recordCount, 32)
@@ -26,8 +26,7 @@ async function measure(scheme, recordCount, batchSize, runCount) {
   const others = messages.slice(1).map((message) => server.answer(setup, prepared, message, 0))
   const symbols = await client.decode(setup, secret, [runs[0].result, ...others])
   const fetched = indices.map((index) => recoverItem(plan, index, symbols, 32))
-  if (String(hex(fetched)) !== String(hex(indices.map((index) => records[index]))))
-    throw new Error('wrong records')
+  checkRecords(fetched, indices, records)
   return {
     setup,
     prepared,

@@ -11,3 +11,8 @@ export async function repeat(count, work) {
 }
 
 export const median = (runs) => runs.map(({ ms }) => ms).sort((a, b) => a - b)[runs.length >> 1]
+
+export function checkRecords(fetched, indices, records) {
+  if (indices.some((index, i) => Buffer.compare(fetched[i], records[index])))
+    throw new Error('wrong records came back')
+}

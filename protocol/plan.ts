@@ -9,7 +9,7 @@ import { checkChoices, codeTarget, describeCode, SEED_BYTES } from './descriptio
 import { createManifest, type DatabaseInfo, infoOf, total } from './manifest.js'
 
 /** A code that costs this many times its scheme's best is not worth listing. */
-const SENSIBLE = 50
+const SENSIBLE = 20
 
 export interface PlanOptions extends Choices {
   recordCount: number
@@ -62,7 +62,6 @@ export function plan(options: PlanOptions): Plan {
   const rows = feasible(schemes, (scheme) => {
     const choices = checkChoices({ ...options, scheme })
     const priced = priceFamilies(codeTarget(packing, batchSize, fixed.seed), itemBytes, choices, shardCount)
-    priced.sort((a, b) => score(a.cost) - score(b.cost))
     const sensible = priced.filter(({ cost }) => score(cost) <= SENSIBLE * score(priced[0].cost))
     return feasible(sensible, ({ code }) => {
       const manifest = createManifest({ ...fixed, ...describeCode(code, choices) }, shardCount)

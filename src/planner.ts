@@ -1,11 +1,15 @@
 // Chooses the code that makes a batch cheapest under a scheme.
+import { symbolCount } from './codes/checks.js'
 import type { BatchCode, CodeTarget } from './codes/code.js'
 import { candidateCodes, CODE_FAMILIES } from './codes/families.js'
+import { parseSpec } from './codes/spec.js'
 import { PirError } from './errors.js'
 import { FAILURE_LOG2, MAX_MESSAGE_BYTES } from './limits.js'
 import { splitBuckets } from './reduction.js'
 import { SCHEME_MODELS, type SchemeName } from './schemes/models.js'
 import { type Cost, type KeyBits, score } from './schemes/scheme.js'
+
+const CLEARLY_MORE = 1.2
 
 /** What a user may settle. The planner settles the rest. */
 export interface Choices {
@@ -73,22 +77,43 @@ function soundCodes(spec: string, target: CodeTarget, exact = false): BatchCode[
   throw new PirError('INVALID_ARGUMENT', `${spec} cannot serve batches of ${target.batchSize} ${promise}`)
 }
 
-/** The cheapest sound code of each family that the choices allow. The cost is that of one shard. */
+function specsOf({ code }: Choices): string[] {
+  return code === undefined ? Object.keys(CODE_FAMILIES) : [code]
+}
+
+/** Pricing is slow, so it skips a code that has more buckets than another, and clearly more storage too. */
+function contenders(codes: readonly BatchCode[]): BatchCode[] {
+  const sized = codes.map((code) => ({ code, symbols: symbolCount(code) }))
+  return sized
+    .filter(
+      (a) =>
+        !sized.some((b) => b.code.bucketCount <= a.code.bucketCount && CLEARLY_MORE * b.symbols <= a.symbols),
+    )
+    .map(({ code }) => code)
+}
+
+/** The cheapest sound code that the choices allow. The cost is that of one shard. */
+export function chooseCode(target: CodeTarget, itemBytes: number, choices: Choices, shardCount = 1): Priced {
+  const codes = feasible(specsOf(choices), (spec) => soundCodes(spec, target, choices.exact))
+  return cheapest(feasible(contenders(codes.flat()), (code) => price(code, itemBytes, choices, shardCount)))
+}
+
+/** The same, family by family, with the choice among them all first. */
 export function priceFamilies(
   target: CodeTarget,
   itemBytes: number,
   choices: Choices,
-  shardCount = 1,
+  shardCount: number,
 ): Priced[] {
-  return feasible(choices.code === undefined ? Object.keys(CODE_FAMILIES) : [choices.code], (spec) =>
-    cheapest(
-      feasible(soundCodes(spec, target, choices.exact), (code) =>
-        price(code, itemBytes, choices, shardCount),
-      ),
-    ),
+  const chosen = chooseCode(target, itemBytes, choices, shardCount)
+  const familyOf = ({ code }: Priced): string => parseSpec(code.spec).name
+  const others = feasible(specsOf(choices), (code) =>
+    chooseCode(target, itemBytes, { ...choices, code }, shardCount),
   )
-}
-
-export function chooseCode(target: CodeTarget, itemBytes: number, choices: Choices): Priced {
-  return cheapest(priceFamilies(target, itemBytes, choices))
+  return [
+    chosen,
+    ...others
+      .filter((other) => familyOf(other) !== familyOf(chosen))
+      .sort((a, b) => score(a.cost) - score(b.cost)),
+  ]
 }

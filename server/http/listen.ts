@@ -20,8 +20,12 @@ export async function listen(
   scheme = 'http',
 ): Promise<string> {
   checkInteger('port', port, 0, 65535)
+  // Fastify would log that it listens, ahead of the one line that says why starting failed.
+  const { level } = app.log
+  app.log.level = 'silent'
   await app.listen({ host, port }).catch((cause: unknown) => {
     throw ioError(`listen on ${host}:${port}`, cause)
   })
+  app.log.level = level
   return `${scheme}://${host.includes(':') ? `[${host}]` : host}:${(app.server.address() as AddressInfo).port}`
 }

@@ -1,0 +1,25 @@
+import { createRequire } from 'node:module'
+import { Command } from 'commander'
+import { addBuild } from './commands/build.js'
+import { addCodes } from './commands/codes.js'
+import { addDemo } from './commands/demo.js'
+import { addGet } from './commands/get.js'
+import { addGrant } from './commands/grant.js'
+import { addInspect } from './commands/inspect.js'
+import { addPlan } from './commands/plan.js'
+import { addServe } from './commands/serve.js'
+import { addSubset } from './commands/subset.js'
+import { note } from './terminal.js'
+
+export function createProgram(): Command {
+  const { version } = createRequire(import.meta.url)('batchpir/package.json') as { version: string }
+
+  const program = new Command('batchpir')
+    .description('Fetch a batch of records from a server that learns nothing about which.')
+    .version(version)
+    .exitOverride()
+    .configureOutput({ outputError: (message) => note(message.trim().replaceAll('\n', ' ')) })
+  for (const add of [addDemo, addPlan, addBuild, addInspect, addGrant, addServe, addGet, addSubset, addCodes])
+    add(program)
+  return program
+}
