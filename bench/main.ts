@@ -29,7 +29,7 @@ async function runCase({ sweep, ...workload }) {
   const flags = ['--import', 'tsx', 'bench/case.ts', JSON.stringify(workload)]
   const { code, stdout, stderr } = await start(process.execPath, flags, { cwd: ROOT }).finished
   if (code !== 0) throw new Error(stderr)
-  const { info, buildMs, prepareMs, queryMs, answerMs, decodeMs, manifestBytes, uploadBytes, downloadBytes } =
+  const { info, buildMs, prepareMs, queryMs, serverMs, decodeMs, manifestBytes, uploadBytes, downloadBytes } =
     JSON.parse(stdout)
   const { scheme, recordCount, recordBytes, batchSize } = workload
   const [clientMs, wireBytes] = [queryMs + decodeMs, manifestBytes + uploadBytes + downloadBytes]
@@ -42,7 +42,7 @@ async function runCase({ sweep, ...workload }) {
       recordBytes,
       batchSize,
       setupMs: buildMs + prepareMs,
-      serverMs: answerMs,
+      serverMs,
       clientMs,
     },
     ...{
@@ -50,7 +50,7 @@ async function runCase({ sweep, ...workload }) {
       downloadBytes,
       wireBytes,
       memoryBytes: info.memoryBytes,
-      endToEndMs: answerMs + clientMs + transferMs(wireBytes),
+      endToEndMs: serverMs + clientMs + transferMs(wireBytes),
     },
   }
 }

@@ -19,14 +19,14 @@ export interface Measurement {
   prepareMs: number
   queryMs: number
   /** On the slower server, where there are two. It includes the key service's time, if there is one. */
-  answerMs: number
+  serverMs: number
   decodeMs: number
   manifestBytes: number
   uploadBytes: number
   downloadBytes: number
 }
 
-type Batch = Pick<Measurement, 'queryMs' | 'answerMs' | 'decodeMs' | 'uploadBytes' | 'downloadBytes'>
+type Batch = Pick<Measurement, 'queryMs' | 'serverMs' | 'decodeMs' | 'uploadBytes' | 'downloadBytes'>
 
 async function timed<T>(work: () => Promise<T>): Promise<[result: T, ms: number]> {
   const start = performance.now()
@@ -81,7 +81,7 @@ export async function measure(
     }
     return {
       queryMs: queryMs - keyMs,
-      answerMs: keyMs + Math.max(...answers.map(([, ms]) => ms)),
+      serverMs: keyMs + Math.max(...answers.map(([, ms]) => ms)),
       decodeMs,
       ...traffic,
     }
@@ -98,7 +98,7 @@ export async function measure(
       buildMs,
       prepareMs,
       queryMs: median('queryMs'),
-      answerMs: median('answerMs'),
+      serverMs: median('serverMs'),
       decodeMs: median('decodeMs'),
     },
     ...{ manifestBytes: responder.manifest.length, uploadBytes, downloadBytes },

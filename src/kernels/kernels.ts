@@ -8,6 +8,7 @@ export type Address = number
 export interface Kernels {
   forwardNtt(poly: Address, table: Address, modulus: number): void
   inverseNtt(poly: Address, table: Address, modulus: number): void
+  clear(target: Address, bytes: number): void
   add(target: Address, source: Address, modulus: number): void
   shoupQuotients(factor: Address, modulus: number): void
   multiplyAdd(target: Address, source: Address, factor: Address, modulus: number): void

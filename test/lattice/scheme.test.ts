@@ -122,6 +122,13 @@ test('a database spread over several memories gives the same symbols', async () 
   )
 })
 
+test('too many threads for one memory is a clear error', () => {
+  const layout = layoutOf(8, 1, 1024, 4, 1)
+  expect(thrownBy(() => mapMemory(shapeOf(512, 8192, 64), layout, 64))).toMatchObject(
+    failure('LIMIT_EXCEEDED', /fewer threads/),
+  )
+})
+
 test('bucket sizes on, under and over the capacity of a layout', async () => {
   const first = shapeOf(60, 500, 13)
   const layout = latticeModel.choose(first)

@@ -24,6 +24,7 @@ function exportLines() {
   const print = (type, flags = 0) =>
     checker.typeToString(type, undefined, ts.TypeFormatFlags.NoTruncation | flags)
   const isOurs = (member) =>
+    member.name !== '#private' &&
     member.declarations?.some((node) => !node.getSourceFile().fileName.includes('node_modules'))
   function describe(name, symbol) {
     if (symbol.flags & ts.SymbolFlags.Function) return [`${name}${print(checker.getTypeOfSymbol(symbol))}`]

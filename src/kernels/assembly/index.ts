@@ -6,6 +6,7 @@ export { blake2xb } from './blake2xb'
 export { forwardNtt, inverseNtt } from './ntt'
 export {
   add,
+  clear,
   multiplyAdd,
   permute,
   recentre,

@@ -1,6 +1,11 @@
 // Coefficient-wise operations on one polynomial of 4096 residues. All are in [0, q) unless a function says otherwise.
 import { DEGREE, fold, multiply, POLY_BYTES, shoupQuotient } from './modular'
 
+/** Several times faster than filling shared memory from JavaScript. */
+export function clear(target: usize, bytes: usize): void {
+  for (let i: usize = 0; i < bytes; i += 16) v128.store(target + i, i32x4.splat(0))
+}
+
 /** target += source */
 export function add(target: usize, source: usize, modulus: u32): void {
   const q = i32x4.splat(modulus)

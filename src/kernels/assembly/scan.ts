@@ -5,8 +5,9 @@
 // x·P ≡ x·low + y·high, and with x and y in limbs too that is two dot products. Each is below 2^27, so
 // sixteen add up in 32 bits before one reduction.
 //
-// Both operands are stored in the order in which they are read, in chunks of 16 coefficients:
-//   plaintexts  [chunk][output][input][4 vectors]
+// Both operands are stored in the order in which they are read, in chunks of 16 coefficients. A block of 16
+// inputs meets every output before the next block starts, so it stays in the first-level cache.
+//   plaintexts  [chunk][block][output][input][4 vectors]
 //   inputs      [chunk][input][4 vectors][component][limb]
 import { fold, multiply, POLY_BYTES, shoupQuotient } from './modular'
 
@@ -41,9 +42,11 @@ export function storePlaintext(
   modulus: u32,
 ): void {
   const q = i32x4.splat(modulus)
+  const first = input - (input % BLOCK)
+  const index = first * outputCount + output * min(BLOCK, inputCount - first) + input - first
   for (let i: usize = 0; i < POLY_BYTES; i += 16) {
     const x = inline.always(centre(v128.load(poly + i), q))
-    const at = matrix + (((i >> 6) * outputCount + output) * inputCount + input) * 64 + (i & 63)
+    const at = matrix + ((i >> 6) * outputCount * inputCount + index) * 64 + (i & 63)
     v128.store(at, inline.always(pair(inline.always(lowLimb(x)), inline.always(highLimb(x)))))
   }
 }
@@ -100,17 +103,18 @@ export function scan(
   const rounder = f32x4.splat(12582912)
   const zero = i32x4.splat(0)
   for (let chunk: usize = 0; chunk < CHUNKS; chunk++, inputs += inputCount * 256) {
-    for (let output: usize = 0; output < outputCount; output++, matrix += inputCount * 64) {
-      const sums = outputs + output * stride + chunk * 64
-      for (let first: usize = 0; first < inputCount; first += BLOCK) {
-        const end = matrix + min(first + BLOCK, inputCount) * 64
+    for (let first: usize = 0; first < inputCount; first += BLOCK) {
+      const blockBytes = min(BLOCK, inputCount - first) * 64
+      for (let output: usize = 0; output < outputCount; output++, matrix += blockBytes) {
+        const sums = outputs + output * stride + chunk * 64
+        const end = matrix + blockBytes
         for (let vector: usize = 0; vector < 64; vector += 16) {
           let low0 = zero
           let high0 = zero
           let low1 = zero
           let high1 = zero
           let input = inputs + first * 256 + vector * 4
-          let at = matrix + first * 64 + vector
+          let at = matrix + vector
           do {
             const plain = v128.load(at)
             low0 = i32x4.add(low0, i32x4.dot_i16x8_s(plain, v128.load(input)))

@@ -94,7 +94,7 @@ export class Ciphers {
     }
 
     // The second component's residues are the digits of the key switch. Centring them halves its noise.
-    machine.bytes.fill(0, sums, sumOf(2, 0))
+    kernels.clear(sums, sumOf(2, 0) - sums)
     for (const [index, from] of CIPHER_PRIMES.entries()) {
       kernels.permute(digit, polyOf(source, 1, index), order)
       accumulate(digit, index, index)

@@ -1,6 +1,7 @@
 // Where a prepared database lives. Every memory has the same front, so one address works in all of them:
 //
 //   NTT tables | rotation orders | scratch space for each slot | slabs of plaintexts
+import { PirError } from '../../errors.js'
 import { type Address, Arena, MAX_MEMORY_BYTES } from '../../kernels/kernels.js'
 import type { Shape } from '../scheme.js'
 import { CIPHER_BYTES, type CipherSpace, cipherSpace, KEY_BYTES } from './ciphers.js'
@@ -14,7 +15,7 @@ const INPUT_BYTES = 4 * 4 * DEGREE
 /** The extra cache line keeps the outputs from competing for the same cache sets. */
 export const OUTPUT_STRIDE = CIPHER_BYTES + 64
 /** Enough outputs to pay for reading the inputs, and few enough to stay in cache. */
-const OUTPUTS_PER_SLAB = 48
+const OUTPUTS_PER_SLAB = 96
 const MAX_SLAB_BYTES = 2 ** 28
 const SLAB_BYTES_PER_MEMORY = 2 ** 31
 
@@ -72,6 +73,13 @@ export function mapMemory(
     inputs: [front.take(inputsBytes), front.take(inputsBytes)],
     end: front.end,
   }))
+
+  if (front.end > MAX_MEMORY_BYTES - Math.max(MAX_SLAB_BYTES, bytesPerAnswer) - slabBytesPerMemory / 2) {
+    throw new PirError(
+      'LIMIT_EXCEEDED',
+      `the scratch space of ${slotCount} threads leaves no room in a WebAssembly memory; use fewer threads or more shards`,
+    )
+  }
 
   const full = Math.min(front.end + slabBytesPerMemory, MAX_MEMORY_BYTES)
   const arenas: Arena[] = []

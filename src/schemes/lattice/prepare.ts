@@ -64,7 +64,8 @@ class Stage {
     const { bucketsPerGroup, columnBytes, symbolsPerColumn } = this.geometry
     const firstBucket = group * bucketsPerGroup
     const endBucket = Math.min(firstBucket + bucketsPerGroup, shape.bucketCount)
-    const view = viewOf(words.fill(0))
+    const view = viewOf(words)
+    this.machine.kernels.clear(words.byteOffset, words.length)
     for (let bucket = firstBucket, start = 0; bucket < endBucket; bucket++) {
       for (let place = 0; place < parameters.laneWidth; place++, start += columnBytes) {
         const first = (tile * parameters.laneWidth + place) * symbolsPerColumn

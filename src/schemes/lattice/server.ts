@@ -37,14 +37,14 @@ class Run {
 
   readQueries(reader: PolyReader): void {
     const { ciphers, scratch } = this
-    const { bytes, kernels } = ciphers.machine
+    const { kernels } = ciphers.machine
     const { queryCount, babySteps, queryDropBits } = this.layout
     const inputCount = queryCount * babySteps
     for (let input = 0; input < inputCount; input++) {
       const cipher = scratch.turned[input % 2]
       if (input % babySteps === 0) ciphers.readQuery(cipher, reader, queryDropBits)
       else {
-        bytes.fill(0, cipher, cipher + CIPHER_BYTES)
+        kernels.clear(cipher, CIPHER_BYTES)
         ciphers.addRotated(cipher, scratch.turned[(input - 1) % 2], scratch.keys[0], this.map.orders[0])
       }
       for (const [prime, q] of CIPHER_PRIMES.entries()) {
