@@ -1,10 +1,11 @@
 // Real server processes: throughput and memory by threads, and memory and traffic by shards.
+import { writeFileSync } from 'node:fs'
 import { connect } from '../client/index.js'
 import { saveDatabase } from '../server/index.js'
 import { range, seededRandom } from '../test/support/data.js'
 import { bytesOf, metric, post, queryFor } from '../test/support/http.js'
-import { scratchFolder, startServer } from '../test/support/processes.js'
-import { checkRecords, timed } from './timing.js'
+import { ROOT, scratchFolder, start, startServer } from '../test/support/processes.js'
+import { checkRecords } from './timing.js'
 
 const REPORT_PEAK =
   'data:text/javascript,process.on(%22exit%22,()=>console.error(%22peak%22,process.resourceUsage().maxRSS))'
@@ -26,27 +27,26 @@ async function withServers(path, flagSets, work) {
 const residentMiB = async (url) => (await metric(url, 'process_resident_memory_bytes')) / 2 ** 20
 
 export async function compareDeployments(database, records, batchCount) {
-  const path = scratchFolder((clean) => process.on('exit', clean))('reference.pir')
+  const file = scratchFolder((clean) => process.on('exit', clean))
+  const path = file('reference.pir')
   await saveDatabase(database, path)
   const indices = seededRandom('bench').distinct(database.info.batchSize, records.length)
   const results = {}
 
   for (const threads of [1, 2]) {
-    // One query is sent again and again, so that clients' encryption does not take the server's cores.
     results[`${threads} threads`] = await withServers(path, [['--threads', `${threads}`]], async ([url]) => {
       const query = await queryFor(url, indices)
-      async function load(count) {
-        const answers = []
-        while (answers.length < count) answers.push(await bytesOf(post(url, query.body)))
-        return answers
-      }
-      await Promise.all(range(4).map(() => load(2)))
-      const { result, ms } = await timed(() => Promise.all(range(4).map(() => load(batchCount / 4))))
-      const answers = result.flat()
-      if (answers.some((answer) => Buffer.compare(answer, answers[0])))
-        throw new Error('answers to one query differ')
-      checkRecords(await query.decode([answers[0]]), indices, records)
-      return { batchesPerSecond: (1000 * batchCount) / ms, residentMiB: await residentMiB(url) }
+      const answer = await bytesOf(post(url, query.body))
+      checkRecords(await query.decode([answer]), indices, records)
+      writeFileSync(file('query'), query.body)
+      writeFileSync(file('answer'), answer)
+      const load = await start(
+        process.execPath,
+        ['bench/load.js', url, file('query'), file('answer'), batchCount],
+        { cwd: ROOT },
+      ).finished
+      if (load.code !== 0) throw new Error(load.stderr)
+      return { batchesPerSecond: Number(load.stdout), residentMiB: await residentMiB(url) }
     })
   }
 
