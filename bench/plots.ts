@@ -19,7 +19,7 @@ export function renderPlot(title, xTitle, panels) {
     encoding: {
       x: logScale('x', xTitle, { values: [...new Set(values.map(({ x }) => x))] }),
       y: logScale('y', yTitle, { tickCount: 5 }),
-      color: { field: 'series', type: 'nominal', title: null, legend: { orient: 'bottom' } },
+      color: { field: 'series', type: 'nominal', title: null, legend: { orient: 'bottom', labelLimit: 0 } },
     },
   }))
   return new View(parse(compile({ title, background: 'white', hconcat }).spec), { renderer: 'none' }).toSVG()

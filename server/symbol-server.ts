@@ -2,7 +2,8 @@
 import Fastify from 'fastify'
 import { SYMBOL_CONTENT_TYPE, SYMBOL_ROUTE } from '../protocol/symbols.js'
 import { openSymbol } from '../src/preprocessing/symbol.js'
-import { type Address, listen } from './http/listen.js'
+import { listen } from './http/listen.js'
+import type { Address } from './http/options.js'
 
 export interface SymbolListener {
   readonly url: string

@@ -10,22 +10,12 @@ import { ERROR_STATUS } from '../../protocol/http.js'
 import { checkInteger, messageOf, PirError } from '../../src/errors.js'
 import { BodyTooLarge } from './body.js'
 import type { Metrics } from './metrics.js'
+import type { HttpOptions } from './options.js'
 
 const DEFAULT_RECEIVE_TIMEOUT_MS = 60_000
 const RETRY_AFTER_SECONDS = 1
 /** With the limit on bodies, this bounds the memory that uploads can hold. */
 const MAX_CONNECTIONS = 4096
-
-export interface HttpOptions {
-  /** The origins whose pages may call the server, or `['*']` for all. None by default. */
-  cors?: readonly string[]
-  /** A certificate chain and its key, in PEM. */
-  tls?: { cert: string | Uint8Array; key: string | Uint8Array }
-  /** How long a request may take to arrive. 60 s by default. */
-  receiveTimeoutMs?: number
-  /** Receives the log, one line of JSON at a time. It holds no query, token or address. */
-  log?: { write(line: string): void }
-}
 
 function createFastify({
   tls,

@@ -2,16 +2,10 @@ import type { AddressInfo } from 'node:net'
 import type { FastifyInstance } from 'fastify'
 import { checkInteger } from '../../src/errors.js'
 import { ioError } from '../files.js'
+import type { Address } from './options.js'
 
 export const DEFAULT_HOST = '127.0.0.1'
 export const DEFAULT_PORT = 8080
-
-export interface Address {
-  /** Loopback by default. */
-  host?: string
-  /** 8080 by default; 0 takes any free port. */
-  port?: number
-}
 
 /** Resolves to the server's URL. */
 export async function listen(

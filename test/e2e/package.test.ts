@@ -2,7 +2,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { afterAll, expect, test } from 'vitest'
+import { afterAll, expect, onTestFinished, test } from 'vitest'
 import { ROOT, scratchFolder, start } from '../support/processes.js'
 
 const file = scratchFolder(afterAll)
@@ -21,6 +21,22 @@ async function tarball() {
   )
 }
 
+/** The README's build, serve and get, as written but for the port. */
+async function runCommands(home) {
+  const [build, serve, get] = [...readme.matchAll(/^npx batchpir (.*)$/gm)].map((match) =>
+    match[1].split(' '),
+  )
+  const command = join(home, 'node_modules/.bin/batchpir')
+  writeFileSync(join(home, 'people.csv'), 'email,name\nada@example.org,Ada\n')
+  await run(home, command, ...build)
+  const server = start(command, serve.with(serve.indexOf('--port') + 1, '0'), { cwd: home })
+  onTestFinished(() => server.stop())
+  const [, url] = await server.waitFor('stdout', /listening on (\S+)\n/)
+  expect(JSON.parse(await run(home, command, ...get.with(1, url)))).toEqual([
+    { email: 'ada@example.org', name: 'Ada' },
+  ])
+}
+
 test.each([
   ['tarball', tarball],
   ['git', () => `git+${pathToFileURL(ROOT)}`],
@@ -31,8 +47,16 @@ test.each([
   await run(home, 'npm', 'install', '--prefer-offline', await source())
   expect(await run(home, 'npx', 'batchpir', '--help')).toMatch(/Usage: batchpir/)
 
+  const entries = Object.keys(JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8')).exports).filter(
+    (path) => !path.endsWith('.json'),
+  )
+  const importAll = entries
+    .map((path, i) => `export * as entry${i} from 'batchpir${path.slice(1)}'\n`)
+    .join('')
+  await runCommands(home)
+
   expect(examples).not.toHaveLength(0)
-  for (const [index, example] of examples.entries()) {
+  for (const [index, example] of [...examples, importAll].entries()) {
     writeFileSync(join(home, `example${index}.ts`), example)
     await run(
       home,

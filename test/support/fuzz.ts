@@ -52,7 +52,8 @@ function mutateBytes(random, bytes) {
     () => Buffer.from(ODD_BYTES[random.below(ODD_BYTES.length)], 'hex'),
     () => new Uint8Array(),
   ][random.below(4)]()
-  const removed = [inserted.length, inserted.length, 0, 1, Infinity][random.below(5)]
+  const removed =
+    [inserted.length, inserted.length, 0, 1, Infinity][random.below(5)] || Number(inserted.length === 0)
   return new Uint8Array(Buffer.concat([bytes.subarray(0, at), inserted, bytes.subarray(at + removed)]))
 }
 
