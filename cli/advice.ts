@@ -4,9 +4,9 @@ import { createManifest, total } from '../protocol/manifest.js'
 import type { Database } from '../server/database.js'
 import { lengthsOf } from '../server/records.js'
 import type { RecordList } from '../src/packing/packing.js'
-import { chooseCode } from '../src/planner.js'
-import { SCHEME_MODELS } from '../src/schemes/models.js'
+import { chooseCode, feasible } from '../src/planner.js'
 import { parseSpec } from '../src/codes/spec.js'
+import { SCHEME_MODELS } from '../src/schemes/models.js'
 import { formatBytes, formatCount, formatMs } from './units.js'
 
 /** Long means this many times the median. */
@@ -49,7 +49,10 @@ function slownessAdvice({ description }: Database): string | undefined {
 }
 
 export function adviceFor(database: Database, records: RecordList): string[] {
-  return [longRecordAdvice(database, records), slownessAdvice(database)].filter(
-    (advice) => advice !== undefined,
-  )
+  // The database that long records are compared with may be past a limit. Then there is nothing to say of them.
+  const advisers = [
+    (): string | undefined => longRecordAdvice(database, records),
+    (): string | undefined => slownessAdvice(database),
+  ]
+  return feasible(advisers, (advise) => advise()).filter((advice) => advice !== undefined)
 }

@@ -1,6 +1,6 @@
 // File operations that fail with a clear cause and never leave a half-written file in place.
 import { randomBytes } from 'node:crypto'
-import { open, rename, rm } from 'node:fs/promises'
+import { open, rename, rm, stat } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { getSystemErrorMap } from 'node:util'
 import { messageOf, PirError } from '../src/errors.js'
@@ -24,12 +24,14 @@ export async function syncDirectory(path: string): Promise<void> {
   await directory.sync().finally(() => directory.close())
 }
 
-/** After a crash or an error, `path` holds either what it held before or all of `chunks`. */
-export async function replaceFile(path: string, chunks: Iterable<Uint8Array>, mode = 0o666): Promise<void> {
+/** After a crash or an error, `path` holds either what it held before or all of `chunks`. Without `mode`, it keeps its own. */
+export async function replaceFile(path: string, chunks: Iterable<Uint8Array>, mode?: number): Promise<void> {
   const temporary = `${path}.${randomBytes(6).toString('hex')}.tmp`
   try {
+    mode ??= (await stat(path).catch(() => undefined))?.mode
     const file = await open(temporary, 'wx', mode)
     try {
+      if (mode !== undefined) await file.chmod(mode)
       for (const chunk of chunks) await file.writeFile(chunk)
       await file.sync()
     } finally {

@@ -40,13 +40,12 @@ async function build(input: string, flags: Flags, command: Command): Promise<voi
     format,
     onProgress,
   })
-  const advice = adviceFor(database, source.values)
   await saveDatabase(database, flags.out)
   print(
     `wrote ${flags.out}${flags.oblivious ? `, and its secret in ${secretPathOf(flags.out)}` : ''}`,
     ...describeDatabase(database.info),
   )
-  advice.forEach(notice)
+  adviceFor(database, source.values).forEach(notice)
 }
 
 export function addBuild(program: Command): void {

@@ -4,7 +4,6 @@ import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils.js'
 import type { Command } from 'commander'
 import { connect } from '../../client/client.js'
 import { buildDatabase } from '../../server/build.js'
-import { serve } from '../../server/serve.js'
 import { equalBytes } from '../../src/bytes.js'
 import { PirError } from '../../src/errors.js'
 import { print, progressReporter, tabulate } from '../terminal.js'
@@ -28,6 +27,7 @@ function makeRecord(index: number): Uint8Array {
 
 /** Serves the records in batches of one size, fetches `indices`, checks them, and returns the requests. */
 async function fetchAndCheck(records: Uint8Array[], batchSize: number, indices: number[]): Promise<Seen[]> {
+  const { serve } = await import('../../server/serve.js')
   const onProgress = progressReporter()
   const server = await serve(await buildDatabase(records, { batchSize, onProgress }), {
     port: 0,

@@ -3,7 +3,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander'
 import { ioError } from '../../server/files.js'
 import { DEFAULT_HOST, DEFAULT_PORT } from '../../server/http/listen.js'
 import { MAX_THREADS } from '../../server/pool.js'
-import { serve, type ServeOptions } from '../../server/serve.js'
+import type { ServeOptions } from '../../server/serve.js'
 import { integerOption, repeatedOption } from '../options.js'
 import { print, progressReporter } from '../terminal.js'
 
@@ -33,6 +33,8 @@ async function run(
   command: Command,
 ): Promise<void> {
   if (!tlsCert !== !tlsKey) command.error('error: --tls-cert and --tls-key go together')
+  // Loaded here, so that other commands do not wait for the HTTP framework.
+  const { serve } = await import('../../server/serve.js')
   // Progress is for the first load. After it, stderr holds only the log.
   let report: ServeOptions['onProgress'] = progressReporter()
   const starting = serve(path, {

@@ -1,4 +1,4 @@
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { chmodSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { afterAll, expect, test } from 'vitest'
 import { connect } from '../../client/index.js'
 import { replaceFile } from '../../server/files.js'
@@ -29,6 +29,13 @@ test('any changed byte, cut or addition is an error', async () => {
       failure(expect.stringMatching(/DAMAGED_DATABASE|UNSUPPORTED_VERSION/), /bad\.pir/),
     )
   }
+})
+
+test('a rebuild keeps the permissions of the file that it replaces', async () => {
+  await saveDatabase(database, file('private.pir'))
+  chmodSync(file('private.pir'), 0o640)
+  await saveDatabase(database, file('private.pir'))
+  expect(statSync(file('private.pir')).mode & 0o777).toBe(0o640)
 })
 
 test('a failed write leaves the old file, and nothing else', async () => {
