@@ -59,10 +59,6 @@ export class Engine {
     return new Engine(manifest, shard, queue, createPool(slotCount, context))
   }
 
-  get threads(): Piscina['threads'] {
-    return this.pool?.threads ?? []
-  }
-
   /** `isWanted` is asked when the query's turn comes, since its sender may have left by then. */
   answer(message: Uint8Array, isWanted: () => boolean): Promise<Uint8Array> {
     const work = this.run(message, isWanted).finally(() => this.answering.delete(work))

@@ -5,16 +5,13 @@
 // lines of the affine plane. Points are buckets, numbered g·q + y, and each block or group is a record.
 import { checkChoice, PirError } from '../../errors.js'
 import { checkFieldOrder, fieldOf } from '../../math/field.js'
+import { range } from '../../math/range.js'
 import type { Code } from '../code.js'
 import { formatSpec } from '../spec.js'
 import { type Layout, layoutCode } from './layout.js'
 
 /** A layout has about q³ entries, and is held whole. */
 const MAX_ORDER = 64
-
-function range(length: number): number[] {
-  return Array.from({ length }, (_, i) => i)
-}
 
 /** The blocks of TD(ℓ, q), one parallel class after another. */
 function blocks(l: number, q: number): number[][] {

@@ -5,6 +5,7 @@
 // avoid each set of m−k+1 buckets, or else to match each batch. The first is far less work when k is close to m.
 import { checkInteger, PirError, show } from '../../errors.js'
 import { matchAll } from '../../math/matching.js'
+import { range } from '../../math/range.js'
 import { allSubsets, countSubsets, randomSubset, repeatableRandom } from '../analysis/batches.js'
 import type { Verdict } from '../construction.js'
 import type { RandomBelow } from '../smooth.js'
@@ -14,10 +15,6 @@ import { contentsOf, copyCount, type Layout } from './layout.js'
 const MAX_WORK = 2 ** 24
 const MAX_SAMPLES = 500
 const MAX_ENTRIES = 2 ** 20
-
-function range(length: number): number[] {
-  return Array.from({ length }, (_, i) => i)
-}
 
 /** Some of these records that lie in one bucket fewer than their number, if there are any. */
 function violatorsAmong({ bucketsOf }: Layout, records: readonly number[]): number[] | undefined {
