@@ -31,7 +31,7 @@ export default defineConfig(
   { files: ['examples/browser/*.js'], languageOptions: { globals: globals.browser } },
   {
     files: SOURCE.map((folder) => `${folder}/**/*.ts`),
-    ignores: ['src/kernels/assembly/*'],
+    ignores: ['src/**/assembly/*'],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
@@ -50,7 +50,7 @@ export default defineConfig(
     },
   },
   // AssemblyScript's literals are exact 64-bit integers.
-  { files: ['src/kernels/assembly/*.ts'], rules: { 'no-loss-of-precision': 'off' } },
+  { files: ['src/**/assembly/*.ts'], rules: { 'no-loss-of-precision': 'off' } },
   layer('src', ['protocol', 'server', 'client', 'measure', 'cli'], { portable: true }),
   layer('protocol', ['server', 'client', 'measure', 'cli'], { portable: true }),
   layer('client', ['server', 'measure', 'cli'], { portable: true }),

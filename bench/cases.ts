@@ -1,5 +1,5 @@
 // The sweeps. Each varies one thing, around the reference workload.
-import { CODE_FAMILIES } from '../src/codes/families.js'
+import { FITTING } from '../src/codes/catalogue/families.js'
 
 export function referenceOf(quick) {
   return { scheme: 'lattice', recordCount: 2 ** (quick ? 16 : 20), recordBytes: 32, batchSize: 256 }
@@ -11,15 +11,20 @@ export function casesOf(quick) {
   const sweep = (name, changes) =>
     changes.map((change) => ({ sweep: name, ...reference, runs: quick ? 3 : 9, ...change }))
   const batchSizes = quick ? [1, 256, 1024] : [1, 4, 32, 256, 1024]
-  const codes = quick ? ['subcube'] : Object.keys(CODE_FAMILIES)
+  const codes = quick ? ['subcube'] : Object.keys(FITTING)
   return [
     ...sweep(
       'batch size',
-      ['lattice', 'xor'].flatMap((scheme) => batchSizes.map((batchSize) => ({ scheme, batchSize }))),
+      ['lattice', 'xor', 'dpf'].flatMap((scheme) => batchSizes.map((batchSize) => ({ scheme, batchSize }))),
     ),
     ...sweep(
       'records',
-      (quick ? [1 / 8] : [1 / 64, 1 / 8, 10]).map((factor) => ({ recordCount: factor * recordCount })),
+      ['lattice', 'xor', 'dpf'].flatMap((scheme) =>
+        (quick ? [1 / 8] : [1 / 64, 1 / 8, 10]).map((factor) => ({
+          scheme,
+          recordCount: factor * recordCount,
+        })),
+      ),
     ),
     ...sweep(
       'record size',

@@ -4,23 +4,22 @@ import { connect } from '../client/index.js'
 import { saveDatabase } from '../server/index.js'
 import { range, seededRandom } from '../test/support/data.js'
 import { bytesOf, metric, post, queryFor } from '../test/support/http.js'
-import { ROOT, scratchFolder, start, startServer } from '../test/support/processes.js'
+import { MEASURED, ROOT, scratchFolder, start, startServer, usedBy } from '../test/support/processes.js'
 import { checkRecords } from './timing.js'
 
-const REPORT_PEAK =
-  'data:text/javascript,process.on(%22exit%22,()=>console.error(%22peak%22,process.resourceUsage().maxRSS))'
+/** `load.js` sends these before it starts its clock. */
+const WARM_UP_BATCHES = 8
 
-async function withServers(path, flagSets, work) {
-  const env = { ...process.env, NODE_OPTIONS: `--import=${REPORT_PEAK}` }
+export async function withServers(path, flagSets, work, cli) {
   const servers = await Promise.all(
-    flagSets.map((flags) => startServer([path, '--quiet', ...flags], { env })),
+    flagSets.map((flags) => startServer([path, '--quiet', ...flags], { env: MEASURED, cli })),
   )
   const result = await work(servers.map(({ url }) => url)).finally(() =>
     Promise.all(servers.map(({ stop }) => stop())),
   )
   return {
     ...result,
-    peakMiB: Math.max(...servers.map(({ output }) => /peak (\d+)\s*$/.exec(output.stderr)[1] / 1024)),
+    peakMiB: Math.max(...servers.map(({ output }) => usedBy(output).peakMiB)),
   }
 }
 
@@ -40,13 +39,16 @@ export async function compareDeployments(database, records, batchCount) {
       checkRecords(await query.decode([answer]), indices, records)
       writeFileSync(file('query'), query.body)
       writeFileSync(file('answer'), answer)
+      const cpuBefore = await metric(url, 'process_cpu_seconds_total')
       const load = await start(
         process.execPath,
         ['bench/load.js', url, file('query'), file('answer'), batchCount],
         { cwd: ROOT },
       ).finished
       if (load.code !== 0) throw new Error(load.stderr)
-      return { batchesPerSecond: Number(load.stdout), residentMiB: await residentMiB(url) }
+      const cpuSeconds = (await metric(url, 'process_cpu_seconds_total')) - cpuBefore
+      const cpuMsPerBatch = (1000 * cpuSeconds) / (batchCount + WARM_UP_BATCHES)
+      return { batchesPerSecond: Number(load.stdout), cpuMsPerBatch, residentMiB: await residentMiB(url) }
     })
   }
 

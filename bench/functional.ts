@@ -2,12 +2,9 @@
 // Usage: tsx bench/functional.ts [LARGEST-S]
 //
 // The planners' walks depend on how requests repeat, so each is timed on several kinds. Every plan is checked.
-import {
-  hadamardCode,
-  hadamardDoubleCode,
-  hadamardExtendedCode,
-  searchHadamardPlan,
-} from '../src/codes/functional/index.js'
+import { hadamardDoubleCode } from '../src/codes/constructions/hadamard/double.js'
+import { hadamardCode, hadamardExtendedCode } from '../src/codes/constructions/hadamard/hadamard.js'
+import { searchHadamardPlan } from '../src/codes/constructions/hadamard/search.js'
 import { seededRandom } from '../test/support/data.js'
 import { checkSums, sampleSums } from '../test/support/functional.js'
 import { median, repeat } from './timing.js'

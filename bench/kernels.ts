@@ -1,9 +1,11 @@
 // The lattice server against node-seal's evaluator on the same plan, and against a plain read of the prepared data.
 import { createManifest } from '../protocol/manifest.js'
 import { loadKernels } from '../src/kernels/kernels.js'
-import { planBatch, recoverItem, symbolReader } from '../src/reduction.js'
+import { planBatch, recoverItem } from '../src/reduction.js'
 import { latticeClient, readSymbol } from '../src/schemes/lattice/client.js'
 import { latticeServer } from '../src/schemes/lattice/server.js'
+import { prepareAll } from '../src/schemes/servers.js'
+import { symbolReader } from '../src/symbols.js'
 import { seededRandom } from '../test/support/data.js'
 import { createEvaluator } from '../test/support/evaluator.js'
 import { checkRecords, median, repeat, timed } from './timing.js'
@@ -21,9 +23,7 @@ export async function compareKernels(database, records) {
       records,
     )
 
-  const { result: prepared, ms: prepareMs } = await timed(() =>
-    latticeServer.prepare(setup, read, { slotCount: 1 }),
-  )
+  const { result: prepared, ms: prepareMs } = await timed(() => prepareAll(latticeServer, setup, read))
   const { messages, secret } = await latticeClient.query(setup, plan.positions)
   const ours = await repeat(15, () => latticeServer.answer(setup, prepared, messages[0], 0))
   check(await latticeClient.decode(setup, secret, [ours[14].result]))

@@ -1,13 +1,12 @@
-// Lookup by key against the same table by index, and how building grows with the number of rows.
+// Lookup by key against the same table by index, and what one long row costs.
 // Usage: tsx bench/keyword.ts [TABLE.csv KEY-COLUMN]
 import { writeFileSync } from 'node:fs'
-import { readSource } from '../cli/input/source.js'
 import { createCodec } from '../client/index.js'
-import { buildFromSource } from '../server/build.js'
-import { createResponder } from '../server/index.js'
+import { buildDatabase, createResponder } from '../server/index.js'
 import { hex, range, seededRandom } from '../test/support/data.js'
-import { CLI, scratchFolder, start } from '../test/support/processes.js'
-import { median, repeat, timed } from './timing.js'
+import { readAsBuild } from '../test/support/input.js'
+import { scratchFolder } from '../test/support/processes.js'
+import { median, repeat, rounded } from './timing.js'
 
 const file = scratchFolder((clean) => process.on('exit', clean))
 
@@ -21,50 +20,32 @@ function generated(name, rowCount, valueOf) {
   return file(name)
 }
 
-async function batchCost(path, key) {
-  const { source, format } = await readSource(path, { key }, { onNotice: console.error })
-  const responder = await createResponder(await buildFromSource(source, { batchSize: 32, format }))
-  const codec = createCodec(responder.manifest)
-  const rows = seededRandom(path).distinct(32, source.values.length)
-  const keys = source.keys?.keys()
+async function batchCost(path, key, splitLong) {
+  const { keys, records, format } = await readAsBuild(path, { key })
+  const source = keys ? keys.map((name, i) => [name, records[i]]) : records
+  const database = await buildDatabase(source, { batchSize: 32, format, splitLong })
+  const responder = await createResponder(database)
+  const codec = createCodec(responder.manifest, { serverCount: 1 })
+  const rows = [0, ...seededRandom(path).distinct(31, records.length)]
   const query = await (keys ? codec.lookup(rows.map((row) => keys[row])) : codec.get(rows))
   const runs = await repeat(15, () => responder.answer(query.messages[0].body))
   const fetched = await query.decode([runs[0].result])
-  if (String(hex(fetched)) !== String(hex(rows.map((row) => source.values.at(row)))))
-    throw new Error('wrong records')
-  return { ms: median(runs), kB: (query.messages[0].body.length + runs[0].result.length) / 1000 }
+  if (String(hex(fetched)) !== String(hex(rows.map((row) => records[row])))) throw new Error('wrong records')
+  const kB = (query.messages[0].body.length + runs[0].result.length + responder.manifest.length) / 1000
+  return { ms: median(runs), kB, 'memory MB': database.info.memoryBytes / 1e6 }
 }
 
-const short = (i) => String(i * 7919).padEnd(20, 'x')
+const valueOf = (length) => (i) => 'v'.repeat(i === 0 ? length : 90)
+const skewed = generated('skewed.csv', 20_000, valueOf(100_000))
 const tables = {
   ...(process.argv[2] && { [process.argv[2].split('/').at(-1)]: process.argv.slice(2, 4) }),
-  '10^5 short values': [generated('short.csv', 1e5, short), 'k'],
-  'and 5 of 10 KB': [generated('skewed.csv', 1e5, (i) => (i % 20_000 ? short(i) : 'v'.repeat(10_000))), 'k'],
+  '20,000 rows of 100 B': [generated('even.csv', 20_000, valueOf(90)), 'k'],
+  'with one of 100 kB': [skewed, 'k'],
+  'the same, split': [skewed, 'k', true],
 }
 const costs = {}
-for (const [name, [path, key]] of Object.entries(tables)) {
-  const [byIndex, byKey] = [await batchCost(path), await batchCost(path, key)]
-  costs[name] = { 'index ms': byIndex.ms, 'key ms': byKey.ms, 'index kB': byIndex.kB, 'key kB': byKey.kB }
+for (const [name, [path, key, split]] of Object.entries(tables)) {
+  costs[`${name}, by index`] = await batchCost(path, undefined, split)
+  costs[`${name}, by key`] = await batchCost(path, key, split)
 }
-console.table(costs)
-
-const REPORT_MEMORY =
-  'data:text/javascript,process.on("exit",()=>console.log("peak",process.resourceUsage().maxRSS))'
-const builds = {}
-for (const rowCount of [1e5, 3e5, 1e6]) {
-  const args = [
-    '--import',
-    REPORT_MEMORY,
-    CLI,
-    'build',
-    generated('rows.csv', rowCount, short),
-    '--key',
-    'k',
-    '--out',
-    file('db'),
-  ]
-  const { ms, result } = await timed(() => start(process.execPath, args).finished)
-  if (result.code !== 0) throw new Error(result.stderr)
-  builds[rowCount] = { seconds: ms / 1000, MiB: /peak (\d+)/.exec(result.stdout)[1] / 1024 }
-}
-console.table(builds)
+console.table(rounded(costs))

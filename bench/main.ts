@@ -11,18 +11,16 @@ import { casesOf, referenceOf } from './cases.js'
 import { compareDeployments } from './deployment.js'
 import { compareKernels } from './kernels.js'
 import { renderPlot } from './plots.js'
+import { round, rounded } from './timing.js'
 
 const options = {
   quick: { type: 'boolean' },
-  link: { type: 'string', default: '100' },
+  link: { type: 'string', default: '20' },
   out: { type: 'string', default: 'bench/results' },
 }
 const { quick, link, out } = parseArgs({ options }).values
 if (!(Number(link) > 0)) throw new Error(`--link takes megabits a second, got ${link}`)
 const transferMs = (bytes) => (8 * bytes) / (1000 * link)
-const round = (_, value) =>
-  typeof value === 'number' && !Number.isInteger(value) ? Number(value.toPrecision(4)) : value
-const show = (table) => console.table(JSON.parse(JSON.stringify(table, round)))
 
 async function runCase({ sweep, ...workload }) {
   console.error(sweep, JSON.stringify(workload))
@@ -68,6 +66,7 @@ const byBatch = (scheme) => rows.filter((row) => row.sweep === 'batch size' && r
 const [single, batch] = [1, reference.batchSize].map((size) =>
   byBatch('lattice').find((row) => row.batchSize === size),
 )
+const referenceRow = (scheme) => byBatch(scheme).find((row) => row.batchSize === reference.batchSize)
 const costOf = ({ serverMs, wireBytes, endToEndMs }, times = 1) => ({
   serverMs: times * serverMs,
   wireBytes: times * wireBytes,
@@ -88,6 +87,7 @@ const [one, two] = [deployments['1 threads'], deployments['2 threads']]
 const ratios = {
   'evaluator / kernels': kernels.evaluatorMs / kernels.serverMs,
   'single queries / one batch': (reference.batchSize * single.serverMs) / batch.serverMs,
+  'DPF / XOR': referenceRow('dpf').serverMs / referenceRow('xor').serverMs,
   'preparing / evaluator': kernels.prepareMs / kernels.evaluatorMs,
   ...(tenfold && { 'ten times the records / reference': tenfold.serverMs / batch.serverMs }),
   'two threads / one, batches a second': two.batchesPerSecond / one.batchesPerSecond,
@@ -104,11 +104,16 @@ function panels(series, x) {
     'traffic (MB)': points((row) => row.wireBytes / 1e6),
   }
 }
-const swept = (name) => ({ lattice: [...rows.filter((row) => row.sweep === name), batch] })
+function swept(name) {
+  const own = rows.filter((row) => row.sweep === name)
+  const pointsOf = (scheme) => [...own.filter((row) => row.scheme === scheme), referenceRow(scheme)]
+  return Object.fromEntries(own.map(({ scheme }) => [scheme, pointsOf(scheme)]))
+}
 const singles = byBatch('lattice').map(({ batchSize }) => ({ batchSize, ...costOf(single, batchSize) }))
 const bySize = {
   'lattice batch': byBatch('lattice'),
   'XOR batch': byBatch('xor'),
+  'DPF batch': byBatch('dpf'),
   'lattice, k single queries': singles,
 }
 const machine = { processor: cpus()[0].model, node: process.version, linkMbits: Number(link) }
@@ -139,5 +144,5 @@ const files = {
 }
 mkdirSync(out, { recursive: true })
 for (const [name, content] of Object.entries(files)) writeFileSync(join(out, name), content)
-for (const table of [rows, baselines, deployments, ratios]) show(table)
+for (const table of [rows, baselines, deployments, ratios]) console.table(rounded(table))
 console.log(`wrote ${Object.keys(files).join(', ')} in ${out}`)

@@ -1,14 +1,15 @@
-// The XOR scan against a plain read of the same memory, and the Paillier server against a term-by-term loop.
+// The XOR scan against a plain read of the same memory, DPF against XOR, and the Paillier server against a term-by-term loop.
 import { bytesToNumberLE } from '@noble/curves/utils.js'
 import { PublicKey } from 'paillier-bigint'
 import { createManifest } from '../protocol/manifest.js'
 import { buildDatabase } from '../server/index.js'
 import { ItemTable } from '../src/item-table.js'
 import { loadKernels } from '../src/kernels/kernels.js'
-import { planBatch, recoverItem, symbolReader } from '../src/reduction.js'
+import { planBatch, recoverItem } from '../src/reduction.js'
 import { SCHEME_CLIENTS } from '../src/schemes/clients.js'
 import { sizesOf } from '../src/schemes/paillier/model.js'
-import { SCHEME_SERVERS } from '../src/schemes/servers.js'
+import { prepareAll, SCHEME_SERVERS } from '../src/schemes/servers.js'
+import { symbolReader } from '../src/symbols.js'
 import { randomRecords, range, seededRandom } from '../test/support/data.js'
 import { checkRecords, median, repeat, timed } from './timing.js'
 
@@ -18,11 +19,12 @@ async function measure(scheme, recordCount, batchSize, runCount) {
   const { code, shards } = createManifest(description, 1)
   const [{ setup }] = shards
   const [server, client] = [SCHEME_SERVERS[scheme], await SCHEME_CLIENTS[scheme]()]
-  const prepared = server.prepare(setup, symbolReader(code, items, 0), { slotCount: 1 })
+  const prepared = prepareAll(server, setup, symbolReader(code, items, 0))
   const indices = seededRandom(scheme).distinct(batchSize, recordCount)
   const plan = planBatch(code, indices)
   const { messages, secret } = await client.query(setup, plan.positions)
-  const runs = await repeat(runCount, () => server.answer(setup, prepared, messages[0], 0))
+  const answer = () => server.answer(setup, prepared, messages[0], 0)
+  const runs = await repeat(runCount, answer)
   const others = messages.slice(1).map((message) => server.answer(setup, prepared, message, 0))
   const symbols = await client.decode(setup, secret, [runs[0].result, ...others])
   const fetched = indices.map((index) => recoverItem(plan, index, symbols, 32))
@@ -30,6 +32,7 @@ async function measure(scheme, recordCount, batchSize, runCount) {
   return {
     setup,
     prepared,
+    answer,
     query: messages[0],
     ms: median(runs),
     kB: (info.uploadBytes + info.downloadBytes) / 1000,
@@ -37,10 +40,24 @@ async function measure(scheme, recordCount, batchSize, runCount) {
 }
 
 const xor = await measure('xor', 2 ** 20, 256, 31)
-const [{ memory }] = xor.prepared.parts
+const [memory] = xor.prepared.memories
 const kernels = loadKernels(memory)
 const readMs = median(await repeat(31, () => kernels.readAll(0, memory.buffer.byteLength)))
 const rows = { 'xor, against a plain read': { ms: xor.ms, 'baseline ms': readMs, kB: xor.kB } }
+
+for (const times of [1, 10]) {
+  const schemes = [
+    await measure('dpf', times * 2 ** 20, 256, 1),
+    await measure('xor', times * 2 ** 20, 256, 1),
+  ]
+  const runs = [[], []]
+  for (let turn = 0; turn < 62; turn++) runs[turn % 2].push(await timed(schemes[turn % 2].answer))
+  rows[`dpf × ${times}, against xor`] = {
+    ms: median(runs[0]),
+    'baseline ms': median(runs[1]),
+    kB: schemes[0].kB,
+  }
+}
 
 for (const batchSize of process.argv[2]?.split(',').map(Number) ?? [1, 8]) {
   const { setup, prepared, query, ms, kB } = await measure('paillier', 2048, batchSize, 1)

@@ -16,3 +16,8 @@ export function checkRecords(fetched, indices, records) {
   if (indices.some((index, i) => Buffer.compare(fetched[i], records[index])))
     throw new Error('wrong records came back')
 }
+
+export const round = (_, value) =>
+  typeof value === 'number' && !Number.isInteger(value) ? Number(value.toPrecision(4)) : value
+
+export const rounded = (table) => JSON.parse(JSON.stringify(table, round))

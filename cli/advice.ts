@@ -1,43 +1,72 @@
 // What `build` says about a database that will cost more than its owner may expect.
-import { codeTarget } from '../protocol/description.js'
-import { createManifest, total } from '../protocol/manifest.js'
-import type { Database } from '../server/database.js'
-import { lengthsOf } from '../server/records.js'
-import type { RecordList } from '../src/packing/packing.js'
+import type { Description } from '../protocol/description.js'
+import { createManifest, type DatabaseInfo, total } from '../protocol/manifest.js'
+import { keyFieldsOf } from '../protocol/record-format.js'
+import type { Built } from '../server/build/builder.js'
+import { estimatesOf, outlinesOf } from '../server/build/outline.js'
+import { parseSpec } from '../src/codes/catalogue/spec.js'
+import { TAG_BYTES } from '../src/packing/keyed.js'
 import { chooseCode, feasible } from '../src/planner.js'
-import { parseSpec } from '../src/codes/spec.js'
-import { SCHEME_MODELS } from '../src/schemes/models.js'
+import { formatList } from './input/csv.js'
+import { findName, quoted } from './input/entry.js'
+import type { Preview } from './preview.js'
+import { hint, notice } from './terminal.js'
 import { formatBytes, formatCount, formatMs } from './units.js'
 
-/** Long means this many times the median. */
-const LONG = 8
-const WORTH_SAYING = 1.5
 const SLOW_MS = 3000
+const BROWSER_WAIT_MS = 300_000
 
-/** Every bucket returns as much as the longest record, so this prices the same data cut into shorter items. */
-function longRecordAdvice({ description, info }: Database, records: RecordList): string | undefined {
-  const lengths = lengthsOf(records).sort()
-  const threshold = LONG * Math.max(8, lengths[lengths.length >> 1])
-  const long = lengths.filter((length) => length > threshold)
-  if (long.length === 0 || long.length > Math.max(1, lengths.length / 20)) return undefined
-
-  const { packing, batchSize, seed, scheme, keyBits, code } = description
-  const itemCount = Math.ceil(lengths.reduce((sum, length) => sum + 8 + length, 0) / threshold)
-  const model = SCHEME_MODELS[scheme]
-  const target = codeTarget({ ...packing, itemCount }, batchSize, seed)
-  const { cost } = chooseCode(target, threshold, { scheme, keyBits, code: parseSpec(code).name })
+/** Prices the same records with the long ones cut into pieces. */
+function longRecordAdvice(
+  { description, entries, plainLengths, placement }: Built,
+  info: DatabaseInfo,
+): string | undefined {
+  const { batchSize, seed, scheme, keyBits, code, oblivious } = description
+  const [best] = outlinesOf(plainLengths, entries.keyed, { batchSize }, true)
+    .map((outline) => ({ outline, ...estimatesOf(outline)[0] }))
+    .sort((a, b) => a.price - b.price)
+  if (!best || placement.outline.long.length > 0 || best.price > placement.price / 1.5) return undefined
+  const target = { recordCount: best.itemCount, batchSize: best.batchItems, seed }
+  const { cost } = chooseCode(target, best.itemBytes, { scheme, keyBits, code: parseSpec(code).name })
   const [traffic, otherwise] = [
     info.uploadBytes + info.downloadBytes,
-    model.serverCount * (cost.queryBytes + cost.answerBytes),
+    info.serverCount * (cost.queryBytes + cost.answerBytes),
   ]
-  if (traffic < WORTH_SAYING * otherwise) return undefined
+  if (traffic < 2 * otherwise && (info.memoryBytes < 2 * cost.memoryBytes || traffic < otherwise))
+    return undefined
+  const { long, longestWhole } = best.outline
   return (
-    `a few long records dominate the cost: ${formatCount(long.length)} over ${formatBytes(threshold)}, the longest ${formatBytes(long[long.length - 1])}. ` +
-    `Split or stored elsewhere, a batch would take about ${formatBytes(otherwise)} in place of ${formatBytes(traffic)}`
+    `a few long records dominate the cost: ${formatCount(long.length)} over ${formatBytes(longestWhole)}, the longest ${formatBytes(long[0])}. ` +
+    `${oblivious ? 'Stored elsewhere' : 'With --split-long'}, a batch would take about ${formatBytes(otherwise)} in place of ${formatBytes(traffic)}, ` +
+    `and the server ${formatBytes(cost.memoryBytes)} in place of ${formatBytes(info.memoryBytes)}`
   )
 }
 
-function slownessAdvice({ description }: Database): string | undefined {
+/** A client has the key already, so a stored copy of it is waste. */
+function valuesAdvice({ format }: Description, preview: Preview): string | undefined {
+  const fields = preview.fieldsOf(format)
+  const keys = keyFieldsOf(format).flatMap((name) => findName(fields, name))
+  const framing = keys.reduce((sum, i) => sum + (format.kind === 'json' ? fields[i].length + 6 : 1), 0)
+  const share =
+    (preview.keyBytes + framing * preview.count) / (preview.valueBytes + (TAG_BYTES + 1) * preview.count)
+  if (keys.length === 0 || keys.length < keyFieldsOf(format).length || share <= 1 / 3) return undefined
+  const others = fields.filter((_, i) => !keys.includes(i))
+  const flag = others.length > 0 ? `--values ${quoted(formatList(others))}` : '--keys-only'
+  return `each record repeats its key, which a client already has; ${flag} would save about ${Math.round(100 * share)}% of the memory and server time`
+}
+
+function downloadAdvice({
+  databaseBytes,
+  uploadBytes,
+  downloadBytes,
+  oblivious,
+}: DatabaseInfo): string | undefined {
+  const traffic = uploadBytes + downloadBytes
+  if (oblivious || databaseBytes >= traffic) return undefined
+  return `downloading the whole database (${formatBytes(databaseBytes)}) is cheaper than one batch (${formatBytes(traffic)}), and as private`
+}
+
+function slownessAdvice(description: Description): string | undefined {
   const { shards } = createManifest(description, 1)
   const [serverMs, clientMs] = [total(shards, 'serverMs'), total(shards, 'clientMs')]
   if (serverMs + clientMs < SLOW_MS) return undefined
@@ -45,14 +74,18 @@ function slownessAdvice({ description }: Database): string | undefined {
     description.scheme === 'paillier'
       ? 'Paillier suits small databases only; --scheme lattice is far faster'
       : 'batchpir plan compares the choices'
-  return `a batch will be slow, an estimated ${formatMs(serverMs)} on the server and ${formatMs(clientMs)} on the client. ${remedy}`
+  return `a batch will be slow, an estimated ${formatMs(serverMs)} on the server and ${formatMs(clientMs)} on the client. ${remedy}${serverMs > BROWSER_WAIT_MS ? '. Browsers and most proxies will not wait that long' : ''}`
 }
 
-export function adviceFor(database: Database, records: RecordList): string[] {
-  // The database that long records are compared with may be past a limit. Then there is nothing to say of them.
-  const advisers = [
-    (): string | undefined => longRecordAdvice(database, records),
-    (): string | undefined => slownessAdvice(database),
+export function advise(built: Built, info: DatabaseInfo, preview: Preview): void {
+  const { description } = built
+  const advisers: [(line: string) => void, () => string | undefined][] = [
+    [notice, (): string | undefined => longRecordAdvice(built, info)],
+    [notice, (): string | undefined => slownessAdvice(description)],
+    [hint, (): string | undefined => valuesAdvice(description, preview)],
+    [hint, (): string | undefined => downloadAdvice(info)],
   ]
-  return feasible(advisers, (advise) => advise()).filter((advice) => advice !== undefined)
+  // The database that long records are compared with may be past a limit. Then there is nothing to say of them.
+  for (const [say, advice] of feasible(advisers, ([say, find]) => [say, find()] as const))
+    if (advice) say(advice)
 }

@@ -10,6 +10,8 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code !== 'EPIPE') note(`error: cannot write the output: ${error.message}`)
   process.exit(error.code === 'EPIPE' ? 0 : 1)
 })
+// There is nowhere to report that messages cannot be written.
+process.stderr.on('error', () => undefined)
 
 try {
   await createProgram().parseAsync()

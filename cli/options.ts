@@ -2,8 +2,10 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { SCHEME_MODELS } from '../src/schemes/models.js'
 import { KEY_BITS } from '../src/schemes/scheme.js'
+import { parseList, SPACES } from './input/csv.js'
 import { isEncoding } from './input/decoding.js'
 import { FORMATS } from './input/entry.js'
+import type { SourceFlags } from './input/source.js'
 
 export function integerOption(min: number, max: number): (text: string) => number {
   return (text) => {
@@ -26,8 +28,8 @@ export function repeatedOption(text: string, earlier: string[] = []): string[] {
 
 function delimiterOption(text: string): string {
   const delimiter = ['tab', '\\t'].includes(text) ? '\t' : text
-  if (/^[^"\r\n]$/.test(delimiter)) return delimiter
-  throw new InvalidArgumentError('Expected one character, or "tab".')
+  if (delimiter === SPACES || /^[^"\r\n]$/.test(delimiter)) return delimiter
+  throw new InvalidArgumentError('Expected one character, "tab", or "space" for any run of spaces.')
 }
 
 function encodingOption(name: string): string {
@@ -35,18 +37,67 @@ function encodingOption(name: string): string {
   throw new InvalidArgumentError('Expected an encoding such as utf-8, utf-16le or windows-1252.')
 }
 
+export function namesOption(text: string): string[] {
+  const names =
+    text.includes('\n') || text.split('"').length % 2 === 0
+      ? ['']
+      : parseList(text).map((name) => name.trim())
+  if (!names.includes('') && new Set(names).size === names.length) return names
+  throw new InvalidArgumentError('Expected distinct names between commas, such as id,name.')
+}
+
+function prefixOption(text: string, earlier?: string[]): string[] {
+  if (text.trim() === '') throw new InvalidArgumentError("Expected a prefix, such as '#'.")
+  return repeatedOption(text, earlier)
+}
+
+export const READING_FLAGS = [
+  'format',
+  'encoding',
+  'delimiter',
+  'headerLine',
+  'header',
+  'columns',
+  'comment',
+  'quote',
+  'jsonPath',
+]
+
 /** The flags that settle how a user's file is read. */
 export function addReadingOptions(command: Command): Command {
   return command
     .optionsGroup('Reading the file:')
     .addOption(new Option('--format <name>', 'the format, if the extension does not tell').choices(FORMATS))
     .option('--encoding <name>', 'the text encoding, such as windows-1251', encodingOption)
-    .option('--delimiter <char>', 'what separates the cells of a table, such as ; or tab', delimiterOption)
+    .option(
+      '--delimiter <char>',
+      'what separates the cells of a table, such as ; or tab or space',
+      delimiterOption,
+    )
     .option('--header-line <n>', "the line of a table's header, from 1", integerOption(1, 2 ** 31))
+    .addOption(
+      new Option('--no-header', 'the table has no header; its columns are named 1, 2, …').conflicts(
+        'headerLine',
+      ),
+    )
+    .option(
+      '--columns <names>',
+      'names for the columns of a table without a header, such as id,name',
+      namesOption,
+    )
+    .option('--comment <prefix>', 'skip lines that start with this; repeatable', prefixOption)
+    .addOption(new Option('--quote <kind>', 'none makes quotes ordinary text').choices(['none', 'double']))
+    .option('--json-path <path>', 'where the records are in the JSON, such as data.items')
+    .option('--strip-marks', 'remove invisible marks from keys')
 }
 
-export function checkStandardInput(command: Command, path: string, formatKnown: boolean): void {
-  if (path === '-' && !formatKnown)
+export function checkStandardInput(command: Command, path: string, flags: SourceFlags): void {
+  const { format, recordSize, delimiter, columns, jsonPath, header } = flags
+  if (
+    path === '-' &&
+    header !== false &&
+    (format ?? recordSize ?? delimiter ?? columns ?? jsonPath) === undefined
+  )
     command.error(`error: standard input needs --format, one of ${FORMATS.join(', ')}`)
 }
 

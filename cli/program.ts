@@ -9,6 +9,7 @@ import { addInspect } from './commands/inspect.js'
 import { addPlan } from './commands/plan.js'
 import { addServe } from './commands/serve.js'
 import { addSubset } from './commands/subset.js'
+import { addUpdate } from './commands/update.js'
 import { note } from './terminal.js'
 
 export function createProgram(): Command {
@@ -19,7 +20,18 @@ export function createProgram(): Command {
     .version(version)
     .exitOverride()
     .configureOutput({ outputError: (message) => note(message.trim().replaceAll('\n', ' ')) })
-  for (const add of [addDemo, addPlan, addBuild, addInspect, addGrant, addServe, addGet, addSubset, addCodes])
+  for (const add of [
+    addDemo,
+    addPlan,
+    addBuild,
+    addUpdate,
+    addInspect,
+    addGrant,
+    addServe,
+    addGet,
+    addSubset,
+    addCodes,
+  ])
     add(program)
   return program
 }

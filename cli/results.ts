@@ -1,13 +1,17 @@
 // Fetched records, as JSON and for people.
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { parseRecord, type RecordFormat } from '../protocol/record-format.js'
+import type { Key } from '../src/packing/keys.js'
+import { formatList } from './input/csv.js'
 import { tabulate } from './terminal.js'
 
 type Fetched = Uint8Array | undefined
+type Row = string | Record<string, string> | true
 
-function valueOf(format: RecordFormat, record: Uint8Array): string | Record<string, string> | true {
-  const value = parseRecord(format, record)
-  return value instanceof Uint8Array ? bytesToHex(value) : value
+function rowsOf(format: RecordFormat, record: Uint8Array): Row[] {
+  return [parseRecord(format, record)]
+    .flat()
+    .map((row) => (row instanceof Uint8Array ? bytesToHex(row) : row))
 }
 
 /** Stored JSON is passed on as text, so its numbers stay exact. Only white space can hold a raw line break. */
@@ -16,22 +20,42 @@ function storedJson(text: string): string {
   return text.replace(/[\n\r\t]/g, ' ')
 }
 
-export function resultsAsJson(format: RecordFormat, records: readonly Fetched[]): string {
-  const isJson = format.kind === 'json'
-  const values = records.map((record) => (record ? valueOf(format, record) : null))
-  return `[${values.map((value) => (isJson && typeof value === 'string' ? storedJson(value) : JSON.stringify(value))).join(',')}]`
+export function recordAsJson(format: RecordFormat, record: Fetched): string {
+  if (!record) return 'null'
+  const rows = rowsOf(format, record).map((row) =>
+    format.kind === 'json' && typeof row === 'string' ? storedJson(row) : JSON.stringify(row),
+  )
+  return format.multiple ? `[${rows.join(',')}]` : rows[0]
+}
+
+/** With `asked`, each result also says what it is for, and whether it was found. */
+export function resultsAsJson(
+  format: RecordFormat,
+  records: readonly Fetched[],
+  asked?: readonly (Key | number)[],
+): string {
+  const results = records.map((record, i) => {
+    const value = recordAsJson(format, record)
+    return asked
+      ? `{"key":${JSON.stringify(asked[i])},"found":${record !== undefined},"value":${value}}`
+      : value
+  })
+  return `[${results.join(',')}]`
 }
 
 export function resultsAsLines(
   format: RecordFormat,
-  asked: readonly (string | number)[],
+  asked: readonly (Key | number)[],
   records: readonly Fetched[],
 ): string[] {
   return records.flatMap((record, i) => {
-    if (!record) return `${asked[i]} (not found)`
-    const value = valueOf(format, record)
-    if (value === true) return `${asked[i]} (found)`
-    if (typeof value === 'string') return `${asked[i]}: ${value}`
-    return [`${asked[i]}:`, ...tabulate(Object.entries(value)).map((line) => `  ${line}`)]
+    const key = asked[i]
+    const name = typeof key === 'object' ? formatList(key) : key
+    if (!record) return `${name} (not found)`
+    return rowsOf(format, record).flatMap((row) => {
+      if (row === true) return `${name} (found)`
+      if (typeof row === 'string') return `${name}: ${row}`
+      return [`${name}:`, ...tabulate(Object.entries(row)).map((line) => `  ${line}`)]
+    })
   })
 }

@@ -9,7 +9,8 @@ import { MAX_RECORD_BYTES } from '../src/limits.js'
 import type { SubsetEncoding } from '../src/preprocessing/index.js'
 import { openSymbol } from '../src/preprocessing/symbol.js'
 import type { Entry } from './input/entry.js'
-import { readEntries, withInput } from './input/read.js'
+import { withInput } from './input/open.js'
+import { readInput } from './input/read.js'
 import { notice } from './terminal.js'
 
 export const DESCRIPTION_NAME = 'description.bin'
@@ -75,9 +76,12 @@ export function readDescription(path: string): Promise<DescriptionFile> {
 /** One URL a line. What `subset serve` prints will do. */
 export async function readUrls(path: string): Promise<string[]> {
   const urls: string[] = []
-  const onEntry = ({ key = '' }: Entry): void => void urls.push(key.trim().replace(/^listening on /, ''))
-  await withInput(path, (chunks) =>
-    readEntries(chunks, { format: 'lines', keysOnly: true, onEntry, onNotice: notice }),
-  )
+  const onEntry = ({ key = '' }: Entry): void =>
+    void urls.push(
+      String(key)
+        .trim()
+        .replace(/^listening on /, ''),
+    )
+  await readInput(path, { format: 'lines', delimiter: ' ', keysOnly: true, onEntry, onNotice: notice })
   return urls
 }

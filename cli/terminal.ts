@@ -1,5 +1,6 @@
 // All output. Results go to stdout and everything else to stderr, and no text can act on the terminal.
-import type { OnProgress } from '../src/progress.js'
+import type { OnProgress, Progress } from '../src/progress.js'
+import { formatBytes, formatMs } from './units.js'
 
 /** Control characters, line separators, and the marks that reorder text. */
 const UNSAFE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu
@@ -43,10 +44,15 @@ export function notice(line: string): void {
   note(`note: ${line}`)
 }
 
+/** Advice on cost, where a notice is a doubt about the result. */
+export function hint(line: string): void {
+  note(`hint: ${line}`)
+}
+
 /** Lines with the cells lined up in columns. */
 export function tabulate(rows: readonly (readonly string[])[]): string[] {
   const cells = rows.map((row) => row.map(escapeText))
-  const widths = cells[0].map((_, column) =>
+  const widths = (cells.at(0) ?? []).map((_, column) =>
     cells.reduce((widest, row) => Math.max(widest, row[column].length), 0),
   )
   return cells.map((row) =>
@@ -58,15 +64,30 @@ export function tabulate(rows: readonly (readonly string[])[]): string[] {
 }
 
 /** Says nothing about quick work. Then it redraws one line on a terminal, or adds one a second to a log. */
-export function progressReporter(): OnProgress {
+export function progressReporter(beforeShowing?: () => void): OnProgress {
   let nextAt = performance.now() + QUIET_MS
-  return ({ step, done, total }) => {
-    if (performance.now() < nextAt) return
-    const line = `${step} ${total > 0 ? `${Math.floor((100 * done) / total)}%` : done.toLocaleString('en')}`
+  let start: (Progress & { at: number }) | undefined
+  return (progress) => {
+    const now = performance.now()
+    if (start?.step !== progress.step || progress.done < start.done) start = { ...progress, at: now }
+    if (now < nextAt || progress.done === start.done) return
+    beforeShowing?.()
+    const line = describeProgress(progress, (progress.done - start.done) / (now - start.at))
     if (process.stderr.isTTY) {
       process.stderr.write(`\r\x1b[K${line}`)
       progressShown = true
     } else note(line)
-    nextAt = performance.now() + (process.stderr.isTTY ? 100 : QUIET_MS)
+    nextAt = now + (process.stderr.isTTY ? 100 : QUIET_MS)
   }
+}
+
+/** The command reads in bytes. Other steps count things of their own, so their rate is a share of the step. */
+export function describeProgress({ step, done, total }: Progress, perMs: number): string {
+  const rate =
+    step === 'reading'
+      ? `${formatBytes(1000 * perMs)}/s`
+      : `${Number(((1e5 * perMs) / total).toPrecision(2))}%/s`
+  if (total === 0) return `${step} ${formatBytes(done)}, ${rate}`
+  const left = formatMs(1000 * Math.max(1, Math.ceil((total - done) / perMs / 1000)))
+  return `${step} ${Math.floor((100 * done) / total)}%, ${rate}, ${left} left`
 }

@@ -2,15 +2,21 @@ import { EVALUATE_ROUTE, queryRoute } from '../protocol/http.js'
 import { type DatabaseInfo, infoOf, type Manifest } from '../protocol/manifest.js'
 import { FRAMING_BYTES } from '../protocol/messages.js'
 import { type ParsedRecord, parseRecord } from '../protocol/record-format.js'
+import type { Revision } from '../protocol/revisions.js'
+import type { Bytes } from '../src/bytes.js'
 import { checkInteger, PirError } from '../src/errors.js'
-import { encryptRound, type Message } from './round.js'
+import type { Key } from '../src/packing/keys.js'
+import { createPause } from '../src/pause.js'
+import { loadScheme } from '../src/schemes/clients.js'
+import type { KeyAccess } from './blinding.js'
+import { runRounds } from './call.js'
+import { defaultFetch } from './default-fetch.js'
 import { checkServers, fetchManifest } from './endpoints.js'
+import type { Message } from './round.js'
 import { DEFAULT_RETRIES, type Fetch, type Patience, Transport } from './transport.js'
-import { backoffMs, sleep } from './waiting.js'
+import { checkAccept, checkNoWeaker } from './trust.js'
+import { backoffMs, sleep, untilAborted } from './waiting.js'
 import { listOf, type Request, requestIndices, requestKeys } from './wanted.js'
-
-/** How much slower than the cost model a server may be before the default timeout gives up on it. */
-const SLOW_SERVER = 20
 
 export interface CallOptions {
   signal?: AbortSignal
@@ -19,6 +25,8 @@ export interface CallOptions {
 export interface ConnectOptions extends Patience {
   /** Carries all of the client's traffic, in place of the global `fetch`. */
   fetch?: Fetch
+  /** Asked about every manifest before it is used, the first and any that replaces it. */
+  accept?: (info: DatabaseInfo) => boolean | Promise<boolean>
   /** For an oblivious database. Only the key service is shown it. */
   token?: string
   /** The key service's URL, if it is not the first server's. */
@@ -31,15 +39,20 @@ export interface Client {
   /** The database as the client last saw it. */
   readonly info: DatabaseInfo
   /** The records at `indices`, in that order. More than one batch takes several rounds. */
-  get(indices: Iterable<number>, options?: CallOptions): Promise<Uint8Array[]>
-  /** The values of `keys`, in that order, with undefined for a key that is absent. */
-  lookup(keys: Iterable<string>, options?: CallOptions): Promise<(Uint8Array | undefined)[]>
-  /** A record as `info.format` describes it: bytes, text, JSON text, a row by column name, or true for a member. */
-  parse(record: Uint8Array): ParsedRecord
+  get(indices: Iterable<number>, options?: CallOptions): Promise<Bytes[]>
+  /** The values of `keys`, in that order, with undefined for a key that is absent. A composite key is an array. */
+  lookup(keys: Iterable<Key>, options?: CallOptions): Promise<(Bytes | undefined)[]>
+  /**
+   * A record as `info.format` describes it: bytes, text, JSON text, a row by column name, or true for a member.
+   * Where `info.format.multiple` is set, it is an array of those: call `parse<ParsedRecord[]>`.
+   */
+  parse<T extends ParsedRecord | ParsedRecord[] = ParsedRecord>(record: Uint8Array): T
 }
 
 class HttpClient implements Client {
   readonly #options: ConnectOptions
+  /** Of the last answer from an updatable database. */
+  private revision?: Revision
 
   constructor(
     private readonly servers: readonly Transport[],
@@ -51,61 +64,70 @@ class HttpClient implements Client {
   }
 
   get info(): DatabaseInfo {
-    return infoOf(this.manifest)
+    return infoOf(this.manifest, this.revision)
   }
 
-  async get(indices: Iterable<number>, options: CallOptions = {}): Promise<Uint8Array[]> {
+  async get(indices: Iterable<number>, options: CallOptions = {}): Promise<Bytes[]> {
     return this.retrieve(requestIndices(listOf('indices', indices)), options)
   }
 
-  async lookup(keys: Iterable<string>, options: CallOptions = {}): Promise<(Uint8Array | undefined)[]> {
+  async lookup(keys: Iterable<Key>, options: CallOptions = {}): Promise<(Bytes | undefined)[]> {
     return this.retrieve(requestKeys(listOf('keys', keys)), options)
   }
 
-  parse(record: Uint8Array): ParsedRecord {
-    return parseRecord(this.manifest.database.format, record)
+  parse<T extends ParsedRecord | ParsedRecord[] = ParsedRecord>(record: Uint8Array): T {
+    return parseRecord(this.manifest.database.format, record) as T
   }
 
-  /** Starts over if the database changes on the way, so that all results come from one version. */
+  /**
+   * Starts over if the database changes on the way, so that all results come from one version. Whatever the new
+   * manifest says, the call shows no more than how many rounds it would have taken under the first.
+   */
   private async retrieve<T>(request: Request<T>, call: CallOptions): Promise<T[]> {
+    const { token, retries = DEFAULT_RETRIES } = this.#options
     const signals = [this.#options.signal, call.signal].filter((signal) => signal !== undefined)
     const signal = signals.length > 1 ? AbortSignal.any(signals) : signals.at(0)
+    const common = { tooLong: 'DECODING_FAILED', signal } as const
+    const keys: KeyAccess = {
+      send: (body) =>
+        this.keyService.exchange({ route: EVALUATE_ROUTE, body, token, maxBytes: body.length, ...common }),
+      purchases: new Map(),
+    }
+    let { manifest } = this
+    const send = ({ server, shard, body }: Message): Promise<Uint8Array> => {
+      const { answerBytes, serverMs } = manifest.shards[shard].cost
+      const limits = { maxBytes: answerBytes + FRAMING_BYTES, scanMs: serverMs }
+      return this.servers[server].exchange({ route: queryRoute(shard), body, ...limits, ...common })
+    }
+    const onRevision = (revision: Revision): unknown =>
+      manifest === this.manifest && (this.revision = revision)
+    const roundsFor = (count: number): number => Math.max(1, Math.ceil(count / manifest.database.batchSize))
+    const shownCount = roundsFor(request.count) * manifest.database.batchSize
+
     for (let refreshes = 0; ; refreshes++) {
       try {
-        if (refreshes > 0) this.manifest = await fetchManifest(this.servers, signal)
-        return await this.runRounds(this.manifest, request, signal)
+        if (refreshes > 0) manifest = await this.refresh(signal)
+        const scheme = await untilAborted(() => loadScheme(manifest.database.scheme), signal)
+        const attempt = { manifest, scheme, keys, pause: createPause(signal), isFirst: refreshes === 0 }
+        return await runRounds({ ...attempt, onRevision, roundCount: roundsFor(shownCount) }, request, send)
       } catch (error) {
         // One refresh is no retry. After it, servers may be part way through a change of version.
-        if (
-          (error as PirError).code !== 'VERSION_MISMATCH' ||
-          refreshes > 2 * (this.#options.retries ?? DEFAULT_RETRIES)
-        )
-          throw error
+        if ((error as PirError).code !== 'VERSION_MISMATCH' || refreshes > 2 * retries) throw error
         if (refreshes > 0) await sleep(backoffMs(refreshes), signal)
       }
     }
   }
 
-  private async runRounds<T>(manifest: Manifest, request: Request<T>, signal?: AbortSignal): Promise<T[]> {
-    const tooLong = 'DECODING_FAILED'
-    const { token } = this.#options
-    const evaluate = (body: Uint8Array): Promise<Uint8Array> =>
-      this.keyService.exchange({ route: EVALUATE_ROUTE, body, token, maxBytes: body.length, tooLong, signal })
-    const send = ({ server, shard, body }: Message): Promise<Uint8Array> => {
-      const { answerBytes, serverMs } = manifest.shards[shard].cost
-      const limits = { maxBytes: answerBytes + FRAMING_BYTES, workMs: SLOW_SERVER * serverMs }
-      return this.servers[server].exchange({ route: queryRoute(shard), body, ...limits, tooLong, signal })
-    }
-    const results: T[] = []
-    for (const round of await request(manifest, evaluate)) {
-      const query = await encryptRound(manifest, round)
-      results.push(...(await query.decode(await Promise.all(query.messages.map(send)))))
-    }
-    return results
+  private async refresh(signal?: AbortSignal): Promise<Manifest> {
+    const next = await fetchManifest(this.servers, { ...this.#options, signal })
+    checkNoWeaker(next, this.manifest)
+    this.revision = undefined
+    return (this.manifest = next)
   }
 }
 
-function checkOptions({ token, timeoutMs, retries }: ConnectOptions): void {
+function checkOptions({ token, timeoutMs, retries, accept }: ConnectOptions): void {
+  checkAccept(accept)
   if (token !== undefined && (typeof token !== 'string' || !/^[!-~]+$/.test(token))) {
     throw new PirError('INVALID_ARGUMENT', 'a token must be printable ASCII, without spaces')
   }
@@ -113,7 +135,7 @@ function checkOptions({ token, timeoutMs, retries }: ConnectOptions): void {
   if (retries !== undefined) checkInteger('retries', retries, 0, 100)
 }
 
-/** Fetches and checks a server's manifest. The XOR scheme takes the URLs of its two servers. */
+/** Fetches and checks a server's manifest. A scheme of two servers takes both their URLs. */
 export async function connect(
   urls: string | URL | readonly (string | URL)[],
   options: ConnectOptions = {},
@@ -121,9 +143,9 @@ export async function connect(
   checkOptions(options)
   const { timeoutMs, retries } = options
   const reach = (url: string | URL): Transport =>
-    new Transport(url, options.fetch ?? ((input, init) => fetch(input, init)), { timeoutMs, retries })
+    new Transport(url, options.fetch ?? defaultFetch, { timeoutMs, retries })
   const servers = [urls].flat().map(reach)
   checkServers(servers)
   const keyService = options.keyService === undefined ? servers[0] : reach(options.keyService)
-  return new HttpClient(servers, keyService, await fetchManifest(servers, options.signal), { ...options })
+  return new HttpClient(servers, keyService, await fetchManifest(servers, options), { ...options })
 }

@@ -1,46 +1,114 @@
 // The client's steps on bytes, with no transport.
 import { type DatabaseInfo, infoOf, parseManifest } from '../protocol/manifest.js'
-import { PirError } from '../src/errors.js'
-import type { KeyService } from './blinding.js'
-import { encryptRound, type Query } from './round.js'
+import type { Bytes } from '../src/bytes.js'
+import { checkInteger, PirError } from '../src/errors.js'
+import type { Key } from '../src/packing/keys.js'
+import { createPause } from '../src/pause.js'
+import { loadScheme } from '../src/schemes/clients.js'
+import type { CallOptions } from './client.js'
+import {
+  checkAnswers,
+  decryptRound,
+  encryptRound,
+  extractRound,
+  type Message,
+  sharedRevision,
+} from './round.js'
+import { askAccept, checkAccept } from './trust.js'
 import { listOf, type Request, requestIndices, requestKeys } from './wanted.js'
 
 export interface CodecOptions {
+  /**
+   * How many separate servers your transport reaches. The manifest chooses the scheme, so without this a single server
+   * can ask for a two-server scheme, be sent both halves of a query, and read it.
+   */
+  serverCount?: number
+  /** Asked about the manifest before it is used. */
+  accept?: (info: DatabaseInfo) => boolean | Promise<boolean>
   /** For an oblivious database: carries a request to the responder's `evaluate`, and returns its answer. */
-  evaluate?: KeyService
+  evaluate?: (request: Bytes) => Promise<Uint8Array>
+}
+
+export interface Query<T> {
+  /** Each is safe to send to the server that it names, and to no other. */
+  messages: Message[]
+  /** Holds the round's secrets, and takes the answers in the order of `messages`. */
+  decode(answers: readonly Uint8Array[]): Promise<T[]>
 }
 
 export interface Codec {
   readonly info: DatabaseInfo
   /** The query for up to one batch of indices. */
-  get(indices: Iterable<number>): Promise<Query<Uint8Array>>
+  get(indices: Iterable<number>, options?: CallOptions): Promise<Query<Bytes>>
   /** The query for up to one batch of keys. */
-  lookup(keys: Iterable<string>): Promise<Query<Uint8Array | undefined>>
+  lookup(keys: Iterable<Key>, options?: CallOptions): Promise<Query<Bytes | undefined>>
 }
 
 function noKeyService(): never {
   throw new PirError('INVALID_ARGUMENT', 'an oblivious database needs the evaluate option of createCodec')
 }
 
+let warned = false
+
+function warnOnce(message: string): void {
+  if (warned) return
+  warned = true
+  const host = globalThis as { process?: { emitWarning?(message: string, type: string): void } }
+  if (host.process?.emitWarning) host.process.emitWarning(message, 'DeprecationWarning')
+  // eslint-disable-next-line no-console -- A browser has no other place for it.
+  else console.warn(message)
+}
+
+function checkServerCount({ scheme, serverCount }: DatabaseInfo, given: number | undefined): void {
+  if (given === undefined) {
+    if (serverCount === 1) return
+    return warnOnce(
+      `batchpir: createCodec without serverCount is deprecated. This manifest's ${scheme} scheme needs ${serverCount} separate servers, and one that gets every message learns what was asked.`,
+    )
+  }
+  if (checkInteger('serverCount', given, 1, 2 ** 16) === serverCount) return
+  throw new PirError(
+    'INVALID_MANIFEST',
+    `the manifest's ${scheme} scheme needs a serverCount of ${serverCount}, and this codec's is ${given}`,
+  )
+}
+
 /** Checks a manifest and makes queries from it, for people who bring their own transport. */
-export function createCodec(
-  manifestBytes: Uint8Array,
-  { evaluate = noKeyService }: CodecOptions = {},
-): Codec {
+export function createCodec(manifestBytes: Uint8Array, options: CodecOptions = {}): Codec {
+  const { evaluate = noKeyService, accept } = options
+  checkAccept(accept)
   const manifest = parseManifest(manifestBytes)
-  const { batchSize } = manifest.database
-  async function queryFor<A, T>(asked: A[], request: (asked: A[]) => Request<T>): Promise<Query<T>> {
-    if (asked.length > batchSize)
+  const info = infoOf(manifest)
+  checkServerCount(info, options.serverCount)
+  const accepted = Promise.resolve(askAccept(manifest, accept))
+  // A late refusal is the failure of every query.
+  accepted.catch(() => undefined)
+
+  async function queryFor<T>(request: Request<T>, { signal }: CallOptions = {}): Promise<Query<T>> {
+    await accepted
+    const { batchSize } = manifest.database
+    if (request.count > batchSize)
       throw new PirError(
         'INVALID_ARGUMENT',
-        `one query holds ${batchSize} records at most, got ${asked.length}`,
+        `one query holds ${batchSize} records at most, got ${request.count}`,
       )
-    const [round] = await request(asked)(manifest, evaluate)
-    return encryptRound(manifest, round)
+    const pause = createPause(signal)
+    const attempt = { manifest, pause, scheme: await loadScheme(manifest.database.scheme) }
+    const keys = { send: evaluate, purchases: new Map() }
+    const [round] = await request.plan({ ...attempt, keys, roundCount: 1, isFirst: true })
+    const { messages, secrets } = await encryptRound(attempt, round)
+    return {
+      messages,
+      async decode(answers): Promise<T[]> {
+        const payloads = await checkAnswers(attempt, secrets, answers)
+        sharedRevision(manifest, payloads)
+        return extractRound(attempt, round, await decryptRound(attempt, secrets, payloads))
+      },
+    }
   }
   return {
-    info: infoOf(manifest),
-    get: async (indices) => queryFor(listOf('indices', indices), requestIndices),
-    lookup: async (keys) => queryFor(listOf('keys', keys), requestKeys),
+    info,
+    get: async (indices, call) => queryFor(requestIndices(listOf('indices', indices)), call),
+    lookup: async (keys, call) => queryFor(requestKeys(listOf('keys', keys)), call),
   }
 }

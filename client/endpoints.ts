@@ -1,11 +1,13 @@
 // The server, or the servers that must not collude, that a client talks to.
-import { MANIFEST_ROUTE } from '../protocol/http.js'
+import { INSTANCE_HEADER, MANIFEST_ROUTE } from '../protocol/http.js'
 import { type Manifest, parseManifest } from '../protocol/manifest.js'
 import { equalBytes } from '../src/bytes.js'
 import { PirError } from '../src/errors.js'
 import { MAX_MANIFEST_BYTES } from '../src/limits.js'
 import { SCHEME_MODELS } from '../src/schemes/models.js'
 import type { Transport } from './transport.js'
+import { type Accept, askAccept } from './trust.js'
+import { untilAborted } from './waiting.js'
 
 /** The names of loopback count as one host, and a final dot changes no name. */
 function originOf({ base }: Transport): string {
@@ -13,28 +15,42 @@ function originOf({ base }: Transport): string {
   return `${protocol}//${hostname.replace(/\.$/, '').replace(/^(localhost|\[::1\])$/, '127.0.0.1')}:${port}`
 }
 
-export function checkServers(servers: readonly Transport[]): void {
-  if (servers.length === 0) throw new PirError('INVALID_ARGUMENT', 'connect needs a URL')
-  if (new Set(servers.map(originOf)).size < servers.length) {
-    throw new PirError(
-      'INVALID_ARGUMENT',
-      'the URLs have the same origin, and a server that sees both queries learns what was asked',
-    )
-  }
+function checkApart(names: readonly unknown[], fault: string): void {
+  if (new Set(names).size === names.length) return
+  throw new PirError(
+    'INVALID_ARGUMENT',
+    `the URLs ${fault}, and a server that sees both queries learns what was asked`,
+  )
 }
 
-/** The manifest that all the servers agree on. */
-export async function fetchManifest(servers: readonly Transport[], signal?: AbortSignal): Promise<Manifest> {
+export function checkServers(servers: readonly Transport[]): void {
+  if (servers.length === 0) throw new PirError('INVALID_ARGUMENT', 'connect needs a URL')
+  checkApart(servers.map(originOf), 'have the same origin')
+}
+
+/** The manifest that all the servers agree on, and that the caller accepts. */
+export async function fetchManifest(
+  servers: readonly Transport[],
+  { signal, accept }: { signal?: AbortSignal; accept?: Accept },
+): Promise<Manifest> {
+  const responses: Response[] = []
   const [first, ...others] = await Promise.all(
-    servers.map((server) =>
+    servers.map((server, i) =>
       server.exchange({
         route: MANIFEST_ROUTE,
         maxBytes: MAX_MANIFEST_BYTES,
         tooLong: 'INVALID_MANIFEST',
         signal,
+        onResponse: (response) => (responses[i] = response),
       }),
     ),
   )
+  // A `fetch` that sends every request somewhere else does its own routing, as a test of both sides may.
+  if (responses.some(({ url }, i) => !url || url.startsWith(`${servers[i].base}/`)))
+    checkApart(
+      responses.map(({ headers }) => headers.get(INSTANCE_HEADER)).filter(Boolean),
+      'reach the same server',
+    )
   const manifest = parseManifest(first)
   const { scheme } = manifest.database
   const { serverCount } = SCHEME_MODELS[scheme]
@@ -50,5 +66,6 @@ export async function fetchManifest(servers: readonly Transport[], signal?: Abor
       'the servers hold different versions of the database; both must serve copies of one file',
     )
   }
+  await untilAborted(async () => askAccept(manifest, accept), signal)
   return manifest
 }

@@ -1,23 +1,22 @@
 // One round: up to a batch of wanted records, as one message to every shard of every server.
+import { concatBytes } from '@noble/hashes/utils.js'
 import type { Manifest } from '../protocol/manifest.js'
 import { decodeAnswer, encodeQuery, type QueryId } from '../protocol/messages.js'
+import { decodeRevision, ID_BYTES, type Revision, REVISION_BYTES } from '../protocol/revisions.js'
+import { type Bytes, equalBytes } from '../src/bytes.js'
 import { PirError } from '../src/errors.js'
 import type { Wanted } from '../src/packing/packing.js'
-import { type BatchPlan, planBatch, recoverItem } from '../src/reduction.js'
-import { SCHEME_CLIENTS } from '../src/schemes/clients.js'
+import type { Pause } from '../src/pause.js'
+import { type BatchPlan, recoverItem } from '../src/reduction.js'
+import type { SchemeClient } from '../src/schemes/scheme.js'
+
+const LATEST = new Uint8Array(ID_BYTES)
 
 export interface Message {
   /** Which server it goes to: always 0, unless the scheme has several. */
   server: number
   shard: number
-  body: Uint8Array
-}
-
-export interface Query<T> {
-  /** Safe to send. */
-  messages: Message[]
-  /** Holds the round's secrets, and takes the answers in the order of `messages`. */
-  decode(answers: readonly Uint8Array[]): Promise<T[]>
+  body: Bytes
 }
 
 export interface Round<T> {
@@ -25,67 +24,98 @@ export interface Round<T> {
   plan: BatchPlan
 }
 
-/** Their number follows the count alone, repeats included, and asking for nothing still takes one. */
-export function batchesOf<T>(list: readonly T[], batchSize: number): T[][] {
-  return Array.from({ length: Math.max(1, Math.ceil(list.length / batchSize)) }, (_, i) =>
-    list.slice(i * batchSize, (i + 1) * batchSize),
-  )
+export interface RoundContext {
+  manifest: Manifest
+  scheme: SchemeClient
+  pause: Pause
 }
 
-/** Plans every round before any is sent. */
-export function planRounds<T>({ database, code }: Manifest, wanted: readonly Wanted<T>[]): Round<T>[] {
-  return batchesOf(wanted, database.batchSize).map((batch) => ({
-    wanted: batch,
-    plan: planBatch(
-      code,
-      batch.flatMap(({ items }) => items),
-    ),
-  }))
+/** What stays with the client while a round is away. */
+export interface Secrets {
+  /** One for each message. */
+  ids: QueryId[]
+  /** The scheme's, for each shard. */
+  shards: unknown[]
 }
 
-export async function encryptRound<T>(manifest: Manifest, { wanted, plan }: Round<T>): Promise<Query<T>> {
-  const scheme = await SCHEME_CLIENTS[manifest.database.scheme]()
+export async function encryptRound(
+  { manifest, scheme, pause }: RoundContext,
+  { plan }: Round<unknown>,
+): Promise<{ messages: Message[]; secrets: Secrets }> {
   const messages: Message[] = []
-  const ids: QueryId[] = []
-  const secrets: unknown[] = []
+  const secrets: Secrets = { ids: [], shards: [] }
   for (const [shard, { firstBucket, setup }] of manifest.shards.entries()) {
-    const query = await scheme.query(
-      setup,
-      plan.positions.slice(firstBucket, firstBucket + setup.shape.bucketCount),
-    )
-    secrets.push(query.secret)
+    const positions = plan.positions.slice(firstBucket, firstBucket + setup.shape.bucketCount)
+    const query = await scheme.query(setup, positions, pause)
+    secrets.shards.push(query.secret)
     for (const [server, payload] of query.messages.entries()) {
-      const { id, body } = await encodeQuery(manifest, shard, payload)
-      ids.push(id)
+      const { id, body } = await encodeQuery(
+        manifest,
+        shard,
+        manifest.database.updates ? concatBytes(LATEST, payload) : payload,
+        pause,
+      )
+      secrets.ids.push(id)
       messages.push({ server, shard, body })
     }
   }
+  return { messages, secrets }
+}
 
-  async function decode(answers: readonly Uint8Array[]): Promise<T[]> {
-    if (!Array.isArray(answers) || answers.length !== ids.length) {
-      throw new PirError(
-        'INVALID_ARGUMENT',
-        `decode takes an array of ${ids.length} answers, one for each message`,
-      )
-    }
-    const payloads = await Promise.all(
-      ids.map((id, i) => decodeAnswer(manifest, id, answers[i] as Uint8Array)),
-    )
-    const shardSymbols: Uint8Array[][] = []
-    for (const [shard, { setup }] of manifest.shards.entries()) {
-      shardSymbols.push(
-        await scheme.decode(
-          setup,
-          secrets[shard],
-          payloads.filter((_, i) => ids[i].shard === shard),
-        ),
-      )
-    }
-    const symbols = shardSymbols.flat()
-    const { itemBytes } = manifest.database.packing
-    return wanted.map((one) =>
-      one.extract(one.items.map((item) => recoverItem(plan, item, symbols, itemBytes))),
+/** The answers' payloads. These checks use nothing that the server does not know. */
+export async function checkAnswers(
+  { manifest, pause }: RoundContext,
+  { ids }: Secrets,
+  answers: readonly Uint8Array[],
+): Promise<Uint8Array[]> {
+  if (!Array.isArray(answers) || answers.length !== ids.length) {
+    throw new PirError(
+      'INVALID_ARGUMENT',
+      `decode takes an array of ${ids.length} answers, one for each message`,
     )
   }
-  return { messages, decode }
+  return Promise.all(ids.map((id, i) => decodeAnswer(manifest, id, answers[i] as Uint8Array, pause)))
+}
+
+/** The revision that an updatable database's answers are from. A mixture would decode to wrong records. */
+export function sharedRevision(
+  { database }: Manifest,
+  payloads: readonly Uint8Array[],
+): Revision | undefined {
+  if (!database.updates) return undefined
+  const revision = decodeRevision(payloads[0])
+  if (payloads.every((payload) => equalBytes(decodeRevision(payload).id, revision.id))) return revision
+  throw new PirError('VERSION_MISMATCH', 'the servers are at different revisions of the database')
+}
+
+/** A symbol for each bucket. Whether this fails can depend on what is wanted, so it does all its work first. */
+export async function decryptRound(
+  { manifest, scheme, pause }: RoundContext,
+  secrets: Secrets,
+  payloads: readonly Uint8Array[],
+): Promise<Uint8Array[]> {
+  const shards: Promise<Uint8Array[]>[] = []
+  for (const [shard, { setup }] of manifest.shards.entries()) {
+    const own = payloads
+      .filter((_, i) => secrets.ids[i].shard === shard)
+      .map((payload) => payload.subarray(manifest.database.updates ? REVISION_BYTES : 0))
+    shards.push(scheme.decode(setup, secrets.shards[shard], own, pause))
+    await shards[shard].catch(() => undefined)
+    await pause()
+  }
+  return (await Promise.all(shards)).flat()
+}
+
+export async function extractRound<T>(
+  { manifest, pause }: RoundContext,
+  { wanted, plan }: Round<T>,
+  symbols: readonly Uint8Array[],
+): Promise<T[]> {
+  const { itemBytes } = manifest.database.packing
+  const results: T[] = []
+  for (const one of wanted) {
+    results.push(one.extract(one.items.map((item) => recoverItem(plan, item, symbols, itemBytes))))
+    await pause()
+  }
+  return results
 }

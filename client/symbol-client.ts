@@ -3,6 +3,7 @@ import { SYMBOL_ROUTE } from '../protocol/symbols.js'
 import { PirError, show } from '../src/errors.js'
 import { checkDescription, type SubsetDescription } from '../src/preprocessing/description.js'
 import { type SymbolServer, TAG_BYTES } from '../src/preprocessing/symbol.js'
+import { defaultFetch } from './default-fetch.js'
 import { type Fetch, Transport } from './transport.js'
 
 export interface RemoteSymbolOptions {
@@ -21,7 +22,7 @@ export function remoteSymbolServers(
   if (!isArray) throw new PirError('INVALID_ARGUMENT', `urls must be an array, got ${show(urls)}`)
   if (urls.length !== serverCount)
     throw new PirError('INVALID_ARGUMENT', `the encoding has ${serverCount} servers, got ${urls.length} URLs`)
-  const send: Fetch = options.fetch ?? ((input, init) => fetch(input, init))
+  const send: Fetch = options.fetch ?? defaultFetch
   const maxBytes = TAG_BYTES + valueBytes
   const numbers = new Map<string, number>()
   return urls.map((url, number) => {

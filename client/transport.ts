@@ -10,7 +10,12 @@ const MAX_ERROR_BYTES = 4096
 const BASE_TIMEOUT_MS = 30_000
 /** The slowest link that the default timeout allows for. */
 const SLOW_BYTES_PER_MS = 50
+/** How much slower than the cost model a server may be before the default timeout gives up on it. */
+const SLOW_SERVER = 20
+/** A scan this long that runs out of time is not asked for again: it would only start over, and run out again. */
+const LONG_SCAN_MS = 5000
 const MAX_RETRY_AFTER_MS = 10_000
+const REDIRECTS = [301, 302, 303, 307, 308]
 const TRANSIENT: readonly PirErrorCode[] = ['NETWORK', 'TIMEOUT', 'UNAVAILABLE']
 /** What a status means when the body does not say, as a proxy's does not. */
 const STATUS_CODES: Partial<Record<number, PirErrorCode>> = {
@@ -37,9 +42,23 @@ export interface Exchange {
   maxBytes: number
   /** What a longer response means. */
   tooLong: PirErrorCode
-  /** How long the server may need to work. */
-  workMs?: number
+  /** How long the cost model expects the server to work. */
+  scanMs?: number
   signal?: AbortSignal
+  onResponse?: (response: Response) => unknown
+}
+
+/** A failure that sending the request again would only repeat. */
+class FinalError extends PirError {}
+
+function checkNoRedirect(url: string, { type, status, redirected, headers, body }: Response): void {
+  if (type !== 'opaqueredirect' && !redirected && !REDIRECTS.includes(status)) return
+  void body?.cancel().catch(() => undefined)
+  const location = headers.get('location')
+  throw new FinalError(
+    'NETWORK',
+    `${url} answered with a redirect${location ? ` to ${show(location)}` : ''}, which the client never follows; give it the final URL`,
+  )
 }
 
 /** The body, or undefined as soon as it passes the limit. */
@@ -110,6 +129,7 @@ export class Transport {
         return await this.attempt(exchange, asked)
       } catch (error) {
         if (
+          error instanceof FinalError ||
           !TRANSIENT.includes((error as PirError).code) ||
           attempt >= (this.patience.retries ?? DEFAULT_RETRIES)
         )
@@ -120,12 +140,12 @@ export class Transport {
   }
 
   private async attempt(exchange: Exchange, asked: { waitMs: number }): Promise<Uint8Array> {
-    const { route, body, token, maxBytes, tooLong, workMs = 0 } = exchange
+    const { route, body, token, maxBytes, tooLong, scanMs = 0 } = exchange
     const url = this.base + route
     const transferMs = body ? (body.length + maxBytes) / SLOW_BYTES_PER_MS : 0
     const timeoutMs = Math.min(
       2 ** 31 - 1,
-      Math.ceil(this.patience.timeoutMs ?? BASE_TIMEOUT_MS + workMs + transferMs),
+      Math.ceil(this.patience.timeoutMs ?? BASE_TIMEOUT_MS + SLOW_SERVER * scanMs + transferMs),
     )
     const headers = {
       ...(body && { 'content-type': CONTENT_TYPE }),
@@ -138,9 +158,11 @@ export class Transport {
         method: body ? 'POST' : 'GET',
         headers,
         body: body as BodyInit,
-        redirect: 'error',
+        redirect: 'manual',
         signal,
       })
+      checkNoRedirect(url, response)
+      exchange.onResponse?.(response)
       asked.waitMs = Math.min(
         MAX_RETRY_AFTER_MS,
         1000 * Math.max(0, Number(response.headers.get('retry-after')) || 0),
@@ -150,6 +172,7 @@ export class Transport {
       if (!bytes) throw new PirError(tooLong, `${url} sent more than the ${maxBytes} bytes that it should`)
       return bytes
     }
+    const startedAt = performance.now()
     const controller = new AbortController()
     const timer = setTimeout(
       () => controller.abort(new PirError('TIMEOUT', `${url} did not answer in ${timeoutMs} ms`)),
@@ -162,6 +185,18 @@ export class Transport {
       )
     } catch (cause) {
       controller.abort()
+      const waitedMs = performance.now() - startedAt
+      const ranOut =
+        (cause as PirError)?.code === 'TIMEOUT' ||
+        /HEADERS_TIMEOUT/.test(String(((cause as Error)?.cause as PirError)?.code))
+      const wasScanning =
+        scanMs > Math.min(LONG_SCAN_MS, timeoutMs) && waitedMs > 0.9 * Math.min(LONG_SCAN_MS, timeoutMs)
+      if (ranOut && wasScanning) {
+        const advice = `a scan takes an estimated ${Math.ceil(scanMs / 1000)} s, so raise timeoutMs, or the limit of any proxy or custom fetch`
+        throw new FinalError('TIMEOUT', `${url} gave no answer in ${Math.round(waitedMs)} ms; ${advice}`, {
+          cause,
+        })
+      }
       if (cause instanceof PirError) throw cause
       const reason = messageOf((cause instanceof Error && cause.cause) || cause) || messageOf(cause)
       throw new PirError('NETWORK', `cannot reach ${url}: ${reason}`, { cause })

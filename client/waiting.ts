@@ -1,5 +1,5 @@
 // Waiting that an abort signal cuts short.
-import { PirError } from '../src/errors.js'
+import { abortError } from '../src/errors.js'
 
 const FIRST_BACKOFF_MS = 100
 const MAX_BACKOFF_MS = 5000
@@ -13,12 +13,7 @@ export function backoffMs(attempt: number): number {
 export function untilAborted<T>(work: () => Promise<T>, signal: AbortSignal | undefined): Promise<T> {
   if (!signal) return work()
   return new Promise((resolve, reject) => {
-    const abort = (): void => {
-      const cause: unknown = signal.reason
-      reject(
-        cause instanceof PirError ? cause : new PirError('ABORTED', 'the operation was aborted', { cause }),
-      )
-    }
+    const abort = (): void => reject(abortError(signal))
     if (signal.aborted) return abort()
     signal.addEventListener('abort', abort)
     work()

@@ -1,18 +1,37 @@
-// From what a user asks for to planned rounds.
-import type { Description } from '../protocol/description.js'
-import type { Manifest } from '../protocol/manifest.js'
-import { checkInteger, PirError, show } from '../src/errors.js'
-import { MAX_KEY_BYTES } from '../src/limits.js'
+// From what a user asks for to planned rounds. Every round takes a full batch's work, however little of it is wanted.
+import type { Revision } from '../protocol/revisions.js'
+import type { Bytes } from '../src/bytes.js'
+import { checkInteger, loadModule, PirError, show } from '../src/errors.js'
+import { MAX_KEY_BYTES, MAX_RECORD_COUNT } from '../src/limits.js'
 import { openRecord, oprfInput } from '../src/oblivious.js'
 import { wantIndex } from '../src/packing/indexed.js'
 import { locate, wantKey } from '../src/packing/keyed.js'
-import { normalizeKey } from '../src/packing/keys.js'
-import type { Wanted } from '../src/packing/packing.js'
-import type { KeyService } from './blinding.js'
-import { batchesOf, planRounds, type Round } from './round.js'
+import { type Key, normalizeKey, partCountOf, showKey } from '../src/packing/keys.js'
+import type { KeyedPacking, Wanted } from '../src/packing/packing.js'
+import { planBatch } from '../src/reduction.js'
+import type { KeyAccess } from './blinding.js'
+import type { Round, RoundContext } from './round.js'
 
-/** Checks a request against a manifest and plans it. It asks the key service only once nothing else can fail. */
-export type Request<T> = (manifest: Manifest, keyService: KeyService) => Promise<Round<T>[]>
+/** One go at a call, under one manifest. */
+export interface Attempt extends RoundContext {
+  roundCount: number
+  /**
+   * Whether no server has heard of the call yet. Once one has, a request that cannot be served must not fall silent:
+   * its rounds are sent all the same, and it fails when its records are extracted.
+   */
+  isFirst: boolean
+  keys: KeyAccess
+  onRevision?: (revision: Revision) => void
+}
+
+export interface Request<T> {
+  count: number
+  /** Plans every round before any is sent. */
+  plan(attempt: Attempt): Promise<Round<T>[]>
+}
+
+const DUMMY_KEY = 'a key of ordinary length'
+const DUMMY_PART = 'a part'
 
 /** A copy, so that later changes to the caller's list cannot reach a retry. */
 export function listOf<T>(name: string, values: Iterable<T>): T[] {
@@ -20,62 +39,121 @@ export function listOf<T>(name: string, values: Iterable<T>): T[] {
   throw new PirError('INVALID_ARGUMENT', `${name} must be an array, got ${show(values)}`)
 }
 
-async function evaluate(
-  database: Description,
-  asked: readonly (number | string)[],
-  keyService: KeyService,
-): Promise<Uint8Array[]> {
-  const { evaluateBatch } = await import('./blinding.js')
-  const outputs: Uint8Array[] = []
-  for (const batch of batchesOf(asked, database.batchSize)) {
-    outputs.push(...(await evaluateBatch(database, batch.map(oprfInput), keyService)))
+/** Maps each round's share of a list, and dummies up to a full batch, whose results it drops. */
+async function mapBatches<A, B>(
+  { manifest, roundCount, pause }: Attempt,
+  list: readonly A[],
+  dummy: A,
+  map: (value: A, place: number) => B,
+): Promise<B[][]> {
+  const { batchSize } = manifest.database
+  const batches: B[][] = []
+  for (let first = 0; batches.length < roundCount; first += batchSize) {
+    const full = Array.from({ length: batchSize }, (_, i) =>
+      map(first + i < list.length ? list[first + i] : dummy, first + i),
+    )
+    batches.push(full.slice(0, Math.max(0, list.length - first)))
+    await pause()
   }
-  return outputs
+  return batches
+}
+
+function failing(fail: () => unknown): Wanted<never> {
+  return { items: [], extract: fail as () => never }
+}
+
+async function planRounds<T>(attempt: Attempt, batches: readonly Wanted<T>[][]): Promise<Round<T>[]> {
+  const { code } = attempt.manifest
+  const rounds: Round<T>[] = []
+  for (const wanted of batches) {
+    try {
+      rounds.push({
+        wanted,
+        plan: planBatch(
+          code,
+          wanted.flatMap(({ items }) => items),
+        ),
+      })
+    } catch (error) {
+      if (attempt.isFirst) throw error
+      const fail = (): never => {
+        throw error
+      }
+      rounds.push({ wanted: [failing(fail)], plan: planBatch(code, []) })
+    }
+    await attempt.pause()
+  }
+  return rounds
+}
+
+/** The PRF's output for each name, in order. */
+async function evaluate(attempt: Attempt, names: readonly (number | string)[]): Promise<Uint8Array[]> {
+  const { evaluateBatch } = await loadModule('the blinding of keys', () => import('./blinding.js'))
+  const outputs: Uint8Array[][] = []
+  for (const [round, inputs] of (await mapBatches(attempt, names, 0, oprfInput)).entries())
+    outputs.push(await evaluateBatch(attempt, round, inputs))
+  return outputs.flat()
 }
 
 function mapWanted<A, B>(wanted: Wanted<A>, change: (found: A) => B): Wanted<B> {
   return { items: wanted.items, extract: (items) => change(wanted.extract(items)) }
 }
 
-export function requestIndices(indices: readonly number[]): Request<Uint8Array> {
-  return async (manifest, keyService) => {
-    const { packing, recordCount, oblivious } = manifest.database
+export function requestIndices(indices: readonly number[]): Request<Bytes> {
+  async function plan(attempt: Attempt): Promise<Round<Bytes>[]> {
+    const { packing, recordCount, oblivious, updates } = attempt.manifest.database
     if (packing.kind === 'keyed')
       throw new PirError('INVALID_ARGUMENT', 'this database is looked up by key, not by index')
-    const wanted = indices.map((index) =>
-      wantIndex(packing, checkInteger('an index', index, 0, recordCount - 1)),
-    )
-    if (!oblivious) return planRounds(manifest, wanted)
-    const rounds = planRounds(
-      manifest,
-      wanted.map((one, i) => mapWanted(one, (sealed) => openRecord(outputs[i], sealed))),
-    )
-    const outputs = await evaluate(manifest.database, indices, keyService)
+    // An updatable database may have grown since its manifest, so only its answer can tell.
+    const last = (updates ? MAX_RECORD_COUNT : recordCount) - 1
+    const check = (index: number): number => checkInteger('an index', index, 0, last)
+    let outputs: Uint8Array[] = []
+    const batches = await mapBatches(attempt, indices, 0, (index, place) => {
+      if (attempt.isFirst) check(index)
+      if (index > last) return failing(() => check(index))
+      return mapWanted(wantIndex(packing, index), (record) => {
+        if (!record)
+          throw new PirError('INVALID_ARGUMENT', `the index ${index} is past the database's last record`)
+        return oblivious ? openRecord(outputs[place], record, oblivious.paddings) : record
+      })
+    })
+    const rounds = await planRounds(attempt, batches)
+    // It pays only once nothing else can fail.
+    if (oblivious) outputs = await evaluate(attempt, indices)
     return rounds
   }
+  return { count: indices.length, plan }
 }
 
-export function requestKeys(typed: readonly string[]): Request<Uint8Array | undefined> {
-  return async (manifest, keyService) => {
-    const { packing, seed, oblivious } = manifest.database
+function checkParts(key: unknown, { keyParts = 1 }: KeyedPacking): void {
+  if (partCountOf(key) === keyParts) return
+  const expected = keyParts === 1 ? 'a string' : `an array of ${keyParts} strings`
+  throw new PirError('INVALID_ARGUMENT', `a key of this database is ${expected}, got ${showKey(key)}`)
+}
+
+export function requestKeys(given: readonly Key[]): Request<Bytes | undefined> {
+  const typed = given.map((key) => (Array.isArray(key) ? [...(key as string[])] : key))
+  async function plan(attempt: Attempt): Promise<Round<Bytes | undefined>[]> {
+    const { packing, seed, oblivious } = attempt.manifest.database
     if (packing.kind !== 'keyed')
       throw new PirError('INVALID_ARGUMENT', 'this database has no keys; fetch its records by index')
-    // No database has a key past the limit, and the PRF would refuse one; the empty key is as surely absent.
-    const keys = typed
-      .map((key) => normalizeKey(key, packing.keyRule))
-      .map((key) => (key.length > MAX_KEY_BYTES ? '' : key))
-    if (!oblivious)
-      return planRounds(
-        manifest,
-        keys.map((key) => wantKey(packing, locate(seed, key))),
-      )
-    // Bins follow from the PRF too, so they say nothing of other keys, and a failure to plan nothing of these.
-    const outputs = await evaluate(manifest.database, keys, keyService)
-    return planRounds(
-      manifest,
-      outputs.map((output) =>
-        mapWanted(wantKey(packing, output), (sealed) => sealed && openRecord(output, sealed)),
-      ),
-    )
+    const dummy = packing.keyParts ? new Array<string>(packing.keyParts).fill(DUMMY_PART) : DUMMY_KEY
+    const names = await mapBatches<Key, string>(attempt, typed, dummy, (key) => {
+      if (attempt.isFirst) checkParts(key, packing)
+      const name = normalizeKey(key, packing.keyRule)
+      // No database has a key past the limit, and the PRF would refuse one; the empty key is as surely absent.
+      return name.length > MAX_KEY_BYTES ? '' : name
+    })
+    // An oblivious database's bins follow from the PRF too, so they say nothing of other keys.
+    const outputs = oblivious && (await evaluate(attempt, names.flat()))
+    const batches = await mapBatches(attempt, names.flat(), DUMMY_KEY, (name, place) => {
+      const locator = outputs ? (outputs.at(place) ?? seed) : locate(seed, name)
+      return mapWanted(wantKey(packing, locator), (value) => {
+        checkParts(typed[place], packing)
+        return value && outputs ? openRecord(locator, value, oblivious.paddings) : value
+      })
+    })
+    return planRounds({ ...attempt, isFirst: attempt.isFirst && !oblivious }, batches)
   }
+  return { count: typed.length, plan }
 }

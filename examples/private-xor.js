@@ -23,7 +23,7 @@ const stripes = times(STRIPE_COUNT, (stripe) =>
 const code = hadamardCode({ s: STRIPE_BLOCKS })
 const symbols = stripes.flatMap((blocks) => encode(code, blocks).flat())
 const responder = await createResponder(await buildDatabase(symbols, { batchSize: code.bucketCount }))
-const codec = createCodec(responder.manifest)
+const codec = createCodec(responder.manifest, { serverCount: 1 })
 
 /** Each request is a stripe, and a mask in which bit i stands for its block i. */
 async function fetchParities(requests) {

@@ -2,10 +2,20 @@
 import { randomInt } from 'node:crypto'
 import { createCodec } from '../client/codec.js'
 import type { DatabaseInfo } from '../protocol/manifest.js'
-import { buildDatabase, type BuildOptions } from '../server/build.js'
+import { buildDatabase } from '../server/build/build.js'
+import type { BuildOptions } from '../server/build/options.js'
 import { createResponder } from '../server/responder.js'
 import { equalBytes } from '../src/bytes.js'
 import { checkInteger, PirError } from '../src/errors.js'
+
+export type {
+  DatabaseInfo,
+  KeyBits,
+  OnProgress,
+  Progress,
+  RecordFormat,
+  SchemeName,
+} from '../server/index.js'
 
 export interface MeasureOptions extends BuildOptions {
   /** Batches to time, after one that warms up. 5 by default. */
@@ -65,7 +75,7 @@ export async function measure(
         keyMs = ms
         return response
       })
-    const codec = createCodec(responder.manifest, { evaluate })
+    const codec = createCodec(responder.manifest, { evaluate, serverCount: info.serverCount })
     const rows = Array.from({ length: info.batchSize }, () => randomInt(values.length))
     const [query, queryMs] = await timed(async () =>
       keys ? codec.lookup(rows.map((row) => keys[row])) : codec.get(rows),

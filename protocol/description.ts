@@ -1,10 +1,11 @@
 // What is fixed when a database is built. It heads the database file, and is most of the manifest.
 import * as v from 'valibot'
+import { isLaterCode, rebuildCode } from '../src/codes/catalogue/families.js'
 import type { BatchCode, CodeTarget } from '../src/codes/code.js'
-import { rebuildCode } from '../src/codes/families.js'
 import { checkChoice, messageOf, PirError, type PirErrorCode, show } from '../src/errors.js'
-import { FAILURE_LOG2, MAX_BATCH_SIZE, MAX_RECORD_COUNT } from '../src/limits.js'
-import { itemsPerBatch, type Packing, packingSchema } from '../src/packing/packing.js'
+import { FAILURE_LOG2, MAX_BATCH_SIZE, MAX_RECORD_BYTES, MAX_RECORD_COUNT, MAX_SPARE } from '../src/limits.js'
+import { type Packing, packingSchema } from '../src/packing/packing.js'
+import { itemsPerBatch } from '../src/packing/pieces.js'
 import type { Choices } from '../src/planner.js'
 import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
 import { KEY_BITS, type KeyBits } from '../src/schemes/scheme.js'
@@ -13,6 +14,17 @@ import { type RecordFormat, recordFormatSchema } from './record-format.js'
 
 export const SEED_BYTES = 32
 
+/** What packing again needs to know of the first build. */
+export interface UpdateSettings {
+  /** Room to grow, as a percentage. */
+  spare: number
+  code?: string
+  exact?: boolean
+  splitLong?: boolean
+  /** The columns or fields that were chosen to be stored. */
+  values?: string[]
+}
+
 export interface Description {
   /** Public, and drawn afresh by each build, so it also tells builds apart. */
   seed: Uint8Array
@@ -20,7 +32,9 @@ export interface Description {
   batchSize: number
   format: RecordFormat
   /** Present if the records are encrypted for oblivious transfer. */
-  oblivious?: { secretFingerprint: Uint8Array }
+  oblivious?: { secretFingerprint: Uint8Array; paddings?: number[] }
+  /** Present if the records can be updated. `recordCount` is then as of the last packing. */
+  updates?: UpdateSettings
   packing: Packing
   scheme: SchemeName
   /** Paillier's key size, if the builder chose one. */
@@ -31,12 +45,26 @@ export interface Description {
   failureLog2: number
 }
 
+/** Each is a quarter more than the one before, at least. */
+const paddingsSchema = v.pipe(v.array(integer(0, MAX_RECORD_BYTES)), v.minLength(1), v.maxLength(100))
+
 export const descriptionSchema: v.GenericSchema<Description> = v.strictObject({
   seed: bytes(SEED_BYTES),
   recordCount: integer(1, MAX_RECORD_COUNT),
   batchSize: integer(1, MAX_BATCH_SIZE),
   format: recordFormatSchema,
-  oblivious: v.exactOptional(v.strictObject({ secretFingerprint: bytes(32) })),
+  oblivious: v.exactOptional(
+    v.strictObject({ secretFingerprint: bytes(32), paddings: v.exactOptional(paddingsSchema) }),
+  ),
+  updates: v.exactOptional(
+    v.strictObject({
+      spare: integer(0, MAX_SPARE),
+      code: v.exactOptional(v.string()),
+      exact: v.exactOptional(v.boolean()),
+      splitLong: v.exactOptional(v.boolean()),
+      values: v.exactOptional(v.array(v.string())),
+    }),
+  ),
   packing: packingSchema,
   scheme: v.picklist(Object.keys(SCHEME_MODELS) as SchemeName[]),
   keyBits: v.exactOptional(v.picklist(KEY_BITS)),
@@ -44,9 +72,19 @@ export const descriptionSchema: v.GenericSchema<Description> = v.strictObject({
   failureLog2: v.number(),
 })
 
+/**
+ * The oldest file format and manifest protocol that can hold a description. The first release reads only 1, and says
+ * of any other that it is newer.
+ */
+export function editionOf({ format, packing, updates, code, scheme }: Description): number {
+  if (updates) return 3
+  const hasLaterRecords = 'long' in packing || 'keyParts' in packing || format.keyFields || format.multiple
+  return Math.max(hasLaterRecords || isLaterCode(code) ? 2 : 1, SCHEME_MODELS[scheme].edition ?? 1)
+}
+
 export function checkChoices({ scheme = 'lattice', code, exact, keyBits }: Choices): Choices {
-  checkChoice('scheme', scheme, SCHEME_MODELS)
-  if (keyBits !== undefined && (scheme !== 'paillier' || !KEY_BITS.includes(keyBits))) {
+  const { defaultKeyBits } = checkChoice('scheme', scheme, SCHEME_MODELS)
+  if (keyBits !== undefined && (!defaultKeyBits || !KEY_BITS.includes(keyBits))) {
     throw new PirError(
       'INVALID_ARGUMENT',
       `keyBits is for the paillier scheme, and one of ${KEY_BITS.join(', ')}; got ${show(keyBits)} for ${scheme}`,
@@ -55,7 +93,7 @@ export function checkChoices({ scheme = 'lattice', code, exact, keyBits }: Choic
   return { scheme, code, exact, keyBits }
 }
 
-export function describeCode(
+export function codeFields(
   code: BatchCode,
   { scheme = 'lattice', keyBits }: Choices,
 ): Pick<Description, 'scheme' | 'keyBits' | 'code' | 'failureLog2'> {
@@ -73,6 +111,9 @@ export function codeOf(description: Description, errorCode: PirErrorCode): Batch
     if (packing.kind === 'fixed' && packing.itemCount !== recordCount) {
       throw new Error(`it has ${packing.itemCount} items for ${recordCount} records`)
     }
+    const { updates, oblivious } = description
+    if (!updates === 'updatable' in packing || (oblivious && !updates !== !oblivious.paddings))
+      throw new Error('its parts disagree on whether it is updatable')
     const code = rebuildCode(description.code, codeTarget(packing, batchSize, seed))
     if (!(code.guarantee.failureLog2 <= FAILURE_LOG2)) {
       throw new Error(`${code.spec} does not meet the failure bound of 2^${FAILURE_LOG2}`)

@@ -1,13 +1,16 @@
 // Every message is a MessagePack map that names the protocol's version.
 import type * as v from 'valibot'
+import type { Bytes } from '../src/bytes.js'
 import { PirError, type PirErrorCode } from '../src/errors.js'
 import { validate } from '../src/validation.js'
-import { decode, encode } from './msgpack.js'
+import { decode, encodeEntries } from './msgpack.js'
 
-const PROTOCOL_VERSION = 1
+/** Only a manifest is ever of a version past the first. */
+export const NEWEST_PROTOCOL = 3
 
-export function sealEnvelope(fields: object): Uint8Array {
-  return encode({ protocol: PROTOCOL_VERSION, ...fields })
+/** A field of `later` repeats any of the same name, and hides it from `openEnvelope`. */
+export function sealEnvelope(fields: object, later: object = {}, protocol = 1): Bytes {
+  return encodeEntries([['protocol', protocol], ...Object.entries(fields), ...Object.entries(later)])
 }
 
 export function openEnvelope<T>(
@@ -15,17 +18,32 @@ export function openEnvelope<T>(
   message: Uint8Array,
   code: PirErrorCode,
   what: string,
+  newest = 1,
 ): T {
   const value = decode(message, code, what)
   const isMap = typeof value === 'object' && value?.constructor === Object
   const { protocol, ...fields } = (isMap ? value : {}) as Record<string, unknown>
   if (typeof protocol !== 'number')
     throw new PirError(code, `${what} is malformed (it names no protocol version)`)
-  if (protocol !== PROTOCOL_VERSION) {
+  if (!Number.isInteger(protocol) || protocol < 1 || protocol > newest) {
     throw new PirError(
       'UNSUPPORTED_VERSION',
-      `${what} uses protocol ${protocol}, and this release speaks ${PROTOCOL_VERSION}`,
+      `${what} uses protocol ${protocol}, and this release speaks ${newest > 1 ? `1 to ${newest}` : 1}`,
     )
   }
   return validate(schema, fields, code, what)
+}
+
+/** The exact length of a message. */
+export function messageBytes(kind: 'query' | 'answer', shard: number, payloadBytes: number): number {
+  const hash = new Uint8Array(32)
+  const empty = sealEnvelope({
+    version: hash,
+    shard,
+    checksum: hash,
+    payload: new Uint8Array(),
+    ...(kind === 'answer' && { query: hash }),
+  })
+  const longerLengthField = payloadBytes < 2 ** 8 ? 0 : payloadBytes < 2 ** 16 ? 1 : 3
+  return empty.length + longerLengthField + payloadBytes
 }

@@ -2,7 +2,7 @@
 import { sha256 } from '@noble/hashes/sha2.js'
 import { concatBytes } from '@noble/hashes/utils.js'
 import * as v from 'valibot'
-import { equalBytes } from '../src/bytes.js'
+import { type Bytes, equalBytes } from '../src/bytes.js'
 import { PirError } from '../src/errors.js'
 import { ELEMENT_BYTES } from '../src/oblivious.js'
 import { bytes } from '../src/validation.js'
@@ -34,7 +34,7 @@ function split(payload: Uint8Array): Uint8Array[] {
 export function encodeEvaluationRequest(
   { seed }: Description,
   elements: readonly Uint8Array[],
-): { id: Uint8Array; body: Uint8Array } {
+): { id: Uint8Array; body: Bytes } {
   const payload = join(elements)
   const id = sha256(concatBytes(seed, payload))
   return { id, body: sealEnvelope({ seed, checksum: id, payload }) }
@@ -62,7 +62,7 @@ export function decodeEvaluationRequest(database: Description, message: Uint8Arr
   return { id: checksum, elements: split(payload) }
 }
 
-export function encodeEvaluations(id: Uint8Array, elements: readonly Uint8Array[]): Uint8Array {
+export function encodeEvaluations(id: Uint8Array, elements: readonly Uint8Array[]): Bytes {
   const payload = join(elements)
   return sealEnvelope({ checksum: sha256(concatBytes(id, payload)), payload })
 }

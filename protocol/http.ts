@@ -3,6 +3,9 @@ import type { PirErrorCode } from '../src/errors.js'
 
 export const CONTENT_TYPE = 'application/vnd.msgpack'
 
+/** A random name that each running server sends with its manifest, by which a client spots two URLs of one server. */
+export const INSTANCE_HEADER = 'batchpir-instance'
+
 export const MANIFEST_ROUTE = '/v1/manifest'
 
 export const EVALUATE_ROUTE = '/v1/evaluate'

@@ -5,18 +5,27 @@ import * as v from 'valibot'
 import type { BatchCode } from '../src/codes/code.js'
 import { checkInteger, PirError } from '../src/errors.js'
 import { MAX_MANIFEST_BYTES, MAX_MESSAGE_BYTES, MAX_SHARD_COUNT } from '../src/limits.js'
+import { chooseForms } from '../src/planner.js'
 import { splitBuckets } from '../src/reduction.js'
 import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
-import type { Cost, Setup } from '../src/schemes/scheme.js'
-import { codeOf, type Description, descriptionSchema } from './description.js'
-import { openEnvelope, sealEnvelope } from './envelope.js'
-import { messageBytes } from './messages.js'
+import type { Cost, KeyBits, Setup } from '../src/schemes/scheme.js'
+import { validate } from '../src/validation.js'
+import { codeOf, type Description, descriptionSchema, editionOf } from './description.js'
+import { messageBytes, NEWEST_PROTOCOL, openEnvelope, sealEnvelope } from './envelope.js'
+import { decodeRepeated } from './msgpack.js'
 import type { RecordFormat } from './record-format.js'
+import { ID_BYTES, type Revision, REVISION_BYTES } from './revisions.js'
 
-export interface Shard {
-  firstBucket: number
+/** One way to query a shard. */
+export interface QueryForm {
   setup: Setup<unknown>
   cost: Cost
+}
+
+export interface Shard extends QueryForm {
+  firstBucket: number
+  /** How the first release's clients query the same prepared data, where that differs. */
+  fallback?: QueryForm
 }
 
 export interface Manifest {
@@ -28,35 +37,49 @@ export interface Manifest {
   shards: Shard[]
 }
 
-const manifestSchema = v.strictObject({
-  database: descriptionSchema,
-  /** The scheme's parameters for each range of buckets. */
-  shards: v.pipe(v.array(v.unknown()), v.minLength(1), v.maxLength(MAX_SHARD_COUNT)),
-})
+/** The scheme's parameters for each range of buckets. */
+const shardsSchema = v.pipe(v.array(v.unknown()), v.minLength(1), v.maxLength(MAX_SHARD_COUNT))
+// The first release refuses any further field, and of a repeated one it reads the last. So `shards` comes twice where
+// there is a newer way to query, which goes first, and one manifest serves every client over any transport.
+const manifestSchema = v.strictObject({ database: descriptionSchema, shards: shardsSchema })
 
 /** Checks everything, and allocates nothing in proportion to a size that the manifest claims. */
-export function parseManifest(bytes: Uint8Array): Manifest {
+export function parseManifest(given: Uint8Array): Manifest {
+  // What it returns has views of these bytes, which the caller may go on to change.
+  const bytes = given instanceof Uint8Array ? new Uint8Array(given) : given
   const refuse = (fault: string): PirError => new PirError('INVALID_MANIFEST', `the manifest ${fault}`)
-  const fields = openEnvelope(manifestSchema, bytes, 'INVALID_MANIFEST', 'the manifest')
+  const fields = openEnvelope(manifestSchema, bytes, 'INVALID_MANIFEST', 'the manifest', NEWEST_PROTOCOL)
   if (bytes.length > MAX_MANIFEST_BYTES) throw refuse(`is longer than ${MAX_MANIFEST_BYTES} bytes`)
-  const database = { ...fields.database, seed: fields.database.seed.slice() }
+  const { database } = fields
   const code = codeOf(database, 'INVALID_MANIFEST')
   if (fields.shards.length > code.bucketCount) throw refuse('has more shards than buckets')
 
   const model = SCHEME_MODELS[database.scheme]
-  const shards = splitBuckets(code, database.packing.itemBytes, fields.shards.length).map(
-    ({ firstBucket, shape }, i) => {
-      const parameters = model.parse(shape, fields.shards[i])
-      return {
-        firstBucket,
-        setup: { shape, parameters, seed: database.seed },
-        cost: model.cost(shape, parameters),
-      }
-    },
-  )
-  const largest = Math.max(total(shards, 'queryBytes'), total(shards, 'answerBytes'))
-  if (largest > MAX_MESSAGE_BYTES)
-    throw refuse(`asks for ${largest} bytes a batch, and the limit is ${MAX_MESSAGE_BYTES}`)
+  const ranges = splitBuckets(code, database.packing.itemBytes, fields.shards.length)
+  function shardsOf(list: unknown): Shard[] {
+    const sent = validate(shardsSchema, list, 'INVALID_MANIFEST', "the manifest's list of shards")
+    if (sent.length !== ranges.length) throw refuse('has lists of shards that differ in length')
+    const shards = ranges.map(({ firstBucket, shape }, i) => {
+      const parameters = model.parse(shape, sent[i], database.keyBits)
+      const cost = { ...model.cost(shape, parameters) }
+      if (database.updates)
+        [cost.queryBytes, cost.answerBytes] = [cost.queryBytes + ID_BYTES, cost.answerBytes + REVISION_BYTES]
+      return { firstBucket, setup: { shape, parameters, seed: database.seed }, cost }
+    })
+    const largest = Math.max(total(shards, 'queryBytes'), total(shards, 'answerBytes'))
+    if (largest > MAX_MESSAGE_BYTES)
+      throw refuse(`asks for ${largest} bytes a batch, and the limit is ${MAX_MESSAGE_BYTES}`)
+    return shards
+  }
+
+  const older = shardsOf(fields.shards)
+  const newer = decodeRepeated(bytes, 'shards', 'INVALID_MANIFEST', 'the manifest').at(-2)
+  const shards =
+    newer === undefined
+      ? older
+      : shardsOf(newer).map((shard, i) =>
+          shard.cost.queryBytes < older[i].cost.queryBytes ? { ...shard, fallback: older[i] } : older[i],
+        )
   return { bytes, version: sha256(bytes), database, code, shards }
 }
 
@@ -64,17 +87,27 @@ export function parseManifest(bytes: Uint8Array): Manifest {
 export function createManifest(database: Description, shardCount: number): Manifest {
   const code = codeOf(database, 'DAMAGED_DATABASE')
   checkInteger('the shard count', shardCount, 1, Math.min(code.bucketCount, MAX_SHARD_COUNT))
-  const shards = splitBuckets(code, database.packing.itemBytes, shardCount).map(({ shape }) => {
-    const parameters = SCHEME_MODELS[database.scheme].choose(shape, database.keyBits)
-    if (parameters === undefined)
-      throw new PirError('LIMIT_EXCEEDED', `the buckets are too large for ${database.scheme} PIR`)
-    return parameters
+  const shapes = splitBuckets(code, database.packing.itemBytes, shardCount).map(({ shape }) => shape)
+  const chosen = shapes.map((shape) => {
+    const forms = chooseForms(database.scheme, shape, database.keyBits)
+    if (!forms) throw new PirError('LIMIT_EXCEEDED', `the buckets are too large for ${database.scheme} PIR`)
+    return forms
   })
-  return parseManifest(sealEnvelope({ database, shards }))
+  const newer = { database, shards: chosen.map(({ parameters }) => parameters) }
+  if (editionOf(database) > 1) return parseManifest(sealEnvelope(newer, {}, editionOf(database)))
+  const older = { shards: chosen.map(({ parameters, fallback = parameters }) => fallback) }
+  const both = sealEnvelope(newer, older)
+  const needsBoth = chosen.some(({ fallback }) => fallback !== undefined) && both.length <= MAX_MANIFEST_BYTES
+  return parseManifest(needsBoth ? both : sealEnvelope({ database, ...older }))
 }
 
 export function total(shards: readonly Shard[], figure: keyof Cost): number {
   return shards.reduce((sum, { cost }) => sum + cost[figure], 0)
+}
+
+/** The form with the longest query, which is what a server must have room for. */
+export function largestForm(shard: Shard): QueryForm {
+  return shard.fallback ?? shard
 }
 
 /** The public facts of a database. */
@@ -86,10 +119,20 @@ export interface DatabaseInfo {
   batchSize: number
   /** Whether records are fetched with `lookup`, and not `get`. */
   keyed: boolean
+  /** How many strings make a key, if it is composite. */
+  keyParts?: number
   /** Whether a client needs a token, and learns only the records that it pays for. */
   oblivious: boolean
+  /** The room to grow that it was built with, as a percentage, if it is updatable. */
+  spare?: number
+  /** How many updates it has had, where that is known. */
+  revision?: number
   format: RecordFormat
   scheme: SchemeName
+  /** How many servers the scheme needs. If there are several, they must not collude. */
+  serverCount: number
+  /** The size of Paillier's keys. Other schemes have none. */
+  keyBits?: KeyBits
   code: string
   bucketCount: number
   /** A batch cannot be planned with probability at most 2 to this power; -Infinity if every batch can. */
@@ -107,19 +150,24 @@ export function idOf({ seed }: Description): string {
   return bytesToHex(seed.subarray(0, 8))
 }
 
-export function infoOf({ database, code, shards }: Manifest): DatabaseInfo {
+export function infoOf({ database, code, shards }: Manifest, revision?: Revision): DatabaseInfo {
   const { recordCount, batchSize, format, scheme, packing } = database
-  const { serverCount } = SCHEME_MODELS[scheme]
+  const { serverCount, defaultKeyBits } = SCHEME_MODELS[scheme]
   const traffic = (kind: 'query' | 'answer'): number =>
     shards.reduce((sum, { cost }, shard) => sum + messageBytes(kind, shard, cost[`${kind}Bytes`]), 0)
   return {
     id: idOf(database),
-    recordCount,
+    recordCount: revision?.recordCount ?? recordCount,
     batchSize,
     keyed: packing.kind === 'keyed',
+    ...('keyParts' in packing && { keyParts: packing.keyParts }),
     oblivious: database.oblivious !== undefined,
+    ...(database.updates && { spare: database.updates.spare }),
+    ...(revision && { revision: revision.number }),
     format,
     scheme,
+    serverCount,
+    ...(defaultKeyBits && { keyBits: database.keyBits ?? defaultKeyBits }),
     code: code.spec,
     bucketCount: code.bucketCount,
     failureLog2: code.guarantee.failureLog2,

@@ -1,15 +1,22 @@
 // Queries and answers. Each is checked against the manifest, and an answer against its query, so that a fault
 // on the way is an error and never a wrong record.
 import * as v from 'valibot'
-import { digest, equalBytes } from '../src/bytes.js'
-import { PirError, type PirErrorCode } from '../src/errors.js'
+import { type Bytes, digest, equalBytes } from '../src/bytes.js'
+import { PirError } from '../src/errors.js'
 import { MAX_SHARD_COUNT } from '../src/limits.js'
+import { inPieces, noPause, type Pause } from '../src/pause.js'
 import { bytes, integer } from '../src/validation.js'
 import { openEnvelope, sealEnvelope } from './envelope.js'
-import type { Manifest } from './manifest.js'
+import type { Manifest, QueryForm } from './manifest.js'
+import { extendBinary } from './msgpack.js'
 
 /** No message is longer than its payload by more than this. */
 export const FRAMING_BYTES = 256
+
+type Kind = 'query' | 'answer'
+
+/** The part of a manifest that messages are checked against. It is plain data. */
+export type Terms = Pick<Manifest, 'version' | 'shards'>
 
 /** What ties an answer to its query. */
 export interface QueryId {
@@ -26,48 +33,39 @@ const common = {
 const querySchema = v.strictObject(common)
 const answerSchema = v.strictObject({ ...common, query: bytes(32) })
 
-/** The exact length of a message. */
-export function messageBytes(kind: 'query' | 'answer', shard: number, payloadBytes: number): number {
-  const hash = new Uint8Array(32)
-  const empty = sealEnvelope({
-    version: hash,
-    shard,
-    checksum: hash,
-    payload: new Uint8Array(),
-    ...(kind === 'answer' && { query: hash }),
-  })
-  const longerLengthField = payloadBytes < 2 ** 8 ? 0 : payloadBytes < 2 ** 16 ? 1 : 3
-  return empty.length + longerLengthField + payloadBytes
+const FAULTS = { query: 'INVALID_REQUEST', answer: 'DECODING_FAILED' } as const
+
+function checkLength(payload: Uint8Array, length: number, kind: Kind): void {
+  if (payload.length === length) return
+  throw new PirError(
+    FAULTS[kind],
+    `the ${kind} has ${payload.length} bytes of payload, and the manifest says ${length}`,
+  )
 }
 
-async function checkPayload(
-  { payload, checksum }: { payload: Uint8Array; checksum: Uint8Array },
-  length: number,
-  code: PirErrorCode,
-  what: string,
-): Promise<void> {
-  if (payload.length !== length)
-    throw new PirError(
-      code,
-      `${what} has ${payload.length} bytes of payload, and the manifest says ${length}`,
-    )
-  if (!equalBytes(await digest(payload), checksum))
-    throw new PirError(code, `${what} is corrupted: its checksum does not match`)
+export function checkChecksum(actual: Uint8Array, stated: Uint8Array, kind: Kind): void {
+  if (!equalBytes(actual, stated))
+    throw new PirError(FAULTS[kind], `the ${kind} is corrupted: its checksum does not match`)
 }
 
 export async function encodeQuery(
   manifest: Manifest,
   shard: number,
   payload: Uint8Array,
-): Promise<{ id: QueryId; body: Uint8Array }> {
-  const id = { shard, checksum: await digest(payload) }
-  return { id, body: sealEnvelope({ version: manifest.version, ...id, payload }) }
+  pause: Pause = noPause,
+): Promise<{ id: QueryId; body: Bytes }> {
+  const id = { shard, checksum: await digest(payload, pause) }
+  const empty = sealEnvelope({ version: manifest.version, ...id, payload: new Uint8Array() })
+  const body = extendBinary(empty, payload.length)
+  await inPieces(payload, pause, (piece, offset) => body.set(piece, body.length - payload.length + offset))
+  return { id, body }
 }
 
-export async function decodeQuery(
-  manifest: Manifest,
+/** Checks all but the checksum, which takes a pass over the payload. A query's length tells its form. */
+export function openQuery(
+  manifest: Terms,
   message: Uint8Array,
-): Promise<{ id: QueryId; payload: Uint8Array }> {
+): { id: QueryId; form: QueryForm; payload: Uint8Array } {
   const query = openEnvelope(querySchema, message, 'INVALID_REQUEST', 'the query')
   if (!equalBytes(query.version, manifest.version)) {
     throw new PirError(
@@ -81,16 +79,12 @@ export async function decodeQuery(
       'INVALID_REQUEST',
       `the query is for shard ${query.shard}, and there are ${manifest.shards.length}`,
     )
-  await checkPayload(query, shard.cost.queryBytes, 'INVALID_REQUEST', 'the query')
-  return { id: { shard: query.shard, checksum: query.checksum }, payload: query.payload }
+  const form = shard.fallback?.cost.queryBytes === query.payload.length ? shard.fallback : shard
+  checkLength(query.payload, form.cost.queryBytes, 'query')
+  return { id: { shard: query.shard, checksum: query.checksum }, form, payload: query.payload }
 }
 
-export async function encodeAnswer(
-  manifest: Manifest,
-  id: QueryId,
-  payload: Uint8Array,
-): Promise<Uint8Array> {
-  const checksum = await digest(payload)
+export function encodeAnswer(manifest: Terms, id: QueryId, payload: Uint8Array, checksum: Uint8Array): Bytes {
   return sealEnvelope({ version: manifest.version, shard: id.shard, query: id.checksum, checksum, payload })
 }
 
@@ -98,6 +92,7 @@ export async function decodeAnswer(
   manifest: Manifest,
   id: QueryId,
   message: Uint8Array,
+  pause: Pause = noPause,
 ): Promise<Uint8Array> {
   const answer = openEnvelope(answerSchema, message, 'DECODING_FAILED', 'the answer')
   if (
@@ -107,6 +102,7 @@ export async function decodeAnswer(
   ) {
     throw new PirError('DECODING_FAILED', 'the answer is corrupted, or belongs to another query')
   }
-  await checkPayload(answer, manifest.shards[id.shard].cost.answerBytes, 'DECODING_FAILED', 'the answer')
+  checkLength(answer.payload, manifest.shards[id.shard].cost.answerBytes, 'answer')
+  checkChecksum(await digest(answer.payload, pause), answer.checksum, 'answer')
   return answer.payload
 }

@@ -1,6 +1,7 @@
 // MessagePack for untrusted bytes. msgpackr allocates what a header announces and recurses as deep as the
 // input goes, so a first pass walks the headers and admits only plain, small, shallow values.
 import { Packr, Unpackr } from 'msgpackr'
+import type { Bytes } from '../src/bytes.js'
 import { messageOf, PirError, type PirErrorCode } from '../src/errors.js'
 
 const MAX_DEPTH = 8
@@ -66,7 +67,7 @@ function checkStructure(bytes: Uint8Array): void {
 }
 
 /** The copy detaches the result from the buffer that msgpackr shares between calls. */
-export function encode(value: unknown): Uint8Array {
+export function encode(value: unknown): Bytes {
   return new Uint8Array(packer.pack(value))
 }
 
@@ -79,4 +80,38 @@ export function decode(bytes: Uint8Array, code: PirErrorCode, what: string): unk
   } catch (cause) {
     throw new PirError(code, `${what} is not valid MessagePack: ${messageOf(cause)}`, { cause })
   }
+}
+
+const FIXED_MAP = 0x80
+const FIXED_ARRAY = 0x90
+/** The most entries whose keys and values fit an array with a one-byte header. */
+const MAX_ENTRIES = 7
+
+/** A map of a few entries, whose keys may repeat. `decode` keeps the last of each. */
+export function encodeEntries(entries: readonly (readonly [string, unknown])[]): Bytes {
+  if (entries.length > MAX_ENTRIES) throw new RangeError(`${entries.length} entries are too many`)
+  const bytes = encode(entries.flat())
+  bytes[0] = FIXED_MAP + entries.length
+  return bytes
+}
+
+/** Every value that such a map has for a key, in order. Any other message has none. */
+export function decodeRepeated(bytes: Uint8Array, key: string, code: PirErrorCode, what: string): unknown[] {
+  const count = bytes[0] - FIXED_MAP
+  if (!(count > 0 && count <= MAX_ENTRIES)) return []
+  const copy = new Uint8Array(bytes)
+  copy[0] = FIXED_ARRAY + 2 * count
+  const items = decode(copy, code, what) as unknown[]
+  return items.filter((_, i) => i % 2 === 1 && items[i - 1] === key)
+}
+
+/** Takes a message that ends in an empty binary, and gives that binary `length` bytes of zeros, to be filled in. */
+export function extendBinary(message: Uint8Array, length: number): Bytes {
+  const [type, width] = length < 2 ** 8 ? [0xc4, 1] : length < 2 ** 16 ? [0xc5, 2] : [0xc6, 4]
+  const start = message.length - 2
+  const extended = new Uint8Array(start + 1 + width + length)
+  extended.set(message)
+  extended[start] = type
+  for (let i = 0; i < width; i++) extended[start + width - i] = length >>> (8 * i)
+  return extended
 }

@@ -5,7 +5,7 @@ import { MAX_BATCH_SIZE, MAX_RECORD_BYTES, MAX_RECORD_COUNT, MAX_SHARD_COUNT } f
 import { type Choices, feasible, priceFamilies } from '../src/planner.js'
 import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
 import { score } from '../src/schemes/scheme.js'
-import { checkChoices, codeTarget, describeCode, SEED_BYTES } from './description.js'
+import { checkChoices, codeTarget, codeFields, SEED_BYTES } from './description.js'
 import { createManifest, type DatabaseInfo, infoOf, total } from './manifest.js'
 
 /** A code that costs this many times its scheme's best is not worth listing. */
@@ -64,7 +64,7 @@ export function plan(options: PlanOptions): Plan {
     const priced = priceFamilies(codeTarget(packing, batchSize, fixed.seed), itemBytes, choices, shardCount)
     const sensible = priced.filter(({ cost }) => score(cost) <= SENSIBLE * score(priced[0].cost))
     return feasible(sensible, ({ code }) => {
-      const manifest = createManifest({ ...fixed, ...describeCode(code, choices) }, shardCount)
+      const manifest = createManifest({ ...fixed, ...codeFields(code, choices) }, shardCount)
       const { bucketCount, failureLog2, uploadBytes, downloadBytes, memoryBytes } = infoOf(manifest)
       return {
         ...{

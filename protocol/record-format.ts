@@ -1,10 +1,12 @@
 // What a database's records mean. Retrieval ignores this; it lets a client show a record as it was built.
 import * as v from 'valibot'
-import { MAX_COLUMN_COUNT } from '../src/limits.js'
+import type { Bytes } from '../src/bytes.js'
+import { MAX_COLUMN_COUNT, MAX_KEY_PARTS } from '../src/limits.js'
+import { splitRows } from '../src/packing/rows.js'
 import { validate } from '../src/validation.js'
 import { decode, encode } from './msgpack.js'
 
-export type RecordFormat =
+export type RecordFormat = (
   | { kind: 'binary' }
   /** UTF-8. */
   | { kind: 'text' }
@@ -14,20 +16,36 @@ export type RecordFormat =
   | { kind: 'table'; columns: string[]; keyField?: string }
   /** Empty: the database only tells which keys it has. */
   | { kind: 'keys'; keyField?: string }
+) & {
+  /** The fields that the parts of a composite key were taken from. */
+  keyFields?: string[]
+  /** A record is a list of rows of this kind, as `duplicates: 'all'` makes it. */
+  multiple?: true
+}
 
 const keyField = v.exactOptional(v.string())
+const common = {
+  keyFields: v.exactOptional(v.pipe(v.array(v.string()), v.maxLength(MAX_KEY_PARTS))),
+  multiple: v.exactOptional(v.literal(true)),
+}
 
 export const recordFormatSchema: v.GenericSchema<RecordFormat> = v.variant('kind', [
-  v.strictObject({ kind: v.picklist(['binary', 'text']) }),
-  v.strictObject({ kind: v.picklist(['json', 'keys']), keyField }),
+  v.strictObject({ kind: v.picklist(['binary', 'text']), ...common }),
+  v.strictObject({ kind: v.picklist(['json', 'keys']), keyField, ...common }),
   v.strictObject({
     kind: v.literal('table'),
     columns: v.pipe(v.array(v.string()), v.maxLength(MAX_COLUMN_COUNT)),
     keyField,
+    ...common,
   }),
 ])
 
-export type ParsedRecord = Uint8Array | string | Record<string, string> | true
+/** The columns or fields that the keys came from, if they are known. */
+export function keyFieldsOf(format: RecordFormat): string[] {
+  return format.keyFields ?? ('keyField' in format && format.keyField !== undefined ? [format.keyField] : [])
+}
+
+export type ParsedRecord = Bytes | string | Record<string, string> | true
 
 const utf8 = new TextDecoder('utf-8', { ignoreBOM: true })
 
@@ -36,10 +54,14 @@ export function encodeRow(cells: readonly string[]): Uint8Array {
 }
 
 /** JSON stays text, since JSON.parse would round integers past 2^53. */
-export function parseRecord(format: RecordFormat, record: Uint8Array): ParsedRecord {
+export function parseRow(format: RecordFormat, record: Uint8Array): ParsedRecord {
   if (format.kind === 'keys') return true
-  if (format.kind !== 'table') return format.kind === 'binary' ? record : utf8.decode(record)
+  if (format.kind !== 'table') return format.kind === 'binary' ? (record as Bytes) : utf8.decode(record)
   const rowSchema = v.pipe(v.array(v.string()), v.length(format.columns.length))
   const cells = validate(rowSchema, decode(record, 'DECODING_FAILED', 'a row'), 'DECODING_FAILED', 'a row')
   return Object.fromEntries(format.columns.map((column, i) => [column, cells[i]]))
+}
+
+export function parseRecord(format: RecordFormat, record: Uint8Array): ParsedRecord | ParsedRecord[] {
+  return format.multiple ? splitRows(record).map((row) => parseRow(format, row)) : parseRow(format, record)
 }

@@ -1,4 +1,5 @@
 // Compiles the AssemblyScript kernels and embeds them in a module, so that loading them needs no I/O.
+import { existsSync, readdirSync } from 'node:fs'
 import { rm, writeFile } from 'node:fs/promises'
 import asc from 'assemblyscript/asc'
 
@@ -6,9 +7,21 @@ import asc from 'assemblyscript/asc'
 const flags = '-O3 --debug --noAssert --runtime stub --enable simd,threads --importMemory --noExportMemory'
 const memory = '--sharedMemory --initialMemory 1 --maximumMemory 65536'
 
+// A scheme may keep kernels of its own in its folder.
+const sources = readdirSync('src/schemes')
+  .map((scheme) => `src/schemes/${scheme}/assembly`)
+  .filter((folder) => existsSync(folder))
+  .flatMap((folder) => readdirSync(folder).map((name) => `${folder}/${name}`))
+
 let binary
 const { error, stderr } = await asc.main(
-  ['src/kernels/assembly/index.ts', '--outFile', 'kernels.wasm', ...`${flags} ${memory}`.split(' ')],
+  [
+    'src/kernels/assembly/index.ts',
+    ...sources,
+    '--outFile',
+    'kernels.wasm',
+    ...`${flags} ${memory}`.split(' '),
+  ],
   { writeFile: (name, contents) => void (name.endsWith('.wasm') && (binary = contents)) },
 )
 if (error) {

@@ -1,7 +1,9 @@
 import type { Description } from '../protocol/description.js'
 import { createManifest, type DatabaseInfo, infoOf } from '../protocol/manifest.js'
+import type { Revision } from '../protocol/revisions.js'
 import { PirError, show } from '../src/errors.js'
 import type { ItemTable } from '../src/item-table.js'
+import { firstRevision } from './updates/steps.js'
 
 /** Records, packed and described, ready to be saved or served. */
 export class Database {
@@ -15,14 +17,20 @@ export class Database {
    * @internal
    */
   path?: string
+  /**
+   * If it is updatable.
+   * @internal
+   */
+  revision?: Revision
   readonly #secret?: Uint8Array
 
   /** @internal */
-  constructor(description: Description, items: ItemTable, secret?: Uint8Array) {
+  constructor(description: Description, items: ItemTable, secret?: Uint8Array, revision?: Revision) {
     this.description = description
     this.items = items
     this.#secret = secret
-    this.info = infoOf(createManifest(description, 1))
+    this.revision = revision ?? (description.updates && firstRevision(description))
+    this.info = infoOf(createManifest(description, 1), this.revision)
   }
 
   /**

@@ -1,9 +1,13 @@
 // File operations that fail with a clear cause and never leave a half-written file in place.
 import { randomBytes } from 'node:crypto'
-import { open, rename, rm, stat } from 'node:fs/promises'
-import { dirname } from 'node:path'
+import type { Stats } from 'node:fs'
+import { access, constants, lchown, open, readlink, realpath, rename, rm, stat } from 'node:fs/promises'
+import { dirname, resolve } from 'node:path'
 import { getSystemErrorMap } from 'node:util'
-import { messageOf, PirError } from '../src/errors.js'
+import { messageOf, PirError, show } from '../src/errors.js'
+import { removeOnExit } from './leftovers.js'
+
+const MAX_LINKS = 40
 
 /** Wraps a system error as "cannot read x.pir: no such file or directory". A PirError passes through. */
 export function ioError(action: string, cause: unknown): PirError {
@@ -24,23 +28,78 @@ export async function syncDirectory(path: string): Promise<void> {
   await directory.sync().finally(() => directory.close())
 }
 
-/** After a crash or an error, `path` holds either what it held before or all of `chunks`. Without `mode`, it keeps its own. */
-export async function replaceFile(path: string, chunks: Iterable<Uint8Array>, mode?: number): Promise<void> {
-  const temporary = `${path}.${randomBytes(6).toString('hex')}.tmp`
+/** So that long work does not fail only at its end. */
+export async function checkWritable(path: string): Promise<void> {
+  if (typeof path !== 'string')
+    throw new PirError('INVALID_ARGUMENT', `path must be a string, got ${show(path)}`)
+  await access(dirname(await followLinks(path)), constants.W_OK).catch((cause: unknown) => {
+    throw ioError(`write ${path}`, cause)
+  })
+}
+
+export function temporaryPath(beside: string): string {
+  return `${beside}.${randomBytes(6).toString('hex')}.tmp`
+}
+
+/** Where a path leads, even if nothing is there yet. */
+export async function followLinks(path: string): Promise<string> {
+  for (let hops = 0; hops < MAX_LINKS; hops++) {
+    const target = await readlink(path).catch(() => undefined)
+    if (target === undefined) return path
+    path = resolve(await realpath(dirname(path)), target)
+  }
+  throw new PirError('IO', `cannot write ${path}: too many levels of symbolic links`)
+}
+
+/** So that work done as root leaves files that the service can read. Others may at most keep the group. */
+export async function copyOwner(path: string, model: Stats | undefined): Promise<void> {
+  if (!model) return
+  await lchown(path, model.uid, model.gid)
+    .catch(() => lchown(path, -1, model.gid))
+    .catch(() => undefined)
+}
+
+export interface Access {
+  mode?: number
+  /** The file whose owner a new one takes. */
+  ownedLike?: string
+  /** For a caller with a lock: a fixed name to write under, so that crashes leave one stray file at most. */
+  temporary?: string
+  /** Throws if the file must not be replaced after all. */
+  beforeReplacing?: () => Promise<void>
+}
+
+/**
+ * After a crash or an error, `path` holds either what it held before or all of `chunks`. It keeps its owner, and its
+ * mode unless one is given. A link is followed.
+ */
+export async function replaceFile(
+  path: string,
+  chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
+  { mode, ownedLike = path, temporary, beforeReplacing }: Access = {},
+): Promise<void> {
+  const target = await followLinks(path)
+  temporary ??= temporaryPath(target)
+  const forget = removeOnExit(temporary)
   try {
-    mode ??= (await stat(path).catch(() => undefined))?.mode
+    const [old, model] = await Promise.all([target, ownedLike].map((one) => stat(one).catch(() => undefined)))
+    mode ??= old?.mode
     const file = await open(temporary, 'wx', mode)
     try {
+      await copyOwner(temporary, old ?? model)
       if (mode !== undefined) await file.chmod(mode)
-      for (const chunk of chunks) await file.writeFile(chunk)
+      for await (const chunk of chunks) await file.writeFile(chunk)
       await file.sync()
     } finally {
       await file.close()
     }
-    await rename(temporary, path)
-    await syncDirectory(dirname(path))
+    await beforeReplacing?.()
+    await rename(temporary, target)
+    await syncDirectory(dirname(target))
   } catch (cause) {
     await rm(temporary, { force: true }).catch(() => undefined)
     throw ioError(`write ${path}`, cause)
+  } finally {
+    forget()
   }
 }

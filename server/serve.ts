@@ -1,115 +1,119 @@
-// A server's life: listening, loading, reloading and draining.
-import { idOf } from '../protocol/manifest.js'
-import { checkChoice, checkInteger, messageOf, PirError } from '../src/errors.js'
-import { MAX_SHARD_COUNT } from '../src/limits.js'
-import type { OpenOptions } from './database-file.js'
+// A server that listens by itself.
+import * as http from 'node:http'
+import * as https from 'node:https'
+import type { Duplex } from 'node:stream'
+import { createSecureContext } from 'node:tls'
+import { messageOf, PirError } from '../src/errors.js'
 import type { Database } from './database.js'
-import { type LoadSettings, loadVersion } from './engine/load.js'
-import { SlotQueue } from './engine/queue.js'
-import { createApp } from './http/app.js'
+import { IDLE_RECEIVE_MS } from './http/exchange.js'
 import { listen } from './http/listen.js'
-import { createMetrics } from './http/metrics.js'
-import type { Address, HttpOptions } from './http/options.js'
-import { addRoutes, type State } from './http/routes.js'
-import { collectGarbage, memoryLimit } from './memory.js'
-import { threadCount } from './pool.js'
-import type { ResponderOptions } from './responder.js'
+import type { Address } from './http/options.js'
+import type { HandlerOptions } from './options.js'
+import { Service } from './service.js'
+import type { Changes, UpdateResult } from './updates/changes.js'
 
-const QUEUE_PER_THREAD = 16
-/** After this, connections that are still open are cut. */
-const DRAIN_MS = 60_000
+const MAX_CONNECTIONS = 4096
+/** Longer than proxies keep theirs, so that they never reuse a connection as it closes. */
+const KEEP_ALIVE_MS = 72_000
 
-export interface ServeOptions extends Address, HttpOptions, ResponderOptions, OpenOptions {
-  /** Threads that answer queries. All cores by default. */
-  threads?: number
-  /** Queries that may wait for a thread, before others get 503. 16 for each thread by default. */
-  maxQueue?: number
-  /** Serve one of `count` ranges of buckets, numbered from 0. */
-  shard?: { index: number; count: number }
-  /** For an oblivious database: serve its PIR queries alone, or its key service alone. */
-  only?: 'queries' | 'keys'
-  /** A database that needs more is refused. The machine's memory, or the container's, by default. */
-  maxMemoryBytes?: number
+export interface ServeOptions extends Address, HandlerOptions {
+  /** A certificate chain and its key, in PEM. A function is called again at each reload. */
+  tls?:
+    | { cert: string | Uint8Array; key: string | Uint8Array }
+    | (() => Promise<{ cert: string | Uint8Array; key: string | Uint8Array }>)
 }
 
 export interface Server {
   readonly url: string
   /** Prepares another database, or the same file again, and swaps it in. If that fails, the old one goes on serving. */
   reload(database?: Database | string): Promise<void>
+  /**
+   * Changes the records of a database that was built with `spare`, and its file if it has one. Every call that starts
+   * after this resolves sees the change.
+   */
+  update(changes: Changes): Promise<UpdateResult>
   /** Finishes the requests in flight, and stops. */
   close(): Promise<void>
 }
 
-function settingsOf(options: ServeOptions): LoadSettings {
-  const { only, secret, authorize, onProgress, shard = { index: 0, count: 1 } } = options
-  const threads = threadCount(options.threads)
-  checkInteger('the shard count', shard.count, 1, MAX_SHARD_COUNT)
-  checkInteger('the shard index', shard.index, 0, shard.count - 1)
-  if (only !== undefined) checkChoice('only', only, { queries: true, keys: true })
-  return {
-    ...{ only, secret, authorize, onProgress, shard },
-    queue: new SlotQueue(
-      threads,
-      checkInteger('maxQueue', options.maxQueue ?? QUEUE_PER_THREAD * threads, 0, 2 ** 20),
-    ),
-    maxMemoryBytes: checkInteger(
-      'maxMemoryBytes',
-      options.maxMemoryBytes ?? memoryLimit(),
-      1,
-      Number.MAX_SAFE_INTEGER,
-    ),
+async function credentialsOf(tls: NonNullable<ServeOptions['tls']>): Promise<{ cert: Buffer; key: Buffer }> {
+  const { cert, key } = typeof tls === 'function' ? await tls() : tls
+  try {
+    const credentials = { cert: Buffer.from(cert), key: Buffer.from(key) }
+    if (credentials.cert.length === 0 || credentials.key.length === 0) throw new Error('it is empty')
+    createSecureContext(credentials)
+    return credentials
+  } catch (cause) {
+    throw new PirError('INVALID_ARGUMENT', `the TLS certificate or key is unusable: ${messageOf(cause)}`, {
+      cause,
+    })
   }
+}
+
+/** What never became a request: headers that were too slow, too long, or not HTTP. */
+function refuseConnection({ code }: NodeJS.ErrnoException, socket: Duplex, { metrics, log }: Service): void {
+  const status = code === 'ERR_HTTP_REQUEST_TIMEOUT' ? 408 : code === 'HPE_HEADER_OVERFLOW' ? 431 : 400
+  // A connection that ends part way through a request is counted with that request.
+  if (socket.writable && code !== 'ECONNRESET' && code !== 'HPE_INVALID_EOF_STATE') {
+    socket.write(`HTTP/1.1 ${status} ${http.STATUS_CODES[status]}\r\nconnection: close\r\n\r\n`)
+    metrics.requests.observe({ route: 'unknown', status }, 0)
+    log('info', 'request', { route: 'unknown', status })
+  }
+  socket.destroy()
 }
 
 /** Serves a database, or the file at a path. It listens at once, and resolves when it is ready for queries. */
 export async function serve(database: Database | string, options: ServeOptions = {}): Promise<Server> {
-  const settings = settingsOf(options)
-  const state: State = { draining: false }
-  const metrics = createMetrics(settings.queue)
-  const app = await createApp(options, metrics)
-  addRoutes(app, state, settings.queue, metrics)
-  const url = await listen(app, options, options.tls ? 'https' : 'http')
-  let path: string | undefined
-  let loading: Promise<unknown> = Promise.resolve()
+  const { tls, receiveTimeoutMs: headersTimeout = IDLE_RECEIVE_MS } = options
+  const service = new Service(options)
+  // The service times bodies itself.
+  const timeouts = {
+    headersTimeout,
+    requestTimeout: 0,
+    keepAliveTimeout: KEEP_ALIVE_MS,
+    connectionsCheckingInterval: Math.min(1000, headersTimeout),
+  }
+  const secure = tls && https.createServer({ ...(await credentialsOf(tls)), ...timeouts })
+  const server = secure ?? http.createServer(timeouts)
+  const sockets = new Set<Duplex>()
+  server.maxConnections = MAX_CONNECTIONS
+  server.on('connection', (socket: Duplex) => sockets.add(socket.once('close', () => sockets.delete(socket))))
+  server.on(
+    'request',
+    (request: http.IncomingMessage, response: http.ServerResponse) =>
+      void service.handle(request, response, false),
+  )
+  server.on('clientError', (error: Error, socket: Duplex) => refuseConnection(error, socket, service))
+  const url = await listen(server, options, tls ? 'https' : 'http')
+  server.on('error', (cause) =>
+    service.log('error', 'a connection could not be accepted', { cause: cause.message }),
+  )
+
   let closing: Promise<void> | undefined
+  async function stop(): Promise<void> {
+    // It listens until the end, so that probes hear that it is draining.
+    await service.close()
+    const closed = new Promise((resolve) => server.close(resolve))
+    for (const socket of sockets) socket.destroy()
+    await closed
+  }
+  const close = (): Promise<void> => (closing ??= stop())
 
-  async function swap(next: Database | string | undefined = path): Promise<void> {
-    if (state.draining) throw new PirError('UNAVAILABLE', 'the server is shutting down')
-    if (next === undefined)
-      throw new PirError('INVALID_ARGUMENT', 'reload needs a database, since this one has no file')
-    const old = state.version
-    const version = (state.version = await loadVersion(next, settings, old))
-    path = typeof next === 'string' ? next : next.path
-    const id = idOf(version.description)
-    metrics.database.reset()
-    metrics.database.set({ id }, 1)
-    metrics.loads.inc({ result: 'ok' })
-    await old?.engine?.stop()
-    app.log.info({ id, ...settings.shard, keyService: version.evaluate !== undefined }, 'loaded')
+  async function reload(next?: Database | string): Promise<void> {
+    let fault: PirError | undefined
+    try {
+      if (typeof tls === 'function') secure?.setSecureContext(await credentialsOf(tls))
+    } catch (cause) {
+      fault = cause instanceof PirError ? cause : new PirError('IO', messageOf(cause), { cause })
+      service.log('error', 'reload failed; the old TLS certificate goes on serving', { cause: fault.message })
+    }
+    await service.loader.load(next)
+    if (fault) throw fault
   }
 
-  function load(next?: Database | string): Promise<void> {
-    const done = loading.then(() => swap(next))
-    loading = done.then(collectGarbage, (error: unknown) => {
-      metrics.loads.inc({ result: 'failed' })
-      if (state.version)
-        app.log.error({ cause: messageOf(error) }, 'reload failed; the old database goes on serving')
-    })
-    return done
-  }
-
-  async function drain(): Promise<void> {
-    state.draining = true
-    const deadline = setTimeout(() => app.server.closeAllConnections(), DRAIN_MS)
-    await app.close().finally(() => clearTimeout(deadline))
-    await loading
-    await state.version?.engine?.stop()
-  }
-
-  const close = (): Promise<void> => (closing ??= drain())
-  await load(database).catch(async (error: unknown) => {
+  await service.start(database).catch(async (error: unknown) => {
     await close()
     throw error
   })
-  return { url, reload: load, close }
+  return { url, reload, update: (changes) => service.loader.update(changes), close }
 }

@@ -1,5 +1,5 @@
 // An HTTP server of PIR with preprocessing. It holds one symbol, and gives it to whoever asks.
-import Fastify from 'fastify'
+import { createServer } from 'node:http'
 import { SYMBOL_CONTENT_TYPE, SYMBOL_ROUTE } from '../protocol/symbols.js'
 import { openSymbol } from '../src/preprocessing/symbol.js'
 import { listen } from './http/listen.js'
@@ -14,10 +14,12 @@ export async function serveSymbol(symbol: Uint8Array, options: Address = {}): Pr
   openSymbol(symbol, 'DAMAGED_DATABASE', 'the symbol')
   const body = Buffer.from(symbol)
 
-  const app = Fastify()
-  // A shared cache would see the requests to many servers, and a private one would let one retrieval shape the next.
-  app.get(SYMBOL_ROUTE, (_request, reply) =>
-    reply.type(SYMBOL_CONTENT_TYPE).header('cache-control', 'no-store').send(body),
-  )
-  return { url: await listen(app, options), close: () => app.close() }
+  const server = createServer(({ method = '', url = '' }, response) => {
+    if (!['GET', 'HEAD'].includes(method) || url.split('?')[0] !== SYMBOL_ROUTE)
+      return void response.writeHead(404).end()
+    // A shared cache would see the requests to many servers, and a private one would let one retrieval shape the next.
+    response.setHeader('content-type', SYMBOL_CONTENT_TYPE).setHeader('cache-control', 'no-store').end(body)
+  })
+  const close = (): Promise<void> => new Promise((resolve) => server.close(() => resolve()))
+  return { url: await listen(server, options), close }
 }

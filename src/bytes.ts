@@ -1,5 +1,12 @@
 // Small operations on byte strings.
 import { sha256 } from '@noble/hashes/sha2.js'
+import { inPieces, noPause, type Pause } from './pause.js'
+
+/** `Uint8Array<ArrayBuffer>`, which `Blob` and `fetch` ask for, in a form that TypeScript before 5.7 reads too. */
+export type Bytes = ReturnType<Uint8Array['slice']>
+
+/** Web Crypto copies a message before it returns, and cannot be interrupted. */
+const MAX_DIGEST_BYTES = 2 ** 25
 
 export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
@@ -20,9 +27,28 @@ export function xorInto(
     target.setUint8(offset + i, target.getUint8(offset + i) ^ source.getUint8(start + i))
 }
 
+/** For short runs, a loop is quicker than making a view to copy from. */
+export function copyBytes(
+  target: Uint8Array,
+  offset: number,
+  source: Uint8Array,
+  start: number,
+  length: number,
+): void {
+  if (length > 64) target.set(new Uint8Array(source.buffer, source.byteOffset + start, length), offset)
+  else for (let i = 0; i < length; i++) target[offset + i] = source[start + i]
+}
+
 /** Not constant-time: for public values only. */
 export function equalBytes(a: Uint8Array, b: Uint8Array): boolean {
   return a.length === b.length && a.every((byte, i) => byte === b[i])
+}
+
+export function fromBase64(text: string): Bytes {
+  const binary = atob(text)
+  const bytes = new Uint8Array(binary.length)
+  for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i)
+  return bytes
 }
 
 /** The number of bytes that hold any integer up to `max`. */
@@ -43,9 +69,11 @@ export function readUint(source: Uint8Array, offset: number, width: number): num
 }
 
 /** SHA-256 of a long message. Web Crypto is several times faster, but pages served over plain HTTP lack it. */
-export async function digest(message: Uint8Array): Promise<Uint8Array> {
+export async function digest(message: Uint8Array, pause: Pause = noPause): Promise<Uint8Array> {
   const subtle = globalThis.crypto.subtle as SubtleCrypto | undefined
-  return subtle
-    ? new Uint8Array(await subtle.digest('SHA-256', message as Uint8Array<ArrayBuffer>))
-    : sha256(message)
+  if (subtle && message.length <= MAX_DIGEST_BYTES)
+    return new Uint8Array(await subtle.digest('SHA-256', message as Bytes))
+  const hash = sha256.create()
+  await inPieces(message, pause, (piece) => hash.update(piece))
+  return hash.digest()
 }

@@ -1,14 +1,14 @@
 /** Why an operation failed. Codes are stable; messages are for people and may change. */
 export type PirErrorCode =
-  /** An argument or option is wrong. Nothing was sent or changed. */
+  /** An argument or option is wrong. Nothing was changed. */
   | 'INVALID_ARGUMENT'
   /** The records to build from cannot be read as asked. */
   | 'INVALID_INPUT'
   /** A size is past a documented limit, or past this machine's memory. */
   | 'LIMIT_EXCEEDED'
-  /** The batch code cannot serve this batch. Nothing was sent. */
+  /** The batch code cannot serve this batch. */
   | 'UNPLANNABLE_BATCH'
-  /** A file or a port could not be used. */
+  /** A file, a port or a part of the client could not be used. */
   | 'IO'
   /** A database file is truncated, altered, or not a database. */
   | 'DAMAGED_DATABASE'
@@ -16,7 +16,7 @@ export type PirErrorCode =
   | 'UNSUPPORTED_VERSION'
   /** The query was made for another version of the database than the server holds. */
   | 'VERSION_MISMATCH'
-  /** The manifest is malformed, or asks for weak parameters or absurd sizes. */
+  /** The manifest is malformed, asks for weak parameters or absurd sizes, or was not accepted. */
   | 'INVALID_MANIFEST'
   /** The server refused a malformed request. */
   | 'INVALID_REQUEST'
@@ -57,6 +57,25 @@ export function show(value: unknown): string {
 
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
+}
+
+export function abortError({ reason }: { reason: unknown }): PirError {
+  return reason instanceof PirError
+    ? reason
+    : new PirError('ABORTED', 'the operation was aborted', { cause: reason })
+}
+
+/** Runs an `import()`, which a service worker forbids, and which a page's network or policy can fail. */
+export async function loadModule<T>(what: string, load: () => Promise<T>): Promise<T> {
+  try {
+    return await load()
+  } catch (cause) {
+    throw new PirError(
+      'IO',
+      `could not load ${what} with import(): ${messageOf(cause)}. Where import() is forbidden, as in a service worker, bundle the client into one file`,
+      { cause },
+    )
+  }
 }
 
 export function checkInteger(name: string, value: unknown, min: number, max: number): number {

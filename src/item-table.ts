@@ -1,11 +1,10 @@
-import { viewOf, xorInto } from './bytes.js'
-import type { MultiplyAdd } from './codes/encoding.js'
+import { viewOf } from './bytes.js'
 
-const PAGE_BYTES = 2 ** 28
+const PAGE_BYTES = 2 ** 30
 
 /** Items of one size, stored back to back. Pages keep a table of any size under the limit of one typed array. */
 export class ItemTable {
-  private readonly itemsPerPage: number
+  readonly itemsPerPage: number
   private readonly views: DataView[]
 
   /** Without `pages`, every item starts as zeros. The memory can be handed to other threads without a copy. */
@@ -23,41 +22,31 @@ export class ItemTable {
     this.views = pages.map(viewOf)
   }
 
+  pageOf(index: number): Uint8Array {
+    return this.pages[Math.floor(index / this.itemsPerPage)]
+  }
+
+  /** Within its page. */
+  startOf(index: number): number {
+    return (index - Math.floor(index / this.itemsPerPage) * this.itemsPerPage) * this.itemBytes
+  }
+
   /** A view of one item, through which it can be written. */
   at(index: number): Uint8Array {
-    const start = (index % this.itemsPerPage) * this.itemBytes
-    return this.pages[Math.floor(index / this.itemsPerPage)].subarray(start, start + this.itemBytes)
+    return this.pageOf(index).subarray(this.startOf(index), this.startOf(index) + this.itemBytes)
   }
 
-  xorInto(index: number, target: DataView, offset: number): void {
-    const page = Math.floor(index / this.itemsPerPage)
-    xorInto(
-      target,
-      offset,
-      this.views[page],
-      (index - page * this.itemsPerPage) * this.itemBytes,
-      this.itemBytes,
-    )
+  /** Copies in a run of whole items. */
+  write(first: number, bytes: Uint8Array): void {
+    for (let done = 0; done < bytes.length;) {
+      const index = first + done / this.itemBytes
+      const part = bytes.subarray(done, done + this.pageOf(index).length - this.startOf(index))
+      this.pageOf(index).set(part, this.startOf(index))
+      done += part.length
+    }
   }
 
-  /** Adds a multiple of an item, where `xorInto` adds the item itself. */
-  addInto(
-    index: number,
-    coefficient: number,
-    multiplyAdd: MultiplyAdd,
-    target: DataView,
-    offset: number,
-  ): void {
-    const page = Math.floor(index / this.itemsPerPage)
-    multiplyAdd(
-      target,
-      offset,
-      coefficient,
-      this.views[page],
-      (index - page * this.itemsPerPage) * this.itemBytes,
-    )
+  viewOf(index: number): DataView {
+    return this.views[Math.floor(index / this.itemsPerPage)]
   }
 }
-
-/** What encoding needs of a table, which a file can also give. */
-export type ItemSource = Pick<ItemTable, 'itemBytes' | 'xorInto' | 'addInto'>

@@ -16,6 +16,13 @@ export const FAILURE_LOG2 = -40
 export const MAX_COLUMN_COUNT = 2 ** 14
 export const MAX_MANIFEST_BYTES = 2 ** 20
 
-/** Checking keys for repeats takes one JavaScript Map. */
-export const MAX_KEY_COUNT = 2 ** 24
 export const MAX_KEY_BYTES = 2 ** 12
+export const MAX_KEY_PARTS = 16
+
+/** The most room to grow, as a percentage. */
+export const MAX_SPARE = 1000
+
+/** The manifest lists every record that is cut into pieces. */
+export const MAX_LONG_RECORDS = 2 ** 12
+/** The most items that a batch fetches, pieces included. */
+export const MAX_BATCH_ITEMS = 2 ** 16

@@ -4,38 +4,59 @@
 // of an oblivious PRF (RFC 9497, ristretto255-SHA512) on its index or key. The server evaluates k blinded inputs
 // to a batch, so a client can open k records, and the server never learns which.
 import { chacha20poly1305 } from '@noble/ciphers/chacha.js'
-import { utf8ToBytes } from '@noble/hashes/utils.js'
+import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
+import type { Bytes } from './bytes.js'
 import { PirError } from './errors.js'
+import { secureBytes } from './random.js'
 
 /** A blinded or evaluated group element. */
 export const ELEMENT_BYTES = 32
 /** The first half of an OPRF output locates a key's record, and the second encrypts it. */
 const HALF = 32
 const PADDING_MARK = 0x80
-/** No key encrypts twice: it belongs to one record, under a secret of one build. */
-const NONCE = new Uint8Array(12)
+const NONCE_BYTES = 12
+/** Unless a database is updatable, no key encrypts twice: it belongs to one record, under a secret of one build. */
+const FIXED_NONCE = new Uint8Array(NONCE_BYTES)
 
 export function oprfInput(indexOrNormalizedKey: number | string): Uint8Array {
   return utf8ToBytes(`${typeof indexOrNormalizedKey === 'number' ? 'index' : 'key'} ${indexOrNormalizedKey}`)
 }
 
-/** Every record is padded to the longest, and gains a padding mark and an authentication tag. */
-export function sealedBytesOf(longest: number): number {
-  return longest + 1 + 16
+/** A record is padded to the longest, and gains a padding mark, an authentication tag and, if it can change, a nonce. */
+export function sealedBytesOf(longest: number, updatable = false): number {
+  return longest + 1 + 16 + (updatable ? NONCE_BYTES : 0)
 }
 
-export function sealRecord(output: Uint8Array, record: Uint8Array, longest: number): Uint8Array {
+export function sealRecord(
+  output: Uint8Array,
+  record: Uint8Array,
+  longest: number,
+  updatable = false,
+): Uint8Array {
   const padded = new Uint8Array(longest + 1)
   padded.set(record)
   padded[record.length] = PADDING_MARK
-  return chacha20poly1305(output.subarray(HALF), NONCE).encrypt(padded)
+  const nonce = updatable ? secureBytes(NONCE_BYTES) : FIXED_NONCE
+  const sealed = chacha20poly1305(output.subarray(HALF), nonce).encrypt(padded)
+  return updatable ? concatBytes(nonce, sealed) : sealed
 }
 
-export function openRecord(output: Uint8Array, sealed: Uint8Array): Uint8Array {
-  try {
-    const padded = chacha20poly1305(output.subarray(HALF), NONCE).decrypt(sealed)
-    return padded.slice(0, padded.lastIndexOf(PADDING_MARK))
-  } catch (cause) {
-    throw new PirError('DECODING_FAILED', 'a record does not decrypt under its key', { cause })
+/**
+ * An updatable database lists every length that it has padded to. It cannot encrypt a record again without its key, so
+ * when the length grows, older ciphertexts gain random bytes at their end.
+ */
+export function openRecord(output: Uint8Array, sealed: Uint8Array, paddings?: readonly number[]): Bytes {
+  const nonce = paddings ? sealed.subarray(0, NONCE_BYTES) : FIXED_NONCE
+  let cause: unknown
+  for (const cipher of paddings?.map((length) =>
+    sealed.subarray(NONCE_BYTES, sealedBytesOf(length, true)),
+  ) ?? [sealed]) {
+    try {
+      const padded = chacha20poly1305(output.subarray(HALF), nonce).decrypt(cipher)
+      return padded.slice(0, padded.lastIndexOf(PADDING_MARK))
+    } catch (error) {
+      cause = error
+    }
   }
+  throw new PirError('DECODING_FAILED', 'a record does not decrypt under its key', { cause })
 }

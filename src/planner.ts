@@ -1,15 +1,19 @@
 // Chooses the code that makes a batch cheapest under a scheme.
+import { candidateCodes, FITTING, isLaterCode } from './codes/catalogue/families.js'
+import { parseSpec } from './codes/catalogue/spec.js'
 import { symbolCount } from './codes/checks.js'
 import type { BatchCode, CodeTarget } from './codes/code.js'
-import { candidateCodes, CODE_FAMILIES } from './codes/families.js'
-import { parseSpec } from './codes/spec.js'
 import { PirError } from './errors.js'
 import { FAILURE_LOG2, MAX_MESSAGE_BYTES } from './limits.js'
 import { splitBuckets } from './reduction.js'
 import { SCHEME_MODELS, type SchemeName } from './schemes/models.js'
-import { type Cost, type KeyBits, score } from './schemes/scheme.js'
+import { type Cost, type KeyBits, score, type Shape } from './schemes/scheme.js'
 
 const CLEARLY_MORE = 1.2
+const REMEMBERED_SHAPES = 4096
+/** Memory is free up to what any machine has. Past that, twice as much must save about a sixth of the score. */
+const FREE_MEMORY_BYTES = 2 ** 30
+const MEMORY_EXPONENT = 1 / 4
 
 /** What a user may settle. The planner settles the rest. */
 export interface Choices {
@@ -44,9 +48,38 @@ export function feasible<T, R>(options: readonly T[], attempt: (option: T) => R)
   return results
 }
 
+/** Codes differ in storage many times over, and a little less traffic is not worth a server that cannot start. */
+function weightOf({ cost }: { cost: Cost }): number {
+  return score(cost) * Math.max(1, cost.memoryBytes / FREE_MEMORY_BYTES) ** MEMORY_EXPONENT
+}
+
 /** The first of the cheapest. */
 export function cheapest<P extends { cost: Cost }>(priced: readonly P[]): P {
-  return priced.reduce((best, next) => (score(next.cost) < score(best.cost) ? next : best))
+  return priced.reduce((best, next) => (weightOf(next) < weightOf(best) ? next : best))
+}
+
+/** The parameters of a range of buckets, and their fallback where that differs. */
+export interface Forms {
+  parameters: unknown
+  fallback?: unknown
+}
+
+/** Shards, and the steps from a plan to a running server, ask about the same few shapes again and again. */
+const chosenForms = new Map<string, Forms | undefined>()
+
+/** Undefined if the shape is too large for the scheme. */
+export function chooseForms(scheme: SchemeName, shape: Shape, keyBits?: KeyBits): Forms | undefined {
+  const name = JSON.stringify([scheme, shape, keyBits])
+  if (chosenForms.has(name)) return chosenForms.get(name)
+  if (chosenForms.size >= REMEMBERED_SHAPES) chosenForms.clear()
+  const model = SCHEME_MODELS[scheme]
+  const parameters = model.choose(shape, keyBits)
+  const forms: Forms | undefined = parameters === undefined ? undefined : { parameters }
+  const fallback = forms && model.fallback?.(shape, parameters)
+  if (forms && fallback && model.cost(shape, parameters).queryBytes < model.cost(shape, fallback).queryBytes)
+    forms.fallback = fallback
+  chosenForms.set(name, forms)
+  return forms
 }
 
 function price(
@@ -55,13 +88,14 @@ function price(
   { scheme = 'lattice', keyBits }: Choices,
   shardCount: number,
 ): Priced {
-  const model = SCHEME_MODELS[scheme]
   const ranges = splitBuckets(code, itemBytes, Math.min(shardCount, code.bucketCount))
   const { shape } = ranges[ranges.length - 1]
-  const parameters = model.choose(shape, keyBits)
-  const cost = parameters === undefined ? undefined : model.cost(shape, parameters)
-  if (cost && shardCount * Math.max(cost.queryBytes, cost.answerBytes) <= MAX_MESSAGE_BYTES)
-    return { code, cost }
+  const costs = Object.values(chooseForms(scheme, shape, keyBits) ?? {}).map((parameters) =>
+    SCHEME_MODELS[scheme].cost(shape, parameters),
+  )
+  const fits = (cost: Cost): boolean =>
+    shardCount * Math.max(cost.queryBytes, cost.answerBytes) <= MAX_MESSAGE_BYTES
+  if (costs.length > 0 && costs.every(fits)) return { code, cost: costs[0] }
   throw new PirError(
     'LIMIT_EXCEEDED',
     `a batch of ${code.batchSize} items of ${itemBytes} bytes would need a message of over ${MAX_MESSAGE_BYTES} bytes; use smaller batches or records`,
@@ -78,7 +112,7 @@ function soundCodes(spec: string, target: CodeTarget, exact = false): BatchCode[
 }
 
 function specsOf({ code }: Choices): string[] {
-  return code === undefined ? Object.keys(CODE_FAMILIES) : [code]
+  return code === undefined ? Object.keys(FITTING).filter((name) => !isLaterCode(name)) : [code]
 }
 
 /** Pricing is slow, so it skips a code that has more buckets than another, and clearly more storage too. */
@@ -114,6 +148,6 @@ export function priceFamilies(
     chosen,
     ...others
       .filter((other) => familyOf(other) !== familyOf(chosen))
-      .sort((a, b) => score(a.cost) - score(b.cost)),
+      .sort((a, b) => weightOf(a) - weightOf(b)),
   ]
 }

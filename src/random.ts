@@ -8,3 +8,8 @@ export function secureBytes(length: number): Uint8Array {
   }
   return bytes
 }
+
+/** Numbers below a bound of up to 2^32, with a bias that only secrets would mind. */
+export function randomIndices(count: number, bound: number): Uint32Array {
+  return new Uint32Array(secureBytes(4 * count).buffer).map((word) => word % bound)
+}

@@ -1,10 +1,10 @@
 // Joins any batch code to any bucket scheme (Ishai, Kushilevitz, Ostrovsky, Sahai, §5): the client reads one
 // symbol from every bucket, wanted or not, and sums the ones that its plan names.
-import type { BatchCode, Read, Term } from './codes/code.js'
-import { decode, multiplyAdder, symbolBytesOf } from './codes/encoding.js'
-import type { ItemSource } from './item-table.js'
+import type { BatchCode, Read } from './codes/code.js'
+import { decode, symbolBytesOf } from './codes/encoding.js'
 import { FAILURE_LOG2 } from './limits.js'
-import type { Shape, SymbolReader } from './schemes/scheme.js'
+import { randomIndices } from './random.js'
+import type { Shape } from './schemes/scheme.js'
 
 export interface BucketRange {
   firstBucket: number
@@ -28,26 +28,6 @@ export function splitBuckets(code: BatchCode, itemBytes: number, shardCount: num
   })
 }
 
-/** Encodes symbols as they are asked for, so that the encoded database is never held twice. */
-export function symbolReader(code: BatchCode, items: ItemSource, firstBucket: number): SymbolReader {
-  const symbolBytes = symbolBytesOf(code, items.itemBytes)
-  const multiplyAdd = multiplyAdder(code.fieldBits, items.itemBytes)
-  return (offsetBucket, first, count, target, offset) => {
-    const bucket = firstBucket + offsetBucket
-    const end = Math.min(first + count, code.bucketSize(bucket))
-    // Finding the terms first lets the processor overlap the cache misses of fetching them.
-    const symbols: Term[][] = []
-    for (let position = first; position < end; position++) symbols.push(code.terms(bucket, position))
-    for (let i = 0; i < symbols.length; i++) {
-      const start = offset + i * symbolBytes
-      for (const { record, coefficient } of symbols[i]) {
-        if (coefficient === 1) items.xorInto(record, target, start)
-        else items.addInto(record, coefficient, multiplyAdd, target, start)
-      }
-    }
-  }
-}
-
 export interface BatchPlan {
   code: BatchCode
   /** What to read from each bucket. One that the batch does not need is read at 0. */
@@ -56,12 +36,30 @@ export interface BatchPlan {
   reads: Map<number, Read[]>
 }
 
+/** Fills a batch with random items, so that planning one item takes as long as planning many. */
+function fillBatch({ batchSize, recordCount }: BatchCode, items: ReadonlySet<number>): number[] {
+  const size = Math.min(batchSize, recordCount)
+  const batch = new Set(items)
+  for (const drawn of randomIndices(size, recordCount)) {
+    if (batch.size < size) batch.add(drawn)
+  }
+  for (let item = 0; batch.size < size; item++) batch.add(item)
+  return [...batch]
+}
+
 export function planBatch(code: BatchCode, items: readonly number[]): BatchPlan {
-  const distinct = [...new Set(items)]
-  const planned = code.plan(distinct)
-  const positions = new Array<number>(code.bucketCount).fill(0)
-  for (const { bucket, position } of planned.flat()) positions[bucket] = position
-  return { code, positions, reads: new Map(distinct.map((item, i) => [item, planned[i]])) }
+  const distinct = new Set(items)
+  const planFor = (batch: number[]): BatchPlan => {
+    const planned = code.plan(batch)
+    const positions = new Array<number>(code.bucketCount).fill(0)
+    for (const { bucket, position } of planned.flat()) positions[bucket] = position
+    return { code, positions, reads: new Map(batch.map((item, i) => [item, planned[i]])) }
+  }
+  try {
+    return planFor(fillBatch(code, distinct))
+  } catch {
+    return planFor([...distinct])
+  }
 }
 
 /** Recovers one planned item from the symbols that came back, one for each bucket. */

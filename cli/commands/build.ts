@@ -1,58 +1,106 @@
-import { stat } from 'node:fs/promises'
+import { realpath, stat } from 'node:fs/promises'
+import { dirname, join, sep } from 'node:path'
 import { type Command, Option } from 'commander'
-import { buildFromSource, DEFAULT_BATCH_SIZE } from '../../server/build.js'
-import { saveDatabase } from '../../server/database-file.js'
+import { buildToFile } from '../../server/build/build-file.js'
+import { type BuildOptions, DEFAULT_BATCH_SIZE } from '../../server/build/options.js'
+import { DUPLICATES } from '../../server/build/sieve.js'
 import { secretPathOf } from '../../server/oblivious/secret-file.js'
-import { MAX_THREADS } from '../../server/pool.js'
+import { MAX_THREADS } from '../../server/cores.js'
 import { PirError } from '../../src/errors.js'
-import { MAX_BATCH_SIZE, MAX_RECORD_BYTES } from '../../src/limits.js'
-import type { Choices } from '../../src/planner.js'
-import { adviceFor } from '../advice.js'
+import { MAX_BATCH_SIZE, MAX_RECORD_BYTES, MAX_SPARE } from '../../src/limits.js'
+import type { OnProgress } from '../../src/progress.js'
+import { advise } from '../advice.js'
 import { describeDatabase } from '../describe.js'
-import { readSource, type SourceFlags } from '../input/source.js'
-import { addChoiceOptions, addReadingOptions, checkStandardInput, integerOption } from '../options.js'
-import { notice, print, progressReporter } from '../terminal.js'
+import { listNames } from '../input/entry.js'
+import { inputError, nameOf } from '../input/open.js'
+import { LINE_WORDING, readSource, type SourceFlags, withDefaults } from '../input/source.js'
+import {
+  addChoiceOptions,
+  addReadingOptions,
+  checkStandardInput,
+  integerOption,
+  namesOption,
+  READING_FLAGS,
+  repeatedOption,
+} from '../options.js'
+import { Preview } from '../preview.js'
+import { note, notice, print, progressReporter } from '../terminal.js'
 
-interface Flags extends SourceFlags, Choices {
+interface Flags extends SourceFlags, Omit<BuildOptions, 'format'> {
   out: string
   batch: number
-  oblivious?: boolean
-  threads?: number
+  maxMemory?: number
 }
 
 async function checkDistinct(input: string, out: string): Promise<void> {
   const [a, b] = await Promise.all(
     [input, out].map((path) => stat(path, { bigint: true }).catch(() => undefined)),
   )
-  if (a && b && a.dev === b.dev && a.ino === b.ino) {
+  if (a && b && a.dev === b.dev && a.ino === b.ino)
     throw new PirError('INVALID_ARGUMENT', `--out ${out} is the input file, which would be lost`)
+  if (!a?.isDirectory()) return
+  const [folder, home] = await Promise.all(
+    [input, dirname(out)].map((path) => realpath(path).catch(() => path)),
+  )
+  if (join(home, sep).startsWith(join(folder, sep))) {
+    throw new PirError(
+      'INVALID_ARGUMENT',
+      `--out ${out} is inside the input folder, so a rebuild would publish it and any secret beside it`,
+    )
   }
 }
 
-async function build(input: string, flags: Flags, command: Command): Promise<void> {
-  checkStandardInput(command, input, (flags.format ?? flags.recordSize) !== undefined)
-  await checkDistinct(input, flags.out)
-  const onProgress = progressReporter()
-  const { source, format } = await readSource(input, flags, { onNotice: notice, onProgress })
-  const database = await buildFromSource(source, {
-    ...flags,
-    batchSize: flags.batch,
-    format,
-    onProgress,
+async function build(input: string, given: Flags, command: Command): Promise<void> {
+  checkStandardInput(command, input, given)
+  await checkDistinct(input, given.out)
+  const flags = withDefaults(given)
+  const preview = new Preview()
+  // Long work shows the keys as soon as it shows progress. Short work that fails shows only why.
+  let keysShown = false
+  const showKeys = (): void => {
+    if (!keysShown) preview.keyLines().forEach(note)
+    keysShown ||= preview.count > 0
+  }
+  const onProgress: OnProgress = progressReporter(showKeys)
+  const maxMemoryBytes = flags.maxMemory && flags.maxMemory * 2 ** 20
+  const options = { ...flags, format: undefined, batchSize: flags.batch, maxMemoryBytes, onProgress }
+
+  const { built, info } = await buildToFile(flags.out, options, async (builder) => {
+    const collector = builder.collector(LINE_WORDING)
+    const format = await readSource(input, flags, {
+      onRecord(line, key, value): void {
+        preview.see(key, value)
+        collector.add(line, key, value)
+      },
+      onNotice: notice,
+      onProgress,
+    })
+    const collected = await collector.finish().catch((cause: unknown) => {
+      throw inputError(input, cause)
+    })
+    if (collected.repeatCount > 0 && ['first', 'last'].includes(given.duplicates ?? ''))
+      notice(`${nameOf(input)}: records left out for a repeated key: ${collected.repeatCount}`)
+    return [collected, format]
   })
-  await saveDatabase(database, flags.out)
+  showKeys()
+  preview.recordLines(info.format).forEach(note)
+  if (info.oblivious && info.format.kind === 'table')
+    note(`public column names: ${listNames(info.format.columns)}`)
   print(
     `wrote ${flags.out}${flags.oblivious ? `, and its secret in ${secretPathOf(flags.out)}` : ''}`,
-    ...describeDatabase(database.info),
+    ...describeDatabase(info),
   )
-  adviceFor(database, source.values).forEach(notice)
+  advise(built, info, preview)
 }
 
 export function addBuild(program: Command): void {
   const command = program
     .command('build')
     .description('build a database file from a table, JSON, text lines or binary records')
-    .argument('<input>', 'a .csv, .tsv, .json or .jsonl file, a file of lines, or - for standard input')
+    .argument(
+      '<input>',
+      'a .csv, .tsv, .json or .jsonl file, a file of lines, a folder, or - for standard input',
+    )
     .requiredOption('--out <db>', 'the database file to write, or to replace')
     .option(
       '--batch <k>',
@@ -60,20 +108,40 @@ export function addBuild(program: Command): void {
       integerOption(1, MAX_BATCH_SIZE),
       DEFAULT_BATCH_SIZE,
     )
+    .option(
+      '--spare <percent>',
+      'make it updatable, with this much room to grow',
+      integerOption(0, MAX_SPARE),
+    )
     .option('--oblivious', 'let clients learn only the records that they are granted; also writes <db>.key')
     .option('--threads <n>', 'threads for --oblivious; all cores by default', integerOption(1, MAX_THREADS))
-    .optionsGroup('Keys:')
-    .option('--key <column>', 'look records up by this column or JSON field')
+    .option(
+      '--max-memory <MiB>',
+      'the memory to work in, 1024 by default; the rest goes to disk',
+      integerOption(1, 2 ** 32),
+    )
+    .optionsGroup('Keys and values:')
+    .option(
+      '--key <column>',
+      'look records up by this column or JSON field; repeat it for a composite key',
+      repeatedOption,
+    )
+    .addOption(
+      new Option('--values <names>', 'store only these columns or fields, such as name,phone')
+        .argParser(namesOption)
+        .conflicts('keysOnly'),
+    )
+    .option('--split-long', 'cut long records into pieces, so that they do not set the cost of every record')
     .option('--keys-only', 'store no values: a private membership test')
     .option('--ignore-case', 'match keys whatever their case')
     .addOption(
-      new Option('--duplicates <which>', 'the record to keep when a key repeats').choices(['first', 'last']),
+      new Option('--duplicates <which>', 'the records to keep when a key repeats').choices(DUPLICATES),
     )
     .option('--skip-empty-keys', 'leave out records whose key is empty')
     .action(build)
   addReadingOptions(addChoiceOptions(command)).addOption(
     new Option('--record-size <bytes>', 'read the input as binary records of this size')
       .argParser(integerOption(1, MAX_RECORD_BYTES))
-      .conflicts(['key', 'keysOnly', 'format', 'encoding', 'delimiter', 'headerLine']),
+      .conflicts(['key', 'keysOnly', 'values', ...READING_FLAGS]),
   )
 }

@@ -1,8 +1,10 @@
 // What `batchpir codes` prints for people.
-import type { Description } from '../../src/codes/analysis/description.js'
-import type { ExportedCode } from '../../src/codes/analysis/export.js'
-import type { Guarantee, GuaranteeKind, Read } from '../../src/codes/code.js'
-import type { LowerBound, Verdict } from '../../src/codes/construction.js'
+import type { Bound } from '../../src/codes/bounds/bound.js'
+import { parseSpec } from '../../src/codes/catalogue/spec.js'
+import type { Code, Guarantee, GuaranteeKind, Read } from '../../src/codes/code.js'
+import type { CodeDescription } from '../../src/codes/describe.js'
+import type { ExportedCode } from '../../src/codes/export.js'
+import type { Verdict } from '../../src/codes/verify/verdict.js'
 import { tabulate } from '../terminal.js'
 import { formatCount, formatFailure } from '../units.js'
 
@@ -23,24 +25,55 @@ function failureText({ failureLog2, chance }: Guarantee): string {
   return `probability at most ${formatFailure(failureLog2)} ${chance ? CHANCES[chance] : ''}`
 }
 
-function boundCells({ quantity, bound, actual, source }: LowerBound): string[] {
+function boundCells({ quantity, bound, actual, source }: Bound): string[] {
   const ratio = bound > 0 ? ` (${(actual / bound).toFixed(2)}×)` : ''
-  const gap = actual === bound ? 'tight' : `${formatCount(actual - bound)}${ratio}`
+  const gap = actual === bound ? 'tight' : `${formatCount(Math.abs(actual - bound))}${ratio}`
   return [quantity, formatCount(bound), formatCount(actual), gap, source]
 }
 
-export function descriptionLines(description: Description): string[] {
-  const { guarantee, asynchronousBatchSize: asynchronous } = description
+type Built = Pick<Code, 'recordCount' | 'fitting'> & { spec?: string }
+
+function isStretched({ recordCount, fitting }: Built): boolean {
+  return fitting !== undefined && (fitting.copies > 1 || recordCount !== fitting.block.recordCount)
+}
+
+const counted = (count: number, one: string, many: string): string => `${count} ${count === 1 ? one : many}`
+
+/** The spec of a fitted code names only its block. */
+export function builtName(code: Built & { spec: string }): string {
+  const { spec, fitting } = code
+  if (!fitting || !isStretched(code)) return spec
+  return `${counted(fitting.copies, 'copy', 'copies')} of ${spec} in ${counted(fitting.blocks, 'block', 'blocks')}`
+}
+
+export function blockLines(code: Built): string[] {
+  if (!code.fitting || !isStretched(code)) return []
+  const { recordCount, batchSize, bucketCount, readsPerBucket } = code.fitting.block
+  const reads = readsPerBucket > 1 ? ` that are read ${readsPerBucket} times` : ''
   return [
-    `${description.spec}: ${description.summary}`,
+    `This is not about ${code.spec} alone, which has batches of ${batchSize}, ${recordCount} records and ${bucketCount} buckets${reads}.`,
+  ]
+}
+
+export function descriptionLines(description: CodeDescription, summary: string): string[] {
+  const { guarantee, asynchronousBatchSize: asynchronous, upperBounds } = description
+  const { parameters } = parseSpec(description.spec)
+  // A spec has its own paper's letters, and a row gives up its letter where they differ.
+  const size = (name: string, letter: string, value: number): string[] => [
+    (parameters[letter] ?? value) === value ? `${name}, ${letter}` : name,
+    formatCount(value),
+  ]
+  return [
+    `${builtName(description)}: ${summary}`,
+    ...blockLines(description),
     '',
     ...tabulate([
-      ['records, n', formatCount(description.recordCount)],
-      ['symbols, N', formatCount(description.symbolCount)],
-      ['batch size, k', formatCount(description.batchSize)],
+      size('records', 'n', description.recordCount),
+      size('symbols', 'N', description.symbolCount),
+      size('batch size', 'k', description.batchSize),
       ...(asynchronous === undefined ? [] : [['asynchronous batch size', formatCount(asynchronous)]]),
-      ['buckets, m', formatCount(description.bucketCount)],
-      ['reads to a bucket, t', formatCount(description.readsPerBucket)],
+      size('buckets', 'm', description.bucketCount),
+      size('reads to a bucket', 't', description.readsPerBucket),
       ['field', `GF(${2 ** description.fieldBits})`],
       ['rate, n/N', String(Number(description.rate.toPrecision(3)))],
       ['guarantee', `${guarantee.kind}: ${KINDS[guarantee.kind]}`],
@@ -52,6 +85,8 @@ export function descriptionLines(description: Description): string[] {
     ...tabulate([
       ['lower bound on', 'at least', 'actual', 'gap', 'source'],
       ...description.lowerBounds.map(boundCells),
+      ...(upperBounds.length > 0 ? [['upper bound on', 'at most', 'actual', 'gap', 'source']] : []),
+      ...upperBounds.map(boundCells),
     ]),
   ]
 }

@@ -1,28 +1,24 @@
 // Batch codes on their own, for people who study them.
 import { type Command, InvalidArgumentError, Option } from 'commander'
-import { describeCode } from '../../src/codes/analysis/description.js'
-import { exportCode } from '../../src/codes/analysis/export.js'
-import { solveRequests } from '../../src/codes/analysis/solve.js'
-import { DEFAULT_SIZES, type Subject, subjectOf } from '../../src/codes/analysis/subject.js'
-import { verifySubject } from '../../src/codes/analysis/verify.js'
-import { verifyAsynchronous, verifyGenerator } from '../../src/codes/asynchronous/matrix.js'
-import { CONSTRUCTIONS } from '../../src/codes/catalogue.js'
-import { verifyIncidence } from '../../src/codes/combinatorial/hall.js'
-import type { Verdict } from '../../src/codes/construction.js'
-import { formatSpec } from '../../src/codes/spec.js'
+import { formatSpec, parseSpec } from '../../src/codes/catalogue/spec.js'
+import { CONSTRUCTIONS } from '../../src/codes/catalogue/table.js'
+import type { Code } from '../../src/codes/code.js'
+import { describeCode } from '../../src/codes/describe.js'
+import { exportCode } from '../../src/codes/export.js'
 import { MAX_BATCH_SIZE, MAX_RECORD_COUNT } from '../../src/limits.js'
-import { isEncoding } from '../input/decoding.js'
-import { readMatrix } from '../input/matrix.js'
-import { nameOf } from '../input/read.js'
+import { solveRequests } from '../../src/study/solve.js'
+import { DEFAULT_SIZES, subjectOf } from '../../src/study/subject.js'
 import { integerOption } from '../options.js'
-import { notice, print, printJson, printLines, tabulate } from '../terminal.js'
-import { descriptionLines, exportLines, planLines, verdictLines } from './codes-text.js'
+import { print, printJson, printLines, tabulate } from '../terminal.js'
+import { descriptionLines, exportLines, planLines } from './codes-text.js'
+import { runVerify } from './codes-verify.js'
 
 const SPEC_HELP = `
 A spec is a name from "batchpir codes list" with any letters to fix, such as
 subcube:l=2,d=3. Open letters are as listed there. With --records or --batch,
 or for a code that has no size of its own, the planner chooses them, for ${DEFAULT_SIZES.recordCount}
-records and batches of ${DEFAULT_SIZES.batchSize} by default, and with a fixed seed.`
+records and batches of ${DEFAULT_SIZES.batchSize} by default, and with a fixed seed. A code of fixed size
+is then built in blocks and copies, and the output says how many.`
 const SYMBOL_HELP = `
 x3 is record 3, and b2[0] is the symbol at position 0 of bucket 2. Sums and
 coefficients are in the field that "batchpir codes describe" gives.`
@@ -30,9 +26,14 @@ const MATRIX_HELP = `
 A matrix is rows of 0 and 1, one to a line, with spaces, commas, semicolons or
 nothing between entries; or JSON, such as [[1,0,1],[0,1,1]]. Records count from 0.
   --generator  A row is a record. A column is a bucket, which stores the XOR of
-               the records that have a 1 in it. Requests may repeat.
+               the records that have a 1 in it. Requests may repeat. It also
+               reads what "codes export --json" prints, and checks that file's
+               own kind of guarantee, by default at its own batch size.
   --incidence  A row is a bucket, and a column is a record. A 1 means that the
                bucket stores a copy of the record. Requests are distinct.
+  --graph      A row is a record, and a column is a parity. With no cycle
+               shorter than 8, and t ones or more in each row, the records and
+               parities serve t requests asynchronously.
 
 It exits with 1 if it finds a batch that fails.`
 
@@ -42,13 +43,6 @@ interface Flags {
   json?: boolean
 }
 
-interface VerifyFlags extends Flags {
-  generator?: string
-  incidence?: string
-  asynchronous?: boolean
-  encoding?: string
-}
-
 function requestsOption(text: string, earlier: number[][] = []): number[][] {
   const requests = text.split(',').map((request) => request.split('+').map((record) => record.trim()))
   if (requests.flat().every((record) => /^-?\d+$/.test(record)))
@@ -56,7 +50,7 @@ function requestsOption(text: string, earlier: number[][] = []): number[][] {
   throw new InvalidArgumentError('Expected records between commas, such as 0,0,3, or XORs such as 0+2,1.')
 }
 
-function subjectFor(spec: string, { records, batch }: Flags): Subject {
+function subjectFor(spec: string, { records, batch }: Flags): Code {
   return subjectOf(spec, { recordCount: records, batchSize: batch })
 }
 
@@ -78,45 +72,20 @@ function runList({ json }: Flags): void {
 
 function runDescribe(spec: string, flags: Flags): void {
   const description = describeCode(subjectFor(spec, flags))
+  const { summary } = CONSTRUCTIONS[parseSpec(spec).name]
   // JSON has no -Infinity, so the failureLog2 of a certain guarantee is null.
-  if (flags.json) printJson(description)
-  else printLines(descriptionLines(description))
-}
-
-function report(subject: string, verdict: Verdict, { json }: Flags): void {
-  if (json) printJson(verdict)
-  else printLines(verdictLines(subject, verdict))
-  if (!verdict.holds) process.exitCode = 1
-}
-
-async function runVerify(spec: string | undefined, flags: VerifyFlags, command: Command): Promise<void> {
-  const { generator, incidence, asynchronous, encoding, batch } = flags
-  const path = generator ?? incidence
-  if ((spec === undefined) === (path === undefined))
-    command.error('error: give one of a spec, --generator FILE and --incidence FILE')
-  if (asynchronous && generator === undefined) command.error('error: --asynchronous needs --generator FILE')
-  if (path === undefined) {
-    const subject = subjectFor(spec as string, flags)
-    return report(subject.code.spec, verifySubject(subject), flags)
-  }
-  if (batch === undefined) command.error('error: a matrix needs --batch, the batch size to check')
-  if (encoding !== undefined && !isEncoding(encoding)) command.error(`error: ${encoding} is not an encoding`)
-  const matrix = await readMatrix(path, encoding, notice)
-  const [rows, columns] = [matrix.length, matrix[0].length]
-  const [records, buckets] = incidence === undefined ? [rows, columns] : [columns, rows]
-  const verify =
-    incidence !== undefined ? verifyIncidence : asynchronous ? verifyAsynchronous : verifyGenerator
-  report(`${nameOf(path)} (${records} records, ${buckets} buckets)`, verify(matrix, batch), flags)
+  if (flags.json) printJson({ ...description, summary })
+  else printLines(descriptionLines(description, summary))
 }
 
 function runExport(spec: string, flags: Flags): void {
-  const exported = exportCode(subjectFor(spec, flags).code)
+  const exported = exportCode(subjectFor(spec, flags))
   if (flags.json) printJson(exported)
   else printLines(exportLines(exported))
 }
 
 function runSolve(spec: string, flags: Flags & { requests: number[][] }): void {
-  const plan = solveRequests(subjectFor(spec, flags).code, flags.requests)
+  const plan = solveRequests(subjectFor(spec, flags), flags.requests)
   if (!flags.json) return printLines(planLines(flags.requests, plan))
   printJson(
     plan.map((reads) => reads.map(({ bucket, position, coefficient }) => [bucket, position, coefficient])),
@@ -141,6 +110,14 @@ export function addCodes(program: Command): void {
       new Option('--generator <file>', 'check a generator matrix').conflicts(['records', 'incidence']),
     )
     .addOption(new Option('--incidence <file>', 'check an incidence matrix').conflicts('records'))
+    .addOption(
+      new Option('--graph <file>', 'check a graph of records and parities').conflicts([
+        'records',
+        'batch',
+        'generator',
+        'incidence',
+      ]),
+    )
     .option('--asynchronous', 'let each request start while the others are under way')
     .option('--encoding <name>', "the matrix file's text encoding, if it cannot be detected")
     .addHelpText('after', MATRIX_HELP)

@@ -1,5 +1,6 @@
 import { type Command, Option } from 'commander'
 import { connect } from '../../client/client.js'
+import { typedKey } from '../input/typed-key.js'
 import { type KeysFileFlags, readKeysFile } from '../input/keys-file.js'
 import {
   addReadingOptions,
@@ -8,7 +9,8 @@ import {
   integerOption,
   repeatedOption,
 } from '../options.js'
-import { resultsAsJson, resultsAsLines } from '../results.js'
+import { proxiedFetch } from '../proxy.js'
+import { recordAsJson, resultsAsJson, resultsAsLines } from '../results.js'
 import { notice, print, printLines } from '../terminal.js'
 
 interface Flags extends KeysFileFlags {
@@ -19,6 +21,7 @@ interface Flags extends KeysFileFlags {
   keyService?: string
   timeout?: number
   json?: boolean
+  withKeys?: boolean
 }
 
 async function get(
@@ -30,20 +33,29 @@ async function get(
   const { index, key = [], keysFile } = flags
   if (!index && key.length === 0 && keysFile === undefined)
     command.error('error: say what to fetch with --index, --key or --keys-file')
-  if (keysFile !== undefined) checkStandardInput(command, keysFile, flags.format !== undefined)
+  if (keysFile !== undefined) checkStandardInput(command, keysFile, flags)
 
   const client = await connect(secondUrl === undefined ? url : [url, secondUrl], {
+    fetch: proxiedFetch(notice),
     token: flags.token || undefined,
     keyService: flags.keyService,
     timeoutMs: flags.timeout && 1000 * flags.timeout,
   })
-  const keys =
-    keysFile === undefined
-      ? key
-      : [...key, ...(await readKeysFile(keysFile, flags, client.info.format, notice))]
-  const records = await (index ? client.get(index) : client.lookup(keys))
-  if (flags.json) print(resultsAsJson(client.info.format, records))
-  else printLines(resultsAsLines(client.info.format, index ?? keys, records))
+  const { info } = client
+  const keys = key.map((text) => typedKey(text, info, flags, notice))
+  const all =
+    keysFile === undefined ? keys : [...keys, ...(await readKeysFile(keysFile, flags, info, notice))]
+  const records = await (index ? client.get(index) : client.lookup(all))
+  const { format } = client.info
+  if (flags.withKeys) return print(resultsAsJson(format, records, index ?? all))
+  if (!flags.json) return printLines(resultsAsLines(format, index ?? all, records))
+  print(resultsAsJson(format, records))
+  if (
+    !index &&
+    format.kind === 'json' &&
+    records.some((record) => record && recordAsJson(format, record) === 'null')
+  )
+    notice('a stored null prints as an absent key does; --with-keys tells them apart')
 }
 
 export function addGet(program: Command): void {
@@ -51,21 +63,23 @@ export function addGet(program: Command): void {
     .command('get')
     .description('fetch records without the server learning which')
     .argument('<url>', "the server's URL")
-    .argument('[second-url]', "the other server's, for the XOR scheme")
+    .argument('[second-url]', "the other server's, for a scheme of two servers")
     .addOption(
       new Option('--index <list>', 'record numbers from 0, such as 0,7,9')
         .argParser(indexListOption)
         .conflicts(['key', 'keysFile']),
     )
-    .option('--key <key>', 'a key to look up; repeat the flag for more', repeatedOption)
+    .option('--key <key>', 'a key to look up, or a composite one as a CSV row; repeatable', repeatedOption)
     .option('--keys-file <file>', 'a file of keys, in any format that build reads; - for standard input')
     .addOption(new Option('--token <token>', 'for an oblivious database').env('BATCHPIR_TOKEN'))
     .option('--key-service <url>', "an oblivious database's key service, if it runs apart")
     .option('--timeout <seconds>', 'for each attempt at each request', integerOption(1, 86_400))
     .option('--json', 'print one JSON array, in request order')
+    .option('--with-keys', 'print JSON with the key, found and value of each result')
     .action(get)
   addReadingOptions(command).option(
     '--key-column <name>',
-    "the column or field of the keys, if not the database's own",
+    "the column or field of the keys, if not the database's own; repeat it for a composite key",
+    repeatedOption,
   )
 }

@@ -1,14 +1,18 @@
 import type { Command } from 'commander'
 import { createManifest, infoOf } from '../../protocol/manifest.js'
-import { withDatabaseFile } from '../../server/database-file.js'
+import { DatabaseFile } from '../../server/file/read.js'
 import { describeDatabase } from '../describe.js'
-import { print, printJson } from '../terminal.js'
+import { print, printJson, progressReporter } from '../terminal.js'
 
 async function inspect(path: string, { json }: { json?: boolean }): Promise<void> {
-  const info = await withDatabaseFile(path, { secret: false }, async (file) => {
-    await file.verifyItems()
-    return infoOf(createManifest(file.description, 1))
-  })
+  const info = await DatabaseFile.use(
+    path,
+    { secret: false, onProgress: progressReporter() },
+    async (file) => {
+      await file.scan(() => undefined)
+      return infoOf(createManifest(file.description, 1), file.journal?.revision)
+    },
+  )
   if (json) printJson(info)
   else print(`${path}: checksums verified`, ...describeDatabase(info))
 }

@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises'
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { ioError } from '../../server/files.js'
 import { DEFAULT_HOST, DEFAULT_PORT } from '../../server/http/listen.js'
-import { MAX_THREADS } from '../../server/pool.js'
+import { MAX_THREADS } from '../../server/cores.js'
 import type { ServeOptions } from '../../server/serve.js'
 import { integerOption, repeatedOption } from '../options.js'
 import { print, progressReporter } from '../terminal.js'
@@ -33,15 +33,20 @@ async function run(
   command: Command,
 ): Promise<void> {
   if (!tlsCert !== !tlsKey) command.error('error: --tls-cert and --tls-key go together')
-  // Loaded here, so that other commands do not wait for the HTTP framework.
+  // Loaded here, so that other commands do not wait for it.
   const { serve } = await import('../../server/serve.js')
+  // Nobody may be reading, and the server is to outlive that.
+  process.stdout.removeAllListeners('error').on('error', () => undefined)
   // Progress is for the first load. After it, stderr holds only the log.
   let report: ServeOptions['onProgress'] = progressReporter()
   const starting = serve(path, {
     ...flags,
     maxMemoryBytes: maxMemory && maxMemory * 2 ** 20,
     receiveTimeoutMs: receiveTimeout && receiveTimeout * 1000,
-    tls: tlsCert && tlsKey ? { cert: await readPem(tlsCert), key: await readPem(tlsKey) } : undefined,
+    tls:
+      tlsCert && tlsKey
+        ? async () => ({ cert: await readPem(tlsCert), key: await readPem(tlsKey) })
+        : undefined,
     log: quiet ? undefined : process.stderr,
     onProgress: (progress) => report?.(progress),
   })
@@ -49,14 +54,18 @@ async function run(
   process.on('SIGHUP', () => void starting.then((server) => server.reload()).catch(() => undefined))
   const server = await starting
   report = undefined
-  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => void server.close())
+  // A log that nobody reads would otherwise keep the process for ever.
+  const stop = (): void => void server.close().then(() => setTimeout(() => process.exit(), 1000).unref())
+  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, stop)
   print(`listening on ${server.url}`)
 }
 
 export function addServe(program: Command): void {
   program
     .command('serve')
-    .description('answer private queries over HTTP; SIGHUP reloads the file, and SIGTERM drains')
+    .description(
+      'answer private queries over HTTP; SIGHUP reloads the file and certificate, and SIGTERM drains',
+    )
     .argument('<db>', 'a database file')
     .option('--host <address>', 'the address to listen on', DEFAULT_HOST)
     .option(
@@ -67,7 +76,7 @@ export function addServe(program: Command): void {
     )
     .option(
       '--threads <n>',
-      'threads that answer queries; all cores by default',
+      'threads that answer queries; as many as cores and memory allow by default',
       integerOption(1, MAX_THREADS),
     )
     .option('--shard <i/s>', 'serve only shard I of S, from 0', shardOption)
@@ -78,6 +87,7 @@ export function addServe(program: Command): void {
     )
     .option('--tls-cert <file>', 'serve HTTPS with this PEM certificate chain')
     .option('--tls-key <file>', "the certificate's PEM key")
+    .option('--watch', 'reload whenever the file changes')
     .option('--quiet', 'write no log')
     .optionsGroup('Limits:')
     .option(
@@ -87,12 +97,12 @@ export function addServe(program: Command): void {
     )
     .option(
       '--max-memory <MiB>',
-      "refuse a database that needs more; the machine's by default",
+      "for the database and for transfers; the machine's by default",
       integerOption(1, 2 ** 32),
     )
     .option(
       '--receive-timeout <seconds>',
-      'how long a request may take to arrive; 60 by default',
+      'how long a request may take to arrive; by default, as long as it keeps arriving',
       integerOption(1, 86_400),
     )
     .optionsGroup('Oblivious databases:')

@@ -14,7 +14,14 @@ import {
 } from '../../src/preprocessing/plan.js'
 import { retrieve } from '../../src/preprocessing/retrieve.js'
 import { readSource, type SourceFlags } from '../input/source.js'
-import { addReadingOptions, checkStandardInput, indexListOption, integerOption } from '../options.js'
+import {
+  addReadingOptions,
+  checkStandardInput,
+  indexListOption,
+  integerOption,
+  READING_FLAGS,
+} from '../options.js'
+import { proxiedFetch } from '../proxy.js'
 import { resultsAsJson, resultsAsLines } from '../results.js'
 import {
   DESCRIPTION_NAME,
@@ -28,7 +35,6 @@ import { notice, print, printJson, printLines, progressReporter, tabulate } from
 import { formatCount } from '../units.js'
 
 const MAX_FILE_COUNT = 10_000
-const READING_FLAGS = ['format', 'encoding', 'delimiter', 'headerLine']
 
 interface PlanFlags extends SubsetChoice {
   records: number
@@ -74,14 +80,15 @@ async function encode(input: string | undefined, flags: EncodeFlags, command: Co
   const { bits, out } = flags
   if ((input === undefined) === (bits === undefined))
     command.error('error: give either an input file or --bits')
-  if (input !== undefined)
-    checkStandardInput(command, input, (flags.format ?? flags.recordSize) !== undefined)
-  const { source, format } =
+  if (input !== undefined) checkStandardInput(command, input, flags)
+  const records: Uint8Array[] = []
+  const onRecord = (_line: number, _key: unknown, value: Uint8Array): unknown =>
+    records.push(new Uint8Array(value))
+  const format =
     input === undefined
-      ? { source: { values: [] }, format: { kind: 'binary' } as const }
-      : await readSource(input, flags, { onNotice: notice, onProgress: progressReporter() })
-  const { values } = source
-  const chosen = planPreprocessing((bits ?? values).length, flags)
+      ? ({ kind: 'binary' } as const)
+      : await readSource(input, flags, { onRecord, onNotice: notice, onProgress: progressReporter() })
+  const chosen = planPreprocessing((bits ?? records).length, flags)
   const { serverCount } = chosen
   if (serverCount > MAX_FILE_COUNT) {
     throw new PirError(
@@ -89,7 +96,6 @@ async function encode(input: string | undefined, flags: EncodeFlags, command: Co
       `the encoding needs ${serverCount} files, one for each server, and the limit is ${MAX_FILE_COUNT}; batchpir/preprocessing runs more servers in one process`,
     )
   }
-  const records = Array.from({ length: values.length }, (_, i) => values.at(i) as Uint8Array)
   const encoding = bits ? encodeBits(bits, chosen) : encodeRecords(records, chosen)
   await writeEncoding(out, encoding, format)
   const descriptionFile = join(out, DESCRIPTION_NAME)
@@ -122,7 +128,9 @@ async function get(path: string, urls: string[], flags: GetFlags, command: Comma
     command.error("error: give the servers' URLs either as arguments or with --urls-file")
   const { description, format } = await readDescription(path)
   for (const index of indices) checkInteger('index', index, 0, description.recordCount - 1)
-  const servers = remoteSymbolServers(description, urlsFile === undefined ? urls : await readUrls(urlsFile))
+  const servers = remoteSymbolServers(description, urlsFile === undefined ? urls : await readUrls(urlsFile), {
+    fetch: proxiedFetch(notice),
+  })
   const records: Uint8Array[] = []
   for (const index of indices) records.push(await retrieve(description, servers, index))
 
@@ -165,7 +173,10 @@ export function addSubset(program: Command): void {
   const encodeCommand = subset
     .command('encode')
     .description('write one file for each server, and a public description')
-    .argument('[input]', 'a .csv, .tsv, .json or .jsonl file, a file of lines, or - for standard input')
+    .argument(
+      '[input]',
+      'a .csv, .tsv, .json or .jsonl file, a file of lines, a folder, or - for standard input',
+    )
     .requiredOption('--out <folder>', 'a new or empty folder')
     .addOption(
       new Option('--bits <digits>', 'encode these bits, such as 01101, in place of a file')

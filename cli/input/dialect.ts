@@ -1,21 +1,19 @@
 // Works out a table's delimiter and header line from its first lines.
-import { type Options, parse } from 'csv-parse/sync'
 import { PirError, show } from '../../src/errors.js'
-import { countLineBreaks, findName, lineError, type Reading } from './entry.js'
+import { RowParser } from './csv.js'
+import { findName, lineError, type Reading } from './entry.js'
 
 const DELIMITERS = [',', ';', '\t', '|']
 const SAMPLED_ROWS = 200
 const MAX_TITLE_ROWS = 20
 
-/** Quotes inside an unquoted cell, as in 5" disk, are text. Widths are checked by the reader, which can say more. */
-export const CSV_OPTIONS: Options = { record_delimiter: '\n', relax_quotes: true, relax_column_count: true }
-
 export interface Dialect {
   delimiter: string
+  /** Or of the first row, if there is no header. */
   headerLine: number
 }
 
-interface Row {
+export interface Row {
   line: number
   cells: string[]
 }
@@ -35,25 +33,35 @@ export function isBlank(cell: string): boolean {
   return cell.trim() === ''
 }
 
-export function lineCount(cells: readonly string[]): number {
-  return cells.reduce((sum, cell) => sum + countLineBreaks(cell), 1)
+/** A row may end in a delimiter. */
+function isAsWide(cells: readonly string[], width: number): boolean {
+  return cells.length === width || (width > 1 && cells.length === width + 1 && cells[width] === '')
 }
 
-function sampleRows(sample: string, delimiter: string, firstLine: number): Row[] {
-  let next = 1
-  return parse(sample, {
-    ...CSV_OPTIONS,
-    delimiter,
-    to: SAMPLED_ROWS + firstLine,
-    skip_records_with_error: true,
-  })
-    .map((cells) => ({ cells, line: (next += lineCount(cells)) - lineCount(cells) }))
-    .filter(({ cells, line }) => line >= firstLine && !cells.every(isBlank))
+export function hasHeader({ header, columns, headerLine }: Reading): boolean {
+  return headerLine !== undefined || (header !== false && !columns)
+}
+
+export function sampleRows(sample: string, delimiter: string, firstLine: number, reading: Reading): Row[] {
+  const rows: Row[] = []
+  let parser = new RowParser({ ...reading, delimiter })
+  for (const [i, text] of sample.split('\n').entries()) {
+    try {
+      const cells = parser.push(text, i + 1)
+      if (cells && parser.line >= firstLine && !cells.every(isBlank)) rows.push({ cells, line: parser.line })
+    } catch {
+      // This delimiter may be the wrong one. If it is right, the reader will meet the fault again.
+      parser = new RowParser({ ...reading, delimiter })
+    }
+    if (rows.length > SAMPLED_ROWS) break
+  }
+  return rows
 }
 
 /** The header is the first row that names the key column, or else the first below any one-cell titles. */
-function guessHeader(rows: Row[], delimiter: string, { keyField, headerLine }: Reading): Guess {
-  const top = rows.slice(0, headerLine === undefined ? MAX_TITLE_ROWS : 1)
+function guessHeader(rows: Row[], delimiter: string, reading: Reading): Guess {
+  const keyField = hasHeader(reading) && !reading.columns ? reading.keyFields?.at(0) : undefined
+  const top = rows.slice(0, hasHeader(reading) && reading.headerLine === undefined ? MAX_TITLE_ROWS : 1)
   const isTitle = ({ cells }: Row): boolean => cells.slice(1).every(isBlank)
   const byKey =
     keyField === undefined ? -1 : top.findIndex(({ cells }) => findName(cells, keyField).length > 0)
@@ -69,7 +77,7 @@ function guessHeader(rows: Row[], delimiter: string, { keyField, headerLine }: R
     width: cells.length,
     hasKey: byKey >= 0,
     agreement:
-      below.length === 0 ? 1 : below.filter((row) => row.cells.length === cells.length).length / below.length,
+      below.length === 0 ? 1 : below.filter((row) => isAsWide(row.cells, cells.length)).length / below.length,
     // A row as full as the header is no title, even if the key's name turns up below it.
     doubtful:
       byKey >= 0
@@ -94,7 +102,7 @@ export function detectDialect(sample: string, reading: Reading): Dialect {
   const fixed = reading.delimiter ?? declared
   const firstLine = reading.headerLine ?? (declared ? 2 : 1)
   const guessWith = (delimiter: string, asked: Reading): Guess =>
-    guessHeader(sampleRows(sample, delimiter, firstLine), delimiter, asked)
+    guessHeader(sampleRows(sample, delimiter, firstLine, reading), delimiter, asked)
   const guesses = (fixed ? [fixed] : DELIMITERS).map((delimiter) => guessWith(delimiter, reading))
 
   const plausible = guesses.filter(
@@ -115,6 +123,7 @@ export function detectDialect(sample: string, reading: Reading): Dialect {
   }
   const [best, rival] = narrow(plausible, [
     (guess) => guess.hasKey,
+    (guess) => guess.width === reading.columns?.length,
     (guess) => guess.agreement >= 0.5,
     (guess) => -guess.headerLine,
     (guess) => guess.agreement,
@@ -129,7 +138,7 @@ export function detectDialect(sample: string, reading: Reading): Dialect {
   if (best.doubtful)
     throw lineError(
       best.headerLine,
-      'this may be the header below a title, or a row of data; say where the header is with --header-line',
+      'this may be the header below a title, or a row of data; say where the header is with --header-line, or use --no-header',
     )
   if (best.titled)
     reading.onNotice(

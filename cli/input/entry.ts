@@ -1,9 +1,9 @@
 // What the readers of every format have in common.
 import type { RecordFormat } from '../../protocol/record-format.js'
-import { PirError, type PirErrorCode } from '../../src/errors.js'
-import { normalizeKey } from '../../src/packing/keys.js'
+import { PirError, type PirErrorCode, show } from '../../src/errors.js'
+import { type Key, normalizeText } from '../../src/packing/keys.js'
 
-export const FORMATS = ['csv', 'tsv', 'json', 'jsonl', 'lines'] as const
+export const FORMATS = ['csv', 'tsv', 'json', 'jsonl', 'lines', 'hosts'] as const
 export type FormatName = (typeof FORMATS)[number]
 
 /** The flags that settle how a file is read. */
@@ -12,13 +12,30 @@ export interface ReadingFlags {
   encoding?: string
   delimiter?: string
   headerLine?: number
+  /** False for --no-header. */
+  header?: boolean
+  columns?: string[]
+  comment?: string[]
+  quote?: 'none' | 'double'
+  jsonPath?: string
+  stripMarks?: boolean
 }
 
 export interface Reading extends ReadingFlags {
-  /** The column or field that holds the keys. */
-  keyField?: string
+  /** The columns or fields that hold the keys. */
+  keyFields?: string[]
+  /** The columns or fields to store, if not all. */
+  values?: string[]
+  /** Set for changes to a database, which may leave fields out: whether a column outside `values` is an error. */
+  needsEveryColumn?: boolean
   /** Only keys are wanted, so a bare line or JSON string is one. */
   keysOnly?: boolean
+  /** The keys are to be looked up, and have this many parts. */
+  soughtParts?: number
+  /** The header will be public and the rows will not, so a doubt about it is an error. */
+  oblivious?: boolean
+  /** Hears how wide a table is, if it has no header to vouch for that. */
+  onColumns?(count: number): void
   onEntry(entry: Entry): void
   /** Hears of each guess that was safe enough to make, so that none is silent. */
   onNotice(message: string): void
@@ -27,8 +44,8 @@ export interface Reading extends ReadingFlags {
 export interface Entry {
   /** Where it starts, from 1. */
   line: number
-  key?: string
-  /** Absent when only keys are wanted. */
+  key?: Key
+  /** Absent when only keys are wanted. It may be overwritten once it has been reported. */
   value?: Uint8Array
 }
 
@@ -47,9 +64,29 @@ export function countLineBreaks(text: string): number {
 
 /** The positions of a name among others: as typed if it is there, and otherwise whatever its case and spacing. */
 export function findName(names: readonly string[], wanted: string): number[] {
-  const fold = (name: string): string => normalizeKey(name.toWellFormed(), 'nfc-casefold')
+  const fold = (name: string): string => normalizeText(name.toWellFormed(), 'nfc-casefold')
   const positionsOf = (matches: (name: string) => boolean): number[] =>
     names.flatMap((name, i) => (matches(name) ? [i] : []))
   const exact = positionsOf((name) => name === wanted)
   return exact.length > 0 ? exact : positionsOf((name) => fold(name) === fold(wanted))
+}
+
+export function listNames(names: readonly string[]): string {
+  return names.slice(0, 50).map(show).join(', ')
+}
+
+/** How a format names the source of its keys. */
+export function keyNames(
+  names: readonly string[] = [],
+): Pick<RecordFormat, 'keyFields'> & { keyField?: string } {
+  return names.length > 1 ? { keyFields: [...names] } : names.length === 1 ? { keyField: names[0] } : {}
+}
+
+export function isComment(line: string, prefixes: readonly string[] | undefined): boolean {
+  return prefixes !== undefined && prefixes.some((prefix) => line.trimStart().startsWith(prefix.trimStart()))
+}
+
+/** A flag's value as a shell would take it, for advice that can be pasted. */
+export function quoted(value: string): string {
+  return /^[\w./,:@-]+$/.test(value) ? value : `'${value.replaceAll("'", `'\\''`)}'`
 }

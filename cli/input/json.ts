@@ -1,120 +1,129 @@
-// JSON and JSON Lines. A value is stored as its own tokens without the white space, so numbers stay as typed.
-import { printParseErrorCode, visit } from 'jsonc-parser'
+// JSON and JSON Lines.
 import type { RecordFormat } from '../../protocol/record-format.js'
 import { PirError, show } from '../../src/errors.js'
-import { findName, lineError, type Reader, type Reading } from './entry.js'
+import type { Key } from '../../src/packing/keys.js'
+import {
+  findName,
+  isComment,
+  keyNames,
+  lineError,
+  listNames,
+  quoted,
+  type Reader,
+  type Reading,
+} from './entry.js'
+import { type Element, forEachElement } from './json-elements.js'
 import { forEachLine } from './lines.js'
 
-const MAX_NESTING = 256
 const MAX_DOCUMENT_LENGTH = 2 ** 28
+/** An object with more members than this is no mere wrapper. */
+const MAX_WRAPPER_MEMBERS = 10
+const AS_LINES = '; for one value a line, use --format jsonl'
+const AS_DOCUMENT = '; for one JSON document, use --format json'
 
-/** A value at the depth where records are. */
-interface Element {
-  line: number
-  /** Its name, if it is a member of an object. */
-  name?: string
-  tokens: string[]
-  /** Its text, if it is a string or a number. */
-  scalar?: string
-  fields: { name: string; scalar?: string }[]
+/** The path from a value down to the one list that makes up most of it, if there is such a list. */
+function pathToList(value: unknown, path: string[] = []): string[] | undefined {
+  if (Array.isArray(value)) return value.length > 0 ? path : undefined
+  const members = typeof value === 'object' && value !== null ? Object.entries(value) : []
+  if (members.length > MAX_WRAPPER_MEMBERS) return undefined
+  const lists = members.filter(([, member]) => Array.isArray(member) && member.length > 0)
+  const holders =
+    lists.length > 0 ? lists : members.filter(([, member]) => typeof member === 'object' && member !== null)
+  return holders.length === 1 ? pathToList(holders[0][1], [...path, holders[0][0]]) : undefined
 }
 
-/** Reports each value that lies `depth` containers deep. */
-function forEachElement(
-  text: string,
-  firstLine: number,
-  depth: number,
-  report: (element: Element) => void,
-): void {
-  let level = 0
-  let name: string | undefined
-  let element: Element | undefined
-  const token = (offset: number, length: number): void =>
-    void element?.tokens.push(text.slice(offset, offset + length))
-  const begin = (offset: number, length: number, line: number): void => {
-    if (level === depth) element = { line: firstLine + line, name, tokens: [], fields: [] }
-    token(offset, length)
+function parseOrNothing(text: string): unknown {
+  try {
+    return JSON.parse(text)
+  } catch {
+    return undefined
   }
-  const finish = (): void => {
-    if (level > depth || !element) return
-    report(element)
-    element = undefined
-  }
-  const open = (offset: number, length: number, line: number): void => {
-    begin(offset, length, line)
-    if (++level > MAX_NESTING)
-      throw lineError(firstLine + line, `the JSON nests deeper than ${MAX_NESTING} levels`, 'LIMIT_EXCEEDED')
-  }
-  const close = (offset: number, length: number): void => {
-    token(offset, length)
-    level--
-    finish()
-  }
-  visit(
-    text,
-    {
-      onObjectBegin: open,
-      onArrayBegin: open,
-      onObjectEnd: close,
-      onArrayEnd: close,
-      onSeparator: (_, offset, length) => token(offset, length),
-      onObjectProperty(property, offset, length) {
-        if (level === depth) name = property
-        if (level === depth + 1) element?.fields.push({ name: property })
-        token(offset, length)
-      },
-      onLiteralValue(value: unknown, offset, length, line) {
-        begin(offset, length, line)
-        if (!element) throw lineError(firstLine + line, 'expected an array, or an object of key to value')
-        const holder = level === depth ? element : level === depth + 1 ? element.fields.at(-1) : undefined
-        if (holder && typeof value === 'string') holder.scalar = value
-        if (holder && typeof value === 'number') holder.scalar = text.slice(offset, offset + length)
-        finish()
-      },
-      onError(code, _offset, _length, line, column) {
-        const fault = printParseErrorCode(code)
-          .replace(/\B[A-Z]/g, ' $&')
-          .toLowerCase()
-        const hint = depth > 0 && level === 0 && line > 0 ? '; for one value a line, use --format jsonl' : ''
-        throw lineError(firstLine + line, `invalid JSON at column ${column + 1}: ${fault}${hint}`)
-      },
-    },
-    { disallowComments: true },
-  )
 }
 
-function keyOf({ line, name, scalar, fields }: Element, { keyField, keysOnly }: Reading): string | undefined {
-  if (keysOnly && (name ?? scalar) !== undefined && (keyField === undefined || fields.length === 0))
+function pathFlag({ name, tokens }: Element, { jsonPath }: Reading): string | undefined {
+  const below = name === undefined ? undefined : pathToList(JSON.parse(tokens.join('')), [name])
+  return below && `--json-path ${quoted([...(jsonPath ? [jsonPath] : []), ...below].join('.'))}`
+}
+
+function keyOf(element: Element, reading: Reading): Key | undefined {
+  const { line, name, scalar, fields, tokens } = element
+  const { keyFields = [], keysOnly, soughtParts = 1 } = reading
+  if (soughtParts > 1 && tokens[0] === '[') {
+    const parts = tokens.filter((_, i) => i % 2 === 1)
+    if (parts.every((part) => /^["\d-]/.test(part)))
+      return parts.map((part) => (part[0] === '"' ? (JSON.parse(part) as string) : part))
+  }
+  if (keysOnly && (name ?? scalar) !== undefined && (keyFields.length === 0 || fields.length === 0))
     return name ?? scalar
-  if (keyField === undefined) {
+  if (keyFields.length === 0) {
     if (keysOnly)
       throw lineError(line, 'a key must be a string or a number; for an object, name the field that holds it')
     return name
   }
   const names = fields.map((field) => field.name)
-  const found = findName(names, keyField)
-  if (found.length !== 1) {
-    const fault = found.length > 1 ? 'more than one field' : 'no field'
-    throw lineError(
-      line,
-      `there is ${fault} ${show(keyField)}; ${names.length > 0 ? `the fields are ${names.slice(0, 50).map(show).join(', ')}` : 'the value has none'}`,
-    )
+  const parts = keyFields.map((wanted) => {
+    const found = findName(names, wanted)
+    if (found.length !== 1) {
+      const fault = `there is ${found.length > 1 ? 'more than one' : 'no'} field ${show(wanted)}`
+      throw lineError(
+        line,
+        `${fault}; ${names.length > 0 ? `the fields are ${listNames(names)}` : 'the value has none'}`,
+      )
+    }
+    const part = fields[found[0]].scalar
+    if (part === undefined) throw lineError(line, `the field ${show(wanted)} must be a string or a number`)
+    return part
+  })
+  return parts.length > 1 ? parts : parts[0]
+}
+
+/** Turns elements into entries. */
+class Emitter {
+  /** The names in --values that no record has had yet. */
+  private readonly unseen: Set<string>
+
+  constructor(private readonly reading: Reading) {
+    this.unseen = new Set(reading.needsEveryColumn === undefined ? reading.values : [])
   }
-  const key = fields[found[0]].scalar
-  if (key === undefined) throw lineError(line, `the field ${show(keyField)} must be a string or a number`)
-  return key
+
+  emit(element: Element, adviceFor: (element: Element) => string): void {
+    const { reading } = this
+    try {
+      const value = reading.keysOnly ? undefined : Buffer.from(this.textOf(element))
+      reading.onEntry({ line: element.line, key: keyOf(element, reading), value })
+    } catch (error) {
+      const isOfInput = error instanceof PirError && error.code !== 'IO'
+      throw isOfInput ? new PirError(error.code, error.message + adviceFor(element)) : error
+    }
+  }
+
+  end(): RecordFormat {
+    const { keysOnly, keyFields } = this.reading
+    if (this.unseen.size > 0)
+      throw new PirError(
+        'INVALID_INPUT',
+        `no record has the field ${listNames([...this.unseen])} of --values`,
+      )
+    return { kind: keysOnly ? 'keys' : 'json', ...keyNames(keyFields) }
+  }
+
+  private textOf({ line, tokens, fields }: Element): string {
+    const { values } = this.reading
+    if (!values) return tokens.join('')
+    if (tokens[0] !== '{') throw lineError(line, '--values names fields, and this value is not an object')
+    const names = fields.map(({ name }) => name)
+    const kept = values.flatMap((wanted) => {
+      const found = findName(names, wanted)
+      if (found.length > 0) this.unseen.delete(wanted)
+      return found.map((i) =>
+        tokens.slice(fields[i].start, (fields.at(i + 1)?.start ?? tokens.length) - 1).join(''),
+      )
+    })
+    return `{${kept.join(',')}}`
+  }
 }
 
-function emit(element: Element, reading: Reading): void {
-  const value = reading.keysOnly ? undefined : Buffer.from(element.tokens.join(''))
-  reading.onEntry({ line: element.line, key: keyOf(element, reading), value })
-}
-
-function formatOf({ keyField, keysOnly }: Reading): RecordFormat {
-  return { kind: keysOnly ? 'keys' : 'json', ...(keyField === undefined ? {} : { keyField }) }
-}
-
-export const readJson: Reader = async (text, reading) => {
+async function documentOf(text: AsyncIterable<string>, { comment }: Reading): Promise<string> {
   let document = ''
   for await (const chunk of text) {
     document += chunk
@@ -125,13 +134,92 @@ export const readJson: Reader = async (text, reading) => {
       )
     }
   }
-  if (document.trim() !== '') forEachElement(document, 1, 1, (element) => emit(element, reading))
-  return formatOf(reading)
+  return comment ? document.replace(/[^\n]+/g, (line) => (isComment(line, comment) ? '' : line)) : document
+}
+
+/** The flag that opens an object's one large member, if the object seems only to wrap it. */
+function unwrappingFlag(members: readonly Element[], reading: Reading): string | undefined {
+  const sizeOf = (list: readonly Element[]): number =>
+    list.reduce((sum, { tokens }) => sum + tokens.length, 0)
+  const [main] = members.toSorted((a, b) => b.tokens.length - a.tokens.length)
+  const others = members.filter((member) => member !== main)
+  if (main.name === undefined || !'[{'.includes(main.tokens[0])) return undefined
+  const isAlike = ({ tokens }: Element): boolean => tokens[0] === main.tokens[0] && tokens.length > 2
+  if (
+    others.length > 0 &&
+    (others.some(isAlike)
+      ? sizeOf([main]) < 20 * sizeOf(others)
+      : sizeOf([main]) <= Math.max(3, sizeOf(others)))
+  )
+    return undefined
+  return (
+    pathFlag(main, reading) ??
+    (others.length === 0 && main.fields.length > MAX_WRAPPER_MEMBERS
+      ? `--json-path ${quoted(main.name)}`
+      : undefined)
+  )
+}
+
+export const readJson: Reader = async (text, reading) => {
+  const { jsonPath, keyFields = [], keysOnly } = reading
+  const document = await documentOf(text, reading)
+  const emitter = new Emitter(reading)
+  if (document.trim() === '') return emitter.end()
+  const adviceFor = (element: Element): string => {
+    const path = element.name === undefined || jsonPath ? undefined : pathToList(parseOrNothing(document))
+    const flag = pathFlag(element, reading) ?? (path && `--json-path ${quoted(path.join('.'))}`)
+    if (/^\s*\{.*\}\s*\n\s*\{/.test(document.slice(0, 2 ** 16))) return AS_LINES
+    if (flag) return `; if the records are in a list inside it, use ${flag}`
+    return /^\s*\{.*\s*$/.test(document.slice(0, 2 ** 16)) && element.fields.length === 0 ? AS_LINES : ''
+  }
+  const first: Element[] = []
+  const search = { firstLine: 1, path: jsonPath, opensObjects: true, opensArrays: true, advice: AS_LINES }
+  const found = forEachElement(document, search, (element) => {
+    if (first.length <= MAX_WRAPPER_MEMBERS) first.push(element)
+    emitter.emit(element, adviceFor)
+  })
+  if (!found) {
+    const names: string[] = []
+    forEachElement(
+      document,
+      { ...search, path: undefined },
+      ({ name }) => name === undefined || names.push(name),
+    )
+    const hint =
+      names.length > 0
+        ? `the names at the top are ${listNames(names)}`
+        : 'the top is a list, which needs none'
+    throw new PirError('INVALID_INPUT', `there is nothing at --json-path ${show(jsonPath)}; ${hint}`)
+  }
+  const flag =
+    first.length > 0 && first.length <= MAX_WRAPPER_MEMBERS && !jsonPath && unwrappingFlag(first, reading)
+  if (flag) {
+    const names = listNames(first.map(({ name = '' }) => name))
+    const doubt = `it seems only to wrap a list, and its own names (${names}) are read as the keys; for the list, use ${flag}`
+    if (keysOnly && keyFields.length > 0 && !reading.soughtParts) throw new PirError('INVALID_INPUT', doubt)
+    reading.onNotice(doubt)
+  }
+  return emitter.end()
 }
 
 export const readJsonLines: Reader = async (text, reading) => {
-  await forEachLine(text, (content, line) => {
-    if (content.trim() !== '') forEachElement(content, line, 0, (element) => emit(element, reading))
+  const { jsonPath, comment } = reading
+  const emitter = new Emitter(reading)
+  const adviceFor = ({ tokens }: Element): string => (tokens[0] === '[' ? AS_DOCUMENT : '')
+  let count = 0
+  let isList = false
+  await forEachLine(text, (content, firstLine) => {
+    if (content.trim() === '' || isComment(content, comment)) return
+    const advice = count === 0 && /^\s*[[{]/.test(content) ? AS_DOCUMENT : ''
+    const opensArrays = jsonPath !== undefined
+    const search = { firstLine, path: jsonPath, opensObjects: false, opensArrays, advice }
+    const found = forEachElement(content, search, (element) => {
+      isList = ++count === 1 && element.tokens[0] === '['
+      emitter.emit(element, adviceFor)
+    })
+    if (!found) throw lineError(firstLine, `there is nothing at --json-path ${show(jsonPath)}`)
   })
-  return formatOf(reading)
+  if (isList && !reading.soughtParts)
+    reading.onNotice(`its one line is a list, which is read as one record${AS_DOCUMENT}`)
+  return emitter.end()
 }

@@ -1,35 +1,42 @@
 // The keys to look up, from a file in any format that `build` reads.
-import type { RecordFormat } from '../../protocol/record-format.js'
+import type { DatabaseInfo } from '../../protocol/manifest.js'
+import { keyFieldsOf } from '../../protocol/record-format.js'
 import { PirError } from '../../src/errors.js'
+import { type Key, partCountOf } from '../../src/packing/keys.js'
 import { type Entry, lineError, type ReadingFlags } from './entry.js'
-import { formatOf, nameOf, readEntries, withInput } from './read.js'
+import { inputError } from './open.js'
+import { readInput } from './read.js'
 
 export interface KeysFileFlags extends ReadingFlags {
-  keyColumn?: string
+  keyColumn?: string[]
 }
 
-/** In a table or among objects, the keys are under the same name as in the database's own source, by default. */
-export function readKeysFile(
+/** In a table or among objects, the keys are under the same names as in the database's own source, by default. */
+export async function readKeysFile(
   path: string,
   flags: KeysFileFlags,
-  database: RecordFormat,
-  notify: (message: string) => void,
-): Promise<string[]> {
-  const keys: string[] = []
+  { format, keyParts = 1 }: Pick<DatabaseInfo, 'format' | 'keyParts'>,
+  onNotice: (message: string) => void,
+): Promise<Key[]> {
+  const keys: Key[] = []
   const onEntry = ({ line, key = '' }: Entry): void => {
-    if (key.trim() === '') throw lineError(line, 'the key is empty')
+    if ([key].flat().join('').trim() === '') throw lineError(line, 'the key is empty')
+    if (partCountOf(key) !== keyParts)
+      throw lineError(line, `the database's keys have ${keyParts} parts, and this has ${partCountOf(key)}`)
     keys.push(key)
   }
-  return withInput(path, async (chunks) => {
-    await readEntries(chunks, {
-      ...flags,
-      format: formatOf(path, flags, flags.keyColumn !== undefined),
-      keyField: flags.keyColumn ?? ('keyField' in database ? database.keyField : undefined),
-      keysOnly: true,
-      onEntry,
-      onNotice: (message) => notify(`${nameOf(path)}: ${message}`),
-    })
-    if (keys.length === 0) throw new PirError('INVALID_INPUT', 'it has no keys')
-    return keys
+  // With one part, a repeated flag replaces the one before.
+  const keyFields = flags.keyColumn?.slice(keyParts === 1 ? -1 : 0) ?? keyFieldsOf(format)
+  const namesColumn = flags.keyColumn !== undefined
+  await readInput(path, {
+    ...flags,
+    keyFields,
+    namesColumn,
+    keysOnly: true,
+    soughtParts: keyParts,
+    onEntry,
+    onNotice,
   })
+  if (keys.length === 0) throw inputError(path, new PirError('INVALID_INPUT', 'it has no keys'))
+  return keys
 }

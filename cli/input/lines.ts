@@ -1,6 +1,6 @@
 // Text a line at a time.
 import { MAX_RECORD_BYTES } from '../../src/limits.js'
-import { countLineBreaks, lineError, type Reader } from './entry.js'
+import { countLineBreaks, isComment, lineError, type Reader } from './entry.js'
 
 /** Passes text through, and refuses a line too long to be a record before it has all been read. */
 export async function* limitLines(text: AsyncIterable<string>): AsyncGenerator<string> {
@@ -34,6 +34,7 @@ export async function forEachLine(
 export const readLines: Reader = async (text, reading) => {
   const blanks: string[] = []
   await forEachLine(text, (content, line) => {
+    if (isComment(content, reading.comment)) return
     if (content.trim() === '') {
       if (!reading.keysOnly) blanks.push(content)
     } else if (reading.keysOnly) reading.onEntry({ line, key: content })

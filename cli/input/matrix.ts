@@ -1,9 +1,11 @@
 // A user's matrix of 0 and 1: a row to a line, or a JSON array of rows.
 import { visit } from 'jsonc-parser'
+import type { StoredCode } from '../../src/codes/export.js'
 import { PirError, show } from '../../src/errors.js'
 import { decodeText } from './decoding.js'
 import { lineError } from './entry.js'
-import { nameOf, withInput } from './read.js'
+import { parseExportedCode } from './exported-code.js'
+import { nameOf, withInput } from './open.js'
 
 const MAX_TEXT_LENGTH = 2 ** 23
 /** Numerical tools and spreadsheets write 1 as 1.0 or 1.000e+00. */
@@ -92,11 +94,12 @@ export function parseMatrix(text: string): number[][] {
   return rows.map(({ entries }) => entries)
 }
 
-export function readMatrix(
+/** A matrix, or a JSON object that is an exported code. */
+export function readCodeFile(
   path: string,
   encoding: string | undefined,
   notify: (message: string) => void,
-): Promise<number[][]> {
+): Promise<number[][] | StoredCode> {
   return withInput(path, async (chunks) => {
     const onNotice = (message: string): void => notify(`${nameOf(path)}: ${message}`)
     let text = ''
@@ -104,6 +107,6 @@ export function readMatrix(
       if ((text += part).length > MAX_TEXT_LENGTH)
         throw new PirError('LIMIT_EXCEEDED', `it is longer than the limit of ${MAX_TEXT_LENGTH} characters`)
     }
-    return parseMatrix(text)
+    return /^\s*\{/.test(text) ? parseExportedCode(text) : parseMatrix(text)
   })
 }

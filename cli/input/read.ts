@@ -1,13 +1,18 @@
-// Opens a user's file, or standard input, and hands it to the reader of its format.
-import { createReadStream } from 'node:fs'
+// Hands a user's file or folder to the reader of its format.
+import { stat } from 'node:fs/promises'
 import { extname } from 'node:path'
 import type { RecordFormat } from '../../protocol/record-format.js'
-import { ioError } from '../../server/files.js'
 import { PirError } from '../../src/errors.js'
+import { MAX_RECORD_COUNT } from '../../src/limits.js'
+import type { OnProgress } from '../../src/progress.js'
 import { decodeText } from './decoding.js'
-import type { FormatName, Reader, Reading, ReadingFlags } from './entry.js'
+import type { Entry, FormatName, Reader, Reading } from './entry.js'
+import { readFolder } from './folder.js'
+import { readHosts } from './hosts.js'
 import { readJson, readJsonLines } from './json.js'
 import { readLines } from './lines.js'
+import { inputError, nameOf, unpack, withInput } from './open.js'
+import { KeyWatcher, stripMarks } from './suspicions.js'
 import { readTable } from './table.js'
 
 const READERS: Record<FormatName, Reader> = {
@@ -16,6 +21,7 @@ const READERS: Record<FormatName, Reader> = {
   json: readJson,
   jsonl: readJsonLines,
   lines: readLines,
+  hosts: readHosts,
 }
 const EXTENSIONS: Partial<Record<string, FormatName>> = {
   '.csv': 'csv',
@@ -26,36 +32,133 @@ const EXTENSIONS: Partial<Record<string, FormatName>> = {
   '.ndjson': 'jsonl',
 }
 
-export function nameOf(path: string): string {
-  return path === '-' ? 'standard input' : path
+export interface InputReading extends Reading {
+  recordSize?: number
+  /** Whether the user named a column, which makes a file of no known extension a table. */
+  namesColumn?: boolean
+  onProgress?: OnProgress
 }
 
-/** A file of no known extension is lines, unless a flag speaks of a table. */
-export function formatOf(path: string, flags: ReadingFlags, namesColumn: boolean): FormatName {
-  const isTable = namesColumn || flags.delimiter !== undefined || flags.headerLine !== undefined
-  return flags.format ?? EXTENSIONS[extname(path).toLowerCase()] ?? (isTable ? 'csv' : 'lines')
+/** A file of no known extension is lines, unless a flag speaks of a table or of JSON. */
+function formatOf(path: string, reading: InputReading): FormatName {
+  const {
+    delimiter,
+    headerLine,
+    columns,
+    quote,
+    values,
+    header,
+    namesColumn,
+    jsonPath,
+    soughtParts = 1,
+  } = reading
+  const isTable =
+    namesColumn || header === false || (delimiter ?? headerLine ?? columns ?? quote ?? values) !== undefined
+  const extension = extname(path.replace(/\.gz$/i, '')).toLowerCase()
+  const format =
+    reading.format ?? EXTENSIONS[extension] ?? (jsonPath !== undefined ? 'json' : isTable ? 'csv' : 'lines')
+  // A line of a composite key is a row.
+  return format === 'lines' && soughtParts > 1 ? 'csv' : format
 }
 
-/** Runs `work` on a file's bytes, and puts the file's name to whatever goes wrong. */
-export async function withInput<T>(
-  path: string,
-  work: (chunks: AsyncIterable<Buffer>) => Promise<T>,
-): Promise<T> {
-  const stream = path === '-' ? process.stdin : createReadStream(path)
-  try {
-    return await work(stream)
-  } catch (cause) {
-    throw cause instanceof PirError
-      ? new PirError(cause.code, `${nameOf(path)}: ${cause.message}`)
-      : ioError(`read ${nameOf(path)}`, cause)
-  } finally {
-    stream.destroy()
+function checkFlags(
+  kind: FormatName | 'folder',
+  { jsonPath, columns, values, namesColumn, soughtParts }: InputReading,
+): void {
+  const [isTable, isJson] = [kind === 'csv' || kind === 'tsv', kind === 'json' || kind === 'jsonl']
+  const misplaced = Object.entries({
+    '--json-path': jsonPath !== undefined && !isJson,
+    '--columns': columns && !isTable,
+    '--values': values && !isTable && !isJson,
+    '--key': namesColumn && !soughtParts && !isTable && !isJson,
+  }).find(([, isMisplaced]) => isMisplaced)?.[0]
+  if (!misplaced) return
+  const advice =
+    misplaced === '--key' && kind === 'lines'
+      ? '--keys-only makes each line a key'
+      : '--format names another format'
+  throw new PirError(
+    'INVALID_INPUT',
+    kind === 'folder'
+      ? `a folder takes no ${misplaced}`
+      : `it is read as ${kind}, which has no use for ${misplaced}; ${advice}`,
+  )
+}
+
+async function readBinary(
+  chunks: AsyncIterable<Buffer>,
+  recordBytes: number,
+  reading: Reading,
+): Promise<RecordFormat> {
+  const value = Buffer.alloc(recordBytes)
+  let [filled, line] = [0, 0]
+  for await (const chunk of chunks) {
+    for (let offset = 0; offset < chunk.length;) {
+      const copied = chunk.copy(value, filled, offset)
+      offset += copied
+      filled = (filled + copied) % recordBytes
+      if (filled === 0) reading.onEntry({ line: ++line, value })
+    }
+  }
+  if (filled === 0) return { kind: 'binary' }
+  throw new PirError(
+    'INVALID_INPUT',
+    `it is not a whole number of ${recordBytes}-byte records: ${filled} bytes are left over`,
+  )
+}
+
+async function* counted(
+  chunks: AsyncIterable<Buffer>,
+  total: number,
+  onProgress?: OnProgress,
+): AsyncGenerator<Buffer> {
+  let done = 0
+  for await (const chunk of chunks) {
+    yield chunk
+    onProgress?.({ step: 'reading', done: (done += chunk.length), total })
   }
 }
 
-export function readEntries(
-  chunks: AsyncIterable<Buffer>,
-  reading: Reading & { format: FormatName },
-): Promise<RecordFormat> {
-  return READERS[reading.format](decodeText(chunks, reading), reading)
+export async function readInput(path: string, given: InputReading): Promise<RecordFormat> {
+  const stats = path === '-' ? undefined : await stat(path).catch(() => undefined)
+  const kind = stats?.isDirectory() ? 'folder' : formatOf(path, given)
+  const onNotice = (message: string): void => given.onNotice(`${nameOf(path)}: ${message}`)
+  let isWholeLine = kind === 'lines'
+  const watcher = new KeyWatcher({ ...given, onNotice }, () => isWholeLine)
+  const onEntry = (entry: Entry): void => {
+    if (entry.key !== undefined) {
+      if (given.stripMarks) entry.key = stripMarks(entry.key)
+      if (kind !== 'folder') watcher.see(entry.key, entry.line)
+    }
+    given.onEntry(entry)
+  }
+  const reading = { ...given, onNotice, onEntry, onColumns: (count: number) => (isWholeLine = count === 1) }
+
+  if (kind === 'folder') {
+    try {
+      if (given.recordSize ?? given.format)
+        throw new PirError('INVALID_INPUT', 'a folder takes no --format or --record-size')
+      checkFlags(kind, given)
+      return await readFolder(path, reading)
+    } catch (cause) {
+      throw inputError(path, cause)
+    }
+  }
+  return withInput(path, async (stream) => {
+    const { recordSize } = given
+    const size = stats?.isFile() ? stats.size : 0
+    if (recordSize && size / recordSize > MAX_RECORD_COUNT)
+      throw new PirError('LIMIT_EXCEEDED', `it has more than ${MAX_RECORD_COUNT} records, which is the limit`)
+    if (!recordSize) checkFlags(kind, given)
+    const chunks = await unpack(
+      counted(stream, size, given.onProgress),
+      path,
+      recordSize !== undefined,
+      onNotice,
+    )
+    if (recordSize) return readBinary(chunks, recordSize, reading)
+    const format = await READERS[kind](decodeText(chunks, reading), { ...reading, format: kind })
+    watcher.end()
+    return format
+  })
 }

@@ -1,141 +1,87 @@
-// Collects a file's entries into what a database is built from.
+// Reads a file's entries as the records of a database.
 import type { RecordFormat } from '../../protocol/record-format.js'
-import { keyRuleOf } from '../../server/build.js'
-import type { Source } from '../../server/records.js'
+import type { CollectorSettings } from '../../server/build/collector.js'
+import type { Duplicates } from '../../server/build/sieve.js'
 import { PirError, show } from '../../src/errors.js'
-import { MAX_RECORD_BYTES } from '../../src/limits.js'
-import { KeyIndex } from '../../src/packing/keys.js'
+import type { Key } from '../../src/packing/keys.js'
 import type { OnProgress } from '../../src/progress.js'
-import { type Entry, lineError, type ReadingFlags } from './entry.js'
-import { formatOf, nameOf, readEntries, withInput } from './read.js'
-import { RecordStore } from './record-store.js'
-
-/** The store indexes its records with one typed array. */
-const MAX_INPUT_RECORDS = 2 ** 30
-const EMPTY = new Uint8Array()
+import { type Entry, lineError, quoted, type ReadingFlags } from './entry.js'
+import { inputError, nameOf } from './open.js'
+import { readInput } from './read.js'
+import { commentIn } from './shapes.js'
 
 export interface SourceFlags extends ReadingFlags {
   recordSize?: number
-  key?: string
+  key?: string[]
+  values?: string[]
   keysOnly?: boolean
   ignoreCase?: boolean
-  duplicates?: 'first' | 'last'
+  duplicates?: Duplicates
   skipEmptyKeys?: boolean
+  oblivious?: boolean
 }
 
 export interface Listeners {
+  onRecord: (line: number, key: Key | undefined, value: Uint8Array) => void
   onNotice: (message: string) => void
   onProgress?: OnProgress
 }
 
-class Collector {
-  readonly values = new RecordStore()
-  keys?: KeyIndex
-  emptyKeys = 0
-  repeatedKeys = 0
-  private readonly keyLines: number[] = []
+const EMPTY = new Uint8Array()
 
-  constructor(
-    private readonly flags: SourceFlags,
-    private readonly onProgress?: OnProgress,
-  ) {}
-
-  append(value: Uint8Array): void {
-    const done = this.values.length
-    if (done === MAX_INPUT_RECORDS)
-      throw new PirError('LIMIT_EXCEEDED', `there are more than ${MAX_INPUT_RECORDS} records`)
-    if (done % 4096 === 0) this.onProgress?.({ step: 'reading', done, total: 0 })
-    this.values.set(done, value)
-  }
-
-  add({ line, key, value = EMPTY }: Entry): void {
-    if (value.length > MAX_RECORD_BYTES) {
-      throw lineError(
-        line,
-        `the record has ${value.length} bytes, and the limit is ${MAX_RECORD_BYTES}`,
-        'LIMIT_EXCEEDED',
-      )
-    }
-    if (key === undefined) this.append(value)
-    else if (key.trim() !== '') this.addKeyed(line, key, value)
-    else if (this.flags.skipEmptyKeys) this.emptyKeys++
-    else throw lineError(line, 'the key is empty; --skip-empty-keys leaves such records out')
-  }
-
-  private addKeyed(line: number, key: string, value: Uint8Array): void {
-    let earlier: number | undefined
-    try {
-      earlier = (this.keys ??= new KeyIndex(keyRuleOf(this.flags))).add(key)
-    } catch (error) {
-      throw error instanceof PirError ? lineError(line, error.message, error.code) : error
-    }
-    if (earlier === undefined) {
-      this.keyLines.push(line)
-      this.append(value)
-    } else if (this.flags.duplicates) {
-      this.repeatedKeys++
-      if (this.flags.duplicates === 'last') this.values.set(earlier, value)
-    } else {
-      throw lineError(
-        line,
-        `the key ${show(key)} is also on line ${this.keyLines[earlier]}; keep one with --duplicates first or --duplicates last`,
-      )
-    }
-  }
+export const LINE_WORDING: Pick<CollectorSettings, 'where' | 'describeRepeat'> = {
+  where: (line) => `line ${line}`,
+  describeRepeat({ key, place, earlierKey, earlierPlace }) {
+    const comment = commentIn(key)
+    const skip = comment && `if it is a comment, skip such lines with --comment ${quoted(comment.prefix)}`
+    const keep = 'keep one with --duplicates first or --duplicates last, or both with --duplicates all'
+    const advice = comment?.sure ? skip : skip ? `${skip}; if not, ${keep}` : keep
+    const spelling = earlierKey === key ? '' : `, as ${show(earlierKey)}`
+    return `line ${place}: the key ${show(key)} is also on line ${earlierPlace}${spelling}; ${advice}`
+  },
 }
 
-async function readBinary(
-  chunks: AsyncIterable<Buffer>,
-  recordBytes: number,
-  collector: Collector,
-): Promise<RecordFormat> {
-  const record = Buffer.alloc(recordBytes)
-  let filled = 0
-  for await (const chunk of chunks) {
-    for (let offset = 0; offset < chunk.length;) {
-      const copied = chunk.copy(record, filled, offset)
-      offset += copied
-      filled = (filled + copied) % recordBytes
-      if (filled === 0) collector.append(record)
-    }
-  }
-  if (filled > 0)
-    throw new PirError(
-      'INVALID_INPUT',
-      `it is not a whole number of ${recordBytes}-byte records: ${filled} bytes are left over`,
-    )
-  return { kind: 'binary' }
+/** What a format implies. A hosts file's names have no case, and often come once for each kind of address. */
+export function withDefaults<T extends SourceFlags>(flags: T): T {
+  const implied =
+    flags.format === 'hosts' ? { ...flags, ignoreCase: true, duplicates: flags.duplicates ?? 'first' } : flags
+  return flags.keysOnly && flags.duplicates === 'all' ? { ...implied, duplicates: 'first' } : implied
 }
 
-export function readSource(
+function isEmpty(key: Key): boolean {
+  return typeof key === 'string' ? key.trim() === '' : key.every(isEmpty)
+}
+
+export async function readSource(
   path: string,
   flags: SourceFlags,
   listeners: Listeners,
-): Promise<{ source: Source; format: RecordFormat }> {
-  const onNotice = (message: string): void => listeners.onNotice(`${nameOf(path)}: ${message}`)
-  const collector = new Collector(flags, listeners.onProgress)
-  const formatName = formatOf(path, flags, flags.key !== undefined)
-  return withInput(path, async (chunks) => {
-    if (formatName === 'lines' && flags.key !== undefined) {
-      throw new PirError(
-        'INVALID_INPUT',
-        'lines have no columns for --key; --keys-only makes each line a key',
-      )
-    }
-    const format = await (flags.recordSize
-      ? readBinary(chunks, flags.recordSize, collector)
-      : readEntries(chunks, {
-          ...flags,
-          format: formatName,
-          keyField: flags.key,
-          onNotice,
-          onEntry: (entry) => collector.add(entry),
-        }))
-    const { values, keys, emptyKeys, repeatedKeys } = collector
-    if (values.length === 0) throw new PirError('INVALID_INPUT', 'it has no records')
-    if (emptyKeys > 0) onNotice(`records left out for an empty key: ${emptyKeys}`)
-    if (repeatedKeys > 0) onNotice(`records left out for a repeated key: ${repeatedKeys}`)
-    if (!keys && flags.ignoreCase) onNotice('--ignore-case has no effect without keys')
-    return { source: { values, keys }, format }
+): Promise<RecordFormat> {
+  const { onRecord, onNotice } = listeners
+  let [count, emptyKeys, keyed] = [0, 0, false]
+  function onEntry({ line, key, value = EMPTY }: Entry): void {
+    keyed = key !== undefined
+    if (key === undefined || !isEmpty(key)) {
+      count++
+      onRecord(line, key, value)
+    } else if (flags.skipEmptyKeys) emptyKeys++
+    else throw lineError(line, 'the key is empty; --skip-empty-keys leaves such records out')
+  }
+  const format = await readInput(path, {
+    ...flags,
+    ...listeners,
+    keyFields: flags.key,
+    namesColumn: flags.key !== undefined,
+    onEntry,
   })
+  if (count === 0) {
+    const advice =
+      format.kind === 'table' && format.columns.length > 0 && emptyKeys === 0
+        ? '; if its first line is one, use --no-header'
+        : ''
+    throw inputError(path, new PirError('INVALID_INPUT', `it has no records${advice}`))
+  }
+  if (emptyKeys > 0) onNotice(`${nameOf(path)}: records left out for an empty key: ${emptyKeys}`)
+  if (!keyed && flags.ignoreCase) onNotice(`${nameOf(path)}: --ignore-case has no effect without keys`)
+  return format
 }

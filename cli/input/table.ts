@@ -1,73 +1,65 @@
 // CSV and TSV, as a stream.
-import { pipeline } from 'node:stream/promises'
-import { CsvError, parse } from 'csv-parse'
-import { parse as parseAll } from 'csv-parse/sync'
-import { encodeRow, type RecordFormat } from '../../protocol/record-format.js'
-import { show } from '../../src/errors.js'
-import { MAX_COLUMN_COUNT, MAX_RECORD_BYTES } from '../../src/limits.js'
-import { CSV_OPTIONS, detectDialect, isBlank, lineCount } from './dialect.js'
-import { findName, lineError, type Reader, type Reading } from './entry.js'
-import { limitLines } from './lines.js'
+import { RowParser } from './csv.js'
+import { detectDialect, isBlank, sampleRows } from './dialect.js'
+import { keyNames, lineError, quoted, type Reader, type Reading } from './entry.js'
+import { type Header, readHeader } from './header.js'
+import { forEachLine, limitLines } from './lines.js'
+import { encodeRowBriefly } from './row-encoder.js'
+import { commentIn } from './shapes.js'
 
 const SAMPLE_LENGTH = 2 ** 17
 
-class Header {
-  readonly columns: string[]
-  readonly keyColumn?: number
+/** Brings rows to the header's width, and tells of those that needed it. */
+class Fitter {
+  private rowCount = 0
+  private readonly short = { count: 0, line: 0 }
+  private readonly long = { count: 0, line: 0 }
 
   constructor(
-    private readonly cells: string[],
-    private readonly line: number,
-    { keyField, keysOnly }: Reading,
-  ) {
-    // Spreadsheets save unused columns on the right as cells without a name.
-    const columns = cells
-      .slice(0, cells.findLastIndex((cell) => !isBlank(cell)) + 1)
-      .map((cell) => cell.trim())
-    if (columns.length > MAX_COLUMN_COUNT)
-      throw lineError(line, `there are more than ${MAX_COLUMN_COUNT} columns`, 'LIMIT_EXCEEDED')
-    const seen = new Set<string>()
-    const repeated = columns.find((name) => seen.size === seen.add(name).size)
-    if (repeated !== undefined && !keysOnly) throw lineError(line, `two columns are named ${show(repeated)}`)
-    this.columns = columns
+    private readonly header: Header,
+    private readonly reading: Reading,
+  ) {}
 
-    const list = `the columns are ${columns.slice(0, 50).map(show).join(', ')}`
-    if (keyField === undefined) {
-      if (keysOnly)
-        throw lineError(
-          line,
-          `name the column that holds the keys, or use --format lines if there is no header; ${list}`,
-        )
-      return
+  fit(cells: string[], line: number): string[] {
+    const { columns, cellCount } = this.header
+    const width = columns.length
+    this.rowCount++
+    if (cells.length === width) return cells
+    const fault = `it has ${cells.length} cells, but the table has ${width} columns`
+    const comment = commentIn(cells[0])
+    if (comment && (comment.sure || cells.length === 1))
+      throw lineError(line, `${fault}. To skip comments, use --comment ${quoted(comment.prefix)}`)
+    if (!cells.slice(width).every(isBlank)) {
+      const advice =
+        cellCount === undefined
+          ? 'name them all with --columns'
+          : 'if the header was misread, use --delimiter or --header-line, and with --header-line, --columns names more'
+      throw lineError(line, `${fault}. A cell that holds the delimiter needs quotes; ${advice}`)
     }
-    const found = findName(columns, keyField)
-    if (found.length !== 1) {
-      const hint = keysOnly && columns.length === 1 ? '. If there is no header, use --format lines' : ''
-      throw lineError(
-        line,
-        `there is ${found.length > 1 ? 'more than one' : 'no'} column ${show(keyField)}; ${list}${hint}`,
-      )
-    }
-    this.keyColumn = found[0]
+    const tally = cells.length < width ? this.short : cells.length > (cellCount ?? 0) ? this.long : undefined
+    if (tally && tally.count++ === 0) tally.line = line
+    return columns.map((_, i) => cells.at(i) ?? '')
   }
 
-  /** The cells of a row that lie under named columns. */
-  fit(cells: string[], line: number): string[] {
-    const width = this.columns.length
-    if (cells.length === width) return cells
-    if (cells.length > width && cells.length <= this.cells.length && cells.slice(width).every(isBlank))
-      return cells.slice(0, width)
-    throw lineError(
-      line,
-      `it has ${cells.length} cells, but the header on line ${this.line} names ${width} columns. If the header was misread, use --delimiter or --header-line`,
-    )
+  end(): void {
+    const { short, long, reading } = this
+    if (short.count > 0)
+      reading.onNotice(
+        `rows with too few cells, filled with empty ones: ${short.count}, the first on line ${short.line}`,
+      )
+    if (long.count > 0 && long.count < this.rowCount)
+      reading.onNotice(
+        `rows with empty cells past the last column: ${long.count}, the first on line ${long.line}`,
+      )
   }
 }
 
-/** A quote left open swallows the lines up to the next one, which relaxed parsing would accept as a cell. */
-function checkQuotes(cells: readonly string[], raw: string, delimiter: string): void {
-  if (cells.some((cell) => cell.startsWith('"') && cell.includes('\n')))
-    parseAll(raw, { ...CSV_OPTIONS, delimiter, relax_quotes: false })
+/** Whether a row's lines would each be a whole row, if quotes were text. */
+function swallowsRows(lines: readonly string[], delimiter: string, width: number): boolean {
+  const isProse = delimiter !== '\t' && lines.some((text) => text.includes(`${delimiter} `))
+  return (
+    width > 1 && !isProse && lines.every((text) => isBlank(text) || text.split(delimiter).length === width)
+  )
 }
 
 async function withSample(
@@ -93,39 +85,43 @@ async function withSample(
 
 export const readTable: Reader = async (text, reading) => {
   const { sample, all } = await withSample(text)
-  const { delimiter, headerLine } = detectDialect(sample, reading)
-  let header: Header | undefined
-  let line = 1
-  const take = (cells: string[]): void => {
-    if (header) {
-      const row = header.fit(cells, line)
-      const key = header.keyColumn === undefined ? undefined : row[header.keyColumn]
-      reading.onEntry({ line, key, value: reading.keysOnly ? undefined : encodeRow(row) })
-    } else header = new Header(cells, line, reading)
-  }
-  const parser = parse({ ...CSV_OPTIONS, delimiter, raw: true, max_record_size: MAX_RECORD_BYTES })
-  parser.on('data', ({ record: cells, raw }: { record: string[]; raw: string }) => {
-    try {
-      checkQuotes(cells, raw, delimiter)
-      if (line >= headerLine && !cells.every(isBlank)) take(cells)
-      line += lineCount(cells)
-    } catch (error) {
-      parser.removeAllListeners('data').destroy(error as Error)
+  const dialect = detectDialect(sample, reading)
+  const { delimiter } = dialect
+  const parser = new RowParser({ ...reading, delimiter })
+  let table: { header: Header; fitter: Fitter } | undefined
+  let trustsQuotes = reading.quote !== undefined
+
+  await forEachLine(all, (content, lastLine) => {
+    const cells = parser.push(content, lastLine)
+    const { line, lines } = parser
+    if (!cells || line < dialect.headerLine || cells.every(isBlank)) return
+    if (!table) {
+      const below = sampleRows(sample, delimiter, lastLine + 1, reading)
+      const header = readHeader(sample, [{ line, cells }, ...below], dialect, reading)
+      if (header.cellCount === undefined) reading.onColumns?.(header.columns.length)
+      table = { header, fitter: new Fitter(header, reading) }
     }
+    const { firstLine, columns, keyColumns, valueColumns } = table.header
+    if (line < firstLine) return
+    if (lines.length > 0 && !trustsQuotes && swallowsRows(lines, delimiter, columns.length)) {
+      const doubt = `a quoted cell runs to line ${lastLine}, over lines that look like rows. If quotes are ordinary text here, use --quote none; if not, --quote double`
+      // Tab-separated files seldom quote at all.
+      if (delimiter === '\t') throw lineError(line, doubt)
+      reading.onNotice(`line ${line}: ${doubt}`)
+      trustsQuotes = true
+    }
+    const row = table.fitter.fit(cells, line)
+    const key =
+      keyColumns.length > 1 ? keyColumns.map((column) => row[column]) : row[keyColumns[0] ?? row.length]
+    const value = reading.keysOnly
+      ? undefined
+      : encodeRowBriefly(valueColumns?.map((column) => row[column]) ?? row)
+    reading.onEntry({ line, key, value })
   })
-  await pipeline(all, parser).catch((error: unknown) => {
-    if (!(error instanceof CsvError)) throw error
-    throw error.code === 'CSV_MAX_RECORD_SIZE'
-      ? lineError(
-          line,
-          `the row is longer than the limit of ${MAX_RECORD_BYTES} bytes, or a quote is never closed`,
-          'LIMIT_EXCEEDED',
-        )
-      : lineError(line, 'a quote is opened and never closed')
-  })
-  const columns = header?.columns ?? []
-  const keyed = header?.keyColumn === undefined ? {} : { keyField: columns[header.keyColumn] }
-  return (
-    reading.keysOnly ? { kind: 'keys', ...keyed } : { kind: 'table', columns, ...keyed }
-  ) satisfies RecordFormat
+  parser.end()
+  table?.fitter.end()
+  const { columns = [], keyColumns = [], valueColumns } = table?.header ?? {}
+  const keyed = keyNames(keyColumns.map((column) => columns[column]))
+  if (reading.keysOnly) return { kind: 'keys', ...keyed }
+  return { kind: 'table', columns: valueColumns?.map((column) => columns[column]) ?? columns, ...keyed }
 }

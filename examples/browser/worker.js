@@ -18,6 +18,8 @@ function recordingFetch(traffic) {
     }
     traffic.push(exchange)
     const response = await fetch(url, init)
+    // A redirect has nothing to count, and cannot be copied.
+    if (response.type === 'opaqueredirect') return response
     // Counted as it streams, so that the client can still cut off a response that is too long.
     const counter = new TransformStream({
       transform(chunk, controller) {

@@ -1,94 +1,73 @@
 // One version of one shard, prepared once in shared memory, and the threads that answer from it.
-import { MessageChannel } from 'node:worker_threads'
-import type { Piscina } from 'piscina'
 import type { Manifest } from '../../protocol/manifest.js'
-import { decodeQuery, encodeAnswer } from '../../protocol/messages.js'
+import { openQuery } from '../../protocol/messages.js'
+import { pinOf, type Revision } from '../../protocol/revisions.js'
 import { PirError } from '../../src/errors.js'
-import type { OnProgress } from '../../src/progress.js'
-import { createPool } from '../pool.js'
+import type { SymbolChanges } from '../../src/schemes/scheme.js'
+import { isCopyCode } from '../../src/symbols.js'
+import type { Pool } from '../pool.js'
+import type { Step } from '../updates/steps.js'
 import type { SlotQueue } from './queue.js'
-import type { AnswerContext, Outcome, PrepareTask, StoredItems } from './tasks.js'
+import { Timeline } from './timeline.js'
 
-function unwrap<T>(outcome: Outcome<T>): T {
-  if ('value' in outcome) return outcome.value
-  throw new PirError(outcome.code, outcome.message)
-}
-
-/** On a thread of its own, so that the version being replaced keeps all of its threads. */
-async function prepare(task: Omit<PrepareTask, 'progress'>, onProgress?: OnProgress): Promise<unknown> {
-  const pool = createPool(1)
-  const { port1, port2 } = new MessageChannel()
-  if (onProgress) port1.on('message', onProgress)
-  try {
-    return unwrap(
-      (await pool.run(
-        { ...task, progress: port2 },
-        { name: 'prepareShard', transferList: [port2] },
-      )) as Outcome<unknown>,
-    )
-  } finally {
-    port1.close()
-    await pool.destroy()
-  }
-}
+/** A scan that is expected to take longer is cut short if its client leaves, at the price of a new thread. */
+const LONG_SCAN_MS = 2000
+/** A patch of fewer symbols is not worth sharing among threads. */
+const SHARED_PATCH_SYMBOLS = 16
+/** Each of up to this many steps stays a revision that can be asked for. Any before them are taken at once. */
+const SEPARATE_STEPS = 32
 
 export class Engine {
-  private readonly answering = new Set<Promise<unknown>>()
+  readonly timeline?: Timeline
 
-  private constructor(
+  constructor(
     readonly manifest: Manifest,
     readonly shard: number,
-    private readonly queue: SlotQueue,
-    private pool: Piscina | undefined,
-  ) {}
-
-  static async start(
-    manifest: Manifest,
-    shard: number,
-    items: StoredItems,
-    queue: SlotQueue,
-    onProgress?: OnProgress,
-  ): Promise<Engine> {
-    const { slotCount } = queue
-    const prepared = await prepare({ manifest: manifest.bytes, shard, items, slotCount }, onProgress)
-    const context: AnswerContext = {
-      scheme: manifest.database.scheme,
-      setup: manifest.shards[shard].setup,
-      prepared,
-    }
-    return new Engine(manifest, shard, queue, createPool(slotCount, context))
+    readonly queue: SlotQueue,
+    readonly pool: Pool,
+    updates?: { revision: Revision; onBroken: (cause: unknown) => void },
+  ) {
+    if (updates)
+      this.timeline = new Timeline(updates.revision, (changes) => this.patch(changes), updates.onBroken)
   }
 
-  /** `isWanted` is asked when the query's turn comes, since its sender may have left by then. */
-  answer(message: Uint8Array, isWanted: () => boolean): Promise<Uint8Array> {
-    const work = this.run(message, isWanted).finally(() => this.answering.delete(work))
-    this.answering.add(work)
-    return work
-  }
-
-  /** Finishes the answers that it has begun, and lets go of its threads and memory. */
-  async stop(): Promise<void> {
-    await Promise.allSettled(this.answering)
-    await this.pool?.destroy()
-    this.pool = undefined
-  }
-
-  private async run(message: Uint8Array, isWanted: () => boolean): Promise<Uint8Array> {
-    const { id, payload } = await decodeQuery(this.manifest, message)
+  /** The message's buffer moves to another thread. */
+  async answer(message: Uint8Array<ArrayBuffer>, signal: AbortSignal): Promise<Uint8Array> {
+    const { id, form, payload } = openQuery(this.manifest, message)
     if (id.shard !== this.shard)
       throw new PirError(
         'INVALID_REQUEST',
         `the query is for shard ${id.shard}, and this is shard ${this.shard}`,
       )
-    const outcome = await this.queue.run(async (slot) => {
-      if (!this.pool || !isWanted()) throw new PirError('UNAVAILABLE', 'the query was dropped')
-      const query = new Uint8Array(payload)
-      return this.pool
-        .run({ query, slot }, { name: 'answerQuery', transferList: [query.buffer] })
-        .catch((cause: unknown) => {
-          throw new PirError('UNAVAILABLE', 'a worker thread died, and is being replaced', { cause })
-        }) as Promise<Outcome<Uint8Array>>
-    })
-    return encodeAnswer(this.manifest, id, unwrap(outcome))
+    const options = {
+      transfer: [message.buffer],
+      signal: form.cost.serverMs > LONG_SCAN_MS ? signal : undefined,
+    }
+    return this.queue.run((slot) => {
+      const scan = (revision?: Revision): Promise<Uint8Array> =>
+        this.pool.run('answer', { message, slot, revision }, options)
+      return this.timeline ? this.timeline.at(pinOf(payload), scan) : scan()
+    }, signal)
+  }
+
+  /** Takes up the steps that follow its latest revision. */
+  async advance(steps: readonly Step[]): Promise<void> {
+    const separate = isCopyCode(this.manifest.code) ? SEPARATE_STEPS : 2
+    const runs = [steps.slice(0, -separate), ...steps.slice(-separate).map((step) => [step])]
+    for (const run of runs.filter(({ length }) => length > 0)) {
+      const changes = await this.pool.run(
+        'findChanges',
+        run.map(({ body }) => new Uint8Array(body)),
+      )
+      this.timeline?.add(run[run.length - 1].revision, changes)
+    }
+    await this.timeline?.at(undefined, async () => undefined)
+  }
+
+  private async patch(changes: SymbolChanges): Promise<void> {
+    const slotCount = changes.buckets.length < SHARED_PATCH_SYMBOLS ? 1 : this.pool.size
+    await Promise.all(
+      Array.from({ length: slotCount }, (_, slot) => this.pool.run('patch', { changes, slot, slotCount })),
+    )
   }
 }

@@ -1,132 +1,138 @@
 // From a database, in memory or in a file, to what a server holds of one version.
 import type { Description } from '../../protocol/description.js'
-import { createManifest, type Manifest } from '../../protocol/manifest.js'
+import type { Revision } from '../../protocol/revisions.js'
 import { PirError } from '../../src/errors.js'
-import { MAX_SHARD_COUNT } from '../../src/limits.js'
-import { leastPassing } from '../../src/math/search.js'
+import type { ItemTable } from '../../src/item-table.js'
 import type { OnProgress } from '../../src/progress.js'
-import { type OpenOptions, withDatabaseFile } from '../database-file.js'
-import { checkDatabase, type Database } from '../database.js'
-import { formatMemory } from '../memory.js'
+import type { OpenOptions } from '../database-file.js'
+import type { Database } from '../database.js'
+import { DatabaseFile, type ScanItems } from '../file/read.js'
 import { type Authorize, createKeyService, type Evaluate, type KeySource } from '../oblivious/key-service.js'
+import { Pool } from '../pool.js'
+import type { ShardData } from './answer-tasks.js'
 import { Engine } from './engine.js'
-import type { SlotQueue } from './queue.js'
-import type { StoredItems } from './tasks.js'
+import { prepareShard } from './prepare.js'
+import { SlotQueue } from './queue.js'
+import { type Limits, PROCESS_BYTES, sizeShard } from './sizing.js'
 
-/** Roughly what the runtime takes, and what each thread adds to it besides its scratch space. */
-const PROCESS_BYTES = 2 ** 27
-const THREAD_BYTES = 2 ** 25
-/** Scratch space and messages in flight, for each byte of a query and of an answer. */
-const SCRATCH_FACTOR = 16
+const QUEUE_PER_THREAD = 16
+/** Key requests are short, and come in bursts of their own. */
+const MIN_KEY_QUEUE = 256
 
 export interface Version {
   description: Description
   /** Absent in a key service that runs alone. */
   engine?: Engine
   evaluate?: Evaluate
+  pools: Pool[]
+  /** The requests that it is working on. */
+  busy: Set<Promise<unknown>>
+  /** What it leaves of the memory allowed. */
+  spareBytes: number
 }
 
-export interface LoadSettings extends OpenOptions {
-  shard: { index: number; count: number }
+export interface LoadSettings extends OpenOptions, Limits {
   only?: 'queries' | 'keys'
-  queue: SlotQueue
-  maxMemoryBytes: number
+  maxQueue?: number
   authorize?: Authorize
   onProgress?: OnProgress
+  onFault: (message: string, cause: unknown) => void
+  /** An update has failed part way through the prepared data. */
+  onBroken: (cause: unknown) => void
+  /** Fires when the server stops. */
+  signal: AbortSignal
 }
 
-function footprint({ shards }: Manifest, threads: number): number {
-  const { cost } = shards[shards.length - 1]
-  return (
-    PROCESS_BYTES +
-    cost.memoryBytes +
-    threads * (THREAD_BYTES + SCRATCH_FACTOR * (cost.queryBytes + cost.answerBytes))
+/** Its threads are apart from those that scan, so that keys never wait for a scan. */
+async function startKeyService(source: KeySource, settings: LoadSettings, version: Version): Promise<void> {
+  const { only, authorize, threads, maxQueue, onFault } = settings
+  if (only === 'queries' || !source.secret) return
+  version.evaluate = createKeyService(source, authorize, {
+    async check(elements) {
+      if (pool.waitingCount >= Math.max(MIN_KEY_QUEUE, maxQueue ?? 0))
+        throw new PirError('UNAVAILABLE', 'the key service is overloaded')
+      return pool.run('checkElements', elements)
+    },
+    evaluate: (elements) => pool.run('evaluateElements', elements),
+  })
+  const fitting = Math.max(1, Math.floor(version.spareBytes / 2 ** 26))
+  const pool = await Pool.start(
+    Math.min(fitting, only === 'keys' ? threads : Math.ceil(threads / 4)),
+    source.secret,
+    onFault,
   )
-}
-
-/** Refuses before anything is allocated. `heldBytes` is what the version being replaced still takes. */
-function planShard(
-  description: Description,
-  settings: LoadSettings,
-  heldBytes: number,
-): { manifest: Manifest; spareBytes: number } {
-  const { shard, queue, maxMemoryBytes } = settings
-  const manifest = createManifest(description, shard.count)
-  const needed = footprint(manifest, queue.slotCount)
-  if (heldBytes + needed <= maxMemoryBytes)
-    return { manifest, spareBytes: maxMemoryBytes - heldBytes - needed }
-
-  const fault = `the prepared database needs ${formatMemory(needed)} of memory, and there is ${formatMemory(maxMemoryBytes)}`
-  if (needed <= maxMemoryBytes) {
-    throw new PirError(
-      'LIMIT_EXCEEDED',
-      `${fault}, of which the version being served holds ${formatMemory(heldBytes)}; restart the server instead`,
-    )
-  }
-  const fits = (count: number): boolean => {
-    try {
-      return footprint(createManifest(description, count), queue.slotCount) <= maxMemoryBytes
-    } catch {
-      return false
-    }
-  }
-  const count = leastPassing(shard.count + 1, Math.min(MAX_SHARD_COUNT, manifest.code.bucketCount), fits)
-  throw new PirError(
-    'LIMIT_EXCEEDED',
-    `${fault}; ${count ? `it needs ${count} shards (--shard I/${count})` : 'no number of shards fits in that'}`,
-  )
+  version.pools.push(pool)
 }
 
 async function start(
-  source: KeySource,
-  itemsOf: (inMemory: boolean) => Promise<StoredItems>,
+  source: KeySource & { revision?: Revision },
+  items: ItemTable | ScanItems,
   settings: LoadSettings,
   heldBytes: number,
 ): Promise<Version> {
   const { description } = source
-  const { only, shard, queue, onProgress } = settings
-  const evaluate = only === 'queries' ? undefined : await createKeyService(source, settings.authorize)
-  if (only === 'keys') {
-    if (evaluate) return { description, evaluate }
+  const { only, shard, maxQueue, maxMemoryBytes, onFault } = settings
+  if (only === 'keys' && !source.secret)
     throw new PirError('INVALID_ARGUMENT', 'a key service needs an oblivious database and its secret')
-  }
-  const { manifest, spareBytes } = planShard(description, settings, heldBytes)
-  // Preparing is quicker from memory, but a shard's memory should not grow with the records of the others.
-  const items = await itemsOf(
-    shard.count === 1 && description.packing.itemCount * description.packing.itemBytes <= spareBytes,
-  )
-  return {
+  const sizing = only === 'keys' ? undefined : sizeShard(description, settings, heldBytes)
+  const version: Version = {
     description,
-    evaluate,
-    engine: await Engine.start(manifest, shard.index, items, queue, onProgress),
+    pools: [],
+    busy: new Set(),
+    spareBytes: sizing?.spareBytes ?? Math.max(0, maxMemoryBytes - PROCESS_BYTES),
+  }
+  try {
+    await startKeyService(source, settings, version)
+    if (!sizing) return version
+    const { manifest, threads } = sizing
+    const room = { slotCount: threads, spareBytes: sizing.spareBytes - heldBytes }
+    const prepared = await prepareShard(manifest, shard.index, items, { ...settings, ...room })
+    const answerer: ShardData = {
+      manifest: manifest.bytes,
+      shard: shard.index,
+      terms: { version: manifest.version, shards: manifest.shards },
+      scheme: description.scheme,
+      prepared,
+    }
+    const pool = await Pool.start(threads, answerer, onFault)
+    version.pools.push(pool)
+    version.engine = new Engine(
+      manifest,
+      shard.index,
+      new SlotQueue(threads, maxQueue ?? QUEUE_PER_THREAD * threads),
+      pool,
+      source.revision && { revision: source.revision, onBroken: settings.onBroken },
+    )
+    return version
+  } catch (error) {
+    await stopVersion(version)
+    throw error
   }
 }
 
+/** Cuts short any work, and lets go of its threads. */
+export async function stopVersion({ pools }: Version): Promise<void> {
+  await Promise.all(pools.map((pool) => pool.stop()))
+}
+
 export function loadVersion(
-  database: Database | string,
+  source: Database | DatabaseFile,
   settings: LoadSettings,
   current?: Version,
 ): Promise<Version> {
   const heldBytes = current?.engine?.manifest.shards[settings.shard.index].cost.memoryBytes ?? 0
-  if (typeof database !== 'string') {
-    checkDatabase(database)
-    const { description, path, items } = database
+  const { description, path } = source
+  if (source instanceof DatabaseFile)
     return start(
-      { description, path, secret: database.secret() },
-      async () => ({ pages: items.pages }),
+      { description, path, secret: source.secret, revision: source.journal?.revision },
+      source.scan,
       settings,
       heldBytes,
     )
-  }
-  return withDatabaseFile(
-    database,
-    { secret: settings.only === 'queries' ? false : settings.secret },
-    (file) =>
-      start(
-        file,
-        async (inMemory) => (inMemory ? { pages: (await file.readItems()).pages } : file.verifyItems()),
-        settings,
-        heldBytes,
-      ),
+  return start(
+    { description, path, secret: source.secret(), revision: source.revision },
+    source.items,
+    settings,
+    heldBytes,
   )
 }

@@ -1,13 +1,13 @@
-import { PirError } from '../../src/errors.js'
+import { abortError, PirError } from '../../src/errors.js'
 
 /** A bounded first-come queue for the slots of scratch space, of which each thread uses one at a time. */
 export class SlotQueue {
   private readonly free: number[]
-  private readonly waiters: ((slot: number) => void)[] = []
+  private readonly waiters = new Set<(slot: number) => void>()
 
   constructor(
     readonly slotCount: number,
-    private readonly maxWaiting: number,
+    readonly maxWaiting: number,
   ) {
     this.free = Array.from({ length: slotCount }, (_, slot) => slot)
   }
@@ -17,7 +17,7 @@ export class SlotQueue {
   }
 
   get waiting(): number {
-    return this.waiters.length
+    return this.waiters.size
   }
 
   checkRoom(): void {
@@ -25,14 +25,21 @@ export class SlotQueue {
       throw new PirError('UNAVAILABLE', 'the server is overloaded')
   }
 
-  async run<T>(work: (slot: number) => Promise<T>): Promise<T> {
+  /** Work that is aborted while it waits gives up its place at once. */
+  async run<T>(work: (slot: number) => Promise<T>, signal: AbortSignal): Promise<T> {
+    if (signal.aborted) throw abortError(signal)
     this.checkRoom()
-    const slot = this.free.pop() ?? (await new Promise<number>((resolve) => this.waiters.push(resolve)))
+    const slot =
+      this.free.pop() ??
+      (await new Promise<number>((resolve, reject) => {
+        this.waiters.add(resolve)
+        signal.addEventListener('abort', () => this.waiters.delete(resolve) && reject(abortError(signal)))
+      }))
     try {
       return await work(slot)
     } finally {
-      const next = this.waiters.shift()
-      if (next) next(slot)
+      const [next] = this.waiters
+      if (this.waiters.delete(next)) next(slot)
       else this.free.push(slot)
     }
   }

@@ -1,10 +1,11 @@
 // Prometheus metrics. Labels come from fixed sets, never from a request.
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client'
-import type { SlotQueue } from '../engine/queue.js'
+import type { State } from './routes.js'
 
 export interface Metrics {
   registry: Registry
   requests: Histogram<'route' | 'status'>
+  abandoned: Counter
   loads: Counter<'result'>
   database: Gauge<'id'>
 }
@@ -17,27 +18,44 @@ export async function renderMetrics({ registry }: Metrics): Promise<string> {
   return Registry.merge([registry, processRegistry]).metrics()
 }
 
-export function createMetrics(queue: SlotQueue): Metrics {
+export function createMetrics(state: State): Metrics {
   const registry = new Registry()
   const registers = [registry]
-  const gauge = (name: string, help: string, read: () => number): Gauge =>
+  const gauge = (name: string, help: string, read: () => number | undefined): Gauge =>
     new Gauge({
       name,
       help,
       registers,
       collect(): void {
-        this.set(read())
+        this.set(read() ?? 0)
       },
     })
-  gauge('batchpir_queries_running', 'Queries being answered.', () => queue.running)
-  gauge('batchpir_queries_waiting', 'Queries waiting for a thread.', () => queue.waiting)
-  gauge('batchpir_threads', 'Threads that answer queries.', () => queue.slotCount)
+  gauge('batchpir_queries_running', 'Queries being answered.', () => state.version?.engine?.queue.running)
+  gauge(
+    'batchpir_queries_waiting',
+    'Queries waiting for a thread.',
+    () => state.version?.engine?.queue.waiting,
+  )
+  gauge('batchpir_threads', 'Threads that answer queries.', () => state.version?.pools.at(-1)?.size)
+  gauge(
+    'batchpir_revision',
+    'Updates that the database has had.',
+    () => state.version?.engine?.timeline?.latest.number,
+  )
+  gauge('batchpir_transfers', 'Requests being received, answered or sent.', () => state.budget.count)
+  gauge('batchpir_transfer_bytes', 'The room that they hold.', () => state.budget.heldBytes)
+  gauge('batchpir_transfer_limit_bytes', 'The room that they may hold.', () => state.budget.capacity)
   return {
     registry,
     requests: new Histogram({
       name: 'batchpir_request_seconds',
       help: 'Time to answer a request.',
       labelNames: ['route', 'status'],
+      registers,
+    }),
+    abandoned: new Counter({
+      name: 'batchpir_queries_abandoned_total',
+      help: 'Queries whose client left.',
       registers,
     }),
     loads: new Counter({

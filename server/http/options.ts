@@ -1,4 +1,4 @@
-// Apart from the code that uses them, so that users' type checks need neither Fastify's types nor Node's.
+// Apart from the code that uses them, so that users' type checks do not need Node's types.
 
 export interface Address {
   /** Loopback by default. */
@@ -10,9 +10,10 @@ export interface Address {
 export interface HttpOptions {
   /** The origins whose pages may call the server, or `['*']` for all. None by default. */
   cors?: readonly string[]
-  /** A certificate chain and its key, in PEM. */
-  tls?: { cert: string | Uint8Array; key: string | Uint8Array }
-  /** How long a request may take to arrive. 60 s by default. */
+  /**
+   * How long a request may take to arrive, and how long an answer may lie unread. By default a request may take as long
+   * as it keeps arriving, with pauses of up to 60 s.
+   */
   receiveTimeoutMs?: number
   /** Receives the log, one line of JSON at a time. It holds no query, token or address. */
   log?: { write(line: string): void }

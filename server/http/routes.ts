@@ -1,26 +1,46 @@
 // The routes under /v1/.
-import type { FastifyInstance, FastifyRequest } from 'fastify'
-import { CONTENT_TYPE, EVALUATE_ROUTE, MANIFEST_ROUTE, queryRoute } from '../../protocol/http.js'
+import { randomUUID } from 'node:crypto'
+import {
+  CONTENT_TYPE,
+  EVALUATE_ROUTE,
+  INSTANCE_HEADER,
+  MANIFEST_ROUTE,
+  queryRoute,
+} from '../../protocol/http.js'
+import { largestForm } from '../../protocol/manifest.js'
 import { FRAMING_BYTES } from '../../protocol/messages.js'
 import { PirError } from '../../src/errors.js'
 import { ELEMENT_BYTES } from '../../src/oblivious.js'
 import type { Engine } from '../engine/engine.js'
 import type { Version } from '../engine/load.js'
-import type { SlotQueue } from '../engine/queue.js'
-import { checkLength, readBody } from './body.js'
+import type { ByteBudget } from './budget.js'
+import type { Exchange } from './exchange.js'
 import { type Metrics, renderMetrics } from './metrics.js'
+
+/** What a connection's own buffers may hold. */
+const CONNECTION_BYTES = 2 ** 16
 
 /** What the routes see of a running server. A reload may change it between any two awaits. */
 export interface State {
   version?: Version
   draining: boolean
+  budget: ByteBudget
 }
 
-function tokenOf(request: FastifyRequest): string | undefined {
-  return /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1]
+export interface Result {
+  type: string
+  body: Uint8Array
 }
 
-export function addRoutes(app: FastifyInstance, state: State, queue: SlotQueue, metrics: Metrics): void {
+/** By method and pattern. */
+export type Routes = Partial<Record<string, (exchange: Exchange, shard: string) => Promise<Result>>>
+
+export function json(value: object): Result {
+  return { type: 'application/json; charset=utf-8', body: Buffer.from(JSON.stringify(value)) }
+}
+
+export function createRoutes(state: State, metrics: Metrics): Routes {
+  const instance = randomUUID()
   const version = (): Version => {
     if (!state.version) throw new PirError('UNAVAILABLE', 'the server is still preparing its database')
     return state.version
@@ -33,54 +53,71 @@ export function addRoutes(app: FastifyInstance, state: State, queue: SlotQueue, 
   const admit = (): void => {
     if (state.draining) throw new PirError('UNAVAILABLE', 'the server is shutting down')
   }
-  app.addHook('onSend', async (_request, reply) => {
-    reply.header('cache-control', 'no-store')
-    if (state.draining) reply.header('connection', 'close')
-  })
+  /** The room is held until the answer has gone. */
+  const receive = (
+    exchange: Exchange,
+    maxBytes: number,
+    answerBytes: number,
+  ): Promise<Uint8Array<ArrayBuffer>> => {
+    state.budget.take(exchange, Math.max(exchange.bodyBytes(maxBytes), answerBytes) + CONNECTION_BYTES)
+    return exchange.receive(maxBytes)
+  }
+  /** A version is not stopped while it has work. */
+  const perform = async (work: Promise<Uint8Array>): Promise<Result> => {
+    const { busy } = version()
+    busy.add(work)
+    return { type: CONTENT_TYPE, body: await work.finally(() => busy.delete(work)) }
+  }
 
-  app.get('/v1/health', async () => ({ status: 'ok' }))
-  app.get('/v1/ready', async () => {
-    admit()
-    version()
-    return { status: 'ready' }
-  })
-  app.get('/v1/metrics', async (_request, reply) =>
-    reply.type(metrics.registry.contentType).send(await renderMetrics(metrics)),
-  )
-  app.get(MANIFEST_ROUTE, async (_request, reply) => {
-    admit()
-    return reply.type(CONTENT_TYPE).send(engine().manifest.bytes)
-  })
+  return {
+    'GET /v1/health': async () => json({ status: 'ok' }),
+    async 'GET /v1/ready'() {
+      admit()
+      if (version().engine?.timeline?.isBroken)
+        throw new PirError('UNAVAILABLE', 'the database is being prepared again')
+      if (version().pools.every(({ isHealthy }) => isHealthy)) return json({ status: 'ready' })
+      throw new PirError('UNAVAILABLE', 'a worker thread cannot start; the log has the cause')
+    },
+    'GET /v1/metrics': async () => ({
+      type: metrics.registry.contentType,
+      body: Buffer.from(await renderMetrics(metrics)),
+    }),
+    async [`GET ${MANIFEST_ROUTE}`]({ response }: Exchange) {
+      admit()
+      response.setHeader(INSTANCE_HEADER, instance)
+      return { type: CONTENT_TYPE, body: engine().manifest.bytes }
+    },
 
-  app.post<{ Params: { shard: string } }>(queryRoute(':shard'), async (request, reply) => {
-    admit()
-    const { manifest, shard } = engine()
-    if (request.params.shard !== String(shard)) {
-      // A client that knows of more shards than there now are holds an old manifest.
-      const code =
-        Number(request.params.shard) >= manifest.shards.length ? 'VERSION_MISMATCH' : 'INVALID_REQUEST'
-      throw new PirError(
-        code,
-        `this server holds shard ${shard} of ${manifest.shards.length} only; shards need a proxy in front to route between them`,
+    async [`POST ${queryRoute(':shard')}`](exchange: Exchange, asked: string) {
+      admit()
+      const { manifest, shard, queue } = engine()
+      if (asked !== String(shard)) {
+        // A client that knows of more shards than there now are holds an old manifest.
+        throw new PirError(
+          Number(asked) >= manifest.shards.length ? 'VERSION_MISMATCH' : 'INVALID_REQUEST',
+          `this server holds shard ${shard} of ${manifest.shards.length} only; shards need a proxy in front to route between them`,
+        )
+      }
+      const { queryBytes, answerBytes } = largestForm(manifest.shards[shard]).cost
+      exchange.bodyBytes(queryBytes + FRAMING_BYTES)
+      queue.checkRoom()
+      const body = await receive(exchange, queryBytes + FRAMING_BYTES, answerBytes)
+      return perform(engine().answer(body, exchange.signal))
+    },
+
+    async [`POST ${EVALUATE_ROUTE}`](exchange: Exchange) {
+      admit()
+      const maxBytes = version().description.batchSize * ELEMENT_BYTES + FRAMING_BYTES
+      const body = await receive(exchange, maxBytes, maxBytes)
+      const { evaluate } = version()
+      if (!evaluate)
+        throw new PirError(
+          'INVALID_REQUEST',
+          "this server is not a key service; give the client the key service's URL",
+        )
+      return perform(
+        evaluate(body, /^Bearer +(\S+)$/i.exec(exchange.request.headers.authorization ?? '')?.[1]),
       )
-    }
-    const maxBytes = manifest.shards[shard].cost.queryBytes + FRAMING_BYTES
-    checkLength(request.raw, maxBytes)
-    queue.checkRoom()
-    const body = await readBody(request.raw, maxBytes)
-    const answer = await engine().answer(body, () => !request.socket.destroyed)
-    return reply.type(CONTENT_TYPE).send(answer)
-  })
-
-  app.post(EVALUATE_ROUTE, async (request, reply) => {
-    admit()
-    const body = await readBody(request.raw, version().description.batchSize * ELEMENT_BYTES + FRAMING_BYTES)
-    const { evaluate } = version()
-    if (!evaluate)
-      throw new PirError(
-        'INVALID_REQUEST',
-        "this server is not a key service; give the client the key service's URL",
-      )
-    return reply.type(CONTENT_TYPE).send(await evaluate(body, tokenOf(request)))
-  })
+    },
+  }
 }

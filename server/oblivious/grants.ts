@@ -6,10 +6,10 @@
 // and an id is on disk before anything is evaluated for it.
 import { createHash, randomBytes } from 'node:crypto'
 import { constants } from 'node:fs'
-import { mkdir, open, readFile } from 'node:fs/promises'
+import { mkdir, open, readFile, stat } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { checkInteger, PirError } from '../../src/errors.js'
-import { ioError, isMissing, replaceFile, syncDirectory } from '../files.js'
+import { copyOwner, ioError, isMissing, replaceFile, syncDirectory } from '../files.js'
 
 /** Spending reads the whole file. */
 export const MAX_GRANT_BATCHES = 100_000
@@ -23,12 +23,16 @@ export async function writeGrant(databasePath: string, batches: number): Promise
   const token = `bpir_${randomBytes(32).toString('base64url')}`
   const path = grantPath(databasePath, token)
   try {
-    await mkdir(dirname(path), { recursive: true, mode: 0o700 })
+    if (await mkdir(dirname(path), { recursive: true, mode: 0o700 }))
+      await copyOwner(dirname(path), await stat(databasePath))
     await syncDirectory(dirname(databasePath))
   } catch (cause) {
     throw ioError(`create ${dirname(path)}`, cause)
   }
-  await replaceFile(path, [Buffer.from(`batchpir grant 1: ${batches} batches\n`)], 0o600)
+  await replaceFile(path, [Buffer.from(`batchpir grant 1: ${batches} batches\n`)], {
+    mode: 0o600,
+    ownedLike: dirname(path),
+  })
   return token
 }
 

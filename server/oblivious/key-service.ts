@@ -2,9 +2,10 @@
 import { bytesToHex } from '@noble/hashes/utils.js'
 import type { Description } from '../../protocol/description.js'
 import { decodeEvaluationRequest, encodeEvaluations } from '../../protocol/evaluations.js'
+import type { Bytes } from '../../src/bytes.js'
 import { PirError } from '../../src/errors.js'
 import { spendGrant } from './grants.js'
-import { loadOprf } from './oprf.js'
+import { checkElements, evaluateElements } from './oprf.js'
 
 export interface BatchClaim {
   /** The client's bearer token, if it sent one. */
@@ -16,7 +17,7 @@ export interface BatchClaim {
 /** Says whether a valid request may have its batch, and charges for it before it says true. */
 export type Authorize = (claim: BatchClaim) => boolean | Promise<boolean>
 
-export type Evaluate = (request: Uint8Array, token?: string) => Promise<Uint8Array>
+export type Evaluate = (request: Uint8Array, token?: string) => Promise<Bytes>
 
 /** A charge throws if it is refused. */
 function chargeFor(path: string | undefined, authorize?: Authorize): (claim: BatchClaim) => Promise<void> {
@@ -42,23 +43,34 @@ export interface KeySource {
 }
 
 /** @internal */
-export async function createKeyService(
+export interface Evaluator {
+  check: (elements: Uint8Array[]) => Promise<void>
+  evaluate: (elements: Uint8Array[]) => Promise<Uint8Array[]>
+}
+
+/**
+ * Without an `evaluator`, it works on the calling thread.
+ * @internal
+ */
+export function createKeyService(
   { description, secret, path }: KeySource,
   authorize?: Authorize,
-): Promise<Evaluate | undefined> {
+  evaluator?: Evaluator,
+): Evaluate | undefined {
   if (!secret) return undefined
   const charge = chargeFor(path, authorize)
-  const oprf = await loadOprf()
+  const { check, evaluate } = evaluator ?? {
+    check: checkElements,
+    evaluate: (elements) => evaluateElements(elements, secret),
+  }
   return async (request, token) => {
-    const { id, elements } = decodeEvaluationRequest(description, request)
-    const invalid = elements.findIndex((element) => !oprf.isElement(element))
-    if (invalid >= 0)
-      throw new PirError('INVALID_REQUEST', `element ${invalid} of the key request is not in the group`)
-    const paidFor = elements.map((element) => new Uint8Array(element))
-    await charge({ token, requestId: bytesToHex(id) })
-    return encodeEvaluations(
-      id,
-      paidFor.map((element) => oprf.blindEvaluate(secret, element)),
+    // The caller's bytes could change after they were checked and paid for.
+    const { id, elements } = decodeEvaluationRequest(
+      description,
+      request instanceof Uint8Array ? new Uint8Array(request) : request,
     )
+    await check(elements)
+    await charge({ token, requestId: bytesToHex(id) })
+    return encodeEvaluations(id, await evaluate(elements))
   }
 }

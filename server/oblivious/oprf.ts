@@ -4,6 +4,7 @@ import { createHash, randomBytes } from 'node:crypto'
 import { expand_message_xmd } from '@noble/curves/abstract/hash-to-curve.js'
 import type { CHash } from '@noble/hashes/utils.js'
 import { sha512 } from '@noble/hashes/sha2.js'
+import { PirError } from '../../src/errors.js'
 
 const HASH_TO_GROUP = Buffer.from('HashToGroup-OPRFV1-\x00-ristretto255-SHA512', 'latin1')
 const FINALIZE = Buffer.from('Finalize')
@@ -51,4 +52,19 @@ export async function loadOprf(): Promise<Oprf> {
 /** Public: it lets a server tell that a secret belongs to a database. */
 export function fingerprintOf(secret: Uint8Array): Uint8Array {
   return new Uint8Array(createHash('sha256').update('batchpir secret').update(secret).digest())
+}
+
+export async function checkElements(elements: readonly Uint8Array[]): Promise<void> {
+  const oprf = await loadOprf()
+  const invalid = elements.findIndex((element) => !oprf.isElement(element))
+  if (invalid >= 0)
+    throw new PirError('INVALID_REQUEST', `element ${invalid} of the key request is not in the group`)
+}
+
+export async function evaluateElements(
+  elements: readonly Uint8Array[],
+  secret: Uint8Array,
+): Promise<Uint8Array[]> {
+  const oprf = await loadOprf()
+  return elements.map((element) => oprf.blindEvaluate(secret, element))
 }

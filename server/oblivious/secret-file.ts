@@ -7,7 +7,7 @@ import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
 import * as v from 'valibot'
 import { equalBytes } from '../../src/bytes.js'
 import { PirError } from '../../src/errors.js'
-import { ioError, isMissing, replaceFile } from '../files.js'
+import { followLinks, ioError, isMissing, replaceFile } from '../files.js'
 import { fingerprintOf } from './oprf.js'
 
 const fileSchema = v.pipe(
@@ -32,34 +32,43 @@ async function readSecrets(path: string): Promise<Uint8Array[] | undefined> {
   return result.output.secrets.map((hex) => hexToBytes(hex))
 }
 
-function writeSecrets(path: string, secrets: readonly Uint8Array[]): Promise<void> {
-  return replaceFile(
-    path,
-    [Buffer.from(`${JSON.stringify({ format: 1, secrets: secrets.map((secret) => bytesToHex(secret)) })}\n`)],
-    0o600,
-  )
+function writeSecrets(path: string, secrets: readonly Uint8Array[], ownedLike: string): Promise<void> {
+  const text = `${JSON.stringify({ format: 1, secrets: secrets.map((secret) => bytesToHex(secret)) })}\n`
+  return replaceFile(path, [Buffer.from(text)], { mode: 0o600, ownedLike })
 }
 
-/** The secret with a fingerprint, or undefined if the file is absent and not `required`. */
+/** A database that is reached through a link may have its secret beside the link, or beside the file. */
+async function placesOf(databasePath: string): Promise<string[]> {
+  return [...new Set([databasePath, await followLinks(databasePath)].map(secretPathOf))]
+}
+
+/** The secret with a fingerprint, or undefined if no file was named and there is none in the usual place. */
 export async function findSecret(
-  path: string,
+  databasePath: string,
   fingerprint: Uint8Array,
-  required: boolean,
+  named?: string,
 ): Promise<Uint8Array | undefined> {
-  const secrets = await readSecrets(path)
-  if (!secrets && required) throw new PirError('IO', `cannot read ${path}: no such file or directory`)
-  const secret = secrets?.find((candidate) => equalBytes(fingerprintOf(candidate), fingerprint))
-  if (secrets && !secret)
-    throw new PirError('VERSION_MISMATCH', `${path} holds the secret of another build of the database`)
-  return secret
+  let other: string | undefined
+  for (const path of named === undefined ? await placesOf(databasePath) : [named]) {
+    const secrets = await readSecrets(path)
+    const secret = secrets?.find((candidate) => equalBytes(fingerprintOf(candidate), fingerprint))
+    if (secret) return secret
+    if (secrets) other ??= path
+  }
+  if (other)
+    throw new PirError('VERSION_MISMATCH', `${other} holds the secret of another build of the database`)
+  if (named !== undefined) throw new PirError('IO', `cannot read ${named}: no such file or directory`)
+  return undefined
 }
 
 export async function replaceWithSecret(
-  path: string,
+  databasePath: string,
   secret: Uint8Array,
   replaceDatabase: () => Promise<void>,
 ): Promise<void> {
-  await writeSecrets(path, [secret, ...((await readSecrets(path)) ?? [])])
+  const places = await placesOf(databasePath)
+  for (const path of places)
+    await writeSecrets(path, [secret, ...((await readSecrets(path)) ?? [])], databasePath)
   await replaceDatabase()
-  await writeSecrets(path, [secret])
+  for (const path of places) await writeSecrets(path, [secret], databasePath)
 }

@@ -1,7 +1,8 @@
-// Checks that every construction makes.
-import { checkInteger, PirError, show } from '../errors.js'
-import { MAX_BUCKET_COUNT } from '../limits.js'
-import type { Code, GuaranteeKind } from './code.js'
+// What constructions and their callers check, and ask, of a code.
+import { checkChoice, checkInteger, PirError, show } from '../errors.js'
+import { MAX_BUCKET_COUNT, MAX_RECORD_COUNT } from '../limits.js'
+import { MAX_FIELD_BITS } from '../math/field.js'
+import type { AsynchronousCode, Code, CodeTarget, FunctionalCode, GuaranteeKind } from './code.js'
 
 /** Refuses a batch that is outside a code's guarantee. */
 export function checkRequests(code: Code, requests: readonly number[]): void {
@@ -36,7 +37,74 @@ export function checkBucketCount(spec: string, bucketCount: number): number {
 
 /** The paper's N. */
 export function symbolCount(code: Code): number {
+  if (code.symbolCount !== undefined) return code.symbolCount
   let count = 0
   for (let bucket = 0; bucket < code.bucketCount; bucket++) count += code.bucketSize(bucket)
   return count
+}
+
+export function checkSizes({ recordCount, batchSize }: Omit<CodeTarget, 'seed'>): void {
+  checkInteger('recordCount', recordCount, 1, MAX_RECORD_COUNT)
+  checkInteger('batchSize', batchSize, 1, MAX_BUCKET_COUNT)
+}
+
+export function checkTarget(target: CodeTarget): void {
+  checkSizes(target)
+  if (!(target.seed instanceof Uint8Array))
+    throw new PirError('INVALID_ARGUMENT', `seed must be a Uint8Array, got ${show(target.seed)}`)
+}
+
+/** For sizes that grow exponentially, where the count itself would tell the reader little. */
+export function tooManyBuckets(spec: string, nearest: string): PirError {
+  return new PirError(
+    'LIMIT_EXCEEDED',
+    `${spec} would have over ${MAX_BUCKET_COUNT} buckets; the nearest that fits is ${nearest}`,
+  )
+}
+
+/** The most requests that a target's batch can hold. */
+export function requestCount({ recordCount, batchSize, repeats }: Omit<CodeTarget, 'seed'>): number {
+  return repeats ? batchSize : Math.min(batchSize, recordCount)
+}
+
+/** Distinct requests cannot outnumber the records. */
+export function fullBatchSize({ guarantee, batchSize, recordCount }: Code): number {
+  return guarantee.kind === 'distinct' ? Math.min(batchSize, recordCount) : batchSize
+}
+
+export function isFunctional(code: Code): code is FunctionalCode {
+  return 'planSums' in code
+}
+
+export function isAsynchronous(code: Code): code is AsynchronousCode {
+  const { recoverySets, asynchronousBatchSize } = Object(code) as Record<string, unknown>
+  return typeof recoverySets === 'function' && Number.isInteger(asynchronousBatchSize)
+}
+
+export function checkAsynchronous(code: Code, purpose: string): void {
+  if (isAsynchronous(code)) return
+  throw new PirError(
+    'INVALID_ARGUMENT',
+    `${purpose} needs an asynchronous batch code, with recoverySets and an asynchronousBatchSize`,
+  )
+}
+
+/** For a code that the caller may have written. */
+export function checkCode(code: Code): void {
+  const members = Object(code) as Record<string, unknown>
+  for (const [name, type] of Object.entries({
+    spec: 'string',
+    bucketSize: 'function',
+    terms: 'function',
+    plan: 'function',
+  })) {
+    if (typeof members[name] !== type)
+      throw new PirError('INVALID_ARGUMENT', `a code's ${name} must be a ${type}, got ${show(members[name])}`)
+  }
+  for (const name of ['recordCount', 'batchSize', 'readsPerBucket'] as const)
+    checkInteger(`a code's ${name}`, code[name], 1, Number.MAX_SAFE_INTEGER)
+  checkInteger("a code's bucketCount", code.bucketCount, 1, MAX_BUCKET_COUNT)
+  checkInteger("a code's fieldBits", code.fieldBits, 1, MAX_FIELD_BITS)
+  checkChoice("a code's guarantee.kind", code.guarantee?.kind, { multiset: true, distinct: true, pir: true })
+  if ('asynchronousBatchSize' in code || 'recoverySets' in code) checkAsynchronous(code, 'such a claim')
 }

@@ -1,5 +1,6 @@
 // A batch code spreads records over buckets, so that any batch decodes from one symbol of each. It is pure
 // mathematics: a client rebuilds it from a few parameters, without seeing a record.
+import type { Invert } from '../math/permutation.js'
 
 /** One summand of a stored symbol. */
 export interface Term {
@@ -46,6 +47,16 @@ export interface Code<Kind extends GuaranteeKind = GuaranteeKind> {
   /** Coefficients are elements of GF(2^fieldBits). With 1 bit they are all 1, and sums are XORs. */
   readonly fieldBits: number
   readonly guarantee: Guarantee<Kind>
+  /**
+   * Present if `spec` names only the block that it is built from.
+   * @internal
+   */
+  readonly fitting?: Fitting
+  /**
+   * The sum of the buckets' sizes, where it is known without visiting them.
+   * @internal
+   */
+  readonly symbolCount?: number
   bucketSize(bucket: number): number
   /** What a stored symbol is the sum of. Padding has no terms. */
   terms(bucket: number, position: number): Term[]
@@ -53,8 +64,50 @@ export interface Code<Kind extends GuaranteeKind = GuaranteeKind> {
   plan(requests: readonly number[]): Read[][]
 }
 
+/**
+ * A code whose every symbol is a copy of one record, and which can name many of them at once.
+ * @internal
+ */
+export interface CopyCode extends Code {
+  /** The records at `count` positions from `first` on. Padding has a number past the last record. */
+  recordsAt(bucket: number, first: number, count: number, records: Uint32Array, invert: Invert): void
+  copiesOf(record: number): Read[]
+}
+
 export type BatchCode = Code<'multiset' | 'distinct'>
 export type MultisetCode = Code<'multiset'>
+
+/**
+ * Serves each request as it arrives, from buckets that the requests in flight leave free (Riet, Skachek, Thomas,
+ * Definition III.1).
+ */
+export interface AsynchronousCode extends MultisetCode {
+  /** While fewer requests than this are in flight, one of any record's `recoverySets` is free. */
+  readonly asynchronousBatchSize: number
+  /** The sets that a scheduler may use, best first. Others may sum to the record, but using them voids the promise. */
+  recoverySets(record: number): Read[][]
+}
+
+/** A request is any XOR of the records (Yohananov, Yaakobi, Definition 1). */
+export interface FunctionalCode extends MultisetCode {
+  /**
+   * For each mask, the reads that sum to the XOR of its records: `0b101` asks for record 0 ⊕ record 2. It serves
+   * `batchSize` masks, repeats included, and reads no bucket twice. The mask 0 takes no reads.
+   */
+  planSums(requests: readonly number[]): Read[][]
+}
+
+/**
+ * How a code of fixed size was stretched.
+ * @internal
+ */
+export interface Fitting {
+  /** Of every bucket, for more requests. */
+  copies: number
+  /** In every bucket, for more records. */
+  blocks: number
+  block: Pick<Code, 'recordCount' | 'batchSize' | 'bucketCount' | 'readsPerBucket'>
+}
 
 export type CodeParameters = Readonly<Record<string, number>>
 
@@ -63,13 +116,9 @@ export interface CodeTarget {
   batchSize: number
   /** Public randomness, for the constructions that use any. */
   seed: Uint8Array
-}
-
-export interface CodeFamily {
-  /** The letters that a spec may fix. */
-  readonly letters: readonly string[]
-  /** Complete sets of parameters that agree with `fixed`, serve the target and are worth pricing. */
-  candidates(fixed: Partial<CodeParameters>, target: CodeTarget): CodeParameters[]
-  /** The code for a target, reading each bucket once. It refuses sizes past the limits before it allocates. */
-  create(parameters: CodeParameters, target: CodeTarget): BatchCode
+  /**
+   * Requests may repeat, so that a batch can outnumber the records. A database's never do.
+   * @internal
+   */
+  repeats?: boolean
 }

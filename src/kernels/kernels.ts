@@ -1,5 +1,6 @@
 // Loads the WebAssembly kernels over a shared memory. Their contracts are documented in `assembly/`.
 import { PirError } from '../errors.js'
+import { fromBase64 } from '../bytes.js'
 import { KERNELS_BASE64 } from './binary.generated.js'
 
 /** A byte offset in a kernel memory. */
@@ -11,20 +12,49 @@ export interface Kernels {
   clear(target: Address, bytes: number): void
   add(target: Address, source: Address, modulus: number): void
   shoupQuotients(factor: Address, modulus: number): void
-  multiplyAdd(target: Address, source: Address, factor: Address, modulus: number): void
+  multiplyAddPair(targets: Address, source: Address, factors: Address, modulus: number): void
+  addTensor(targets: Address, third: Address, sources: Address, factors: Address, modulus: number): void
+  scaleSigned(
+    target: Address,
+    addend: Address,
+    source: Address,
+    from: number,
+    scale: number,
+    to: number,
+  ): void
   subtractScale(target: Address, source: Address, scale: number, modulus: number): void
   scaleAdd(target: Address, source: Address, scale: number, modulus: number): void
   recentre(target: Address, source: Address, from: number, to: number): void
   permute(target: Address, source: Address, order: Address): void
   reduceSamples(target: Address, samples: Address, limit: bigint, modulus: number): number
   blake2xb(target: Address, seed: Address, first: number, count: number, work: Address): void
-  storePlaintext(
+  xorStream(
+    target: Address,
+    bytes: number,
+    key: Address,
+    a: number,
+    b: number,
+    rounds: number,
+    work: Address,
+  ): void
+  storePlaintexts(
     matrix: Address,
     output: number,
     outputCount: number,
     input: number,
     inputCount: number,
+    polys: Address,
+    gap: number,
+    count: number,
+    modulus: number,
+  ): void
+  loadPlaintext(
     poly: Address,
+    matrix: Address,
+    output: number,
+    outputCount: number,
+    input: number,
+    inputCount: number,
     modulus: number,
   ): void
   storeInput(inputs: Address, index: number, count: number, poly: Address, gap: number, modulus: number): void
@@ -39,17 +69,28 @@ export interface Kernels {
     modulus: number,
   ): void
   xorColumns(sum: Address, columns: Address, columnBytes: number, count: number, selector: Address): void
+  feistelBackward(
+    values: Address,
+    count: number,
+    table: Address,
+    side: number,
+    rounds: number,
+    size: number,
+    work: Address,
+  ): void
+  feistelTable(words: Address, count: number, side: number): void
   readAll(start: Address, bytes: number): number
-  gatherDiagonal(
-    poly: Address,
+  gatherDiagonals(
+    diagonals: Address,
+    stride: number,
     words: Address,
     laneStarts: Address,
     order: Address,
     width: number,
     columnBytes: number,
-    rowShift: number,
-    columnShift: number,
+    babySteps: number,
   ): void
+  widen(poly: Address, words: Address): void
 }
 
 const PAGE_BYTES = 65536
@@ -60,7 +101,7 @@ export const MAX_MEMORY_BYTES = 2 ** 32 - PAGE_BYTES
 let compiled: WebAssembly.Module | undefined
 
 export function loadKernels(memory: WebAssembly.Memory): Kernels {
-  compiled ??= new WebAssembly.Module(Uint8Array.from(atob(KERNELS_BASE64), (char) => char.charCodeAt(0)))
+  compiled ??= new WebAssembly.Module(fromBase64(KERNELS_BASE64))
   return new WebAssembly.Instance(compiled, { env: { memory } }).exports as unknown as Kernels
 }
 

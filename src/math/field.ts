@@ -9,7 +9,6 @@ export const MAX_FIELD_ORDER = 2 ** MAX_FIELD_BITS
 /** Elements are the integers 0..order−1. The operations sit in inner loops, and do not check that. */
 export interface Field {
   readonly order: number
-  readonly characteristic: number
   /** The e of p^e. */
   readonly degree: number
   add(a: number, b: number): number
@@ -101,7 +100,6 @@ function createField(order: number): Field {
   }
   return {
     order,
-    characteristic: p,
     degree: Math.round(Math.log(order) / Math.log(p)),
     add: (a, b) => addMultiple(p, a, 1, b),
     subtract: (a, b) => addMultiple(p, a, p - 1, b),

@@ -4,8 +4,6 @@ import type { Field } from './field.js'
 export type Matrix = readonly (readonly number[])[]
 
 interface Pivot {
-  /** Which row of the input it came from. */
-  source: number
   column: number
   /** 1 in its own column, and 0 in every other pivot's. */
   row: number[]
@@ -26,20 +24,11 @@ function eliminate(field: Field, matrix: Matrix): Pivot[] {
     const column = row.findIndex((entry) => entry !== 0)
     if (column < 0) continue
     const scale = field.invert(row[column])
-    const pivot = { source, column, row: row.map((entry) => field.multiply(entry, scale)) }
+    const pivot = { column, row: row.map((entry) => field.multiply(entry, scale)) }
     for (const earlier of pivots) clear(earlier.row, pivot)
     pivots.push(pivot)
   }
   return pivots
-}
-
-/** The indices of the rows that are not combinations of earlier rows: the first basis of the row space. */
-export function independentRows(field: Field, matrix: Matrix): number[] {
-  return eliminate(field, matrix).map(({ source }) => source)
-}
-
-export function rank(field: Field, matrix: Matrix): number {
-  return eliminate(field, matrix).length
 }
 
 /** An x with matrix·x = values, if there is one. Its free coordinates are 0. */

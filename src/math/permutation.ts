@@ -2,9 +2,22 @@
 import { SeededWords } from './seeded-words.js'
 
 export interface Permutation {
+  readonly size: number
   forward(index: number): number
   backward(image: number): number
+  /** Only a large permutation has one. */
+  readonly network?: Network
 }
+
+/** A Feistel network's round functions: `side` words for each round, from the stream of `key`, modulo `side`. */
+export interface Network {
+  side: number
+  rounds: number
+  key: Uint8Array
+}
+
+/** Takes the first `count` images backward, in place. A value past the domain stays as it is. */
+export type Invert = (permutation: Permutation, images: Uint32Array, count: number) => void
 
 /** A Feistel network mixes poorly on tiny halves, so small domains are shuffled outright. */
 const MAX_SHUFFLED = 4096
@@ -20,23 +33,25 @@ function shuffled(size: number, words: SeededWords): Permutation {
     images[j] = i
   })
   images.forEach((image, index) => (indices[image] = index))
-  return { forward: (index) => images[index], backward: (image) => indices[image] }
+  return { size, forward: (index) => images[index], backward: (image) => indices[image] }
 }
 
 /**
  * A Feistel network on pairs of digits modulo ⌈√size⌉, which walks the cycle until it is back inside the domain.
- * The round functions are random tables, filled in blocks as they are met: a client touches few, a server all.
+ * The round functions are random tables, filled in blocks as they are met, since a client touches few.
  */
 class Feistel implements Permutation {
+  readonly network: Network
   private readonly side: number
   /** Each entry is a round's value plus one, or 0 until it is first needed. 2 MB at most. */
   private readonly table: Int32Array
 
   constructor(
-    private readonly size: number,
+    readonly size: number,
     private readonly words: SeededWords,
   ) {
     this.side = Math.ceil(Math.sqrt(size))
+    this.network = { side: this.side, rounds: ROUNDS, key: words.key }
     this.table = new Int32Array(ROUNDS * this.side + BLOCK)
   }
 

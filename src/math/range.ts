@@ -2,3 +2,7 @@
 export function range(length: number): number[] {
   return Array.from({ length }, (_, i) => i)
 }
+
+export function times<T>(length: number, make: (i: number) => T): T[] {
+  return Array.from({ length }, (_, i) => make(i))
+}

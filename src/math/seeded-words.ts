@@ -4,10 +4,11 @@ import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 
 const NONCE = new Uint8Array(12)
 const BLOCK_WORDS = 16
+const WORDS_AT_ONCE = 256
 
 /** A ChaCha20 keystream as 32-bit words, with random access. Each label gives an independent stream. */
 export class SeededWords {
-  private readonly key: Uint8Array
+  readonly key: Uint8Array
 
   constructor(seed: Uint8Array, label: string) {
     this.key = sha256(concatBytes(seed, utf8ToBytes(label)))
@@ -19,5 +20,19 @@ export class SeededWords {
       chacha20(this.key, NONCE, new Uint8Array(4 * count), undefined, first / BLOCK_WORDS).buffer,
     )
     return new Uint32Array(count).map((_, i) => view.getUint32(4 * i, true))
+  }
+}
+
+/** A uniform integer from 0 to bound−1, for a bound of at most 2^32. */
+export type RandomBelow = (bound: number) => number
+
+/** The same numbers on every run, so that a finding can be repeated. Their slight bias does a search no harm. */
+export function seededDraws(label: string, seed: Uint8Array = new Uint8Array()): RandomBelow {
+  const stream = new SeededWords(seed, label)
+  let words: Uint32Array
+  let drawn = 0
+  return (bound) => {
+    if (drawn % WORDS_AT_ONCE === 0) words = stream.read(drawn, WORDS_AT_ONCE)
+    return words[drawn++ % WORDS_AT_ONCE] % bound
   }
 }

@@ -5,122 +5,74 @@
 // the price of a batch of twice as many items.
 import { sha256 } from '@noble/hashes/sha2.js'
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
-import { equalBytes, readUint, widthOf, writeUint } from '../bytes.js'
-import { ItemTable } from '../item-table.js'
-import type { KeyRule } from './keys.js'
-import { type KeyedPacking, packingCost, type RecordList, sliceItem, type Wanted } from './packing.js'
+import { type Bytes, readUint, viewOf } from '../bytes.js'
+import { PirError } from '../errors.js'
+import { type KeyedPacking, type Wanted } from './packing.js'
+import { piecesOf, wantPieces } from './pieces.js'
 
 /** Two bins hold at most 2^24 entries, so an absent key matches one with probability at most 2^-40. */
 export const TAG_BYTES = 8
 const BIN_BYTES = 6
+/** Any of up to 2^31 entries may share this one's bins, so it has more bits to tell them apart. */
+const UPDATABLE_TAG_BYTES = 10
 /** A key's locator is its tag, and then a number for each choice of bin. */
 export const LOCATOR_BYTES = TAG_BYTES + 2 * BIN_BYTES
-const BALANCING_PASSES = 5
+/** A locator is the start of the SHA-256 of the seed, this, and the normalised key. */
+export const KEY_LABEL = 'key '
 
 export function locate(seed: Uint8Array, normalizedKey: string): Uint8Array {
-  return sha256(concatBytes(seed, utf8ToBytes(`key ${normalizedKey}`))).subarray(0, LOCATOR_BYTES)
+  return sha256(concatBytes(seed, utf8ToBytes(KEY_LABEL + normalizedKey))).subarray(0, LOCATOR_BYTES)
 }
 
-function binOf(locator: Uint8Array, choice: number, binCount: number): number {
-  return readUint(locator, TAG_BYTES + choice * BIN_BYTES, BIN_BYTES) % binCount
+export function tagBytesOf(updatable: boolean | undefined): number {
+  return updatable ? UPDATABLE_TAG_BYTES : TAG_BYTES
 }
 
-/** Whether every stored key can be told from every other, and from the zeros of padding. */
-export function tagsAreDistinct(locators: ItemTable): boolean {
-  const tags = new BigUint64Array(locators.itemCount + 1)
-  const bytes = new Uint8Array(tags.buffer)
-  for (let i = 0; i < locators.itemCount; i++) bytes.set(locators.at(i).subarray(0, TAG_BYTES), i * TAG_BYTES)
-  return tags.sort().every((tag, i) => i === 0 || tag !== tags[i - 1])
+/** The bin of one choice, for the locator at `start`. */
+export function binOf(
+  locators: DataView,
+  start: number,
+  choice: number,
+  binCount: number,
+  updatable?: boolean,
+): number {
+  const at = start + (updatable ? choice * (UPDATABLE_TAG_BYTES - BIN_BYTES) : TAG_BYTES + choice * BIN_BYTES)
+  const drawn = locators.getUint32(at, true) + 2 ** 32 * locators.getUint16(at + 4, true)
+  // Exact below 2^48, and several times faster than a remainder of doubles.
+  return drawn - Math.floor(drawn / binCount) * binCount
 }
 
-export interface Placement {
-  packing: KeyedPacking
-  /** Each key's bin. */
-  bins: Uint32Array
-}
-
-/** Moves each entry to the lighter of its bins, over and over. Returns the heaviest load. */
-function balance(draws: Float64Array[], sizes: Uint32Array, binCount: number, bins: Uint32Array): number {
-  const [first, second = first] = draws.map((numbers) =>
-    new Uint32Array(numbers.length).map((_, i) => numbers[i] % binCount),
-  )
-  const loads = new Float64Array(binCount)
-  for (let pass = 0; pass < (draws.length > 1 ? BALANCING_PASSES : 1); pass++) {
-    for (let i = 0; i < sizes.length; i++) {
-      if (pass > 0) loads[bins[i]] -= sizes[i]
-      // Ties change sides from pass to pass, which lets a crowded bin shed its load through level neighbours.
-      const lead = loads[first[i]] - loads[second[i]]
-      bins[i] = lead < 0 || (lead === 0 && (pass === 0 || bins[i] !== first[i])) ? first[i] : second[i]
-      loads[bins[i]] += sizes[i]
-    }
+/** Where the value of a tag's entry starts and ends. Every entry is read, so that a miss takes as long as a hit. */
+function findEntry(packing: KeyedPacking, bin: Uint8Array, tag: Uint8Array): [number, number] | undefined {
+  const { lengthBytes, valueBytes } = packing
+  let found: [number, number] | undefined
+  for (let offset = 0; offset + tag.length + lengthBytes + valueBytes <= bin.length;) {
+    let difference = 0
+    for (let i = 0; i < tag.length; i++) difference |= bin[offset + i] ^ tag[i]
+    const start = offset + tag.length + lengthBytes
+    offset = start + valueBytes + readUint(bin, start - lengthBytes, lengthBytes)
+    if (offset > bin.length) throw new PirError('DECODING_FAILED', 'a fetched item is malformed')
+    if (difference === 0) found = [start, offset]
   }
-  return loads.reduce((a, b) => Math.max(a, b))
+  return found
 }
 
-/** Tries ever larger bins, and keeps the cheapest. */
-export function placeKeys(
-  locators: ItemTable,
-  lengths: Uint32Array,
-  keyRule: KeyRule,
-  choices: number,
-  batchSize: number,
-): Placement {
-  const longest = lengths.reduce((a, b) => Math.max(a, b))
-  const uniform = lengths.every((length) => length === longest)
-  const entry = { lengthBytes: uniform ? 0 : widthOf(longest), valueBytes: uniform ? longest : 0 }
-  const sizes = lengths.map((length) => TAG_BYTES + entry.lengthBytes + length)
-  const totalBytes = sizes.reduce((sum, size) => sum + size, 0)
-  const draws = Array.from({ length: choices }, (_, choice) =>
-    new Float64Array(lengths.length).map((_, i) => binOf(locators.at(i), choice, Infinity)),
-  )
-  const place = (itemCount: number): Placement => {
-    const bins = new Uint32Array(lengths.length)
-    const itemBytes = balance(draws, sizes, itemCount, bins)
-    return { packing: { kind: 'keyed', itemCount, itemBytes, keyRule, choices, ...entry }, bins }
-  }
-  const price = (items: { itemCount: number; itemBytes: number }): number =>
-    packingCost(items, choices * batchSize)
-
-  let best = place(2 * lengths.length)
-  for (let itemCount = lengths.length; itemCount >= 1; itemCount = Math.floor(itemCount / 1.5)) {
-    if (price({ itemCount, itemBytes: Math.max(longest, totalBytes / itemCount) }) >= price(best.packing))
-      continue
-    const next = place(itemCount)
-    if (price(next.packing) < price(best.packing)) best = next
-  }
-  return best
-}
-
-export function packKeyed({ packing, bins }: Placement, locators: ItemTable, records: RecordList): ItemTable {
-  const table = new ItemTable(packing.itemCount, packing.itemBytes)
-  const filled = new Uint32Array(packing.itemCount)
-  bins.forEach((bin, i) => {
-    const [item, value] = [table.at(bin), records.at(i) as Uint8Array]
-    item.set(locators.at(i).subarray(0, TAG_BYTES), filled[bin])
-    writeUint(item, filled[bin] + TAG_BYTES, packing.lengthBytes, value.length)
-    item.set(value, filled[bin] + TAG_BYTES + packing.lengthBytes)
-    filled[bin] += TAG_BYTES + packing.lengthBytes + value.length
-  })
-  return table
-}
-
-export function wantKey(packing: KeyedPacking, locator: Uint8Array): Wanted<Uint8Array | undefined> {
-  const headBytes = TAG_BYTES + packing.lengthBytes
-  const tag = locator.subarray(0, TAG_BYTES)
-  return {
-    items: Array.from({ length: packing.choices }, (_, choice) => binOf(locator, choice, packing.itemCount)),
-    extract(items): Uint8Array | undefined {
-      // Every entry is read, so that a miss takes no longer than a hit.
-      let found: Uint8Array | undefined
+export function wantKey(packing: KeyedPacking, locator: Uint8Array): Wanted<Bytes | undefined> {
+  const view = viewOf(locator)
+  const { homeCount } = piecesOf(packing)
+  const tag = locator.subarray(0, tagBytesOf(packing.updatable))
+  const whole: Wanted<Bytes | undefined> = {
+    items: Array.from({ length: packing.choices }, (_, choice) =>
+      binOf(view, 0, choice, homeCount, packing.updatable),
+    ),
+    extract(items): Bytes | undefined {
+      let value: Bytes | undefined
       for (const item of items) {
-        for (let offset = 0; offset + headBytes + packing.valueBytes <= item.length;) {
-          const length = packing.valueBytes + readUint(item, offset + TAG_BYTES, packing.lengthBytes)
-          const value = sliceItem(item, offset + headBytes, length)
-          if (equalBytes(item.subarray(offset, offset + TAG_BYTES), tag)) found = value
-          offset += headBytes + length
-        }
+        const found = findEntry(packing, item, tag)
+        if (found) value = item.slice(...found)
       }
-      return found
+      return value
     },
   }
+  return wantPieces(packing, view.getBigUint64(0, true), tag) ?? whole
 }

@@ -1,6 +1,6 @@
 // When two keys are the same key. Builder and client share the rule through the manifest.
 import { PirError, show } from '../errors.js'
-import { MAX_KEY_BYTES, MAX_KEY_COUNT } from '../limits.js'
+import { MAX_KEY_PARTS } from '../limits.js'
 
 /** Both trim white space and normalise to NFC. */
 export const KEY_RULES = ['nfc', 'nfc-casefold'] as const
@@ -11,38 +11,30 @@ function foldCase(text: string): string {
   return text.normalize('NFD').replace(/[^ı]+/g, (run) => run.toLowerCase().toUpperCase().toLowerCase())
 }
 
-export function normalizeKey(key: unknown, rule: KeyRule): string {
-  if (typeof key !== 'string' || /\p{Surrogate}/u.test(key)) {
-    throw new PirError('INVALID_ARGUMENT', `a key must be a well-formed string, got ${show(key)}`)
-  }
-  return (rule === 'nfc' ? key : foldCase(key)).normalize('NFC').trim()
+/** A composite key has several parts, as a row has columns. */
+export type Key = string | readonly string[]
+
+const PRINTABLE_ASCII = /^[ -~]*$/
+
+export function normalizeText(text: unknown, rule: KeyRule): string {
+  if (typeof text === 'string' && PRINTABLE_ASCII.test(text))
+    return (rule === 'nfc' ? text : text.toLowerCase()).trim()
+  if (typeof text !== 'string' || !text.isWellFormed())
+    throw new PirError('INVALID_ARGUMENT', `a key must be a well-formed string, got ${show(text)}`)
+  return (rule === 'nfc' ? text : foldCase(text)).normalize('NFC').trim()
 }
 
-const utf8 = new TextEncoder()
+export function partCountOf(key: unknown): number {
+  return Array.isArray(key) ? key.length : 1
+}
 
-/** The distinct keys of a database in the making, numbered in the order of their arrival. */
-export class KeyIndex {
-  private readonly numbers = new Map<string, number>()
+export function showKey(key: unknown): string {
+  return Array.isArray(key) ? `[${key.slice(0, MAX_KEY_PARTS).map(show).join(', ')}]` : show(key)
+}
 
-  constructor(readonly rule: KeyRule) {}
-
-  /** Adds a key, or returns the number of the earlier key that it repeats. */
-  add(typed: unknown): number | undefined {
-    const key = normalizeKey(typed, this.rule)
-    if (key === '') throw new PirError('INVALID_INPUT', 'the key is empty')
-    if (3 * key.length > MAX_KEY_BYTES && utf8.encode(key).length > MAX_KEY_BYTES) {
-      throw new PirError('LIMIT_EXCEEDED', `the key ${show(key)} is longer than ${MAX_KEY_BYTES} bytes`)
-    }
-    const earlier = this.numbers.get(key)
-    if (earlier !== undefined) return earlier
-    if (this.numbers.size === MAX_KEY_COUNT)
-      throw new PirError('LIMIT_EXCEEDED', `there are more than ${MAX_KEY_COUNT} keys`)
-    this.numbers.set(key, this.numbers.size)
-    return undefined
-  }
-
-  /** Normalised. */
-  keys(): string[] {
-    return [...this.numbers.keys()]
-  }
+/** One string for each key. It is empty if every part is. */
+export function normalizeKey(key: unknown, rule: KeyRule): string {
+  if (!Array.isArray(key)) return normalizeText(key, rule)
+  const parts = Array.from(key, (part) => normalizeText(part, rule))
+  return parts.length > 1 && parts.some(Boolean) ? JSON.stringify(parts) : (parts.at(0) ?? '')
 }

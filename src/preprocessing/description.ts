@@ -2,7 +2,7 @@
 import { sha256 } from '@noble/hashes/sha2.js'
 import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils.js'
 import * as v from 'valibot'
-import { countSetsUpTo } from '../codes/subset/sets.js'
+import { countSetsUpTo } from '../codes/constructions/subset/sets.js'
 import { PirError } from '../errors.js'
 import { MAX_RECORD_BYTES, MAX_RECORD_COUNT } from '../limits.js'
 import { integer, validate } from '../validation.js'

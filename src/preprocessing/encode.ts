@@ -3,7 +3,7 @@
 import { sha256 } from '@noble/hashes/sha2.js'
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
 import { widthOf, writeUint } from '../bytes.js'
-import { countSetsUpTo } from '../codes/subset/sets.js'
+import { countSetsUpTo } from '../codes/constructions/subset/sets.js'
 import { checkInteger, PirError, show } from '../errors.js'
 import { MAX_RECORD_BYTES } from '../limits.js'
 import { encodingIdOf, MAX_SERVER_COUNT, type SubsetDescription } from './description.js'

@@ -2,8 +2,8 @@
 // T′ ⊆ T and XORs the symbols of the sets S with S ∩ T = T′. Whatever T is, one direction of the 2^w reaches a
 // given server, so a server that sees only its own requests learns nothing.
 import { hexToBytes } from '@noble/hashes/utils.js'
-import { equalBytes, readUint, viewOf, xorInto } from '../bytes.js'
-import { indexOfSet, setsOfSpace, unrankSet } from '../codes/subset/sets.js'
+import { type Bytes, equalBytes, readUint, viewOf, xorInto } from '../bytes.js'
+import { indexOfSet, setsOfSpace, unrankSet } from '../codes/constructions/subset/sets.js'
 import { checkInteger, messageOf, PirError, show } from '../errors.js'
 import { secureBytes } from '../random.js'
 import { checkDescription, type SubsetDescription } from './description.js'
@@ -33,7 +33,7 @@ function nameOf(servers: readonly SymbolServer[], number: number): string {
   return url ? `server ${number} (${url})` : `server ${number}`
 }
 
-function recordOf(sum: Uint8Array, lengthBytes: number): Uint8Array {
+function recordOf(sum: Bytes, lengthBytes: number): Bytes {
   if (lengthBytes === 0) return sum
   const end = lengthBytes + readUint(sum, 0, lengthBytes)
   if (end > sum.length || sum.subarray(end).some((byte) => byte !== 0))
@@ -47,7 +47,7 @@ export async function retrieve(
   servers: readonly SymbolServer[],
   index: number,
   options: RetrieveOptions = {},
-): Promise<Uint8Array> {
+): Promise<Bytes> {
   const { recordCount, serverCount, valueBytes, lengthBytes } = checkDescription(description)
   checkInteger('index', index, 0, recordCount - 1)
   if (servers?.length !== serverCount) {

@@ -4,7 +4,8 @@
 // and lines up with the sets of j elements below e. So the transform XORs whole runs and never ranks a set. Each
 // set is added once for each of its elements: at most w·m additions for m symbols.
 import { viewOf, xorInto } from '../bytes.js'
-import { binomial, countSetsUpTo } from '../codes/subset/sets.js'
+import { countSetsUpTo } from '../codes/constructions/subset/sets.js'
+import { binomial } from '../math/counting.js'
 
 /** Replaces each symbol by the XOR of those of its supersets. Symbols lie in the order of `indexOfSet`. */
 export function sumSupersets(symbols: Uint8Array, symbolBytes: number, l: number, w: number): void {

@@ -1,3 +1,4 @@
+import { loadModule } from '../errors.js'
 import type { SchemeName } from './models.js'
 import type { SchemeClient } from './scheme.js'
 
@@ -6,4 +7,11 @@ export const SCHEME_CLIENTS: Readonly<Record<SchemeName, () => Promise<SchemeCli
   lattice: async () => (await import('./lattice/client.js')).latticeClient,
   xor: async () => (await import('./xor/client.js')).xorClient,
   paillier: async () => (await import('./paillier/client.js')).paillierClient,
+  dpf: async () => (await import('./dpf/client.js')).dpfClient,
+}
+
+export async function loadScheme(name: SchemeName): Promise<SchemeClient> {
+  const scheme = await loadModule(`the ${name} scheme`, SCHEME_CLIENTS[name])
+  await scheme.start?.()
+  return scheme
 }

@@ -1,6 +1,7 @@
 // The square-root layout: a bucket is cut into columns of whole symbols, a query selects one, and the answer is that column.
+import { viewOf, xorInto } from '../bytes.js'
 import { integer } from '../validation.js'
-import { type Cost, score, type Shape } from './scheme.js'
+import { type Cost, score, type Setup, type Shape, type SymbolChanges } from './scheme.js'
 
 export interface Columns {
   symbolsPerColumn: number
@@ -15,16 +16,33 @@ export function columnsSchema(shape: Shape): { symbolsPerColumn: ReturnType<type
 }
 
 /** The cheapest height of a column, to within a few percent. */
-export function chooseColumns(shape: Shape, cost: (columns: Columns) => Cost): Columns {
+export function chooseColumns(
+  shape: Shape,
+  cost: (columns: Columns) => Cost,
+  linkBytesPerMs?: number,
+): Columns {
   let best = { symbolsPerColumn: shape.bucketSize }
-  let bestScore = score(cost(best))
+  let bestScore = score(cost(best), linkBytesPerMs)
   for (
     let symbolsPerColumn = 1;
     symbolsPerColumn < shape.bucketSize;
     symbolsPerColumn += 1 + (symbolsPerColumn >> 6)
   ) {
-    const next = score(cost({ symbolsPerColumn }))
+    const next = score(cost({ symbolsPerColumn }), linkBytesPerMs)
     if (next < bestScore) [best, bestScore] = [{ symbolsPerColumn }, next]
   }
   return best
+}
+
+/** Patches columns that are stored as they are. `columnAt` gives a view from the start of one. */
+export function patchColumns(
+  { shape: { symbolBytes }, parameters: { symbolsPerColumn } }: Setup<Columns>,
+  { buckets, positions, deltas }: SymbolChanges,
+  columnAt: (bucket: number, column: number) => DataView,
+): void {
+  const source = viewOf(deltas)
+  positions.forEach((position, i) => {
+    const column = columnAt(buckets[i], Math.floor(position / symbolsPerColumn))
+    xorInto(column, (position % symbolsPerColumn) * symbolBytes, source, i * symbolBytes, symbolBytes)
+  })
 }

@@ -1,13 +1,17 @@
 // The table of schemes. Their halves are listed apart, in `clients.ts` and `servers.ts`, under the same names.
+import { dpfModel } from './dpf/model.js'
 import { latticeModel } from './lattice/model.js'
 import { paillierModel } from './paillier/model.js'
 import type { SchemeModel } from './scheme.js'
 import { xorModel } from './xor/model.js'
 
-export type SchemeName = 'lattice' | 'xor' | 'paillier'
-
-export const SCHEME_MODELS: Readonly<Record<SchemeName, SchemeModel>> = {
+const MODELS = {
   lattice: latticeModel,
   xor: xorModel,
   paillier: paillierModel,
+  dpf: dpfModel,
 }
+
+export type SchemeName = keyof typeof MODELS
+
+export const SCHEME_MODELS: Readonly<Record<SchemeName, SchemeModel>> = MODELS

@@ -2,7 +2,7 @@
 //
 // It comes in three parts, so that a client never loads server code: a model that both sides share, a
 // client half and a server half. `P` is its parameters, as they stand in the manifest.
-import type { OnProgress } from '../progress.js'
+import type { Pause } from '../pause.js'
 
 /** The buckets that one server holds. Shorter buckets count as padded with zero symbols. */
 export interface Shape {
@@ -36,50 +36,98 @@ export interface Setup<P> {
 export interface SchemeModel<P = unknown> {
   /** How many servers hold a copy, and must not collude. */
   readonly serverCount: number
+  /** The oldest file format and manifest protocol whose readers know it, if that is not 1. */
+  readonly edition?: number
+  /** Set where a database can choose the size of its keys. */
+  readonly defaultKeyBits?: KeyBits
+  /** The work, as a power of two, that breaks a query's privacy. */
+  securityBits(keyBits?: KeyBits): number
   /** The cheapest parameters, or undefined if the shape is too large for any. Only Paillier has a choice of keys. */
   choose(shape: Shape, keyBits?: KeyBits): P | undefined
-  /** Checks parameters from a manifest. It refuses any that are weak, or that do not fit the shape. */
-  parse(shape: Shape, parameters: unknown): P
+  /**
+   * Parameters that the first release's clients can read, for the data that `parameters` prepare. A scheme needs this
+   * once it has a newer kind of query, which must be the shorter of the two.
+   */
+  fallback?(shape: Shape, parameters: P): P | undefined
+  /** Checks parameters from a manifest. It refuses any that are weak, or that do not fit the shape or key size. */
+  parse(shape: Shape, parameters: unknown, keyBits?: KeyBits): P
   cost(shape: Shape, parameters: P): Cost
 }
 
 export interface SchemeClient<P = unknown, Secret = unknown> {
+  /** Throws if the scheme cannot run here, before a call has paid for anything. */
+  start?(): Promise<unknown>
   /** Asks for one position of each bucket, under fresh secrets. There is one message for each server. */
-  query(setup: Setup<P>, positions: readonly number[]): Promise<{ messages: Uint8Array[]; secret: Secret }>
-  /** One symbol for each bucket. The caller has checked the answers' lengths. */
-  decode(setup: Setup<P>, secret: Secret, answers: readonly Uint8Array[]): Promise<Uint8Array[]>
+  query(
+    setup: Setup<P>,
+    positions: readonly number[],
+    pause?: Pause,
+  ): Promise<{ messages: Uint8Array[]; secret: Secret }>
+  /**
+   * One symbol for each bucket. The caller has checked the answers' lengths. A server can make an answer that fails
+   * only for some positions, so a failure must take as long as a success.
+   */
+  decode(
+    setup: Setup<P>,
+    secret: Secret,
+    answers: readonly Uint8Array[],
+    pause?: Pause,
+  ): Promise<Uint8Array[]>
 }
 
-/** Writes `count` consecutive symbols of a bucket into `target`, which holds zeros from `offset` on. Past the bucket's end they stay zero. */
-export type SymbolReader = (
-  bucket: number,
-  first: number,
-  count: number,
-  target: DataView,
-  offset: number,
-) => void
+/** Consecutive symbols of one bucket. Past the bucket's end they are zero. */
+export interface Span {
+  bucket: number
+  first: number
+  count: number
+  /** Each column of this many symbols starts `columnBytes` after the one before. */
+  symbolsPerColumn: number
+  columnBytes: number
+}
 
-export interface PrepareOptions {
-  /** How many answers may run at once. Each gets scratch space of its own. */
-  slotCount: number
-  onProgress?: OnProgress
+/** Writes a span into `target`, which holds zeros from `offset` on. */
+export type SymbolReader = (span: Span, target: DataView, offset: number) => void
+
+/** What to XOR into some symbols. */
+export interface SymbolChanges {
+  buckets: Uint32Array
+  positions: Uint32Array
+  /** A symbol's length for each. */
+  deltas: Uint8Array
 }
 
 export interface SchemeServer<P = unknown, Prepared = unknown> {
-  /** Lays the buckets out for scanning. Posting the result to another thread shares it without a copy. */
-  prepare(setup: Setup<P>, read: SymbolReader, options: PrepareOptions): Prepared
-  /** The caller has checked the query's length, and that no other answer is using the slot. */
+  /** The most answers that can run at once, if there is a limit. */
+  maxSlots?(setup: Setup<P>): number
+  /**
+   * Room for the buckets, laid out for scanning, and scratch space for `slotCount` answers at once. Posting the result
+   * to another thread shares it without a copy.
+   */
+  allocate(setup: Setup<P>, slotCount: number): Prepared
+  /** The room is filled in parts, in any order and on any threads. */
+  partCount(setup: Setup<P>): number
+  /** What filling a part reads. */
+  spansOf(setup: Setup<P>, part: number): Span[]
+  /** It may use one slot's scratch space. */
+  filler(setup: Setup<P>, prepared: Prepared, read: SymbolReader, slot: number): (part: number) => void
+  /**
+   * Changes symbols in place, while no answer runs. Doing it again undoes it. It is called for every slot below
+   * `slotCount`, perhaps at once, and each call does its own share.
+   */
+  patch(setup: Setup<P>, prepared: Prepared, changes: SymbolChanges, slot: number, slotCount: number): void
+  /**
+   * The setup is the one that was prepared, or its fallback. The caller has checked the query's length, and that no
+   * other answer is using the slot.
+   */
   answer(setup: Setup<P>, prepared: Prepared, query: Uint8Array, slot: number): Uint8Array
 }
 
-/** Bytes in a millisecond, on the 100 Mbit/s link that planning assumes. */
-const LINK_BYTES_PER_MS = 12_500
+/** Bytes in a millisecond, on the 20 Mbit/s link that planning assumes. */
+const LINK_BYTES_PER_MS = 2500
 /** A server's time counts for more than a client's, since all clients share it. */
 const SERVER_WEIGHT = 3
 
 /** The single figure that planning minimises. */
-export function score(cost: Omit<Cost, 'memoryBytes'>): number {
-  return (
-    (cost.queryBytes + cost.answerBytes) / LINK_BYTES_PER_MS + SERVER_WEIGHT * cost.serverMs + cost.clientMs
-  )
+export function score(cost: Omit<Cost, 'memoryBytes'>, linkBytesPerMs = LINK_BYTES_PER_MS): number {
+  return (cost.queryBytes + cost.answerBytes) / linkBytesPerMs + SERVER_WEIGHT * cost.serverMs + cost.clientMs
 }

@@ -6,6 +6,7 @@ import { buildDatabase, openDatabase, saveDatabase } from '../../server/index.js
 import { hex, randomRecords, range } from '../support/data.js'
 import { scratchFolder } from '../support/processes.js'
 import { failure, serveForTest } from '../support/servers.js'
+import { WIDE } from '../support/wide.js'
 
 const file = scratchFolder(afterAll)
 const records = randomRecords(10, 5)
@@ -20,7 +21,7 @@ test('a saved database opens whole', async () => {
   expect(hex(await client.get(range(10)))).toEqual(hex(records))
 })
 
-test('any changed byte, cut or addition is an error', async () => {
+test('any changed byte, cut or addition is an error', WIDE, async () => {
   const flipped = range(good.length).map((at) => good.map((byte, i) => (i === at ? byte ^ 4 : byte)))
   const cut = range(good.length).map((length) => good.subarray(0, length))
   for (const bytes of [...flipped, ...cut, Buffer.concat([good, Buffer.of(0)])]) {

@@ -1,14 +1,21 @@
 import { expect, test } from 'vitest'
 import { ROOT, start } from '../support/processes.js'
+import { WIDE } from '../support/wide.js'
 
-test('1,000 batches on one client and one server leave memory flat', async () => {
+/** Left alone, V8 resizes each thread's young generation as it goes, which moves resident memory by up to 30 MB. */
+const NODE_FLAGS = ['--expose-gc', '--max-semi-space-size=1']
+
+test.each([
+  ['flat', 4000, 8, 1000],
+  ['product', 40_000, 256, 500],
+])('many %s queries from one client to one server leave memory flat', WIDE, async (_, ...sizes) => {
   const { code, stdout, stderr } = await start(
     process.execPath,
-    ['--expose-gc', 'test/support/endurance.js'],
+    [...NODE_FLAGS, 'test/support/endurance.js', ...sizes.map(String)],
     { cwd: ROOT },
   ).finished
   expect([code, stderr]).toEqual([0, ''])
   const { early, late } = JSON.parse(stdout)
-  // One leaked ciphertext a batch would add over 50 MB.
+  // Warming up adds under 10 MB, and one leaked ciphertext a batch over 35.
   expect(late - early).toBeLessThan(25e6)
 })

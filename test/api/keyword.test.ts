@@ -1,15 +1,14 @@
-import { describe, expect, test } from 'vitest'
+import { expect, test } from 'vitest'
 import { buildDatabase } from '../../server/index.js'
-import { ItemTable } from '../../src/item-table.js'
-import { LOCATOR_BYTES, packKeyed, placeKeys, tagsAreDistinct, wantKey } from '../../src/packing/keyed.js'
 import { SCHEME_MODELS } from '../../src/schemes/models.js'
 import { hex, range, seededRandom } from '../support/data.js'
 import { deploy, failure } from '../support/servers.js'
+import { only, SCHEMES, sweepSuites, WIDE } from '../support/wide.js'
 
 const random = seededRandom('keyword')
 const tableOf = (...keys) => new Map(keys.map((key, i) => [key, Uint8Array.of(i)]))
 
-describe.each(Object.keys(SCHEME_MODELS))('%s', (scheme) => {
+sweepSuites(SCHEMES, only('xor'))('%s', (scheme) => {
   const table = new Map(range(40).map((i) => [`key ${i}`, i % 3 ? random.bytes(i) : new Uint8Array(i)]))
 
   test('values of any length come back exact, and absent keys as undefined', async () => {
@@ -33,28 +32,7 @@ describe.each(Object.keys(SCHEME_MODELS))('%s', (scheme) => {
   })
 })
 
-test.each([1, 2])('placement with %i choices drops no key, however the lengths are skewed', (choices) => {
-  const values = range(5000).map((i) => random.bytes(i % 1000 === 0 ? 3000 : random.below(30)))
-  const locators = new ItemTable(values.length, LOCATOR_BYTES)
-  values.forEach((_, i) => locators.at(i).set(random.bytes(LOCATOR_BYTES)))
-  const placement = placeKeys(
-    locators,
-    Uint32Array.from(values, (value) => value.length),
-    'nfc',
-    choices,
-    8,
-  )
-  const bins = packKeyed(placement, locators, values)
-  const find = (locator, wanted = wantKey(placement.packing, locator)) =>
-    wanted.extract(wanted.items.map((bin) => bins.at(bin)))
-  expect(hex(values.map((_, i) => find(locators.at(i))))).toEqual(hex(values))
-  expect(range(500).filter(() => find(random.bytes(LOCATOR_BYTES)))).toEqual([])
-  expect(tagsAreDistinct(locators)).toBe(true)
-  locators.at(4999).set(locators.at(7).subarray(0, 8))
-  expect(tagsAreDistinct(locators)).toBe(false)
-})
-
-test('the manifest does not grow with the number of keys', async () => {
+test('the manifest does not grow with the number of keys', WIDE, async () => {
   const { watcher, urls } = await deploy(new Set(range(50_000).map(String)))
   await watcher.fetch(`${urls[0]}/v1/manifest`, {})
   expect(watcher.log[0].received.length).toBeLessThan(500)
@@ -87,7 +65,7 @@ test.each([
   await expect(buildDatabase(table)).rejects.toMatchObject(failure(code, message))
 })
 
-test('asking the wrong way is an error', async () => {
+test('asking the wrong way is an error', WIDE, async () => {
   const [keyed, indexed] = [await deploy(tableOf('a')), await deploy([Uint8Array.of(1)])]
   await expect(keyed.client.get([0])).rejects.toMatchObject(failure('INVALID_ARGUMENT', /by key/))
   await expect(keyed.client.lookup('a')).rejects.toMatchObject(

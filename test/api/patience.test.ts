@@ -4,6 +4,7 @@ import { connect } from '../../client/index.js'
 import { buildDatabase, createResponder } from '../../server/index.js'
 import { hex, randomRecords } from '../support/data.js'
 import { failure } from '../support/servers.js'
+import { WIDE } from '../support/wide.js'
 
 const records = randomRecords(10, 4)
 const responder = await createResponder(await buildDatabase(records))
@@ -34,7 +35,7 @@ test.each([
   ['UNAUTHORIZED', status(403), 1],
   ['SERVER_ERROR', status(500), 1],
   ['DECODING_FAILED', status(200), 1],
-])('%s is told apart, after a bounded number of tries', async (code, fault, tries) => {
+])('%s is told apart, after a bounded number of tries', WIDE, async (code, fault, tries) => {
   const { client, sent } = await clientWith(Array(9).fill(fault), { retries: 2, timeoutMs: 500 })
   await expect(client.get([4])).rejects.toMatchObject(failure(code))
   expect(sent).toHaveLength(tries)

@@ -1,16 +1,13 @@
 // The privacy rules, as an observer of the wire sees them. Rule 2 is tested with the manifest.
-import { describe, expect, test, vi } from 'vitest'
-import { PirError } from '../../src/errors.js'
-import { planBatch } from '../../src/reduction.js'
+import { expect, test } from 'vitest'
 import { SCHEME_MODELS } from '../../src/schemes/models.js'
 import { hex, randomRecords } from '../support/data.js'
 import { deploy, failure } from '../support/servers.js'
-
-vi.mock('../../src/reduction.js', { spy: true })
+import { only, SCHEMES, sweepSuites, WIDE } from '../support/wide.js'
 
 const records = randomRecords(60, 8)
 
-describe.each(Object.keys(SCHEME_MODELS))('%s', (scheme) => {
+sweepSuites(SCHEMES, only('xor'))('%s', (scheme) => {
   const options = { scheme, batchSize: 4 }
 
   test('what the server sees depends only on the number of rounds', async () => {
@@ -29,17 +26,6 @@ describe.each(Object.keys(SCHEME_MODELS))('%s', (scheme) => {
     const [first] = watcher.log.splice(0)
     await client.get([1, 2])
     expect(Buffer.from(watcher.log[0].sent).includes(Buffer.from(first.sent.subarray(-12)))).toBe(false)
-  })
-
-  test('if a later round cannot be planned, not even the first is sent', async () => {
-    const { client, watcher } = await deploy(records, options)
-    vi.mocked(planBatch)
-      .mockImplementationOnce(() => ({}))
-      .mockImplementationOnce(() => {
-        throw new PirError('UNPLANNABLE_BATCH', 'crowded')
-      })
-    await expect(client.get([0, 1, 2, 3, 59])).rejects.toMatchObject(failure('UNPLANNABLE_BATCH'))
-    expect(watcher.log).toEqual([])
   })
 
   test('a damaged response is an error', async () => {
@@ -61,6 +47,7 @@ describe.each(Object.keys(SCHEME_MODELS))('%s', (scheme) => {
 
   test.each([8, 300])(
     'a client with a stale manifest refreshes, and gets the new %i-byte record',
+    WIDE,
     async (size) => {
       const { client, watcher } = await deploy(randomRecords(60, 308 - size, 'old'), options)
       const fresh = randomRecords(70, size, 'new')

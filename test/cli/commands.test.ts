@@ -1,8 +1,10 @@
 // The command, through real processes.
 import { readFileSync, writeFileSync } from 'node:fs'
+import { gzipSync } from 'node:zlib'
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest'
 import { AIRPORTS, hasAirports } from '../support/data.js'
 import { batchpir, scratchFolder, startServer } from '../support/processes.js'
+import { only, sweep, WIDE } from '../support/wide.js'
 
 const file = scratchFolder(afterAll)
 const run = (line) => batchpir(line.split(' '), { cwd: file() })
@@ -15,19 +17,22 @@ async function served(input, ...flags) {
 }
 const getJson = async (url, indices) => JSON.parse((await run(`get ${url} --index ${indices} --json`)).stdout)
 
-test.each([
+sweep(
   [
-    'rows.csv',
-    'id,note\n007,"a, b"\n1E5,\n',
-    [],
     [
-      { id: '1E5', note: '' },
-      { id: '007', note: 'a, b' },
+      'rows.csv',
+      'id,note\n007,"a, b"\n1E5,\n',
+      [],
+      [
+        { id: '1E5', note: '' },
+        { id: '007', note: 'a, b' },
+      ],
     ],
+    ['lines.txt', '\r\nsecond é\r\n', [], ['second é', '']],
+    ['fixed.bin', Buffer.from('00ff0100', 'hex'), ['--record-size', '2'], ['0100', '00ff']],
   ],
-  ['lines.txt', '\r\nsecond é\r\n', [], ['second é', '']],
-  ['fixed.bin', Buffer.from('00ff0100', 'hex'), ['--record-size', '2'], ['0100', '00ff']],
-])('build, serve and get %s', async (name, content, flags, expected) => {
+  only('rows.csv'),
+)('build, serve and get %s', async (name, content, flags, expected) => {
   writeFileSync(file(name), content)
   const { url } = await served(file(name), ...flags)
   expect(url).toMatch(/^http:\/\/127\.0\.0\.1:/)
@@ -38,14 +43,14 @@ test.each([
   })
 })
 
-test.skipIf(!hasAirports)('the airports table by index', async () => {
+test.skipIf(!hasAirports)('the airports table by index', WIDE, async () => {
   const { url } = await served(AIRPORTS, '--batch', '32')
   const lines = readFileSync(AIRPORTS, 'utf8').split('\n')
   const rows = await getJson(url, '0,14000,28290')
   expect(rows.map(({ icao }) => icao)).toEqual([1, 14001, 28291].map((line) => lines[line].slice(1, 5)))
 })
 
-test.skipIf(!hasAirports)('the airports table by key, for at most twice the cost', async () => {
+test.skipIf(!hasAirports)('the airports table by key, for at most twice the cost', WIDE, async () => {
   const costOf = async () => {
     const info = JSON.parse((await run('inspect db.pir --json')).stdout)
     return [info.uploadBytes + info.downloadBytes, info.memoryBytes]
@@ -60,7 +65,7 @@ test.skipIf(!hasAirports)('the airports table by key, for at most twice the cost
   expect(stderr).toMatch(/line 2: the key is empty/)
 })
 
-test('JSON from standard input comes back digit for digit', async () => {
+test('JSON from standard input comes back digit for digit', WIDE, async () => {
   const input = '{"big": 9007199254740993, "__proto__": [1E5]}'
   await batchpir(['build', '-', '--format', 'json', '--out', file('json.pir')], { input })
   const server = await startServer([file('json.pir')])
@@ -74,9 +79,9 @@ test('JSON from standard input comes back digit for digit', async () => {
 })
 
 test.each([
-  [10_000, /long records dominate the cost: 4 over/],
+  [10_000, /long records dominate the cost: 4 over.*--split-long/],
   [100, /^$/],
-])('build says so only if records of %i bytes dominate the cost', async (length, message) => {
+])('build says so only if records of %i bytes dominate the cost', WIDE, async (length, message) => {
   const rows = Array.from({ length: 20_000 }, (_, i) => `k${i},${'v'.repeat(i % 5000 ? 10 : length)}\n`)
   writeFileSync(file('skewed.csv'), `k,v\n${rows.join('')}`)
   const { stderr } = await run('build skewed.csv --key k --out skewed.pir')
@@ -90,8 +95,9 @@ test.each([
 
 test.each([
   ['xor', 2, ['--code', 'subcube:l=2,d=2']],
+  ['dpf', 2, []],
   ['paillier', 1, ['--exact', '--key-bits', '2048']],
-])('the %s scheme through the command', async (scheme, serverCount, flags) => {
+])('the %s scheme through the command', WIDE, async (scheme, serverCount, flags) => {
   writeFileSync(file('words.txt'), 'ant\nbee\ncat\ndog\neel\n')
   const urls = [(await served(file('words.txt'), '--scheme', scheme, '--batch', '3', ...flags)).url]
   if (serverCount === 2) {
@@ -102,7 +108,42 @@ test.each([
   expect(await getJson(urls.join(' '), '4,0,2')).toEqual(['eel', 'ant', 'cat'])
 })
 
-test('build warns that Paillier would be slow, with an estimate', async () => {
+test('composite keys with several rows, from a gzipped table on standard input', WIDE, async () => {
+  const input = gzipSync('Al,"Ng, Jr",1,x\nAl,Wu,2,y\nAl,"Ng, Jr",3,z\n')
+  const flags = '- --columns first,last,tel,n --key first --key last --values tel --duplicates all'
+  const { stderr } = await batchpir(['build', ...flags.split(' '), '--out', file('rows.pir')], { input })
+  expect(stderr).toMatch(
+    /^first keys: \["Al", "Ng, Jr"\], .*\nfirst record: \{"tel":"1"\}\nhint: downloading.*\n$/m,
+  )
+  const server = await startServer([file('rows.pir')])
+  onTestFinished(() => server.stop())
+  const get = (...keys) => batchpir(['get', server.url, '--json', ...keys.flatMap((key) => ['--key', key])])
+  expect((await get('Al,"Ng, Jr"', 'Al,Wu', 'Wu,Al')).stdout).toBe(
+    '[[{"tel":"1"},{"tel":"3"}],[{"tel":"2"}],null]\n',
+  )
+  expect(await get('Al')).toMatchObject({ code: 1, stderr: expect.stringMatching(/2 parts.*first,last/) })
+})
+
+test('a stored null can be told from an absent key', WIDE, async () => {
+  writeFileSync(file('null.json'), '{"a":null}')
+  const { url } = await served(file('null.json'))
+  expect((await run(`get ${url} --key a --json`)).stderr).toMatch(/--with-keys/)
+  expect(JSON.parse((await run(`get ${url} --key a --key b --with-keys`)).stdout)).toEqual([
+    { key: 'a', found: true, value: null },
+    { key: 'b', found: false, value: null },
+  ])
+})
+
+test('build names --values when it would save over a third', WIDE, async () => {
+  writeFileSync(file('hashes.csv'), `hash,count\n${'a'.repeat(40)},7\n`)
+  expect((await run('build hashes.csv --key hash --out h.pir')).stderr).toMatch(
+    /--values count would save about 7\d%/,
+  )
+  for (const flags of ['--key count', '--key hash --values count'])
+    expect((await run(`build hashes.csv ${flags} --out h.pir`)).stderr).not.toContain('would save')
+})
+
+test('build warns that Paillier would be slow, with an estimate', WIDE, async () => {
   writeFileSync(file('large.bin'), Buffer.alloc(2 ** 20))
   const { code, stderr } = await run('build large.bin --record-size 32 --scheme paillier --out slow.pir')
   expect([code, stderr]).toEqual([0, expect.stringMatching(/slow, an estimated [\d.]+ \w+ on the server/)])
@@ -119,14 +160,14 @@ test('plan prints a table, or JSON', async () => {
   })
 })
 
-test('records cannot drive the terminal', async () => {
+test('records cannot drive the terminal', WIDE, async () => {
   writeFileSync(file('hostile.txt'), '\x1b[2Jred\x07\u009b\u202e\n')
   const { url } = await served(file('hostile.txt'))
   expect((await run(`get ${url} --index 0`)).stdout).toBe('0: \\u001b[2Jred\\u0007\\u009b\\u202e\n')
   expect(await getJson(url, '0')).toEqual(['\x1b[2Jred\x07\u009b\u202e'])
 })
 
-describe('a failure is one clear line', () => {
+describe('a failure is one clear line', WIDE, () => {
   const oneLine = (code, message) => ({
     code,
     stdout: '',
@@ -147,6 +188,7 @@ describe('a failure is one clear line', () => {
       ['build empty.txt --out two.pir', 'empty.txt.*(empty|no records)'],
       ['build two.txt --out two.pir --record-size 3', '3-byte records'],
       ['build two.txt --out two.txt', 'is the input file'],
+      ['build . --out two.pir', 'inside the input folder'],
       ['build two.txt --out nowhere/two.pir', 'cannot write nowhere/two.pir'],
       ['inspect damaged.pir', 'damaged.pir is damaged: the checksum'],
       ['serve damaged.pir --port 0', 'damaged.pir is damaged'],

@@ -4,22 +4,13 @@ import iconv from 'iconv-lite'
 import { afterAll, describe, expect, test } from 'vitest'
 import { decodeText } from '../../cli/input/decoding.js'
 import { readKeysFile } from '../../cli/input/keys-file.js'
-import { readSource } from '../../cli/input/source.js'
-import { parseRecord } from '../../protocol/record-format.js'
-import { range } from '../support/data.js'
+import { readAsBuild } from '../support/input.js'
 import { scratchFolder } from '../support/processes.js'
 
 const file = scratchFolder(afterAll)
 const saved = (name, content) => (writeFileSync(file(name), content), file(name))
 
-async function read(name, content, flags = {}) {
-  const notices = []
-  const { source, format } = await readSource(saved(name, content), flags, {
-    onNotice: (text) => notices.push(text),
-  })
-  const values = range(source.values.length).map((i) => parseRecord(format, source.values.at(i)))
-  return { keys: source.keys?.keys(), values, notices }
-}
+const read = (name, content, flags) => readAsBuild(saved(name, content), flags)
 
 describe('a table', () => {
   const clean = 'id,name,price\n007,"Café, “Zoë”",1E5\n__proto__,"two\nlines",5" €\n'
@@ -45,6 +36,7 @@ describe('a table', () => {
     ['under a padded title', `Price list;;\n;;\n${delimited(';')}`],
     ['with empty rows', `\n${clean.replace('1E5\n', '1E5\n,,\n  \n')}\n\n`],
     ['with unused columns', clean.replace(/(price|1E5|€)\n/g, '$1,,\n')],
+    ['with a delimiter after each row', clean.replace(/(1E5|€)\n/g, '$1,\n')],
     ['with spaces around names', clean.replace('id,name', ' id , name')],
   ])('reads the same %s', async (_, content) => {
     expect(await read('t.csv', content)).toMatchObject({ keys: undefined, values })
@@ -75,15 +67,6 @@ describe('a table', () => {
     expect(
       (await read('t.csv', iconv.encode('a\nМосква\n', 'cp1251'), { encoding: 'cp1251' })).values,
     ).toEqual([{ a: 'Москва' }])
-  })
-
-  test.each([
-    ['first', '1'],
-    ['last', '3'],
-  ])('keeps the %s of repeated keys', async (duplicates, v) => {
-    const flags = { key: 'k', duplicates, skipEmptyKeys: true, ignoreCase: true }
-    const { keys, values, notices } = await read('t.csv', 'k,v\na,1\n,9\nb,2\nA,3\n', flags)
-    expect([keys, values[0].v, notices.length]).toEqual([['a', 'b'], v, 2])
   })
 })
 
@@ -140,8 +123,7 @@ test.each([
   ],
   ['t.csv', 'k,v\na,1\n ,2\n', { key: 'k' }, /line 3: the key is empty/],
   ['t.csv', 'k,v\na,1\n', { key: 'id' }, /no column "id"; the columns are "k", "v"/],
-  ['t.csv', 'k,v\na,1\nb\nc,3\n', {}, /line 3: it has 1 cells.*names 2/],
-  ['t.csv', 'k,v\na,1,\nb,2,\n', {}, /line 2: it has 3 cells/],
+  ['t.csv', 'k,v\na,1\nb,2,3\nc,3\n', {}, /line 3: it has 3 cells.*has 2 columns/],
   ['t.csv', 'k,k\na,1\n', {}, /two columns are named "k"/],
   ['t.csv', 'k,v\n', {}, /no records/],
   ['t.csv', 'k,v\na,1\n"b,2\nc,3\n', {}, /line 3: a quote/],
@@ -150,7 +132,7 @@ test.each([
   ['t.csv', 'id,\n1,2\n3,4\n', {}, /--header-line/],
   ['t.csv', iconv.encode('a\nb\nМосква\n', 'cp1251'), {}, /line 3: .*--encoding/],
   ['t.csv', Buffer.concat([Buffer.from('a\né\n'), Buffer.of(0xe9, 10)]), {}, /line 3: .*--encoding/],
-  ['t.xlsx', Buffer.from('PK\x03\x04\x14\0\0\0\x08\0\0\0'), {}, /not text/],
+  ['t.bin', Buffer.from('ab\x03\x04\x14\0\0\0\x08\0\0\0'), {}, /not text/],
   ['t.json', '{"a":1,\n"a":2}', {}, /line 2: the key "a" is also on line 1/],
   ['t.json', '[1,\n2,]', {}, /line 2: invalid JSON/],
   ['t.json', '[1,2', {}, /invalid JSON/],
@@ -168,11 +150,16 @@ test.each([
 test.each([
   ['k.txt', '\ufeffb\r\n\r\na\r\nb\r\n', {}],
   ['k.csv', 'note;ICAO\n1;b\n2;a\n3;b\n', {}],
-  ['k.txt', iconv.encode('code\tn\nb\t1\na\t2\nb\t3', 'utf-16'), { keyColumn: 'code' }],
+  ['k.txt', iconv.encode('code\tn\nb\t1\na\t2\nb\t3', 'utf-16'), { keyColumn: ['code'] }],
   ['k.json', '["b","a","b"]', {}],
   ['k.jsonl', '{"icao":"b"}\n{"icao":"a"}\n{"icao":"b"}', {}],
 ])('keys to look up are read the same way from %s', async (name, content, flags) => {
   expect(
-    await readKeysFile(saved(name, content), flags, { kind: 'keys', keyField: 'icao' }, () => undefined),
+    await readKeysFile(
+      saved(name, content),
+      flags,
+      { format: { kind: 'keys', keyField: 'icao' } },
+      () => undefined,
+    ),
   ).toEqual(['b', 'a', 'b'])
 })

@@ -1,17 +1,28 @@
 import { describe, expect, test } from 'vitest'
-import { ARRAY } from '../../src/codes/array/constructions.js'
-import { arrayCode, arrayFiveCode, arrayPirCode } from '../../src/codes/array/index.js'
-import { greedySlopes } from '../../src/codes/array/slopes.js'
-import { parseSpec } from '../../src/codes/spec.js'
-import { allBatches, checkAllBatches, checkPlan, checkRoundTrip, sampleBatches } from '../support/codes.js'
+import { parseSpec } from '../../src/codes/catalogue/spec.js'
+import { CONSTRUCTIONS } from '../../src/codes/catalogue/table.js'
+import { ARRAY, arrayCode, arrayPirCode } from '../../src/codes/constructions/array/array.js'
+import { arrayFiveCode } from '../../src/codes/constructions/array/five.js'
+import { chooseArrayParameters } from '../../src/codes/constructions/array/parameters.js'
+import { greedySlopes } from '../../src/codes/constructions/array/slopes.js'
+import { subjectOf } from '../../src/study/subject.js'
+import {
+  allBatches,
+  checkAllBatches,
+  checkPlan,
+  checkRoundTrip,
+  sampleBatches,
+  specialBounds,
+} from '../support/codes.js'
 import { range, seededRandom, seedOf } from '../support/data.js'
 import { failure, thrownBy } from '../support/servers.js'
+import { WIDE } from '../support/wide.js'
 
 const targetOf = (batchSize) => ({ recordCount: 10_000, batchSize, seed: seedOf('array') })
 
 function build(spec) {
   const { name, parameters } = parseSpec(spec)
-  return ARRAY[name].build(parameters)
+  return CONSTRUCTIONS[name].build(parameters)
 }
 
 /** Full batches drawn from a few records, since it is repeats that need diagonals. */
@@ -58,7 +69,7 @@ describe('Theorems 22 to 24', () => {
     [8, 4, 67, [0, 1, 8, 9], 2053],
   ])('r=%i, k=%i', (r, k, p, slopes, papersPrime) => {
     test('finds the reference prime and slopes', () => {
-      expect(ARRAY.array.family.candidates({ r, k }, targetOf(k))).toEqual([{ r, k, p }])
+      expect(ARRAY.family.candidates({ r, k }, targetOf(k))).toEqual([{ r, k, p }])
       expect(greedySlopes(r, k, p)).toEqual(slopes)
     })
 
@@ -94,7 +105,7 @@ describe('Theorems 22 to 24', () => {
   })
 
   test.each([{}, { r: 100 }, { k: 100 }, { p: 2 }, { p: 1009 }, { r: 5, p: 5 }])('completes %o', (fixed) => {
-    const { family } = ARRAY.array
+    const { family } = ARRAY
     const candidates = family.candidates(fixed, targetOf(8))
     expect(candidates.length).toBeGreaterThan(0)
     for (const parameters of candidates) {
@@ -105,7 +116,7 @@ describe('Theorems 22 to 24', () => {
 })
 
 describe('Theorem 27', () => {
-  test('serves every batch for p=5', () => {
+  test('serves every batch for p=5', WIDE, () => {
     const code = arrayFiveCode({ p: 5 })
     expect(code).toMatchObject({ recordCount: 25, batchSize: 5, bucketCount: 50 })
     expect(checkAllBatches(code)).toBe(118_755)
@@ -128,11 +139,32 @@ describe('Theorem 27', () => {
 })
 
 test('bounds the redundancy by k − 1 and, from k = 3, by ρ(ρ−1)/2 ≥ n', () => {
-  const bounds = (name, parameters) =>
-    ARRAY[name].lowerBounds(parameters).map((b) => [b.bound, b.actual].join())
+  const bounds = (name, parameters) => specialBounds(name, parameters).map((b) => [b.bound, b.actual].join())
   expect(bounds('array', { r: 3, k: 3, p: 7 })).toEqual(['2,21', '7,21'])
   expect(bounds('array-five', { p: 5 })).toEqual(['4,25', '8,25'])
   expect(bounds('array-pir', { k: 2, p: 5 })).toEqual(['1,10'])
+})
+
+describe('Theorem 26', () => {
+  test.each([
+    [3, 8, 1, 29],
+    [3, 8, 1000, 337],
+    [4, 4, 60, 17],
+  ])('at r=%i and k=%i, for %i records, takes p=%i', (r, k, recordCount, p) => {
+    const parameters = chooseArrayParameters({ r, k, recordCount })
+    expect(parameters).toEqual({ r, k, p })
+    const code = arrayCode(parameters)
+    expect(code.recordCount / code.bucketCount).toBe(r / (r + k))
+    for (const batch of sampleBatches(code, seededRandom(p)))
+      expect(Math.max(...checkPlan(code, batch).map(({ length }) => length))).toBeLessThanOrEqual(r)
+  })
+
+  test('completes a spec that leaves p open', () => {
+    expect(['array:k=8', 'array:k=2'].map((spec) => subjectOf(spec).spec)).toEqual([
+      'array:r=3,k=8,p=29',
+      'array:r=3,k=2,p=7',
+    ])
+  })
 })
 
 describe('refusals', () => {
@@ -163,7 +195,7 @@ describe('refusals', () => {
   })
 
   test('of letters that no prime completes', () => {
-    const error = thrownBy(() => ARRAY.array.family.candidates({ r: 50, k: 50 }, targetOf(50)))
+    const error = thrownBy(() => ARRAY.family.candidates({ r: 50, k: 50 }, targetOf(50)))
     expect(error).toMatchObject(failure('LIMIT_EXCEEDED', /the nearest has r=50, k=\d+ and p=10477/))
   })
 

@@ -1,17 +1,15 @@
 import { describe, expect, test } from 'vitest'
 import {
-  asynchronousChainCode,
   asynchronousEdgesCode,
-  asynchronousGraphCode,
-  asynchronousGridCode,
   asynchronousPairsCode,
-  asynchronousSimplexCode,
-  verifyAsynchronous,
-  verifyGenerator,
-} from '../../src/codes/asynchronous/index.js'
+} from '../../src/codes/constructions/graphs/complete.js'
+import { asynchronousGraphCode, asynchronousGridCode } from '../../src/codes/constructions/graphs/lines.js'
+import { asynchronousChainCode, asynchronousSimplexCode } from '../../src/codes/constructions/two-reads.js'
+import { verifyAsynchronous, verifyGenerator } from '../../src/codes/verify/generator.js'
 import { allBatches } from '../support/codes.js'
 import { range, seededRandom } from '../support/data.js'
 import { failure, thrownBy } from '../support/servers.js'
+import { WIDE } from '../support/wide.js'
 
 const parse = (text) => text.split(' ').map((row) => [...row].map(Number))
 
@@ -131,7 +129,7 @@ describe('verdicts', () => {
     expect(verify(parse('1100 0011 0011'), 2)).toMatchObject({ holds: false, failingBatch: [1, 1], fault })
   })
 
-  test('come from a sample when there are many batches', () => {
+  test('come from a sample when there are many batches', WIDE, () => {
     const matrix = matrixOf(asynchronousGraphCode({ t: 3, s: 4 }))
     expect(verifyGenerator(matrix, 4)).toMatchObject({ holds: true, exhaustive: false })
     // Two copies each and three shared parities give rows of weight 5, but only two of the parities can be used at once.
@@ -174,7 +172,7 @@ test('too many states are refused before the search', () => {
   })
 })
 
-test('a search that would not end runs out of steps', () => {
+test('a search that would not end runs out of steps', WIDE, () => {
   const random = seededRandom('dense')
   const dense = range(40).map(() => random.many(100, 2))
   const error = thrownBy(() => verifyGenerator(dense, 2))

@@ -1,16 +1,14 @@
 import { describe, expect, test } from 'vitest'
 import {
-  asynchronousChainCode,
   asynchronousCopyCode,
   asynchronousEdgesCode,
-  asynchronousGraphCode,
-  asynchronousGridCode,
   asynchronousPairsCode,
-  asynchronousSimplexCode,
-  createScheduler,
-  simulateWaiting,
-} from '../../src/codes/asynchronous/index.js'
-import { subcubeCode } from '../../src/codes/subcube.js'
+} from '../../src/codes/constructions/graphs/complete.js'
+import { asynchronousGraphCode, asynchronousGridCode } from '../../src/codes/constructions/graphs/lines.js'
+import { subcubeCode } from '../../src/codes/constructions/subcube.js'
+import { asynchronousChainCode, asynchronousSimplexCode } from '../../src/codes/constructions/two-reads.js'
+import { createScheduler } from '../../src/codes/scheduling/scheduler.js'
+import { simulateWaiting } from '../../src/codes/scheduling/simulation.js'
 import { checkPlan } from '../support/codes.js'
 import { range, seededRandom, seedOf } from '../support/data.js'
 import { failure, thrownBy } from '../support/servers.js'

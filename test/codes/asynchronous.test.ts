@@ -1,26 +1,24 @@
 import { describe, expect, test } from 'vitest'
-import { ASYNCHRONOUS } from '../../src/codes/asynchronous/constructions.js'
-import { secondCopyCode } from '../../src/codes/asynchronous/conversions.js'
+import { parseSpec } from '../../src/codes/catalogue/spec.js'
+import { CONSTRUCTIONS } from '../../src/codes/catalogue/table.js'
 import {
   asynchronousEdgesCode,
-  asynchronousGraphCode,
-  asynchronousGridCode,
   asynchronousPairsCode,
-  packingPirCode,
-  withSecondCopy,
-  withSmallSets,
-} from '../../src/codes/asynchronous/index.js'
-import { layoutCode, systematic } from '../../src/codes/asynchronous/layout.js'
-import { allowReads, gadget } from '../../src/codes/operators.js'
-import { parseSpec } from '../../src/codes/spec.js'
-import { subcubeCode } from '../../src/codes/subcube.js'
-import { checkAllBatches, checkPlan, checkRoundTrip, sampleBatches } from '../support/codes.js'
+} from '../../src/codes/constructions/graphs/complete.js'
+import { asynchronousGraphCode, asynchronousGridCode } from '../../src/codes/constructions/graphs/lines.js'
+import { packingPirCode } from '../../src/codes/constructions/graphs/packing.js'
+import { systematic } from '../../src/codes/constructions/graphs/systematic.js'
+import { subcubeCode } from '../../src/codes/constructions/subcube.js'
+import { allowReads, gadget } from '../../src/codes/operators/basic.js'
+import { secondCopyCode, withSecondCopy, withSmallSets } from '../../src/codes/operators/to-asynchronous.js'
+import { firstFitCode } from '../../src/codes/scheduling/first-fit.js'
+import { checkAllBatches, checkPlan, checkRoundTrip, sampleBatches, specialBounds } from '../support/codes.js'
 import { range, seededRandom } from '../support/data.js'
 import { failure, thrownBy } from '../support/servers.js'
 
 function build(spec) {
   const { name, parameters } = parseSpec(spec)
-  return ASYNCHRONOUS[name].build(parameters)
+  return CONSTRUCTIONS[name].build(parameters)
 }
 
 const maskOf = (reads) => reads.reduce((mask, { bucket }) => mask | (1n << BigInt(bucket)), 0n)
@@ -164,7 +162,7 @@ describe('Proposition VIII.3', () => {
     [2, 3],
   ]
   const graph = { recordCount: 4, parityCount: 5, paritiesOf: (i) => chosen[i], membersOf: (j) => members[j] }
-  const base = layoutCode(systematic(graph), 'multiset', {
+  const base = firstFitCode(systematic(graph), 'multiset', {
     spec: 'untrimmed',
     source: 'this test',
     batchSize: 3,
@@ -234,24 +232,22 @@ describe('lower bounds', () => {
     ['packing-pir:q=4,t=4', 11, 12],
   ])('%s needs a redundancy of %i, and has %i', (spec, bound, actual) => {
     const { name, parameters } = parseSpec(spec)
-    expect(ASYNCHRONOUS[name].lowerBounds(parameters)).toMatchObject([
-      { quantity: 'redundancy', bound, actual },
-    ])
+    expect(specialBounds(name, parameters)).toMatchObject([{ quantity: 'redundancy', bound, actual }])
   })
 
   test('do not apply with one request in flight', () => {
-    expect(ASYNCHRONOUS['async-pairs'].lowerBounds({ k: 2 })).toEqual([])
+    expect(specialBounds('async-pairs', { k: 2 })).toEqual([])
   })
 })
 
 describe('errors', () => {
-  const cases = Object.entries(ASYNCHRONOUS).flatMap(([name, { example }]) =>
-    Object.keys(example).map((letter) => [name, letter]),
-  )
+  const cases = Object.entries(CONSTRUCTIONS)
+    .filter(([name]) => /^(async|packing)-/.test(name))
+    .flatMap(([name, { example }]) => Object.keys(example).map((letter) => [name, letter]))
 
   test.each(cases)('%s refuses a bad %s, and names a code that fits', (name, letter) => {
     const refusal = (value) =>
-      thrownBy(() => ASYNCHRONOUS[name].build({ ...ASYNCHRONOUS[name].example, [letter]: value }))
+      thrownBy(() => CONSTRUCTIONS[name].build({ ...CONSTRUCTIONS[name].example, [letter]: value }))
     for (const value of [0, 2.5, '4', undefined])
       expect(refusal(value)).toMatchObject(failure('INVALID_ARGUMENT'))
     const { code, message } = refusal(10 ** 14)

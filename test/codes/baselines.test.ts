@@ -1,7 +1,7 @@
 // The codes that only copy records: replication, hashing, and expanders as their own constructor sizes them.
 import { describe, expect, test } from 'vitest'
 import { symbolCount } from '../../src/codes/checks.js'
-import { candidateCodes, rebuildCode } from '../../src/codes/families.js'
+import { candidateCodes, rebuildCode } from '../../src/codes/catalogue/families.js'
 import { expanderCode, hashingCode, replicationCode } from '../../src/codes/index.js'
 import { checkAllBatches, checkPlan } from '../support/codes.js'
 import { range, seededRandom, seedOf } from '../support/data.js'

@@ -1,21 +1,21 @@
 import { describe, expect, test } from 'vitest'
-import { symbolCount } from '../../src/codes/checks.js'
-import { COMBINATORIAL } from '../../src/codes/combinatorial/constructions.js'
-import { designOf } from '../../src/codes/combinatorial/designs.js'
-import { verifyLayout } from '../../src/codes/combinatorial/hall.js'
 import {
   combinatorialStorageBound,
-  designCode,
   optimalCombinatorialStorage,
   uniformRecordBound,
-  verifyIncidence,
-} from '../../src/codes/combinatorial/index.js'
+} from '../../src/codes/bounds/combinatorial.js'
+import { symbolCount } from '../../src/codes/checks.js'
+import { designCode, designOf } from '../../src/codes/constructions/designs/designs.js'
+import { DESIGN_ENTRIES } from '../../src/codes/constructions/designs/entries.js'
+import { verifyCode } from '../../src/codes/verify/code.js'
+import { verifyIncidence, verifySetSystem } from '../../src/codes/verify/incidence.js'
 import { isPrimePower } from '../../src/math/field.js'
 import { allBatches, checkAllBatches, checkPlan, checkRoundTrip, sampleBatches } from '../support/codes.js'
 import { range, seededRandom } from '../support/data.js'
 import { failure, thrownBy } from '../support/servers.js'
+import { WIDE } from '../support/wide.js'
 
-const NAMES = Object.keys(COMBINATORIAL)
+const NAMES = Object.keys(DESIGN_ENTRIES)
 const ORDERS = range(33).filter((q) => q >= 3 && isPrimePower(q))
 const sizes = (recordCount, batchSize, bucketCount) => ({ recordCount, batchSize, bucketCount })
 const spread = (bucketsOf, records) => new Set(records.flatMap((record) => bucketsOf[record])).size
@@ -34,11 +34,11 @@ describe('Constructions I to V', () => {
 
   test.each([3, 4, 5, 7, 8, 9])('serve k and not k+1 for q = %i', (q) => {
     for (const name of NAMES) {
-      expect(COMBINATORIAL[name].verify({ q })).toMatchObject({ holds: true, exhaustive: true })
-      const { layout, batchSize } = designOf(name, q)
-      const { failingBatch } = verifyLayout(layout, batchSize + 1)
+      const { system, batchSize } = designOf(name, q)
+      expect(verifySetSystem(system, batchSize)).toMatchObject({ holds: true, exhaustive: true })
+      const { failingBatch } = verifySetSystem(system, batchSize + 1)
       expect(new Set(failingBatch).size).toBe(batchSize + 1)
-      expect(spread(layout.bucketsOf, failingBatch)).toBe(batchSize)
+      expect(spread(system.bucketsOf, failingBatch)).toBe(batchSize)
     }
   })
 
@@ -57,7 +57,7 @@ describe('Constructions I to V', () => {
 
   test.each([8, 9, 16, 25, 27])('any two points of the plane of order %i are on one line', (q) => {
     const pairs = new Uint8Array(q ** 4)
-    for (const line of designOf('affine-plane', q).layout.bucketsOf)
+    for (const line of designOf('affine-plane', q).system.bucketsOf)
       for (const a of line) for (const b of line) if (a !== b) pairs[a * q * q + b]++
     expect(pairs.filter((count) => count === 1).length).toBe(q ** 4 - q ** 2)
   })
@@ -161,11 +161,11 @@ describe("Hall's condition", () => {
     expect(outcomes.size).toBe(5)
   })
 
-  test('samples a large layout, says so, and finds a planted crowd', () => {
-    expect(COMBINATORIAL.transversal.verify({ q: 13 })).toMatchObject({ holds: true, exhaustive: false })
+  test('samples a large layout, says so, and finds a planted crowd', WIDE, () => {
+    expect(verifyCode(designCode('transversal', { q: 13 }))).toMatchObject({ holds: true, exhaustive: false })
     const random = seededRandom('crowd')
     const bucketsOf = range(300).map((i) => (i % 75 === 7 ? [5, 50, 150] : random.distinct(5, 200)))
-    expect(verifyLayout({ bucketCount: 200, bucketsOf }, 20)).toMatchObject({
+    expect(verifySetSystem({ bucketCount: 200, bucketsOf }, 20)).toMatchObject({
       exhaustive: false,
       failingBatch: [7, 82, 157, 232],
     })

@@ -1,15 +1,16 @@
 // Runs every family in the table, so that a new one needs no test code to be held to the interface.
 import { describe, expect, test } from 'vitest'
+import { candidateCodes, FITTING, rebuildCode } from '../../src/codes/catalogue/families.js'
 import { symbolCount } from '../../src/codes/checks.js'
-import { candidateCodes, CODE_FAMILIES, rebuildCode } from '../../src/codes/families.js'
 import { FAILURE_LOG2, MAX_BUCKET_COUNT, MAX_RECORD_COUNT } from '../../src/limits.js'
 import { checkPlan, checkRoundTrip, sampleBatches } from '../support/codes.js'
 import { range, seededRandom, seedOf } from '../support/data.js'
 import { failure, thrownBy } from '../support/servers.js'
+import { sweep, WIDE } from '../support/wide.js'
 
 const targetOf = (recordCount, batchSize) => ({ recordCount, batchSize, seed: seedOf('conformance') })
 
-describe.each(Object.keys(CODE_FAMILIES))('%s', (name) => {
+describe.each(Object.keys(FITTING))('%s', (name) => {
   /** The two ends of the trade between buckets and storage, among codes of a size that is quick to check. */
   function codesFor(target, maxBuckets = 5000) {
     const codes = candidateCodes(name, target)
@@ -19,22 +20,28 @@ describe.each(Object.keys(CODE_FAMILIES))('%s', (name) => {
     return [...new Set([codes[0], codes.findLast((code) => code.bucketCount <= maxBuckets) ?? codes[0]])]
   }
 
-  test.each([
-    [1, 1],
-    [1, 8],
-    [5, 16],
-    [97, 1],
-    [97, 2],
-    [97, 33],
-    [100_003, 8],
-    [100_003, 256],
-    [MAX_RECORD_COUNT, 64],
-  ])('serves %i records in batches of %i, and rebuilds from its spec', (n, k) => {
+  sweep(
+    [
+      [1, 1],
+      [1, 8],
+      [5, 16],
+      [97, 1],
+      [97, 2],
+      [97, 33],
+      [100_003, 8],
+      [100_003, 256],
+      [MAX_RECORD_COUNT, 64],
+    ],
+    ([n]) => n < 100,
+  )('serves %i records in batches of %i, and rebuilds from its spec', (n, k) => {
     const target = targetOf(n, k)
     for (const code of codesFor(target)) {
       expect(code.spec.split(':')[0]).toBe(name)
       expect(code).toMatchObject({ recordCount: n, readsPerBucket: 1 })
       expect(code.batchSize).toBeGreaterThanOrEqual(Math.min(k, n))
+      expect(symbolCount(code)).toBe(
+        range(code.bucketCount).reduce((sum, bucket) => sum + code.bucketSize(bucket), 0),
+      )
       const rebuilt = rebuildCode(code.spec, target)
       const { spec, bucketCount, batchSize, fieldBits, guarantee } = code
       expect(rebuilt).toMatchObject({ spec, bucketCount, batchSize, fieldBits, guarantee })
@@ -53,7 +60,7 @@ describe.each(Object.keys(CODE_FAMILIES))('%s', (name) => {
       checkRoundTrip(code, sampleBatches(code, seededRandom(code.spec)), recordBytes)
   })
 
-  test('has a code for the largest database and batch', () => {
+  test('has a code for the largest database and batch', WIDE, () => {
     const [code] = codesFor(targetOf(MAX_RECORD_COUNT, 32_768))
     expect(code.bucketCount).toBeLessThanOrEqual(MAX_BUCKET_COUNT)
     expect(code.batchSize).toBeGreaterThanOrEqual(32_768)
@@ -68,7 +75,7 @@ describe.each(Object.keys(CODE_FAMILIES))('%s', (name) => {
       expect(thrownBy(() => code.plan(batch))).toMatchObject(failure('INVALID_ARGUMENT'))
   })
 
-  test.each(CODE_FAMILIES[name].letters)('completes a spec that fixes only %s', (letter) => {
+  test.each(FITTING[name].family.letters)('completes a spec that fixes only %s', (letter) => {
     const target = targetOf(1000, 8)
     const [pair] = codesFor(target)[0].spec.match(new RegExp(`\\b${letter}=\\d+`))
     const codes = candidateCodes(`${name}:${pair}`, target)
@@ -76,7 +83,7 @@ describe.each(Object.keys(CODE_FAMILIES))('%s', (name) => {
     for (const code of codes) expect(code.spec.split(/[:,]/)).toContain(pair)
   })
 
-  test.each(CODE_FAMILIES[name].letters)('refuses an absurd %s before it allocates', (letter) => {
+  test.each(FITTING[name].family.letters)('refuses an absurd %s before it allocates', (letter) => {
     const target = targetOf(1000, 8)
     const spec = codesFor(target)[0].spec.replace(new RegExp(`\\b${letter}=\\d+`), `${letter}=${10 ** 14}`)
     expect(thrownBy(() => rebuildCode(spec, target))).toMatchObject({ name: 'PirError' })

@@ -1,15 +1,17 @@
 import { describe, expect, test } from 'vitest'
 import { viewOf } from '../../src/bytes.js'
-import { binaryCode } from '../../src/codes/binary.js'
-import { fitCode } from '../../src/codes/block-family.js'
+import { fitCode } from '../../src/codes/catalogue/fit.js'
+import { reedMullerCode } from '../../src/codes/constructions/reed-muller/reed-muller.js'
 import { decode, encode } from '../../src/codes/encoding.js'
-import { derive, gadget } from '../../src/codes/operators.js'
-import { reedMullerCode } from '../../src/codes/reed-muller/reed-muller.js'
+import { derive, gadget } from '../../src/codes/operators/basic.js'
+import { binaryCode } from '../../src/codes/operators/to-binary.js'
+import { gather } from '../../src/gather.js'
 import { ItemTable } from '../../src/item-table.js'
 import { fieldOf } from '../../src/math/field.js'
-import { planBatch, recoverItem, splitBuckets, symbolReader } from '../../src/reduction.js'
-import { hex, randomRecords, range, seededRandom } from '../support/data.js'
-import { expectBytesDecode, planChecker, refusal, sequences } from '../support/field-codes.js'
+import { planBatch, recoverItem, splitBuckets } from '../../src/reduction.js'
+import { symbolReader } from '../../src/symbols.js'
+import { checkPlan, checkRoundTrip, refusal } from '../support/codes.js'
+import { hex, randomRecords, range, seededRandom, sequences } from '../support/data.js'
 
 const small = reedMullerCode({ q: 8, d: 1, l: 2 })
 
@@ -65,7 +67,11 @@ test.each([1, 3, 32])('the reduction serves items of %i bytes over GF(8)', (item
     range(shape.bucketCount).map((bucket) => {
       const { bucketSize, symbolBytes } = shape
       const bytes = new Uint8Array(5 + bucketSize * symbolBytes)
-      symbolReader(code, items, firstBucket)(bucket, 0, bucketSize, viewOf(bytes), 5)
+      symbolReader(code, items, firstBucket)(
+        { bucket, first: 0, count: bucketSize, symbolsPerColumn: 1, columnBytes: symbolBytes },
+        viewOf(bytes),
+        5,
+      )
       return range(bucketSize).map((i) => bytes.subarray(5 + i * symbolBytes, 5 + (i + 1) * symbolBytes))
     }),
   )
@@ -79,17 +85,31 @@ test.each([1, 3, 32])('the reduction serves items of %i bytes over GF(8)', (item
   )
 })
 
+test.each([3, 32, 53])('items of %i bytes are gathered from both sides of a page boundary', (itemBytes) => {
+  const { itemsPerPage } = new ItemTable(1, itemBytes)
+  const items = new ItemTable(itemsPerPage + 2, itemBytes)
+  const records = Uint32Array.of(itemsPerPage + 1, 0, itemsPerPage, itemsPerPage - 1, 7)
+  const values = randomRecords(5, itemBytes)
+  records.forEach((record, i) => items.at(record).set(values[i]))
+  const target = new Uint8Array(5 * itemBytes)
+  const destinations = Int32Array.from([3, 2, 1, 0, 4], (place) => place * itemBytes)
+  gather(viewOf(target), destinations, items, records, 4)
+  expect([...target]).toEqual(
+    [...values.slice(0, 4).reverse(), new Uint8Array(itemBytes)].flatMap((v) => [...v]),
+  )
+})
+
 describe('the binary form of a code', () => {
   test('has e times the records and buckets, and serves every batch', () => {
     const code = binaryCode(reedMullerCode({ q: 4, d: 2, l: 2 }))
     expect(code).toMatchObject({ recordCount: 12, bucketCount: 32, batchSize: 3, fieldBits: 1 })
-    const check = planChecker(code)
+    const check = (requests, plan) => checkPlan(code, requests, plan)
     for (const requests of sequences(12, 3)) check(requests)
   })
 
   test('decodes bytes by XOR, from buckets of several symbols', () => {
     const code = binaryCode(gadget(reedMullerCode({ q: 16, d: 3, l: 2 }), 25))
-    expectBytesDecode(code, seededRandom('binary').many(code.batchSize, 100), 5)
+    checkRoundTrip(code, [seededRandom('binary').many(code.batchSize, 100)], 5)
   })
 
   test('is refused for a code that serves no repeats', () => {

@@ -1,25 +1,30 @@
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { hallFailureLog2 } from '../../src/codes/expander/bound.js'
-import { leastBucketCount } from '../../src/codes/expander/expander.js'
-import { rebuildCode } from '../../src/codes/families.js'
+import { rebuildCode } from '../../src/codes/catalogue/families.js'
+import { hallFailureLog2 } from '../../src/codes/constructions/expander/bound.js'
+import { leastBucketCount } from '../../src/codes/constructions/expander/expander.js'
 import { matchAll } from '../../src/math/matching.js'
+import { createInverter } from '../../src/kernels/inverter.js'
 import { createPermutation } from '../../src/math/permutation.js'
 import { range, seededRandom, seedOf } from '../support/data.js'
 import { failure, thrownBy } from '../support/servers.js'
+import { sweep, WIDE } from '../support/wide.js'
 
 const codeOf = (spec, recordCount, batchSize, seed = 0) =>
   rebuildCode(spec, { recordCount, batchSize, seed: seedOf(seed) })
 
 describe('the bucket count for 2^-40', () => {
-  test.each([
-    [8, [108, 32, 20], [22284, 1356, 355]],
-    [16, [153, 40, 30], [22290, 1620, 500]],
-    [32, [213, 56, 45], [22290, 2252, 770]],
-    [64, [291, 92, 80], [24534, 3352, 1235]],
-    [256, [543, 316, 285], [45462, 8048, 3375]],
-    [1024, [1629, 1228, 1115], [89256, 19992, 9440]],
-  ])('matches the reference values at k = %i', (k, oneBatch, allBatches) => {
+  sweep(
+    [
+      [8, [108, 32, 20], [22284, 1356, 355]],
+      [16, [153, 40, 30], [22290, 1620, 500]],
+      [32, [213, 56, 45], [22290, 2252, 770]],
+      [64, [291, 92, 80], [24534, 3352, 1235]],
+      [256, [543, 316, 285], [45462, 8048, 3375]],
+      [1024, [1629, 1228, 1115], [89256, 19992, 9440]],
+    ],
+    ([k]) => k < 256,
+  )('matches the reference values at k = %i', (k, oneBatch, allBatches) => {
     expect([3, 4, 5].map((d) => leastBucketCount(d, d, k, k))).toEqual(oneBatch)
     expect([3, 4, 5].map((d) => leastBucketCount(d, d, k, 2 ** 20))).toEqual(allBatches)
   })
@@ -36,7 +41,7 @@ test.each([
   ['expander:d=2,p=3,m=12', 4],
   ['expander:d=2,p=3,m=18', 6],
   ['expander:d=3,p=4,m=8', 6],
-])('%s fails batches of %i about as often as its bound says, and no more', (spec, k) => {
+])('%s fails batches of %i about as often as its bound says, and no more', WIDE, (spec, k) => {
   const random = seededRandom(spec)
   const trials = 60_000
   let failures = 0
@@ -105,4 +110,42 @@ test.each([1, 2, 100, 4096, 4097, 10_007])('a permutation of %i is one, and inve
   const images = range(size).map((index) => permutation.forward(index))
   expect(images.toSorted((a, b) => a - b)).toEqual(range(size))
   expect(images.map((image) => permutation.backward(image))).toEqual(range(size))
+})
+
+test('taking a run back at once is taking each, and leaves the rest alone', () => {
+  const invert = createInverter(3008)
+  const sizes = [1, 4096, 4097, 10_007, 128 ** 2, 128 ** 2 + 1, 2 ** 31 + 99, 65_535 ** 2]
+  const permutations = sizes.map((size) => createPermutation(size, seedOf(size), 'test'))
+  // Each comes twice, so that a later table must have left the earlier ones whole.
+  for (const [turn, permutation] of [...permutations, ...permutations].entries()) {
+    const { size } = permutation
+    const count = 2992 + turn
+    const images = Uint32Array.from([0, size - 1, size, 2 ** 32 - 1, ...seededRandom(turn).many(3004, size)])
+    const expected = images.map((image, i) =>
+      i < count && image < size ? permutation.backward(image) : image,
+    )
+    invert(permutation, images, count)
+    expect(images).toEqual(expected)
+  }
+})
+
+test.each([
+  [3, 3, 9001],
+  [3, 4, 103],
+  [3, 4, 9001],
+  [32, 33, 2 ** 31 - 1],
+])('with d = %i, p = %i and %i records, a run names the records of its terms', (d, p, recordCount) => {
+  const code = codeOf(`expander:d=${d},p=${p},m=${5 * p}`, recordCount, 2)
+  const [invert, records] = [createInverter(32), new Uint32Array(32)]
+  for (const bucket of range(code.bucketCount)) {
+    const size = code.bucketSize(bucket)
+    const count = Math.min(32, size)
+    const firsts = size > 1000 ? [0] : range(Math.floor(size / count)).map((i) => i * count)
+    for (const first of [...firsts, size - count]) {
+      code.recordsAt(bucket, first, count, records, invert)
+      expect(range(count).map((i) => Math.min(records[i], recordCount))).toEqual(
+        range(count).map((i) => code.terms(bucket, first + i)[0]?.record ?? recordCount),
+      )
+    }
+  }
 })

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { checkBinaryFieldOrder, fieldOf, isPrimePower } from '../../src/math/field.js'
-import { range, seededRandom } from '../support/data.js'
-import { refusal, sequences } from '../support/field-codes.js'
+import { refusal } from '../support/codes.js'
+import { range, seededRandom, sequences } from '../support/data.js'
 
 function obeysAxioms({ add, subtract, multiply, invert }, [a, b, c]) {
   return (
@@ -35,7 +35,8 @@ describe('finite fields', () => {
   test.each([256, 2 ** 16, 3 ** 10, 251 ** 2, 65521])('GF(%i) obeys them on samples', (q) => {
     const random = seededRandom(q)
     const field = fieldOf(q)
-    expect(field.characteristic ** field.degree).toBe(q)
+    const prime = range(q + 1).find((factor) => factor > 1 && q % factor === 0)
+    expect(prime ** field.degree).toBe(q)
     expect(
       range(3000)
         .map(() => random.many(3, q))

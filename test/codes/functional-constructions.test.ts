@@ -1,12 +1,15 @@
 import { describe, expect, test } from 'vitest'
-import { FUNCTIONAL } from '../../src/codes/functional/constructions.js'
-import { hadamardCode } from '../../src/codes/functional/index.js'
-import { verifySums } from '../../src/codes/functional/verify.js'
+import { FITTING } from '../../src/codes/catalogue/families.js'
+import { CONSTRUCTIONS } from '../../src/codes/catalogue/table.js'
+import { hadamardCode } from '../../src/codes/constructions/hadamard/hadamard.js'
+import { verifyCode } from '../../src/codes/verify/code.js'
+import { verifySums } from '../../src/codes/verify/sums.js'
 import { MAX_BUCKET_COUNT } from '../../src/limits.js'
-import { checkPlan, sampleBatches } from '../support/codes.js'
+import { checkPlan, sampleBatches, specialBounds } from '../support/codes.js'
 import { seededRandom, seedOf } from '../support/data.js'
 import { failure, thrownBy } from '../support/servers.js'
 
+const NAMES = ['hadamard', 'hadamard-extended', 'hadamard-double']
 const targetOf = (recordCount, batchSize) => ({ recordCount, batchSize, seed: seedOf('functional') })
 
 describe('verify', () => {
@@ -19,24 +22,25 @@ describe('verify', () => {
     ['hadamard-double', { s: 3 }, true, 'all 3003 batches of 8 XORs'],
     ['hadamard-double', { s: 12 }, false, 'a seeded sample of 4 batches of 4096 XORs'],
   ])('says how it checked %s with %j', (name, parameters, exhaustive, method) => {
-    expect(FUNCTIONAL[name].verify(parameters)).toEqual({ holds: true, exhaustive, method })
+    const verdict = verifyCode(CONSTRUCTIONS[name].build(parameters))
+    expect({ ...verdict, method: verdict.method.split('; ')[0] }).toEqual({ holds: true, exhaustive, method })
   })
 
   test('tries each batch that it counts', () => {
     const code = hadamardCode({ s: 3 })
     const seen = new Set()
     const planSums = (batch) => {
-      seen.add(String(batch.toSorted()))
+      if (batch.length === code.batchSize) seen.add(String(batch.toSorted()))
       return code.planSums(batch)
     }
-    expect(verifySums({ ...code, planSums }).method).toBe('all 84 batches of 3 XORs')
+    expect(verifySums({ ...code, planSums }).method).toMatch(/^all 84 batches of 3 XORs/)
     expect(seen.size).toBe(84)
   })
 
   const readsOf = (...buckets) => buckets.map((bucket) => ({ bucket, position: 0, coefficient: 1 }))
   test.each([
-    [/read twice/, (batch) => batch.map((mask) => readsOf(mask - 1))],
-    [/sum to the mask 0/, (batch) => batch.map(() => [])],
+    [/read 2 times/, (batch) => batch.map((mask) => readsOf(mask - 1))],
+    [/do not sum/, (batch) => batch.map(() => [])],
     [/no symbol 0 in bucket 99/, (batch) => batch.map(() => readsOf(99))],
     [/has 0 entries/, () => []],
     [/serves 1 requests at most/, hadamardCode({ s: 1 }).planSums],
@@ -56,7 +60,7 @@ describe('verify', () => {
 
 describe('lower bounds', () => {
   const boundsOf = (name, parameters) =>
-    FUNCTIONAL[name].lowerBounds(parameters).map(({ bound, actual }) => [bound, actual])
+    specialBounds(name, parameters).map(({ bound, actual }) => [bound, actual])
 
   test('have the values of Theorem 3', () => {
     expect(boundsOf('hadamard-extended', { s: 6, k: 32 })).toEqual([
@@ -68,15 +72,15 @@ describe('lower bounds', () => {
   test('are met by the double code, and broken by none', () => {
     for (let s = 1; s <= 16; s++) {
       expect(boundsOf('hadamard-double', { s })[0]).toEqual([2 ** (s + 1) - 2, 2 ** (s + 1) - 2])
-      for (const name of Object.keys(FUNCTIONAL))
+      for (const name of NAMES)
         for (const [bound, actual] of boundsOf(name, { s, k: 2 ** (s - 1) }))
           expect(bound).toBeLessThanOrEqual(actual)
     }
   })
 })
 
-describe.each(Object.keys(FUNCTIONAL))('the family %s', (name) => {
-  const { family } = FUNCTIONAL[name]
+describe.each(NAMES)('the family %s', (name) => {
+  const { family } = FITTING[name]
   const codesFor = (target) => family.candidates({}, target).map((found) => family.create(found, target))
 
   test.each([1, 2, 23, 300])('serves batches of %i with every candidate', (k) => {
@@ -92,7 +96,7 @@ describe.each(Object.keys(FUNCTIONAL))('the family %s', (name) => {
 })
 
 describe('a spec of the extended code that fixes one letter', () => {
-  const complete = (fixed) => FUNCTIONAL['hadamard-extended'].family.candidates(fixed, targetOf(1000, 50))
+  const complete = (fixed) => FITTING['hadamard-extended'].family.candidates(fixed, targetOf(1000, 50))
 
   test('is completed', () => {
     expect(complete({ s: 6 })).toEqual([{ s: 6, k: 25 }])

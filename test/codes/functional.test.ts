@@ -1,11 +1,8 @@
 import { describe, expect, test } from 'vitest'
+import { hadamardDoubleCode } from '../../src/codes/constructions/hadamard/double.js'
+import { hadamardCode, hadamardExtendedCode } from '../../src/codes/constructions/hadamard/hadamard.js'
+import { searchHadamardPlan } from '../../src/codes/constructions/hadamard/search.js'
 import { decode, encode } from '../../src/codes/encoding.js'
-import {
-  hadamardCode,
-  hadamardDoubleCode,
-  hadamardExtendedCode,
-  searchHadamardPlan,
-} from '../../src/codes/functional/index.js'
 import { allBatches, checkAllBatches } from '../support/codes.js'
 import { hex, randomRecords, range, seededRandom, seedOf } from '../support/data.js'
 import { checkSums, sampleSums } from '../support/functional.js'

@@ -1,8 +1,7 @@
 import { expect, test } from 'vitest'
 import { fieldOf } from '../../src/math/field.js'
-import { independentRows, invertMatrix, rank, solve } from '../../src/math/linear-algebra.js'
-import { range, seededRandom } from '../support/data.js'
-import { sequences } from '../support/field-codes.js'
+import { invertMatrix, solve } from '../../src/math/linear-algebra.js'
+import { range, seededRandom, sequences } from '../support/data.js'
 
 const apply = (field, matrix, x) =>
   matrix.map((row) => row.reduce((sum, entry, j) => field.add(sum, field.multiply(entry, x[j])), 0))
@@ -15,15 +14,13 @@ test.each([2, 3, 4, 5])('elimination over GF(%i) agrees with trying every vector
   for (let trial = 0; trial < 150; trial++) {
     const [height, width] = [1 + random.below(4), 1 + random.below(4)]
     const matrix = range(height).map(() => Object.freeze(random.many(width, q)))
-    const sizes = range(height + 1).map((rows) => imageOf(field, matrix.slice(0, rows), width).size)
-    expect(q ** rank(field, matrix)).toBe(sizes[height])
-    expect(independentRows(field, matrix)).toEqual(range(height).filter((i) => sizes[i + 1] > sizes[i]))
+    const imageSize = imageOf(field, matrix, width).size
     const values = random.many(height, q)
     const x = solve(field, matrix, values)
     expect(x && apply(field, matrix, x)).toEqual(
       imageOf(field, matrix, width).has(String(values)) ? values : undefined,
     )
-    expect(invertMatrix(field, matrix) !== undefined).toBe(height === width && sizes[height] === q ** width)
+    expect(invertMatrix(field, matrix) !== undefined).toBe(height === width && imageSize === q ** width)
   }
 })
 

@@ -1,9 +1,12 @@
 import { describe, expect, test } from 'vitest'
-import { MULTIPLICITY } from '../../src/codes/multiplicity/constructions.js'
-import { multiplicityCode, multiplicityPirCode } from '../../src/codes/multiplicity/index.js'
-import { parseSpec } from '../../src/codes/spec.js'
+import { parseSpec } from '../../src/codes/catalogue/spec.js'
+import {
+  MULTIPLICITY,
+  multiplicityCode,
+  multiplicityPirCode,
+} from '../../src/codes/constructions/multiplicity/multiplicity.js'
 import { fieldOf } from '../../src/math/field.js'
-import { allBatches, checkPlan, checkRoundTrip, sampleBatches } from '../support/codes.js'
+import { allBatches, checkPlan, checkRoundTrip, sampleBatches, specialBounds } from '../support/codes.js'
 import { range, seededRandom, seedOf } from '../support/data.js'
 import { failure, thrownBy } from '../support/servers.js'
 
@@ -140,7 +143,7 @@ describe('Lemma 13', () => {
 })
 
 describe('the family', () => {
-  const { family } = MULTIPLICITY.multiplicity
+  const { family } = MULTIPLICITY
   const target = { recordCount: 1000, batchSize: 2, seed: seedOf('multiplicity') }
 
   test('starts from 48 buckets', () => {
@@ -158,7 +161,7 @@ describe('the family', () => {
 })
 
 test('bounds the redundancy by k − 1 and by ρ(ρ+1)/2 ≥ n', () => {
-  expect(MULTIPLICITY['multiplicity-pir'].lowerBounds({ m: 2, d: 13, s: 2, q: 8 })).toMatchObject([
+  expect(specialBounds('multiplicity-pir', { m: 2, d: 13, s: 2, q: 8 })).toMatchObject([
     { bound: 3, actual: 87 },
     { bound: 14, actual: 87 },
   ])

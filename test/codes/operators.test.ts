@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest'
-import { blockFamily } from '../../src/codes/block-family.js'
+import { blockEntry } from '../../src/codes/catalogue/fit.js'
 import { symbolCount } from '../../src/codes/checks.js'
 import {
   allowReads,
@@ -12,7 +12,7 @@ import {
   subcubeCode,
   subsetCode,
 } from '../../src/codes/index.js'
-import { derive } from '../../src/codes/operators.js'
+import { derive } from '../../src/codes/operators/basic.js'
 import { fieldOf } from '../../src/math/field.js'
 import { checkAllBatches, checkPlan, checkRoundTrip, sampleBatches } from '../support/codes.js'
 import { range, seededRandom, seedOf } from '../support/data.js'
@@ -124,8 +124,8 @@ describe('composition', () => {
 })
 
 test('a block family passes over suggestions that are too large or unproved', () => {
-  const family = blockFamily({
-    letters: ['d'],
+  const { family } = blockEntry({
+    example: { d: 1 },
     build: ({ d }) => claiming(subcubeCode({ l: 2, d }), { failureLog2: d === 2 ? -10 : -Infinity }),
     suggest: () => [1, 2, 3, 99].map((d) => ({ d })),
   })

@@ -1,10 +1,11 @@
 import { describe, expect, test } from 'vitest'
-import { reedMullerCode, reedMullerFamily } from '../../src/codes/reed-muller/reed-muller.js'
-import { reedMullerGreedyFamily, reedMullerLoadFamily } from '../../src/codes/reed-muller/smooth.js'
-import { parseSpec } from '../../src/codes/spec.js'
+import { parseSpec } from '../../src/codes/catalogue/spec.js'
+import { REED_MULLER, reedMullerCode } from '../../src/codes/constructions/reed-muller/reed-muller.js'
+import { REED_MULLER_GREEDY, REED_MULLER_LOAD } from '../../src/codes/constructions/reed-muller/smooth.js'
 import { fieldOf } from '../../src/math/field.js'
-import { range, seededRandom, seedOf } from '../support/data.js'
-import { expectBytesDecode, planChecker, refusal, sequences } from '../support/field-codes.js'
+import { checkPlan, checkRoundTrip, refusal } from '../support/codes.js'
+import { range, seededRandom, seedOf, sequences } from '../support/data.js'
+import { sweep, WIDE } from '../support/wide.js'
 
 const TABLE = [
   [4, 1, 2, 3, 6],
@@ -43,12 +44,12 @@ describe.each(TABLE)('q=%i, d=%i, l=%i', (q, d, l, recordCount, batchSize) => {
 
   test('serves full batches, from one record repeated to all of them mixed', () => {
     const random = seededRandom(code.spec)
-    const check = planChecker(code)
+    const check = (requests, plan) => checkPlan(code, requests, plan)
     for (let trial = 0; trial < 100; trial++) {
       const pool = random.distinct(1 + (trial % recordCount), recordCount)
       check(random.many(batchSize, pool.length).map((i) => pool[i]))
     }
-    for (const size of [1, 12, 31]) expectBytesDecode(code, random.many(batchSize, recordCount), size)
+    for (const size of [1, 12, 31]) checkRoundTrip(code, [random.many(batchSize, recordCount)], size)
   })
 })
 
@@ -59,7 +60,7 @@ test.each([
   [4, 2, 3],
 ])('q=%i, d=%i, l=%i serves every batch of its first records', (q, d, l) => {
   const code = reedMullerCode({ q, d, l })
-  const check = planChecker(code)
+  const check = (requests, plan) => checkPlan(code, requests, plan)
   for (const requests of sequences(l === 2 ? code.recordCount : 3, code.batchSize)) check(requests)
 })
 
@@ -67,9 +68,9 @@ test.each([
   [64, 20, 2],
   [16, 4, 3],
   [4, 2, 7],
-])('q=%i, d=%i, l=%i serves large batches', (q, d, l) => {
+])('q=%i, d=%i, l=%i serves large batches', WIDE, (q, d, l) => {
   const code = reedMullerCode({ q, d, l })
-  const check = planChecker(code)
+  const check = (requests, plan) => checkPlan(code, requests, plan)
   check(seededRandom(code.spec).many(code.batchSize, code.recordCount))
   check(new Array(code.batchSize).fill(code.recordCount - 1))
 })
@@ -94,17 +95,20 @@ describe('refusals', () => {
 })
 
 describe.each([
-  ['reed-muller', reedMullerFamily],
-  ['reed-muller-greedy', reedMullerGreedyFamily],
-  ['reed-muller-load', reedMullerLoadFamily],
+  ['reed-muller', REED_MULLER.family],
+  ['reed-muller-greedy', REED_MULLER_GREEDY.family],
+  ['reed-muller-load', REED_MULLER_LOAD.family],
 ])('the family %s', (name, family) => {
   const targetOf = (recordCount, batchSize) => ({ recordCount, batchSize, seed: seedOf(0) })
 
-  test.each([
-    [1, 1],
-    [1000, 17],
-    [2 ** 31 - 1, 32768],
-  ])('fits %i records and batches of %i', (n, k) => {
+  sweep(
+    [
+      [1, 1],
+      [1000, 17],
+      [2 ** 31 - 1, 32768],
+    ],
+    ([n]) => n <= 1000,
+  )('fits %i records and batches of %i', (n, k) => {
     const candidates = family.candidates({}, targetOf(n, k))
     const codes = candidates.map((parameters) => family.create(parameters, targetOf(n, k)))
     codes.forEach((code, i) => {
@@ -112,7 +116,7 @@ describe.each([
       expect(code).toMatchObject({ recordCount: n, readsPerBucket: 1 })
       expect(code.guarantee.failureLog2).toBeLessThanOrEqual(-40)
     })
-    planChecker(codes[0])(seededRandom(k).many(k, n))
+    checkPlan(codes[0], seededRandom(k).many(k, n))
   })
 
   test('keeps the letters that are fixed, or says why it cannot', () => {

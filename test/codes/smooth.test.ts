@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest'
-import { spreadReads } from '../../src/codes/operators.js'
-import { reedMullerSmooth } from '../../src/codes/reed-muller/smooth.js'
-import { greedyCode, loadCode } from '../../src/codes/smooth.js'
-import { range, seededRandom } from '../support/data.js'
-import { expectBytesDecode, planChecker, refusal, sequences } from '../support/field-codes.js'
+import { reedMullerSmooth } from '../../src/codes/constructions/reed-muller/smooth.js'
+import { spreadReads } from '../../src/codes/operators/basic.js'
+import { greedyCode, loadCode } from '../../src/codes/operators/from-smooth.js'
+import { checkPlan, checkRoundTrip, refusal } from '../support/codes.js'
+import { range, seededRandom, sequences } from '../support/data.js'
 
 const tiny = reedMullerSmooth({ q: 4, d: 1, l: 2 })
 
@@ -23,7 +23,8 @@ test.each([
   [4, 1, 3],
 ])('the decoder for q=%i, d=%i, l=%i is right and smooth on every draw', (q, d, l) => {
   const smooth = reedMullerSmooth({ q, d, l })
-  const check = planChecker(greedyCode(smooth))
+  const planned = greedyCode(smooth)
+  const check = (requests, plan) => checkPlan(planned, requests, plan)
   for (const record of range(smooth.recordCount)) {
     const counts = new Array(q ** l).fill(0)
     for (const draw of range(q ** l)) {
@@ -38,7 +39,8 @@ test.each([
 
 describe('the greedy planner', () => {
   test('serves every batch of a small code', () => {
-    const check = planChecker(greedyCode(tiny, seededRandom('greedy').below))
+    const planned = greedyCode(tiny, seededRandom('greedy').below)
+    const check = (requests, plan) => checkPlan(planned, requests, plan)
     for (const requests of sequences(3, 4)) check(requests)
   })
 
@@ -50,8 +52,8 @@ describe('the greedy planner', () => {
     const random = seededRandom(k)
     const code = greedyCode(reedMullerSmooth({ q, d, l }), random.below)
     expect(code.batchSize).toBe(k)
-    planChecker(code)(new Array(k).fill(1))
-    expectBytesDecode(code, random.many(k, code.recordCount), 7)
+    checkPlan(code, new Array(k).fill(1))
+    checkRoundTrip(code, [random.many(k, code.recordCount)], 7)
   })
 
   test('states the bound that its retries give', () => {
@@ -99,9 +101,9 @@ describe('the independent planner', () => {
     const code = loadCode(smooth, k, random.below)
     expect(overload(smooth, k, code.readsPerBucket)).toBeLessThan(0.5)
     expect(overload(smooth, k, code.readsPerBucket - 1)).toBeGreaterThanOrEqual(0.5)
-    const check = planChecker(code)
+    const check = (requests, plan) => checkPlan(code, requests, plan)
     for (let trial = 0; trial < 20; trial++) check(random.many(k, 1 + (trial % code.recordCount)))
-    expectBytesDecode(spreadReads(code), random.many(k, code.recordCount), 7)
+    checkRoundTrip(spreadReads(code), [random.many(k, code.recordCount)], 7)
   })
 
   test('states the bound that its rounds give', () => {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { symbolCount } from '../../src/codes/checks.js'
-import { candidateCodes, rebuildCode } from '../../src/codes/families.js'
+import { candidateCodes, rebuildCode } from '../../src/codes/catalogue/families.js'
 import { subcubeCode } from '../../src/codes/index.js'
 import { checkAllBatches, checkPlan, sampleBatches } from '../support/codes.js'
 import { range, seededRandom, seedOf } from '../support/data.js'

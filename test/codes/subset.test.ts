@@ -1,8 +1,6 @@
 import { describe, expect, test } from 'vitest'
-import { randomizedSubsetCode, subsetCode } from '../../src/codes/index.js'
-import { meetingChance } from '../../src/codes/subset/randomized.js'
+import { meetingChance } from '../../src/codes/constructions/subset/randomized.js'
 import {
-  binomial,
   countSetsUpTo,
   indexOfSet,
   rankSet,
@@ -10,7 +8,9 @@ import {
   setsOfSpace,
   spacesMeet,
   unrankSet,
-} from '../../src/codes/subset/sets.js'
+} from '../../src/codes/constructions/subset/sets.js'
+import { randomizedSubsetCode, subsetCode } from '../../src/codes/index.js'
+import { binomial } from '../../src/math/counting.js'
 import { allBatches, checkAllBatches, checkPlan, sampleBatches } from '../support/codes.js'
 import { range, seededRandom } from '../support/data.js'
 import { failure, thrownBy } from '../support/servers.js'

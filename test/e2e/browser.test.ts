@@ -1,30 +1,25 @@
 // Bundles the client with Vite as a user would, and drives it in headless Chromium.
 import { once } from 'node:events'
-import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
+import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { createServer } from 'node:http'
-import { delimiter, extname, join } from 'node:path'
+import { extname, join } from 'node:path'
 import { chromium } from 'playwright-core'
 import { createServer as createViteServer } from 'vite'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
+import { parseManifest } from '../../protocol/manifest.js'
 import { encodeRow } from '../../protocol/record-format.js'
 import { buildDatabase } from '../../server/index.js'
 import { KERNELS_BASE64 } from '../../src/kernels/binary.generated.js'
+import { bundle, launchOptions, writeProject } from '../support/browser.js'
 import { range } from '../support/data.js'
-import { ROOT, scratchFolder, start } from '../support/processes.js'
+import { bytesOf } from '../support/http.js'
+import { ROOT, scratchFolder } from '../support/processes.js'
 import { serveForTest } from '../support/servers.js'
 
-const VITE = join(ROOT, 'node_modules/vite/bin/vite.js')
 const EXAMPLE = join(ROOT, 'examples/browser')
-const CHROMIUM_FLAGS = [
-  '--disable-gpu',
-  '--disable-quic',
-  '--no-first-run',
-  '--disable-background-networking',
-  '--disable-component-update',
-  '--disable-sync',
-]
 const CONTENT_TYPES = { '.html': 'text/html', '.js': 'text/javascript', '.css': 'text/css' }
-const STRICT_POLICY = "default-src 'self'; img-src data:; connect-src http://127.0.0.1:*"
+const NO_WASM_POLICY = "default-src 'self'; img-src data:; connect-src http://127.0.0.1:*"
+const POLICY = `${NO_WASM_POLICY}; script-src 'self' 'wasm-unsafe-eval'`
 const MARKUP = '<img src=x onerror="document.title=1">'
 const TOKEN = 'a-token-with-batches-left'
 
@@ -36,25 +31,6 @@ const people = new Map(range(300).map((i) => [`p${i}@example.org`, encodeRow(per
 const TABLE = { kind: 'table', columns: ['name', '<b>office</b>'] }
 const TEXT = { kind: 'text' }
 let browser
-
-function findChromium() {
-  const onPath = process.env.PATH.split(delimiter).flatMap((folder) =>
-    ['chromium', 'chromium-browser'].map((name) => join(folder, name)),
-  )
-  const path = process.env.CHROMIUM_PATH ?? onPath.find((candidate) => existsSync(candidate))
-  if (!path) throw new Error('these tests need chromium on PATH, or its path in CHROMIUM_PATH')
-  return path
-}
-
-/** Source maps tell which modules each chunk holds. */
-async function bundle(root, name) {
-  const args = [VITE, 'build', root, '--outDir', file(name), '--sourcemap']
-  const env = { ...process.env, NODE_ENV: 'production' }
-  const { code, stdout, stderr } = await start(process.execPath, args, { env }).finished
-  expect(code, stderr).toBe(0)
-  // Vite stubs out a Node module with no more than this warning.
-  expect(stdout + stderr).not.toMatch(/externalized for browser/)
-}
 
 function chunksOf(name) {
   const read = (chunk) => readFileSync(file(`${name}/assets/${chunk}`), 'utf8')
@@ -77,15 +53,15 @@ async function visit(origin) {
 }
 
 /** Serves a bundle and opens it. The server keeps the log, since it also sees what workers fetch. */
-async function open(name, pagePolicy, workerPolicy = pagePolicy) {
+async function open(name, policy = POLICY) {
   const fetched = []
   const server = createServer(({ url }, response) => {
     fetched.push(url)
+    if (url.startsWith('/moved')) return response.writeHead(307, { location: '/' }).end()
     const path = file(name + (url === '/' ? '/index.html' : url))
     const type = CONTENT_TYPES[extname(path)]
     if (!type || !existsSync(path)) return response.writeHead(404).end()
-    const policy = url.startsWith('/assets/worker-') ? workerPolicy : pagePolicy
-    response.writeHead(200, { 'content-type': type, ...(policy && { 'content-security-policy': policy }) })
+    response.writeHead(200, { 'content-type': type, 'content-security-policy': policy })
     response.end(readFileSync(path))
   })
   await once(server.listen(0, '127.0.0.1'), 'listening')
@@ -94,7 +70,7 @@ async function open(name, pagePolicy, workerPolicy = pagePolicy) {
   const fetchedSeal = () =>
     chunksOf(name).some(
       ({ path, sources }) =>
-        fetched.includes(path) && sources.some((source) => source.includes('/node-seal/')),
+        fetched.includes(path) && sources.some((source) => source.endsWith('/seal.generated.js')),
     )
   return { page: await visit(origin), origin, fetchedSeal }
 }
@@ -102,7 +78,7 @@ async function open(name, pagePolicy, workerPolicy = pagePolicy) {
 async function deployFor(origin, records, options) {
   const database = await buildDatabase(records, { batchSize: 4, threads: 1, format: TEXT, ...options })
   const authorize = options.oblivious && (({ token }) => token === TOKEN)
-  const servers = range(options.scheme === 'xor' ? 2 : 1).map(() =>
+  const servers = range(database.info.serverCount).map(() =>
     serveForTest(database, { cors: [origin], authorize }),
   )
   return (await Promise.all(servers)).map(({ url }) => url)
@@ -133,12 +109,12 @@ async function lookUp(page, [server, second = ''], wanted, token = '') {
 }
 
 beforeAll(async () => {
-  browser = await chromium.launch({ executablePath: findChromium(), args: CHROMIUM_FLAGS })
+  browser = await chromium.launch(launchOptions())
   return () => browser.close()
 })
 
 describe('the example', () => {
-  beforeAll(() => bundle(EXAMPLE, 'example'))
+  beforeAll(() => bundle(EXAMPLE, file('example')))
 
   test('looks up keys by the lattice scheme, and shows markup as text', async () => {
     const { page, origin, fetchedSeal } = await open('example')
@@ -169,7 +145,7 @@ describe('the example', () => {
   })
 
   test('fetches indices from two XOR servers, without node-seal or eval', async () => {
-    const { page, origin, fetchedSeal } = await open('example', STRICT_POLICY)
+    const { page, origin, fetchedSeal } = await open('example', NO_WASM_POLICY)
     const urls = await deployFor(origin, words, { scheme: 'xor' })
     const { error, records } = await lookUp(page, urls, [299, 0, 7, 8, 9])
     expect(error).toBe('')
@@ -185,7 +161,7 @@ describe('the example', () => {
   })
 
   test('needs a good token for an oblivious database, and keeps it nowhere', async () => {
-    const { page, origin } = await open('example', STRICT_POLICY)
+    const { page, origin } = await open('example', NO_WASM_POLICY)
     const urls = await deployFor(origin, people, { scheme: 'xor', format: TABLE, oblivious: true })
     const keys = ['p5@example.org', 'nobody@example.org']
     const refused = await lookUp(page, urls, keys, 'a-wrong-token')
@@ -214,17 +190,23 @@ describe('the example', () => {
     expect(error).toContain(`--cors ${origin}`)
   })
 
-  test.each([
-    ["'wasm-unsafe-eval'", { error: expect.stringContaining('could not load node-seal') }],
-    ["'unsafe-eval'", { error: '', records: [expect.anything(), ['3', 'wörd 3']] }],
-  ])('node-seal under a policy that gives %s to the worker alone', async (source, outcome) => {
-    const { page, origin } = await open(
-      'example',
-      STRICT_POLICY,
-      `${STRICT_POLICY}; script-src 'self' ${source}`,
-    )
-    const urls = await deployFor(origin, words, { scheme: 'lattice' })
-    expect(await lookUp(page, urls, [3])).toMatchObject(outcome)
+  test('names the policy that keeps WebAssembly from running', async () => {
+    const { page, origin } = await open('example', NO_WASM_POLICY)
+    const { error } = await lookUp(page, await deployFor(origin, words, { scheme: 'lattice' }), [3])
+    expect(error).toMatch(/could not load node-seal.*'wasm-unsafe-eval'/)
+  })
+
+  test('ships the WebAssembly once', () => {
+    expect(readdirSync(file('example/assets')).filter((name) => name.endsWith('.wasm'))).toEqual([])
+    expect(chunksOf('example').filter(({ code }) => code.length > 500_000)).toHaveLength(1)
+  })
+
+  test('refuses two names of one server, and names a redirect', async () => {
+    const { page, origin } = await open('example', POLICY.replace('connect-src', '$& http://*.localhost:*'))
+    const [url] = await deployFor(origin, words, { scheme: 'xor' })
+    const twice = await lookUp(page, [url, url.replace('127.0.0.1', 'other.localhost')], [3])
+    expect(twice.error).toContain('reach the same server')
+    expect((await lookUp(page, [`${origin}/moved`], [3])).error).toContain('a redirect')
   })
 
   test('bundles no kernel or server code', () => {
@@ -270,22 +252,32 @@ describe('a project with no Vite configuration', () => {
   }
 
   beforeAll(() => {
-    mkdirSync(file('project/node_modules'), { recursive: true })
-    symlinkSync(ROOT, file('project/node_modules/batchpir'))
-    for (const [name, text] of Object.entries(PROJECT)) writeFileSync(file(`project/${name}`), text)
-    return bundle(file('project'), 'plain')
+    writeProject(file('project'), PROJECT)
+    return bundle(file('project'), file('plain'))
   })
 
   test.each([
-    ['inPage', { scheme: 'lattice' }, undefined],
-    ['inPage', { scheme: 'xor' }, STRICT_POLICY],
-    ['inPage', { scheme: 'paillier', keyBits: 2048, batchSize: 2 }, STRICT_POLICY],
-    ['inWorker', { scheme: 'lattice' }, undefined],
+    ['inPage', { scheme: 'lattice' }, POLICY],
+    ['inPage', { scheme: 'xor' }, NO_WASM_POLICY],
+    ['inPage', { scheme: 'dpf' }, NO_WASM_POLICY],
+    ['inPage', { scheme: 'paillier', keyBits: 2048, batchSize: 2 }, NO_WASM_POLICY],
+    ['inWorker', { scheme: 'lattice' }, POLICY],
   ])('fetches records %s with %o', async (place, options, policy) => {
     const { page, origin, fetchedSeal } = await open('plain', policy)
     const urls = await deployFor(origin, words, options)
     const records = await page.evaluate(([name, servers]) => globalThis[name](servers), [place, urls])
     expect(records).toEqual(['wörd 5', 'wörd 250'])
     expect(fetchedSeal()).toBe(options.scheme === 'lattice')
+  })
+
+  test('fetches records by product queries', async () => {
+    const { page, origin } = await open('plain')
+    const many = range(2 ** 17).map((i) => utf8(`wörd ${i}`.padEnd(30, '.')))
+    const [url] = await deployFor(origin, many, { batchSize: 256 })
+    const { shards } = parseManifest(await bytesOf(fetch(`${url}/v1/manifest`)))
+    expect(shards[0].setup.parameters).toHaveProperty('factorCount')
+    expect(await page.evaluate((server) => globalThis.inPage(server), url)).toEqual(
+      [5, 250].map((i) => new TextDecoder().decode(many[i])),
+    )
   })
 })

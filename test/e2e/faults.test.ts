@@ -1,5 +1,5 @@
 // Long runs and crashes, through real processes.
-import { readFileSync, watch, writeFileSync } from 'node:fs'
+import { readdirSync, readFileSync, watch, writeFileSync } from 'node:fs'
 import { afterAll, expect, onTestFinished, test } from 'vitest'
 import { connect } from '../../client/index.js'
 import { buildDatabase, openDatabase, saveDatabase } from '../../server/index.js'
@@ -53,32 +53,35 @@ test('1,000 batches from 8 clients across reloads: none wrong, and memory flat',
   expect(Math.min(...memory.slice(-3)) - Math.max(...memory.slice(1, 4))).toBeLessThan(50e6)
 })
 
-test.each([[[]], [['--oblivious']]])(
-  'kill -9 while build %j writes leaves the old database whole',
-  async (flags) => {
-    const out = file(`crash${flags.length}.pir`)
-    writeFileSync(file('small.txt'), 'old\n')
-    await batchpir(['build', file('small.txt'), '--out', out, ...flags])
-    const before = readFileSync(out)
-    writeFileSync(file('large.bin'), Buffer.alloc(2 ** 27))
-    const build = start(process.execPath, [
-      CLI,
-      'build',
-      file('large.bin'),
-      '--record-size',
-      '65536',
-      '--batch',
-      '2',
-      '--out',
-      out,
-      ...flags,
-    ])
-    const watcher = watch(file(), (_, name) => /\.pir\.\w+\.tmp$/.test(name) && build.child.kill('SIGKILL'))
-    const { code } = await build.finished
-    watcher.close()
+test.each([
+  ['SIGTERM', []],
+  ['SIGINT', ['--max-memory', '64']],
+  ['SIGKILL', []],
+  ['SIGKILL', ['--oblivious']],
+])('%s while build %j writes leaves the old database whole', async (signal, flags) => {
+  const out = file(`${signal}${flags.length}.pir`)
+  writeFileSync(file('small.txt'), 'old\n')
+  await batchpir(['build', file('small.txt'), '--out', out, ...flags])
+  const before = readFileSync(out)
+  writeFileSync(file('large.bin'), Buffer.alloc(2 ** 27))
+  const build = start(process.execPath, [
+    CLI,
+    'build',
+    file('large.bin'),
+    '--record-size',
+    '65536',
+    '--batch',
+    '2',
+    '--out',
+    out,
+    ...flags,
+  ])
+  const watcher = watch(file(), (_, name) => /\.pir\.\w+\.tmp$/.test(name) && build.child.kill(signal))
+  const { code } = await build.finished
+  watcher.close()
 
-    expect(code).toBe(null)
-    expect(readFileSync(out).equals(before)).toBe(true)
-    expect((await openDatabase(out)).secret() !== undefined).toBe(flags.length > 0)
-  },
-)
+  expect(code).toBe(null)
+  expect(readFileSync(out).equals(before)).toBe(true)
+  expect((await openDatabase(out)).secret() !== undefined).toBe(flags.includes('--oblivious'))
+  if (signal !== 'SIGKILL') expect(readdirSync(file()).filter((name) => name.endsWith('.tmp'))).toEqual([])
+})

@@ -1,14 +1,13 @@
 // The shipped nginx configuration itself, on the ports that it names.
-import { chmodSync } from 'node:fs'
 import { join } from 'node:path'
-import { afterAll, expect, onTestFinished, test, vi } from 'vitest'
+import { afterAll, expect, test } from 'vitest'
 import { connect } from '../../client/index.js'
 import { buildDatabase, saveDatabase } from '../../server/index.js'
 import { hex, randomRecords, range, seededRandom } from '../support/data.js'
 import { metric } from '../support/http.js'
-import { ROOT, scratchFolder, start, startServer } from '../support/processes.js'
+import { PROXY, startBehindNginx } from '../support/nginx.js'
+import { ROOT, scratchFolder } from '../support/processes.js'
 
-const PROXY = 'http://127.0.0.1:8400'
 const ANSWERED = 'batchpir_request_seconds_count{route="/v1/shards/:shard/query",status="200"}'
 const file = scratchFolder(afterAll)
 
@@ -16,17 +15,7 @@ test('two shards of two replicas lose one under load, and no batch fails', async
   const records = randomRecords(60_000, 32)
   const database = await buildDatabase(records, { batchSize: 32 })
   await saveDatabase(database, file('db.pir'))
-  const replicas = await Promise.all(
-    range(4).map((i) =>
-      startServer([file('db.pir'), '--shard', `${i >> 1}/2`, '--port', `${8401 + i}`, '--threads', '1']),
-    ),
-  )
-  // Started by root, nginx's workers run as another user.
-  chmodSync(file(), 0o755)
-  const env = { PATH: `${process.env.PATH}:/usr/sbin` }
-  const nginx = start('nginx', ['-p', file(), '-e', 'stderr', '-c', join(ROOT, 'deploy/nginx.conf')], { env })
-  onTestFinished(() => Promise.all([nginx, ...replicas].map(({ stop }) => stop())))
-  await vi.waitFor(() => fetch(PROXY), 20_000)
+  const replicas = await startBehindNginx(join(ROOT, 'deploy/nginx.conf'), file('db.pir'))
 
   let done = 0
   let victimAnswered
@@ -52,3 +41,24 @@ test('two shards of two replicas lose one under load, and no batch fails', async
   expect(trafficOf(info)).toBeLessThan(1.15 * (trafficOf(database.info) + keyBytes))
   expect((await fetch(`${PROXY}/v1/metrics`)).status).toBe(404)
 })
+
+test('a burst of 100 calls is slowed by overload, and none fails', async () => {
+  const records = randomRecords(200_000, 32)
+  await saveDatabase(await buildDatabase(records, { batchSize: 8, code: 'expander' }), file('burst.pir'))
+  const replicas = await startBehindNginx(join(ROOT, 'deploy/nginx.conf'), file('burst.pir'))
+  const client = await connect(PROXY, { fetch: together(2 * 100) })
+  const fetched = await Promise.all(range(100).map((i) => client.get([i])))
+  expect(hex(fetched.flat())).toEqual(hex(records.slice(0, 100)))
+  expect(await metric(replicas[0].url, ANSWERED.replace('200', '503'))).toBeGreaterThan(0)
+})
+
+/** A fetch that holds the first queries back until all are encrypted, as separate clients would have them. */
+function together(count) {
+  let release
+  const gate = new Promise((resolve) => (release = resolve))
+  return async (url, init) => {
+    if (init.body && --count === 0) release()
+    if (init.body) await gate
+    return fetch(url, init)
+  }
+}

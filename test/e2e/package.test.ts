@@ -2,12 +2,21 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { afterAll, expect, onTestFinished, test } from 'vitest'
+import { afterAll, expect, test } from 'vitest'
 import { ROOT, scratchFolder, start } from '../support/processes.js'
 
 const file = scratchFolder(afterAll)
 const readme = readFileSync(join(ROOT, 'README.md'), 'utf8')
 const examples = [...readme.matchAll(/```ts\n(.*?)```/gs)].map((match) => match[1])
+
+const BLOBS = `
+  import { connect, createCodec } from 'batchpir/client'
+  export async function save(url: string, manifest: Uint8Array) {
+    const client = await connect(url)
+    const query = await createCodec(manifest, { serverCount: 1 }).lookup(['a'])
+    const found = [...(await client.lookup(['a'])), ...(await query.decode([]))].filter((one) => one !== undefined)
+    return new Blob([...(await client.get([0])), ...found, query.messages[0].body])
+  }`
 
 async function run(cwd, command, ...args) {
   const { code, stdout, stderr } = await start(command, args, { cwd }).finished
@@ -22,7 +31,7 @@ async function tarball() {
 }
 
 /** The README's build, serve and get, as written but for the port. */
-async function runCommands(home) {
+async function runCommands(home, onTestFinished) {
   const [build, serve, get] = [...readme.matchAll(/^npx batchpir (.*)$/gm)].map((match) =>
     match[1].split(' '),
   )
@@ -37,10 +46,10 @@ async function runCommands(home) {
   ])
 }
 
-test.each([
+test.concurrent.for([
   ['tarball', tarball],
   ['git', () => `git+${pathToFileURL(ROOT)}`],
-])('an install from a %s gives a command and typed imports', async (name, source) => {
+])('an install from a %s gives a command and typed imports', async ([name, source], { onTestFinished }) => {
   const home = file(name)
   mkdirSync(home)
   writeFileSync(join(home, 'package.json'), '{ "type": "module" }')
@@ -53,10 +62,10 @@ test.each([
   const importAll = entries
     .map((path, i) => `export * as entry${i} from 'batchpir${path.slice(1)}'\n`)
     .join('')
-  await runCommands(home)
+  await runCommands(home, onTestFinished)
 
   expect(examples).not.toHaveLength(0)
-  for (const [index, example] of [...examples, importAll].entries()) {
+  for (const [index, example] of [...examples, importAll, BLOBS].entries()) {
     writeFileSync(join(home, `example${index}.ts`), example)
     await run(
       home,

@@ -1,28 +1,21 @@
-// Each kernel against BigInt arithmetic or node-seal.
+// Each kernel against BigInt arithmetic.
+import { chacha20, chacha8 } from '@noble/ciphers/chacha.js'
 import { describe, expect, test } from 'vitest'
 import { Arena } from '../../src/kernels/kernels.js'
-import { CIPHER_BYTES, Ciphers, cipherSpace, KEY_BYTES, polyOf } from '../../src/schemes/lattice/ciphers.js'
-import { Machine, POLY_BYTES, TABLES_END } from '../../src/schemes/lattice/machine.js'
-import { minimalRoot, rotationOrder, slotPositions } from '../../src/schemes/lattice/ntt-tables.js'
-import { CIPHER_PRIMES, KEY_PRIMES, PLAIN_MODULUS } from '../../src/schemes/lattice/ring.js'
-import { expandSeed } from '../../src/schemes/lattice/sampler.js'
-import {
-  readGaloisKey,
-  readPoly,
-  readSeededCipher,
-  writePoly,
-} from '../../src/schemes/lattice/seal-format.js'
-import { loadSeal } from '../../src/schemes/lattice/seal.js'
+import { Machine, NOTHING, POLY_BYTES, TABLES_END } from '../../src/schemes/lattice/machine.js'
+import { minimalRoot } from '../../src/schemes/lattice/ntt-tables.js'
+import { inverseNtt } from '../../src/schemes/lattice/query-writer.js'
+import { ALL_PRIMES, multiplyMod, PLAIN_MODULUS, Q0, SCAN_PRIMES } from '../../src/schemes/lattice/ring.js'
 import { PolyReader, PolyWriter } from '../../src/schemes/lattice/wire.js'
 import { range, seededRandom } from '../support/data.js'
 import { failure, thrownBy } from '../support/servers.js'
+import { only, sweepSuites, WIDE } from '../support/wide.js'
 
 const random = seededRandom('kernels')
 const machine = Machine.create(2 ** 26)
 const { kernels } = machine
 const arena = new Arena(TABLES_END)
-const [A, B, C] = range(3).map(() => arena.take(2 * POLY_BYTES))
-const space = cipherSpace(arena)
+const [A, B, C, D] = range(4).map(() => arena.take(4 * POLY_BYTES))
 
 const put = (address, values) => machine.poly(address).set(values)
 const get = (address) => [...machine.poly(address)]
@@ -33,9 +26,9 @@ const edgy = (bound) =>
     () => [0, 1, bound >>> 1, (bound >>> 1) + 1, bound - 1][random.below(15)] ?? random.below(bound),
   )
 
-describe.each([...KEY_PRIMES, PLAIN_MODULUS])('modulo %i', (q) => {
+sweepSuites([...ALL_PRIMES, PLAIN_MODULUS], only(ALL_PRIMES[0]))('modulo %i', (q) => {
   test('the forward NTT evaluates at odd powers of the root, from lazy inputs', () => {
-    for (const poly of [edgy(4 * q), Array(4096).fill(4 * q - 1)]) {
+    for (const poly of [edgy(2 * q), Array(4096).fill(2 * q - 1)]) {
       put(A, poly)
       machine.forward(A, q)
       for (const index of [0, 1, 2, 3, 4095, ...random.many(12, 4096)]) {
@@ -48,24 +41,41 @@ describe.each([...KEY_PRIMES, PLAIN_MODULUS])('modulo %i', (q) => {
     }
   })
 
-  test('the inverse NTT undoes it', () => {
-    for (const poly of [edgy(2 * q), Array(4096).fill(2 * q - 1)]) {
+  test("the inverse NTT is the client's, and the forward one undoes it, over many polynomials", () => {
+    const twoValued = (mask) => range(4096).map((i) => (i & mask ? q - 1 : 0))
+    const polys = [edgy(q), Array(4096).fill(q - 1), ...range(12).map((bit) => twoValued(1 << bit))]
+    for (const poly of [
+      ...polys,
+      ...range(200).map(() => new Uint32Array(random.bytes(16384).buffer).map((x) => x % q)),
+    ]) {
+      const expected = Uint32Array.from(poly)
+      inverseNtt(expected, q)
       put(A, poly)
       machine.inverse(A, q)
-      expect(Math.max(...get(A))).toBeLessThan(q)
+      expect(String(machine.poly(A))).toBe(String(expected))
       machine.forward(A, q)
-      expect(get(A)).toEqual(poly.map((x) => x % q))
+      expect(String(machine.poly(A))).toBe(String(poly))
     }
+  })
+
+  test('a long chain of transforms unwinds, so no rare value overflows', WIDE, () => {
+    const poly = edgy(q)
+    put(A, poly)
+    for (const direction of ['forward', 'inverse']) for (let i = 0; i < 20_000; i++) machine[direction](A, q)
+    expect(get(A)).toEqual(poly)
+  })
+
+  test('a product of residues is exact', () => {
+    const [a, b] = [edgy(2 ** 30), edgy(q)]
+    expect(a.map((x, i) => multiplyMod(x, b[i], q))).toEqual(
+      a.map((x, i) => mod(BigInt(x) * BigInt(b[i]), q)),
+    )
   })
 
   test('coefficient-wise kernels', () => {
     const scale = q - 2
-    const factor = edgy(q)
-    put(C, factor)
-    kernels.shoupQuotients(C, q)
     for (const [sourceBound, run, expected] of [
       [q, () => kernels.add(A, B, q), (a, b) => a + b],
-      [q, () => kernels.multiplyAdd(A, B, C, q), (a, b, i) => a + b * BigInt(factor[i])],
       [4 * q, () => kernels.subtractScale(A, B, scale, q), (a, b) => (a - b) * BigInt(scale)],
       [2 * q, () => kernels.scaleAdd(A, B, scale, q), (a, b) => a * BigInt(scale) + b],
     ]) {
@@ -77,18 +87,46 @@ describe.each([...KEY_PRIMES, PLAIN_MODULUS])('modulo %i', (q) => {
     }
   })
 
-  test('recentre keeps the signed value', () => {
-    for (const to of KEY_PRIMES) {
-      const poly = edgy(q)
-      put(A, poly)
-      kernels.recentre(B, A, q, to)
-      expect(Math.max(...get(B))).toBeLessThan(4 * to)
-      expect(get(B).map((x) => x % to)).toEqual(poly.map((x) => mod(BigInt(x > q / 2 ? x - q : x), to)))
-    }
+  test('products of pairs', () => {
+    const fill = (start, stride) =>
+      [0, 1].map((i) => {
+        put(start + i * stride, edgy(q))
+        return get(start + i * stride).map(BigInt)
+      })
+    const [[a, b], [c, d]] = [fill(B, POLY_BYTES), fill(C, 2 * POLY_BYTES)]
+    for (const factor of [C, C + 2 * POLY_BYTES]) kernels.shoupQuotients(factor, q)
+    const expectAt = (address, valueAt) =>
+      expect(get(address)).toEqual(range(4096).map((i) => mod(valueAt(i), q)))
+
+    const [x, y] = fill(A, POLY_BYTES)
+    kernels.multiplyAddPair(A, B, C, q)
+    expectAt(A, (i) => x[i] + a[i] * c[i])
+    expectAt(A + POLY_BYTES, (i) => y[i] + a[i] * d[i])
+
+    const [u, v] = fill(A, POLY_BYTES)
+    kernels.addTensor(A, D, B, C, q)
+    expectAt(A, (i) => u[i] + a[i] * c[i])
+    expectAt(A + POLY_BYTES, (i) => v[i] + a[i] * d[i] + b[i] * c[i])
+    expectAt(D, (i) => b[i] * d[i])
+  })
+
+  test.each(ALL_PRIMES)('signed values carry over to %i', (to) => {
+    const [poly, addend] = [edgy(q), edgy(2 * to)]
+    const signed = poly.map((x) => BigInt(x > q / 2 ? x - q : x))
+    put(A, poly)
+    put(C, addend)
+    kernels.scaleSigned(B, NOTHING, A, q, to - 3, to)
+    expect(get(B)).toEqual(signed.map((x) => mod(-3n * x, to)))
+    kernels.scaleSigned(B, C, A, q, 12345, to)
+    expect(get(B)).toEqual(signed.map((x, i) => mod(12345n * x + BigInt(addend[i]), to)))
+    if (q >= 4 * to) return
+    kernels.recentre(B, A, q, to)
+    expect(Math.max(...get(B))).toBeLessThan(2 * to)
+    expect(get(B).map((x) => x % to)).toEqual(signed.map((x) => mod(x, to)))
   })
 })
 
-describe.each(CIPHER_PRIMES)('the scan modulo %i', (q) => {
+describe.each(SCAN_PRIMES)('the scan modulo %i', (q) => {
   // Beside the extreme residues, those whose two limbs are both as large as limbs get.
   const limbs = [-8192, 8191].flatMap((low) => [-8187, 8187].map((high) => (low + high * 16384 + q) % q))
   const extremes = [0, q - 1, q >> 1, (q >> 1) + 1, ...limbs]
@@ -115,13 +153,15 @@ describe.each(CIPHER_PRIMES)('the scan modulo %i', (q) => {
     })
     plains.forEach((plain, i) => {
       put(A, plain)
-      kernels.storePlaintext(
+      kernels.storePlaintexts(
         matrix,
         Math.floor(i / inputCount),
         outputCount,
         i % inputCount,
         inputCount,
         A,
+        0,
+        1,
         q,
       )
     })
@@ -142,7 +182,7 @@ describe.each(CIPHER_PRIMES)('the scan modulo %i', (q) => {
 })
 
 describe('bit packing', () => {
-  const q = CIPHER_PRIMES[0]
+  const q = Q0
   test.each([0, 1, 2, 9, 12])('dropping %i bits rounds to the nearest, ties to even', (drop) => {
     const poly = edgy(q)
     const writer = new PolyWriter(512 * (28 - drop))
@@ -161,112 +201,14 @@ describe('bit packing', () => {
   })
 })
 
-describe('against node-seal', async () => {
-  const { library, context, encoder } = await loadSeal()
-  const none = library.ComprModeType.none
-  const generator = library.KeyGenerator(context)
-  const encryptor = library.Encryptor(context, generator.createPublicKey(), generator.secretKey())
-  const decryptor = library.Decryptor(context, generator.secretKey())
-  const evaluator = library.Evaluator(context)
-  const ciphers = new Ciphers(machine, space)
-  const [source, target, key, order] = [CIPHER_BYTES, CIPHER_BYTES, KEY_BYTES, 8192].map((bytes) =>
-    arena.take(bytes),
-  )
-  const slots = Uint32Array.from(edgy(PLAIN_MODULUS))
-  const seeded = encryptor.encryptSymmetricSerializable(encoder.encode(slots)).saveArray(none)
-  const loaded = (bytes, object = library.CipherText()) => (object.loadArray(context, bytes), object)
-  const polysOf = (cipher, count) => range(count).map((i) => [...readPoly(cipher.saveArray(none), i)])
-  const putNtt = (address) =>
-    polysOf(evaluator.cipherTransformToNtt(loaded(seeded)), 4).forEach((poly, i) =>
-      put(address + i * POLY_BYTES, poly),
-    )
-
-  test('the primes are the ones that SEAL picks', () => {
-    expect([...context.keyContextData.parms.coeffModulus].map(Number)).toEqual(KEY_PRIMES)
-  })
-
-  test('the NTT has the same roots and order', () => {
-    const expected = polysOf(evaluator.cipherTransformToNtt(loaded(seeded)), 2)
-    polysOf(loaded(seeded), 2).forEach((poly, prime) => {
-      put(A, poly)
-      machine.forward(A, CIPHER_PRIMES[prime])
-      expect(get(A)).toEqual(expected[prime])
-    })
-  })
-
-  test('slots encode to the same plaintext', () => {
-    slotPositions().forEach((position, slot) => (machine.poly(A)[position] = slots[slot]))
-    machine.inverse(A, PLAIN_MODULUS)
-    const words = new Uint32Array(
-      encoder
-        .encode(slots)
-        .saveArray(none)
-        .slice(-8 * 4096).buffer,
-    )
-    expect(get(A)).toEqual([...words.filter((_, i) => i % 2 === 0)])
-  })
-
-  test('a seed expands to the same polynomials', () => {
-    expandSeed(machine, space.sampler, readSeededCipher(seeded, 2).seed, [A, B])
-    expect([get(A), get(B)]).toEqual(polysOf(loaded(seeded), 4).slice(2))
-  })
-
-  test('a sample that would be biased is redrawn from after the last polynomial', () => {
-    const seed = random.bytes(64)
-    const wordAt = (address) => new BigUint64Array(machine.memory.buffer, address, 4096)
-    const limit = 2n ** 64n - 1n - ((2n ** 64n - 1n) % BigInt(KEY_PRIMES[0])) - 1n
-    // Such a seed takes 2^23 tries to find, so the samples are planted.
-    const planted = Object.create(machine, {
-      kernels: {
-        value: {
-          ...kernels,
-          blake2xb(address, seedAt, first, ...rest) {
-            kernels.blake2xb(address, seedAt, first, ...rest)
-            if (first === 0) wordAt(address).set([limit, limit - 1n, 2n ** 64n - 1n], 5)
-          },
-        },
-      },
-    })
-    expandSeed(planted, space.sampler, seed, [A, B])
-    kernels.blake2xb(C, space.sampler.seed, 16, 1, space.sampler.work)
-    expect(get(A).slice(5, 8)).toEqual(
-      [wordAt(C)[0], limit - 1n, wordAt(C)[1]].map((x) => mod(x, KEY_PRIMES[0])),
-    )
-  })
-
-  test('the modulus switch gives the same residues', () => {
-    putNtt(source)
-    const writer = new PolyWriter(2 * 512 * 28)
-    ciphers.writeAnswer(writer, source, [0, 0])
-    const reader = new PolyReader(writer.bytes, 'DECODING_FAILED')
-    for (const expected of polysOf(evaluator.cipherModSwitchToNext(loaded(seeded)), 2)) {
-      reader.poly(machine.poly(A), CIPHER_PRIMES[0])
-      expect(get(A)).toEqual(expected)
-    }
-  })
-
-  test.each([1, 256, 1024])('a rotation by %i gives the same slots, with no more noise', (step) => {
-    const saved = generator.createGaloisKeysSerializable(Int32Array.of(step)).saveArray(none)
-    const writer = new PolyWriter(2 * (64 + 85 * 512))
-    for (const { seed, first } of readGaloisKey(saved)) {
-      writer.seed(seed)
-      first.forEach((poly, prime) => writer.poly(poly, KEY_PRIMES[prime]))
-    }
-    ciphers.readKey(key, new PolyReader(writer.bytes, 'INVALID_REQUEST'))
-    machine.write(order, rotationOrder(step))
-    putNtt(source)
-    machine.bytes.fill(0, target, target + CIPHER_BYTES)
-    ciphers.addRotated(target, source, key, order)
-
-    const bytes = evaluator.cipherTransformToNtt(loaded(seeded)).saveArray(none)
-    for (const i of range(4))
-      writePoly(bytes, i, machine.poly(polyOf(target, i >> 1, i & 1)), CIPHER_PRIMES[i & 1])
-    const ours = evaluator.cipherTransformFromNtt(loaded(bytes))
-    const theirs = evaluator.rotateRows(loaded(seeded), step, loaded(saved, library.GaloisKeys()))
-    const slotsOf = (cipher) => [...encoder.decode(decryptor.decrypt(cipher), false)]
-    expect(slotsOf(ours)).toEqual(slotsOf(theirs))
-    expect(decryptor.invariantNoiseBudget(ours)).toBeGreaterThanOrEqual(
-      decryptor.invariantNoiseBudget(theirs) - 1,
-    )
-  })
+test.each([
+  [8, chacha8],
+  [20, chacha20],
+])("the stream of %i rounds is @noble/ciphers'", (rounds, chacha) => {
+  const [key, data] = [random.bytes(32), random.bytes(3 * 256)]
+  machine.write(A, data)
+  machine.write(B, key)
+  kernels.xorStream(A, data.length, B, 7, 2 ** 31 + 5, rounds, C)
+  const nonce = new Uint8Array(Uint32Array.of(7, 2 ** 31 + 5, 0).buffer)
+  expect(machine.bytes.slice(A, A + data.length)).toEqual(chacha(key, nonce, data))
 })

@@ -8,6 +8,7 @@ import { buildDatabase, grantBatches, openDatabase, saveDatabase } from '../../s
 import { hex, randomRecords, range } from '../support/data.js'
 import { batchpir, scratchFolder, startServer } from '../support/processes.js'
 import { failure, serveForTest } from '../support/servers.js'
+import { WIDE } from '../support/wide.js'
 
 vi.mock('../../server/files.js', { spy: true })
 
@@ -53,7 +54,14 @@ test('nothing is evaluated without a grant, and what fails validation costs noth
   await expect(client.get([3])).rejects.toMatchObject(failure('UNAUTHORIZED', /used up/))
 })
 
-test('a lost response is asked for again, at no cost', async () => {
+test('the command makes a grant that the server honours', async () => {
+  const { stdout } = await batchpir(['grant', file('db.pir'), '--batches', '1'])
+  const client = await connect((await serveForTest(database)).url, { token: stdout.trim() })
+  await client.get([0])
+  await expect(client.get([0])).rejects.toMatchObject(failure('UNAUTHORIZED', /used up/))
+})
+
+test('a lost response is asked for again, at no cost', WIDE, async () => {
   const { url } = await serveForTest(database)
   let lost = 0
   async function lossy(target, init) {
@@ -65,14 +73,14 @@ test('a lost response is asked for again, at no cost', async () => {
   expect([hex(await client.get([7])), lost]).toEqual([hex([records[7]]), 3])
 })
 
-test('two processes under concurrent requests spend a grant exactly', async () => {
+test('two processes under concurrent requests spend a grant exactly', WIDE, async () => {
   const servers = [await processServer(), await processServer()]
   const token = await grantBatches(file('db.pir'), 7)
   const statuses = await Promise.all(range(60).map((i) => post(servers[i % 2].url, token)))
   expect(statuses.toSorted()).toEqual([...Array(7).fill(200), ...Array(53).fill(401)])
 })
 
-test('kill -9 under load forgets no batch that was answered', async () => {
+test('kill -9 under load forgets no batch that was answered', WIDE, async () => {
   const token = await grantBatches(file('db.pir'), 30)
   const bodies = range(60).map(() => requestOf())
   const first = await processServer()
@@ -98,6 +106,7 @@ test('kill -9 under load forgets no batch that was answered', async () => {
 
 test.each([0, 1, 2])(
   'a rebuild that stops at its write number %i leaves a database with its secret',
+  WIDE,
   async (failing) => {
     const path = file(`crash${failing}.pir`)
     await saveDatabase(await build(), path)
@@ -121,7 +130,7 @@ test("the secret is in its own file alone, and another build's is refused", asyn
   )
 })
 
-test('build, grant, serve and get, with the PIR server apart from the secret', async () => {
+test('build, grant, serve and get, with the PIR server apart from the secret', WIDE, async () => {
   writeFileSync(file('people.csv'), 'email,name\na@example.org,Ada\nb@example.org,Bea\n')
   const run = (line, env) => batchpir(line.split(' '), { cwd: file(), env: { ...process.env, ...env } })
   await run('build people.csv --key email --batch 32 --oblivious --out people.pir')

@@ -1,20 +1,21 @@
 import { inspect } from 'node:util'
 import { ristretto255_oprf } from '@noble/curves/ed25519.js'
-import { describe, expect, test } from 'vitest'
+import { expect, test } from 'vitest'
 import { evaluateBatch } from '../../client/blinding.js'
 import { connect, createCodec } from '../../client/index.js'
 import { parseManifest } from '../../protocol/manifest.js'
 import { decodeAnswer, encodeQuery } from '../../protocol/messages.js'
 import { buildDatabase, createResponder, serve } from '../../server/index.js'
 import { loadOprf } from '../../server/oblivious/oprf.js'
-import { CODE_FAMILIES } from '../../src/codes/families.js'
+import { FITTING } from '../../src/codes/catalogue/families.js'
 import { openRecord, oprfInput } from '../../src/oblivious.js'
+import { noPause } from '../../src/pause.js'
 import { planBatch } from '../../src/reduction.js'
 import { SCHEME_CLIENTS } from '../../src/schemes/clients.js'
 import { geometryOf } from '../../src/schemes/lattice/layout.js'
-import { SCHEME_MODELS } from '../../src/schemes/models.js'
 import { hex, randomRecords, range, seededRandom } from '../support/data.js'
 import { deploy, failure, serveForTest, thrownBy } from '../support/servers.js'
+import { SCHEMES, sweepSuites, WIDE } from '../support/wide.js'
 
 const random = seededRandom('oblivious')
 const records = [
@@ -40,10 +41,13 @@ test("the server's PRF equals noble's", async () => {
   }
 })
 
-describe.each([
-  ...Object.keys(SCHEME_MODELS).map((scheme) => ({ scheme })),
-  ...Object.keys(CODE_FAMILIES).map((code) => ({ scheme: 'xor', code })),
-])('with %o', (choices) => {
+sweepSuites(
+  [
+    ...SCHEMES.map((scheme) => ({ scheme })),
+    ...Object.keys(FITTING).map((code) => ({ scheme: 'xor', code })),
+  ],
+  ({ scheme }) => scheme === 'dpf',
+)('with %o', (choices) => {
   const options = { ...choices, oblivious: true, batchSize: 2 }
 
   test('records come back exact, by index and by key', async () => {
@@ -71,6 +75,7 @@ test('hits, misses and short batches look the same, and only the key service see
 
 test.each(['lattice', 'xor'])(
   'a greedy client opens only its k records, of all that %s answers hold',
+  WIDE,
   async (scheme) => {
     const many = randomRecords(9000, 3)
     const database = await buildDatabase(many, { scheme, oblivious: true, batchSize: 4, code: 'expander' })
@@ -78,7 +83,8 @@ test.each(['lattice', 'xor'])(
     const manifest = parseManifest(responder.manifest)
     const [{ setup }] = manifest.shards
     const asked = [5, 777, 4242, 8999]
-    const outputs = await evaluateBatch(manifest.database, asked.map(oprfInput), responder.evaluate)
+    const keys = { send: responder.evaluate, purchases: new Map() }
+    const outputs = await evaluateBatch({ manifest, pause: noPause, keys }, 0, asked.map(oprfInput))
     const client = await SCHEME_CLIENTS[scheme]()
     const { positions } = planBatch(manifest.code, asked)
     const { messages, secret } = await client.query(setup, positions)
@@ -112,7 +118,7 @@ test.each(['lattice', 'xor'])(
   },
 )
 
-test('the stored items show no key, value, length or secret, and each build is new', async () => {
+test('the stored items show no key, value, length or secret, and each build is new', WIDE, async () => {
   const values = (short) =>
     new Map(range(200).map((i) => [`person-${i}`, Buffer.from('confidential'.repeat(short && i ? 1 : 5))]))
   const [a, b] = [
@@ -131,7 +137,7 @@ test('the stored items show no key, value, length or secret, and each build is n
   expect(inspect(a, { showHidden: true })).not.toMatch(/\bsecret\b/)
 })
 
-test('threads encrypt every record under its own name', async () => {
+test('threads encrypt every record under its own name', WIDE, async () => {
   const many = randomRecords(5000, 4)
   const { client } = await deploy(new Map(many.map((record, i) => [`k${i}`, record])), {
     oblivious: true,

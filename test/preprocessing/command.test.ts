@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 
 import { afterAll, expect, it, onTestFinished } from 'vitest'
 import { range } from '../support/data.js'
 import { batchpir, CLI, scratchFolder, start } from '../support/processes.js'
+import { WIDE } from '../support/wide.js'
 
 const file = scratchFolder(afterAll)
 const subset = (args, options) => batchpir(['subset', ...args], options)
@@ -26,7 +27,7 @@ it('plans', async () => {
   expect((await subset(['plan', '--records', '15', '--subset-size', '2'])).stdout).toMatch(/servers +22,/)
 })
 
-it('encodes a table for 22 servers, and fetches every row', async () => {
+it('encodes a table for 22 servers, and fetches every row', WIDE, async () => {
   const rows = range(15).map((i) => ({ id: String(i), name: 'é'.repeat(i) }))
   writeFileSync(file('t.csv'), `id,name\n${rows.map(({ id, name }) => `${id},${name}\n`).join('')}`)
   const encoded = await subset([
@@ -66,7 +67,7 @@ it('encodes bits, and does not serve a damaged file', async () => {
   )
 })
 
-it('leaves other files alone, and refuses absurd file counts', async () => {
+it('leaves other files alone, and refuses absurd file counts', WIDE, async () => {
   mkdirSync(file('used'))
   writeFileSync(file('used/description.bin'), 'mine')
   expect(await subset(['encode', '--bits', '01', '--out', file('used')])).toEqual(failed(1, 'not empty'))
@@ -78,7 +79,7 @@ it('leaves other files alone, and refuses absurd file counts', async () => {
   expect(existsSync(file('many'))).toBe(false)
 })
 
-it('reports wrong usage', async () => {
+it('reports wrong usage', WIDE, async () => {
   expect(await subset(['encode', '--out', file('none')])).toEqual(failed(2, 'either an input file or --bits'))
   expect(await subset(['encode', '--bits', '012', '--out', file('none')])).toEqual(
     failed(2, 'zeros and ones'),

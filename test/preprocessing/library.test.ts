@@ -1,5 +1,5 @@
 import { describe, expect, it, vi } from 'vitest'
-import { setOfIndex, unrankSet } from '../../src/codes/subset/sets.js'
+import { setOfIndex, unrankSet } from '../../src/codes/constructions/subset/sets.js'
 import {
   encodeBits,
   encodeRecords,

@@ -1,16 +1,19 @@
-// What a release wrote must open in every later one. The files in format-1/ are never regenerated.
+// What a release wrote must open in every later one. The files in format-*/ are never regenerated.
 // The secret and the token there protect nothing.
 import { createHash } from 'node:crypto'
 import { cpSync, readFileSync } from 'node:fs'
 import { afterAll, expect, test } from 'vitest'
 import { connect } from '../../client/index.js'
-import { rebuildCode } from '../../src/codes/families.js'
+import { grantBatches, updateDatabase } from '../../server/index.js'
+import { rebuildCode } from '../../src/codes/catalogue/families.js'
 import { range, seedOf } from '../support/data.js'
 import { scratchFolder } from '../support/processes.js'
 import { serveForTest } from '../support/servers.js'
+import { WIDE } from '../support/wide.js'
 
 const file = scratchFolder(afterAll)
-cpSync(new URL('format-1', import.meta.url), file(), { recursive: true })
+for (const format of [1, 2, 3])
+  cpSync(new URL(`format-${format}`, import.meta.url), file(), { recursive: true })
 const rows = range(40).map((i) => ({ id: `Key-${i}`, note: 'é'.repeat(i % 7) }))
 const keys = [...rows.map(({ id }) => id.toUpperCase()), 'absent']
 
@@ -23,7 +26,7 @@ test('a database by index opens whole', async () => {
   expect(await fetched('index.pir', (client) => client.get(range(40)))).toEqual(rows)
 })
 
-test('a database of fixed-size records opens whole', async () => {
+test('a database of fixed-size records opens whole', WIDE, async () => {
   expect(await fetched('fixed.pir', (client) => client.get(range(40)))).toEqual(
     range(40).map((i) => Uint8Array.of(i, 255 - i)),
   )
@@ -33,7 +36,7 @@ test('a keyed database opens whole', async () => {
   expect(await fetched('keyed.pir', (client) => client.lookup(keys))).toEqual([...rows, undefined])
 })
 
-test('an oblivious database opens whole, with its secret and a partly spent grant', async () => {
+test('an oblivious database opens whole, with its secret and a partly spent grant', WIDE, async () => {
   const options = { token: readFileSync(file('token.txt'), 'utf8').trim() }
   expect(await fetched('oblivious.pir', (client) => client.lookup(keys), options)).toEqual([
     ...rows,
@@ -42,8 +45,44 @@ test('an oblivious database opens whole, with its secret and a partly spent gran
   await expect(fetched('oblivious.pir', (client) => client.lookup([]), options)).rejects.toThrow(/used up/)
 })
 
+test('composite keys with several rows, one of them in pieces, open whole', async () => {
+  const pairs = range(300).map((i) => ['a', `${i}`])
+  const expected = range(300).map((i) => [{ v: 'x'.repeat(i ? 1 : 9000) }, { v: `${i}` }])
+  expect(await fetched('pieces-keyed.pir', (client) => client.lookup(pairs))).toEqual(expected)
+})
+
+test('a database by index with a record in pieces opens whole', WIDE, async () => {
+  expect(await fetched('pieces-index.pir', (client) => client.get(range(300)))).toEqual(
+    range(300).map((i) => `${i}`.repeat(i === 7 ? 9000 : 1)),
+  )
+})
+
+test('a database with a later scheme and code opens whole', async () => {
+  const servers = [await serveForTest(file('dpf.pir')), await serveForTest(file('dpf.pir'))]
+  const client = await connect(servers.map(({ url }) => url))
+  expect((await client.get(range(40))).map((record) => client.parse(record))).toEqual(range(40).map(String))
+})
+
+test('an updated database by key opens whole, with its journal, and takes further updates', async () => {
+  const values = range(300).map((i) =>
+    i === 5 ? undefined : `${i}`.repeat(i === 7 ? 8000 : i === 9 ? 2 : 1),
+  )
+  const ask = (client) => client.lookup(range(301).map((i) => `key-${i}`))
+  expect(await fetched('updated-keyed.pir', ask)).toEqual([...values, 'new'])
+  await updateDatabase(file('updated-keyed.pir'), { delete: ['key-300'] })
+  expect(await fetched('updated-keyed.pir', ask)).toEqual([...values, undefined])
+})
+
+test('an oblivious database by index that was packed again opens whole', WIDE, async () => {
+  const options = { token: await grantBatches(file('updated-oblivious.pir'), 2) }
+  expect(await fetched('updated-oblivious.pir', (client) => client.get(range(41)), options)).toEqual(
+    range(41).map((i) => (i === 3 ? 'longer than any before' : i === 40 ? 'new' : `${i}`)),
+  )
+})
+
 // Client and server rebuild a code apart, perhaps in different releases.
-test.each(Object.entries(JSON.parse(readFileSync(file('codes.json'), 'utf8'))))(
+const digestsIn = (name) => Object.entries(JSON.parse(readFileSync(file(name), 'utf8')))
+test.each(['codes.json', 'later-codes.json'].flatMap(digestsIn))(
   '%s still places every record as released',
   (spec, digest) => {
     const code = rebuildCode(spec, { recordCount: 5000, batchSize: 8, seed: seedOf('release') })

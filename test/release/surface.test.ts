@@ -5,22 +5,24 @@ import ts from 'typescript'
 import { expect, test } from 'vitest'
 import { createProgram } from '../../cli/program.js'
 import { SYMBOL_ROUTE } from '../../protocol/symbols.js'
-import { SlotQueue } from '../../server/engine/queue.js'
-import { createApp } from '../../server/http/app.js'
 import { createMetrics } from '../../server/http/metrics.js'
-import { addRoutes } from '../../server/http/routes.js'
-import { CONSTRUCTIONS } from '../../src/codes/catalogue.js'
+import { createRoutes } from '../../server/http/routes.js'
+import { CONSTRUCTIONS } from '../../src/codes/catalogue/table.js'
 import { ROOT } from '../support/processes.js'
 
+const entries = Object.entries(JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8')).exports).filter(
+  ([, { types }]) => types,
+)
+const program = ts.createProgram(
+  entries.map(([, { types }]) => join(ROOT, types)),
+  { strict: true, module: ts.ModuleKind.NodeNext, types: [] },
+)
+const checker = program.getTypeChecker()
+const resolve = (symbol) => (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol)
+const exportsOf = (types) =>
+  checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(join(ROOT, types))))
+
 function exportLines() {
-  const entries = Object.entries(JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8')).exports).filter(
-    ([, { types }]) => types,
-  )
-  const program = ts.createProgram(
-    entries.map(([, { types }]) => join(ROOT, types)),
-    { strict: true, module: ts.ModuleKind.NodeNext, types: [] },
-  )
-  const checker = program.getTypeChecker()
   const print = (type, flags = 0) =>
     checker.typeToString(type, undefined, ts.TypeFormatFlags.NoTruncation | flags)
   const isOurs = (member) =>
@@ -37,14 +39,8 @@ function exportLines() {
       .map((member) => `${name}.${member.name}: ${print(checker.getTypeOfSymbol(member))}`)
   }
   return entries.flatMap(([path, { types }]) =>
-    checker
-      .getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(join(ROOT, types))))
-      .flatMap((symbol) =>
-        describe(
-          `batchpir${path.slice(1)} ${symbol.name}`,
-          symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol,
-        ),
-      )
+    exportsOf(types)
+      .flatMap((symbol) => describe(`batchpir${path.slice(1)} ${symbol.name}`, resolve(symbol)))
       .sort(),
   )
 }
@@ -58,23 +54,39 @@ function commandLines(command, name = command.name()) {
   ]
 }
 
-async function routeLines() {
-  const queue = new SlotQueue(1, 1)
-  const metrics = createMetrics(queue)
-  const app = await createApp({}, metrics)
-  const lines = [
-    `GET ${SYMBOL_ROUTE}`,
-    ...metrics.registry.getMetricsAsArray().map(({ name }) => `metric ${name}`),
-  ]
-  app.addHook('onRoute', ({ method, url }) => void (method === 'HEAD' || lines.push(`${method} ${url}`)))
-  addRoutes(app, {}, queue, metrics)
-  return lines.sort()
+function routeLines() {
+  const metrics = createMetrics({})
+  const names = metrics.registry.getMetricsAsArray().map(({ name }) => `metric ${name}`)
+  return [`GET ${SYMBOL_ROUTE}`, ...names, ...Object.keys(createRoutes({}, metrics))].sort()
 }
 
 test('the public surface is as released', async () => {
   const specs = Object.entries(CONSTRUCTIONS).map(
     ([name, { family, example }]) => `code ${name}:${family?.letters ?? Object.keys(example)}`,
   )
-  const lines = [...exportLines(), ...commandLines(createProgram()), ...(await routeLines()), ...specs]
+  const lines = [...exportLines(), ...commandLines(createProgram()), ...routeLines(), ...specs]
   await expect(`${lines.join('\n')}\n`).toMatchFileSnapshot('surface.txt')
+})
+
+test.each(entries)('every type in a signature of %s can be imported from it', (_, { types }) => {
+  const exported = new Set(exportsOf(types).map(resolve))
+  const reached = new Set(exported)
+  const missing = new Set()
+  function visit(node) {
+    const isBase = ts.isExpressionWithTypeArguments(node)
+    if (isBase || ts.isTypeReferenceNode(node) || ts.isImportTypeNode(node)) {
+      const symbol = resolve(checker.getSymbolAtLocation(node.typeName ?? node.expression ?? node.qualifier))
+      const isOurs = symbol.declarations?.every(
+        (one) => !one.getSourceFile().fileName.includes('node_modules'),
+      )
+      if (isOurs && !(symbol.flags & ts.SymbolFlags.TypeParameter)) {
+        // An interface's members are public, but the bases that it takes them from have no name in any signature.
+        if (!isBase && !exported.has(symbol)) missing.add(symbol.name)
+        reached.add(symbol)
+      }
+    }
+    ts.forEachChild(node, visit)
+  }
+  for (const symbol of reached) symbol.declarations.forEach(visit)
+  expect([...missing]).toEqual([])
 })

@@ -7,14 +7,16 @@ import { isProbablePrime, PaillierKey } from '../../src/schemes/paillier/keys.js
 import { paillierModel } from '../../src/schemes/paillier/model.js'
 import { modulo, products } from '../../src/schemes/paillier/products.js'
 import { paillierServer } from '../../src/schemes/paillier/server.js'
-import { hex, randomRecords, range, seededRandom } from '../support/data.js'
+import { prepareAll } from '../../src/schemes/servers.js'
+import { hex, randomRecords, range, readerOf, seededRandom } from '../support/data.js'
 import { deploy, failure, thrownBy } from '../support/servers.js'
+import { WIDE } from '../support/wide.js'
 
 const random = seededRandom('paillier')
 const shape = { bucketCount: 1, bucketSize: 3, symbolBytes: 400, failureLog2: -40 }
 
-test('keys are products of two primes, and interoperate with paillier-bigint', () => {
-  const key = PaillierKey.generate(2048)
+test('keys are products of two primes, and interoperate with paillier-bigint', async () => {
+  const key = await PaillierKey.generate(2048)
   expect([checkPrimeSync(key.p), checkPrimeSync(key.q), key.n.toString(2).length]).toEqual([true, true, 2048])
   const publicKey = new PublicKey(key.n, key.n + 1n)
   const phi = (key.p - 1n) * (key.q - 1n)
@@ -27,14 +29,16 @@ test('keys are products of two primes, and interoperate with paillier-bigint', (
   expect(key.encrypt(0n)).not.toBe(key.encrypt(0n))
 })
 
-test('the primality test agrees with OpenSSL, on Carmichael numbers too', () => {
+test('the primality test agrees with OpenSSL, on Carmichael numbers too', async () => {
   const numbers = [
     3215031751n,
     3825123056546413051n,
     2n ** 127n - 1n,
     ...range(300).map(() => bytesToNumberLE(random.bytes(6)) | 1n),
   ]
-  expect(numbers.map(isProbablePrime)).toEqual(numbers.map((number) => checkPrimeSync(number)))
+  expect(await Promise.all(numbers.map((number) => isProbablePrime(number)))).toEqual(
+    numbers.map((number) => checkPrimeSync(number)),
+  )
 })
 
 test.each([
@@ -65,35 +69,42 @@ test.each([
   )
 })
 
-test("the server answers a query of paillier-bigint's with that library's own ciphertexts", async () => {
-  const { publicKey, privateKey } = await generateRandomKeys(2048, true)
-  const setup = { shape, parameters: { keyBits: 2048, symbolsPerColumn: 1 } }
-  const symbols = randomRecords(3, 400)
-  const read = (_, first, __, target) => new Uint8Array(target.buffer, target.byteOffset).set(symbols[first])
-  const prepared = paillierServer.prepare(setup, read, {})
-  const selectors = [0n, 1n, 0n].map((bit) => publicKey.encrypt(bit))
-  const ask = (n, ciphers) =>
-    paillierServer.answer(
+test(
+  "the server answers a query of paillier-bigint's with that library's own ciphertexts",
+  WIDE,
+  async () => {
+    const { publicKey, privateKey } = await generateRandomKeys(2048, true)
+    const setup = { shape, parameters: { keyBits: 2048, symbolsPerColumn: 1 } }
+    const symbols = randomRecords(3, 400)
+    const prepared = prepareAll(
+      paillierServer,
       setup,
-      prepared,
-      Buffer.concat([numberToBytesLE(n, 256), ...ciphers.map((c) => numberToBytesLE(c, 512))]),
+      readerOf((_, first) => symbols[first]),
     )
-  const answer = ask(publicKey.n, selectors)
-  for (const row of [0, 1]) {
-    const plains = symbols.map((symbol) => bytesToNumberLE(symbol.subarray(200 * row, 200 * row + 200)))
-    const cipher = bytesToNumberLE(answer.subarray(512 * row, 512 * row + 512))
-    expect(cipher).toBe(
-      publicKey.addition(...selectors.map((selector, i) => publicKey.multiply(selector, plains[i]))),
+    const selectors = [0n, 1n, 0n].map((bit) => publicKey.encrypt(bit))
+    const ask = (n, ciphers) =>
+      paillierServer.answer(
+        setup,
+        prepared,
+        Buffer.concat([numberToBytesLE(n, 256), ...ciphers.map((c) => numberToBytesLE(c, 512))]),
+      )
+    const answer = ask(publicKey.n, selectors)
+    for (const row of [0, 1]) {
+      const plains = symbols.map((symbol) => bytesToNumberLE(symbol.subarray(200 * row, 200 * row + 200)))
+      const cipher = bytesToNumberLE(answer.subarray(512 * row, 512 * row + 512))
+      expect(cipher).toBe(
+        publicKey.addition(...selectors.map((selector, i) => publicKey.multiply(selector, plains[i]))),
+      )
+      expect(privateKey.decrypt(cipher)).toBe(plains[1])
+    }
+    expect(thrownBy(() => ask(0n, selectors))).toMatchObject(failure('INVALID_REQUEST', /modulus/))
+    expect(thrownBy(() => ask(publicKey.n, [1n, publicKey.n ** 2n, 1n]))).toMatchObject(
+      failure('INVALID_REQUEST', /out of range/),
     )
-    expect(privateKey.decrypt(cipher)).toBe(plains[1])
-  }
-  expect(thrownBy(() => ask(0n, selectors))).toMatchObject(failure('INVALID_REQUEST', /modulus/))
-  expect(thrownBy(() => ask(publicKey.n, [1n, publicKey.n ** 2n, 1n]))).toMatchObject(
-    failure('INVALID_REQUEST', /out of range/),
-  )
-})
+  },
+)
 
-test('keys have 3072 bits by default, and never under 2048', async () => {
+test('keys have 3072 bits by default, and never under 2048', WIDE, async () => {
   const records = randomRecords(3, 384)
   const { client, watcher } = await deploy(records, { scheme: 'paillier', keyBits: undefined, batchSize: 1 })
   await watcher.fetch(`${watcher.origins[0]}/v1/manifest`, {})

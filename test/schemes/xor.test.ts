@@ -1,11 +1,10 @@
 import { expect, test, vi } from 'vitest'
-import { connect } from '../../client/index.js'
-import { buildDatabase } from '../../server/index.js'
+import { prepareAll } from '../../src/schemes/servers.js'
 import { xorClient } from '../../src/schemes/xor/client.js'
 import { xorModel } from '../../src/schemes/xor/model.js'
-import { prepare, xorServer } from '../../src/schemes/xor/server.js'
-import { hex, randomRecords, range, seededRandom } from '../support/data.js'
-import { deploy, failure, serveForTest } from '../support/servers.js'
+import { allocate } from '../../src/schemes/xor/scan.js'
+import { xorSelection, xorServer } from '../../src/schemes/xor/server.js'
+import { hex, randomRecords, range, readerOf, seededRandom } from '../support/data.js'
 
 const shapeOf = (bucketCount, bucketSize, symbolBytes) => ({
   bucketCount,
@@ -41,7 +40,7 @@ test('every byte of a long query comes from the secure source', async () => {
 })
 
 test.each([
-  [shapeOf(5, 37, 7), 3, undefined],
+  ...[1, 3, 6, 9, 10].map((symbolsPerColumn) => [shapeOf(5, 1003, 7), symbolsPerColumn, undefined]),
   [shapeOf(2, 70_000, 3), 1, 2 ** 18],
 ])(
   'the scan equals a plain loop, across slabs and memories (%#)',
@@ -52,17 +51,22 @@ test.each([
     const buckets = range(shape.bucketCount).map(() =>
       randomRecords(columnCount, columnBytes, random.below(1e9)),
     )
-    const read = (bucket, first, _, target, offset) =>
-      new Uint8Array(target.buffer, target.byteOffset + offset).set(buckets[bucket][first / symbolsPerColumn])
+    const read = readerOf((bucket, first) => buckets[bucket][first / symbolsPerColumn])
     const setup = { shape, parameters: { symbolsPerColumn } }
-    const prepared = prepare(setup, read, { slotCount: 1 }, bytesPerMemory)
+    const prepared = prepareAll(
+      xorServer,
+      setup,
+      read,
+      undefined,
+      allocate(xorSelection, setup, 1, bytesPerMemory),
+    )
     const selectors = buckets.map(() => random.bytes(Math.ceil(columnCount / 8)))
     const expected = buckets.map((columns, bucket) =>
       columns
         .filter((_, i) => (selectors[bucket][i >> 3] >> (i & 7)) & 1)
         .reduce((sum, column) => sum.map((byte, i) => byte ^ column[i])),
     )
-    expect(prepared.parts.length > 1).toBe(bytesPerMemory !== undefined)
+    expect(prepared.memories.length > 1).toBe(bytesPerMemory !== undefined)
     expect(hex([xorServer.answer(setup, prepared, Buffer.concat(selectors), 0)])).toEqual(
       hex([Buffer.concat(expected)]),
     )
@@ -73,30 +77,4 @@ test('traffic grows as the square root of a bucket', () => {
   const trafficOf = (shape, cost = xorModel.cost(shape, xorModel.choose(shape))) =>
     cost.queryBytes + cost.answerBytes
   expect(trafficOf(shapeOf(8, 1e6, 32)) / trafficOf(shapeOf(8, 1e4, 32))).toBeLessThan(12)
-})
-
-test('the client refuses one server, one origin twice, and two versions', async () => {
-  const records = randomRecords(20, 4)
-  const [a, b] = (await deploy(records, { scheme: 'xor' })).urls
-  const rebuilt = await serveForTest(await buildDatabase(records, { scheme: 'xor' }))
-  const [lattice] = (await deploy(records)).urls
-  for (const [urls, code, message] of [
-    [a, 'INVALID_ARGUMENT', /2 servers, got 1/],
-    [[a, `${a}/`], 'INVALID_ARGUMENT', /same origin/],
-    [[a, a.replace('127.0.0.1', 'localhost')], 'INVALID_ARGUMENT', /same origin/],
-    [[a, rebuilt.url], 'VERSION_MISMATCH', /different versions/],
-    [[lattice, b], 'INVALID_ARGUMENT', /one URL/],
-  ]) {
-    await expect(connect(urls)).rejects.toMatchObject(failure(code, message))
-  }
-})
-
-test('both servers are asked at once', async () => {
-  const { urls } = await deploy(randomRecords(20, 4), { scheme: 'xor' })
-  const events = []
-  const client = await connect(urls, {
-    fetch: (url, init) => (events.push('ask'), fetch(url, init).finally(() => events.push('hear'))),
-  })
-  await client.get([1])
-  expect(events.slice(-4)).toEqual(['ask', 'ask', 'hear', 'hear'])
 })

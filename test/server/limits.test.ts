@@ -1,13 +1,13 @@
 // A server under overload, bad requests and faults.
-import { Piscina } from 'piscina'
-import { expect, onTestFinished, test, vi } from 'vitest'
+import { expect, test, vi } from 'vitest'
 import { connect } from '../../client/index.js'
 import { parseManifest } from '../../protocol/manifest.js'
 import { encodeQuery } from '../../protocol/messages.js'
 import { buildDatabase, serve } from '../../server/index.js'
 import { hex, randomRecords, range } from '../support/data.js'
 import { bytesOf, metric, openRequest, post, queryFor } from '../support/http.js'
-import { failure, serveForTest } from '../support/servers.js'
+import { failure, serveForTest, watchWorkers } from '../support/servers.js'
+import { WIDE } from '../support/wide.js'
 
 const records = randomRecords(3000, 32)
 const database = await buildDatabase(records, { batchSize: 8 })
@@ -16,14 +16,14 @@ const slow = await buildDatabase(randomRecords(16, 1000), { scheme: 'paillier', 
 const running = (url, count) =>
   vi.waitFor(async () => expect(await metric(url, 'batchpir_queries_running')).toBe(count), 30_000)
 
-test('threads that share one database give every client its own records', async () => {
+test('threads that share one database give every client its own records', WIDE, async () => {
   const { url } = await serveForTest(database, { threads: 2 })
   const clients = await Promise.all(range(12).map(() => connect(url)))
   const fetched = await Promise.all(clients.map((client, i) => client.get([i, 2999 - i])))
   expect(fetched.map(hex)).toEqual(range(12).map((i) => hex([records[i], records[2999 - i]])))
 })
 
-test('during a scan health answers, and a query past the queue gets 503', async () => {
+test('during a scan health answers, and a query past the queue gets 503', WIDE, async () => {
   const { url } = await serveForTest(slow, { maxQueue: 1 })
   const { body } = await queryFor(url, [1])
   const statuses = []
@@ -42,24 +42,23 @@ test('during a scan health answers, and a query past the queue gets 503', async 
   expect(statuses).toEqual([503, 503, 200, 200])
 })
 
-test('a worker that dies is replaced, and the client does not notice', async () => {
-  const run = vi.spyOn(Piscina.prototype, 'run')
-  onTestFinished(() => run.mockRestore())
+test('a worker that dies is replaced, and the client does not notice', WIDE, async () => {
+  const workers = watchWorkers()
   const { url } = await serveForTest(slow)
   const fetching = (await connect(url)).get([3])
   await running(url, 1)
-  await run.mock.contexts.at(-1).threads[0].terminate()
+  await workers.at(-1).terminate()
   expect(hex(await fetching)).toEqual(hex([slow.items.at(3)]))
   expect(
     await metric(url, 'batchpir_request_seconds_count{route="/v1/shards/:shard/query",status="503"}'),
   ).toBe(1)
 })
 
-test('an oversized body gets 413 before it is sent, and a slow one 408', async () => {
+test('an oversized body gets 413 before it is sent, and a slow one 408', WIDE, async () => {
   const { url } = await serveForTest(database, { receiveTimeoutMs: 1500 })
   expect(await (await openRequest(url, 'content-length: 999999999999')).response).toMatch(/^HTTP\/1.1 413/)
   const chunked = await openRequest(url, 'transfer-encoding: chunked')
-  chunked.socket.write(`fffffff\r\n${'x'.repeat(database.info.uploadBytes + 300)}`)
+  chunked.socket.write(`fffffff\r\n${'x'.repeat(2 ** 19)}`)
   expect(await chunked.response).toMatch(/^HTTP\/1.1 413/)
   const stalled = await openRequest(url, 'content-length: 1000')
   stalled.socket.write('x')
@@ -88,7 +87,7 @@ test('a malformed message or coefficient gets a 400 that names the cause', async
   expect(hex(await (await connect(url)).get([7]))).toEqual(hex([records[7]]))
 })
 
-test('a database that cannot fit is refused, with a shard count that does', async () => {
+test('a database that cannot fit is refused, with a shard count that does', WIDE, async () => {
   const large = await buildDatabase(randomRecords(100_000, 64), { batchSize: 32 })
   const maxMemoryBytes = 215 * 2 ** 20
   const refusal = await serve(large, { port: 0, threads: 1, maxMemoryBytes }).catch((error) => error)
@@ -100,7 +99,7 @@ test('a database that cannot fit is refused, with a shard count that does', asyn
   ).rejects.toThrow(/shards/)
 })
 
-test('closing finishes the query in flight', async () => {
+test('closing finishes the query in flight', WIDE, async () => {
   const server = await serveForTest(slow)
   const query = await queryFor(server.url, [5])
   const answer = bytesOf(post(server.url, query.body))

@@ -1,5 +1,4 @@
 // Reloading, shards, and what an operator sees.
-import { execFileSync } from 'node:child_process'
 import { once } from 'node:events'
 import { writeFileSync } from 'node:fs'
 import { createServer } from 'node:net'
@@ -9,14 +8,15 @@ import { buildDatabase, saveDatabase } from '../../server/index.js'
 import { SCHEME_MODELS } from '../../src/schemes/models.js'
 import { hex, randomRecords, range } from '../support/data.js'
 import { metric, post } from '../support/http.js'
-import { batchpir, scratchFolder, startServer } from '../support/processes.js'
+import { batchpir, scratchFolder, startServer, writeCertificate } from '../support/processes.js'
 import { failure, serveForTest } from '../support/servers.js'
+import { only, SCHEMES, sweep, WIDE } from '../support/wide.js'
 
 const file = scratchFolder(afterAll)
 const [old, fresh] = [randomRecords(500, 300, 'old'), randomRecords(600, 8, 'new')]
 const build = (records, options) => buildDatabase(records, { batchSize: 4, ...options })
 
-test('SIGHUP swaps in a rebuilt file, a bad one changes nothing, and SIGTERM ends it', async () => {
+test('SIGHUP swaps in a rebuilt file, a bad one changes nothing, and SIGTERM ends it', WIDE, async () => {
   await saveDatabase(await build(old), file('live.pir'))
   const server = await startServer([file('live.pir'), '--threads', '1'])
   onTestFinished(() => server.stop('SIGKILL'))
@@ -34,7 +34,7 @@ test('SIGHUP swaps in a rebuilt file, a bad one changes nothing, and SIGTERM end
   expect(await server.stop()).toMatchObject({ code: 0 })
 })
 
-test('it is healthy while it prepares, and ready only after', async () => {
+test('it is healthy while it prepares, and ready only after', WIDE, async () => {
   const probe = createServer().listen(0, '127.0.0.1')
   await once(probe, 'listening')
   const { port } = probe.address()
@@ -83,12 +83,8 @@ test('CORS admits only the origins named, on errors too', async () => {
   ]).toEqual([null, null])
 })
 
-test('TLS by flag', async () => {
-  const request =
-    'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1'
-  execFileSync('openssl', [...request.split(' '), '-keyout', file('key.pem'), '-out', file('cert.pem')], {
-    stdio: 'ignore',
-  })
+test('TLS by flag', WIDE, async () => {
+  writeCertificate(file('cert.pem'), file('key.pem'))
   await saveDatabase(await build(fresh), file('tls.pir'))
   const server = await startServer([
     file('tls.pir'),
@@ -120,7 +116,7 @@ async function sharded(path, count, serverCount = 1) {
   }
 }
 
-test.each(Object.keys(SCHEME_MODELS))('three shards of %s give the same records', async (scheme) => {
+sweep(SCHEMES, only('dpf'))('three shards of %s give the same records', async (scheme) => {
   await saveDatabase(
     await build(fresh.slice(0, 50), { scheme, code: 'reed-muller', batchSize: 2 }),
     file('sharded.pir'),
@@ -129,7 +125,7 @@ test.each(Object.keys(SCHEME_MODELS))('three shards of %s give the same records'
   expect(hex(await client.get([49, 0]))).toEqual(hex([fresh[49], fresh[0]]))
 })
 
-test('shards on mixed versions give an error, never a wrong record', async () => {
+test('shards on mixed versions give an error, never a wrong record', WIDE, async () => {
   await saveDatabase(await build(fresh), file('mixed.pir'))
   const { shards, client } = await sharded(file('mixed.pir'), 2)
   const next = randomRecords(600, 8, 'next')

@@ -1,7 +1,19 @@
 // What every code must do, checked through its public members alone.
+import { expect } from 'vitest'
+import { SPECIAL_BOUNDS } from '../../src/codes/bounds/special.js'
+import { CONSTRUCTIONS } from '../../src/codes/catalogue/table.js'
 import { decode, encode } from '../../src/codes/encoding.js'
 import { fieldOf } from '../../src/math/field.js'
 import { hex, randomRecords, range } from './data.js'
+
+const knownTerms = new WeakMap()
+
+function termsOf(code, bucket, position) {
+  if (!knownTerms.has(code)) knownTerms.set(code, new Map())
+  const [known, key] = [knownTerms.get(code), position * code.bucketCount + bucket]
+  if (!known.has(key)) known.set(key, code.terms(bucket, position))
+  return known.get(key)
+}
 
 /**
  * Throws unless a plan stays within `readsPerBucket`, and each request's reads sum symbolically to its record.
@@ -23,7 +35,7 @@ export function checkPlan(code, requests, plan = code.plan(requests)) {
       const load = loads.get(bucket) ?? new Set()
       loads.set(bucket, load.add(code.guarantee.kind === 'distinct' ? position : load.size))
       if (load.size > code.readsPerBucket) fail(`bucket ${bucket} is read ${load.size} times`)
-      for (const term of code.terms(bucket, position)) {
+      for (const term of termsOf(code, bucket, position)) {
         if (!isBelow(term.record, code.recordCount)) fail(`there is no record ${term.record}`)
         if (!isBelow(coefficient, field.order) || !isBelow(term.coefficient, field.order))
           fail('a coefficient is outside the field')
@@ -79,4 +91,13 @@ export function sampleBatches(code, random, size = code.batchSize) {
   const few = random.many(3, recordCount)
   const same = range(size).map(() => few[0])
   return guarantee.kind === 'pir' ? [same] : [...distinct, same, random.many(size, 3).map((i) => few[i])]
+}
+
+export const refusal = (code, text) =>
+  expect.objectContaining({ name: 'PirError', code, message: expect.stringContaining(text) })
+
+/** The bounds that a construction adds to those of all batch codes. */
+export function specialBounds(name, parameters) {
+  const { bounds, build } = CONSTRUCTIONS[name]
+  return SPECIAL_BOUNDS[bounds](build(parameters)).lowerBounds
 }

@@ -38,3 +38,18 @@ export const hex = (records) => records.map((record) => record && Buffer.from(re
 /** A real table that is not part of the repository. Tests that need it are skipped without it. */
 export const AIRPORTS = fileURLToPath(new URL('../../../shared/data/airports.csv', import.meta.url))
 export const hasAirports = existsSync(AIRPORTS)
+
+/** A scheme's reader of symbols, from a function that gives the bytes of a run of them. */
+export const readerOf = (symbols) => (span, target, offset) => {
+  const { bucket, first, count, symbolsPerColumn, columnBytes } = span
+  for (const column of range(count / symbolsPerColumn)) {
+    const bytes = symbols(bucket, first + column * symbolsPerColumn, symbolsPerColumn)
+    new Uint8Array(target.buffer, target.byteOffset + offset + column * columnBytes).set(bytes)
+  }
+}
+
+/** Every sequence of `length` integers below `base`. */
+export function* sequences(base, length) {
+  for (let n = 0; n < base ** length; n++)
+    yield Array.from({ length }, (_, i) => Math.floor(n / base ** i) % base)
+}

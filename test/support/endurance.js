@@ -1,11 +1,13 @@
-// Runs 1,000 checked batches in a process of its own, and prints its memory after 200 and at the end.
+// Runs checked batches in a process of its own, and prints its memory after a fifth of them and at the end.
+// Usage: node --expose-gc --max-semi-space-size=1 endurance.js RECORDS BATCH-SIZE BATCHES
 import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
 import { connect } from 'batchpir/client'
 import { buildDatabase, serve } from 'batchpir/server'
 
-const records = Array.from({ length: 4000 }, () => new Uint8Array(randomBytes(32)))
-const server = await serve(await buildDatabase(records, { batchSize: 8 }), { port: 0, threads: 1 })
+const [recordCount, batchSize, batchCount] = process.argv.slice(2).map(Number)
+const records = Array.from({ length: recordCount }, () => new Uint8Array(randomBytes(32)))
+const server = await serve(await buildDatabase(records, { batchSize }), { port: 0, threads: 1 })
 const client = await connect(server.url)
 
 async function memoryAfter(count) {
@@ -19,5 +21,7 @@ async function memoryAfter(count) {
   return Math.min(...samples.slice(-5))
 }
 
-console.log(JSON.stringify({ early: await memoryAfter(200), late: await memoryAfter(800) }))
+console.log(
+  JSON.stringify({ early: await memoryAfter(0.2 * batchCount), late: await memoryAfter(0.8 * batchCount) }),
+)
 await server.close()

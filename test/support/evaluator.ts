@@ -1,9 +1,11 @@
 // The lattice server's plan, run through node-seal's own encoder and evaluator. It shares no arithmetic with
-// the kernels, which makes it their oracle in tests and their baseline in benchmarks.
-import { selectors } from '../../src/schemes/lattice/client.js'
+// the kernels, which makes it their oracle in tests and their baseline in benchmarks. Its queries are flat.
 import { geometryOf, slotOf } from '../../src/schemes/lattice/layout.js'
 import { applyMask } from '../../src/schemes/lattice/mask.js'
+import { SCAN_PRIMES } from '../../src/schemes/lattice/ring.js'
 import { loadSeal, withObjects } from '../../src/schemes/lattice/seal.js'
+import { queryVectors } from '../../src/schemes/lattice/selectors.js'
+import { flatten } from '../../src/schemes/lattice/fallback.js'
 import { range } from './data.js'
 
 /** The slots of every plaintext of a tile, by answer and then by diagonal. */
@@ -18,13 +20,14 @@ function* diagonals({ shape, parameters, seed }, read, group, tile) {
   ) {
     for (let column = 0; column < g; column++) {
       const first = (tile * g + column) * symbolsPerColumn
-      read(
-        group * bucketsPerGroup + member,
+      const span = {
+        bucket: group * bucketsPerGroup + member,
         first,
+        count: symbolsPerColumn,
         symbolsPerColumn,
-        new DataView(bytes.buffer),
-        (member * g + column) * columnBytes,
-      )
+        columnBytes,
+      }
+      read(span, new DataView(bytes.buffer), (member * g + column) * columnBytes)
     }
   }
   applyMask(seed, group, tile, 0, bytes)
@@ -46,9 +49,12 @@ function* diagonals({ shape, parameters, seed }, read, group, tile) {
 }
 
 export async function createEvaluator(setup, read) {
-  const { library, context, encoder } = await loadSeal()
+  const { library, context, encoder } = await loadSeal(SCAN_PRIMES)
   const { laneWidth, queryCount, answerCount, babySteps } = setup.parameters
-  const { groupCount, giantSteps, keySteps } = geometryOf(setup.shape, setup.parameters)
+  const { groupCount, giantSteps } = geometryOf(setup.shape, setup.parameters)
+  const keySteps = [babySteps > 1 && 1, giantSteps > 1 && babySteps]
+    .filter(Boolean)
+    .map((places) => (places * 2048) / laneWidth)
   const none = library.ComprModeType.none
   const evaluator = library.Evaluator(context)
   const generator = library.KeyGenerator(context)
@@ -98,8 +104,10 @@ export async function createEvaluator(setup, read) {
         keys:
           keySteps.length > 0 &&
           keep(generator.createGaloisKeysSerializable(Int32Array.from(keySteps))).saveArray(none),
-        ciphers: Array.from(selectors(setup, positions), (slots) =>
-          keep(encryptor.encryptSymmetricSerializable(keep(encoder.encode(slots)))).saveArray(none),
+        ciphers: Array.from(
+          queryVectors({ ...setup, parameters: flatten(setup.parameters) }, positions),
+          (slots) =>
+            keep(encryptor.encryptSymmetricSerializable(keep(encoder.encode(slots)))).saveArray(none),
         ),
       })),
     answer: (query) =>

@@ -3,10 +3,12 @@
 import { createHash } from 'node:crypto'
 import { readFileSync, writeFileSync } from 'node:fs'
 import { createCodec } from '../../client/index.js'
-import { decode, encode } from '../../protocol/msgpack.js'
+import { sealEnvelope } from '../../protocol/envelope.js'
+import { decode, decodeRepeated, encode } from '../../protocol/msgpack.js'
 import { buildDatabase, createResponder, openDatabase, saveDatabase } from '../../server/index.js'
-import { CODE_FAMILIES } from '../../src/codes/families.js'
+import { FITTING } from '../../src/codes/catalogue/families.js'
 import { PirError } from '../../src/errors.js'
+import { SCHEME_MODELS } from '../../src/schemes/models.js'
 import { hex, randomRecords, range, seededRandom } from './data.js'
 
 const MAX_GROWTH_BYTES = 2 ** 29
@@ -44,6 +46,8 @@ const ODD_BYTES = [
 ]
 const sha256 = (...parts) => new Uint8Array(createHash('sha256').update(Buffer.concat(parts)).digest())
 
+const mendQuery = (fields) => (fields.checksum = sha256(fields.payload))
+
 function mutateBytes(random, bytes) {
   const at = random.below(random.below(2) ? Math.min(bytes.length, 400) || 1 : bytes.length || 1)
   const inserted = [
@@ -60,7 +64,12 @@ function mutateBytes(random, bytes) {
 function mutateValue(random, value, name) {
   const pick = (list) => list[random.below(list.length)]
   if (name === 'code') {
-    const [family, { letters }] = pick(Object.entries(CODE_FAMILIES))
+    const [
+      family,
+      {
+        family: { letters },
+      },
+    ] = pick(Object.entries(FITTING))
     return `${family}:${letters.map((letter) => `${letter}=${pick([random.below(9), 2 ** random.below(33)])}`)}`
   }
   if (value instanceof Uint8Array && random.below(4)) return mutateBytes(random, value)
@@ -109,10 +118,7 @@ async function targetsOf(scheme, path) {
   const open = (bytes) => (writeFileSync(path, bytes), openDatabase(path))
   return {
     manifest: (random) => createCodec(mutateMessage(random, manifest)),
-    query: (random) =>
-      answer(
-        mutateMessage(random, query.messages[0].body, (fields) => (fields.checksum = sha256(fields.payload))),
-      ),
+    query: (random) => answer(mutateMessage(random, query.messages[0].body, mendQuery)),
     answer: async (random) =>
       expectRecord(await query.decode(answers.with(0, mutateMessage(random, answers[0])))),
     'key request': (random) =>
@@ -138,10 +144,31 @@ async function targetsOf(scheme, path) {
   }
 }
 
+/** The smallest databases take flat queries, so products get one of their own. */
+async function productTargets() {
+  const records = randomRecords(2 ** 17, 32)
+  const { manifest, answer } = await createResponder(await buildDatabase(records, { batchSize: 256 }))
+  const { database, shards } = decode(manifest, 'IO', 'a sample')
+  const [offered] = decodeRepeated(manifest, 'shards', 'IO', 'a sample')
+  if (!offered[0].factorCount) throw new Error('the sample takes no product queries')
+  const query = await createCodec(manifest).get([3])
+  const answered = await answer(query.messages[0].body)
+  return {
+    manifest: (random) => createCodec(mutateBytes(random, manifest)),
+    layout: (random) =>
+      createCodec(sealEnvelope({ database, shards: mutateValue(random, offered) }, { shards })),
+    query: (random) => answer(mutateMessage(random, query.messages[0].body, mendQuery)),
+    async answer(random) {
+      if (hex(await query.decode([mutateMessage(random, answered)]))[0] !== hex([records[3]])[0])
+        throw new Error('a wrong record came back')
+    },
+  }
+}
+
 /** Returns how many cases of each target were refused and accepted, and the slowest one's time. */
 export async function fuzz(caseCount, file) {
-  const targets = []
-  for (const scheme of ['lattice', 'xor', 'paillier']) {
+  const targets = Object.entries(await productTargets()).map(([name, run]) => [`product ${name}`, run])
+  for (const scheme of Object.keys(SCHEME_MODELS)) {
     const all = Object.entries(await targetsOf(scheme, file(`${scheme}.pir`)))
     // Paillier's keys take too long to make for every case, and the key service is the same under every scheme.
     targets.push(

@@ -2,11 +2,14 @@
 import { once } from 'node:events'
 import { connect } from 'node:net'
 import { createCodec } from '../../client/index.js'
+import { infoOf, parseManifest } from '../../protocol/manifest.js'
 
 export const bytesOf = async (response) => new Uint8Array(await (await response).arrayBuffer())
 
 export async function queryFor(url, indices) {
-  const query = await createCodec(await bytesOf(fetch(`${url}/v1/manifest`))).get(indices)
+  const manifest = await bytesOf(fetch(`${url}/v1/manifest`))
+  const { serverCount } = infoOf(parseManifest(manifest))
+  const query = await createCodec(manifest, { serverCount }).get(indices)
   return { ...query, body: query.messages[0].body }
 }
 

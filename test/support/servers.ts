@@ -75,3 +75,12 @@ export function thrownBy(work) {
   }
   return undefined
 }
+
+/** The threads that start from now on. */
+export function watchWorkers() {
+  const workers = []
+  const note = (worker) => workers.push(worker)
+  process.on('worker', note)
+  onTestFinished(() => process.off('worker', note))
+  return workers
+}

@@ -3,17 +3,21 @@
 // Threads share one memory. The kernels therefore own none of it: no heap, no static data, and every
 // buffer arrives as an address. `../kernels.ts` declares the same functions for TypeScript.
 export { blake2xb } from './blake2xb'
+export { xorStream } from './chacha'
+export { feistelBackward, feistelTable } from './feistel'
 export { forwardNtt, inverseNtt } from './ntt'
 export {
   add,
+  addTensor,
   clear,
-  multiplyAdd,
+  multiplyAddPair,
   permute,
   recentre,
   reduceSamples,
   scaleAdd,
+  scaleSigned,
   shoupQuotients,
   subtractScale,
 } from './polynomial'
-export { gatherDiagonal, scan, storeInput, storePlaintext } from './scan'
+export { gatherDiagonals, loadPlaintext, scan, storeInput, storePlaintexts, widen } from './scan'
 export { readAll, xorColumns } from './xor'

@@ -14,21 +14,85 @@ export function add(target: usize, source: usize, modulus: u32): void {
   }
 }
 
-/** Writes the Shoup quotients of a polynomial right after it, as `multiplyAdd` expects of its factor. */
+/** Writes the Shoup quotients of a polynomial right after it, as the functions below expect of a factor. */
 export function shoupQuotients(factor: usize, modulus: u32): void {
   for (let at = factor; at < factor + POLY_BYTES; at += 4) {
     store<u32>(at, shoupQuotient(load<u32>(at), modulus), POLY_BYTES)
   }
 }
 
-/** target += source ⊙ factor */
-export function multiplyAdd(target: usize, source: usize, factor: usize, modulus: u32): void {
+/** x times the residues at `factor`, in [0, 2q). */
+function times(x: v128, factor: usize, q: v128): v128 {
+  return inline.always(multiply(x, v128.load(factor), v128.load(factor, POLY_BYTES), q))
+}
+
+/** Adds a value in [0, 2q) to the residues at `target`. */
+function addTo(target: usize, x: v128, q: v128): void {
+  v128.store(target, fold(i32x4.add(v128.load(target), fold(x, q)), q))
+}
+
+/** Adds source ⊙ factor to target, for each of two adjacent targets and two adjacent factors. */
+export function multiplyAddPair(targets: usize, source: usize, factors: usize, modulus: u32): void {
   const q = i32x4.splat(modulus)
   for (let i: usize = 0; i < POLY_BYTES; i += 16) {
-    const product = inline.always(
-      multiply(v128.load(source + i), v128.load(factor + i), v128.load(factor + i, POLY_BYTES), q),
+    const x = v128.load(source + i)
+    inline.always(addTo(targets + i, inline.always(times(x, factors + i, q)), q))
+    inline.always(
+      addTo(targets + POLY_BYTES + i, inline.always(times(x, factors + 2 * POLY_BYTES + i, q)), q),
     )
-    v128.store(target + i, fold(i32x4.add(v128.load(target + i), fold(product, q)), q))
+  }
+}
+
+/** With sources (a, b) and factors (c, d), adds a·c and a·d + b·c to the two targets, and sets `third` to b·d. */
+export function addTensor(targets: usize, third: usize, sources: usize, factors: usize, modulus: u32): void {
+  const q = i32x4.splat(modulus)
+  const q2 = i32x4.splat(2 * modulus)
+  for (let i: usize = 0; i < POLY_BYTES; i += 16) {
+    const a = v128.load(sources + i)
+    const b = v128.load(sources + i, POLY_BYTES)
+    const c = factors + i
+    const d = c + 2 * POLY_BYTES
+    const middle = i32x4.add(inline.always(times(a, d, q)), inline.always(times(b, c, q)))
+    inline.always(addTo(targets + i, inline.always(times(a, c, q)), q))
+    inline.always(addTo(targets + POLY_BYTES + i, fold(middle, q2), q))
+    v128.store(third + i, fold(inline.always(times(b, d, q)), q))
+  }
+}
+
+/** Adds `shift` to the residues that stand for negative numbers. */
+function shiftUpper(x: v128, half: v128, shift: v128): v128 {
+  return i32x4.add(x, v128.and(i32x4.gt_s(x, half), shift))
+}
+
+/**
+ * target = addend + source·scale mod `to`, where the source's residues mod `from` are read as signed numbers. The
+ * addend is in [0, 2·to), and address 0 stands for none.
+ */
+export function scaleSigned(
+  target: usize,
+  addend: usize,
+  source: usize,
+  from: u32,
+  scale: u32,
+  to: u32,
+): void {
+  const q = i32x4.splat(to)
+  const q2 = i32x4.splat(2 * to)
+  const half = i32x4.splat(from >> 1)
+  const shift = i32x4.splat(to - (from % to))
+  const w = i32x4.splat(scale)
+  const quotient = i32x4.splat(shoupQuotient(scale, to))
+  if (addend) {
+    for (let i: usize = 0; i < POLY_BYTES; i += 16) {
+      const x = inline.always(shiftUpper(v128.load(source + i), half, shift))
+      const sum = i32x4.add(inline.always(multiply(x, w, quotient, q)), v128.load(addend + i))
+      v128.store(target + i, fold(fold(sum, q2), q))
+    }
+  } else {
+    for (let i: usize = 0; i < POLY_BYTES; i += 16) {
+      const x = inline.always(shiftUpper(v128.load(source + i), half, shift))
+      v128.store(target + i, fold(inline.always(multiply(x, w, quotient, q)), q))
+    }
   }
 }
 
@@ -56,13 +120,12 @@ export function scaleAdd(target: usize, source: usize, scale: u32, modulus: u32)
   }
 }
 
-/** Reads residues mod `from` as signed numbers, and writes them mod `to` in [0, 4·to). Needs from < 4·to. */
+/** Reads residues mod `from` as signed numbers, and writes them mod `to` in [0, 2·to). Needs from < 4·to. */
 export function recentre(target: usize, source: usize, from: u32, to: u32): void {
   const half = i32x4.splat(from >> 1)
   const shift = i32x4.splat(2 * to - from)
   for (let i: usize = 0; i < POLY_BYTES; i += 16) {
-    const x = v128.load(source + i)
-    v128.store(target + i, i32x4.add(x, v128.and(i32x4.gt_s(x, half), shift)))
+    v128.store(target + i, inline.always(shiftUpper(v128.load(source + i), half, shift)))
   }
 }
 

@@ -31,23 +31,56 @@ function centre(x: v128, q: v128): v128 {
   return i32x4.sub(x, v128.and(i32x4.gt_s(x, i32x4.shr_u(q, 1)), q))
 }
 
-/** Stores a polynomial as the plaintext that takes one input to one output. */
-export function storePlaintext(
+/** Where the first chunk of the plaintext that takes one input to one output lies in a matrix. */
+function placeOf(output: usize, outputCount: usize, input: usize, inputCount: usize): usize {
+  const first = input - (input % BLOCK)
+  return 64 * (first * outputCount + output * min(BLOCK, inputCount - first) + input - first)
+}
+
+/**
+ * Stores `count` polynomials, `gap` bytes apart, as the plaintexts that take consecutive inputs of one block to one
+ * output. Together they fill whole runs of the matrix, which is several times faster than one at a time.
+ */
+export function storePlaintexts(
   matrix: usize,
   output: usize,
   outputCount: usize,
   input: usize,
   inputCount: usize,
-  poly: usize,
+  polys: usize,
+  gap: usize,
+  count: usize,
   modulus: u32,
 ): void {
   const q = i32x4.splat(modulus)
-  const first = input - (input % BLOCK)
-  const index = first * outputCount + output * min(BLOCK, inputCount - first) + input - first
+  matrix += placeOf(output, outputCount, input, inputCount)
+  for (let chunk: usize = 0; chunk < POLY_BYTES; chunk += 64, matrix += 64 * outputCount * inputCount) {
+    for (let i: usize = 0; i < 64 * count; i += 16) {
+      const x = inline.always(centre(v128.load(polys + (i >> 6) * gap + chunk + (i & 63)), q))
+      v128.store(matrix + i, inline.always(pair(inline.always(lowLimb(x)), inline.always(highLimb(x)))))
+    }
+  }
+}
+
+/** Reads back a plaintext that `storePlaintexts` stored. */
+export function loadPlaintext(
+  poly: usize,
+  matrix: usize,
+  output: usize,
+  outputCount: usize,
+  input: usize,
+  inputCount: usize,
+  modulus: u32,
+): void {
+  const q = i32x4.splat(modulus)
+  const radices = i32x4.splat((1 << 30) | 1)
+  matrix += placeOf(output, outputCount, input, inputCount)
   for (let i: usize = 0; i < POLY_BYTES; i += 16) {
-    const x = inline.always(centre(v128.load(poly + i), q))
-    const at = matrix + ((i >> 6) * outputCount * inputCount + index) * 64 + (i & 63)
-    v128.store(at, inline.always(pair(inline.always(lowLimb(x)), inline.always(highLimb(x)))))
+    const x = i32x4.dot_i16x8_s(
+      v128.load(matrix + (i >> 6) * 64 * outputCount * inputCount + (i & 63)),
+      radices,
+    )
+    v128.store(poly + i, i32x4.min_u(x, i32x4.add(x, q)))
   }
 }
 
@@ -75,17 +108,26 @@ export function storeInput(
   }
 }
 
-/** sum + low + 2^14·high mod q, in [0, q). A float gives the quotient to within 0.51. */
-function accumulate(sum: v128, low: v128, high: v128, q: v128, ratio: v128, rounder: v128): v128 {
+/** Stores low + 2^14·high mod q at `sum`, or adds it to what is there. A float gives the quotient to within 0.51. */
+function accumulate(
+  sum: usize,
+  adds: bool,
+  low: v128,
+  high: v128,
+  q: v128,
+  ratio: v128,
+  rounder: v128,
+): void {
   const estimate = f32x4.mul(f32x4.convert_i32x4_s(i32x4.add(high, i32x4.shr_s(low, 14))), ratio)
   const quotient = i32x4.sub(f32x4.add(estimate, rounder), rounder)
   const signed = i32x4.sub(i32x4.add(low, i32x4.shl(high, 14)), i32x4.mul(quotient, q))
-  return fold(i32x4.add(sum, i32x4.min_u(signed, i32x4.add(signed, q))), q)
+  const residue = i32x4.min_u(signed, i32x4.add(signed, q))
+  v128.store(sum, adds ? fold(i32x4.add(v128.load(sum), residue), q) : residue)
 }
 
 /**
  * output[o] = Σ_i input[i] ⊙ plaintext[o][i]. Outputs are `stride` bytes apart, and the two polynomials of
- * each are `gap` bytes apart.
+ * each are `gap` bytes apart. The 2 KiB after the matrix must be readable.
  */
 export function scan(
   outputs: usize,
@@ -105,59 +147,99 @@ export function scan(
   for (let chunk: usize = 0; chunk < CHUNKS; chunk++, inputs += inputCount * 256) {
     for (let first: usize = 0; first < inputCount; first += BLOCK) {
       const blockBytes = min(BLOCK, inputCount - first) * 64
-      for (let output: usize = 0; output < outputCount; output++, matrix += blockBytes) {
+      // Two outputs at a time share the loads of the inputs. An odd one out is done twice.
+      for (let output: usize = 0; output < outputCount; output += 2) {
+        const paired = usize(output + 1 < outputCount)
         const sums = outputs + output * stride + chunk * 64
+        const next = paired * blockBytes
         const end = matrix + blockBytes
         for (let vector: usize = 0; vector < 64; vector += 16) {
-          let low0 = zero
-          let high0 = zero
-          let low1 = zero
-          let high1 = zero
+          let a0 = zero
+          let a1 = zero
+          let a2 = zero
+          let a3 = zero
+          let b0 = zero
+          let b1 = zero
+          let b2 = zero
+          let b3 = zero
           let input = inputs + first * 256 + vector * 4
           let at = matrix + vector
+          let ahead = end + next + vector * (blockBytes >> 5)
           do {
-            const plain = v128.load(at)
-            low0 = i32x4.add(low0, i32x4.dot_i16x8_s(plain, v128.load(input)))
-            high0 = i32x4.add(high0, i32x4.dot_i16x8_s(plain, v128.load(input, 16)))
-            low1 = i32x4.add(low1, i32x4.dot_i16x8_s(plain, v128.load(input, 32)))
-            high1 = i32x4.add(high1, i32x4.dot_i16x8_s(plain, v128.load(input, 48)))
+            const a = v128.load(at)
+            const b = v128.load(at + next)
+            let limbs = v128.load(input)
+            a0 = i32x4.add(a0, i32x4.dot_i16x8_s(a, limbs))
+            b0 = i32x4.add(b0, i32x4.dot_i16x8_s(b, limbs))
+            limbs = v128.load(input, 16)
+            a1 = i32x4.add(a1, i32x4.dot_i16x8_s(a, limbs))
+            b1 = i32x4.add(b1, i32x4.dot_i16x8_s(b, limbs))
+            limbs = v128.load(input, 32)
+            a2 = i32x4.add(a2, i32x4.dot_i16x8_s(a, limbs))
+            b2 = i32x4.add(b2, i32x4.dot_i16x8_s(b, limbs))
+            limbs = v128.load(input, 48)
+            a3 = i32x4.add(a3, i32x4.dot_i16x8_s(a, limbs))
+            b3 = i32x4.add(b3, i32x4.dot_i16x8_s(b, limbs))
+            // WebAssembly has no prefetch, so this touches the next outputs' plaintexts while these are worked on.
+            load<u32>(ahead)
+            ahead += 32
             input += 256
             at += 64
           } while (at < end)
           const sum = sums + vector
-          const sum0 = first ? v128.load(sum) : zero
-          const sum1 = first ? v128.load(sum + gap) : zero
-          v128.store(sum, inline.always(accumulate(sum0, low0, high0, q, ratio, rounder)))
-          v128.store(sum + gap, inline.always(accumulate(sum1, low1, high1, q, ratio, rounder)))
+          inline.always(accumulate(sum, first > 0, a0, a1, q, ratio, rounder))
+          inline.always(accumulate(sum + gap, first > 0, a2, a3, q, ratio, rounder))
+          if (!paired) continue
+          inline.always(accumulate(sum + stride, first > 0, b0, b1, q, ratio, rounder))
+          inline.always(accumulate(sum + stride + gap, first > 0, b2, b3, q, ratio, rounder))
         }
+        matrix = end + next
       }
     }
   }
 }
 
 /**
- * Collects one generalised diagonal of 16-bit words into the slots of a plaintext. Place v of a lane takes row
- * v − rowShift of column v + columnShift, both modulo the lane width. `laneStarts` holds each lane's byte offset
- * in `words`, and `order` the NTT position of each place, lane by lane.
+ * Deals one answer's 16-bit words into its generalised diagonals, which are `stride` bytes apart. In diagonal d, place v
+ * of a lane takes column v + d mod `babySteps` and the row d before it, modulo the lane width. `laneStarts` holds each
+ * lane's byte offset in `words`, and `order` the NTT position of each place, lane by lane.
  */
-export function gatherDiagonal(
-  poly: usize,
+export function gatherDiagonals(
+  diagonals: usize,
+  stride: usize,
   words: usize,
   laneStarts: usize,
   order: usize,
   width: usize,
   columnBytes: usize,
-  rowShift: usize,
-  columnShift: usize,
+  babySteps: usize,
 ): void {
   const wrap = width - 1
-  for (const end = order + 8192; order < end; laneStarts += 4) {
-    const lane = words + usize(load<u32>(laneStarts))
-    for (let place: usize = 0; place < width; place++, order += 2) {
-      const word = load<u16>(
-        lane + ((place + columnShift) & wrap) * columnBytes + ((place - rowShift) & wrap) * 2,
-      )
-      store<u32>(poly + 4 * usize(load<u16>(order)), word)
+  const step = babySteps * stride
+  for (const end = order + 8192; order < end; laneStarts += 4, order += 2 * width) {
+    let rows = words + usize(load<u32>(laneStarts))
+    // WebAssembly has no prefetch, so this touches a later lane's rows.
+    const ahead = order + 4 * width < end ? usize(load<u32>(laneStarts, 8) - load<u32>(laneStarts)) : 0
+    for (let column: usize = 0; column < width; column++, rows += columnBytes) {
+      load<u16>(rows + ahead)
+      for (let baby: usize = 0; baby < babySteps; baby++) {
+        let at = diagonals + baby * stride + 2 * usize(load<u16>(order + 2 * ((column - baby) & wrap)))
+        let d = baby
+        for (; d + 3 * babySteps < width; d += 4 * babySteps, at += 4 * step) {
+          const row = column - d
+          store<u16>(at, load<u16>(rows + 2 * (row & wrap)))
+          store<u16>(at + step, load<u16>(rows + 2 * ((row - babySteps) & wrap)))
+          store<u16>(at + 2 * step, load<u16>(rows + 2 * ((row - 2 * babySteps) & wrap)))
+          store<u16>(at + 3 * step, load<u16>(rows + 2 * ((row - 3 * babySteps) & wrap)))
+        }
+        for (; d < width; d += babySteps, at += step)
+          store<u16>(at, load<u16>(rows + 2 * ((column - d) & wrap)))
+      }
     }
   }
+}
+
+/** From 4096 words of 16 bits to a polynomial. */
+export function widen(poly: usize, words: usize): void {
+  for (let i: usize = 0; i < POLY_BYTES; i += 16) v128.store(poly + i, v128.load16x4_u(words + (i >> 1)))
 }

@@ -5,6 +5,40 @@ function maskOf(selector: usize, column: usize): v128 {
 }
 
 /**
+ * For columns of up to four vectors, whose sum fits in registers. It takes eight columns from each of four streams in
+ * turn, and leaves the last `count` mod 32.
+ */
+function xorNarrow(sum: usize, columns: usize, vectors: usize, count: usize, selector: usize): void {
+  const quarter = count >> 5
+  let a = i32x4.splat(0)
+  let b = a
+  let c = a
+  let d = a
+  for (let byte: usize = 0; byte < quarter; byte++) {
+    for (let stream = byte; stream < 4 * quarter; stream += quarter) {
+      const bits = v128.load8_splat(selector + stream)
+      let bit = i8x16.splat(1)
+      for (
+        let at = columns + 128 * vectors * stream, end = at + 128 * vectors;
+        at < end;
+        at += 16 * vectors
+      ) {
+        const mask = i8x16.eq(v128.and(bits, bit), bit)
+        bit = i8x16.add(bit, bit)
+        a = v128.xor(a, v128.and(mask, v128.load(at)))
+        if (vectors > 1) b = v128.xor(b, v128.and(mask, v128.load(at, 16)))
+        if (vectors > 2) c = v128.xor(c, v128.and(mask, v128.load(at, 32)))
+        if (vectors > 3) d = v128.xor(d, v128.and(mask, v128.load(at, 48)))
+      }
+    }
+  }
+  v128.store(sum, v128.xor(a, v128.load(sum)))
+  if (vectors > 1) v128.store(sum, v128.xor(b, v128.load(sum, 16)), 16)
+  if (vectors > 2) v128.store(sum, v128.xor(c, v128.load(sum, 32)), 32)
+  if (vectors > 3) v128.store(sum, v128.xor(d, v128.load(sum, 48)), 48)
+}
+
+/**
  * XORs into `sum` the columns whose bit is set in `selector`. `columnBytes` is a multiple of 16.
  *
  * It reads every column, in four sequential streams, and masks half away. Skipping them is slower, since columns
@@ -17,6 +51,15 @@ export function xorColumns(
   count: usize,
   selector: usize,
 ): void {
+  if (columnBytes <= 64) {
+    if (columnBytes == 16) inline.always(xorNarrow(sum, columns, 1, count, selector))
+    else if (columnBytes == 32) inline.always(xorNarrow(sum, columns, 2, count, selector))
+    else if (columnBytes == 48) inline.always(xorNarrow(sum, columns, 3, count, selector))
+    else inline.always(xorNarrow(sum, columns, 4, count, selector))
+    columns += (count & ~31) * columnBytes
+    selector += (count & ~31) >> 3
+    count &= 31
+  }
   const end = sum + columnBytes
   const quarter = count >> 2
   const gap = quarter * columnBytes

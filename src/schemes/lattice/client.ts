@@ -1,67 +1,41 @@
-// The client half: encrypts a one-hot column selector in every lane, and reads symbols out of the columns.
+// The client half: encrypts a query under a fresh key, and reads symbols out of the columns that come back.
 import { PirError } from '../../errors.js'
+import { noPause, type Pause } from '../../pause.js'
 import type { SchemeClient, Setup } from '../scheme.js'
-import { geometryOf, type Layout, slotOf } from './layout.js'
+import { keyFormsOf, listKeys } from './keys.js'
+import { geometryOf, type Layout, queryPrimesOf, slotOf } from './layout.js'
 import { applyMask } from './mask.js'
-import { CIPHER_PRIMES, DEGREE, invertMod, KEY_PRIMES, multiplyMod } from './ring.js'
-import { encrypt, loadSeal, withDecryptor } from './seal.js'
-import { PolyReader, PolyWriter, queryBytes } from './wire.js'
+import { QueryWriter } from './query-writer.js'
+import { DEGREE, Q0 } from './ring.js'
+import { loadLibrary } from './seal-library.js'
+import { loadSeal, withDecryptor, withEncryptor } from './seal.js'
+import { queryVectors } from './selectors.js'
+import { PolyReader } from './wire.js'
 
 export interface LatticeSecret {
+  /** Serialised by SEAL. */
   secretKey: Uint8Array
   positions: readonly number[]
-}
-
-const [Q0, Q1] = CIPHER_PRIMES
-const Q0_INVERSE = invertMod(Q0, Q1)
-
-/** The slots of every query ciphertext, group by group. */
-export function* selectors(
-  { shape, parameters: layout }: Setup<Layout>,
-  positions: readonly number[],
-): Generator<Uint32Array> {
-  const { bucketsPerGroup, symbolsPerColumn } = geometryOf(shape, layout)
-  const { laneWidth, lanesPerBucket } = layout
-  for (let first = 0; first < shape.bucketCount; first += bucketsPerGroup) {
-    const columns = positions
-      .slice(first, first + bucketsPerGroup)
-      .map((at) => Math.floor(at / symbolsPerColumn))
-    for (let tile = 0; tile < layout.queryCount; tile++) {
-      const slots = new Uint32Array(DEGREE)
-      for (let lane = 0; lane < columns.length * lanesPerBucket; lane++) {
-        const column = columns[Math.floor(lane / lanesPerBucket)]
-        slots[slotOf(laneWidth, lane, column % laneWidth)] = Number(Math.floor(column / laneWidth) === tile)
-      }
-      yield slots
-    }
-  }
 }
 
 async function query(
   setup: Setup<Layout>,
   positions: readonly number[],
+  pause: Pause = noPause,
 ): Promise<{ messages: Uint8Array[]; secret: LatticeSecret }> {
   const layout = setup.parameters
-  const geometry = geometryOf(setup.shape, layout)
-  const { secretKey, galoisKeys, ciphers } = encrypt(
-    await loadSeal(),
-    selectors(setup, positions),
-    geometry.keySteps,
-  )
-  const writer = new PolyWriter(queryBytes(layout, geometry))
-  for (const { seed, first } of galoisKeys.flat()) {
-    writer.seed(seed)
-    first.forEach((poly, prime) => writer.poly(poly, KEY_PRIMES[prime]))
-  }
-  for (const { seed, first } of ciphers) {
-    // Written as low + Q0·high, a coefficient has low bits to drop, which its two residues do not.
-    const [low, residues] = first
-    const high = residues.map((residue, i) => multiplyMod((residue + Q1 - low[i]) % Q1, Q0_INVERSE, Q1))
-    writer.seed(seed)
-    writer.poly(low, Q0, layout.queryDropBits)
-    writer.poly(high, Q1)
-  }
-  return { messages: [writer.bytes], secret: { secretKey, positions } }
+  const writer = new QueryWriter(layout, geometryOf(setup.shape, layout))
+  return withEncryptor(await loadSeal(queryPrimesOf(layout)), async ({ secretKey, makeKey, encrypt }) => {
+    for (const form of listKeys(keyFormsOf(layout))) {
+      await pause()
+      writer.writeKey(form, makeKey(form.step))
+    }
+    for (const slots of queryVectors(setup, positions)) {
+      await pause()
+      writer.writeCipher(encrypt(slots))
+    }
+    return { messages: [writer.bytes], secret: { secretKey, positions } }
+  })
 }
 
 /** Reads one bucket's symbol from its group's decrypted answers. */
@@ -81,8 +55,6 @@ export function readSymbol(
     const stretch = Math.floor(row / laneWidth)
     const lane = member * lanesPerBucket + Math.floor(stretch / answerCount)
     const word = answers[stretch % answerCount][slotOf(laneWidth, lane, row % laneWidth)]
-    if (word > 0xffff)
-      throw new PirError('DECODING_FAILED', 'an answer decrypts to a value that no database holds')
     symbol[i] = word >> (8 * ((start + i) & 1))
   }
   const column = Math.floor(position / symbolsPerColumn)
@@ -95,22 +67,35 @@ async function decode(
   setup: Setup<Layout>,
   secret: LatticeSecret,
   [answer]: readonly Uint8Array[],
+  pause: Pause = noPause,
 ): Promise<Uint8Array[]> {
   const layout = setup.parameters
   const { bucketsPerGroup } = geometryOf(setup.shape, layout)
   const reader = new PolyReader(answer, 'DECODING_FAILED')
   const polys = layout.answerDropBits.map(() => new Uint32Array(DEGREE))
-  return withDecryptor(await loadSeal(), secret.secretKey, (decrypt) => {
-    const nextAnswer = (): Uint32Array => {
-      polys.forEach((poly, i) => reader.poly(poly, Q0, layout.answerDropBits[i]))
-      return decrypt(polys)
+  const symbols: Uint8Array[] = []
+  let leastBudget = Infinity
+  let allBits = 0
+  await withDecryptor(await loadSeal(queryPrimesOf(layout)), secret.secretKey, async (decrypt) => {
+    const answers: Uint32Array[] = []
+    for (const [bucket, position] of secret.positions.entries()) {
+      for (let i = 0; bucket % bucketsPerGroup === 0 && i < layout.answerCount; i++) {
+        polys.forEach((poly, half) => reader.poly(poly, Q0, layout.answerDropBits[half]))
+        const { slots, noiseBudget } = decrypt(polys)
+        answers[i] = slots
+        leastBudget = Math.min(leastBudget, noiseBudget)
+        for (let slot = 0; slot < DEGREE; slot++) allBits |= slots[slot]
+        await pause()
+      }
+      symbols.push(readSymbol(setup, answers, bucket, position))
+      await pause()
     }
-    let answers: Uint32Array[] = []
-    return secret.positions.map((position, bucket) => {
-      if (bucket % bucketsPerGroup === 0) answers = Array.from({ length: layout.answerCount }, nextAnswer)
-      return readSymbol(setup, answers, bucket, position)
-    })
   })
+  if (leastBudget < 1)
+    throw new PirError('DECODING_FAILED', 'an answer does not decrypt: its noise is over the limit')
+  if (allBits > 0xffff)
+    throw new PirError('DECODING_FAILED', 'an answer decrypts to a value that no database holds')
+  return symbols
 }
 
-export const latticeClient: SchemeClient<Layout, LatticeSecret> = { query, decode }
+export const latticeClient: SchemeClient<Layout, LatticeSecret> = { start: loadLibrary, query, decode }

@@ -1,29 +1,40 @@
 // One kernel memory, seen as polynomials. Its first bytes hold the NTT tables of every modulus.
 import { type Address, createMemory, type Kernels, loadKernels } from '../../kernels/kernels.js'
 import { NTT_TABLE_WORDS, nttTable } from './ntt-tables.js'
-import { DEGREE, KEY_PRIMES, PLAIN_MODULUS } from './ring.js'
+import { ALL_PRIMES, DEGREE, PLAIN_MODULUS } from './ring.js'
 
 export const POLY_BYTES = 4 * DEGREE
 
-const MODULI: readonly number[] = [...KEY_PRIMES, PLAIN_MODULUS]
-const TABLE_BYTES = 4 * NTT_TABLE_WORDS
+/** In place of an addend. */
+export const NOTHING: Address = 0
+
+const MODULI: readonly number[] = [...ALL_PRIMES, PLAIN_MODULUS]
+const TABLE_BYTES = 64 * Math.ceil(NTT_TABLE_WORDS / 16)
 
 /** The first address that is free for other use. */
 export const TABLES_END: Address = 2 * MODULI.length * TABLE_BYTES
 
 let tables: Uint32Array[] | undefined
+const machines = new WeakMap<WebAssembly.Memory, Machine>()
 
 export class Machine {
   readonly kernels: Kernels
   readonly bytes: Uint8Array
 
-  constructor(readonly memory: WebAssembly.Memory) {
+  private constructor(readonly memory: WebAssembly.Memory) {
     this.kernels = loadKernels(memory)
     this.bytes = new Uint8Array(memory.buffer)
   }
 
+  /** For a memory that `create` made, on any thread. */
+  static of(memory: WebAssembly.Memory): Machine {
+    const machine = machines.get(memory) ?? new Machine(memory)
+    machines.set(memory, machine)
+    return machine
+  }
+
   static create(bytes: number): Machine {
-    const machine = new Machine(createMemory(bytes))
+    const machine = Machine.of(createMemory(bytes))
     tables ??= MODULI.flatMap((q) => [nttTable(q, 'forward'), nttTable(q, 'inverse')])
     tables.forEach((table, index) => machine.write(index * TABLE_BYTES, table))
     return machine
@@ -47,7 +58,8 @@ export class Machine {
 
   /** The NTT modulo `to` of the signed polynomial whose coefficients modulo `from` are at `source`. */
   lift(target: Address, source: Address, from: number, to: number): void {
-    this.kernels.recentre(target, source, from, to)
+    if (from < 4 * to) this.kernels.recentre(target, source, from, to)
+    else this.kernels.scaleSigned(target, NOTHING, source, from, 1, to)
     this.forward(target, to)
   }
 }

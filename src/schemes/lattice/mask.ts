@@ -3,10 +3,11 @@
 import { chacha8 } from '@noble/ciphers/chacha.js'
 
 const BLOCK_BYTES = 64
+export const MASK_ROUNDS = 8
 
 /**
- * Masks or unmasks, in place, the bytes at `offset` in a tile: the columns that one query ciphertext of one
- * group selects among, bucket after bucket.
+ * Masks or unmasks, in place, the bytes at `offset` in a tile: the columns that one selector of one group
+ * selects among, bucket after bucket.
  */
 export function applyMask(
   seed: Uint8Array,

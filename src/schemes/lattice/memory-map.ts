@@ -1,32 +1,47 @@
 // Where a prepared database lives. Every memory has the same front, so one address works in all of them:
 //
 //   NTT tables | rotation orders | scratch space for each slot | slabs of plaintexts
-import { PirError } from '../../errors.js'
 import { type Address, Arena, MAX_MEMORY_BYTES } from '../../kernels/kernels.js'
 import type { Shape } from '../scheme.js'
-import { CIPHER_BYTES, type CipherSpace, cipherSpace, KEY_BYTES } from './ciphers.js'
+import { cipherBytes } from './cipher.js'
+import { PLAINTEXT_BYTES } from './cost.js'
+import { KEY_BYTES, type SwitchSpace, switchSpace } from './key-switch.js'
+import type { KeyForms } from './keys.js'
 import { geometryOf, type Layout } from './layout.js'
 import { TABLES_END } from './machine.js'
-import { PLAINTEXT_BYTES } from './model.js'
-import { DEGREE } from './ring.js'
+import { MULTIPLIER_BYTES } from './products.js'
+import { ALL_PRIMES, DEGREE, SCAN_PRIMES } from './ring.js'
+import { type SamplerSpace, samplerSpace } from './sampler.js'
 
 /** A scanned input modulo one prime: two components of two limb pairs. */
 const INPUT_BYTES = 4 * 4 * DEGREE
 /** The extra cache line keeps the outputs from competing for the same cache sets. */
-export const OUTPUT_STRIDE = CIPHER_BYTES + 64
+export const OUTPUT_STRIDE = cipherBytes(SCAN_PRIMES) + 64
+/** Preparing stores this many plaintexts at once: a divisor of the scan's block. */
+export const STAGED_PLAINTEXTS = 8
+export const STAGED_STRIDE = 4 * DEGREE + 64
 /** Enough outputs to pay for reading the inputs, and few enough to stay in cache. */
 const OUTPUTS_PER_SLAB = 96
-const MAX_SLAB_BYTES = 2 ** 28
+/** The limits on a layout keep one answer's plaintexts within this. */
+const MAX_SLAB_BYTES = 2 ** 30
 const SLAB_BYTES_PER_MEMORY = 2 ** 31
+/** The scan reads this far past a matrix. */
+const READ_AHEAD_BYTES = 2048
+const USABLE_BYTES = MAX_MEMORY_BYTES - READ_AHEAD_BYTES
 
 export interface Scratch {
-  ciphers: CipherSpace
-  /** Two ciphertexts, which baby steps alternate between. */
-  turned: Address[]
+  sampler: SamplerSpace
+  switching: SwitchSpace
+  /** Three ciphertexts with room for every prime. */
+  working: Address[]
+  /** Each factor of a product query, as it is turned and as it multiplies. */
+  factors: { turned: Address; multiplier: Address }[]
   outputs: Address
+  /** Plaintexts on their way into a matrix, for each prime. */
+  staged: Address
   /** From here to `end` is what a query leaves behind: the keys, and the inputs modulo each prime. */
   start: Address
-  keys: Address[]
+  keys: Record<keyof KeyForms, Address>
   inputs: Address[]
   end: Address
 }
@@ -40,48 +55,67 @@ export interface Slab {
 }
 
 export interface MemoryMap {
-  /** One for each Galois key. */
-  orders: Address[]
+  /** The permutations of the two rotations. */
+  orders: { turn: Address; giant: Address }
   slots: Scratch[]
   /** The slabs of each group. */
   groups: Slab[][]
   memoryBytes: number[]
 }
 
+function plaintextBytesOf({ queryCount, laneWidth }: Layout): number {
+  return queryCount * laneWidth * PLAINTEXT_BYTES
+}
+
+function answersPerSlabOf(layout: Layout): number {
+  const most = Math.min(
+    (OUTPUTS_PER_SLAB * layout.babySteps) / layout.laneWidth,
+    MAX_SLAB_BYTES / plaintextBytesOf(layout),
+  )
+  // Slabs of equal size, since each reads all the inputs.
+  return Math.ceil(layout.answerCount / Math.ceil(layout.answerCount / Math.max(1, Math.floor(most))))
+}
+
+function scratchOf(layout: Layout, arena: Arena): Scratch {
+  const inputsBytes = layout.queryCount * layout.babySteps * INPUT_BYTES
+  return {
+    sampler: samplerSpace(arena),
+    switching: switchSpace(arena),
+    working: Array.from({ length: 3 }, () => arena.take(cipherBytes(ALL_PRIMES))),
+    factors: Array.from({ length: layout.factorCount ?? 0 }, () => ({
+      turned: arena.take(cipherBytes(ALL_PRIMES)),
+      multiplier: arena.take(MULTIPLIER_BYTES),
+    })),
+    outputs: arena.take(((answersPerSlabOf(layout) * layout.laneWidth) / layout.babySteps) * OUTPUT_STRIDE),
+    staged: arena.take(SCAN_PRIMES.length * STAGED_PLAINTEXTS * STAGED_STRIDE),
+    start: arena.end,
+    keys: { turn: arena.take(KEY_BYTES), giant: arena.take(KEY_BYTES), relinearise: arena.take(KEY_BYTES) },
+    inputs: [arena.take(inputsBytes), arena.take(inputsBytes)],
+    end: arena.end,
+  }
+}
+
+/** How many slots of scratch space leave a memory room for the largest slab. */
+export function maxSlotsOf(layout: Layout): number {
+  return Math.floor(
+    (USABLE_BYTES - MAX_SLAB_BYTES - TABLES_END - 4 * DEGREE) / scratchOf(layout, new Arena()).end,
+  )
+}
+
+/** The map of a layout serves its fallback too. */
 export function mapMemory(
   shape: Shape,
   layout: Layout,
   slotCount: number,
   slabBytesPerMemory = SLAB_BYTES_PER_MEMORY,
 ): MemoryMap {
-  const { groupCount, giantSteps, keySteps } = geometryOf(shape, layout)
-  const bytesPerAnswer = layout.queryCount * layout.laneWidth * PLAINTEXT_BYTES
-  const answersPerSlab = Math.max(
-    1,
-    Math.floor(Math.min(OUTPUTS_PER_SLAB / giantSteps, MAX_SLAB_BYTES / bytesPerAnswer)),
-  )
-  const inputsBytes = layout.queryCount * layout.babySteps * INPUT_BYTES
-
+  const { groupCount } = geometryOf(shape, layout)
+  const [bytesPerAnswer, answersPerSlab] = [plaintextBytesOf(layout), answersPerSlabOf(layout)]
   const front = new Arena(TABLES_END)
-  const orders = keySteps.map(() => front.take(2 * DEGREE))
-  const slots = Array.from({ length: slotCount }, () => ({
-    ciphers: cipherSpace(front),
-    turned: [front.take(CIPHER_BYTES), front.take(CIPHER_BYTES)],
-    outputs: front.take(answersPerSlab * giantSteps * OUTPUT_STRIDE),
-    start: front.end,
-    keys: keySteps.map(() => front.take(KEY_BYTES)),
-    inputs: [front.take(inputsBytes), front.take(inputsBytes)],
-    end: front.end,
-  }))
+  const orders = { turn: front.take(2 * DEGREE), giant: front.take(2 * DEGREE) }
+  const slots = Array.from({ length: slotCount }, () => scratchOf(layout, front))
 
-  if (front.end > MAX_MEMORY_BYTES - Math.max(MAX_SLAB_BYTES, bytesPerAnswer) - slabBytesPerMemory / 2) {
-    throw new PirError(
-      'LIMIT_EXCEEDED',
-      `the scratch space of ${slotCount} threads leaves no room in a WebAssembly memory; use fewer threads or more shards`,
-    )
-  }
-
-  const full = Math.min(front.end + slabBytesPerMemory, MAX_MEMORY_BYTES)
+  const full = Math.min(front.end + slabBytesPerMemory, USABLE_BYTES)
   const arenas: Arena[] = []
   const groups = Array.from({ length: groupCount }, () => {
     const slabs: Slab[] = []
@@ -99,5 +133,5 @@ export function mapMemory(
     }
     return slabs
   })
-  return { orders, slots, groups, memoryBytes: arenas.map((arena) => arena.end) }
+  return { orders, slots, groups, memoryBytes: arenas.map((arena) => arena.end + READ_AHEAD_BYTES) }
 }

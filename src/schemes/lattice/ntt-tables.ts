@@ -2,8 +2,9 @@
 import { DEGREE, invertMod, multiplyMod, powerMod, ROW_SLOTS } from './ring.js'
 
 const ORDER = 2 * DEGREE
+const CONSTANT_WORDS = 12
 
-export const NTT_TABLE_WORDS = 6 * ROW_SLOTS
+export const NTT_TABLE_WORDS = CONSTANT_WORDS + 9 * ROW_SLOTS
 
 function reverseBits(index: number): number {
   let reversed = 0
@@ -21,19 +22,37 @@ export function minimalRoot(q: number): number {
   return smallest
 }
 
-/** The table that the NTT kernels read: rows of roots g, 2g and 2g+1, each followed by its Shoup quotients. */
-export function nttTable(q: number, direction: 'forward' | 'inverse'): Uint32Array {
+/** The powers of the root, or of its inverse, in bit-reversed order: butterfly group g uses entry g. */
+export function rootPowers(q: number, direction: 'forward' | 'inverse'): Uint32Array {
   const root = direction === 'forward' ? minimalRoot(q) : invertMod(minimalRoot(q), q)
   const powers = new Uint32Array(DEGREE)
   for (let i = 0, power = 1; i < DEGREE; i++, power = multiplyMod(power, root, q))
     powers[reverseBits(i)] = power
+  return powers
+}
+
+/** The table that the NTT kernels read, as `ntt.ts` describes it. */
+export function nttTable(q: number, direction: 'forward' | 'inverse'): Uint32Array {
+  const powers = rootPowers(q, direction)
   const table = new Uint32Array(NTT_TABLE_WORDS)
-  for (let group = 1; group < ROW_SLOTS; group++) {
-    for (const [which, index] of [group, 2 * group, 2 * group + 1].entries()) {
-      table[2 * which * ROW_SLOTS + group] = powers[index]
-      table[(2 * which + 1) * ROW_SLOTS + group] = Number((BigInt(powers[index]) << 32n) / BigInt(q))
-    }
+  for (const [index, value] of [q, 0x8000, 2 ** 28 - (2 ** 28 % q)].entries())
+    table.fill(value, 4 * index, 4 * index + 4)
+  function put(group: number, which: number, residue: number): void {
+    const quotient = Math.round((residue / q) * 2 ** 32)
+    const high = Math.round(quotient / 2 ** 16)
+    const low = quotient - high * 2 ** 16
+    // A high half that reads as negative in 16 bits belongs to the negative root.
+    const root = high < 2 ** 15 ? residue : residue - q
+    const words = [root, high << 16, (low << 16) | (high & 0xffff)]
+    words.forEach(
+      (word, row) => (table[CONSTANT_WORDS + 36 * (group >> 2) + 4 * (3 * which + row) + (group & 3)] = word),
+    )
   }
+  for (let group = 1; group < ROW_SLOTS; group++)
+    [group, 2 * group, 2 * group + 1].forEach((index, which) => put(group, which, powers[index]))
+  const scale = invertMod(DEGREE, q)
+  put(0, 0, multiplyMod(powers[1], scale, q))
+  put(0, 1, scale)
   return table
 }
 

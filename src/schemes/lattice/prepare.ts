@@ -1,53 +1,121 @@
 // Turns buckets into the plaintexts that the scan reads: generalised diagonals, in NTT form, in scan order.
+//
+// A tile is the columns that one selector of one group selects among, and a part is a few neighbouring tiles.
 import { viewOf } from '../../bytes.js'
 import { type Address, Arena } from '../../kernels/kernels.js'
-import type { OnProgress } from '../../progress.js'
-import type { Setup, SymbolReader } from '../scheme.js'
-import { type Geometry, geometryOf, type Layout, slotOf } from './layout.js'
+import type { Setup, Span, SymbolReader } from '../scheme.js'
+import { geometryOf, type Layout, slotOf } from './layout.js'
 import { Machine, POLY_BYTES, TABLES_END } from './machine.js'
-import { applyMask } from './mask.js'
-import type { MemoryMap } from './memory-map.js'
+import { MASK_ROUNDS } from './mask.js'
+import { type MemoryMap, STAGED_PLAINTEXTS, STAGED_STRIDE } from './memory-map.js'
 import { rotationOrder, slotPositions } from './ntt-tables.js'
-import { CIPHER_PRIMES, DEGREE, PLAIN_MODULUS } from './ring.js'
+import { DEGREE, PLAIN_MODULUS, ROW_SLOTS, SCAN_PRIMES } from './ring.js'
+
+const MAX_PART_BYTES = 2 ** 23
+const MIN_PART_COUNT = 16
+/** The extra cache line keeps the diagonals from competing for the same cache sets. */
+const DIAGONAL_STRIDE = 2 * DEGREE + 64
 
 export interface PreparedLattice {
   map: MemoryMap
   memories: WebAssembly.Memory[]
 }
 
-/** Holds one tile at a time: the columns that one query ciphertext of one group selects among. */
+export function allocate({ parameters }: Setup<Layout>, map: MemoryMap): PreparedLattice {
+  const step = ROW_SLOTS / parameters.laneWidth
+  const machines = map.memoryBytes.map((bytes) => Machine.create(bytes))
+  for (const machine of machines) {
+    machine.write(map.orders.turn, rotationOrder(step))
+    machine.write(map.orders.giant, rotationOrder(step * parameters.babySteps))
+  }
+  return { map, memories: machines.map((machine) => machine.memory) }
+}
+
+interface Tiling {
+  bucketBytes: number
+  tileBytes: number
+  tilesPerPart: number
+  partsPerGroup: number
+}
+
+function tilingOf({ shape, parameters }: Setup<Layout>): Tiling {
+  const { laneWidth, lanesPerBucket, queryCount, babySteps } = parameters
+  const bucketBytes = laneWidth * geometryOf(shape, parameters).columnBytes
+  // Lanes that no bucket uses are masked too, as if they served an empty one.
+  const tileBytes = Math.ceil(DEGREE / laneWidth / lanesPerBucket) * bucketBytes
+  const most = Math.min(
+    STAGED_PLAINTEXTS / babySteps,
+    MAX_PART_BYTES / tileBytes,
+    queryCount / MIN_PART_COUNT,
+  )
+  const tilesPerPart = 2 ** Math.floor(Math.log2(Math.max(1, most)))
+  return { bucketBytes, tileBytes, tilesPerPart, partsPerGroup: Math.ceil(queryCount / tilesPerPart) }
+}
+
+export function partCount(setup: Setup<Layout>): number {
+  return geometryOf(setup.shape, setup.parameters).groupCount * tilingOf(setup).partsPerGroup
+}
+
+function tilesOf(setup: Setup<Layout>, part: number): { group: number; tiles: number[] } {
+  const { tilesPerPart, partsPerGroup } = tilingOf(setup)
+  const first = (part % partsPerGroup) * tilesPerPart
+  const length = Math.min(tilesPerPart, setup.parameters.queryCount - first)
+  return { group: Math.floor(part / partsPerGroup), tiles: Array.from({ length }, (_, i) => first + i) }
+}
+
+function tileSpans({ shape, parameters }: Setup<Layout>, group: number, tile: number): Span[] {
+  const { bucketsPerGroup, columnBytes, symbolsPerColumn } = geometryOf(shape, parameters)
+  const count = parameters.laneWidth * symbolsPerColumn
+  const firstBucket = group * bucketsPerGroup
+  const length = Math.min(bucketsPerGroup, shape.bucketCount - firstBucket)
+  return Array.from({ length }, (_, i) => ({
+    bucket: firstBucket + i,
+    first: tile * count,
+    count,
+    symbolsPerColumn,
+    columnBytes,
+  }))
+}
+
+export function spansOf(setup: Setup<Layout>, part: number): Span[] {
+  const { group, tiles } = tilesOf(setup, part)
+  return tiles.flatMap((tile) => tileSpans(setup, group, tile))
+}
+
+/** One thread's own memory, which holds the tiles of one part. */
 class Stage {
-  private readonly geometry: Geometry
+  private readonly tiling: Tiling
   private readonly machine: Machine
   private readonly order: Address
   private readonly laneStarts: Address
   private readonly plain: Address
-  private readonly words: Uint8Array
+  private readonly key: Address
+  private readonly tiles: Address[]
+  private readonly diagonals: Address[]
 
   constructor(
     private readonly setup: Setup<Layout>,
     private readonly read: SymbolReader,
   ) {
     const { laneWidth, lanesPerBucket, answerCount } = setup.parameters
-    this.geometry = geometryOf(setup.shape, setup.parameters)
+    const { bucketBytes, tileBytes, tilesPerPart } = (this.tiling = tilingOf(setup))
     const laneCount = DEGREE / laneWidth
-    const bucketBytes = laneWidth * this.geometry.columnBytes
-    // Lanes that no bucket uses are masked too, as if they served an empty one.
-    const tileBytes = Math.ceil(laneCount / lanesPerBucket) * bucketBytes
-
     const arena = new Arena(TABLES_END)
     this.order = arena.take(2 * DEGREE)
     this.laneStarts = arena.take(4 * laneCount)
     this.plain = arena.take(POLY_BYTES)
-    const words = arena.take(tileBytes)
+    this.key = arena.take(setup.seed.length)
+    // The mask runs on to a multiple of 256 bytes.
+    this.tiles = Array.from({ length: tilesPerPart }, () => arena.take(tileBytes + 256))
+    this.diagonals = this.tiles.map(() => arena.take(laneWidth * DIAGONAL_STRIDE))
     this.machine = Machine.create(arena.end)
-    this.words = this.machine.bytes.subarray(words, words + tileBytes)
 
     const positions = slotPositions()
     const positionOf = (i: number): number =>
       positions[slotOf(laneWidth, Math.floor(i / laneWidth), i % laneWidth)]
     const startOf = (lane: number): number =>
       Math.floor(lane / lanesPerBucket) * bucketBytes + (lane % lanesPerBucket) * answerCount * laneWidth * 2
+    this.machine.write(this.key, setup.seed)
     this.machine.write(
       this.order,
       positions.map((_, i) => positionOf(i)),
@@ -58,95 +126,93 @@ class Stage {
     )
   }
 
-  load(group: number, tile: number): void {
-    const { words, read } = this
-    const { shape, parameters, seed } = this.setup
-    const { bucketsPerGroup, columnBytes, symbolsPerColumn } = this.geometry
-    const firstBucket = group * bucketsPerGroup
-    const endBucket = Math.min(firstBucket + bucketsPerGroup, shape.bucketCount)
-    const view = viewOf(words)
-    this.machine.kernels.clear(words.byteOffset, words.length)
-    for (let bucket = firstBucket, start = 0; bucket < endBucket; bucket++) {
-      for (let place = 0; place < parameters.laneWidth; place++, start += columnBytes) {
-        const first = (tile * parameters.laneWidth + place) * symbolsPerColumn
-        read(bucket, first, symbolsPerColumn, view, start)
-      }
-    }
-    applyMask(seed, group, tile, 0, words)
+  load(place: number, group: number, tile: number): void {
+    const { kernels, bytes } = this.machine
+    const { bucketBytes, tileBytes } = this.tiling
+    const words = this.tiles[place]
+    const view = viewOf(bytes.subarray(words, words + tileBytes))
+    kernels.clear(words, tileBytes)
+    tileSpans(this.setup, group, tile).forEach((span, i) => this.read(span, view, i * bucketBytes))
+    kernels.xorStream(words, tileBytes, this.key, group, tile, MASK_ROUNDS, this.plain)
+  }
+
+  /** Sorts one answer's words of a loaded tile into its diagonals. */
+  select(place: number, answer: number): void {
+    const { laneWidth, babySteps } = this.setup.parameters
+    const rows = this.tiles[place] + answer * laneWidth * 2
+    const columnBytes = this.tiling.bucketBytes / laneWidth
+    this.machine.kernels.gatherDiagonals(
+      this.diagonals[place],
+      DIAGONAL_STRIDE,
+      rows,
+      this.laneStarts,
+      this.order,
+      laneWidth,
+      columnBytes,
+      babySteps,
+    )
   }
 
   /**
    * The coefficients of the plaintext that multiplies the query turned `baby` places, in a sum that is then
    * turned `giant` giant steps. The view is valid until the next call.
    */
-  diagonal(answer: number, giant: number, baby: number): Uint32Array {
+  diagonal(place: number, giant: number, baby: number): Uint32Array {
     const { machine, plain } = this
-    const { laneWidth, babySteps } = this.setup.parameters
-    const rows = this.words.byteOffset + answer * laneWidth * 2
-    const { columnBytes } = this.geometry
-    machine.kernels.gatherDiagonal(
-      plain,
-      rows,
-      this.laneStarts,
-      this.order,
-      laneWidth,
-      columnBytes,
-      giant * babySteps,
-      baby,
-    )
+    const index = giant * this.setup.parameters.babySteps + baby
+    machine.kernels.widen(plain, this.diagonals[place] + index * DIAGONAL_STRIDE)
     machine.inverse(plain, PLAIN_MODULUS)
     return machine.poly(plain)
   }
 }
 
-export function prepare(
+/** `slot` names the scratch space that this thread may use. */
+export function filler(
   setup: Setup<Layout>,
+  { map, memories }: PreparedLattice,
   read: SymbolReader,
-  map: MemoryMap,
-  onProgress?: OnProgress,
-): PreparedLattice {
+  slot: number,
+): (part: number) => void {
   const { queryCount, babySteps } = setup.parameters
-  const { giantSteps, keySteps } = geometryOf(setup.shape, setup.parameters)
-  const machines = map.memoryBytes.map((bytes) => Machine.create(bytes))
-  for (const machine of machines)
-    keySteps.forEach((step, key) => machine.write(map.orders[key], rotationOrder(step)))
-
+  const { giantSteps } = geometryOf(setup.shape, setup.parameters)
   const stage = new Stage(setup, read)
-  const [plain, lifted] = map.slots[0].turned
-  for (const [group, slabs] of map.groups.entries()) {
-    for (let tile = 0; tile < queryCount; tile++) {
-      stage.load(group, tile)
-      for (const { memory, firstAnswer, answerCount, matrices } of slabs) {
-        const machine = machines[memory]
-        const outputCount = answerCount * giantSteps
-        for (let output = 0; output < outputCount; output++) {
-          for (let baby = 0; baby < babySteps; baby++) {
-            machine.write(
-              plain,
-              stage.diagonal(firstAnswer + Math.floor(output / giantSteps), output % giantSteps, baby),
-            )
-            const input = tile * babySteps + baby
-            for (const [prime, q] of CIPHER_PRIMES.entries()) {
-              machine.lift(lifted, plain, PLAIN_MODULUS, q)
-              machine.kernels.storePlaintext(
-                matrices[prime],
-                output,
-                outputCount,
-                input,
-                queryCount * babySteps,
-                lifted,
-                q,
-              )
-            }
+  const { staged } = map.slots[slot]
+  const stagedOf = (index: number, prime: number): Address =>
+    staged + (prime * STAGED_PLAINTEXTS + index) * STAGED_STRIDE
+  return (part) => {
+    const { group, tiles } = tilesOf(setup, part)
+    tiles.forEach((tile, place) => stage.load(place, group, tile))
+    const inputs = tiles.length * babySteps
+    for (const { memory, firstAnswer, answerCount, matrices } of map.groups[group]) {
+      const machine = Machine.of(memories[memory])
+      const outputCount = answerCount * giantSteps
+      for (let output = 0; output < outputCount; output++) {
+        if (output % giantSteps === 0)
+          tiles.forEach((_, place) => stage.select(place, firstAnswer + output / giantSteps))
+        for (let first = 0; first < inputs; first += STAGED_PLAINTEXTS) {
+          const count = Math.min(STAGED_PLAINTEXTS, inputs - first)
+          for (let i = 0; i < count; i++) {
+            const [place, baby] = [Math.floor((first + i) / babySteps), (first + i) % babySteps]
+            const plain = stagedOf(i, 1)
+            machine.write(plain, stage.diagonal(place, output % giantSteps, baby))
+            SCAN_PRIMES.forEach((q, prime) => machine.lift(stagedOf(i, prime), plain, PLAIN_MODULUS, q))
           }
+          const input = tiles[0] * babySteps + first
+          SCAN_PRIMES.forEach((q, prime) =>
+            machine.kernels.storePlaintexts(
+              matrices[prime],
+              output,
+              outputCount,
+              input,
+              queryCount * babySteps,
+              stagedOf(0, prime),
+              STAGED_STRIDE,
+              count,
+              q,
+            ),
+          )
         }
       }
-      onProgress?.({
-        step: 'preparing',
-        done: group * queryCount + tile + 1,
-        total: map.groups.length * queryCount,
-      })
     }
   }
-  return { map, memories: machines.map((machine) => machine.memory) }
 }

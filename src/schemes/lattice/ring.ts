@@ -1,22 +1,44 @@
-// The one BFV parameter set. It is not negotiable: no manifest carries a ring parameter.
+// The BFV parameters. They are not negotiable: no manifest carries a ring parameter.
 //
-// Degree 4096 with 85 bits of modulus; the Homomorphic Encryption Standard allows 109 for 128-bit security.
+// The degree is 4096. Flat queries use 85 bits of modulus. Product queries use 106, which is all that 128-bit
+// security allows a ternary secret (ePrint 2024/463), so no prime may grow.
 
 export const DEGREE = 4096
 /** Slots form two rows, which rotate independently. */
 export const ROW_SLOTS = DEGREE / 2
 export const PLAIN_MODULUS = 65537
-/** Queries live modulo both primes, and answers modulo the first. */
-export const CIPHER_PRIMES = [268361729, 268369921] as const
-export const CIPHER_PRIME_BITS = 28
-/** Key switching works modulo this prime as well. */
-export const SPECIAL_PRIME = 536813569
-export const KEY_PRIMES = [...CIPHER_PRIMES, SPECIAL_PRIME] as const
 export const SEED_BYTES = 64
 
-/** a·b mod q, for residues below 2^30. */
+/** Answers live modulo this prime alone. */
+export const Q0 = 268361729
+export const Q1 = 268369921
+/** A product is divided by this prime, which takes away most of the noise that multiplying made. */
+export const Q2 = 2056193
+/** Key switching works modulo this prime as well. */
+export const SPECIAL_PRIME = 536813569
+
+/** The primes of a ciphertext, in SEAL's order. */
+export type Primes = readonly number[]
+
+/** Those of flat queries, and of the scan. */
+export const SCAN_PRIMES: Primes = [Q0, Q1]
+/** Those of a product query's factors. */
+export const FACTOR_PRIMES: Primes = [Q0, Q1, Q2]
+
+export function keyPrimesOf(primes: Primes): Primes {
+  return [...primes, SPECIAL_PRIME]
+}
+
+export const ALL_PRIMES: Primes = keyPrimesOf(FACTOR_PRIMES)
+
+export function bitsOf(modulus: number): number {
+  return 32 - Math.clz32(modulus)
+}
+
+/** a·b mod q, for residues below 2^30. Doubles give the quotient to within one, and the low 32 bits do the rest. */
 export function multiplyMod(a: number, b: number, q: number): number {
-  return (((a * (b >>> 15)) % q) * 32768 + a * (b & 32767)) % q
+  const rest = (Math.imul(a, b) - Math.imul(Math.round((a * b) / q), q)) | 0
+  return rest + ((rest >> 31) & q)
 }
 
 export function powerMod(base: number, exponent: number, q: number): number {

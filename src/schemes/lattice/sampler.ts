@@ -1,7 +1,7 @@
 // Expands a seed to the same uniform polynomials as SEAL does, so that clients send seeds in their place.
 import { type Address, type Arena } from '../../kernels/kernels.js'
 import type { Machine } from './machine.js'
-import { DEGREE, KEY_PRIMES, SEED_BYTES } from './ring.js'
+import { DEGREE, type Primes, SEED_BYTES } from './ring.js'
 
 const BUFFER_BYTES = 4096
 const SAMPLES_BYTES = 8 * DEGREE
@@ -24,12 +24,13 @@ export function samplerSpace(arena: Arena): SamplerSpace {
   }
 }
 
-/** Writes a polynomial for each of the first `targets.length` primes. */
+/** Writes a polynomial for each prime. The primes must be all of those that SEAL drew the seed's polynomial over. */
 export function expandSeed(
   machine: Machine,
   space: SamplerSpace,
   seed: Uint8Array,
-  targets: readonly Address[],
+  primes: Primes,
+  targetOf: (prime: number) => Address,
 ): void {
   const { kernels, memory } = machine
   machine.write(space.seed, seed)
@@ -38,16 +39,15 @@ export function expandSeed(
   let sparesUsed = 0
   const nextSpare = (): bigint => {
     const spares = new BigUint64Array(memory.buffer, space.spares, BUFFER_BYTES / 8)
-    const buffer = targets.length * BUFFERS_PER_POLY + Math.floor(sparesUsed / spares.length)
+    const buffer = primes.length * BUFFERS_PER_POLY + Math.floor(sparesUsed / spares.length)
     kernels.blake2xb(space.spares, space.seed, buffer, 1, space.work)
     return spares[sparesUsed++ % spares.length]
   }
 
-  for (const [index, target] of targets.entries()) {
-    const q = KEY_PRIMES[index]
+  for (const [index, q] of primes.entries()) {
     const limit = MAX_SAMPLE - (MAX_SAMPLE % BigInt(q)) - 1n
     kernels.blake2xb(space.samples, space.seed, index * BUFFERS_PER_POLY, BUFFERS_PER_POLY, space.work)
-    while (!kernels.reduceSamples(target, space.samples, limit, q)) {
+    while (!kernels.reduceSamples(targetOf(q), space.samples, limit, q)) {
       const samples = new BigUint64Array(memory.buffer, space.samples, DEGREE)
       samples[samples.findIndex((sample) => sample >= limit)] = nextSpare()
     }

@@ -1,6 +1,6 @@
 // The bridge to SEAL 4.1's uncompressed serialisation: short headers around little-endian 64-bit words.
 import { viewOf } from '../../bytes.js'
-import { CIPHER_PRIMES, DEGREE, KEY_PRIMES, ROW_SLOTS, SEED_BYTES } from './ring.js'
+import { DEGREE, SEED_BYTES } from './ring.js'
 
 /** Where a ciphertext's words begin: after its header, its metadata and the header of its array. */
 export const WORDS_OFFSET = 113
@@ -41,14 +41,14 @@ export function readSeededCipher(cipher: Uint8Array, primeCount: number): Seeded
   }
 }
 
-/** The digits of the only key in a serialised set of Galois keys. */
-export function readGaloisKey(keys: Uint8Array): SeededCipher[] {
+/** The digits of the only key in a serialised set of Galois or relinearisation keys. */
+export function readKey(keys: Uint8Array, digitCount: number): SeededCipher[] {
   const view = viewOf(keys)
-  // After the header, the parameters' id and a count comes a digit count for each of the Galois elements.
+  // After the header, the parameters' id and a count comes a digit count for each key that the set could hold.
   let offset = 56
-  for (let element = 0; element < 2 * ROW_SLOTS && view.getUint32(offset, true) === 0; element++) offset += 8
-  const digitBytes = WORDS_OFFSET + KEY_PRIMES.length * POLY_BYTES + SEED_INFO_BYTES
-  return CIPHER_PRIMES.map((_, digit) =>
-    readSeededCipher(keys.subarray(offset + 8 + digit * digitBytes), KEY_PRIMES.length),
+  for (let element = 0; element < DEGREE && view.getUint32(offset, true) === 0; element++) offset += 8
+  const digitBytes = WORDS_OFFSET + (digitCount + 1) * POLY_BYTES + SEED_INFO_BYTES
+  return Array.from({ length: digitCount }, (_, digit) =>
+    readSeededCipher(keys.subarray(offset + 8 + digit * digitBytes), digitCount + 1),
   )
 }

@@ -1,74 +1,145 @@
-// The server half. Answer r of a group is Σ_J rot^(J·b)(Σ_c Σ_i rot^i(Q_c) ⊙ P_{r,J,c,i}), for b baby steps:
-// turn the queries, scan, and fold the giant steps by Horner's rule.
+// The server half. Answer r of a group is Σ_J rot^(J·b)(Σ_c Σ_i rot^i(Q_c) ⊙ P_{r,J,c,i}), for b baby steps: read or
+// multiply out the selectors Q_c, turn them, scan, and fold the giant steps by Horner's rule.
 import type { SchemeServer, Setup } from '../scheme.js'
-import { CIPHER_BYTES, Ciphers, COMPONENT_BYTES, polyOf } from './ciphers.js'
+import { Cipher, PAIR_BYTES } from './cipher.js'
+import { KeySwitcher, overSpecial, type Rotation } from './key-switch.js'
+import { keyFormsOf } from './keys.js'
 import { geometryOf, type Layout } from './layout.js'
-import { Machine } from './machine.js'
-import { mapMemory, type MemoryMap, OUTPUT_STRIDE, type Scratch, type Slab } from './memory-map.js'
-import { prepare, type PreparedLattice } from './prepare.js'
-import { CIPHER_PRIMES } from './ring.js'
-import { answerBytes, PolyReader, PolyWriter } from './wire.js'
+import { Machine, POLY_BYTES } from './machine.js'
+import {
+  mapMemory,
+  maxSlotsOf,
+  type MemoryMap,
+  OUTPUT_STRIDE,
+  type Scratch,
+  type Slab,
+} from './memory-map.js'
+import { pairsOf } from './pairs.js'
+import { patch } from './patch.js'
+import { allocate, filler, partCount, type PreparedLattice, spansOf } from './prepare.js'
+import { multiply, storeMultiplier } from './products.js'
+import { QueryReader } from './query-reader.js'
+import { FACTOR_PRIMES, invertMod, Q0, Q1, SCAN_PRIMES, SPECIAL_PRIME } from './ring.js'
+import { answerBytes, PolyWriter } from './wire.js'
+
+const Q1_INVERSE = invertMod(Q1, Q0)
+
+/** Switches a ciphertext down to the first prime and packs it. The ciphertext is used up. */
+export function writeAnswer(
+  machine: Machine,
+  writer: PolyWriter,
+  cipher: Cipher,
+  dropBits: readonly number[],
+  settled: boolean,
+): void {
+  const { kernels } = machine
+  for (const component of [0, 1]) {
+    const [kept, removed, remainder] = [Q0, Q1, SPECIAL_PRIME].map((q) => cipher.poly(q, component))
+    if (!settled) machine.inverse(remainder, SPECIAL_PRIME)
+    for (const q of SCAN_PRIMES) {
+      const poly = cipher.poly(q, component)
+      machine.inverse(poly, q)
+      if (!settled) kernels.scaleSigned(poly, poly, remainder, SPECIAL_PRIME, q - overSpecial(q), q)
+    }
+    kernels.recentre(removed, removed, Q1, Q0)
+    kernels.subtractScale(kept, removed, Q1_INVERSE, Q0)
+    writer.poly(machine.poly(kept), Q0, dropBits[component])
+  }
+}
 
 /** One answer in progress. */
 class Run {
-  private ciphers: Ciphers
+  private switcher: KeySwitcher
+  private readonly reader: QueryReader
+  private readonly turn: Rotation
+  private readonly giant: Rotation
 
+  /** Reads the query's keys. */
   constructor(
     private readonly layout: Layout,
-    private readonly map: MemoryMap,
+    { orders }: MemoryMap,
     private readonly scratch: Scratch,
     memory: WebAssembly.Memory,
+    query: Uint8Array,
   ) {
-    this.ciphers = new Ciphers(new Machine(memory), scratch.ciphers)
+    this.switcher = new KeySwitcher(Machine.of(memory), scratch.switching)
+    this.reader = new QueryReader(query, layout, scratch.sampler)
+    const forms = keyFormsOf(layout)
+    for (const name of ['turn', 'giant', 'relinearise'] as const) {
+      if (forms[name]) this.reader.readKey(this.switcher.machine, scratch.keys[name], forms[name])
+    }
+    this.turn = { key: scratch.keys.turn, order: orders.turn }
+    this.giant = forms.giant ? { key: scratch.keys.giant, order: orders.giant } : this.turn
   }
 
   /** Carries the keys and inputs over to the memory that holds the next slab. */
   moveTo(memory: WebAssembly.Memory): void {
-    const { machine } = this.ciphers
+    const { machine } = this.switcher
     if (memory === machine.memory) return
-    const { start, end, ciphers } = this.scratch
-    this.ciphers = new Ciphers(new Machine(memory), ciphers)
-    this.ciphers.machine.write(start, machine.bytes.subarray(start, end))
+    const { start, end, switching } = this.scratch
+    this.switcher = new KeySwitcher(Machine.of(memory), switching)
+    this.switcher.machine.write(start, machine.bytes.subarray(start, end))
   }
 
-  readKeys(reader: PolyReader): void {
-    for (const key of this.scratch.keys) this.ciphers.readKey(key, reader)
-  }
-
-  readQueries(reader: PolyReader): void {
-    const { ciphers, scratch } = this
-    const { kernels } = ciphers.machine
-    const { queryCount, babySteps, queryDropBits } = this.layout
+  /** Reads a group's part of the query, and stores every turn of every selector for the scan. */
+  readInputs(): void {
+    const { layout, scratch, switcher } = this
+    const { queryCount, babySteps } = layout
+    const [first, second] = scratch.working.map((address) => new Cipher(address))
+    const fill = layout.factorCount
+      ? this.readFactors()
+      : (selector: Cipher): void => this.reader.readCipher(switcher.machine, selector)
     const inputCount = queryCount * babySteps
     for (let input = 0; input < inputCount; input++) {
-      const cipher = scratch.turned[input % 2]
-      if (input % babySteps === 0) ciphers.readQuery(cipher, reader, queryDropBits)
-      else {
-        kernels.clear(cipher, CIPHER_BYTES)
-        ciphers.addRotated(cipher, scratch.turned[(input - 1) % 2], scratch.keys[0], this.map.orders[0])
-      }
-      for (const [prime, q] of CIPHER_PRIMES.entries()) {
-        kernels.storeInput(
+      const [cipher, previous] = (input % babySteps) % 2 === 0 ? [first, second] : [second, first]
+      if (input % babySteps === 0) fill(cipher, input / babySteps)
+      else switcher.rotate(cipher, previous, this.turn, SCAN_PRIMES)
+      for (const [prime, q] of SCAN_PRIMES.entries())
+        switcher.machine.kernels.storeInput(
           scratch.inputs[prime],
           input,
           inputCount,
-          polyOf(cipher, 0, prime),
-          COMPONENT_BYTES,
+          cipher.poly(q, 0),
+          POLY_BYTES,
           q,
         )
+    }
+  }
+
+  /** Returns a function that makes the selectors, which must be asked for in order. */
+  private readFactors(): (selector: Cipher, index: number) => void {
+    const { scratch, switcher } = this
+    const factors = scratch.factors.map(({ turned, multiplier }) => {
+      const cipher = new Cipher(turned)
+      this.reader.readCipher(switcher.machine, cipher)
+      storeMultiplier(switcher.machine, multiplier, cipher)
+      return { cipher, multiplier, turns: 0 }
+    })
+    const pairs = pairsOf(this.layout)
+    let spare = new Cipher(scratch.working[2])
+    return (selector, index) => {
+      const { turns, left, right } = pairs[index]
+      const factor = factors[left]
+      for (; factor.turns < turns; factor.turns++) {
+        switcher.rotate(spare, factor.cipher, this.turn, FACTOR_PRIMES)
+        ;[spare, factor.cipher] = [factor.cipher, spare]
       }
+      multiply(switcher, selector, factor.cipher, factors[right].multiplier, scratch.keys.relinearise)
     }
   }
 
   writeAnswers(writer: PolyWriter, slab: Slab): void {
-    const { ciphers, scratch } = this
+    const { switcher, scratch } = this
+    const { machine } = switcher
     const { laneWidth, queryCount, babySteps, answerDropBits } = this.layout
     const giantSteps = laneWidth / babySteps
-    for (const [prime, q] of CIPHER_PRIMES.entries()) {
-      ciphers.machine.kernels.scan(
-        polyOf(scratch.outputs, 0, prime),
+    const outputOf = (answer: number, giant: number): Cipher =>
+      new Cipher(scratch.outputs + (answer * giantSteps + giant) * OUTPUT_STRIDE, scratch.working[giant % 2])
+    for (const [prime, q] of SCAN_PRIMES.entries()) {
+      machine.kernels.scan(
+        outputOf(0, 0).poly(q, 0),
         OUTPUT_STRIDE,
-        COMPONENT_BYTES,
+        POLY_BYTES,
         slab.answerCount * giantSteps,
         scratch.inputs[prime],
         queryCount * babySteps,
@@ -76,13 +147,15 @@ class Run {
         q,
       )
     }
-    const giantKey = scratch.keys.length - 1
+    // A first component is only permuted and added, so it waits until the end to be settled.
     for (let answer = 0; answer < slab.answerCount; answer++) {
-      const first = scratch.outputs + answer * giantSteps * OUTPUT_STRIDE
-      for (let sum = first + (giantSteps - 1) * OUTPUT_STRIDE; sum > first; sum -= OUTPUT_STRIDE) {
-        ciphers.addRotated(sum - OUTPUT_STRIDE, sum, scratch.keys[giantKey], this.map.orders[giantKey])
+      machine.kernels.clear(outputOf(answer, giantSteps - 1).special, PAIR_BYTES)
+      for (let giant = giantSteps - 1; giant > 0; giant--) {
+        const sum = outputOf(answer, giant)
+        if (giant < giantSteps - 1) switcher.settle(sum, 1, SCAN_PRIMES)
+        switcher.addRotated(outputOf(answer, giant - 1), sum, this.giant, SCAN_PRIMES)
       }
-      ciphers.writeAnswer(writer, first, answerDropBits)
+      writeAnswer(machine, writer, outputOf(answer, 0), answerDropBits, giantSteps === 1)
     }
   }
 }
@@ -93,12 +166,10 @@ function answer(
   query: Uint8Array,
   slot: number,
 ): Uint8Array {
-  const reader = new PolyReader(query, 'INVALID_REQUEST')
   const writer = new PolyWriter(answerBytes(layout, geometryOf(shape, layout)))
-  const run = new Run(layout, map, map.slots[slot], memories[0])
-  run.readKeys(reader)
+  const run = new Run(layout, map, map.slots[slot], memories[0], query)
   for (const slabs of map.groups) {
-    run.readQueries(reader)
+    run.readInputs()
     for (const slab of slabs) {
       run.moveTo(memories[slab.memory])
       run.writeAnswers(writer, slab)
@@ -108,7 +179,11 @@ function answer(
 }
 
 export const latticeServer: SchemeServer<Layout, PreparedLattice> = {
-  prepare: (setup, read, { slotCount, onProgress }) =>
-    prepare(setup, read, mapMemory(setup.shape, setup.parameters, slotCount), onProgress),
+  allocate: (setup, slotCount) => allocate(setup, mapMemory(setup.shape, setup.parameters, slotCount)),
+  partCount,
+  spansOf,
+  filler,
+  patch,
   answer,
+  maxSlots: ({ parameters }) => maxSlotsOf(parameters),
 }

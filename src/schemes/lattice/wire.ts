@@ -1,30 +1,39 @@
 // The bit-packed form of queries and answers.
 //
-//   query   for each Galois key, for each of its 2 digits: seed, then 3 polynomials in NTT form
-//           for each group, for each query ciphertext: seed, then the low and high digits of its first polynomial
+//   query   for each key, for each digit: its seeds, then its first polynomial modulo each prime
+//           for each group, for each ciphertext: a seed, then its first polynomial modulo each prime
 //   answer  for each group, for each answer ciphertext: 2 polynomials modulo the first prime
 //
-// A seed stands for a ciphertext's second, uniform polynomial.
+// A seed stands for a second, uniform polynomial. Bits are dropped from the residue modulo the first prime alone.
 import { viewOf } from '../../bytes.js'
 import { PirError, type PirErrorCode } from '../../errors.js'
-import type { Geometry, Layout } from './layout.js'
-import { CIPHER_PRIME_BITS, CIPHER_PRIMES, DEGREE, KEY_PRIMES, SEED_BYTES } from './ring.js'
+import { keyFormsOf, listKeys } from './keys.js'
+import { type Geometry, type Layout, queryPrimesOf, sentCountOf } from './layout.js'
+import { bitsOf, DEGREE, keyPrimesOf, type Primes, Q0, SEED_BYTES } from './ring.js'
 
-function bitsOf(modulus: number): number {
-  return 32 - Math.clz32(modulus)
+function polyBytes(primes: Primes, dropBits: number): number {
+  return (primes.reduce((bits, prime) => bits + bitsOf(prime), -dropBits) * DEGREE) / 8
 }
 
-const KEY_BITS = KEY_PRIMES.reduce((sum, prime) => sum + bitsOf(prime), 0)
-const KEY_BYTES = CIPHER_PRIMES.length * (SEED_BYTES + (KEY_BITS * DEGREE) / 8)
-
-export function queryBytes(layout: Layout, { groupCount, keySteps }: Geometry): number {
-  const cipherBytes = SEED_BYTES + ((2 * CIPHER_PRIME_BITS - layout.queryDropBits) * DEGREE) / 8
-  return keySteps.length * KEY_BYTES + groupCount * layout.queryCount * cipherBytes
+export function queryBytes(layout: Layout, { groupCount }: Geometry): number {
+  let bytes =
+    groupCount * sentCountOf(layout) * (SEED_BYTES + polyBytes(queryPrimesOf(layout), layout.queryDropBits))
+  for (const key of listKeys(keyFormsOf(layout))) {
+    for (const { primes, dropBits } of key.digits)
+      bytes += primes.length * SEED_BYTES + polyBytes(keyPrimesOf(key.primes), dropBits)
+  }
+  return bytes
 }
 
 export function answerBytes(layout: Layout, { groupCount }: Geometry): number {
   const [drop0, drop1] = layout.answerDropBits
-  return (groupCount * layout.answerCount * (2 * CIPHER_PRIME_BITS - drop0 - drop1) * DEGREE) / 8
+  return groupCount * layout.answerCount * polyBytes([Q0, Q0], drop0 + drop1)
+}
+
+/** The nearest multiple of 2^dropBits, with ties to even so that the error has no bias. */
+export function roundOff(value: number, dropBits: number): number {
+  const odd = dropBits > 0 ? 1 : 0
+  return ((value + ((1 << dropBits) >> 1) - odd + ((value >> dropBits) & odd)) >> dropBits) << dropBits
 }
 
 export class PolyWriter {
@@ -42,17 +51,15 @@ export class PolyWriter {
     this.offset += SEED_BYTES
   }
 
-  /** Rounds each residue to a multiple of 2^dropBits, with ties to even so that the error has no bias. */
+  /** Rounds each residue off. The result must fit the width of the modulus. */
   poly(poly: Uint32Array, modulus: number, dropBits = 0): void {
     const { view } = this
     const bits = bitsOf(modulus) - dropBits
-    const odd = dropBits > 0 ? 1 : 0
-    const belowHalf = ((1 << dropBits) >> 1) - odd
     let { offset } = this
     let word = 0
     let filled = 0
     for (let i = 0; i < DEGREE; i++) {
-      const value = (poly[i] + belowHalf + ((poly[i] >> dropBits) & odd)) >> dropBits
+      const value = roundOff(poly[i], dropBits) >> dropBits
       word |= value << filled
       filled += bits
       if (filled >= 32) {

@@ -2,6 +2,7 @@
 // BigInt arithmetic is not constant-time; a key serves one batch and is thrown away.
 import { invert, mod } from '@noble/curves/abstract/modular.js'
 import { bitLen, bytesToNumberLE, numberToBytesLE } from '@noble/curves/utils.js'
+import { noPause, type Pause } from '../../pause.js'
 import { secureBytes } from '../../random.js'
 import { modulo, products } from './products.js'
 
@@ -20,10 +21,11 @@ function randomUnit(bound: bigint): bigint {
   return 1n + (bytesToNumberLE(secureBytes(Math.ceil(bitLen(bound) / 8) + 16)) % (bound - 1n))
 }
 
-export function isProbablePrime(odd: bigint): boolean {
+export async function isProbablePrime(odd: bigint, pause: Pause = noPause): Promise<boolean> {
   let twos = 1n
   while (((odd - 1n) >> twos) % 2n === 0n) twos++
   for (let round = 0; round < MILLER_RABIN_ROUNDS; round++) {
+    await pause()
     let x = power(randomUnit(odd), (odd - 1n) >> twos, odd)
     if (x === 1n) continue
     for (let i = 1n; i < twos && x !== odd - 1n; i++) x = (x * x) % odd
@@ -46,7 +48,7 @@ function oddPrimesBelow(bound: number): number[] {
 }
 
 /** The first prime after a random odd start. The top two bits are set, so that a product of two has full length. */
-function randomPrime(bits: number): bigint {
+async function randomPrime(bits: number, pause: Pause): Promise<bigint> {
   for (;;) {
     const start = bytesToNumberLE(secureBytes(bits / 8)) | (3n << BigInt(bits - 2)) | 1n
     const struck = new Uint8Array(SIEVE_LENGTH)
@@ -56,7 +58,8 @@ function randomPrime(bits: number): bigint {
     }
     for (let i = 0; i < SIEVE_LENGTH; i += 2) {
       const candidate = start + BigInt(i)
-      if (!struck[i] && bitLen(candidate) === bits && isProbablePrime(candidate)) return candidate
+      if (!struck[i] && bitLen(candidate) === bits && (await isProbablePrime(candidate, pause)))
+        return candidate
     }
   }
 }
@@ -74,8 +77,8 @@ export class PaillierKey {
   }
 
   /** Primes of equal length make n coprime to φ(n). */
-  static generate(bits: number): PaillierKey {
-    return new PaillierKey(randomPrime(bits / 2), randomPrime(bits / 2))
+  static async generate(bits: number, pause: Pause = noPause): Promise<PaillierKey> {
+    return new PaillierKey(await randomPrime(bits / 2, pause), await randomPrime(bits / 2, pause))
   }
 
   encrypt(message: bigint): bigint {

@@ -7,12 +7,15 @@
 //
 // Numbers are little-endian. A row has one byte less than n, so that it is always below n.
 import * as v from 'valibot'
+import { PirError } from '../../errors.js'
 import { validate } from '../../validation.js'
 import { chooseColumns, columnCountOf, type Columns, columnsSchema } from '../columns.js'
 import { type Cost, KEY_BITS, type KeyBits, type SchemeModel, type Shape } from '../scheme.js'
 import { planProducts } from './products.js'
 
 const DEFAULT_KEY_BITS = 3072
+/** The usual estimates of the work of factoring. */
+const SECURITY_BITS: Record<KeyBits, number> = { 2048: 112, 3072: 128, 4096: 152 }
 
 /** Milliseconds with 3072-bit keys. A product's time grows as about the 1.7th power of the size. */
 const PRODUCT_MS = 0.02
@@ -65,18 +68,24 @@ function cost(shape: Shape, layout: PaillierLayout): Cost {
   }
 }
 
+function parse(shape: Shape, parameters: unknown, keyBits: KeyBits = DEFAULT_KEY_BITS): PaillierLayout {
+  const schema = v.strictObject({ keyBits: v.picklist(KEY_BITS), ...columnsSchema(shape) })
+  const layout = validate(schema, parameters, 'INVALID_MANIFEST', 'the Paillier layout')
+  if (layout.keyBits === keyBits) return layout
+  throw new PirError(
+    'INVALID_MANIFEST',
+    `a shard asks for Paillier keys of ${layout.keyBits} bits, and the database's description for ${keyBits}`,
+  )
+}
+
 export const paillierModel: SchemeModel<PaillierLayout> = {
   serverCount: 1,
+  defaultKeyBits: DEFAULT_KEY_BITS,
+  securityBits: (keyBits = DEFAULT_KEY_BITS) => SECURITY_BITS[keyBits],
   choose: (shape, keyBits = DEFAULT_KEY_BITS) => ({
     keyBits,
     ...chooseColumns(shape, (columns) => cost(shape, { keyBits, ...columns })),
   }),
-  parse: (shape, parameters) =>
-    validate(
-      v.strictObject({ keyBits: v.picklist(KEY_BITS), ...columnsSchema(shape) }),
-      parameters,
-      'INVALID_MANIFEST',
-      'the Paillier layout',
-    ),
+  parse,
   cost,
 }

@@ -2,7 +2,8 @@ import { bitLen, bytesToNumberLE, numberToBytesLE } from '@noble/curves/utils.js
 import { viewOf } from '../../bytes.js'
 import { PirError } from '../../errors.js'
 import { ItemTable } from '../../item-table.js'
-import type { SchemeServer } from '../scheme.js'
+import { patchColumns } from '../columns.js'
+import type { SchemeServer, Setup, Span } from '../scheme.js'
 import { type PaillierLayout, sizesOf } from './model.js'
 import { products } from './products.js'
 import { SquareModulus } from './square-modulus.js'
@@ -10,29 +11,43 @@ import { SquareModulus } from './square-modulus.js'
 /** The pages of a table with an item for each column of each bucket. */
 type Pages = Uint8Array[]
 
+function tableOf({ shape, parameters }: Setup<PaillierLayout>, pages?: Pages): ItemTable {
+  const { columnCount, rowCount, rowBytes } = sizesOf(shape, parameters)
+  return new ItemTable(shape.bucketCount * columnCount, rowCount * rowBytes, pages)
+}
+
+/** A part is a bucket. */
+function spansOf({ shape, parameters }: Setup<PaillierLayout>, bucket: number): Span[] {
+  const { columnCount, columnBytes } = sizesOf(shape, parameters)
+  const { symbolsPerColumn } = parameters
+  return Array.from({ length: columnCount }, (_, column) => ({
+    ...{ bucket, symbolsPerColumn, columnBytes },
+    first: column * symbolsPerColumn,
+    count: symbolsPerColumn,
+  }))
+}
+
 export const paillierServer: SchemeServer<PaillierLayout, Pages> = {
-  prepare({ shape, parameters }, read, { onProgress }) {
-    const { columnCount, rowCount, rowBytes } = sizesOf(shape, parameters)
-    const { symbolsPerColumn } = parameters
-    const columns = new ItemTable(shape.bucketCount * columnCount, rowCount * rowBytes)
-    for (let bucket = 0; bucket < shape.bucketCount; bucket++) {
-      for (let column = 0; column < columnCount; column++) {
-        read(
-          bucket,
-          column * symbolsPerColumn,
-          symbolsPerColumn,
-          viewOf(columns.at(bucket * columnCount + column)),
-          0,
-        )
-      }
-      onProgress?.({ step: 'preparing', done: bucket + 1, total: shape.bucketCount })
-    }
-    return columns.pages
+  allocate: (setup) => tableOf(setup).pages,
+  partCount: ({ shape }) => shape.bucketCount,
+  spansOf,
+  filler(setup, pages, read) {
+    const columns = tableOf(setup, pages)
+    return (bucket) =>
+      spansOf(setup, bucket).forEach((span, i, { length }) =>
+        read(span, viewOf(columns.at(bucket * length + i)), 0),
+      )
+  },
+  patch(setup, pages, changes, slot) {
+    const [columns, { columnCount }] = [tableOf(setup, pages), sizesOf(setup.shape, setup.parameters)]
+    if (slot === 0)
+      patchColumns(setup, changes, (bucket, column) => viewOf(columns.at(bucket * columnCount + column)))
   },
 
-  answer({ shape, parameters }, pages, query) {
+  answer(setup, pages, query) {
+    const { shape, parameters } = setup
     const { columnCount, rowCount, rowBytes, modulusBytes, cipherBytes } = sizesOf(shape, parameters)
-    const columns = new ItemTable(shape.bucketCount * columnCount, rowCount * rowBytes, pages)
+    const columns = tableOf(setup, pages)
     const n = bytesToNumberLE(query.subarray(0, modulusBytes))
     if (bitLen(n) !== parameters.keyBits || n % 2n === 0n) {
       throw new PirError(

@@ -1,15 +1,35 @@
 import { viewOf, xorInto } from '../../bytes.js'
+import { inPieces, noPause } from '../../pause.js'
 import { secureBytes } from '../../random.js'
 import type { Columns } from '../columns.js'
-import type { SchemeClient } from '../scheme.js'
+import type { SchemeClient, Setup } from '../scheme.js'
 import { sizesOf } from './model.js'
 
+/** The two answers differ by the wanted column of each bucket. */
+export async function combineAnswers(
+  { shape, parameters }: Setup<Columns>,
+  positions: readonly number[],
+  [first, second]: readonly Uint8Array[],
+): Promise<Uint8Array[]> {
+  const { columnBytes } = sizesOf(shape, parameters)
+  const other = viewOf(second)
+  return positions.map((position, bucket) => {
+    const start = bucket * columnBytes + (position % parameters.symbolsPerColumn) * shape.symbolBytes
+    const symbol = first.slice(start, start + shape.symbolBytes)
+    xorInto(viewOf(symbol), 0, other, start, shape.symbolBytes)
+    return symbol
+  })
+}
+
 export const xorClient: SchemeClient<Columns, readonly number[]> = {
-  async query({ shape, parameters }, positions) {
+  async query({ shape, parameters }, positions, pause = noPause) {
     const { selectorBytes } = sizesOf(shape, parameters)
     // Every bit is drawn afresh: expanding a seed would make the privacy computational.
-    const first = secureBytes(shape.bucketCount * selectorBytes)
-    const second = first.slice()
+    const [first, second] = [0, 1].map(() => new Uint8Array(shape.bucketCount * selectorBytes))
+    await inPieces(first, pause, (piece, offset) => {
+      piece.set(secureBytes(piece.length))
+      second.set(piece, offset)
+    })
     positions.forEach((position, bucket) => {
       const column = Math.floor(position / parameters.symbolsPerColumn)
       second[bucket * selectorBytes + (column >>> 3)] ^= 1 << (column & 7)
@@ -17,14 +37,5 @@ export const xorClient: SchemeClient<Columns, readonly number[]> = {
     return { messages: [first, second], secret: positions }
   },
 
-  async decode({ shape, parameters }, positions, [first, second]) {
-    const { columnBytes } = sizesOf(shape, parameters)
-    const other = viewOf(second)
-    return positions.map((position, bucket) => {
-      const start = bucket * columnBytes + (position % parameters.symbolsPerColumn) * shape.symbolBytes
-      const symbol = first.slice(start, start + shape.symbolBytes)
-      xorInto(viewOf(symbol), 0, other, start, shape.symbolBytes)
-      return symbol
-    })
-  },
+  decode: combineAnswers,
 }

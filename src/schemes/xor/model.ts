@@ -9,6 +9,8 @@ import { validate } from '../../validation.js'
 import { chooseColumns, columnCountOf, type Columns, columnsSchema } from '../columns.js'
 import type { Cost, SchemeModel, Shape } from '../scheme.js'
 
+// The two servers upgrade when each likes, and must still choose the same columns. So these figures cannot change.
+const LINK_BYTES_PER_MS = 12_500
 const SCAN_BYTES_PER_MS = 15e6
 const MS_PER_BUCKET = 0.001
 const MS_PER_COLUMN = 2e-6
@@ -47,7 +49,8 @@ function cost(shape: Shape, columns: Columns): Cost {
 
 export const xorModel: SchemeModel<Columns> = {
   serverCount: 2,
-  choose: (shape) => chooseColumns(shape, (columns) => cost(shape, columns)),
+  securityBits: () => Infinity,
+  choose: (shape) => chooseColumns(shape, (columns) => cost(shape, columns), LINK_BYTES_PER_MS),
   parse: (shape, parameters) =>
     validate(v.strictObject(columnsSchema(shape)), parameters, 'INVALID_MANIFEST', 'the XOR layout'),
   cost,

@@ -1,0 +1,76 @@
+// npx tsx bench/first-query.ts
+// What a server can time: from a call's start to its first request, for one record against a full batch, taking turns.
+// Then how long an abort waits for a query that takes seconds or hours to encrypt.
+import { connect } from '../client/index.js'
+import { createManifest } from '../protocol/manifest.js'
+import { encode } from '../protocol/msgpack.js'
+import { buildDatabase } from '../server/index.js'
+import { SCHEME_MODELS } from '../src/schemes/models.js'
+import { randomRecords, range, seededRandom } from '../test/support/data.js'
+import { median, rounded, timed } from './timing.js'
+
+const random = seededRandom('bench')
+
+/** A client whose every query is refused. */
+function clientOf(manifest, scheme, onQuery = () => undefined) {
+  const urls = range(SCHEME_MODELS[scheme].serverCount).map((i) => `http://s${i}.invalid`)
+  const fetch = async (_, { body }) =>
+    body ? (onQuery(), new Response('', { status: 500 })) : new Response(manifest)
+  return connect(urls, { fetch })
+}
+
+const records = randomRecords(2 ** 20, 32)
+const keyOf = (i) => `person${i}@example.org`
+const table = new Map(records.slice(0, 2 ** 14).map((record, i) => [keyOf(i), record]))
+const rows = {}
+for (const [name, source, options, runs] of [
+  ['xor', records, { scheme: 'xor' }, 301],
+  ['dpf', records, { scheme: 'dpf' }, 301],
+  ['lattice', records, {}, 61],
+  ['xor, by key', table, { scheme: 'xor' }, 301],
+  ['xor, oblivious', table, { scheme: 'xor', oblivious: true }, 21],
+]) {
+  const { description, info } = await buildDatabase(source, { batchSize: 256, ...options })
+  let sentAt
+  const client = await clientOf(
+    createManifest(description, 1).bytes,
+    info.scheme,
+    () => (sentAt ??= performance.now()),
+  )
+  const times = { 1: [], 256: [] }
+  for (let run = 0; run < 2 * runs; run++) {
+    const count = [1, 256, 256, 1][run % 4]
+    const indices = random.distinct(256, info.recordCount)
+    const asked = (info.keyed ? indices.map(keyOf) : indices).slice(0, count)
+    sentAt = undefined
+    const start = performance.now()
+    await (info.keyed ? client.lookup(asked) : client.get(asked)).catch(() => undefined)
+    times[count].push({ ms: sentAt - start })
+  }
+  const [one, full] = [median(times[1]), median(times[256])]
+  rows[name] = { 'one record, ms': one, '256 records, ms': full, ratio: full / one }
+}
+console.table(rounded(rows))
+
+const flat = { laneWidth: 4, lanesPerBucket: 1, queryCount: 1024, answerCount: 1, babySteps: 1 }
+const waits = {}
+for (const [scheme, layout, recordCount, batchSize] of [
+  ['lattice', { ...flat, queryDropBits: 0, answerDropBits: [0, 0] }, 4096, 4096],
+  ['paillier', { keyBits: 3072, symbolsPerColumn: 1 }, 2 ** 19, 1],
+  ['xor', { symbolsPerColumn: 1 }, 2 ** 30, 4],
+]) {
+  const packing = { kind: 'fixed', itemCount: recordCount, itemBytes: 2 }
+  const base = { seed: random.bytes(32), recordCount, batchSize, format: { kind: 'binary' }, packing, scheme }
+  const database = { ...base, code: 'replication', failureLog2: -Infinity }
+  const client = await clientOf(encode({ protocol: 1, database, shards: [layout] }), scheme)
+  const late = []
+  for (const afterMs of [50, 200, 500, 1000, 2000, 3000]) {
+    const { result, ms } = await timed(() =>
+      client.get([1], { signal: AbortSignal.timeout(afterMs) }).catch((error) => error),
+    )
+    if (result.code !== 'ABORTED') throw result
+    late.push(ms - afterMs)
+  }
+  waits[scheme] = { 'query MB': client.info.uploadBytes / 1e6, 'longest wait, ms': Math.max(...late) }
+}
+console.table(rounded(waits))

@@ -1,0 +1,38 @@
+// npx tsx bench/noise.ts [KEYS]
+// The real noise of the reference workload's product queries against the bound, under a fresh key each time.
+import { latticeModel } from '../src/schemes/lattice/model.js'
+import { answerVariance, NOISE_LIMIT, noiseBound, roundingVariance } from '../src/schemes/lattice/noise.js'
+import { ask, bucketsOf, FILLS, measureNoise, prepareFor, shapeOf } from '../test/support/lattice.js'
+
+const keyCount = Number(process.argv[2] ?? 1000)
+const shape = shapeOf(512, 6144, 32)
+const layout = latticeModel.choose(shape)
+const bound = noiseBound(shape, layout)
+// The bound takes the rounding of the first polynomial at its worst. Here it is one more term of the variance.
+const rounding = roundingVariance(layout.answerDropBits[0])
+console.log(JSON.stringify({ layout, bound, limit: NOISE_LIMIT }))
+
+const rows = {}
+for (const [data, fill] of Object.entries(FILLS)) {
+  const buckets = bucketsOf(shape, layout, fill)
+  const prepared = prepareFor(buckets)
+  const runs = []
+  for (let key = 0; key < keyCount; key++) {
+    // Every tenth batch reads one position of all the buckets, which makes the most regular messages.
+    const batch = buckets.pick(key % 10 === 0 ? () => (key * 37) % shape.bucketSize : undefined)
+    const asked = await ask(batch, prepared)
+    if (String(await asked.decode()) !== String(batch.expected)) throw new Error('wrong symbols came back')
+    runs.push(measureNoise(asked))
+  }
+  const largest = Math.max(...runs.map((run) => run.largest))
+  if (largest > bound) throw new Error(`noise of ${largest} passed the bound`)
+  const ratios = runs.map(({ variance }) => (variance - rounding) / answerVariance(layout))
+  const rounded = (value) => Number(value.toPrecision(3))
+  rows[data] = {
+    keys: keyCount,
+    'largest noise': rounded(largest),
+    'variance / model, mean': rounded(ratios.reduce((sum, ratio) => sum + ratio) / keyCount),
+    'variance / model, worst key': rounded(Math.max(...ratios)),
+  }
+}
+console.table(rows)

@@ -1,0 +1,83 @@
+import { type Command, Option } from 'commander'
+import { DatabaseFile } from '../../server/file/read.js'
+import { notUpdatable, updateFile } from '../../server/updates/update.js'
+import { MAX_RECORD_BYTES } from '../../src/limits.js'
+import { readChanges } from '../input/changes.js'
+import { type KeysFileFlags, readKeysFile } from '../input/keys-file.js'
+import type { SourceFlags } from '../input/source.js'
+import { typedKey } from '../input/typed-key.js'
+import {
+  addReadingOptions,
+  checkStandardInput,
+  integerOption,
+  READING_FLAGS,
+  repeatedOption,
+} from '../options.js'
+import { notice, print, printJson, progressReporter } from '../terminal.js'
+import { formatCount } from '../units.js'
+
+interface Flags extends SourceFlags, KeysFileFlags {
+  delete?: string[]
+  deleteFile?: string
+  secret?: string
+  json?: boolean
+}
+
+async function update(
+  path: string,
+  input: string | undefined,
+  flags: Flags,
+  command: Command,
+): Promise<void> {
+  const { deleteFile, secret } = flags
+  if ((input ?? flags.delete ?? deleteFile) === undefined)
+    command.error('error: say what to change with a file of changes, --delete or --delete-file')
+  if (input === '-' && deleteFile === '-')
+    command.error('error: only one of the two files can be standard input')
+  for (const name of [input, deleteFile]) checkStandardInput(command, name ?? '', flags)
+  const description = await DatabaseFile.use(path, { secret: false }, async (file) => file.description)
+  if (!description.updates) throw notUpdatable(path)
+
+  const { format, packing } = description
+  const keyed = { format, keyParts: 'keyParts' in packing ? packing.keyParts : undefined }
+  const onProgress = progressReporter()
+  const changes =
+    input === undefined ? {} : await readChanges(input, flags, description, { onNotice: notice, onProgress })
+  const typed = (flags.delete ?? []).map((text) => typedKey(text, keyed, flags, notice))
+  const doomed =
+    deleteFile === undefined ? typed : [...typed, ...(await readKeysFile(deleteFile, flags, keyed, notice))]
+  const result = await updateFile(path, { ...changes, delete: doomed }, { secret, onProgress })
+
+  const { inserted, replaced, deleted, recordCount, revision, repacked } = result
+  if (deleted < doomed.length)
+    notice(`keys to delete that were absent or repeated: ${doomed.length - deleted}`)
+  if (flags.json) return printJson(result)
+  const counts = Object.entries({ inserted, replaced, deleted }).map(
+    ([name, count]) => `${formatCount(count)} ${name}`,
+  )
+  print(
+    `updated ${path}: ${counts.join(', ')}; ${formatCount(recordCount)} records at revision ${revision}${repacked ? ', packed again' : ''}`,
+  )
+}
+
+export function addUpdate(program: Command): void {
+  const command = program
+    .command('update')
+    .description('insert, replace or delete records of a database that was built with --spare')
+    .argument('<db>', 'a database file')
+    .argument('[changes]', 'records with the columns that build read; by index, they are appended')
+    .option('--delete <key>', 'a key to delete; repeatable', repeatedOption)
+    .option('--delete-file <file>', 'a file of keys to delete, read as get --keys-file reads')
+    .addOption(
+      new Option('--duplicates <which>', 'the record to keep when a key repeats').choices(['first', 'last']),
+    )
+    .option('--skip-empty-keys', 'leave out records whose key is empty')
+    .option('--secret <file>', "an oblivious database's secret; <db>.key by default")
+    .option('--json', 'print JSON')
+    .action(update)
+  addReadingOptions(command).addOption(
+    new Option('--record-size <bytes>', 'read the changes as binary records of this size')
+      .argParser(integerOption(1, MAX_RECORD_BYTES))
+      .conflicts(READING_FLAGS),
+  )
+}

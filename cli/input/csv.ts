@@ -1,0 +1,110 @@
+// Splits a table's lines into rows of cells. A line without quotes, as most are, needs no more than finding its delimiters.
+import { PirError } from '../../src/errors.js'
+import { MAX_RECORD_BYTES } from '../../src/limits.js'
+import { isComment, lineError, type ReadingFlags } from './entry.js'
+
+/** The delimiter that stands for any run of spaces and tabs. */
+export const SPACES = 'space'
+
+export type Syntax = Pick<ReadingFlags, 'quote' | 'comment'> & { delimiter: string }
+
+const OR_NO_QUOTES = 'if quotes are ordinary text here, use --quote none'
+
+/** Several times faster than `split` on short lines. */
+function cellsOf(text: string, delimiter: string): string[] {
+  const cells: string[] = []
+  let at = 0
+  for (let end; (end = text.indexOf(delimiter, at)) >= 0; at = end + delimiter.length)
+    cells.push(text.slice(at, end))
+  cells.push(text.slice(at))
+  return cells
+}
+
+/** A quote is special only at the start of a cell, so 5" is text. So is a quoted word with more after it. */
+export class RowParser {
+  /** Where the last row began. */
+  line = 0
+  /** Its lines, if it had several. */
+  lines: string[] = []
+  private cells: string[] = []
+  /** A quoted cell so far, if the last line ended inside one. */
+  private open?: string
+  private length = 0
+
+  constructor(private readonly syntax: Syntax) {}
+
+  /** The row that this line completes, if any. */
+  push(text: string, line: number): string[] | undefined {
+    const { delimiter, quote, comment } = this.syntax
+    if (this.open === undefined) {
+      if (isComment(text, comment)) return undefined
+      this.line = line
+      if (this.lines.length > 0) this.lines = []
+      if (delimiter === SPACES) return text.trim().split(/[ \t]+/)
+      if (quote === 'none' || !text.includes('"')) return cellsOf(text, delimiter)
+      this.cells = []
+      this.length = 0
+    }
+    const continued = this.open !== undefined
+    const complete = this.split(text)
+    if (continued || !complete) this.lines.push(text)
+    if ((this.length += text.length + 1) > MAX_RECORD_BYTES) {
+      throw lineError(
+        this.line,
+        `the row is longer than the limit of ${MAX_RECORD_BYTES} bytes, or a quote is never closed; ${OR_NO_QUOTES}`,
+        'LIMIT_EXCEEDED',
+      )
+    }
+    return complete ? this.cells : undefined
+  }
+
+  end(): void {
+    if (this.open !== undefined) throw this.unclosed()
+  }
+
+  private unclosed(): PirError {
+    return lineError(this.line, `a quote is opened and never closed; ${OR_NO_QUOTES}`)
+  }
+
+  private split(text: string): boolean {
+    const { delimiter } = this.syntax
+    for (let at = 0; ; at += delimiter.length) {
+      let cell = ''
+      if (this.open !== undefined || text[at] === '"') {
+        const continued = this.open !== undefined
+        if (continued) cell = `${this.open}\n`
+        else at++
+        let close = text.indexOf('"', at)
+        for (; close >= 0 && text[close + 1] === '"'; close = text.indexOf('"', (at = close + 2)))
+          cell += text.slice(at, close + 1)
+        cell += text.slice(at, close < 0 ? undefined : close)
+        this.open = close < 0 ? cell : undefined
+        if (close < 0) return false
+        at = close + 1
+        if (at < text.length && !text.startsWith(delimiter, at)) {
+          // A quote left open swallows the lines up to the next one, and then ends like this.
+          if (continued) throw this.unclosed()
+          cell = `"${cell}"`
+        }
+      }
+      const end = text.indexOf(delimiter, at)
+      this.cells.push(cell + text.slice(at, end < 0 ? undefined : end))
+      if (end < 0) return true
+      at = end
+    }
+  }
+}
+
+/** One row between commas, as a flag holds it. */
+export function parseList(text: string): string[] {
+  const parser = new RowParser({ delimiter: ',' })
+  const rows = text
+    .split('\n')
+    .flatMap((part, i) => [parser.push(part, i + 1)].filter((row) => row !== undefined))
+  if (rows.length === 1) return rows[0]
+  throw new PirError('INVALID_ARGUMENT', 'it is not one row of CSV: is a quote left open?')
+}
+
+export function formatList(cells: readonly string[]): string {
+  return cells.map((cell) => (/[",\n]/.test(cell) ? `"${cell.replaceAll('"', '""')}"` : cell)).join(',')
+}

@@ -1,0 +1,148 @@
+// A table's columns: their names, and which of them hold the key and the value.
+import { type PirError, show } from '../../src/errors.js'
+import { MAX_COLUMN_COUNT } from '../../src/limits.js'
+import { formatList, RowParser } from './csv.js'
+import { type Dialect, hasHeader, isBlank, type Row } from './dialect.js'
+import { findName, isComment, lineError, listNames, quoted, type Reading } from './entry.js'
+import { commentIn, looksLikeRow } from './shapes.js'
+
+export interface Header {
+  columns: string[]
+  /** The first line that can hold a record. */
+  firstLine: number
+  /** How many cells the header's own line has, if there is one. */
+  cellCount?: number
+  keyColumns: number[]
+  /** Unless all are stored. */
+  valueColumns?: number[]
+}
+
+/** Spreadsheets save unused columns on the right as cells without a name. */
+function namesOf(cells: readonly string[]): string[] {
+  return cells.slice(0, cells.findLastIndex((cell) => !isBlank(cell)) + 1).map((cell) => cell.trim())
+}
+
+function namesAll(columns: readonly string[], wanted: readonly string[]): boolean {
+  return wanted.length > 0 && wanted.every((name) => findName(columns, name).length > 0)
+}
+
+/** Some feeds keep their header in the last of their opening comments. */
+function commentedHeader(
+  sample: string,
+  { delimiter }: Dialect,
+  reading: Reading,
+): { prefix: string; columns: string[] } | undefined {
+  const prefix = reading.comment?.at(0) ?? commentIn(sample)?.prefix
+  if (prefix === undefined) return undefined
+  const lines = sample.split('\n').filter((line) => !isBlank(line))
+  const comments = lines.slice(
+    0,
+    Math.max(
+      0,
+      lines.findIndex((line) => !isComment(line, [prefix])),
+    ),
+  )
+  const columns = comments
+    .map((line) => namesOf(new RowParser({ delimiter }).push(line.trimStart().slice(prefix.length), 0) ?? []))
+    .findLast((names) => namesAll(names, reading.keyFields ?? []))
+  return { prefix, columns: columns ?? [] }
+}
+
+function columnsOf([first, ...below]: readonly Row[], reading: Reading): Omit<Header, 'keyColumns'> {
+  const { keyFields = [], soughtParts = 1, headerLine, columns } = reading
+  const names = namesOf(first.cells)
+  const asHeader = { columns: columns ?? names, firstLine: first.line + 1, cellCount: first.cells.length }
+  if (!hasHeader(reading)) {
+    if (!columns || reading.header === false || !namesAll(names, columns))
+      return { columns: columns ?? first.cells.map((_, i) => String(i + 1)), firstLine: first.line }
+    reading.onNotice(`line ${first.line} has the names of --columns, so it is read as the header`)
+    return asHeader
+  }
+  // A key column that is named by a number may have met that number in a row.
+  const isNamed = namesAll(names, keyFields)
+  if (headerLine !== undefined || (isNamed && !keyFields.every((name) => /^\d+$/.test(name)))) return asHeader
+  if (
+    soughtParts > 1 &&
+    first.cells.length === soughtParts &&
+    !keyFields.some((name) => namesAll(names, [name]))
+  ) {
+    reading.onNotice(
+      `line ${first.line} names no key column, so every row is read as a key; --key-column names others`,
+    )
+    return { columns: first.cells.map((_, i) => keyFields.at(i) ?? String(i + 1)), firstLine: first.line }
+  }
+  const comment = commentIn(first.cells[0])
+  if (keyFields.length === 0 && comment && first.cells[0].trim() !== '#')
+    reading.onNotice(
+      `line ${first.line} is read as the header; if it is a comment, use --comment ${quoted(comment.prefix)}`,
+    )
+  if (
+    (!isNamed && (keyFields.length > 0 || reading.keysOnly)) ||
+    !looksLikeRow(
+      names,
+      below.map(({ cells }) => cells),
+    )
+  )
+    return asHeader
+  const settle = `if it is a row, use --no-header, and if it is the header, --header-line ${first.line}`
+  if (reading.oblivious)
+    throw lineError(
+      first.line,
+      `it looks like the rows below it, and as the header it would be public; ${settle}`,
+    )
+  reading.onNotice(`line ${first.line} is read as the header, but looks like the rows below it; ${settle}`)
+  return asHeader
+}
+
+/** `rows` are the first of the table, from the header or first row on. */
+export function readHeader(sample: string, rows: readonly Row[], dialect: Dialect, reading: Reading): Header {
+  const { keysOnly, values, soughtParts = 1 } = reading
+  const [{ line, cells }] = rows
+  const commented =
+    hasHeader(reading) && reading.headerLine === undefined && commentedHeader(sample, dialect, reading)
+  let found = columnsOf(rows, reading)
+  if (
+    reading.comment &&
+    commented &&
+    commented.columns.length > 0 &&
+    !namesAll(found.columns, reading.keyFields ?? [])
+  ) {
+    reading.onNotice(`the columns' names are taken from a comment: ${listNames(commented.columns)}`)
+    found = { columns: commented.columns, firstLine: line }
+  }
+  const { columns } = found
+  if (columns.length > MAX_COLUMN_COUNT)
+    throw lineError(line, `there are more than ${MAX_COLUMN_COUNT} columns`, 'LIMIT_EXCEEDED')
+  const seen = new Set<string>()
+  const repeated = columns.find((name) => seen.size === seen.add(name).size)
+
+  function refuse(fault: string): PirError {
+    const advice = []
+    if (commented && !reading.comment) {
+      const names = commented.columns.length > 0 ? ` --columns ${quoted(formatList(commented.columns))}` : ''
+      advice.push(`To skip comments, use --comment ${quoted(commented.prefix)}${names}`)
+    } else if (hasHeader(reading) && keysOnly && cells.length === 1)
+      advice.push('If there is no header, use --format lines')
+    else if (hasHeader(reading))
+      advice.push('If there is no header, use --no-header, which names them 1, 2, …')
+    if (columns.length === 1 && reading.delimiter === undefined && /[\s:=]/.test(cells[0].trim()))
+      advice.push('If there are more columns, name their --delimiter')
+    return lineError(line, [`${fault}; the columns are ${listNames(columns)}`, ...advice].join('. '))
+  }
+  function columnOf(name: string): number {
+    const positions = findName(columns, name)
+    if (positions.length === 1) return positions[0]
+    throw refuse(`there is ${positions.length > 1 ? 'more than one' : 'no'} column ${show(name)}`)
+  }
+  if (repeated !== undefined && !keysOnly && !values) throw refuse(`two columns are named ${show(repeated)}`)
+  const { keyFields = [] } = reading
+  // Without a header, a table that is no wider than a key is all key.
+  const isAllKey = keysOnly && found.cellCount === undefined && columns.length === soughtParts
+  if (isAllKey && !namesAll(columns, keyFields) && (reading.soughtParts || keyFields.length === 0))
+    return { ...found, keyColumns: [...columns.keys()] }
+  if (keysOnly && keyFields.length === 0) throw refuse('name the column that holds the keys')
+  const [keyColumns, valueColumns] = [keyFields.map(columnOf), values?.map(columnOf)]
+  const extra = reading.needsEveryColumn && valueColumns && columns.find((_, i) => !valueColumns.includes(i))
+  if (extra) throw lineError(line, `the database has no column ${show(extra)}; to add one, build it again`)
+  return { ...found, keyColumns, valueColumns }
+}

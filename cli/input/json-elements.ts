@@ -1,0 +1,119 @@
+// Walks JSON text for its records, keeping each as its own tokens, so that numbers stay as typed.
+import { printParseErrorCode, visit } from 'jsonc-parser'
+import { lineError } from './entry.js'
+
+const MAX_NESTING = 256
+
+export interface Field {
+  name: string
+  /** Its text, if it is a string or a number. */
+  scalar?: string
+  /** Where its name is among the element's tokens. */
+  start: number
+}
+
+export interface Element {
+  line: number
+  /** Its name, if it is a member of an object. */
+  name?: string
+  tokens: string[]
+  scalar?: string
+  fields: Field[]
+}
+
+export interface Search {
+  firstLine: number
+  /** Names joined by dots. Without it, the search is at the top. */
+  path?: string
+  /** Whether the members of an object there are the records. Otherwise the object is one. */
+  opensObjects: boolean
+  /** The same for an array. */
+  opensArrays: boolean
+  /** Ends the message of a syntax error. */
+  advice: string
+}
+
+/** Reports each record, and returns whether anything was at the path. */
+export function forEachElement(text: string, search: Search, report: (element: Element) => void): boolean {
+  const { firstLine, path = '' } = search
+  /** The name of the current member of each open object, or the index in an array. */
+  const trail: (string | number)[] = []
+  let found = false
+  /** How deep the records lie, while the walk is at or inside the path. */
+  let depth = -1
+  let targetDepth = 0
+  let element: Element | undefined
+  const token = (offset: number, length: number): void =>
+    void element?.tokens.push(text.slice(offset, offset + length))
+
+  function begin(offset: number, length: number, line: number): void {
+    const last = trail.at(-1)
+    if (typeof last === 'number') trail[trail.length - 1] = last + 1
+    if (depth < 0 && trail.length > 0 === (path !== '') && trail.join('.') === path) {
+      found = true
+      const isOpened = text[offset] === '[' ? search.opensArrays : search.opensObjects
+      if (isOpened && !'[{'.includes(text[offset]))
+        throw lineError(firstLine + line, 'expected an array, or an object of key to value')
+      targetDepth = trail.length
+      depth = targetDepth + Number(isOpened)
+    }
+    if (trail.length === depth) {
+      const name = search.opensObjects && typeof last === 'string' ? last : undefined
+      element = { line: firstLine + line, name, tokens: [], fields: [] }
+    }
+    token(offset, length)
+  }
+  function finish(): void {
+    if (trail.length > depth) return
+    if (element) report(element)
+    element = undefined
+    if (trail.length <= targetDepth) depth = -1
+  }
+  function open(offset: number, length: number, line: number): void {
+    begin(offset, length, line)
+    if (trail.push(text[offset] === '[' ? -1 : '') > MAX_NESTING)
+      throw lineError(firstLine + line, `the JSON nests deeper than ${MAX_NESTING} levels`, 'LIMIT_EXCEEDED')
+  }
+  function close(offset: number, length: number): void {
+    token(offset, length)
+    trail.pop()
+    finish()
+  }
+  visit(
+    text,
+    {
+      onObjectBegin: open,
+      onArrayBegin: open,
+      onObjectEnd: close,
+      onArrayEnd: close,
+      onSeparator: (_, offset, length) => token(offset, length),
+      onObjectProperty(name, offset, length) {
+        trail[trail.length - 1] = name
+        if (trail.length === depth + 1) element?.fields.push({ name, start: element.tokens.length })
+        token(offset, length)
+      },
+      onLiteralValue(value: unknown, offset, length, line) {
+        begin(offset, length, line)
+        const holder =
+          trail.length === depth ? element : trail.length === depth + 1 ? element?.fields.at(-1) : undefined
+        if (holder && typeof value === 'string') holder.scalar = value
+        if (holder && typeof value === 'number') holder.scalar = text.slice(offset, offset + length)
+        finish()
+      },
+      onError(code, _offset, _length, line, column) {
+        const fault = printParseErrorCode(code)
+          .replace(/\B[A-Z]/g, ' $&')
+          .toLowerCase()
+        const isSecond = trail.length === 0 && found
+        const advice = fault.includes('comment')
+          ? '; --comment // skips whole lines'
+          : isSecond === search.opensObjects
+            ? search.advice
+            : ''
+        throw lineError(firstLine + line, `invalid JSON at column ${column + 1}: ${fault}${advice}`)
+      },
+    },
+    { disallowComments: true },
+  )
+  return found
+}

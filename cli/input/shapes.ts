@@ -1,0 +1,42 @@
+// What a piece of text looks like, for noticing a file that is probably being misread.
+import { isIP } from 'node:net'
+
+const SHAPES: readonly [string, RegExp][] = [
+  ['year', /^(19|20)\d\d$/],
+  ['date', /^\d{1,4}([-/.])\d\d?\1\d{1,4}([ T]\d.*)?$/],
+  ['number', /^[-+$€£(]?\d[\d.,() -]*%?$/],
+  ['hash', /^(?=.*\d)[\da-f-]{8,}$|^[a-f]{32,}$/i],
+  ['email', /^[^\s@]+@[^\s@]+\.[^\s@]+$/],
+  ['url', /^[a-z]+:\/\/\S+$/i],
+  ['domain', /^([\w-]+\.)+[a-z]{2,}$/i],
+]
+
+/** Undefined for ordinary words, which could as well name a column. A label with digits, such as user17, is its own shape. */
+export function shapeOf(given: string): string | undefined {
+  const text = given.trim().slice(0, 256)
+  if (isIP(text.replace(/\/\d+$/, ''))) return 'address'
+  const known = SHAPES.find(([, pattern]) => pattern.test(text))?.[0]
+  return known ?? (/\d/.test(text) ? text.replace(/\d+/g, '9') : undefined)
+}
+
+/** Whether some column's name is like the cells below it, and no column's name stands out from its cells. */
+export function looksLikeRow(header: readonly string[], rows: readonly (readonly string[])[]): boolean {
+  const verdicts = header.map((name, column) => {
+    const cells = rows.map((row) => row.at(column)?.trim() ?? '').filter(Boolean)
+    const [own, shapes] = [shapeOf(name), cells.map(shapeOf)]
+    const isNumber = (shape?: string): boolean => shape === 'number' || shape === 'year'
+    const share = (test: (shape?: string) => boolean): number => shapes.filter(test).length / shapes.length
+    if (name.trim() === '') return 0
+    if (cells.includes(name.trim())) return 1
+    if (own === undefined) return share(Boolean) > 0.9 ? -1 : 0
+    if (own === 'number' ? share(isNumber) >= 0.5 : shapes.includes(own) && share(Boolean) >= 0.5) return 1
+    return 0
+  })
+  return verdicts.includes(1) && !verdicts.includes(-1)
+}
+
+/** The prefix that a line would be a comment under. `sure` is false where it could as well be a tag or a password. */
+export function commentIn(line: string): { prefix: string; sure: boolean } | undefined {
+  const [, prefix, next] = /^\s*(#|\/\/|--|[;!%])(?:\1*)(.?)/.exec(line) ?? []
+  return prefix ? { prefix, sure: next.trim() === '' } : undefined
+}

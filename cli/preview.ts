@@ -1,0 +1,46 @@
+// The start of an input as `build` read it, so that a misreading is plain to see.
+import { parseRow, type RecordFormat } from '../protocol/record-format.js'
+import { type Key, showKey } from '../src/packing/keys.js'
+import { recordAsJson } from './results.js'
+
+const SHOWN_KEYS = 3
+const SHOWN_LENGTH = 200
+const SAMPLED_RECORDS = 1000
+
+export class Preview {
+  readonly keys: Key[] = []
+  /** Of the first records: the bytes that their keys take, and their values. */
+  keyBytes = 0
+  valueBytes = 0
+  count = 0
+  first?: Uint8Array
+
+  see(key: Key | undefined, value: Uint8Array): void {
+    if (this.count === SAMPLED_RECORDS) return
+    if (this.count++ < SHOWN_KEYS && key !== undefined) this.keys.push(key)
+    this.first ??= new Uint8Array(value)
+    this.keyBytes += Buffer.byteLength([key ?? ''].flat().join(' '))
+    this.valueBytes += value.length
+  }
+
+  keyLines(): string[] {
+    return this.keys.length > 0 ? [`first keys: ${this.keys.map(showKey).join(', ')}`] : []
+  }
+
+  recordLines(format: RecordFormat): string[] {
+    if (format.kind === 'keys' || !this.first) return []
+    const text = recordAsJson(
+      { ...format, multiple: undefined },
+      format.kind === 'binary' ? this.first.subarray(0, SHOWN_LENGTH) : this.first,
+    )
+    return [`first record: ${text.length > SHOWN_LENGTH ? `${text.slice(0, SHOWN_LENGTH)}…` : text}`]
+  }
+
+  /** The columns of a table, or the fields of the first JSON object. */
+  fieldsOf(format: RecordFormat): string[] {
+    if (format.kind === 'table') return format.columns
+    const value: unknown =
+      format.kind === 'json' && this.first && JSON.parse(parseRow(format, this.first) as string)
+    return value && typeof value === 'object' && !Array.isArray(value) ? Object.keys(value) : []
+  }
+}

@@ -1,0 +1,76 @@
+// Sends a call's rounds. Nothing that depends on the wanted records happens before the last one has gone.
+import { total } from '../protocol/manifest.js'
+import { decodeAnswer, encodeQuery } from '../protocol/messages.js'
+import { decodeRevision } from '../protocol/revisions.js'
+import {
+  checkAnswers,
+  decryptRound,
+  encryptRound,
+  extractRound,
+  type Message,
+  sharedRevision,
+} from './round.js'
+import type { Attempt, Request } from './wanted.js'
+
+/** Answers wait, unread, up to this many bytes. */
+const MAX_HELD_BYTES = 2 ** 28
+/** About the most that a scheme's secret for one shard takes. */
+const SECRET_BYTES = 2 ** 17
+
+type Send = (message: Message) => Promise<Uint8Array>
+
+/**
+ * Servers take up an update at different moments. Those that are ahead are asked again, with the same query, to answer
+ * from the oldest revision among them. This follows from the answers' own labels, and from nothing that is wanted.
+ */
+async function align(
+  { manifest, pause }: Attempt,
+  messages: readonly Message[],
+  payloads: Uint8Array[],
+  send: Send,
+): Promise<void> {
+  const revisions = payloads.map(decodeRevision)
+  const oldest = revisions.reduce((a, b) => (b.number < a.number ? b : a))
+  await Promise.all(
+    messages.map(async (message, i) => {
+      if (revisions[i].number === oldest.number) return
+      const payload = message.body.slice(-manifest.shards[message.shard].cost.queryBytes)
+      payload.set(oldest.id)
+      const { id, body } = await encodeQuery(manifest, message.shard, payload, pause)
+      payloads[i] = await decodeAnswer(manifest, id, await send({ ...message, body }), pause)
+    }),
+  )
+}
+
+export async function runRounds<T>(
+  attempt: Attempt,
+  request: Request<T>,
+  send: Send,
+  maxHeldBytes = MAX_HELD_BYTES,
+): Promise<T[]> {
+  const { shards } = attempt.manifest
+  const rounds = await request.plan(attempt)
+  const readers: (() => Promise<Uint8Array[]>)[] = []
+  let heldBytes = 0
+  for (const round of rounds) {
+    const { messages, secrets } = await encryptRound(attempt, round)
+    const payloads = await checkAnswers(attempt, secrets, await Promise.all(messages.map(send)))
+    if (attempt.manifest.database.updates) await align(attempt, messages, payloads, send)
+    const revision = sharedRevision(attempt.manifest, payloads)
+    if (revision) attempt.onRevision?.(revision)
+    const read = decryptRound.bind(undefined, attempt, secrets, payloads)
+    heldBytes +=
+      (messages.length / shards.length) * total(shards, 'answerBytes') + shards.length * SECRET_BYTES
+    if (heldBytes <= maxHeldBytes) readers.push(read)
+    else {
+      // A call too long to hold keeps only each bucket's symbol. That is the same work for any records, and a failure waits.
+      const symbols = read()
+      await symbols.catch(() => undefined)
+      readers.push(() => symbols)
+    }
+  }
+  const results: T[][] = []
+  for (const [i, read] of readers.entries())
+    results.push(await extractRound(attempt, rounds[i], await read()))
+  return results.flat()
+}

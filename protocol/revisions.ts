@@ -1,0 +1,38 @@
+// The states of an updatable database. They share one manifest, so each payload starts by saying which it is about.
+//
+//   query   the id of the revision to answer from, or zeros for the latest
+//   answer  the id, number and record count of the one that it is from
+import { readUint, writeUint } from '../src/bytes.js'
+
+export const ID_BYTES = 32
+export const REVISION_BYTES = ID_BYTES + 6 + 4
+
+export interface Revision {
+  /** A hash of the database's content and of every change to it. */
+  id: Uint8Array
+  /** How many updates led to it. */
+  number: number
+  recordCount: number
+}
+
+export function encodeRevision({ id, number, recordCount }: Revision): Uint8Array {
+  const bytes = new Uint8Array(REVISION_BYTES)
+  bytes.set(id)
+  writeUint(bytes, ID_BYTES, 6, number)
+  writeUint(bytes, ID_BYTES + 6, 4, recordCount)
+  return bytes
+}
+
+export function decodeRevision(bytes: Uint8Array): Revision {
+  return {
+    id: new Uint8Array(bytes.subarray(0, ID_BYTES)),
+    number: readUint(bytes, ID_BYTES, 6),
+    recordCount: readUint(bytes, ID_BYTES + 6, 4),
+  }
+}
+
+/** The id that a query's payload asks for, if any. */
+export function pinOf(payload: Uint8Array): Uint8Array | undefined {
+  const id = new Uint8Array(payload.subarray(0, ID_BYTES))
+  return id.some(Boolean) ? id : undefined
+}

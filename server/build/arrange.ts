@@ -1,0 +1,105 @@
+// Chooses the packing and the code that make a batch cheapest.
+import { codeTarget } from '../../protocol/description.js'
+import { equalBytes, viewOf } from '../../src/bytes.js'
+import type { BatchCode } from '../../src/codes/code.js'
+import { PirError } from '../../src/errors.js'
+import { MAX_ITEM_BYTES, MAX_RECORD_COUNT } from '../../src/limits.js'
+import { binOf, TAG_BYTES } from '../../src/packing/keyed.js'
+import type { KeyRule } from '../../src/packing/keys.js'
+import type { Packing } from '../../src/packing/packing.js'
+import { piecesOf } from '../../src/packing/pieces.js'
+import { cheapest, type Choices, chooseCode, feasible } from '../../src/planner.js'
+import type { OnProgress } from '../../src/progress.js'
+import type { Collected } from './collector.js'
+import { estimatesOf, type Needs, outlinesOf } from './outline.js'
+import { listLong, place, type Placement } from './place.js'
+
+/** An outline whose rough price is this many times the best is not worth placing. */
+const HOPELESS = 4
+
+export interface ArrangeSettings extends Needs {
+  seed: Uint8Array
+  keyRule: KeyRule
+  choices: Choices
+  splitLong?: boolean
+  onProgress?: OnProgress
+}
+
+export interface Arrangement {
+  placement: Placement
+  packing: Packing
+  code: BatchCode
+}
+
+function packingOf(placement: Placement, keyRule: KeyRule, keyParts: number, long?: Uint8Array): Packing {
+  const { choices, lengthBytes, valueBytes, spare } = placement.outline
+  const items = {
+    itemCount: placement.itemCount,
+    itemBytes: placement.itemBytes,
+    ...(long && { long }),
+    ...(spare !== undefined && { updatable: true as const }),
+  }
+  if (choices === 0)
+    return lengthBytes === 0 ? { kind: 'fixed', ...items } : { kind: 'grouped', ...items, lengthBytes }
+  return {
+    kind: 'keyed',
+    ...items,
+    keyRule,
+    ...(keyParts > 1 && { keyParts }),
+    choices,
+    lengthBytes,
+    valueBytes,
+  }
+}
+
+/** Keys with one tag are told apart by their bins. Among 10^8 keys, this fails about once in 10^8 builds. */
+export function checkTwins(twins: readonly Uint8Array[], packing: Packing): void {
+  const { homeCount, places } = piecesOf(packing)
+  const updatable = 'updatable' in packing
+  const binsOf = (locator: Uint8Array): number[] =>
+    [0, 1].map((choice) => binOf(viewOf(locator), 0, choice, homeCount, updatable))
+  const clash = (a: Uint8Array, b: Uint8Array): boolean =>
+    equalBytes(a.subarray(0, TAG_BYTES), b.subarray(0, TAG_BYTES)) &&
+    (places.has(viewOf(a).getBigUint64(0, true)) || binsOf(a).some((bin) => binsOf(b).includes(bin)))
+  if (twins.some((a, i) => twins.slice(0, i).some((b) => clash(a, b))))
+    throw new PirError(
+      'INVALID_INPUT',
+      'by a rare chance two keys have the same hash; build again for a new seed',
+    )
+}
+
+export async function arrange(
+  { entries, keyParts, twins }: Collected,
+  settings: ArrangeSettings,
+  maxBytes: number,
+): Promise<Arrangement> {
+  const { seed, batchSize, keyRule, choices, splitLong, onProgress } = settings
+  const outlines = (splitLong ? [false, true] : [false]).flatMap((split) =>
+    outlinesOf(entries.lengths, entries.keyed, settings, split),
+  )
+  const prices = outlines.map((outline) => estimatesOf(outline)[0].price)
+  const hopeful = outlines.filter((_, i) => prices[i] <= HOPELESS * Math.min(...prices))
+  const candidates: Omit<Arrangement, 'code'>[] = []
+  for (const placement of await place(entries, hopeful, maxBytes, onProgress)) {
+    const long = placement.outline.long.length > 0 ? await listLong(entries, placement.outline) : undefined
+    if (placement.price < Infinity)
+      candidates.push({ placement, packing: packingOf(placement, keyRule, keyParts, long) })
+  }
+  if (candidates.length === 0) {
+    throw new PirError(
+      'LIMIT_EXCEEDED',
+      `the records do not fit in ${MAX_RECORD_COUNT} items of ${MAX_ITEM_BYTES} bytes, within the memory allowed`,
+    )
+  }
+  // Only the expander code knows at once which symbols an update touches.
+  const isOpen = settings.spare !== undefined && choices.code === undefined && !choices.exact
+  const allowed = isOpen ? { ...choices, code: 'expander' } : choices
+  const best = cheapest(
+    feasible(candidates, (candidate) => ({
+      ...candidate,
+      ...chooseCode(codeTarget(candidate.packing, batchSize, seed), candidate.packing.itemBytes, allowed),
+    })),
+  )
+  checkTwins(twins, best.packing)
+  return best
+}

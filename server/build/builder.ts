@@ -1,0 +1,108 @@
+// One build, from its options and its records to a description and its items.
+import { randomBytes } from '@noble/hashes/utils.js'
+import { checkChoices, type Description, codeFields, SEED_BYTES } from '../../protocol/description.js'
+import { type RecordFormat, recordFormatSchema } from '../../protocol/record-format.js'
+import { checkChoice, checkInteger, PirError } from '../../src/errors.js'
+import { MAX_BATCH_SIZE, MAX_SPARE } from '../../src/limits.js'
+import { validate } from '../../src/validation.js'
+import { encryptEntries } from '../oblivious/encrypt.js'
+import { fingerprintOf, loadOprf } from '../oblivious/oprf.js'
+import { threadCount } from '../cores.js'
+import { arrange, type ArrangeSettings } from './arrange.js'
+import { type Collected, Collector, type CollectorSettings } from './collector.js'
+import type { Entries } from './entries.js'
+import type { Lengths } from './lengths.js'
+import { type BuildOptions, DEFAULT_BATCH_SIZE } from './options.js'
+import type { Placement } from './place.js'
+import type { Scratch } from './spool.js'
+
+export interface Built {
+  description: Description
+  secret?: Uint8Array
+  entries: Entries
+  placement: Placement
+  /** Before any padding for encryption. */
+  plainLengths: Lengths
+}
+
+export class Builder {
+  private readonly settings: ArrangeSettings
+
+  /** Checks the options, before any record is read. */
+  constructor(
+    private readonly options: BuildOptions,
+    readonly scratch: Scratch,
+  ) {
+    const { splitLong, oblivious, duplicates, onProgress } = options
+    if (duplicates !== undefined) checkChoice('duplicates', duplicates, { first: 0, last: 0, all: 0 })
+    if (splitLong && oblivious) {
+      throw new PirError(
+        'INVALID_ARGUMENT',
+        "--split-long (splitLong) cannot go with --oblivious: the manifest would list the long records' lengths, which an oblivious database hides",
+      )
+    }
+    this.settings = {
+      ...{ splitLong, onProgress, seed: randomBytes(SEED_BYTES) },
+      batchSize: checkInteger('batchSize', options.batchSize ?? DEFAULT_BATCH_SIZE, 1, MAX_BATCH_SIZE),
+      spare: options.spare === undefined ? undefined : checkInteger('spare', options.spare, 0, MAX_SPARE),
+      keyRule: options.ignoreCase ? 'nfc-casefold' : 'nfc',
+      choices: checkChoices(options),
+    }
+  }
+
+  collector(wording: Pick<CollectorSettings, 'where' | 'describeRepeat'>): Collector {
+    const { oblivious, duplicates, onProgress } = this.options
+    const { keyRule, seed } = this.settings
+    // An entry's place in its bin follows its hash, which for an oblivious database must say nothing of its key.
+    const salt = oblivious ? randomBytes(SEED_BYTES) : seed
+    return new Collector(this.scratch, {
+      ...wording,
+      keyRule,
+      salt,
+      duplicates,
+      keepsKeys: oblivious,
+      onProgress,
+    })
+  }
+
+  async finish(collected: Collected, givenFormat: RecordFormat): Promise<Built> {
+    const { options, scratch, settings } = this
+    const { seed, batchSize, choices, spare, onProgress } = settings
+    const format = validate(recordFormatSchema, givenFormat, 'INVALID_ARGUMENT', 'format')
+    if (options.duplicates === 'all' && collected.entries.keyed && format.kind !== 'keys')
+      format.multiple = true
+    const secret = options.oblivious ? (await loadOprf()).generateSecret() : undefined
+    const plainLengths = collected.entries.lengths
+    const updatable = spare !== undefined
+    const how = { threads: threadCount(options.threads), updatable, scratch, onProgress }
+    const sealed = secret && (await encryptEntries(collected.entries, secret, how))
+    const { entries } = sealed ?? collected
+    const lengthIsFixed = format.kind === 'keys' || secret !== undefined
+    const { placement, packing, code } = await arrange(
+      { ...collected, ...sealed },
+      { ...settings, lengthIsFixed },
+      scratch.stepBytes,
+    )
+    const { code: spec, exact, splitLong, values } = options
+    const remembered = {
+      ...(spec && { code: spec }),
+      ...(exact && { exact: true }),
+      ...(splitLong && { splitLong: true }),
+      ...(values && { values }),
+    }
+    const description: Description = {
+      ...{ seed, recordCount: entries.lengths.count, batchSize, format },
+      ...(secret &&
+        sealed && {
+          oblivious: {
+            secretFingerprint: fingerprintOf(secret),
+            ...(updatable && { paddings: [sealed.longest] }),
+          },
+        }),
+      ...(updatable && { updates: { spare, ...remembered } }),
+      packing,
+      ...codeFields(code, choices),
+    }
+    return { description, secret, entries, placement, plainLengths }
+  }
+}

@@ -1,0 +1,119 @@
+// The records that a database will hold, each once, in a form that can be walked many times.
+import { copyBytes, viewOf } from '../../src/bytes.js'
+import { LOCATOR_BYTES } from '../../src/packing/keyed.js'
+import { createPause } from '../../src/pause.js'
+import type { OnProgress } from '../../src/progress.js'
+import { Lengths } from './lengths.js'
+import { type Scratch, Spool } from './spool.js'
+
+/** Valid until the walk goes on. The locator is at `head`, and the value at `start`. */
+export class Entry {
+  index = 0
+  length = 0
+  heads: Uint8Array = new Uint8Array()
+  view = viewOf(this.heads)
+  head = 0
+  values: Uint8Array = this.heads
+  start = 0
+
+  value(): Uint8Array {
+    return this.values.subarray(this.start, this.start + this.length)
+  }
+}
+
+export interface Entries {
+  readonly keyed: boolean
+  readonly lengths: Lengths
+  /** Returns a function that fills in the next entry. Leaving the values out is quicker. */
+  open(withValues: boolean): (entry: Entry) => void
+}
+
+export class SpooledEntries implements Entries {
+  readonly lengths = new Lengths()
+  private readonly heads: Spool
+  private readonly values: Spool
+  private readonly locatorBytes: number
+
+  constructor(
+    scratch: Scratch,
+    readonly keyed: boolean,
+  ) {
+    ;[this.heads, this.values] = [new Spool(scratch), new Spool(scratch)]
+    this.locatorBytes = keyed ? LOCATOR_BYTES : 0
+  }
+
+  add(source: Uint8Array, start: number, length: number, locators = source, head = 0): void {
+    const { heads, values, locatorBytes } = this
+    const at = heads.reserve(locatorBytes + 4)
+    copyBytes(heads.bytes, at, locators, head, locatorBytes)
+    heads.view.setUint32(at + locatorBytes, length, true)
+    const offset = values.reserve(length)
+    copyBytes(values.bytes, offset, source, start, length)
+    this.lengths.add(length)
+  }
+
+  open(withValues: boolean): (entry: Entry) => void {
+    const [heads, values] = [this.heads.read(), this.values.read()]
+    const { locatorBytes } = this
+    return (entry) => {
+      entry.head = heads.take(locatorBytes + 4)
+      entry.heads = heads.bytes
+      entry.view = heads.view
+      entry.length = heads.view.getUint32(entry.head + locatorBytes, true)
+      if (!withValues) return
+      entry.start = values.take(entry.length)
+      entry.values = values.bytes
+    }
+  }
+
+  discard(): void {
+    this.heads.discard()
+    this.values.discard()
+  }
+}
+
+/** Records by index, read where the caller has them. */
+export function arrayEntries(records: readonly Uint8Array[]): Entries {
+  const lengths = new Lengths()
+  for (const { length } of records) lengths.add(length)
+  const open = () => (entry: Entry) => {
+    entry.values = records[entry.index]
+    entry.length = entry.values.length
+  }
+  return { keyed: false, lengths, open }
+}
+
+const ENTRIES_PER_TURN = 2 ** 14
+
+export interface Walk {
+  withValues?: boolean
+  /** Hears how many entries have been visited. */
+  onTurn?: (done: number) => void
+}
+
+export async function walk(entries: Entries, how: Walk, visit: (entry: Entry) => void): Promise<void> {
+  const { count } = entries.lengths
+  const [entry, next, pause] = [new Entry(), entries.open(how.withValues ?? false), createPause()]
+  while (entry.index < count) {
+    for (const end = Math.min(count, entry.index + ENTRIES_PER_TURN); entry.index < end; entry.index++) {
+      next(entry)
+      visit(entry)
+    }
+    how.onTurn?.(entry.index)
+    await pause()
+  }
+}
+
+/** Reports a step that takes `walks` walks over `count` entries. Call the result once for each. */
+export function stepOf(
+  step: string,
+  count: number,
+  walks: number,
+  onProgress?: OnProgress,
+): () => Walk['onTurn'] {
+  let begun = 0
+  return () => {
+    const before = count * begun++
+    return (done) => onProgress?.({ step, done: before + done, total: walks * count })
+  }
+}

@@ -1,0 +1,30 @@
+import type { RecordFormat } from '../../protocol/record-format.js'
+import type { Choices } from '../../src/planner.js'
+import type { OnProgress } from '../../src/progress.js'
+
+export const DEFAULT_BATCH_SIZE = 32
+
+export interface BuildOptions extends Choices {
+  /** The most records that a client fetches in one round. 32 by default. */
+  batchSize?: number
+  /** Tells `client.parse` and `batchpir get` what the records are. Binary by default. */
+  format?: RecordFormat
+  /** Keys match whatever their case. */
+  ignoreCase?: boolean
+  /** Which of a repeated key's records to keep. By default a repeat is an error. */
+  duplicates?: 'first' | 'last' | 'all'
+  /** Cuts long records into pieces, where that makes a batch cheaper. */
+  splitLong?: boolean
+  /** Makes the database updatable, with room for this many percent more records before it packs itself again. */
+  spare?: number
+  /**
+   * The command's --values, which `update` must apply too.
+   * @internal
+   */
+  values?: string[]
+  /** Encrypts each record, so that a client learns only the ones that it is granted. */
+  oblivious?: boolean
+  /** For encrypting. All cores by default. */
+  threads?: number
+  onProgress?: OnProgress
+}

@@ -1,0 +1,158 @@
+// The ways to lay records into items, and a rough price for each, from the records' lengths alone.
+import { widthOf } from '../../src/bytes.js'
+import { MAX_BATCH_ITEMS, MAX_ITEM_BYTES, MAX_RECORD_COUNT } from '../../src/limits.js'
+import { tagBytesOf } from '../../src/packing/keyed.js'
+import { LISTING_BYTES, MAX_SLOT_BYTES, SLOT_LENGTH_BYTES, worstBatch } from '../../src/packing/pieces.js'
+import type { Lengths } from './lengths.js'
+
+/** Sending a byte of a fetched item costs about as much as scanning this many, and a byte of manifest a quarter. */
+const FETCH_WEIGHT = 128
+/** Each piece that a batch has room for adds buckets, whose queries cost as much as fetching this many bytes. */
+const PIECE_BYTES = 64
+
+/** How entries are written, with the number of homes still open. */
+export interface Outline {
+  /** How many homes a key may be in, or 0 for records by index. */
+  choices: number
+  batchSize: number
+  /** Room to grow, as a percentage, if the packing is to be updatable. */
+  spare?: number
+  lengthBytes: number
+  /** The length of every value, or 0 if entries carry their own. */
+  valueBytes: number
+  /** What an entry takes beside its value. */
+  headBytes: number
+  /** A longer record is cut into pieces. */
+  longestWhole: number
+  /** The room that those take, the longest first. */
+  long: number[]
+  /** The count, sum and sum of squares of the sizes of the entries in homes. */
+  sizes: [number, number, number]
+}
+
+export interface Sizing {
+  homeCount: number
+  itemCount: number
+  itemBytes: number
+  batchItems: number
+  /** The same for every scheme. */
+  price: number
+}
+
+export interface Needs {
+  batchSize: number
+  spare?: number
+  /** Whether no update can bring a value of another length. */
+  lengthIsFixed?: boolean
+}
+
+/** The room that a record takes in pieces. */
+export function slotBytesOf({ spare, choices }: Pick<Outline, 'spare' | 'choices'>, length: number): number {
+  if (spare === undefined) return length
+  const headBytes = SLOT_LENGTH_BYTES + (choices > 0 ? tagBytesOf(true) : 0)
+  return Math.min(MAX_SLOT_BYTES, headBytes + Math.ceil(length * (1 + spare / 100)))
+}
+
+function outlineOf(
+  lengths: Lengths,
+  choices: number,
+  { batchSize, spare, lengthIsFixed }: Needs,
+  top: number[],
+  longCount: number,
+): Outline {
+  const [long, longestWhole] = [top.slice(0, longCount), top[longCount]]
+  const updatable = spare !== undefined
+  const canBeUniform =
+    choices > 0 ? !updatable || lengthIsFixed : !updatable && longCount === 0 && longestWhole > 0
+  const uniform = canBeUniform && lengths.shortest === longestWhole
+  const lengthBytes = uniform ? 0 : widthOf(longestWhole + Number(updatable))
+  const headBytes = lengthBytes + (choices > 0 ? tagBytesOf(updatable) : 0)
+  // By index, a long record leaves an empty entry in its home.
+  const count = lengths.count - (choices > 0 ? longCount : 0)
+  const total = long.reduce((sum, length) => sum - length, lengths.total)
+  const squares = Math.max(
+    0,
+    long.reduce((sum, length) => sum - length ** 2, lengths.squares),
+  )
+  return {
+    ...{
+      choices,
+      batchSize,
+      lengthBytes,
+      valueBytes: uniform ? longestWhole : 0,
+      headBytes,
+      longestWhole,
+      spare,
+      long: long.map((length) => slotBytesOf({ spare, choices }, length)),
+    },
+    sizes: [count, total + count * headBytes, squares + 2 * headBytes * total + count * headBytes ** 2],
+  }
+}
+
+/** For homes whose fullest holds `load` bytes. */
+export function sizingOf({ long, choices, batchSize }: Outline, homeCount: number, load: number): Sizing {
+  const longBytes = long.slice(0, batchSize).reduce((sum, length) => sum + length, 0)
+  const itemBytes = Math.max(Math.ceil(load), Math.ceil(longBytes / (MAX_BATCH_ITEMS / 4)))
+  const itemCount = long.reduce((sum, length) => sum + Math.ceil(length / itemBytes), homeCount)
+  const batchItems = worstBatch(long, itemBytes, Math.max(1, choices), batchSize)
+  const fits = itemBytes <= MAX_ITEM_BYTES && itemCount <= MAX_RECORD_COUNT
+  const extraBytes =
+    PIECE_BYTES * (batchItems - Math.max(1, choices) * batchSize) + (LISTING_BYTES * long.length) / 4
+  const price = itemBytes * itemCount + FETCH_WEIGHT * (itemBytes * batchItems + extraBytes)
+  return { homeCount, itemCount, itemBytes, batchItems, price: fits ? price : Infinity }
+}
+
+/** The fullest home holds at least this. */
+export function leastLoad({ sizes, headBytes, longestWhole }: Outline, homeCount: number): number {
+  return Math.max(headBytes + longestWhole, sizes[1] / homeCount)
+}
+
+/** Two choices fill homes to within about an entry. With one, this is a Bernstein bound on the fullest. */
+function likelyLoad(outline: Outline, homeCount: number): number {
+  const { choices, sizes, headBytes, longestWhole } = outline
+  const [count, total, squares] = sizes
+  const mean = total / count
+  if (choices === 2) return leastLoad(outline, homeCount) + Math.min(squares / total, 4 * mean)
+  const perHome = choices === 0 ? Math.ceil(count / homeCount) : count / homeCount
+  const variance = perHome * Math.max(0, squares / count - (choices === 0 ? mean ** 2 : 0))
+  const log = Math.log(homeCount)
+  const crowded = perHome * mean + Math.sqrt(2 * variance * log) + (choices * log * mean) / 3
+  return Math.max(crowded, headBytes + longestWhole + (perHome - 1 + choices) * mean)
+}
+
+/** The numbers of homes that are worth trying, with their likely sizes, the cheapest first. */
+export function estimatesOf(outline: Outline, maxHomes = Infinity): Sizing[] {
+  const { choices, lengthBytes, sizes, headBytes, longestWhole } = outline
+  const [count] = sizes
+  const estimates = choices === 0 ? [sizingOf(outline, count, headBytes + longestWhole)] : []
+  if (choices === 0 && lengthBytes === 0) return estimates
+  for (
+    let perHome = choices === 0 ? 2 : 0.5;
+    perHome <= count;
+    perHome = perHome < 1 ? 1 : Math.ceil(1.4 * perHome)
+  ) {
+    const homeCount = Math.ceil(count / perHome)
+    if (homeCount <= maxHomes) estimates.push(sizingOf(outline, homeCount, likelyLoad(outline, homeCount)))
+  }
+  return estimates.sort((a, b) => a.price - b.price || 0)
+}
+
+/** One for each number of choices. With `split`, each cuts the longest records into pieces, if there are any to cut. */
+export function outlinesOf(lengths: Lengths, keyed: boolean, needs: Needs, split: boolean): Outline[] {
+  const top = lengths.longest()
+  const longCounts = split ? [] : [0]
+  for (let count = 1, last = top[0]; split && count < top.length; count++) {
+    if (top[count] >= 0.8 * last) continue
+    longCounts.push(count)
+    last = top[count]
+  }
+  // With one choice, the fullest bin has no room for a new key, however much the others have.
+  return (keyed ? (needs.spare === undefined ? [1, 2] : [2]) : [0]).flatMap((choices) =>
+    longCounts
+      .map((count) => outlineOf(lengths, choices, needs, top, count))
+      .map((outline) => ({ outline, price: estimatesOf(outline)[0].price }))
+      .sort((a, b) => a.price - b.price || 0)
+      .slice(0, 1)
+      .map(({ outline }) => outline),
+  )
+}

@@ -1,0 +1,153 @@
+// Writes placed entries into items, a window of items at a time.
+import { copyBytes, writeUint } from '../../src/bytes.js'
+import { ItemTable } from '../../src/item-table.js'
+import { createPause } from '../../src/pause.js'
+import type { OnProgress } from '../../src/progress.js'
+import { writeSlot } from '../updates/homes.js'
+import { type Entries, Entry, stepOf, walk } from './entries.js'
+import { slotBytesOf } from './outline.js'
+import { homeOf, type Placement } from './place.js'
+import { type Scratch, Spool } from './spool.js'
+
+/** Room at the end of what some item holds so far. */
+interface Target {
+  bytes: Uint8Array
+  /** Where to write in `bytes`, which this may replace. */
+  append(item: number, length: number): number
+}
+
+class Window implements Target {
+  readonly table: ItemTable
+  bytes: Uint8Array
+  private readonly filled: Uint32Array
+  private first = 0
+
+  constructor(itemCount: number, itemBytes: number) {
+    this.table = new ItemTable(itemCount, itemBytes)
+    this.bytes = this.table.pages[0]
+    this.filled = new Uint32Array(itemCount)
+  }
+
+  append(item: number, length: number): number {
+    const index = item - this.first
+    this.bytes = this.table.pageOf(index)
+    return this.table.startOf(index) + (this.filled[index] += length) - length
+  }
+
+  moveTo(first: number): void {
+    this.first = first
+    if (first > 0) for (const array of [this.filled, ...this.table.pages]) array.fill(0)
+  }
+
+  /** Its bytes, up to the end of a table of `itemCount` items. */
+  pagesOf(itemCount: number): Uint8Array[] {
+    let left = (itemCount - this.first) * this.table.itemBytes
+    return this.table.pages.map((page) => page.subarray(0, Math.max(0, (left -= page.length) + page.length)))
+  }
+}
+
+/** Sets entries aside, each with its item and length, for the window that they belong in. */
+class Dealer implements Target {
+  bytes: Uint8Array = new Uint8Array()
+
+  constructor(
+    private readonly spools: readonly Spool[],
+    private readonly windowItems: number,
+  ) {}
+
+  append(item: number, length: number): number {
+    const spool = this.spools[Math.floor(item / this.windowItems)]
+    const at = spool.reserve(8 + length)
+    spool.view.setUint32(at, item, true)
+    spool.view.setUint32(at + 4, length, true)
+    this.bytes = spool.bytes
+    return at + 8
+  }
+}
+
+function writerOf(placement: Placement, target: Target): (entry: Entry) => void {
+  const { outline, itemBytes } = placement
+  const { headBytes, lengthBytes, longestWhole, choices } = outline
+  const updatable = outline.spare !== undefined
+  const bias = Number(updatable && choices === 0)
+  let piece = placement.homeCount
+  return (entry) => {
+    const { values, start } = entry
+    let { length } = entry
+    if (length > longestWhole) {
+      const tag = entry.heads.subarray(entry.head, entry.head + headBytes - lengthBytes)
+      const whole = updatable ? writeSlot(tag, entry.value(), slotBytesOf(outline, length)) : entry.value()
+      for (let done = 0; done < whole.length; done += itemBytes) {
+        const size = Math.min(itemBytes, whole.length - done)
+        const at = target.append(piece++, size)
+        copyBytes(target.bytes, at, whole, done, size)
+      }
+      if (choices > 0) return
+      length = 0
+    }
+    const at = target.append(homeOf(placement, entry), headBytes + length)
+    copyBytes(target.bytes, at, entry.heads, entry.head, headBytes - lengthBytes)
+    writeUint(target.bytes, at + headBytes - lengthBytes, lengthBytes, length + bias)
+    copyBytes(target.bytes, at + headBytes, values, start, length)
+  }
+}
+
+export async function packTable(
+  entries: Entries,
+  placement: Placement,
+  onProgress?: OnProgress,
+): Promise<ItemTable> {
+  const window = new Window(placement.itemCount, placement.itemBytes)
+  const onTurn = stepOf('packing', entries.lengths.count, 1, onProgress)()
+  await walk(entries, { withValues: true, onTurn }, writerOf(placement, window))
+  return window.table
+}
+
+/** All the items in order, within the scratch's budget. Each run of bytes is valid until the next is asked for. */
+export async function* packStream(
+  entries: Entries,
+  placement: Placement,
+  scratch: Scratch,
+  onProgress?: OnProgress,
+): AsyncGenerator<Uint8Array> {
+  const { itemCount, itemBytes, outline } = placement
+  const { count } = entries.lengths
+  const windowItems = Math.max(1, Math.floor(scratch.stepBytes / (itemBytes + 4)))
+  if (windowItems >= itemCount) return yield* (await packTable(entries, placement, onProgress)).pages
+
+  const window = new Window(windowItems, itemBytes)
+  const windowCount = Math.ceil(itemCount / windowItems)
+  const pause = createPause()
+  let fill: (index: number) => void
+  if (outline.choices === 0 && itemCount === count && outline.long.length === 0) {
+    // Each record is an item, so they already come in order.
+    const [entry, next, write] = [new Entry(), entries.open(true), writerOf(placement, window)]
+    fill = (index): void => {
+      for (const end = Math.min(count, (index + 1) * windowItems); entry.index < end; entry.index++) {
+        next(entry)
+        write(entry)
+      }
+    }
+  } else {
+    const chunkBytes = Math.ceil(Math.min(2 ** 18, scratch.stepBytes / windowCount / 2))
+    const spools = Array.from({ length: windowCount }, () => new Spool(scratch, chunkBytes))
+    const onTurn = stepOf('packing', count, 1, onProgress)()
+    await walk(entries, { withValues: true, onTurn }, writerOf(placement, new Dealer(spools, windowItems)))
+    fill = (index): void => {
+      const cursor = spools[index].read()
+      for (let left = spools[index].count; left > 0; left--) {
+        const head = cursor.take(8)
+        const length = cursor.view.getUint32(head + 4, true)
+        const at = window.append(cursor.view.getUint32(head, true), length)
+        copyBytes(window.bytes, at, cursor.bytes, cursor.take(length), length)
+      }
+    }
+  }
+  for (let index = 0; index < windowCount; index++) {
+    window.moveTo(index * windowItems)
+    fill(index)
+    yield* window.pagesOf(itemCount)
+    onProgress?.({ step: 'writing', done: Math.min(itemCount, (index + 1) * windowItems), total: itemCount })
+    await pause()
+  }
+}

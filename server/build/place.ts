@@ -1,0 +1,123 @@
+// Gives every entry a home. Homes are sized to fit the fullest, so no record is ever dropped.
+import { writeUint } from '../../src/bytes.js'
+import { binOf } from '../../src/packing/keyed.js'
+import { LISTING_BYTES, NAME_BYTES } from '../../src/packing/pieces.js'
+import type { OnProgress } from '../../src/progress.js'
+import { type Entries, type Entry, stepOf, walk, type Walk } from './entries.js'
+import { estimatesOf, leastLoad, type Outline, type Sizing, sizingOf, slotBytesOf } from './outline.js'
+
+const BALANCING_PASSES = 5
+/** Small tables try many sizes of home. Large ones follow their estimates closely, and try few. */
+const ENTRIES_TO_TRY = 2 ** 21
+
+export interface Placement extends Sizing {
+  outline: Outline
+  /** A bit for each entry, set if it is in its second choice. */
+  sides?: Uint8Array
+}
+
+/** The home of an entry that is not cut into pieces. */
+export function homeOf({ outline, homeCount, sides }: Placement, { view, head, index }: Entry): number {
+  if (outline.choices === 0) return index % homeCount
+  return binOf(
+    view,
+    head,
+    sides ? (sides[index >>> 3] >> (index & 7)) & 1 : 0,
+    homeCount,
+    outline.spare !== undefined,
+  )
+}
+
+async function tryHomes(
+  entries: Entries,
+  outline: Outline,
+  homeCount: number,
+  nextWalk: () => Walk['onTurn'],
+): Promise<Placement> {
+  const { choices, headBytes, longestWhole } = outline
+  const { count } = entries.lengths
+  const updatable = outline.spare !== undefined
+  if (choices === 0 && homeCount >= count)
+    return { outline, ...sizingOf(outline, homeCount, headBytes + longestWhole) }
+  const loads = new Float64Array(homeCount)
+  const sides = new Uint8Array(choices === 2 ? Math.ceil(count / 8) : 0)
+  // With two choices, each entry moves to the lighter of its homes, over and over.
+  for (let pass = 0; pass < (choices === 2 ? BALANCING_PASSES : 1); pass++) {
+    await walk(entries, { onTurn: nextWalk() }, ({ view, head, index, length }) => {
+      const size = headBytes + length
+      if (choices === 0) loads[index % homeCount] += length > longestWhole ? headBytes : size
+      if (choices === 0 || length > longestWhole) return
+      const first = binOf(view, head, 0, homeCount, updatable)
+      if (choices === 1) return void (loads[first] += size)
+      const second = binOf(view, head, 1, homeCount, updatable)
+      const was = (sides[index >>> 3] >> (index & 7)) & 1
+      if (pass > 0) loads[was ? second : first] -= size
+      // Ties change sides from pass to pass, which lets a crowded home shed its load through level neighbours.
+      const lead = loads[first] - loads[second]
+      const side = lead < 0 || (lead === 0 && (pass === 0 || was === 1)) ? 0 : 1
+      sides[index >>> 3] ^= (side ^ was) << (index & 7)
+      loads[side ? second : first] += size
+    })
+  }
+  const fullest = loads.reduce((a, b) => Math.max(a, b))
+  return { outline, ...sizingOf(outline, homeCount, fullest), ...(choices === 2 && { sides }) }
+}
+
+/** More homes of the same size; or, where records by index share homes and so cannot move, larger ones. */
+async function widen(
+  entries: Entries,
+  placement: Placement,
+  nextWalk: () => Walk['onTurn'],
+): Promise<Placement> {
+  const { outline, homeCount, itemBytes } = placement
+  if (!outline.spare) return placement
+  const grown = (size: number): number => Math.ceil((size * (100 + (outline.spare ?? 0))) / 100)
+  if (!entries.keyed && homeCount < entries.lengths.count)
+    return { outline, ...sizingOf(outline, homeCount, grown(itemBytes)) }
+  const wider = await tryHomes(entries, outline, grown(homeCount), nextWalk)
+  return { ...wider, ...sizingOf(outline, wider.homeCount, Math.max(itemBytes, wider.itemBytes)) }
+}
+
+/** The cheapest placement that it finds for each outline. */
+export async function place(
+  entries: Entries,
+  outlines: readonly Outline[],
+  maxBytes: number,
+  onProgress?: OnProgress,
+): Promise<Placement[]> {
+  const { count } = entries.lengths
+  const tries = Math.max(entries.keyed ? 1 : 3, Math.floor(ENTRIES_TO_TRY / count))
+  const lists = outlines.map((outline) => estimatesOf(outline, maxBytes / 8).slice(0, Math.min(8, tries)))
+  const walks = lists.reduce(
+    (sum, { length }, i) =>
+      sum + (length + Number(!!outlines[i].spare)) * (outlines[i].choices === 2 ? BALANCING_PASSES : 1),
+    0,
+  )
+  const nextWalk = stepOf('placing', count, walks, onProgress)
+  const placements: Placement[] = []
+  for (const [i, outline] of outlines.entries()) {
+    for (const { homeCount } of lists[i]) {
+      const best = placements.at(i)
+      if (best && sizingOf(outline, homeCount, leastLoad(outline, homeCount)).price >= best.price) continue
+      const next = await tryHomes(entries, outline, homeCount, nextWalk)
+      if (!best || next.price < best.price) placements[i] = next
+    }
+    if (placements.length > i) placements[i] = await widen(entries, placements[i], nextWalk)
+  }
+  return placements
+}
+
+/** The packing's list of the records that are cut into pieces. */
+export async function listLong(entries: Entries, outline: Outline): Promise<Uint8Array> {
+  const { long, longestWhole } = outline
+  const list = new Uint8Array(long.length * LISTING_BYTES)
+  let at = 0
+  await walk(entries, {}, ({ heads, head, index, length }) => {
+    if (length <= longestWhole) return
+    if (entries.keyed) list.set(heads.subarray(head, head + NAME_BYTES), at)
+    else writeUint(list, at, NAME_BYTES, index)
+    writeUint(list, at + NAME_BYTES, 4, slotBytesOf(outline, length))
+    at += LISTING_BYTES
+  })
+  return list
+}

@@ -1,0 +1,119 @@
+// Prepares one shard on threads of its own, so that a version being replaced keeps all of its threads.
+//
+// Threads read only from memory, and the memory is filled by the same pass that verifies the file. So a file that
+// changes meanwhile is an error, and never a mixture. A shard, or a server short of memory, keeps only the items that
+// it needs, in as many passes as that takes.
+import type { Manifest } from '../../protocol/manifest.js'
+import { copyBytes } from '../../src/bytes.js'
+import { ItemTable } from '../../src/item-table.js'
+import type { OnProgress } from '../../src/progress.js'
+import { SCHEME_SERVERS } from '../../src/schemes/servers.js'
+import type { ScanItems } from '../file/read.js'
+import { Pool } from '../pool.js'
+import type { Parts, Preparation } from './prepare-tasks.js'
+import { createSubset, includes, numberAll, type Subset } from './subset.js'
+
+/** Starting a thread takes about as long as preparing this much. */
+const BYTES_PER_THREAD = 2 ** 24
+const MAX_PASSES = 16
+const PROGRESS_MS = 50
+
+export interface PrepareSettings {
+  slotCount: number
+  /** The memory that items may take meanwhile. */
+  spareBytes: number
+  onProgress?: OnProgress
+  signal?: AbortSignal
+}
+
+async function keepItems(scan: ScanItems, table: ItemTable, subset?: Subset): Promise<void> {
+  const { itemBytes } = table
+  let kept = 0
+  await scan((chunk, first) => {
+    if (!subset) return table.write(first, chunk)
+    for (let start = 0, item = first; start < chunk.length; start += itemBytes, item++) {
+      if (includes(subset, item))
+        copyBytes(table.pageOf(kept), table.startOf(kept++), chunk, start, itemBytes)
+    }
+  })
+}
+
+export async function prepareShard(
+  manifest: Manifest,
+  shard: number,
+  source: ItemTable | ScanItems,
+  { slotCount, spareBytes, onProgress, signal }: PrepareSettings,
+): Promise<unknown> {
+  const { itemCount, itemBytes } = manifest.database.packing
+  const { setup, cost } = manifest.shards[shard]
+  const scheme = SCHEME_SERVERS[manifest.database.scheme]
+  const total = scheme.partCount(setup)
+  const job: Preparation = { manifest: manifest.bytes, shard, prepared: scheme.allocate(setup, slotCount) }
+  const pool = await Pool.start(
+    Math.min(slotCount, Math.ceil(total / 2), Math.ceil(cost.memoryBytes / BYTES_PER_THREAD)),
+    job,
+  )
+
+  async function onAll(
+    step: string,
+    first: number,
+    end: number,
+    run: (parts: Parts, slot: number) => Promise<void>,
+  ): Promise<void> {
+    const counter = new Int32Array(new SharedArrayBuffer(4))
+    const parts = { counter, first, end, threadCount: pool.size }
+    const report = (): void =>
+      onProgress?.({
+        step,
+        done: Math.min(end, first + Math.max(0, Atomics.load(counter, 0) - pool.size)),
+        total,
+      })
+    const timer = setInterval(report, PROGRESS_MS)
+    await Promise.all(Array.from({ length: pool.size }, (_, slot) => run(parts, slot))).finally(() =>
+      clearInterval(timer),
+    )
+    report()
+  }
+  const fill = (
+    first: number,
+    end: number,
+    { itemCount, pages }: ItemTable,
+    subset?: Subset,
+  ): Promise<void> =>
+    onAll('preparing', first, end, (parts, slot) =>
+      pool.run('fillParts', { parts, slot, items: { itemCount, itemBytes, pages }, subset }, { signal }),
+    )
+
+  try {
+    const symbolCount = setup.shape.bucketCount * setup.shape.bucketSize
+    if (source instanceof ItemTable) await fill(0, total, source)
+    else if (itemCount * itemBytes <= spareBytes && itemCount <= symbolCount) {
+      const table = new ItemTable(itemCount, itemBytes)
+      await keepItems(source, table)
+      await fill(0, total, table)
+    } else {
+      const passes = Math.min(
+        MAX_PASSES,
+        total,
+        Math.ceil((symbolCount * itemBytes) / Math.max(1, spareBytes)),
+      )
+      const subset = createSubset(itemCount)
+      let table: ItemTable | undefined
+      for (let pass = 0; pass < passes; pass++) {
+        const [first, end] = [pass, pass + 1].map((i) => Math.floor((i * total) / passes))
+        subset.fill(0)
+        await onAll('finding records', first, end, (parts) =>
+          pool.run('markNeeded', { parts, subset }, { signal }),
+        )
+        const count = Math.max(1, numberAll(subset))
+        // Pages take no memory until they are touched, so one table with room for any pass serves them all.
+        table ??= new ItemTable(passes > 1 ? itemCount : count, itemBytes)
+        await keepItems(source, table, subset)
+        await fill(first, end, new ItemTable(count, itemBytes, table.pages), subset)
+      }
+    }
+    return job.prepared
+  } finally {
+    await pool.stop()
+  }
+}

@@ -1,0 +1,72 @@
+// The updates that follow an updatable file's items. Each is its body's length, the body, and the id that it leads to.
+import { ID_BYTES, type Revision } from '../../protocol/revisions.js'
+import { equalBytes, viewOf } from '../../src/bytes.js'
+import type { Packing } from '../../src/packing/packing.js'
+import type { ItemChange } from '../../src/symbols.js'
+import { applyChange, decodeChanges, type Step, stepAfter } from '../updates/steps.js'
+
+export function encodeStep({ revision, body }: Step): Buffer {
+  const length = Buffer.alloc(4)
+  length.writeUInt32LE(body.length)
+  return Buffer.concat([length, body, revision.id])
+}
+
+export function storedBytesOf({ body }: Step): number {
+  return 4 + body.length + ID_BYTES
+}
+
+export class Journal {
+  readonly steps: Step[] = []
+  byteLength = 0
+  private readonly changes = new Map<number, ItemChange[]>()
+
+  /** `base` is the revision of the items themselves. */
+  constructor(
+    readonly base: Revision,
+    private readonly packing: Packing,
+  ) {}
+
+  get revision(): Revision {
+    return this.steps.at(-1)?.revision ?? this.base
+  }
+
+  /** Undefined if it does not pass through that revision. */
+  stepsSince({ id, number }: Revision): Step[] | undefined {
+    const count = number - this.base.number
+    const own = count === 0 ? this.base : this.steps[count - 1]?.revision
+    return own && equalBytes(own.id, id) ? this.steps.slice(count) : undefined
+  }
+
+  push(step: Step): void {
+    const { itemCount, itemBytes } = this.packing
+    const changes = decodeChanges(step.body)
+    if (changes.some(({ item, start, delta }) => item >= itemCount || start + delta.length > itemBytes))
+      throw new RangeError('a change lies outside the items')
+    for (const change of changes) {
+      const earlier = this.changes.get(change.item)
+      if (earlier) earlier.push(change)
+      else this.changes.set(change.item, [change])
+    }
+    this.steps.push(step)
+    this.byteLength += storedBytesOf(step)
+  }
+
+  /** Reads on. It throws a RangeError if the bytes are damaged. */
+  parse(bytes: Uint8Array): void {
+    for (let at = 0; at < bytes.length;) {
+      const end = at + 4 + viewOf(bytes).getUint32(at, true)
+      const step = stepAfter(this.revision, bytes.subarray(at + 4, end))
+      if (!equalBytes(step.revision.id, bytes.subarray(end, (at = end + ID_BYTES))))
+        throw new RangeError('a checksum does not match')
+      this.push(step)
+    }
+  }
+
+  /** Brings a run of the file's items up to date. */
+  apply(chunk: Uint8Array, first: number): void {
+    const { itemBytes } = this.packing
+    if (this.changes.size === 0) return
+    for (let offset = 0, item = first; offset < chunk.length; offset += itemBytes, item++)
+      this.changes.get(item)?.forEach((change) => applyChange(chunk, offset, change))
+  }
+}

@@ -1,0 +1,63 @@
+// The database file, as `docs/file-format.md` specifies it:
+//
+//   "BATCHPIR" | format version | header length | header | SHA-256 so far | items | SHA-256 so far
+//
+// An updatable one goes on:  a CRC for each block of items | their revision | the journal's end | the journal
+import { crc32 } from 'node:zlib'
+import { REVISION_BYTES } from '../../protocol/revisions.js'
+import type { Packing } from '../../src/packing/packing.js'
+
+export const MAGIC = 'BATCHPIR'
+export const NEWEST_FORMAT = 3
+export const PREAMBLE_BYTES = 16
+export const CHECKSUM_BYTES = 32
+export const BLOCK_BYTES = 4096
+export const CRC_BYTES = 4
+const POINTER_BYTES = 16
+
+export interface Sections {
+  items: number
+  crcs: number
+  revision: number
+  /** It is aligned, so that it lies in one sector and is written whole or not at all. */
+  pointer: number
+  journal: number
+}
+
+/** Where each section starts. */
+export function sectionsOf(headerBytes: number, { itemCount, itemBytes }: Packing): Sections {
+  const items = PREAMBLE_BYTES + headerBytes + CHECKSUM_BYTES
+  const crcs = items + itemCount * itemBytes + CHECKSUM_BYTES
+  const revision = crcs + CRC_BYTES * Math.ceil((itemCount * itemBytes) / BLOCK_BYTES)
+  const pointer = POINTER_BYTES * Math.ceil((revision + REVISION_BYTES) / POINTER_BYTES)
+  return { items, crcs, revision, pointer, journal: pointer + POINTER_BYTES }
+}
+
+/** `stored` is the file from its revision up to the pointer, which the check covers too. */
+export function encodePointer(stored: Uint8Array, end: number): Buffer {
+  const pointer = Buffer.alloc(POINTER_BYTES)
+  pointer.writeUIntLE(end, 0, 6)
+  pointer.writeUInt32LE(crc32(pointer, crc32(stored)), POINTER_BYTES - CRC_BYTES)
+  return pointer
+}
+
+/** The CRC of each block of a stream, so that an update can check the few items that it reads. */
+export class BlockChecks {
+  readonly table: Buffer
+  private length = 0
+  private crc = 0
+
+  constructor({ crcs, revision }: Sections) {
+    this.table = Buffer.alloc(revision - crcs)
+  }
+
+  update(bytes: Uint8Array): void {
+    for (let at = 0; at < bytes.length;) {
+      const filled = this.length % BLOCK_BYTES
+      const part = bytes.subarray(at, (at += BLOCK_BYTES - filled))
+      this.crc = crc32(part, filled === 0 ? 0 : this.crc)
+      this.table.writeUInt32LE(this.crc, CRC_BYTES * Math.floor(this.length / BLOCK_BYTES))
+      this.length += part.length
+    }
+  }
+}

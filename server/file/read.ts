@@ -1,0 +1,234 @@
+// An open database file. It stays the same file, whatever replaces it under its name meanwhile.
+import { createHash, type Hash } from 'node:crypto'
+import { readSync } from 'node:fs'
+import { type FileHandle, open } from 'node:fs/promises'
+import { resolve } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { crc32 } from 'node:zlib'
+import { type Description, descriptionSchema, editionOf } from '../../protocol/description.js'
+import { decode } from '../../protocol/msgpack.js'
+import { decodeRevision, ID_BYTES } from '../../protocol/revisions.js'
+import { equalBytes } from '../../src/bytes.js'
+import { abortError, messageOf, PirError } from '../../src/errors.js'
+import { MAX_MANIFEST_BYTES } from '../../src/limits.js'
+import type { OnProgress } from '../../src/progress.js'
+import { validate } from '../../src/validation.js'
+import { ioError } from '../files.js'
+import { findSecret } from '../oblivious/secret-file.js'
+import { Journal } from './journal.js'
+import {
+  BLOCK_BYTES,
+  BlockChecks,
+  CHECKSUM_BYTES,
+  CRC_BYTES,
+  encodePointer,
+  type Sections,
+  sectionsOf,
+  MAGIC,
+  NEWEST_FORMAT,
+  PREAMBLE_BYTES,
+} from './layout.js'
+
+const SCAN_BYTES = 2 ** 20
+const POINTER_TRIES = 3
+
+/** Shows every item in order, in runs, each valid during its call. It rejects at the end if they were not the file's. */
+export type ScanItems = (visit: (chunk: Uint8Array, first: number) => void) => Promise<void>
+
+export interface ReadOptions {
+  secret?: string | false
+  signal?: AbortSignal
+  onProgress?: OnProgress
+  writable?: boolean
+  /** What was read of this path before. If the file has only grown, it is read on from there. */
+  journal?: Journal
+}
+
+export class DatabaseFile {
+  readonly path: string
+  description!: Description
+  sections!: Sections
+  secret?: Uint8Array
+  journal?: Journal
+  /** The bytes from the revision up to the pointer. */
+  storedRevision: Uint8Array = new Uint8Array()
+  private headerHash: Hash = createHash('sha256')
+
+  private constructor(
+    readonly handle: FileHandle,
+    private readonly name: string,
+    private readonly options: ReadOptions,
+  ) {
+    this.path = resolve(name)
+  }
+
+  /** Keeps the file open while `work` runs. */
+  static async use<T>(
+    path: string,
+    options: ReadOptions,
+    work: (file: DatabaseFile) => Promise<T>,
+  ): Promise<T> {
+    let handle: FileHandle | undefined
+    try {
+      const file = new DatabaseFile((handle = await open(path, options.writable ? 'r+' : 'r')), path, options)
+      await file.readHeader()
+      const fingerprint = file.description.oblivious?.secretFingerprint
+      if (!fingerprint && options.secret)
+        throw new PirError('INVALID_ARGUMENT', `${path} is not oblivious, and has no secret`)
+      if (fingerprint && options.secret !== false)
+        file.secret = await findSecret(path, fingerprint, options.secret)
+      return await work(file)
+    } catch (cause) {
+      throw ioError(`${options.writable ? 'update' : 'read'} ${path}`, cause)
+    } finally {
+      await handle?.close()
+    }
+  }
+
+  readonly scan: ScanItems = async (visit) => {
+    let first = 0
+    for await (const chunk of this.chunks()) {
+      visit(chunk, first)
+      first += chunk.length / this.description.packing.itemBytes
+    }
+  }
+
+  /** The items as a journal leaves them. Each run is valid until the next is asked for, and all are verified at the end. */
+  async *chunks(journal = this.journal): AsyncGenerator<Uint8Array> {
+    const { sections, options } = this
+    const { itemCount, itemBytes } = this.description.packing
+    const itemsPerChunk = Math.ceil(SCAN_BYTES / itemBytes)
+    const buffer = new Uint8Array(Math.min(itemCount, itemsPerChunk) * itemBytes)
+    const [hash, blocks] = [this.headerHash.copy(), journal && new BlockChecks(sections)]
+    for (let first = 0; first < itemCount; first += itemsPerChunk) {
+      if (options.signal?.aborted) throw abortError(options.signal)
+      const chunk = await this.read(
+        sections.items + first * itemBytes,
+        buffer.subarray(0, (itemCount - first) * itemBytes),
+      )
+      hash.update(chunk)
+      blocks?.update(chunk)
+      journal?.apply(chunk, first)
+      yield chunk
+      options.onProgress?.({ step: 'verifying', done: first + chunk.length / itemBytes, total: itemCount })
+    }
+    const expected = Buffer.concat([hash.digest(), blocks?.table ?? new Uint8Array()])
+    await this.verify(sections.crcs - CHECKSUM_BYTES, expected, 'records')
+  }
+
+  /** One item of an updatable file, checked and up to date. */
+  readItem(item: number): Uint8Array {
+    const { sections } = this
+    const { itemCount, itemBytes } = this.description.packing
+    const firstBlock = Math.floor((item * itemBytes) / BLOCK_BYTES)
+    const blockCount = Math.ceil(((item + 1) * itemBytes) / BLOCK_BYTES) - firstBlock
+    const start = firstBlock * BLOCK_BYTES
+    const bytes = Buffer.allocUnsafe(Math.min(blockCount * BLOCK_BYTES, itemCount * itemBytes - start))
+    const crcs = Buffer.allocUnsafe(CRC_BYTES * blockCount)
+    const count =
+      readSync(this.handle.fd, bytes, 0, bytes.length, sections.items + start) +
+      readSync(this.handle.fd, crcs, 0, crcs.length, sections.crcs + CRC_BYTES * firstBlock)
+    if (count < bytes.length + crcs.length) throw this.damaged('it is cut short')
+    for (let i = 0; i < blockCount; i++) {
+      if (crc32(bytes.subarray(i * BLOCK_BYTES, (i + 1) * BLOCK_BYTES)) !== crcs.readUInt32LE(CRC_BYTES * i))
+        throw this.damaged('the checksum of its records does not match')
+    }
+    const own = new Uint8Array(bytes.subarray(item * itemBytes - start, (item + 1) * itemBytes - start))
+    this.journal?.apply(own, item)
+    return own
+  }
+
+  private damaged(fault: string): PirError {
+    return new PirError('DAMAGED_DATABASE', `${this.name} is damaged: ${fault}`)
+  }
+
+  private async read<T extends Uint8Array>(position: number, target: T): Promise<T> {
+    for (let filled = 0; filled < target.length;) {
+      const { bytesRead } = await this.handle.read(target, filled, target.length - filled, position + filled)
+      if (bytesRead === 0) throw this.damaged('it is cut short')
+      filled += bytesRead
+    }
+    return target
+  }
+
+  private async verify(position: number, expected: Buffer, section: string): Promise<void> {
+    if (!expected.equals(await this.read(position, new Uint8Array(expected.length))))
+      throw this.damaged(`the checksum of its ${section} does not match`)
+  }
+
+  private async readHeader(): Promise<void> {
+    const { name } = this
+    const { size } = await this.handle.stat()
+    const preamble = await this.read(0, Buffer.alloc(Math.min(size, PREAMBLE_BYTES)))
+    if (preamble.length < PREAMBLE_BYTES || preamble.toString('latin1', 0, 8) !== MAGIC)
+      throw new PirError('DAMAGED_DATABASE', `${name} is ${size === 0 ? 'empty' : 'not a batchpir database'}`)
+    const [version, headerBytes] = [preamble.readUInt32LE(8), preamble.readUInt32LE(12)]
+    if (version < 1 || version > NEWEST_FORMAT) {
+      throw new PirError(
+        'UNSUPPORTED_VERSION',
+        `${name} has format ${version}, and this release reads 1 to ${NEWEST_FORMAT}: it is newer, or damaged`,
+      )
+    }
+    if (headerBytes > MAX_MANIFEST_BYTES) throw this.damaged(`its header claims ${headerBytes} bytes`)
+    const header = await this.read(PREAMBLE_BYTES, new Uint8Array(headerBytes))
+    await this.verify(
+      PREAMBLE_BYTES + headerBytes,
+      this.headerHash.update(preamble).update(header).copy().digest(),
+      'header',
+    )
+    const what = `the header of ${name}`
+    this.description = validate(
+      descriptionSchema,
+      decode(header, 'DAMAGED_DATABASE', what),
+      'DAMAGED_DATABASE',
+      what,
+    )
+    if (editionOf(this.description) > version)
+      throw this.damaged(`its header does not belong to format ${version}`)
+    this.sections = sectionsOf(headerBytes, this.description.packing)
+    if (this.description.updates) await this.readJournal()
+    else if (size !== this.sections.crcs)
+      throw this.damaged(`it has ${size} bytes, and should have ${this.sections.crcs}`)
+  }
+
+  /** An update may be writing the pointer at this very moment. Anything past it was never committed. */
+  private async readPointer(): Promise<number> {
+    const { revision, pointer, journal } = this.sections
+    for (let tries = 1; ; tries++) {
+      const bytes = await this.read(revision, Buffer.alloc(journal - revision))
+      this.storedRevision = bytes.subarray(0, pointer - revision)
+      const end = bytes.readUIntLE(pointer - revision, 6)
+      if (
+        end >= journal &&
+        encodePointer(this.storedRevision, end).equals(bytes.subarray(pointer - revision))
+      )
+        return end
+      if (tries === POINTER_TRIES) throw this.damaged('the checksum of its revision does not match')
+      await sleep(tries)
+    }
+  }
+
+  private async readJournal(): Promise<void> {
+    const start = this.sections.journal
+    const end = await this.readPointer()
+    if (end > (await this.handle.stat()).size) throw this.damaged('it is cut short')
+    const base = decodeRevision(this.storedRevision)
+    const known = this.options.journal
+    const isContinued =
+      known &&
+      equalBytes(known.base.id, base.id) &&
+      start + known.byteLength <= end &&
+      (known.byteLength === 0 ||
+        equalBytes(
+          known.revision.id,
+          await this.read(start + known.byteLength - ID_BYTES, new Uint8Array(ID_BYTES)),
+        ))
+    const journal = (this.journal = isContinued ? known : new Journal(base, this.description.packing))
+    const rest = await this.read(start + journal.byteLength, new Uint8Array(end - start - journal.byteLength))
+    try {
+      journal.parse(rest)
+    } catch (cause) {
+      throw this.damaged(`in its journal, ${messageOf(cause)}`)
+    }
+  }
+}

@@ -1,0 +1,93 @@
+// From a request to its route, and from the route's result or error to a response, a log line and a metric.
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import { ERROR_STATUS, INSTANCE_HEADER, queryRoute } from '../../protocol/http.js'
+import { checkInteger, messageOf, PirError } from '../../src/errors.js'
+import { ABANDONED, Exchange, StatusError } from './exchange.js'
+import type { Log } from './log.js'
+import type { Metrics } from './metrics.js'
+import type { HttpOptions } from './options.js'
+import { createRoutes, json, type Result, type State } from './routes.js'
+
+const RETRY_AFTER_SECONDS = 1
+const NOTHING = new Uint8Array()
+
+/** Never rejects. With `anyPrefix`, a path may have anything before its /v1/. */
+export type Dispatch = (
+  request: IncomingMessage,
+  response: ServerResponse,
+  anyPrefix: boolean,
+) => Promise<void>
+
+function allowOrigin({ request, response }: Exchange, origins: readonly string[]): void {
+  const { origin = '' } = request.headers
+  if (!origins.includes('*')) response.appendHeader('vary', 'Origin')
+  if (origins.includes('*') || origins.includes(origin))
+    response.setHeader('access-control-allow-origin', origins.includes('*') ? '*' : origin)
+  response.setHeader('access-control-expose-headers', `retry-after, ${INSTANCE_HEADER}`)
+  if (request.method !== 'OPTIONS') return
+  response.setHeader('access-control-allow-methods', 'GET,HEAD,POST')
+  response.setHeader('access-control-allow-headers', 'content-type, authorization')
+  response.setHeader('access-control-max-age', 86_400)
+}
+
+function refusalOf(error: unknown, { response }: Exchange, log: Log): [number, Result] {
+  const status =
+    error instanceof StatusError
+      ? error.status
+      : error instanceof PirError
+        ? ERROR_STATUS[error.code]
+        : undefined
+  if (status === 401) response.setHeader('www-authenticate', 'Bearer')
+  if (status === 503) response.setHeader('retry-after', RETRY_AFTER_SECONDS)
+  if (status === 408) response.setHeader('connection', 'close')
+  if (status) return [status, json({ code: (error as PirError).code, message: messageOf(error) })]
+  // The message of an error from a user's hook may quote a token, and ours may name a path.
+  log('error', 'a request failed', {
+    cause: error instanceof PirError ? error.message : (error as Error | undefined)?.name,
+  })
+  return [500, json({ code: 'SERVER_ERROR', message: 'the server failed; its log has the cause' })]
+}
+
+export function createDispatch(options: HttpOptions, state: State, metrics: Metrics, log: Log): Dispatch {
+  const { receiveTimeoutMs } = options
+  if (receiveTimeoutMs !== undefined) checkInteger('receiveTimeoutMs', receiveTimeoutMs, 1, 2 ** 31 - 1)
+  const origins = [options.cors ?? []].flat().map((url) => url.replace(/\/$/, ''))
+  const routes = createRoutes(state, metrics)
+
+  return async (request, response, anyPrefix) => {
+    const startedAt = performance.now()
+    const exchange = new Exchange(request, response, receiveTimeoutMs)
+    const [whole] = (request.url ?? '').replace(/^https?:\/\/[^/]*/, '').split('?')
+    const path = anyPrefix ? whole.slice(Math.max(0, whole.lastIndexOf('/v1/'))) : whole
+    const shard = /^\/v1\/shards\/([^/]+)\/query$/.exec(path)?.[1]
+    const pattern = shard === undefined ? path : queryRoute(':shard')
+    const run = routes[`${request.method === 'HEAD' ? 'GET' : request.method} ${pattern}`]
+    let [status, result]: [number, Result?] = [200]
+    try {
+      try {
+        if (origins.length > 0) allowOrigin(exchange, origins)
+        if (origins.length > 0 && request.method === 'OPTIONS') status = 204
+        else if (run) result = await run(exchange, shard ?? '')
+        else throw new StatusError(404, 'SERVER_ERROR', 'there is no such route')
+        exchange.signal.throwIfAborted()
+      } catch (error) {
+        ;[status, result] = refusalOf(error, exchange, log)
+        state.budget.release(exchange)
+      }
+      response.setHeader('cache-control', 'no-store')
+      if (state.draining) response.setHeader('connection', 'close')
+      if (status !== ABANDONED) await exchange.send(status, result?.type, result?.body ?? NOTHING)
+    } catch (error) {
+      // A refusal counts as what it was, whether or not it was read.
+      if (status < 400) status = error instanceof StatusError ? error.status : 500
+    }
+    state.budget.release(exchange)
+    exchange.finish()
+    // The pattern, not the URL, which holds whatever the client chose to put there.
+    const [route, ms] = [run ? pattern : 'unknown', performance.now() - startedAt]
+    metrics.requests.observe({ route, status }, ms / 1000)
+    if (status === ABANDONED && shard !== undefined) metrics.abandoned.inc()
+    if (request.method === 'POST' || status >= 400)
+      log('info', 'request', { route, status, ms: Math.round(ms) })
+  }
+}

@@ -1,0 +1,164 @@
+// One request and its response. Each transfer has a deadline, and the client may leave at any time.
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { Socket } from 'node:net'
+import { abortError, PirError, type PirErrorCode } from '../../src/errors.js'
+import type { Holder } from './budget.js'
+
+export const IDLE_RECEIVE_MS = 60_000
+const IDLE_SEND_MS = 30_000
+/** By default a transfer may take as long as it keeps to this, a fiftieth of what the client allows for. */
+const SLOWEST_BYTES_PER_MS = 1
+const PIECE_BYTES = 2 ** 16
+/** What nginx logs for a client that left before its answer. */
+export const ABANDONED = 499
+
+export class StatusError extends PirError {
+  constructor(
+    readonly status: number,
+    code: PirErrorCode,
+    message: string,
+  ) {
+    super(code, message)
+  }
+}
+
+function tooLarge(maxBytes: number): PirError {
+  return new StatusError(
+    413,
+    'INVALID_REQUEST',
+    `the body is larger than the ${maxBytes} bytes that the manifest allows`,
+  )
+}
+
+const departure = (): PirError => new StatusError(ABANDONED, 'ABORTED', 'the client left')
+
+/** A response that waits behind another on its connection hears nothing when that closes, so this listens for it. */
+const onConnection = new WeakMap<Socket, Set<() => void>>()
+
+function whenClosed(socket: Socket, listener: () => void): () => void {
+  const listeners = onConnection.get(socket) ?? new Set()
+  if (!onConnection.has(socket)) socket.once('close', () => listeners.forEach((each) => each()))
+  onConnection.set(socket, listeners.add(listener))
+  if (socket.destroyed) listener()
+  return () => listeners.delete(listener)
+}
+
+export class Exchange implements Holder {
+  movedAt = Infinity
+  private readonly controller = new AbortController()
+  /** Fires when the client has left, or has been too slow. */
+  readonly signal = this.controller.signal
+  private readonly stopListening: () => void
+
+  constructor(
+    readonly request: IncomingMessage,
+    readonly response: ServerResponse,
+    private readonly timeoutMs?: number,
+  ) {
+    this.stopListening = whenClosed(request.socket, () => this.controller.abort(departure()))
+  }
+
+  evict(): void {
+    this.controller.abort(new StatusError(408, 'TIMEOUT', 'the request arrived too slowly'))
+  }
+
+  /** The length of the body, at most. It refuses from the headers alone, where they give one. */
+  bodyBytes(maxBytes: number): number {
+    const length = Number(this.request.headers['content-length'] ?? maxBytes)
+    if (length <= maxBytes) return length
+    throw tooLarge(maxBytes)
+  }
+
+  /** The body, in a buffer of its own. */
+  async receive(maxBytes: number): Promise<Uint8Array<ArrayBuffer>> {
+    const { request } = this
+    if (request.readableEnded) {
+      const { body } = request as { body?: unknown }
+      if (!(body instanceof Uint8Array))
+        throw new PirError(
+          'INVALID_ARGUMENT',
+          'a body parser has read the request; mount the handler before it',
+        )
+      if (body.length > maxBytes) throw tooLarge(maxBytes)
+      return new Uint8Array(body)
+    }
+    const body = Buffer.allocUnsafeSlow(this.bodyBytes(maxBytes))
+    let length = 0
+    let onData: (chunk: Buffer) => void = () => undefined
+    await this.transfer(
+      this.timeoutMs ?? IDLE_RECEIVE_MS,
+      this.timeoutMs !== undefined,
+      (moved, done, fail) => {
+        onData = (chunk): void => {
+          if (length + chunk.length > body.length) return fail(tooLarge(maxBytes))
+          body.set(chunk, length)
+          moved((length += chunk.length))
+        }
+        request.on('data', onData).once('end', done).resume()
+      },
+    ).finally(() => request.off('data', onData))
+    return body.subarray(0, length)
+  }
+
+  /** Rejects, and closes the connection, if the client does not take the response. */
+  async send(status: number, type: string | undefined, body: Uint8Array): Promise<void> {
+    const { request, response } = this
+    response.writeHead(status, type ? { 'content-type': type, 'content-length': body.length } : {})
+    // A short refusal needs no room, and is worth a try even when time is up.
+    if (this.signal.aborted) return void response.end(body, () => request.socket.destroy())
+    await this.transfer(this.timeoutMs ?? IDLE_SEND_MS, false, (moved, done, fail) => {
+      const sendFrom = (offset: number): void => {
+        moved(offset)
+        const end = offset + PIECE_BYTES
+        if (end >= body.length || request.method === 'HEAD') response.end(body.subarray(offset), done)
+        else
+          response.write(body.subarray(offset, end), (error) => (error ? fail(departure()) : sendFrom(end)))
+      }
+      sendFrom(0)
+    }).catch((error: unknown) => {
+      request.socket.destroy()
+      throw error
+    })
+  }
+
+  /** What is left of a refused body is discarded for a while, not cut off: a sender that is reset may never see the refusal. */
+  finish(): void {
+    const { request } = this
+    this.stopListening()
+    if (request.complete && !this.signal.aborted) return
+    const { socket } = request
+    const timer = setTimeout(() => socket.destroy(), this.timeoutMs ?? IDLE_SEND_MS).unref()
+    const cancel = whenClosed(socket, () => clearTimeout(timer))
+    if (!this.signal.aborted) request.resume().once('end', () => (clearTimeout(timer), cancel()))
+  }
+
+  /** `limitMs` is for the whole if `isTotal`, and otherwise for each pause. */
+  private transfer(
+    limitMs: number,
+    isTotal: boolean,
+    start: (moved: (totalBytes: number) => void, done: () => void, fail: (error: PirError) => void) => void,
+  ): Promise<void> {
+    const { signal } = this
+    const startedAt = (this.movedAt = performance.now())
+    let bytes = 0
+    let timer: NodeJS.Timeout | undefined
+    let onAbort = (): void => undefined
+    const check = (): void => {
+      const deadline =
+        limitMs + (isTotal ? startedAt : Math.min(this.movedAt, startedAt + bytes / SLOWEST_BYTES_PER_MS))
+      if (performance.now() >= deadline) this.evict()
+      else timer = setTimeout(check, Math.ceil(deadline - performance.now()))
+    }
+    return new Promise<void>((resolve, reject) => {
+      onAbort = (): void => reject(abortError(signal))
+      if (signal.aborted) return onAbort()
+      signal.addEventListener('abort', onAbort)
+      check()
+      start((total) => ([bytes, this.movedAt] = [total, performance.now()]), resolve, reject)
+    }).finally(() => {
+      clearTimeout(timer)
+      signal.removeEventListener('abort', onAbort)
+      this.movedAt = Infinity
+    })
+  }
+}

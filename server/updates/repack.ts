@@ -1,0 +1,147 @@
+// Packs a database again from its own items, with the edits that did not fit.
+import { randomBytes } from 'node:crypto'
+import { type Description, codeFields } from '../../protocol/description.js'
+import { parseSpec } from '../../src/codes/catalogue/spec.js'
+import { PirError } from '../../src/errors.js'
+import { sealedBytesOf } from '../../src/oblivious.js'
+import { LOCATOR_BYTES } from '../../src/packing/keyed.js'
+import { piecesOf, readSlot } from '../../src/packing/pieces.js'
+import type { OnProgress } from '../../src/progress.js'
+import { arrange, type Arrangement } from '../build/arrange.js'
+import { SpooledEntries } from '../build/entries.js'
+import type { Placement } from '../build/place.js'
+import { type Scratch, Spool } from '../build/spool.js'
+import type { ScanItems } from '../file/read.js'
+import { joinPieces } from './draft.js'
+import type { Edits } from './edits.js'
+import { readHome, type Resident, tagLengthOf, type UpdatablePacking } from './homes.js'
+
+/** An updatable database's items, in a file or in memory. */
+export interface Items {
+  description: Description
+  scan: ScanItems
+  readItem(item: number): Uint8Array
+}
+
+export interface Repacked {
+  description: Description
+  entries: SpooledEntries
+  placement: Placement
+}
+
+async function gather(
+  items: Items,
+  { list, paddings }: Edits,
+  recordCount: number,
+  scratch: Scratch,
+): Promise<SpooledEntries> {
+  const packing = items.description.packing as UpdatablePacking
+  const { itemBytes } = packing
+  const { homeCount, places } = piecesOf(packing)
+  const entries = new SpooledEntries(scratch, packing.kind === 'keyed')
+  const sealedBytes = paddings ? sealedBytesOf(paddings[paddings.length - 1], true) : 0
+  const locator = new Uint8Array(LOCATOR_BYTES)
+  function add({ tag, value }: Resident): void {
+    const padded =
+      value.length < sealedBytes ? Buffer.concat([value, randomBytes(sealedBytes - value.length)]) : value
+    locator.set(tag)
+    entries.add(padded, 0, padded.length, locator)
+  }
+  const forEachHome = (visit: (residents: Resident[]) => void): Promise<void> =>
+    items.scan((chunk, first) => {
+      for (let at = 0; at < chunk.length && first + at / itemBytes < homeCount; at += itemBytes)
+        visit(readHome(packing, chunk.subarray(at, at + itemBytes)))
+    })
+  function inSlot(place: { first: number; length: number }): Resident | undefined {
+    const slot = joinPieces((item) => items.readItem(item), itemBytes, place)
+    const tag = slot.subarray(0, tagLengthOf(packing))
+    const value = readSlot(slot, tag)
+    return value && { tag, value }
+  }
+
+  if (packing.kind === 'keyed') {
+    const nameOf = (tag: Uint8Array): string => String.fromCharCode(...tag)
+    const edited = new Set(list.map(({ tag }) => nameOf(tag)))
+    const keep = (resident?: Resident): unknown =>
+      resident && !edited.has(nameOf(resident.tag)) && add(resident)
+    await forEachHome((residents) => residents.forEach(keep))
+    for (const place of places.values()) keep(inSlot(place))
+    for (const { tag, value } of list) if (value) add({ tag, value })
+    return entries
+  }
+  // Items hold every h-th record, so each rank is set aside until its turn.
+  const rankCount = Math.ceil(recordCount / homeCount)
+  const chunkBytes = Math.ceil(Math.min(2 ** 18, scratch.stepBytes / rankCount / 2))
+  const ranks = Array.from({ length: rankCount }, () => new Spool(scratch, chunkBytes))
+  await forEachHome((residents) =>
+    residents.forEach(({ value }, rank) => {
+      const at = ranks[rank].reserve(4 + value.length)
+      ranks[rank].view.setUint32(at, value.length, true)
+      ranks[rank].bytes.set(value, at + 4)
+    }),
+  )
+  const edited = new Map(list.map(({ index, value }) => [index, value]))
+  const tag = new Uint8Array()
+  for (const spool of ranks) {
+    const cursor = spool.read()
+    for (let left = spool.count; left > 0; left--) {
+      const [index, at] = [entries.lengths.count, cursor.take(4)]
+      const old = cursor.bytes.subarray(at + 4, at + 4 + cursor.view.getUint32(at, true))
+      cursor.take(old.length)
+      const place = places.size > 0 && places.get(BigInt(index))
+      add({ tag, value: edited.get(index) ?? ((place && inSlot(place)?.value) || old) })
+    }
+    spool.discard()
+  }
+  for (const { index, value } of list) if (value && index >= recordCount) add({ tag, value })
+  return entries
+}
+
+/** The seed stays, since tags were made with it and the keys are gone. */
+export async function repack(
+  items: Items,
+  edits: Edits,
+  recordCount: number,
+  scratch: Scratch,
+  onProgress?: OnProgress,
+): Promise<Repacked> {
+  const old = items.description
+  const { seed, batchSize, scheme, keyBits, format, oblivious } = old
+  const { spare, splitLong, exact, code: spec } = old.updates ?? {}
+  const packing = old.packing as UpdatablePacking
+  const entries = await gather(items, edits, recordCount, scratch)
+  const { keyRule = 'nfc', keyParts = 1 } = packing.kind === 'keyed' ? packing : {}
+  const needs = {
+    seed,
+    batchSize,
+    keyRule,
+    spare,
+    splitLong,
+    onProgress,
+    lengthIsFixed: format.kind === 'keys' || oblivious !== undefined,
+  }
+  const arrangeWith = (code: string | undefined): Promise<Arrangement> =>
+    arrange(
+      { entries, keyParts, repeatCount: 0, twins: [] },
+      { ...needs, choices: { scheme, keyBits, exact, code } },
+      scratch.stepBytes,
+    )
+  // A code that was fixed for a smaller database may no longer do.
+  const orElse =
+    (code: string | undefined) =>
+    (error: unknown): Promise<Arrangement> => {
+      if (spec === undefined || !(error instanceof PirError)) throw error
+      return arrangeWith(code)
+    }
+  const arranged = await arrangeWith(spec)
+    .catch(orElse(spec && parseSpec(spec).name))
+    .catch(orElse(undefined))
+  const description: Description = {
+    ...old,
+    recordCount: entries.lengths.count,
+    ...(oblivious && { oblivious: { ...oblivious, paddings: edits.paddings } }),
+    packing: arranged.packing,
+    ...codeFields(arranged.code, { scheme, keyBits }),
+  }
+  return { description, entries, placement: arranged.placement }
+}

@@ -1,0 +1,64 @@
+// An update as it is stored and applied: what to XOR into which items. A revision's id chains the hashes of its steps.
+import { createHash } from 'node:crypto'
+import type { Description } from '../../protocol/description.js'
+import type { Revision } from '../../protocol/revisions.js'
+import { viewOf } from '../../src/bytes.js'
+import type { ItemChange } from '../../src/symbols.js'
+
+const CHANGE_HEAD_BYTES = 12
+
+export interface Step {
+  /** The one that it leads to. */
+  revision: Revision
+  /** The new record count; then each change's item, start and length, in 4 bytes each, and its bytes. */
+  body: Uint8Array
+}
+
+export function chain(id: Uint8Array, bytes: Uint8Array): Uint8Array {
+  return new Uint8Array(createHash('sha256').update(id).update(bytes).digest())
+}
+
+/** The seed is fresh for each build, so it stands for the content. */
+export function firstRevision({ seed, recordCount }: Description): Revision {
+  return { id: chain(seed, Buffer.from('first revision')), number: 0, recordCount }
+}
+
+export function stepAfter({ id, number }: Revision, body: Uint8Array): Step {
+  return {
+    revision: { id: chain(id, body), number: number + 1, recordCount: viewOf(body).getUint32(0, true) },
+    body,
+  }
+}
+
+export function encodeChanges(recordCount: number, changes: readonly ItemChange[]): Uint8Array {
+  const body = Buffer.allocUnsafeSlow(
+    changes.reduce((sum, { delta }) => sum + CHANGE_HEAD_BYTES + delta.length, 4),
+  )
+  let at = body.writeUInt32LE(recordCount)
+  for (const { item, start, delta } of changes) {
+    for (const number of [item, start, delta.length]) at = body.writeUInt32LE(number, at)
+    body.set(delta, at)
+    at += delta.length
+  }
+  return body
+}
+
+export function decodeChanges(body: Uint8Array): ItemChange[] {
+  const view = viewOf(body)
+  const changes: ItemChange[] = []
+  for (let at = 4; at < body.length;) {
+    const [item, start, length] = [
+      view.getUint32(at, true),
+      view.getUint32(at + 4, true),
+      view.getUint32(at + 8, true),
+    ]
+    at += CHANGE_HEAD_BYTES + length
+    changes.push({ item, start, delta: body.subarray(at - length, at) })
+  }
+  return changes
+}
+
+/** `offset` is where the item starts in `target`. */
+export function applyChange(target: Uint8Array, offset: number, { start, delta }: ItemChange): void {
+  for (let i = 0; i < delta.length; i++) target[offset + start + i] ^= delta[i]
+}

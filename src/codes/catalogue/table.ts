@@ -1,0 +1,22 @@
+// Every construction, by the name that specs use: those that fit any database, and those that keep their own size.
+import type { Code } from '../code.js'
+import { ARRAY_PIR } from '../constructions/array/array.js'
+import { DESIGN_ENTRIES } from '../constructions/designs/entries.js'
+import { PACKING_PIR } from '../constructions/graphs/packing.js'
+import { MULTIPLICITY_PIR } from '../constructions/multiplicity/multiplicity.js'
+import type { Entry } from './entry.js'
+import { FITTING } from './families.js'
+
+export const CONSTRUCTIONS: Readonly<Record<string, Entry>> = {
+  ...FITTING,
+  'packing-pir': PACKING_PIR,
+  ...DESIGN_ENTRIES,
+  'multiplicity-pir': MULTIPLICITY_PIR,
+  'array-pir': ARRAY_PIR,
+}
+
+/** The entry whose own code this is. What it knows does not carry over to a code that is fitted or composed. */
+export function entryOf({ spec, fitting }: Code): Entry | undefined {
+  const [name] = spec.split(':')
+  return !fitting && Object.hasOwn(CONSTRUCTIONS, name) ? CONSTRUCTIONS[name] : undefined
+}

@@ -1,0 +1,111 @@
+// The array code as a PIR code (Asi, Yaakobi, Theorem 19) and as a batch code (Theorems 22 to 24), with r rows,
+// p columns and k slopes. A request reads its own cell if that is free, and otherwise the parity and the other
+// cells of the first diagonal through it that has them all free.
+//
+// Theorem 19. The k diagonals through a cell meet nowhere else, whatever the slopes.
+//
+// Theorem 22. An earlier request spoils at most one of them. A cell lies on only one, and a diagonal that met two
+// would make a triangle with them, which slopes with no r-weighted progression do not allow. So k requests are served.
+import { checkInteger, PirError } from '../../../errors.js'
+import { MAX_BUCKET_COUNT } from '../../../limits.js'
+import type { Entry } from '../../catalogue/entry.js'
+import { blockEntry } from '../../catalogue/fit.js'
+import { formatSpec } from '../../catalogue/spec.js'
+import { tooManyBuckets } from '../../checks.js'
+import type { Code, MultisetCode } from '../../code.js'
+import { certain } from '../../primitive.js'
+import { diagonalCode, Diagonals } from './diagonals.js'
+import {
+  type ArrayParameters,
+  checkPrime,
+  chooseArrayParameters,
+  findPrime,
+  largestSquare,
+  nearestFitting,
+  primeAtLeast,
+  suggestParameters,
+} from './parameters.js'
+import { greedySlopes } from './slopes.js'
+
+function planGreedily(array: Diagonals, requests: readonly number[]): number[][] {
+  const taken = new Set<number>()
+  // Buckets are never given back, so a repeat resumes at the slope where the last search stopped.
+  const resumeAt = new Map<number, number>()
+  return requests.map((cell) => {
+    let buckets = [cell]
+    let l = resumeAt.get(cell) ?? 0
+    while (buckets.some((bucket) => taken.has(bucket)))
+      buckets = array.recoveringSet(cell, array.at(cell, l++))
+    resumeAt.set(cell, l)
+    for (const bucket of buckets) taken.add(bucket)
+    return buckets
+  })
+}
+
+/** p² records in a square, with the slopes 0..k−1. It serves one record k times. */
+export function arrayPirCode(parameters: Omit<ArrayParameters, 'r'>): Code<'pir'> {
+  const k = checkInteger('k', parameters.k, 1, MAX_BUCKET_COUNT)
+  const p = checkPrime(parameters.p)
+  const spec = formatSpec('array-pir', { k, p })
+  if (k > p)
+    throw new PirError(
+      'INVALID_ARGUMENT',
+      `${spec} needs k ≤ p; the nearest are k=${p} and p=${primeAtLeast(k)}`,
+    )
+  if ((p + k) * p > MAX_BUCKET_COUNT) {
+    let fewer = k
+    while (2 * fewer * fewer > MAX_BUCKET_COUNT || fewer > largestSquare(fewer)) fewer--
+    throw tooManyBuckets(spec, formatSpec('array-pir', { k: fewer, p: largestSquare(fewer) }))
+  }
+  const slopes = Array.from({ length: k }, (_, slope) => slope)
+  return diagonalCode(
+    spec,
+    new Diagonals(p, p, slopes),
+    planGreedily,
+    certain('pir', 'Asi and Yaakobi, Theorem 19'),
+  )
+}
+
+/** r·p records at rate r/(r+k). It serves any k requests, each from at most r buckets. */
+export function arrayCode(parameters: ArrayParameters): MultisetCode {
+  const r = checkInteger('r', parameters.r, 2, MAX_BUCKET_COUNT)
+  const k = checkInteger('k', parameters.k, 1, MAX_BUCKET_COUNT)
+  const p = checkPrime(parameters.p)
+  const spec = formatSpec('array', { r, k, p })
+  if ((r + k) * p > MAX_BUCKET_COUNT)
+    throw tooManyBuckets(spec, formatSpec('array', nearestFitting({ r, k, p })))
+  const slopes = r <= p ? greedySlopes(r, k, p) : []
+  if (slopes.length < k) {
+    const fault = r <= p ? `has only ${slopes.length} slopes with no progression` : 'needs r ≤ p'
+    const wider = findPrime(r, k, MAX_BUCKET_COUNT, p)
+    throw new PirError(
+      'INVALID_ARGUMENT',
+      `${spec} ${fault}; the nearest is ${formatSpec('array', nearestFitting({ r, k, p }))}${wider ? `, or else p=${wider}` : ''}`,
+    )
+  }
+  return diagonalCode(
+    spec,
+    new Diagonals(r, p, slopes),
+    planGreedily,
+    certain('multiset', 'Asi and Yaakobi, Theorem 22'),
+  )
+}
+
+const EXAMPLE = { r: 3, k: 3, p: 7 }
+
+export const ARRAY = blockEntry({
+  summary: 'r rows of p records, with parities on the diagonals of k slopes',
+  example: EXAMPLE,
+  complete: ({ r = EXAMPLE.r, k = EXAMPLE.k, p }) =>
+    p === undefined ? chooseArrayParameters({ r, k, recordCount: r * EXAMPLE.p }) : { r, k, p },
+  build: ({ r, k, p }) => arrayCode({ r, k, p }),
+  suggest: suggestParameters,
+  bounds: 'redundancy',
+})
+
+export const ARRAY_PIR: Entry = {
+  summary: 'a p × p array with k slopes, as a PIR code',
+  example: { k: 3, p: 5 },
+  build: ({ k, p }) => arrayPirCode({ k, p }),
+  bounds: 'redundancy',
+}

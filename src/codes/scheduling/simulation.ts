@@ -1,0 +1,102 @@
+// How long requests wait to be started, asynchronously and in full batches: the motive of Riet, Skachek and Thomas
+// (§I). Arrivals are a Poisson process, records are uniform, and serving one takes an exponential time whose mean is
+// the unit of time. Both policies meet the same requests, first come first served.
+import { checkInteger, PirError, show } from '../../errors.js'
+import { times } from '../../math/range.js'
+import { SeededWords } from '../../math/seeded-words.js'
+import { checkAsynchronous } from '../checks.js'
+import type { AsynchronousCode } from '../code.js'
+import { type Admission, createScheduler } from './scheduler.js'
+
+const MAX_REQUEST_COUNT = 2 ** 20
+
+export interface WaitingOptions {
+  /** The mean number of arrivals in the time that one request takes. */
+  arrivalRate: number
+  requestCount: number
+  seed: Uint8Array
+}
+
+/** From a request's arrival to its start. */
+export interface WaitingTimes {
+  mean: number
+  percentile99: number
+}
+
+export interface WaitingComparison {
+  /** Each request starts once fewer than `asynchronousBatchSize` are in flight. */
+  asynchronous: WaitingTimes
+  /** A batch starts once `batchSize` requests have come, and the whole batch before it has finished. */
+  batched: WaitingTimes
+}
+
+interface Request {
+  record: number
+  arrival: number
+  duration: number
+}
+
+function drawRequests(recordCount: number, { arrivalRate, requestCount, seed }: WaitingOptions): Request[] {
+  const words = new SeededWords(seed, 'waiting times').read(0, 3 * requestCount)
+  const uniform = (i: number): number => (words[i] + 0.5) / 2 ** 32
+  let arrival = 0
+  return times(requestCount, (i) => {
+    arrival -= Math.log(uniform(3 * i)) / arrivalRate
+    const record = Math.floor(uniform(3 * i + 1) * recordCount)
+    return { record, arrival, duration: -Math.log(uniform(3 * i + 2)) }
+  })
+}
+
+/** The scheduler could often admit more than is guaranteed, but luck should be no part of the comparison. */
+function asynchronousWaits(code: AsynchronousCode, requests: readonly Request[]): number[] {
+  const scheduler = createScheduler(code)
+  // Latest end first.
+  const running: { admission: Admission; end: number }[] = []
+  let now = 0
+  return requests.map(({ record, arrival, duration }) => {
+    now = Math.max(now, arrival)
+    if (running.length === code.asynchronousBatchSize) now = Math.max(now, running[running.length - 1].end)
+    const firstFinished = running.findLastIndex(({ end }) => end > now) + 1
+    for (const { admission } of running.splice(firstFinished)) scheduler.release(admission)
+    const admission = scheduler.admit(record)
+    if (!admission)
+      throw new PirError('UNPLANNABLE_BATCH', `${code.spec} has no free set for record ${record}`)
+    const end = now + duration
+    running.splice(running.findLastIndex((other) => other.end > end) + 1, 0, { admission, end })
+    return now - arrival
+  })
+}
+
+/** The last batch may be short, and starts without waiting for requests that never come. */
+function batchedWaits(batchSize: number, requests: readonly Request[]): number[] {
+  let idleAt = 0
+  return times(Math.ceil(requests.length / batchSize), (i) => {
+    const batch = requests.slice(i * batchSize, (i + 1) * batchSize)
+    const start = Math.max(idleAt, batch[batch.length - 1].arrival)
+    idleAt = start + batch.reduce((longest, { duration }) => Math.max(longest, duration), 0)
+    return batch.map(({ arrival }) => start - arrival)
+  }).flat()
+}
+
+function summarize(waits: readonly number[]): WaitingTimes {
+  const mean = waits.reduce((sum, wait) => sum + wait) / waits.length
+  return { mean, percentile99: Float64Array.from(waits).sort()[Math.ceil(0.99 * waits.length) - 1] }
+}
+
+/** Where requests come faster than a policy can serve them, its waits grow with `requestCount`. */
+export function simulateWaiting(code: AsynchronousCode, options: WaitingOptions): WaitingComparison {
+  checkAsynchronous(code, 'the simulation')
+  if (typeof options !== 'object' || options === null)
+    throw new PirError('INVALID_ARGUMENT', `options must be an object, got ${show(options)}`)
+  const { arrivalRate, requestCount, seed } = options
+  if (!Number.isFinite(arrivalRate) || arrivalRate <= 0)
+    throw new PirError('INVALID_ARGUMENT', `arrivalRate must be a positive number, got ${show(arrivalRate)}`)
+  checkInteger('requestCount', requestCount, 1, MAX_REQUEST_COUNT)
+  if (!(seed instanceof Uint8Array))
+    throw new PirError('INVALID_ARGUMENT', `seed must be a Uint8Array, got ${show(seed)}`)
+  const requests = drawRequests(code.recordCount, options)
+  return {
+    asynchronous: summarize(asynchronousWaits(code, requests)),
+    batched: summarize(batchedWaits(code.batchSize, requests)),
+  }
+}

@@ -1,0 +1,131 @@
+// Hall's condition (Silberstein, Gál, Lemma 2): a set system of n records in m buckets serves every k distinct records
+// iff no r ≤ k of them lie in fewer than r buckets.
+//
+// Such records lie within k−1 buckets, and so avoid the other m−k+1. It is therefore enough to match the records that
+// avoid each set of m−k+1 buckets, or else to match each batch. The first is far less work when k is close to m.
+import { checkInteger, PirError, show } from '../../errors.js'
+import { allSubsets, binomial } from '../../math/counting.js'
+import { matchAll } from '../../math/matching.js'
+import { range } from '../../math/range.js'
+import { type RandomBelow, seededDraws } from '../../math/seeded-words.js'
+import { contentsOf, copyCount, type SetSystem } from '../constructions/designs/set-system.js'
+import { randomSubset } from './batches.js'
+import type { Verdict } from './verdict.js'
+
+/** In copies of records looked at: a few seconds. */
+const MAX_WORK = 2 ** 24
+const MAX_SAMPLES = 500
+const MAX_ENTRIES = 2 ** 20
+
+/** Some of these records that lie in one bucket fewer than their number, if there are any. */
+function violatorsAmong({ bucketsOf }: SetSystem, records: readonly number[]): number[] | undefined {
+  const matching = matchAll(records.map((record) => bucketsOf[record]))
+  return matching.complete ? undefined : matching.violators.map((i) => records[i]).sort((a, b) => a - b)
+}
+
+function recordsAvoiding({ bucketsOf }: SetSystem, contents: number[][], buckets: number[]): number[] {
+  const touched = new Uint8Array(bucketsOf.length)
+  for (const bucket of buckets) for (const record of contents[bucket]) touched[record] = 1
+  return range(bucketsOf.length).filter((record) => touched[record] === 0)
+}
+
+/** A batch that is hard to serve: after a random start, each next record adds the fewest new buckets. */
+function crowdedBatch(
+  { bucketsOf }: SetSystem,
+  contents: number[][],
+  k: number,
+  random: RandomBelow,
+): number[] {
+  const order = randomSubset(bucketsOf.length, bucketsOf.length, random)
+  const added = bucketsOf.map((buckets) => buckets.length)
+  const covered = new Set<number>()
+  return range(k).map((i) => {
+    const next =
+      i === 0 ? order[0] : order.reduce((best, other) => (added[other] < added[best] ? other : best))
+    added[next] = Infinity
+    for (const bucket of bucketsOf[next].filter((bucket) => !covered.has(bucket))) {
+      covered.add(bucket)
+      for (const record of contents[bucket]) added[record]--
+    }
+    return next
+  })
+}
+
+interface Search extends Pick<Verdict, 'exhaustive' | 'method'> {
+  /** Each must have a complete matching. */
+  recordSets: Iterable<number[]>
+}
+
+function chooseSearch(system: SetSystem, k: number): Search {
+  const [n, m, copies] = [system.bucketsOf.length, system.bucketCount, copyCount(system)]
+  if (k > m) return { exhaustive: true, method: 'a count of the buckets', recordSets: [range(m + 1)] }
+  const contents = contentsOf(system)
+  const [batchCount, setCount] = [binomial(n, k), binomial(m, m - k + 1)]
+  const setWork = n + m + copies
+  const [byBatches, bySets] = [batchCount * k * (1 + copies / n), setCount * setWork]
+  if (byBatches <= Math.min(bySets, MAX_WORK)) {
+    const method = `Hall's condition, on all ${batchCount} batches of ${k}`
+    return { exhaustive: true, method, recordSets: allSubsets(n, k) }
+  }
+  function* everySet(): Generator<number[]> {
+    for (const buckets of allSubsets(m, m - k + 1)) yield recordsAvoiding(system, contents, buckets)
+  }
+  if (bySets <= MAX_WORK) {
+    const method = `Hall's condition, on the records within each of the ${setCount} sets of ${k - 1} buckets`
+    return { exhaustive: true, method, recordSets: everySet() }
+  }
+  // Growing a batch scans the records k times, at a small part of the cost of matching them.
+  const count = Math.min(MAX_SAMPLES, Math.ceil(MAX_WORK / (2 * setWork + (n * k) / 8)))
+  function* sample(): Generator<number[]> {
+    const random = seededDraws('hall')
+    for (let i = 0; i < count; i++) {
+      yield crowdedBatch(system, contents, k, random)
+      yield recordsAvoiding(system, contents, randomSubset(m, m - k + 1, random))
+    }
+  }
+  const method = `Hall's condition, on a seeded sample of ${count} crowded batches of ${k} and as many sets of ${k - 1} buckets`
+  return { exhaustive: false, method, recordSets: sample() }
+}
+
+/** Exact where that takes a few seconds at most, and sampled beyond. A failing batch violates Hall's condition. */
+export function verifySetSystem(system: SetSystem, batchSize: number): Verdict {
+  const { exhaustive, method, recordSets } = chooseSearch(system, batchSize)
+  for (const records of recordSets) {
+    const failingBatch = violatorsAmong(system, records)
+    if (!failingBatch) continue
+    const held = failingBatch.length - 1
+    const fault =
+      held === 0
+        ? 'no bucket holds this record'
+        : `these ${held + 1} records lie in only ${held} ${held === 1 ? 'bucket' : 'buckets'}`
+    return { holds: false, exhaustive, method, failingBatch, fault }
+  }
+  return { holds: true, exhaustive, method }
+}
+
+function systemOfMatrix(matrix: readonly (readonly number[])[]): SetSystem {
+  const isRow = (row: unknown): row is unknown[] => Array.isArray(row) && row.length > 0
+  if (!isRow(matrix) || !isRow(matrix[0]))
+    throw new PirError('INVALID_ARGUMENT', `the matrix must be rows of 0 and 1, got ${show(matrix)}`)
+  const [m, n] = [matrix.length, matrix[0].length]
+  if (m * n > MAX_ENTRIES)
+    throw new PirError('LIMIT_EXCEEDED', `the matrix has ${m * n} entries, and the limit is ${MAX_ENTRIES}`)
+  const bucketsOf = range(n).map((): number[] => [])
+  for (const [bucket, row] of matrix.entries()) {
+    if (!isRow(row) || row.length !== n)
+      throw new PirError(
+        'INVALID_ARGUMENT',
+        `row ${bucket} of the matrix must have ${n} entries, as row 0 has`,
+      )
+    for (const [record, entry] of row.entries())
+      if (checkInteger('an entry of the matrix', entry, 0, 1) === 1) bucketsOf[record].push(bucket)
+  }
+  return { bucketCount: m, bucketsOf }
+}
+
+/** The same for the paper's incidence matrix Γ, with a row for each bucket and a column for each record. */
+export function verifyIncidence(matrix: readonly (readonly number[])[], batchSize: number): Verdict {
+  const system = systemOfMatrix(matrix)
+  const name = 'the batch size, as each column is one record,'
+  return verifySetSystem(system, checkInteger(name, batchSize, 1, system.bucketsOf.length))
+}

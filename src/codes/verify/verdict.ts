@@ -1,0 +1,36 @@
+/** The outcome of checking a guarantee. */
+export interface Verdict {
+  holds: boolean
+  /** Whether the check covered every batch. If not, it tried a sample. */
+  exhaustive: boolean
+  /** What was checked, in a few words: "all 715 batches of 4". */
+  method: string
+  failingBatch?: number[]
+  /** Why that batch fails. */
+  fault?: string
+}
+
+/** Stops at the first batch that has a fault. */
+export function tryEach(
+  batches: Iterable<number[]>,
+  faultOf: (batch: number[]) => string | undefined,
+  scope: () => Pick<Verdict, 'exhaustive' | 'method'>,
+): Verdict {
+  for (const failingBatch of batches) {
+    const fault = faultOf(failingBatch)
+    if (fault !== undefined) return { holds: false, ...scope(), failingBatch, fault }
+  }
+  return { holds: true, ...scope() }
+}
+
+/** Runs checks in turn, and gives the first failure or the sum of them all. */
+export function allOf(checks: readonly (() => Verdict)[]): Verdict {
+  const verdicts: Verdict[] = []
+  for (const check of checks) {
+    const verdict = check()
+    if (!verdict.holds) return verdict
+    verdicts.push(verdict)
+  }
+  const method = verdicts.map((verdict) => verdict.method).join('; ')
+  return { holds: true, exhaustive: verdicts.every(({ exhaustive }) => exhaustive), method }
+}

@@ -1,0 +1,36 @@
+// Several rows as one record: each after its length, in groups of 7 bits from the lowest, with the top bit set on all
+// groups but the last.
+import type { Bytes } from '../bytes.js'
+import { PirError } from '../errors.js'
+
+export function framedLength(length: number): number {
+  return length + Math.max(1, Math.ceil((32 - Math.clz32(length)) / 7))
+}
+
+/** Returns the offset past the row. */
+export function writeRow(target: Uint8Array, offset: number, row: Uint8Array): number {
+  let rest = row.length
+  for (; rest >= 0x80; rest >>>= 7) target[offset++] = rest | 0x80
+  target[offset++] = rest
+  target.set(row, offset)
+  return offset + row.length
+}
+
+export function joinRows(rows: readonly Uint8Array[]): Bytes {
+  const record = new Uint8Array(rows.reduce((sum, { length }) => sum + framedLength(length), 0))
+  rows.reduce((offset, row) => writeRow(record, offset, row), 0)
+  return record
+}
+
+export function splitRows(record: Uint8Array): Bytes[] {
+  const rows: Bytes[] = []
+  for (let offset = 0; offset < record.length;) {
+    let length = 0
+    for (let scale = 1, byte = 0x80; byte >= 0x80; scale *= 0x80)
+      length += ((byte = record[offset++]) % 0x80) * scale
+    if (!(offset + length <= record.length))
+      throw new PirError('DECODING_FAILED', "a key's rows are malformed")
+    rows.push(new Uint8Array(record.subarray(offset, (offset += length))))
+  }
+  return rows
+}

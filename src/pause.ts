@@ -1,0 +1,46 @@
+// Long work on the caller's thread, cut into short turns.
+import { abortError } from './errors.js'
+
+/** Awaited between steps of work. It lets the event loop run now and then, and throws once the work is aborted. */
+export type Pause = () => Promise<void>
+
+const TURN_MS = 20
+const PIECE_BYTES = 2 ** 20
+
+export const noPause: Pause = async () => undefined
+
+/** A timer would do, but browsers slow timers down in a hidden tab. */
+function nextTask(): Promise<void> {
+  if (typeof MessageChannel === 'undefined') return new Promise((resolve) => setTimeout(resolve))
+  return new Promise((resolve) => {
+    const { port1, port2 } = new MessageChannel()
+    port1.onmessage = (): void => {
+      port1.close()
+      resolve()
+    }
+    port2.postMessage(null)
+  })
+}
+
+export function createPause(signal?: AbortSignal): Pause {
+  let turnStart = performance.now()
+  return async () => {
+    if (performance.now() - turnStart >= TURN_MS) {
+      await nextTask()
+      turnStart = performance.now()
+    }
+    if (signal?.aborted) throw abortError(signal)
+  }
+}
+
+/** Visits a long byte string a piece at a time. */
+export async function inPieces(
+  bytes: Uint8Array,
+  pause: Pause,
+  visit: (piece: Uint8Array, offset: number) => void,
+): Promise<void> {
+  for (let offset = 0; offset < bytes.length; offset += PIECE_BYTES) {
+    visit(bytes.subarray(offset, offset + PIECE_BYTES), offset)
+    await pause()
+  }
+}

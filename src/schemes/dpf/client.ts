@@ -1,0 +1,96 @@
+// Makes the two servers' keys. No branch or memory access depends on the wanted column.
+import { chacha20 } from '@noble/ciphers/chacha.js'
+import { viewOf } from '../../bytes.js'
+import { times } from '../../math/range.js'
+import { noPause } from '../../pause.js'
+import { secureBytes } from '../../random.js'
+import type { Columns } from '../columns.js'
+import type { SchemeClient } from '../scheme.js'
+import { combineAnswers } from '../xor/client.js'
+import { type KeySizes, keySizesOf, LEAF_BITS, SALT_BYTES, SEED_BYTES } from './model.js'
+
+const ZEROS = new Uint8Array(LEAF_BITS / 8)
+/** Of a block, the first two seeds are a node's children, and the byte after has their control bits. */
+const CONTROL_BYTE = 2 * SEED_BYTES
+
+/** One server's way down the path. */
+interface Walker {
+  key: Uint8Array
+  /** The node's seed twice, which is its ChaCha20 key. */
+  seeds: Uint8Array
+  control: number
+  block: Uint8Array
+}
+
+/** Both keys hold their root seeds already, and the first its root's control bit. */
+function writeKeys(
+  { depth, controlStart, leafStart, leafBytes }: KeySizes,
+  [first, second]: readonly Walker[],
+  nonce: Uint8Array,
+  bucket: number,
+  column: number,
+): void {
+  const walkers = [first, second]
+  function expand(level: number): void {
+    viewOf(nonce).setUint32(SALT_BYTES, 32 * bucket + level, true)
+    for (const { seeds, block } of walkers)
+      chacha20(seeds.copyWithin(SEED_BYTES, 0, SEED_BYTES), nonce, ZEROS, block)
+  }
+  const leaf = Math.floor(column / LEAF_BITS)
+  for (let level = 0; level < depth; level++) {
+    expand(level)
+    const side = (leaf >>> (depth - 1 - level)) & 1
+    const pick = (block: Uint8Array, i: number, which: number): number =>
+      block[i] ^ (-which & (block[i] ^ block[SEED_BYTES + i]))
+    for (let i = 0; i < SEED_BYTES; i++) {
+      const correction = pick(first.block, i, side ^ 1) ^ pick(second.block, i, side ^ 1)
+      for (const { key, seeds, control, block } of walkers) {
+        key[(1 + level) * SEED_BYTES + i] = correction
+        seeds[i] = pick(block, i, side) ^ (-control & correction)
+      }
+    }
+    const corrections = (first.block[CONTROL_BYTE] ^ second.block[CONTROL_BYTE] ^ (1 << side)) & 0b11
+    for (const walker of walkers) {
+      for (let child = 0, bit = 1 + 2 * level; child < 2; child++, bit++)
+        walker.key[controlStart + (bit >> 3)] |= ((corrections >> child) & 1) << (bit & 7)
+      walker.control = ((walker.block[CONTROL_BYTE] ^ (-walker.control & corrections)) >> side) & 1
+    }
+  }
+  expand(depth)
+  const [wantedByte, wantedBit] = [(column % LEAF_BITS) >> 3, 1 << (column & 7)]
+  for (let i = 0; i < leafBytes; i++) {
+    const point = (((i ^ wantedByte) - 1) >> 31) & wantedBit
+    first.key[leafStart + i] = second.key[leafStart + i] = first.block[i] ^ second.block[i] ^ point
+  }
+}
+
+export const dpfClient: SchemeClient<Columns, readonly number[]> = {
+  async query({ shape, parameters }, positions, pause = noPause) {
+    const sizes = keySizesOf(shape, parameters)
+    const nonce = new Uint8Array(SALT_BYTES + 4)
+    nonce.set(secureBytes(SALT_BYTES))
+    const messages = times(2, () => new Uint8Array(SALT_BYTES + shape.bucketCount * sizes.keyBytes))
+    for (const message of messages) message.set(nonce.subarray(0, SALT_BYTES))
+    const buffers = times(2, () => ({
+      seeds: new Uint8Array(2 * SEED_BYTES),
+      block: new Uint8Array(ZEROS.length),
+    }))
+    for (const [bucket, position] of positions.entries()) {
+      const coins = secureBytes(2 * SEED_BYTES + 1)
+      const walkers = buffers.map(({ seeds, block }, server): Walker => {
+        const key = messages[server].subarray(SALT_BYTES + bucket * sizes.keyBytes)
+        const root = coins.subarray(server * SEED_BYTES, (server + 1) * SEED_BYTES)
+        key.set(root)
+        seeds.set(root)
+        // Servers do not know which of the two they are, so a key carries its root's control bit.
+        const control = (key[sizes.controlStart] = (coins[2 * SEED_BYTES] ^ server) & 1)
+        return { key, seeds, control, block }
+      })
+      writeKeys(sizes, walkers, nonce, bucket, Math.floor(position / parameters.symbolsPerColumn))
+      await pause()
+    }
+    return { messages, secret: positions }
+  },
+
+  decode: combineAnswers,
+}

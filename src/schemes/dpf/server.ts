@@ -1,0 +1,64 @@
+// Expands each key, a slab at a time, into the selector of the XOR scheme's scan.
+import { PirError } from '../../errors.js'
+import type { Address, Kernels } from '../../kernels/kernels.js'
+import type { Columns } from '../columns.js'
+import type { Setup } from '../scheme.js'
+import { scanningServer, type Selecting } from '../xor/scan.js'
+import { keySizesOf, LEAF_BITS, SALT_BYTES, SEED_BYTES } from './model.js'
+
+/** The contract is in `assembly/expand.ts`. */
+interface DpfKernels extends Kernels {
+  expandKey(
+    leaves: Address,
+    key: Address,
+    depth: number,
+    bucket: number,
+    first: number,
+    count: number,
+    work: Address,
+  ): void
+}
+
+/** The salt, and a key of 22 levels: more than 2^31 columns need. */
+const KEY_ROOM = 512
+const CHACHA_ROOM = 512
+const NODE_BYTES = SEED_BYTES + 4
+
+/** A slab may start and end inside a leaf, and the kernel works in fours. */
+function leafRoomOf(columnCount: number): number {
+  return Math.ceil(columnCount / LEAF_BITS) + 1 + 8
+}
+
+function checkKeys({ shape, parameters }: Setup<Columns>, query: Uint8Array): void {
+  const { depth, leafStart, keyBytes } = keySizesOf(shape, parameters)
+  for (let bucket = 0; bucket < shape.bucketCount; bucket++) {
+    if (query[SALT_BYTES + bucket * keyBytes + leafStart - 1] >> ((1 + 2 * depth) % 8) !== 0)
+      throw new PirError(
+        'INVALID_REQUEST',
+        `the key of bucket ${bucket} is malformed: an unused control bit is set`,
+      )
+  }
+}
+
+export const dpfSelection: Selecting = {
+  scratchBytes: (columnCount) =>
+    KEY_ROOM + CHACHA_ROOM + leafRoomOf(columnCount) * (LEAF_BITS / 8 + 2 * NODE_BYTES),
+
+  open(setup, query) {
+    checkKeys(setup, query)
+    const { depth, keyBytes } = keySizesOf(setup.shape, setup.parameters)
+    return ({ bucket, firstColumn, columnCount }, { kernels, bytes }, scratch) => {
+      const start = SALT_BYTES + bucket * keyBytes
+      bytes.set(query.subarray(0, SALT_BYTES), scratch)
+      bytes.set(query.subarray(start, start + keyBytes), scratch + SALT_BYTES)
+      const first = Math.floor(firstColumn / LEAF_BITS)
+      const count = Math.ceil((firstColumn + columnCount) / LEAF_BITS) - first
+      const leaves = scratch + KEY_ROOM
+      const work = leaves + (leafRoomOf(columnCount) * LEAF_BITS) / 8
+      ;(kernels as DpfKernels).expandKey(leaves, scratch, depth, bucket, first, count, work)
+      return leaves + (firstColumn % LEAF_BITS) / 8
+    }
+  },
+}
+
+export const dpfServer = scanningServer(dpfSelection)

@@ -1,0 +1,120 @@
+// The search for the cheapest layout.
+import { score, type Shape } from '../scheme.js'
+import {
+  cost,
+  KEY_DROP_BITS,
+  leastCost,
+  MAX_DROP_BITS,
+  MAX_FACTORS,
+  MAX_INPUTS,
+  withinLimits,
+} from './cost.js'
+import { fallbackNoiseBound, flatten, obstaclesOf } from './fallback.js'
+import { type Layout, sentCountOf } from './layout.js'
+import { NOISE_LIMIT, noiseBound } from './noise.js'
+import { capacityOf } from './pairs.js'
+import { DEGREE, ROW_SLOTS } from './ring.js'
+
+/** Clients recompute the bound, and their logarithms may differ from ours in the last place. */
+const NOISE_TARGET = NOISE_LIMIT - 1e-6
+/** No bound allows more. */
+const MOST_DROPPED: Pick<Layout, 'queryDropBits' | 'answerDropBits'> = {
+  queryDropBits: MAX_DROP_BITS,
+  answerDropBits: [9, 2],
+}
+
+/** Every way to cut the buckets into rows and columns that is worth pricing. */
+function* cuts(shape: Shape): Generator<Layout> {
+  for (let laneWidth = 1; laneWidth <= ROW_SLOTS; laneWidth *= 2) {
+    const lanesPerBucket = Math.max(1, Math.floor(DEGREE / laneWidth / shape.bucketCount))
+    const bytesPerAnswer = 2 * lanesPerBucket * laneWidth
+    for (let queryCount = 1, last = Infinity; queryCount <= MAX_INPUTS && last > 1; queryCount++) {
+      const symbolsPerColumn = Math.ceil(shape.bucketSize / (queryCount * laneWidth))
+      const answerCount = Math.ceil((symbolsPerColumn * shape.symbolBytes) / bytesPerAnswer)
+      if (answerCount < last)
+        yield { laneWidth, lanesPerBucket, queryCount, answerCount, babySteps: 1, ...MOST_DROPPED }
+      last = answerCount
+    }
+  }
+}
+
+/** From the fewest factors that will do, to those that need no turn. */
+function factorCounts({ laneWidth, queryCount }: Layout): number[] {
+  const counts: number[] = []
+  for (let factorCount = 2; factorCount <= MAX_FACTORS; factorCount++) {
+    if (capacityOf(laneWidth, factorCount) >= queryCount) counts.push(factorCount)
+    if (capacityOf(1, factorCount) >= queryCount) break
+  }
+  return counts
+}
+
+/** The rounding of queries and answers that saves the most bytes within a noise bound, if any fits. */
+function roundBest(shape: Shape, form: Layout, bound: typeof noiseBound): Layout | undefined {
+  let best: Layout | undefined
+  let mostSaved = -1
+  const layout: Layout = { ...form }
+  for (let drop1 = 0; drop1 <= MOST_DROPPED.answerDropBits[1]; drop1++) {
+    layout.queryDropBits = MAX_DROP_BITS
+    for (let drop0 = 7; drop0 <= MOST_DROPPED.answerDropBits[0]; drop0++) {
+      layout.answerDropBits = [drop0, drop1]
+      while (layout.queryDropBits >= 0 && bound(shape, layout) > NOISE_TARGET) layout.queryDropBits--
+      if (layout.queryDropBits < 0) break
+      const saved = sentCountOf(layout) * layout.queryDropBits + layout.answerCount * (drop0 + drop1)
+      if (saved > mostSaved) [best, mostSaved] = [{ ...layout }, saved]
+    }
+  }
+  return best
+}
+
+/** How the first release's clients query the matrix that a layout prepares, if they can. */
+export function fallbackOf(shape: Shape, layout: Layout): Layout | undefined {
+  return roundBest(shape, flatten(layout), fallbackNoiseBound)
+}
+
+interface Choice {
+  layout?: Layout
+  score: number
+  obstacles: number
+}
+
+/** `products` is false only to measure what they save. */
+export function choose(shape: Shape, products = true): Layout | undefined {
+  let best: Choice = { score: Infinity, obstacles: Infinity }
+  const beats = (next: number, obstacles = 0): boolean =>
+    obstacles < best.obstacles || (obstacles === best.obstacles && next < best.score)
+  const scoreOf = (layout: Layout): number => score(cost(shape, layout))
+
+  function consider(form: Layout): void {
+    if (!beats(scoreOf(form))) return
+    if (noiseBound(shape, { ...form, queryDropBits: 0, answerDropBits: [7, 0] }) > NOISE_TARGET) return
+    const offer = roundBest(shape, form, noiseBound)
+    const fallback = offer && beats(scoreOf(offer)) && fallbackOf(shape, offer)
+    if (!offer || !fallback) return
+    // A server tells the two kinds of query apart by their lengths.
+    const layout = cost(shape, offer).queryBytes < cost(shape, fallback).queryBytes ? offer : fallback
+    const next = { layout, score: scoreOf(layout), obstacles: obstaclesOf(shape, fallback) }
+    if (beats(next.score, next.obstacles)) best = next
+  }
+
+  const outlines = [...cuts(shape)]
+    .filter(withinLimits)
+    .flatMap((cut) =>
+      [[undefined], products ? factorCounts(cut) : []]
+        .filter((counts) => counts.length > 0)
+        .map((counts) => ({ cut, counts, floor: score(leastCost(shape, cut, counts[0])) })),
+    )
+  for (const { cut, counts, floor } of outlines.sort((a, b) => a.floor - b.floor)) {
+    if (!beats(floor)) break
+    const obstacles = obstaclesOf(shape, cut)
+    for (const factorCount of counts) {
+      if (!beats(score(leastCost(shape, cut, factorCount)), obstacles)) break
+      for (
+        let babySteps = 1;
+        babySteps <= cut.laneWidth && cut.queryCount * babySteps <= MAX_INPUTS;
+        babySteps *= 2
+      )
+        consider({ ...cut, babySteps, keyDropBits: KEY_DROP_BITS, ...(factorCount && { factorCount }) })
+    }
+  }
+  return best.layout
+}

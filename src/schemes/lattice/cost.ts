@@ -1,0 +1,87 @@
+// What a layout costs, and the limits on its size.
+import type { Cost, Shape } from '../scheme.js'
+import { keyFormsOf, listKeys } from './keys.js'
+import { geometryOf, type Layout, queryPrimesOf, sentCountOf } from './layout.js'
+import { selectorsByTurns } from './pairs.js'
+import { DEGREE } from './ring.js'
+import { answerBytes, queryBytes } from './wire.js'
+
+/** A prepared plaintext: one word a coefficient, for each of two primes. */
+export const PLAINTEXT_BYTES = 2 * 4 * DEGREE
+/** The plaintexts of one answer must share a WebAssembly memory: 1 GiB of them. */
+const MAX_COLUMNS = 2 ** 15
+/** Each turned selector takes 128 KiB of every thread's scratch space. */
+export const MAX_INPUTS = 2 ** 10
+/** Enough to make the most selectors with no turn. */
+export const MAX_FACTORS = 46
+/** Preparation holds a tile of the encoded database in one memory. */
+const MAX_TILE_BYTES = 2 ** 30
+export const MAX_DROP_BITS = 12
+export const KEY_DROP_BITS = 24
+
+/** Milliseconds for each step, on one core. Only their proportions matter. Ciphertexts and digits count by the prime. */
+const SERVER_MS = {
+  plaintext: 0.0022,
+  input: 0.015,
+  babyStep: 0.13,
+  giantStep: 0.1,
+  factorTurn: 0.22,
+  product: 0.21,
+  sent: 0.1,
+  answer: 0.08,
+  digit: 0.11,
+}
+const CLIENT_MS = { sent: 0.55, answer: 0.85, digit: 0.4 }
+
+export function cost(shape: Shape, layout: Layout): Cost {
+  const geometry = geometryOf(shape, layout)
+  const { groupCount, giantSteps } = geometry
+  const { queryCount, babySteps, factorCount = 0 } = layout
+  const primeCount = queryPrimesOf(layout).length
+  const sent = groupCount * sentCountOf(layout) * primeCount
+  const selectors = groupCount * queryCount
+  const answers = groupCount * layout.answerCount
+  const plaintexts = selectors * layout.answerCount * layout.laneWidth
+  const keys = listKeys(keyFormsOf(layout))
+  const digits = keys.reduce((sum, { primes }) => sum + primes.length, 0) * (primeCount + 1)
+  const factorTurns = groupCount * factorCount * (selectorsByTurns(layout).length - 1)
+  return {
+    queryBytes: queryBytes(layout, geometry),
+    answerBytes: answerBytes(layout, geometry),
+    memoryBytes: plaintexts * PLAINTEXT_BYTES,
+    serverMs:
+      plaintexts * SERVER_MS.plaintext +
+      selectors * (babySteps * SERVER_MS.input + (babySteps - 1) * SERVER_MS.babyStep) +
+      (factorCount && selectors * SERVER_MS.product + factorTurns * SERVER_MS.factorTurn) +
+      answers * ((giantSteps - 1) * SERVER_MS.giantStep + SERVER_MS.answer) +
+      sent * SERVER_MS.sent +
+      digits * SERVER_MS.digit,
+    clientMs: sent * CLIENT_MS.sent + answers * CLIENT_MS.answer + digits * CLIENT_MS.digit,
+  }
+}
+
+/** No layout with these rows and columns, and these factors or more, costs less. It counts no Galois key. */
+export function leastCost(shape: Shape, cut: Layout, factorCount?: number): Omit<Cost, 'memoryBytes'> {
+  const geometry = geometryOf(shape, cut)
+  const { queryCount, answerCount, laneWidth } = cut
+  const [selectors, answers] = [geometry.groupCount * queryCount, geometry.groupCount * answerCount]
+  const unturned = { ...cut, laneWidth: 1, factorCount }
+  const sent = geometry.groupCount * sentCountOf(unturned) * queryPrimesOf(unturned).length
+  return {
+    queryBytes: queryBytes(unturned, geometry),
+    answerBytes: answerBytes(cut, geometry),
+    serverMs:
+      answers * (queryCount * laneWidth * SERVER_MS.plaintext + SERVER_MS.answer) +
+      selectors * (SERVER_MS.input + (factorCount ? SERVER_MS.product : 0)) +
+      sent * SERVER_MS.sent,
+    clientMs: sent * CLIENT_MS.sent + answers * CLIENT_MS.answer,
+  }
+}
+
+export function withinLimits({ laneWidth, queryCount, answerCount, babySteps }: Layout): boolean {
+  return (
+    queryCount * laneWidth <= MAX_COLUMNS &&
+    queryCount * babySteps <= MAX_INPUTS &&
+    2 * DEGREE * answerCount * laneWidth <= MAX_TILE_BYTES
+  )
+}

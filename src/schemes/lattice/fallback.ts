@@ -1,0 +1,56 @@
+// The queries of the first release's clients, which every prepared matrix must also serve.
+//
+// They are flat, with whole keys, and their clients check a layout against the wider noise bound below. They also
+// stay within what those clients, and the proxy that was shipped with them, will carry.
+import { FAILURE_LOG2, MAX_MESSAGE_BYTES } from '../../limits.js'
+import type { Shape } from '../scheme.js'
+import { geometryOf, type Layout } from './layout.js'
+import { ERROR_VARIANCE, roundingVariance } from './noise.js'
+import { DEGREE, PLAIN_MODULUS, Q1, SPECIAL_PRIME } from './ring.js'
+import { answerBytes, queryBytes } from './wire.js'
+
+const KEY_WEIGHT = 0.75 * DEGREE
+const NORM_SLACK = 2
+const KEY_SWITCH_VARIANCE = (2 * DEGREE * ERROR_VARIANCE * (Q1 / SPECIAL_PRIME) ** 2 + 1 + KEY_WEIGHT) / 12
+/** The proxy's limit on a body, less the framing. */
+const PROXY_BYTES = 2 ** 26 - 2 ** 10
+
+export function flatten({
+  laneWidth,
+  lanesPerBucket,
+  queryCount,
+  answerCount,
+  babySteps,
+  ...rest
+}: Layout): Layout {
+  const { queryDropBits, answerDropBits } = rest
+  return { laneWidth, lanesPerBucket, queryCount, answerCount, babySteps, queryDropBits, answerDropBits }
+}
+
+/** This formula is part of the protocol, and cannot change. */
+export function fallbackNoiseBound(shape: Shape, layout: Layout): number {
+  const { groupCount, giantSteps } = geometryOf(shape, layout)
+  const [drop0, drop1] = layout.answerDropBits
+  const tail = Math.log(8 * groupCount * layout.answerCount * DEGREE) - shape.failureLog2 * Math.LN2
+  const terms = DEGREE * layout.queryCount * layout.laneWidth
+  const fresh = (Math.sqrt(ERROR_VARIANCE) + 0.5) ** 2 + roundingVariance(layout.queryDropBits)
+  const input = fresh + ((layout.babySteps - 1) / 2) * KEY_SWITCH_VARIANCE
+  const product =
+    NORM_SLACK * ((terms * input * PLAIN_MODULUS ** 2) / 12 + (giantSteps - 1) * KEY_SWITCH_VARIANCE)
+  const skew = terms * Math.log(PLAIN_MODULUS / 65536)
+  return (
+    Math.sqrt(2 * (tail + skew) * product) / Q1 +
+    Math.sqrt(2 * tail * KEY_WEIGHT * roundingVariance(drop1)) +
+    (2 ** drop0 + 1) / 2
+  )
+}
+
+/** 0 if a batch passes every limit on its way, 1 if only the proxy would refuse it, and 2 if the client would. */
+export function obstaclesOf(shape: Shape, fallback: Layout): number {
+  // Shards share the limit on a batch's bytes as they share its failure bound.
+  const share = MAX_MESSAGE_BYTES * 2 ** (shape.failureLog2 - FAILURE_LOG2)
+  const geometry = geometryOf(shape, fallback)
+  const upload = queryBytes(fallback, geometry)
+  if (Math.max(upload, answerBytes(fallback, geometry)) > share) return 2
+  return upload > PROXY_BYTES ? 1 : 0
+}

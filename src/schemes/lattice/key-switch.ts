@@ -1,0 +1,109 @@
+// Key switching, and the rotations that are made of it.
+//
+// A key is stored divided by the special prime, except modulo that prime, and every polynomial of it is followed by
+// its Shoup quotients. Digits are centred, which halves the noise of SEAL's own key switch.
+import type { Address, Arena } from '../../kernels/kernels.js'
+import { type Cipher, PAIR_BYTES } from './cipher.js'
+import { type Machine, NOTHING, POLY_BYTES } from './machine.js'
+import { ALL_PRIMES, FACTOR_PRIMES, invertMod, keyPrimesOf, type Primes, SPECIAL_PRIME } from './ring.js'
+
+export const KEY_BYTES = FACTOR_PRIMES.length * ALL_PRIMES.length * 2 * PAIR_BYTES
+
+export function keyPolyOf(key: Address, digit: number, prime: number, component: number): Address {
+  return key + ((digit * ALL_PRIMES.length + ALL_PRIMES.indexOf(prime)) * 2 + component) * PAIR_BYTES
+}
+
+export interface Rotation {
+  key: Address
+  order: Address
+}
+
+export interface SwitchSpace {
+  /** A digit's residues, for up to two primes. */
+  digit: [Address, Address]
+  lifted: Address
+}
+
+export function switchSpace(arena: Arena): SwitchSpace {
+  return { digit: [arena.take(POLY_BYTES), arena.take(POLY_BYTES)], lifted: arena.take(POLY_BYTES) }
+}
+
+export class KeySwitcher {
+  constructor(
+    readonly machine: Machine,
+    readonly space: SwitchSpace,
+  ) {}
+
+  /**
+   * target += digit `index` of a key, times the polynomial whose residues modulo the digit's one or two `own` primes
+   * are in `space.digit`. Those are used up.
+   */
+  addDigit(target: Cipher, key: Address, index: number, own: Primes, primes: Primes): void {
+    const { machine } = this
+    const { kernels } = machine
+    const { digit, lifted } = this.space
+    const add = (poly: Address, q: number): void =>
+      kernels.multiplyAddPair(target.poly(q, 0), poly, keyPolyOf(key, index, q, 0), q)
+    for (const [i, q] of own.entries()) {
+      add(digit[i], q)
+      machine.inverse(digit[i], q)
+    }
+    // Over two primes, a coefficient is low + first·high.
+    const [[low, high], first, second] = [digit, own[0], own.at(1)]
+    if (second) {
+      const inverse = invertMod(first, second)
+      kernels.scaleSigned(high, NOTHING, high, second, inverse, second)
+      kernels.scaleSigned(high, high, low, first, second - inverse, second)
+    }
+    for (const q of keyPrimesOf(primes).filter((prime) => !own.includes(prime))) {
+      if (second) {
+        kernels.recentre(lifted, low, first, q)
+        kernels.scaleSigned(lifted, lifted, high, second, first % q, q)
+        machine.forward(lifted, q)
+      } else machine.lift(lifted, low, first, q)
+      add(lifted, q)
+    }
+  }
+
+  /** target += source, rotated, leaving the target unsettled. The source's second component must be settled. */
+  addRotated(target: Cipher, source: Cipher, { key, order }: Rotation, primes: Primes): void {
+    const { kernels } = this.machine
+    const { digit, lifted } = this.space
+    kernels.permute(target.special, source.special, order)
+    kernels.clear(target.poly(SPECIAL_PRIME, 1), POLY_BYTES)
+    for (const [index, q] of primes.entries()) {
+      kernels.permute(lifted, source.poly(q, 0), order)
+      kernels.add(target.poly(q, 0), lifted, q)
+      kernels.permute(digit[0], source.poly(q, 1), order)
+      this.addDigit(target, key, index, [q], primes)
+    }
+  }
+
+  /** Finishes one component's division by the special prime, rounding to the nearest. */
+  settle(cipher: Cipher, component: number, primes: Primes): void {
+    const { machine } = this
+    const { lifted } = this.space
+    const remainder = cipher.poly(SPECIAL_PRIME, component)
+    machine.inverse(remainder, SPECIAL_PRIME)
+    for (const q of primes) {
+      machine.kernels.scaleSigned(lifted, NOTHING, remainder, SPECIAL_PRIME, q - overSpecial(q), q)
+      machine.forward(lifted, q)
+      machine.kernels.add(cipher.poly(q, component), lifted, q)
+    }
+    machine.kernels.clear(remainder, POLY_BYTES)
+  }
+
+  /** target = source, rotated. Both are settled. */
+  rotate(target: Cipher, source: Cipher, rotation: Rotation, primes: Primes): void {
+    for (const q of primes) this.machine.kernels.clear(target.poly(q, 0), PAIR_BYTES)
+    this.addRotated(target, source, rotation, primes)
+    for (const component of [0, 1]) this.settle(target, component, primes)
+  }
+}
+
+const SPECIAL_INVERSES = new Map(FACTOR_PRIMES.map((q) => [q, invertMod(SPECIAL_PRIME, q)]))
+
+/** What a key's residues are scaled by. */
+export function overSpecial(prime: number): number {
+  return SPECIAL_INVERSES.get(prime) ?? 1
+}

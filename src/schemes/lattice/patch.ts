@@ -1,0 +1,93 @@
+// Changes symbols in a prepared matrix. Each plaintext that holds a changed word is decoded, XORed and encoded again.
+// The mask is a XOR too, so it needs no attention.
+import type { Setup, SymbolChanges } from '../scheme.js'
+import { geometryOf, type Layout, slotOf } from './layout.js'
+import { Machine, NOTHING } from './machine.js'
+import { STAGED_STRIDE } from './memory-map.js'
+import { slotPositions } from './ntt-tables.js'
+import type { PreparedLattice } from './prepare.js'
+import { DEGREE, PLAIN_MODULUS, Q0, SCAN_PRIMES } from './ring.js'
+
+const WORD = 2 ** 16
+/** An edit is one number: its plaintext, its place in NTT order, and the word to XOR in. */
+const PER_PLAINTEXT = DEGREE * WORD
+
+let nttPositions: Uint16Array | undefined
+
+/** One thread's share, sorted. Plaintexts are numbered by group, answer, giant step and then input, as they are stored. */
+function editsOf(
+  { shape, parameters }: Setup<Layout>,
+  changes: SymbolChanges,
+  share: number,
+  shares: number,
+): Float64Array {
+  const { laneWidth, lanesPerBucket, answerCount, queryCount, babySteps } = parameters
+  const { bucketsPerGroup, symbolsPerColumn, giantSteps } = geometryOf(shape, parameters)
+  const { symbolBytes } = shape
+  const { buckets, positions, deltas } = changes
+  const order = (nttPositions ??= slotPositions())
+  const edits = new Float64Array(buckets.length * ((symbolBytes >> 1) + 1))
+  let count = 0
+  buckets.forEach((bucket, i) => {
+    const column = Math.floor(positions[i] / symbolsPerColumn)
+    const tile = Math.floor(column / laneWidth)
+    if (tile % shares !== share) return
+    const start = (positions[i] % symbolsPerColumn) * symbolBytes
+    const byteAt = (at: number): number =>
+      at < start || at >= start + symbolBytes ? 0 : deltas[i * symbolBytes + at - start]
+    for (let row = start >> 1; 2 * row < start + symbolBytes; row++) {
+      const word = byteAt(2 * row) | (byteAt(2 * row + 1) << 8)
+      if (word === 0) continue
+      const stretch = Math.floor(row / laneWidth)
+      const lane = (bucket % bucketsPerGroup) * lanesPerBucket + Math.floor(stretch / answerCount)
+      const diagonal = (column - row) & (laneWidth - 1)
+      const baby = diagonal % babySteps
+      const answer = Math.floor(bucket / bucketsPerGroup) * answerCount + (stretch % answerCount)
+      const plaintext =
+        ((answer * giantSteps + (diagonal - baby) / babySteps) * queryCount + tile) * babySteps + baby
+      edits[count++] =
+        plaintext * PER_PLAINTEXT +
+        order[slotOf(laneWidth, lane, (column - baby) & (laneWidth - 1))] * WORD +
+        word
+    }
+  })
+  return edits.subarray(0, count).sort()
+}
+
+export function patch(
+  setup: Setup<Layout>,
+  { map, memories }: PreparedLattice,
+  changes: SymbolChanges,
+  slot: number,
+  slotCount: number,
+): void {
+  const { queryCount, babySteps, answerCount } = setup.parameters
+  const { giantSteps } = geometryOf(setup.shape, setup.parameters)
+  const inputCount = queryCount * babySteps
+  const [plain, lifted] = [0, 1].map((i) => map.slots[slot].staged + i * STAGED_STRIDE)
+  const edits = editsOf(setup, changes, slot, slotCount)
+  for (let next = 0; next < edits.length;) {
+    const plaintext = Math.floor(edits[next] / PER_PLAINTEXT)
+    const [input, outputs] = [plaintext % inputCount, Math.floor(plaintext / inputCount)]
+    const answers = Math.floor(outputs / giantSteps)
+    const slabs = map.groups[Math.floor(answers / answerCount)]
+    const slab = slabs[Math.floor((answers % answerCount) / slabs[0].answerCount)]
+    const output = ((answers % answerCount) - slab.firstAnswer) * giantSteps + (outputs % giantSteps)
+    const place = [output, slab.answerCount * giantSteps, input, inputCount] as const
+    const machine = Machine.of(memories[slab.memory])
+    const { kernels } = machine
+
+    kernels.loadPlaintext(plain, slab.matrices[0], ...place, Q0)
+    machine.inverse(plain, Q0)
+    kernels.scaleSigned(plain, NOTHING, plain, Q0, 1, PLAIN_MODULUS)
+    machine.forward(plain, PLAIN_MODULUS)
+    const words = machine.poly(plain)
+    for (let edit; (edit = edits[next] - plaintext * PER_PLAINTEXT) < PER_PLAINTEXT; next++)
+      words[edit >>> 16] ^= edit & 0xffff
+    machine.inverse(plain, PLAIN_MODULUS)
+    SCAN_PRIMES.forEach((q, prime) => {
+      machine.lift(lifted, plain, PLAIN_MODULUS, q)
+      kernels.storePlaintexts(slab.matrices[prime], ...place, lifted, 0, 1, q)
+    })
+  }
+}

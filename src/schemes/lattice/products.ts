@@ -1,0 +1,73 @@
+// The product of two factors.
+//
+// A BFV ciphertext of m, multiplied by t, decrypts to the small polynomial t·e, which is −Q·m modulo t. Its plain
+// tensor product with another therefore encrypts −Q times the product of their messages, with noise t·e·e'. That is
+// relinearised first and divided by q₂ after: the other way round, rounding the third component would swamp the rest.
+import type { Address } from '../../kernels/kernels.js'
+import { type Cipher, cipherBytes, PAIR_BYTES } from './cipher.js'
+import { type KeySwitcher, overSpecial } from './key-switch.js'
+import { RELINEARISATION } from './keys.js'
+import { type Machine, NOTHING } from './machine.js'
+import { FACTOR_PRIMES, invertMod, PLAIN_MODULUS, Q2, SCAN_PRIMES, SPECIAL_PRIME } from './ring.js'
+
+/** A factor times t, with each polynomial followed by its Shoup quotients. */
+export const MULTIPLIER_BYTES = 2 * cipherBytes(FACTOR_PRIMES)
+
+const Q2_INVERSES = SCAN_PRIMES.map((q) => invertMod(Q2, q))
+
+function multiplierPolyOf(multiplier: Address, prime: number, component: number): Address {
+  return multiplier + (2 * FACTOR_PRIMES.indexOf(prime) + component) * PAIR_BYTES
+}
+
+export function storeMultiplier({ kernels }: Machine, multiplier: Address, factor: Cipher): void {
+  for (const q of FACTOR_PRIMES) {
+    for (const component of [0, 1]) {
+      const poly = multiplierPolyOf(multiplier, q, component)
+      kernels.scaleSigned(poly, NOTHING, factor.poly(q, component), q, PLAIN_MODULUS, q)
+      kernels.shoupQuotients(poly, q)
+    }
+  }
+}
+
+/** Divides one component by the special prime and q₂ at once, rounding to the nearest. */
+function divide({ machine, space }: KeySwitcher, product: Cipher, component: number): void {
+  const { kernels } = machine
+  // The remainder is low + p·high.
+  const [low, high] = [product.poly(SPECIAL_PRIME, component), product.poly(Q2, component)]
+  machine.inverse(low, SPECIAL_PRIME)
+  machine.inverse(high, Q2)
+  kernels.scaleSigned(high, high, low, SPECIAL_PRIME, Q2 - overSpecial(Q2), Q2)
+  for (const [index, q] of SCAN_PRIMES.entries()) {
+    kernels.recentre(space.lifted, high, Q2, q)
+    kernels.scaleSigned(space.lifted, space.lifted, low, SPECIAL_PRIME, overSpecial(q), q)
+    machine.forward(space.lifted, q)
+    kernels.subtractScale(product.poly(q, component), space.lifted, Q2_INVERSES[index], q)
+  }
+}
+
+/** Leaves a settled ciphertext modulo the scan's primes in `product`. */
+export function multiply(
+  switcher: KeySwitcher,
+  product: Cipher,
+  factor: Cipher,
+  multiplier: Address,
+  key: Address,
+): void {
+  const { kernels } = switcher.machine
+  const third = switcher.space.digit
+  kernels.clear(product.start, cipherBytes(FACTOR_PRIMES))
+  kernels.clear(product.special, PAIR_BYTES)
+  for (const [index, { primes }] of RELINEARISATION.digits.entries()) {
+    for (const [i, q] of primes.entries())
+      kernels.addTensor(
+        product.poly(q, 0),
+        third[i],
+        factor.poly(q, 0),
+        multiplierPolyOf(multiplier, q, 0),
+        q,
+      )
+    switcher.addDigit(product, key, index, primes, FACTOR_PRIMES)
+  }
+  for (const component of [0, 1]) divide(switcher, product, component)
+  kernels.clear(product.special, PAIR_BYTES)
+}

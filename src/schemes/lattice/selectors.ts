@@ -1,0 +1,55 @@
+// The vectors that a client encrypts, so that every lane of a bucket selects the column that holds its symbol.
+import type { Setup } from '../scheme.js'
+import { geometryOf, type Layout, sentCountOf, slotOf } from './layout.js'
+import { pairsOf } from './pairs.js'
+import { DEGREE, FACTOR_PRIMES, invertMod, PLAIN_MODULUS } from './ring.js'
+
+/** A product comes out multiplied by −Q, so one of its two slots holds the inverse of that. */
+const CORRECTION = invertMod(
+  FACTOR_PRIMES.reduce((product, q) => (product * q) % PLAIN_MODULUS, PLAIN_MODULUS - 1),
+  PLAIN_MODULUS,
+)
+
+/** A slot that a bucket sets in each of its lanes. */
+interface Mark {
+  vector: number
+  place: number
+  value: number
+}
+
+function markerOf(layout: Layout): (column: number) => Mark[] {
+  const { laneWidth } = layout
+  const pairs = pairsOf(layout)
+  return (column) => {
+    const [selector, place] = [Math.floor(column / laneWidth), column % laneWidth]
+    if (!layout.factorCount) return [{ vector: selector, place, value: 1 }]
+    const { turns, left, right } = pairs[selector]
+    return [
+      { vector: left, place: (place + turns) % laneWidth, value: 1 },
+      { vector: right, place, value: CORRECTION },
+    ]
+  }
+}
+
+/** The slots of every ciphertext of a query, group by group. The work is the same for all positions. */
+export function* queryVectors(
+  { shape, parameters: layout }: Setup<Layout>,
+  positions: readonly number[],
+): Generator<Uint32Array> {
+  const { bucketsPerGroup, symbolsPerColumn } = geometryOf(shape, layout)
+  const { laneWidth, lanesPerBucket } = layout
+  const marksOf = markerOf(layout)
+  for (let first = 0; first < shape.bucketCount; first += bucketsPerGroup) {
+    const marks = positions
+      .slice(first, first + bucketsPerGroup)
+      .map((position) => marksOf(Math.floor(position / symbolsPerColumn)))
+    for (let vector = 0; vector < sentCountOf(layout); vector++) {
+      const slots = new Uint32Array(DEGREE)
+      for (let lane = 0; lane < marks.length * lanesPerBucket; lane++) {
+        for (const mark of marks[Math.floor(lane / lanesPerBucket)])
+          slots[slotOf(laneWidth, lane, mark.place)] += mark.value * Number(mark.vector === vector)
+      }
+      yield slots
+    }
+  }
+}

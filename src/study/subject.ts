@@ -1,0 +1,34 @@
+// From a spec to the code that a researcher means by it.
+import { rebuildCode } from '../codes/catalogue/families.js'
+import { checkLetters, parseSpec } from '../codes/catalogue/spec.js'
+import { CONSTRUCTIONS } from '../codes/catalogue/table.js'
+import type { Code, CodeTarget } from '../codes/code.js'
+import { checkChoice, PirError } from '../errors.js'
+import { chooseCode } from '../planner.js'
+
+export const DEFAULT_SIZES = { recordCount: 100, batchSize: 8 }
+const SEED = new Uint8Array(32)
+/** The planner needs a record size to price codes by. */
+const RECORD_BYTES = 32
+
+/** The paper's own code, with open letters as in the example. If it has none, or a size is given, its family's. */
+export function subjectOf(spec: string, sizes: Partial<Omit<CodeTarget, 'seed'>> = {}): Code {
+  const { name, parameters: fixed } = parseSpec(spec)
+  const { example, complete, build, family } = checkChoice('the code', name, CONSTRUCTIONS)
+  if (build && sizes.recordCount === undefined && sizes.batchSize === undefined) {
+    checkLetters(name, fixed, Object.keys(example))
+    return build(complete?.(fixed) ?? { ...example, ...fixed })
+  }
+  if (!family) {
+    throw new PirError(
+      'INVALID_ARGUMENT',
+      `${name} cannot be fitted to a number of records or a batch size; set ${Object.keys(example).join(', ') || 'nothing'} in its spec instead`,
+    )
+  }
+  const recordCount = sizes.recordCount ?? Math.max(DEFAULT_SIZES.recordCount, 2 * (sizes.batchSize ?? 0))
+  const batchSize = sizes.batchSize ?? Math.min(DEFAULT_SIZES.batchSize, recordCount)
+  const target = { recordCount, batchSize, seed: SEED, repeats: true }
+  // The planner passes over codes that fail too often to use, and those are worth studying too.
+  const isSettled = family.letters.every((letter) => letter in fixed)
+  return isSettled ? rebuildCode(spec, target) : chooseCode(target, RECORD_BYTES, { code: spec }).code
+}
