@@ -12,6 +12,11 @@ const ISOLATED = [
   'server/outages',
 ].map((name) => `test/${name}.test.ts`)
 
+/** These rebuild dist/, load both cores or share fixed ports with another file, so they run last, in turn. */
+const ALONE = ['faults', 'nginx', 'package'].map((name) => `test/e2e/${name}.test.ts`)
+
+const endToEnd = { ...shared, testTimeout: 300_000 }
+
 export default defineConfig({
   test: {
     maxWorkers: 2,
@@ -28,16 +33,8 @@ export default defineConfig({
         },
       },
       { test: { ...shared, name: 'isolated', include: ISOLATED } },
-      // These rebuild dist/ and start many processes, so they take turns.
-      {
-        test: {
-          ...shared,
-          name: 'e2e',
-          include: ['test/e2e/*.test.ts'],
-          fileParallelism: false,
-          testTimeout: 300_000,
-        },
-      },
+      { test: { ...endToEnd, name: 'e2e', include: ['test/e2e/*.test.ts'], exclude: ALONE } },
+      { test: { ...endToEnd, name: 'e2e-alone', include: ALONE, fileParallelism: false } },
     ],
   },
 })

@@ -21,7 +21,9 @@ export function testPitfalls(scheme) {
     ],
     ...[1, 2, 3, 7, 100, 101].map((n) => [`n = ${n}`, randomRecords(n, 6)]),
   ])('every record comes back exact: %s', async (_, records) => {
-    const { client } = await deploy(records, { scheme, batchSize: 4 })
+    // Paillier makes a key for every round, so it fetches long lists in a few.
+    const batchSize = scheme === 'paillier' && records.length >= 100 ? 32 : 4
+    const { client } = await deploy(records, { scheme, batchSize })
     expect(hex(await client.get(range(records.length)))).toEqual(hex(records))
   })
 
