@@ -82,6 +82,7 @@ export async function readUrls(path: string): Promise<string[]> {
         .trim()
         .replace(/^listening on /, ''),
     )
+  // Naming a delimiter stops the note that these lines look like several columns.
   await readInput(path, { format: 'lines', delimiter: ' ', keysOnly: true, onEntry, onNotice: notice })
   return urls
 }

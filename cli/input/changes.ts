@@ -7,7 +7,7 @@ import { type Key, normalizeKey } from '../../src/packing/keys.js'
 import { lineError, listNames } from './entry.js'
 import { readKeysFile } from './keys-file.js'
 import { inputError } from './open.js'
-import { LINE_WORDING, type Listeners, readSource, type SourceFlags, withDefaults } from './source.js'
+import { describeRepeat, type Listeners, readSource, type SourceFlags, withDefaults } from './source.js'
 
 function checkFormat(read: RecordFormat, stored: RecordFormat): void {
   const describe = (format: RecordFormat): string =>
@@ -59,7 +59,7 @@ export async function readChanges(
     else if (format.multiple && flags.duplicates !== 'first') earlier.values.push(value)
     else if (flags.duplicates !== 'first') {
       const repeat = { key: name, place: line, earlierKey: name, earlierPlace: earlier.line }
-      throw new PirError('INVALID_INPUT', LINE_WORDING.describeRepeat(repeat).replace(/, or both .*/, ''))
+      throw new PirError('INVALID_INPUT', describeRepeat(repeat))
     }
   }
   const read = await readSource(path, flags, { ...listeners, onRecord })

@@ -71,6 +71,10 @@ export function findName(names: readonly string[], wanted: string): number[] {
   return exact.length > 0 ? exact : positionsOf((name) => fold(name) === fold(wanted))
 }
 
+export function isEmptyKey(key: Key): boolean {
+  return typeof key === 'string' ? key.trim() === '' : key.every(isEmptyKey)
+}
+
 export function listNames(names: readonly string[]): string {
   return names.slice(0, 50).map(show).join(', ')
 }

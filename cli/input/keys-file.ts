@@ -3,7 +3,7 @@ import type { DatabaseInfo } from '../../protocol/manifest.js'
 import { keyFieldsOf } from '../../protocol/record-format.js'
 import { PirError } from '../../src/errors.js'
 import { type Key, partCountOf } from '../../src/packing/keys.js'
-import { type Entry, lineError, type ReadingFlags } from './entry.js'
+import { type Entry, isEmptyKey, lineError, type ReadingFlags } from './entry.js'
 import { inputError } from './open.js'
 import { readInput } from './read.js'
 
@@ -20,7 +20,7 @@ export async function readKeysFile(
 ): Promise<Key[]> {
   const keys: Key[] = []
   const onEntry = ({ line, key = '' }: Entry): void => {
-    if ([key].flat().join('').trim() === '') throw lineError(line, 'the key is empty')
+    if (isEmptyKey(key)) throw lineError(line, 'the key is empty')
     if (partCountOf(key) !== keyParts)
       throw lineError(line, `the database's keys have ${keyParts} parts, and this has ${partCountOf(key)}`)
     keys.push(key)

@@ -1,11 +1,11 @@
 // Reads a file's entries as the records of a database.
 import type { RecordFormat } from '../../protocol/record-format.js'
 import type { CollectorSettings } from '../../server/build/collector.js'
-import type { Duplicates } from '../../server/build/sieve.js'
+import type { Duplicates, Repeat } from '../../server/build/sieve.js'
 import { PirError, show } from '../../src/errors.js'
 import type { Key } from '../../src/packing/keys.js'
 import type { OnProgress } from '../../src/progress.js'
-import { type Entry, lineError, quoted, type ReadingFlags } from './entry.js'
+import { type Entry, isEmptyKey, lineError, quoted, type ReadingFlags } from './entry.js'
 import { inputError, nameOf } from './open.js'
 import { readInput } from './read.js'
 import { commentIn } from './shapes.js'
@@ -29,16 +29,19 @@ export interface Listeners {
 
 const EMPTY = new Uint8Array()
 
+/** `choices` ends the advice on which records to keep. */
+export function describeRepeat({ key, place, earlierKey, earlierPlace }: Repeat, choices = ''): string {
+  const comment = commentIn(key)
+  const skip = comment && `if it is a comment, skip such lines with --comment ${quoted(comment.prefix)}`
+  const keep = `keep one with --duplicates first or --duplicates last${choices}`
+  const advice = comment?.sure ? skip : skip ? `${skip}; if not, ${keep}` : keep
+  const spelling = earlierKey === key ? '' : `, as ${show(earlierKey)}`
+  return `line ${place}: the key ${show(key)} is also on line ${earlierPlace}${spelling}; ${advice}`
+}
+
 export const LINE_WORDING: Pick<CollectorSettings, 'where' | 'describeRepeat'> = {
   where: (line) => `line ${line}`,
-  describeRepeat({ key, place, earlierKey, earlierPlace }) {
-    const comment = commentIn(key)
-    const skip = comment && `if it is a comment, skip such lines with --comment ${quoted(comment.prefix)}`
-    const keep = 'keep one with --duplicates first or --duplicates last, or both with --duplicates all'
-    const advice = comment?.sure ? skip : skip ? `${skip}; if not, ${keep}` : keep
-    const spelling = earlierKey === key ? '' : `, as ${show(earlierKey)}`
-    return `line ${place}: the key ${show(key)} is also on line ${earlierPlace}${spelling}; ${advice}`
-  },
+  describeRepeat: (repeat) => describeRepeat(repeat, ', or both with --duplicates all'),
 }
 
 /** What a format implies. A hosts file's names have no case, and often come once for each kind of address. */
@@ -46,10 +49,6 @@ export function withDefaults<T extends SourceFlags>(flags: T): T {
   const implied =
     flags.format === 'hosts' ? { ...flags, ignoreCase: true, duplicates: flags.duplicates ?? 'first' } : flags
   return flags.keysOnly && flags.duplicates === 'all' ? { ...implied, duplicates: 'first' } : implied
-}
-
-function isEmpty(key: Key): boolean {
-  return typeof key === 'string' ? key.trim() === '' : key.every(isEmpty)
 }
 
 export async function readSource(
@@ -61,7 +60,7 @@ export async function readSource(
   let [count, emptyKeys, keyed] = [0, 0, false]
   function onEntry({ line, key, value = EMPTY }: Entry): void {
     keyed = key !== undefined
-    if (key === undefined || !isEmpty(key)) {
+    if (key === undefined || !isEmptyKey(key)) {
       count++
       onRecord(line, key, value)
     } else if (flags.skipEmptyKeys) emptyKeys++

@@ -7,7 +7,7 @@ import { writeSlot } from '../updates/homes.js'
 import { type Entries, Entry, stepOf, walk } from './entries.js'
 import { slotBytesOf } from './outline.js'
 import { homeOf, type Placement } from './place.js'
-import { type Scratch, Spool } from './spool.js'
+import { createSpools, type Scratch, type Spool } from './spool.js'
 
 /** Room at the end of what some item holds so far. */
 interface Target {
@@ -129,8 +129,7 @@ export async function* packStream(
       }
     }
   } else {
-    const chunkBytes = Math.ceil(Math.min(2 ** 18, scratch.stepBytes / windowCount / 2))
-    const spools = Array.from({ length: windowCount }, () => new Spool(scratch, chunkBytes))
+    const spools = createSpools(scratch, windowCount)
     const onTurn = stepOf('packing', count, 1, onProgress)()
     await walk(entries, { withValues: true, onTurn }, writerOf(placement, new Dealer(spools, windowItems)))
     fill = (index): void => {

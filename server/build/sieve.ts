@@ -9,7 +9,7 @@ import { framedLength, writeRow } from '../../src/packing/rows.js'
 import { createPause } from '../../src/pause.js'
 import type { Collected, CollectorSettings } from './collector.js'
 import { SpooledEntries } from './entries.js'
-import { type Cursor, type Scratch, Spool } from './spool.js'
+import { createSpools, type Cursor, type Scratch, type Spool } from './spool.js'
 
 export const DUPLICATES = ['first', 'last', 'all'] as const
 export type Duplicates = (typeof DUPLICATES)[number]
@@ -82,8 +82,7 @@ export class Sieve {
     private readonly scratch: Scratch,
     private readonly settings: Partial<CollectorSettings>,
   ) {
-    const chunkBytes = Math.ceil(Math.min(2 ** 16, scratch.stepBytes / PART_COUNT / 2))
-    this.parts = Array.from({ length: PART_COUNT }, () => new Spool(scratch, chunkBytes))
+    this.parts = createSpools(scratch, PART_COUNT, 2 ** 16)
     this.entries = new SpooledEntries(scratch, true)
   }
 

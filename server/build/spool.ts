@@ -9,6 +9,8 @@ import { checkMemory, formatMemory } from '../memory.js'
 /** What the runtime, the planner and the reading of a file take. */
 const FIXED_BYTES = 160 * 2 ** 20
 
+const CHUNK_BYTES = 2 ** 18
+
 type Chunk = Buffer | { position: number; length: number }
 
 /** The room that one build works in. */
@@ -118,7 +120,7 @@ export class Spool {
 
   constructor(
     private readonly scratch: Scratch,
-    private readonly chunkBytes = 2 ** 18,
+    private readonly chunkBytes = CHUNK_BYTES,
   ) {}
 
   /** Where to write the next run in `bytes`, which this may replace. */
@@ -151,4 +153,10 @@ export class Spool {
     if (chunk instanceof Buffer) this.bytes = EMPTY
     this.used = 0
   }
+}
+
+/** Spools that are written side by side. Their open chunks share half of what a step may hold. */
+export function createSpools(scratch: Scratch, count: number, maxChunkBytes = CHUNK_BYTES): Spool[] {
+  const chunkBytes = Math.ceil(Math.min(maxChunkBytes, scratch.stepBytes / count / 2))
+  return Array.from({ length: count }, () => new Spool(scratch, chunkBytes))
 }

@@ -1,11 +1,10 @@
 // Checks a caller's changes, and turns them into the values to store.
-import { hash } from 'node:crypto'
 import type { Description } from '../../protocol/description.js'
 import { parseRow } from '../../protocol/record-format.js'
 import { messageOf, PirError, show } from '../../src/errors.js'
 import { MAX_KEY_BYTES, MAX_RECORD_BYTES, MAX_RECORD_COUNT } from '../../src/limits.js'
 import { oprfInput, sealRecord } from '../../src/oblivious.js'
-import { KEY_LABEL } from '../../src/packing/keyed.js'
+import { locate } from '../../src/packing/keyed.js'
 import { normalizeKey, partCountOf, showKey } from '../../src/packing/keys.js'
 import { joinRows } from '../../src/packing/rows.js'
 import { createPause } from '../../src/pause.js'
@@ -149,11 +148,7 @@ export async function editsOf(
   const pause = createPause()
   for (const [name, value] of named) {
     const output = secret && oprf?.evaluate(secret, oprfInput(name))
-    const locator =
-      output ??
-      (tagBytes > 0
-        ? hash('sha256', Buffer.concat([description.seed, Buffer.from(KEY_LABEL + name)]), 'buffer')
-        : EMPTY)
+    const locator = output ?? (typeof name === 'string' ? locate(description.seed, name) : EMPTY)
     list.push({
       index: typeof name === 'number' ? name : 0,
       tag: locator.subarray(0, tagBytes),

@@ -10,7 +10,7 @@ import type { OnProgress } from '../../src/progress.js'
 import { arrange, type Arrangement } from '../build/arrange.js'
 import { SpooledEntries } from '../build/entries.js'
 import type { Placement } from '../build/place.js'
-import { type Scratch, Spool } from '../build/spool.js'
+import { createSpools, type Scratch } from '../build/spool.js'
 import type { ScanItems } from '../file/read.js'
 import { joinPieces } from './draft.js'
 import type { Edits } from './edits.js'
@@ -70,9 +70,7 @@ async function gather(
     return entries
   }
   // Items hold every h-th record, so each rank is set aside until its turn.
-  const rankCount = Math.ceil(recordCount / homeCount)
-  const chunkBytes = Math.ceil(Math.min(2 ** 18, scratch.stepBytes / rankCount / 2))
-  const ranks = Array.from({ length: rankCount }, () => new Spool(scratch, chunkBytes))
+  const ranks = createSpools(scratch, Math.ceil(recordCount / homeCount))
   await forEachHome((residents) =>
     residents.forEach(({ value }, rank) => {
       const at = ranks[rank].reserve(4 + value.length)

@@ -15,15 +15,9 @@ const KEY_SWITCH_VARIANCE = (2 * DEGREE * ERROR_VARIANCE * (Q1 / SPECIAL_PRIME) 
 /** The proxy's limit on a body, less the framing. */
 const PROXY_BYTES = 2 ** 26 - 2 ** 10
 
-export function flatten({
-  laneWidth,
-  lanesPerBucket,
-  queryCount,
-  answerCount,
-  babySteps,
-  ...rest
-}: Layout): Layout {
-  const { queryDropBits, answerDropBits } = rest
+export function flatten(layout: Layout): Layout {
+  const { laneWidth, lanesPerBucket, queryCount, answerCount, babySteps } = layout
+  const { queryDropBits, answerDropBits } = layout
   return { laneWidth, lanesPerBucket, queryCount, answerCount, babySteps, queryDropBits, answerDropBits }
 }
 

@@ -45,7 +45,7 @@ const RELINEARISED_VARIANCE =
   DIVISION_VARIANCE
 
 /** The mean square of a coefficient of the selectors' noise. */
-export function selectorVariance(layout: Layout): number {
+function selectorVariance(layout: Layout): number {
   // Scaling the message rounds it, by half at most.
   const fresh = (Math.sqrt(ERROR_VARIANCE) + 0.5) ** 2 + roundingVariance(layout.queryDropBits)
   if (!layout.factorCount) return fresh
