@@ -1,6 +1,6 @@
 // npx tsx bench/large.ts [KEYS]
 // One large membership test, from a stream of hashes to batches through the shipped nginx.conf, with one replica of each
-// of its two shards. At 10^8 keys it takes seven minutes and 12 GB of memory.
+// of its two shards. At 10^8 keys it takes five to eight minutes and 12 GB of memory.
 import { chmodSync } from 'node:fs'
 import { join } from 'node:path'
 import { Readable } from 'node:stream'
