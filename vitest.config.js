@@ -12,8 +12,8 @@ const ISOLATED = [
   'server/outages',
 ].map((name) => `test/${name}.test.ts`)
 
-/** These rebuild dist/, load both cores or share fixed ports with another file, so they run last, in turn. */
-const ALONE = ['faults', 'nginx', 'package'].map((name) => `test/e2e/${name}.test.ts`)
+/** This overloads both cores and shares fixed ports with another file, so it runs last. */
+const ALONE = ['test/e2e/nginx.test.ts']
 
 const endToEnd = { ...shared, testTimeout: 300_000 }
 

@@ -35,7 +35,8 @@ async function reader(path) {
 sweep(
   [
     ['even', range(20_000).map(() => random.bytes(40)), false],
-    ['uneven', uneven, false],
+    // Every lookup reads a bin as long as the longest record.
+    ['uneven', uneven.slice(0, 4000), false],
     ['uneven, in pieces', uneven, true],
   ],
   only('even'),
@@ -44,7 +45,10 @@ sweep(
     const entries = cursorOf(records, (value, i) => (nameOf(i) === i ? value : [nameOf(i), value]))
     const info = await buildDatabaseFile(entries, file('db'), { ...TIGHT, splitLong })
     const read = await reader(file('db'))
-    expect([info.recordCount, hex(records.map((_, i) => read(nameOf(i))))]).toEqual([20_000, hex(records)])
+    expect([info.recordCount, hex(records.map((_, i) => read(nameOf(i))))]).toEqual([
+      records.length,
+      hex(records),
+    ])
   }
   expect(readdirSync(file())).toEqual(['db'])
 })

@@ -1,9 +1,10 @@
-// Every code over every scheme, through HTTP. A new code or scheme is covered by its line in the table.
+// Every code over every scheme, by index through HTTP and by key in process.
+// A new code or scheme is covered by its line in the table.
 import { describe, expect } from 'vitest'
 import { FITTING } from '../../src/codes/catalogue/families.js'
 import { SCHEME_MODELS } from '../../src/schemes/models.js'
 import { hex, randomRecords, range, seededRandom } from '../support/data.js'
-import { deploy } from '../support/servers.js'
+import { buildForTest, deploy, fetchInProcess } from '../support/servers.js'
 import { sweep } from '../support/wide.js'
 
 describe.each(Object.keys(SCHEME_MODELS))('%s', (scheme) => {
@@ -22,12 +23,12 @@ describe.each(Object.keys(SCHEME_MODELS))('%s', (scheme) => {
       expect(indexed.client.info.code.split(':')[0]).toBe(code)
       expect(hex(await indexed.client.get(indices))).toEqual(hex(indices.map((index) => records[index])))
 
-      const keyed = await deploy(new Map(records.map((record, i) => [`key ${i}`, record])), {
+      const keyed = await buildForTest(new Map(records.map((record, i) => [`key ${i}`, record])), {
         scheme,
         code,
         batchSize,
       })
-      expect(hex(await keyed.client.lookup(['absent', 'key 22']))).toEqual(hex([undefined, records[22]]))
+      expect(hex(await fetchInProcess(keyed, ['absent', 'key 22']))).toEqual(hex([undefined, records[22]]))
     },
   )
 })

@@ -12,8 +12,9 @@ sweepSuites(SCHEMES, only('xor'))('%s', (scheme) => {
   const table = new Map(range(40).map((i) => [`key ${i}`, i % 3 ? random.bytes(i) : new Uint8Array(i)]))
 
   test('values of any length come back exact, and absent keys as undefined', async () => {
-    const { client } = await deploy(table, { scheme, batchSize: 4 })
     const keys = [...table.keys(), 'key 40', '', 'key 1']
+    // Paillier's scans take seconds, so it gets one round.
+    const { client } = await deploy(table, { scheme, batchSize: scheme === 'paillier' ? keys.length : 4 })
     expect(hex(await client.lookup(keys))).toEqual(hex(keys.map((key) => table.get(key))))
   })
 

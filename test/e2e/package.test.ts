@@ -1,8 +1,8 @@
 // Installs the package as a user would, and runs the README's examples against it.
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
+import { basename, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { afterAll, expect, test } from 'vitest'
+import { afterAll, expect, onTestFinished, test } from 'vitest'
 import { ROOT, scratchFolder, start } from '../support/processes.js'
 
 const file = scratchFolder(afterAll)
@@ -24,14 +24,17 @@ async function run(cwd, command, ...args) {
   return stdout
 }
 
+/** Packs a copy, since packing rebuilds the dist/ that other tests are running. */
 async function tarball() {
-  return file(
-    (await run(ROOT, 'npm', 'pack', '--silent', '--pack-destination', file())).trim().split('\n').at(-1),
-  )
+  const copy = file('copy')
+  const filter = (path) => !['.git', 'dist', 'node_modules'].includes(basename(path))
+  cpSync(ROOT, copy, { recursive: true, filter })
+  symlinkSync(join(ROOT, 'node_modules'), join(copy, 'node_modules'))
+  return join(copy, (await run(copy, 'npm', 'pack', '--silent')).trim().split('\n').at(-1))
 }
 
 /** The README's build, serve and get, as written but for the port. */
-async function runCommands(home, onTestFinished) {
+async function runCommands(home) {
   const [build, serve, get] = [...readme.matchAll(/^npx batchpir (.*)$/gm)].map((match) =>
     match[1].split(' '),
   )
@@ -46,10 +49,10 @@ async function runCommands(home, onTestFinished) {
   ])
 }
 
-test.concurrent.for([
+test.each([
   ['tarball', tarball],
   ['git', () => `git+${pathToFileURL(ROOT)}`],
-])('an install from a %s gives a command and typed imports', async ([name, source], { onTestFinished }) => {
+])('an install from a %s gives a command and typed imports', async (name, source) => {
   const home = file(name)
   mkdirSync(home)
   writeFileSync(join(home, 'package.json'), '{ "type": "module" }')
@@ -62,19 +65,14 @@ test.concurrent.for([
   const importAll = entries
     .map((path, i) => `export * as entry${i} from 'batchpir${path.slice(1)}'\n`)
     .join('')
-  await runCommands(home, onTestFinished)
+  await runCommands(home)
 
   expect(examples).not.toHaveLength(0)
-  for (const [index, example] of [...examples, importAll, BLOBS].entries()) {
-    writeFileSync(join(home, `example${index}.ts`), example)
-    await run(
-      home,
-      join(ROOT, 'node_modules/.bin/tsc'),
-      '--strict',
-      '--module',
-      'nodenext',
-      `example${index}.ts`,
-    )
+  const programs = [...examples, importAll, BLOBS]
+  const paths = programs.map((_, index) => join(home, `example${index}.ts`))
+  programs.forEach((example, index) => writeFileSync(paths[index], example))
+  await run(home, join(ROOT, 'node_modules/.bin/tsc'), '--strict', '--module', 'nodenext', ...paths)
+  for (const [index, example] of programs.entries()) {
     const promised = [...example.matchAll(/\/\/ prints (.*)/g)].map((match) => `${match[1]}\n`)
     expect(await run(home, process.execPath, `example${index}.js`)).toBe(promised.join(''))
   }

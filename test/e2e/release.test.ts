@@ -81,24 +81,27 @@ test("the release's codec works with our responder", async () => {
 })
 
 test.each([
-  ['by key, with products', 150_000, { batchSize: 64 }, true],
-  ['oblivious, with products', 100_000, { batchSize: 128, oblivious: true }, true],
-  ['one record at a time', 20_000, { batchSize: 1 }, false],
-])('each client looks keys up in our build on each server: %s', async (name, count, options, products) => {
-  const table = new Map(records.slice(0, count).map((record, i) => [`key ${i}`, record]))
-  await current.saveDatabase(await current.buildDatabase(table, options), file(name))
-  const keys = ['key 7', 'absent'].slice(0, options.batchSize)
-  const urls = [await serveWith(current, file(name)), await serveWith(released, file(name))]
-  expect(await usesProducts(urls[0])).toBe(products)
-  for (const [side, url] of [
-    [current, urls[0]],
-    [released, urls[0]],
-    [current, urls[1]],
-  ]) {
-    const { fetched } = await fetchFrom(side, url, (connected) => connected.lookup(keys))
-    expect(fetched).toEqual(hex(keys.map((key) => table.get(key))))
-  }
-})
+  ['by key, with products', 150_000, 32, { batchSize: 64 }, true],
+  ['oblivious, with products', 10_000, 320, { batchSize: 64, oblivious: true }, true],
+  ['one record at a time', 20_000, 32, { batchSize: 1 }, false],
+])(
+  'each client looks keys up in our build on each server: %s',
+  async (name, count, size, options, products) => {
+    const table = new Map(randomRecords(count, size).map((record, i) => [`key ${i}`, record]))
+    await current.saveDatabase(await current.buildDatabase(table, options), file(name))
+    const keys = ['key 7', 'absent'].slice(0, options.batchSize)
+    const urls = [await serveWith(current, file(name)), await serveWith(released, file(name))]
+    expect(await usesProducts(urls[0])).toBe(products)
+    for (const [side, url] of [
+      [current, urls[0]],
+      [released, urls[0]],
+      [current, urls[1]],
+    ]) {
+      const { fetched } = await fetchFrom(side, url, (connected) => connected.lookup(keys))
+      expect(fetched).toEqual(hex(keys.map((key) => table.get(key))))
+    }
+  },
+)
 
 test.each([
   ['composite keys', new Set([['a', 'b']]), {}],

@@ -14,7 +14,7 @@ import { planBatch } from '../../src/reduction.js'
 import { SCHEME_CLIENTS } from '../../src/schemes/clients.js'
 import { geometryOf } from '../../src/schemes/lattice/layout.js'
 import { hex, randomRecords, range, seededRandom } from '../support/data.js'
-import { deploy, failure, serveForTest, thrownBy } from '../support/servers.js'
+import { buildForTest, deploy, failure, fetchInProcess, serveForTest, thrownBy } from '../support/servers.js'
 import { SCHEMES, sweepSuites, WIDE } from '../support/wide.js'
 
 const random = seededRandom('oblivious')
@@ -50,10 +50,16 @@ sweepSuites(
 )('with %o', (choices) => {
   const options = { ...choices, oblivious: true, batchSize: 2 }
 
+  /** Each scheme goes through HTTP, and each code stays in process. */
+  async function fetchFrom(source, names) {
+    if (choices.code) return fetchInProcess(await buildForTest(source, options), names)
+    const { client } = await deploy(source, options)
+    return client.info.keyed ? client.lookup(names) : client.get(names)
+  }
+
   test('records come back exact, by index and by key', async () => {
-    const [indexed, keyed] = [await deploy(records, options), await deploy(table, options)]
-    expect(hex(await indexed.client.get([0, 2, 1, 19]))).toEqual(hex([0, 2, 1, 19].map((i) => records[i])))
-    expect(hex(await keyed.client.lookup(['x'.repeat(70_000), ' user19@example.org']))).toEqual(
+    expect(hex(await fetchFrom(records, [0, 2, 1, 19]))).toEqual(hex([0, 2, 1, 19].map((i) => records[i])))
+    expect(hex(await fetchFrom(table, ['x'.repeat(70_000), ' user19@example.org']))).toEqual(
       hex([undefined, records[19]]),
     )
   })

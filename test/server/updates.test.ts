@@ -1,20 +1,14 @@
 // Updates, against a plain Map.
 import { readFileSync, statSync, truncateSync, writeFileSync, appendFileSync } from 'node:fs'
 import { afterAll, describe, expect, test, vi } from 'vitest'
-import { connect, createCodec } from '../../client/index.js'
-import {
-  buildDatabase,
-  createResponder,
-  openDatabase,
-  saveDatabase,
-  updateDatabase,
-} from '../../server/index.js'
+import { connect } from '../../client/index.js'
+import { buildDatabase, openDatabase, saveDatabase, updateDatabase } from '../../server/index.js'
 import { FITTING } from '../../src/codes/catalogue/families.js'
 import { SCHEME_MODELS } from '../../src/schemes/models.js'
 import { hex, randomRecords, range, seededRandom } from '../support/data.js'
 import { metric } from '../support/http.js'
 import { batchpir, scratchFolder } from '../support/processes.js'
-import { failure, serveForTest, watchedFetch, watchWorkers } from '../support/servers.js'
+import { failure, fetchInProcess, serveForTest, watchedFetch, watchWorkers } from '../support/servers.js'
 import { nextChanges } from '../support/updates.js'
 import { only, sweep, sweepSuites, WIDE } from '../support/wide.js'
 
@@ -50,18 +44,7 @@ async function served(path, scheme = 'xor', options = {}) {
 }
 
 /** Reads a file afresh, with no server. */
-async function readAll(path, names) {
-  const responder = await createResponder(await openDatabase(path), { authorize: () => true })
-  const codec = createCodec(responder.manifest, { serverCount: 2, evaluate: responder.evaluate })
-  const found = []
-  for (let first = 0; first < names.length; first += codec.info.batchSize) {
-    const query = await ask(codec, names.slice(first, first + codec.info.batchSize))
-    found.push(
-      ...(await query.decode(await Promise.all(query.messages.map(({ body }) => responder.answer(body))))),
-    )
-  }
-  return hex(found)
-}
+const readAll = async (path, names) => hex(await fetchInProcess(await openDatabase(path), names))
 
 sweepSuites([true, false], only(true))('by key: %s', (keyed) => {
   sweep(

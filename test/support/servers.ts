@@ -1,7 +1,7 @@
 // Servers and clients for one test, closed when it ends.
 import { expect, onTestFinished } from 'vitest'
-import { connect } from '../../client/index.js'
-import { buildDatabase, serve } from '../../server/index.js'
+import { connect, createCodec } from '../../client/index.js'
+import { buildDatabase, createResponder, serve } from '../../server/index.js'
 import { SCHEME_MODELS } from '../../src/schemes/models.js'
 import { range } from './data.js'
 
@@ -43,12 +43,26 @@ export function watchedFetch(origins = []) {
   return watcher
 }
 
-/** Builds, serves and connects. Paillier gets its smallest keys, to save time. */
+/** Paillier gets its smallest keys, to save time. */
+export const buildForTest = (records, options = {}) =>
+  buildDatabase(records, { ...(options.scheme === 'paillier' && { keyBits: 2048 }), ...options })
+
+/** Fetches keys or indices with no HTTP and no threads, which take longer to start than a small batch takes. */
+export async function fetchInProcess(database, names) {
+  const { manifest, answer, evaluate } = await createResponder(database, { authorize: () => true })
+  const { keyed, batchSize, serverCount } = database.info
+  const codec = createCodec(manifest, { serverCount, evaluate })
+  const found = []
+  for (let first = 0; first < names.length; first += batchSize) {
+    const query = await codec[keyed ? 'lookup' : 'get'](names.slice(first, first + batchSize))
+    found.push(...(await query.decode(await Promise.all(query.messages.map(({ body }) => answer(body))))))
+  }
+  return found
+}
+
+/** Builds, serves and connects. */
 export async function deploy(records, options = {}) {
-  const database = await buildDatabase(records, {
-    ...(options.scheme === 'paillier' && { keyBits: 2048 }),
-    ...options,
-  })
+  const database = await buildForTest(records, options)
   const servers = await Promise.all(
     range(SCHEME_MODELS[database.info.scheme].serverCount).map(() =>
       serveForTest(database, { authorize: () => true }),
