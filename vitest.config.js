@@ -2,6 +2,9 @@ import { defineConfig } from 'vitest/config'
 
 const shared = { setupFiles: ['test/support/setup.ts'], testTimeout: 120_000, hookTimeout: 120_000 }
 
+/** Extra certificates add 150 ms to the start of every process, and only the end-to-end tests reach a registry. */
+const offline = { ...shared, env: { NODE_EXTRA_CA_CERTS: '' } }
+
 /** These replace modules or change the process's state. */
 const ISOLATED = [
   'api/dishonest',
@@ -25,14 +28,14 @@ export default defineConfig({
       // Most files share their imports, which saves a fifth of the time.
       {
         test: {
-          ...shared,
+          ...offline,
           name: 'unit',
           include: ['test/**/*.test.ts'],
           exclude: ['test/e2e/**', ...ISOLATED],
           isolate: false,
         },
       },
-      { test: { ...shared, name: 'isolated', include: ISOLATED } },
+      { test: { ...offline, name: 'isolated', include: ISOLATED } },
       { test: { ...endToEnd, name: 'e2e', include: ['test/e2e/*.test.ts'], exclude: ALONE } },
       { test: { ...endToEnd, name: 'e2e-alone', include: ALONE, fileParallelism: false } },
     ],
