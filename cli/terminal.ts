@@ -63,14 +63,14 @@ export function tabulate(rows: readonly (readonly string[])[]): string[] {
   )
 }
 
-/** Says nothing about quick work. Then it redraws one line on a terminal, or adds one a second to a log. */
+/** Says nothing about quick or finished work. Otherwise it redraws one line on a terminal, or adds one a second to a log. */
 export function progressReporter(beforeShowing?: () => void): OnProgress {
   let nextAt = performance.now() + QUIET_MS
   let start: (Progress & { at: number }) | undefined
   return (progress) => {
     const now = performance.now()
     if (start?.step !== progress.step || progress.done < start.done) start = { ...progress, at: now }
-    if (now < nextAt || progress.done === start.done) return
+    if (now < nextAt || progress.done === start.done || progress.done === progress.total) return
     beforeShowing?.()
     const line = describeProgress(progress, (progress.done - start.done) / (now - start.at))
     if (process.stderr.isTTY) {

@@ -1,7 +1,7 @@
 // Building within a budget of memory that is far smaller than the records.
 import { readdirSync, readFileSync } from 'node:fs'
-import { afterAll, expect, test } from 'vitest'
-import { describeProgress } from '../../cli/terminal.js'
+import { afterAll, expect, onTestFinished, test, vi } from 'vitest'
+import { describeProgress, progressReporter } from '../../cli/terminal.js'
 import { buildDatabaseFile, openDatabase } from '../../server/index.js'
 import { wantIndex } from '../../src/packing/indexed.js'
 import { locate, wantKey } from '../../src/packing/keyed.js'
@@ -98,4 +98,16 @@ test('progress has a rate and the time left', () => {
   expect(describeProgress({ step: 'placing', done: 50, total: 100 }, 0.002)).toBe(
     'placing 50%, 2%/s, 25 s left',
   )
+})
+
+test('a step that has finished shows no time left', () => {
+  const clock = vi.spyOn(performance, 'now').mockReturnValue(0)
+  const write = vi.spyOn(process.stderr, 'write').mockReturnValue(true)
+  onTestFinished(() => vi.restoreAllMocks())
+  const report = progressReporter()
+  for (const done of [0, 50, 100]) {
+    clock.mockReturnValue(100 * done)
+    report({ step: 'packing', done, total: 100 })
+  }
+  expect(write.mock.calls).toEqual([[expect.stringContaining('packing 50%, 10%/s, 5 s left')]])
 })
