@@ -8,7 +8,14 @@ import { SCHEME_MODELS } from '../../src/schemes/models.js'
 import { hex, randomRecords, range, seededRandom } from '../support/data.js'
 import { metric } from '../support/http.js'
 import { batchpir, scratchFolder } from '../support/processes.js'
-import { failure, fetchInProcess, serveForTest, watchedFetch, watchWorkers } from '../support/servers.js'
+import {
+  buildForTest,
+  failure,
+  fetchInProcess,
+  serveForTest,
+  watchedFetch,
+  watchWorkers,
+} from '../support/servers.js'
 import { nextChanges } from '../support/updates.js'
 import { only, sweep, sweepSuites, WIDE } from '../support/wide.js'
 
@@ -102,8 +109,7 @@ sweep(
   only('lattice', 'paillier'),
 )('%s with %s is patched in place', async (scheme, code) => {
   const records = randomRecords(23, 5)
-  const options = { scheme, code, batchSize: 2, ...(scheme === 'paillier' && { keyBits: 2048 }) }
-  const server = await serveForTest(await buildDatabase(records, { spare: 10, ...options }))
+  const server = await serveForTest(await buildForTest(records, { spare: 10, scheme, code, batchSize: 2 }))
   await server.update(put([3, utf8('new')], [23, utf8('last')]))
   // One server stands in for every side.
   const urls = range(SCHEME_MODELS[scheme].serverCount).map((i) => `http://s${i}.invalid`)

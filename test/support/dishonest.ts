@@ -3,16 +3,14 @@ import { createHash } from 'node:crypto'
 import { connect } from '../../client/index.js'
 import { parseManifest } from '../../protocol/manifest.js'
 import { decode, encode } from '../../protocol/msgpack.js'
-import { buildDatabase, createResponder } from '../../server/index.js'
+import { createResponder } from '../../server/index.js'
 import { SCHEME_MODELS } from '../../src/schemes/models.js'
 import { hex, range } from './data.js'
+import { buildForTest } from './servers.js'
 
-/** One build, ready to answer. `damage` may change its items first. Paillier gets its smallest keys. */
+/** One build, ready to answer. `damage` may change its items first. */
 export async function versionOf(records, options, damage) {
-  const database = await buildDatabase(records, {
-    ...(options.scheme === 'paillier' && { keyBits: 2048 }),
-    ...options,
-  })
+  const database = await buildForTest(records, options)
   damage?.(database.items)
   const paid = new Set()
   const responder = await createResponder(database, { authorize: ({ requestId }) => !!paid.add(requestId) })

@@ -10,6 +10,7 @@ import { FITTING } from '../../src/codes/catalogue/families.js'
 import { PirError } from '../../src/errors.js'
 import { SCHEME_MODELS } from '../../src/schemes/models.js'
 import { hex, randomRecords, range, seededRandom } from './data.js'
+import { buildForTest } from './servers.js'
 
 const MAX_GROWTH_BYTES = 2 ** 29
 const ODD_VALUES = [
@@ -94,8 +95,7 @@ function mutateMessage(random, message, mend = () => undefined) {
 async function targetsOf(scheme, path) {
   const records = randomRecords(12, 5)
   const table = new Map(records.map((record, i) => [`k${i}`, record]))
-  const options = { scheme, batchSize: 1, oblivious: true, ...(scheme === 'paillier' && { keyBits: 2048 }) }
-  const database = await buildDatabase(table, options)
+  const database = await buildForTest(table, { scheme, batchSize: 1, oblivious: true })
   await saveDatabase(database, path)
   const file = new Uint8Array(readFileSync(path))
   const { manifest, answer, evaluate } = await createResponder(database, { authorize: () => true })
