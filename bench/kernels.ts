@@ -1,11 +1,11 @@
 // The lattice server against node-seal's evaluator on the same plan, and against a plain read of the prepared data.
 import { createManifest } from '../protocol/manifest.js'
 import { loadKernels } from '../src/kernels/kernels.js'
-import { planBatch, recoverItem } from '../src/reduction.js'
+import { planBatch, recoverItem } from '../src/pir/reduction.js'
+import { symbolReader } from '../src/pir/symbols.js'
 import { latticeClient, readSymbol } from '../src/schemes/lattice/client.js'
 import { latticeServer } from '../src/schemes/lattice/server.js'
 import { prepareAll } from '../src/schemes/servers.js'
-import { symbolReader } from '../src/symbols.js'
 import { seededRandom } from '../test/support/data.js'
 import { createEvaluator } from '../test/support/evaluator.js'
 import { checkRecords, median, repeat, timed } from './timing.js'

@@ -1,6 +1,6 @@
 // The start of an input as `build` read it, so that a misreading is plain to see.
 import { parseRow, type RecordFormat } from '../protocol/record-format.js'
-import { type Key, showKey } from '../src/packing/keys.js'
+import { type Key, showKey } from '../src/keys/key.js'
 import { recordAsJson } from './results.js'
 
 const SHOWN_KEYS = 3

@@ -4,7 +4,7 @@ import type { Dispatcher, RequestInit as ProxiedInit } from 'undici'
 import { defaultFetch } from '../client/default-fetch.js'
 import type { Fetch } from '../client/transport.js'
 import { EVALUATE_ROUTE } from '../protocol/http.js'
-import { messageOf, PirError } from '../src/errors.js'
+import { messageOf, PirError } from '../src/base/errors.js'
 
 type Environment = Readonly<Partial<Record<string, string>>>
 

@@ -1,7 +1,7 @@
 // Fetched records, as JSON and for people.
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { parseRecord, type RecordFormat } from '../protocol/record-format.js'
-import type { Key } from '../src/packing/keys.js'
+import type { Key } from '../src/keys/key.js'
 import { formatList } from './input/csv.js'
 import { tabulate } from './terminal.js'
 

@@ -1,5 +1,5 @@
 // All output. Results go to stdout and everything else to stderr, and no text can act on the terminal.
-import type { OnProgress, Progress } from '../src/progress.js'
+import type { OnProgress, Progress } from '../src/base/progress.js'
 import { formatBytes, formatMs } from './units.js'
 
 /** Control characters, line separators, and the marks that reorder text. */

@@ -2,8 +2,8 @@
 import { ristretto255_oprf } from '@noble/curves/ed25519.js'
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { decodeEvaluations, encodeEvaluationRequest } from '../protocol/evaluations.js'
-import type { Bytes } from '../src/bytes.js'
-import { PirError } from '../src/errors.js'
+import type { Bytes } from '../src/base/bytes.js'
+import { PirError } from '../src/base/errors.js'
 import type { RoundContext } from './round.js'
 
 const { oprf } = ristretto255_oprf

@@ -1,9 +1,9 @@
 // The client's steps on bytes, with no transport.
 import { type DatabaseInfo, infoOf, parseManifest } from '../protocol/manifest.js'
-import type { Bytes } from '../src/bytes.js'
-import { checkInteger, PirError } from '../src/errors.js'
-import type { Key } from '../src/packing/keys.js'
-import { createPause } from '../src/pause.js'
+import type { Bytes } from '../src/base/bytes.js'
+import { checkInteger, PirError } from '../src/base/errors.js'
+import { createPause } from '../src/base/pause.js'
+import type { Key } from '../src/keys/key.js'
 import { loadScheme } from '../src/schemes/clients.js'
 import type { CallOptions } from './client.js'
 import {

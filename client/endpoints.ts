@@ -1,9 +1,9 @@
 // The server, or the servers that must not collude, that a client talks to.
 import { INSTANCE_HEADER, MANIFEST_ROUTE } from '../protocol/http.js'
 import { type Manifest, parseManifest } from '../protocol/manifest.js'
-import { equalBytes } from '../src/bytes.js'
-import { PirError } from '../src/errors.js'
-import { MAX_MANIFEST_BYTES } from '../src/limits.js'
+import { equalBytes } from '../src/base/bytes.js'
+import { PirError } from '../src/base/errors.js'
+import { MAX_MANIFEST_BYTES } from '../src/base/limits.js'
 import { SCHEME_MODELS } from '../src/schemes/models.js'
 import type { Transport } from './transport.js'
 import { type Accept, askAccept } from './trust.js'

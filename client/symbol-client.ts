@@ -1,6 +1,6 @@
 // The servers of PIR with preprocessing, reached over HTTP.
 import { SYMBOL_ROUTE } from '../protocol/symbols.js'
-import { PirError, show } from '../src/errors.js'
+import { PirError, show } from '../src/base/errors.js'
 import { checkDescription, type SubsetDescription } from '../src/preprocessing/description.js'
 import { type SymbolServer, TAG_BYTES } from '../src/preprocessing/symbol.js'
 import { defaultFetch } from './default-fetch.js'

@@ -1,6 +1,6 @@
 // HTTP exchanges with one server: bounded in size, in time and in retries.
 import { CONTENT_TYPE, ERROR_STATUS } from '../protocol/http.js'
-import { messageOf, PirError, type PirErrorCode, show } from '../src/errors.js'
+import { messageOf, PirError, type PirErrorCode, show } from '../src/base/errors.js'
 import { backoffMs, sleep, untilAborted } from './waiting.js'
 
 export type Fetch = (url: string, init: RequestInit) => Promise<Response>

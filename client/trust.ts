@@ -1,6 +1,6 @@
 // What a client asks of a manifest, beyond its being well-formed.
 import { type DatabaseInfo, infoOf, type Manifest } from '../protocol/manifest.js'
-import { messageOf, PirError, show } from '../src/errors.js'
+import { messageOf, PirError, show } from '../src/base/errors.js'
 import { SCHEME_MODELS } from '../src/schemes/models.js'
 
 export type Accept = (info: DatabaseInfo) => boolean | Promise<boolean>

@@ -1,5 +1,5 @@
 // Waiting that an abort signal cuts short.
-import { abortError } from '../src/errors.js'
+import { abortError } from '../src/base/errors.js'
 
 const FIRST_BACKOFF_MS = 100
 const MAX_BACKOFF_MS = 5000

@@ -5,8 +5,8 @@ import type { DatabaseInfo } from '../protocol/manifest.js'
 import { buildDatabase } from '../server/build/build.js'
 import type { BuildOptions } from '../server/build/options.js'
 import { createResponder } from '../server/responder.js'
-import { equalBytes } from '../src/bytes.js'
-import { checkInteger, PirError } from '../src/errors.js'
+import { equalBytes } from '../src/base/bytes.js'
+import { checkInteger, PirError } from '../src/base/errors.js'
 
 export type {
   DatabaseInfo,

@@ -1,15 +1,21 @@
 // What is fixed when a database is built. It heads the database file, and is most of the manifest.
 import * as v from 'valibot'
+import { checkChoice, messageOf, PirError, type PirErrorCode, show } from '../src/base/errors.js'
+import {
+  FAILURE_LOG2,
+  MAX_BATCH_SIZE,
+  MAX_RECORD_BYTES,
+  MAX_RECORD_COUNT,
+  MAX_SPARE,
+} from '../src/base/limits.js'
+import { bytes, integer } from '../src/base/validation.js'
 import { isLaterCode, rebuildCode } from '../src/codes/catalogue/families.js'
 import type { BatchCode, CodeTarget } from '../src/codes/code.js'
-import { checkChoice, messageOf, PirError, type PirErrorCode, show } from '../src/errors.js'
-import { FAILURE_LOG2, MAX_BATCH_SIZE, MAX_RECORD_BYTES, MAX_RECORD_COUNT, MAX_SPARE } from '../src/limits.js'
 import { type Packing, packingSchema } from '../src/packing/packing.js'
 import { itemsPerBatch } from '../src/packing/pieces.js'
-import type { Choices } from '../src/planner.js'
+import type { Choices } from '../src/pir/planner.js'
 import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
 import { KEY_BITS, type KeyBits } from '../src/schemes/scheme.js'
-import { bytes, integer } from '../src/validation.js'
 import { type RecordFormat, recordFormatSchema } from './record-format.js'
 
 export const SEED_BYTES = 32

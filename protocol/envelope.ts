@@ -1,8 +1,8 @@
 // Every message is a MessagePack map that names the protocol's version.
 import type * as v from 'valibot'
-import type { Bytes } from '../src/bytes.js'
-import { PirError, type PirErrorCode } from '../src/errors.js'
-import { validate } from '../src/validation.js'
+import type { Bytes } from '../src/base/bytes.js'
+import { PirError, type PirErrorCode } from '../src/base/errors.js'
+import { validate } from '../src/base/validation.js'
 import { decode, encodeEntries } from './msgpack.js'
 
 /** Only a manifest is ever of a version past the first. */

@@ -1,5 +1,5 @@
 // How the messages map onto HTTP. An error's body is JSON: `{ "code": PirErrorCode, "message": string }`.
-import type { PirErrorCode } from '../src/errors.js'
+import type { PirErrorCode } from '../src/base/errors.js'
 
 export const CONTENT_TYPE = 'application/vnd.msgpack'
 

@@ -1,5 +1,5 @@
 // The `batchpir` entry point.
-export { PirError, type PirErrorCode } from '../src/errors.js'
+export { PirError, type PirErrorCode } from '../src/base/errors.js'
 export { plan, type Plan, type PlanOptions, type PlanRow } from './plan.js'
 export type { SchemeName } from '../src/schemes/models.js'
 export type { KeyBits } from '../src/schemes/scheme.js'

@@ -1,11 +1,11 @@
 // Queries and answers. Each is checked against the manifest, and an answer against its query, so that a fault
 // on the way is an error and never a wrong record.
 import * as v from 'valibot'
-import { type Bytes, digest, equalBytes } from '../src/bytes.js'
-import { PirError } from '../src/errors.js'
-import { MAX_SHARD_COUNT } from '../src/limits.js'
-import { inPieces, noPause, type Pause } from '../src/pause.js'
-import { bytes, integer } from '../src/validation.js'
+import { type Bytes, digest, equalBytes } from '../src/base/bytes.js'
+import { PirError } from '../src/base/errors.js'
+import { MAX_SHARD_COUNT } from '../src/base/limits.js'
+import { inPieces, noPause, type Pause } from '../src/base/pause.js'
+import { bytes, integer } from '../src/base/validation.js'
 import { openEnvelope, sealEnvelope } from './envelope.js'
 import type { Manifest, QueryForm } from './manifest.js'
 import { extendBinary } from './msgpack.js'

@@ -1,8 +1,8 @@
 // MessagePack for untrusted bytes. msgpackr allocates what a header announces and recurses as deep as the
 // input goes, so a first pass walks the headers and admits only plain, small, shallow values.
 import { Packr, Unpackr } from 'msgpackr'
-import type { Bytes } from '../src/bytes.js'
-import { messageOf, PirError, type PirErrorCode } from '../src/errors.js'
+import type { Bytes } from '../src/base/bytes.js'
+import { messageOf, PirError, type PirErrorCode } from '../src/base/errors.js'
 
 const MAX_DEPTH = 8
 const MAX_VALUES = 2 ** 16

@@ -1,11 +1,11 @@
 // What a database would cost, before it is built. The figures come from the manifest that it would have.
+import { checkInteger } from '../src/base/errors.js'
+import { MAX_BATCH_SIZE, MAX_RECORD_BYTES, MAX_RECORD_COUNT, MAX_SHARD_COUNT } from '../src/base/limits.js'
 import { symbolCount } from '../src/codes/checks.js'
-import { checkInteger } from '../src/errors.js'
-import { MAX_BATCH_SIZE, MAX_RECORD_BYTES, MAX_RECORD_COUNT, MAX_SHARD_COUNT } from '../src/limits.js'
-import { type Choices, feasible, priceFamilies } from '../src/planner.js'
+import { type Choices, feasible, priceFamilies } from '../src/pir/planner.js'
 import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
 import { score } from '../src/schemes/scheme.js'
-import { checkChoices, codeTarget, codeFields, SEED_BYTES } from './description.js'
+import { checkChoices, codeFields, codeTarget, SEED_BYTES } from './description.js'
 import { createManifest, type DatabaseInfo, infoOf, total } from './manifest.js'
 
 /** A code that costs this many times its scheme's best is not worth listing. */

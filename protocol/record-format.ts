@@ -1,9 +1,9 @@
 // What a database's records mean. Retrieval ignores this; it lets a client show a record as it was built.
 import * as v from 'valibot'
-import type { Bytes } from '../src/bytes.js'
-import { MAX_COLUMN_COUNT, MAX_KEY_PARTS } from '../src/limits.js'
+import type { Bytes } from '../src/base/bytes.js'
+import { MAX_COLUMN_COUNT, MAX_KEY_PARTS } from '../src/base/limits.js'
+import { validate } from '../src/base/validation.js'
 import { splitRows } from '../src/packing/rows.js'
-import { validate } from '../src/validation.js'
 import { decode, encode } from './msgpack.js'
 
 export type RecordFormat = (

@@ -2,7 +2,7 @@
 //
 //   query   the id of the revision to answer from, or zeros for the latest
 //   answer  the id, number and record count of the one that it is from
-import { readUint, writeUint } from '../src/bytes.js'
+import { readUint, writeUint } from '../src/base/bytes.js'
 
 export const ID_BYTES = 32
 export const REVISION_BYTES = ID_BYTES + 6 + 4

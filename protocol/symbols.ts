@@ -1,10 +1,10 @@
 // PIR with preprocessing outside one process: the route of a symbol server, and the public description's file.
 import { sha256 } from '@noble/hashes/sha2.js'
 import * as v from 'valibot'
-import { equalBytes } from '../src/bytes.js'
-import { PirError } from '../src/errors.js'
+import { equalBytes } from '../src/base/bytes.js'
+import { PirError } from '../src/base/errors.js'
+import { bytes, validate } from '../src/base/validation.js'
 import { checkDescription, type SubsetDescription } from '../src/preprocessing/description.js'
-import { bytes, validate } from '../src/validation.js'
 import { openEnvelope, sealEnvelope } from './envelope.js'
 import { decode, encode } from './msgpack.js'
 import { type RecordFormat, recordFormatSchema } from './record-format.js'

@@ -1,7 +1,7 @@
 // Saving and opening a database.
 import { resolve } from 'node:path'
-import { PirError } from '../src/errors.js'
-import { ItemTable } from '../src/item-table.js'
+import { PirError } from '../src/base/errors.js'
+import { ItemTable } from '../src/packing/item-table.js'
 import { checkDatabase, Database } from './database.js'
 import { DatabaseFile } from './file/read.js'
 import { writeDatabase } from './file/write.js'

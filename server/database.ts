@@ -1,8 +1,8 @@
 import type { Description } from '../protocol/description.js'
 import { createManifest, type DatabaseInfo, infoOf } from '../protocol/manifest.js'
 import type { Revision } from '../protocol/revisions.js'
-import { PirError, show } from '../src/errors.js'
-import type { ItemTable } from '../src/item-table.js'
+import { PirError, show } from '../src/base/errors.js'
+import type { ItemTable } from '../src/packing/item-table.js'
 import { firstRevision } from './updates/steps.js'
 
 /** Records, packed and described, ready to be saved or served. */

@@ -2,8 +2,8 @@
 import { createHash } from 'node:crypto'
 import { checkChecksum, encodeAnswer, openQuery, type Terms } from '../protocol/messages.js'
 import { encodeRevision, ID_BYTES, pinOf, type Revision } from '../protocol/revisions.js'
-import { type Bytes, equalBytes } from '../src/bytes.js'
-import { PirError } from '../src/errors.js'
+import { type Bytes, equalBytes } from '../src/base/bytes.js'
+import { PirError } from '../src/base/errors.js'
 import type { SchemeName } from '../src/schemes/models.js'
 import { SCHEME_SERVERS } from '../src/schemes/servers.js'
 

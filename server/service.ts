@@ -1,6 +1,6 @@
 // A server apart from its listening. `serve` and `createHandler` both run on it.
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import { PirError } from '../src/errors.js'
+import { PirError } from '../src/base/errors.js'
 import type { Database } from './database.js'
 import { ByteBudget } from './http/budget.js'
 import { createDispatch, type Dispatch } from './http/dispatch.js'

@@ -1,6 +1,6 @@
 // What worker threads can be asked to do. Each task also gets the data that its pool was started with.
 import { parentPort, workerData } from 'node:worker_threads'
-import { messageOf, PirError } from '../src/errors.js'
+import { messageOf, PirError } from '../src/base/errors.js'
 import { answer, findChanges, patch } from './engine/answer-tasks.js'
 import { fillParts, markNeeded } from './engine/prepare-tasks.js'
 import { encryptRun } from './oblivious/encrypt-task.js'

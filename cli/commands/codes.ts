@@ -1,11 +1,11 @@
 // Batch codes on their own, for people who study them.
 import { type Command, InvalidArgumentError, Option } from 'commander'
+import { MAX_BATCH_SIZE, MAX_RECORD_COUNT } from '../../src/base/limits.js'
 import { formatSpec, parseSpec } from '../../src/codes/catalogue/spec.js'
 import { CONSTRUCTIONS } from '../../src/codes/catalogue/table.js'
 import type { Code } from '../../src/codes/code.js'
 import { describeCode } from '../../src/codes/describe.js'
 import { exportCode } from '../../src/codes/export.js'
-import { MAX_BATCH_SIZE, MAX_RECORD_COUNT } from '../../src/limits.js'
 import { solveRequests } from '../../src/study/solve.js'
 import { DEFAULT_SIZES, subjectOf } from '../../src/study/subject.js'
 import { integerOption } from '../options.js'

@@ -3,8 +3,8 @@ import { type Command, InvalidArgumentError, Option } from 'commander'
 import { remoteSymbolServers } from '../../client/symbol-client.js'
 import { DEFAULT_HOST, DEFAULT_PORT } from '../../server/http/listen.js'
 import type { SymbolListener } from '../../server/symbol-server.js'
-import { checkInteger, PirError } from '../../src/errors.js'
-import { MAX_RECORD_BYTES, MAX_RECORD_COUNT } from '../../src/limits.js'
+import { checkInteger, PirError } from '../../src/base/errors.js'
+import { MAX_RECORD_BYTES, MAX_RECORD_COUNT } from '../../src/base/limits.js'
 import { encodeBits, encodeRecords } from '../../src/preprocessing/encode.js'
 import {
   MAX_SUBSET_SIZE,

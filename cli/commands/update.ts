@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander'
 import { DatabaseFile } from '../../server/file/read.js'
 import { notUpdatable, updateFile } from '../../server/updates/update.js'
-import { MAX_RECORD_BYTES } from '../../src/limits.js'
+import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
 import { readChanges } from '../input/changes.js'
 import { type KeysFileFlags, readKeysFile } from '../input/keys-file.js'
 import type { SourceFlags } from '../input/source.js'

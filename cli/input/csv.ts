@@ -1,6 +1,6 @@
 // Splits a table's lines into rows of cells. A line without quotes, as most are, needs no more than finding its delimiters.
-import { PirError } from '../../src/errors.js'
-import { MAX_RECORD_BYTES } from '../../src/limits.js'
+import { PirError } from '../../src/base/errors.js'
+import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
 import { isComment, lineError, type ReadingFlags } from './entry.js'
 
 /** The delimiter that stands for any run of spaces and tabs. */

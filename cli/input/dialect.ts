@@ -1,5 +1,5 @@
 // Works out a table's delimiter and header line from its first lines.
-import { PirError, show } from '../../src/errors.js'
+import { PirError, show } from '../../src/base/errors.js'
 import { RowParser } from './csv.js'
 import { findName, lineError, type Reading } from './entry.js'
 

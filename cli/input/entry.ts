@@ -1,7 +1,7 @@
 // What the readers of every format have in common.
 import type { RecordFormat } from '../../protocol/record-format.js'
-import { PirError, type PirErrorCode, show } from '../../src/errors.js'
-import { type Key, normalizeText } from '../../src/packing/keys.js'
+import { PirError, type PirErrorCode, show } from '../../src/base/errors.js'
+import { type Key, normalizeText } from '../../src/keys/key.js'
 
 export const FORMATS = ['csv', 'tsv', 'json', 'jsonl', 'lines', 'hosts'] as const
 export type FormatName = (typeof FORMATS)[number]

@@ -1,10 +1,10 @@
 // What `codes export --json` prints, read back.
 import * as v from 'valibot'
+import { messageOf, PirError } from '../../src/base/errors.js'
+import { MAX_RECORD_COUNT } from '../../src/base/limits.js'
+import { integer, validate } from '../../src/base/validation.js'
 import { describeField, MAX_EXPORTED_TERMS, type StoredCode } from '../../src/codes/export.js'
-import { messageOf, PirError } from '../../src/errors.js'
-import { MAX_RECORD_COUNT } from '../../src/limits.js'
 import { MAX_FIELD_BITS, MAX_FIELD_ORDER } from '../../src/math/field.js'
-import { integer, validate } from '../../src/validation.js'
 
 const count = integer(1, MAX_RECORD_COUNT)
 const term = v.strictTuple([integer(0, MAX_RECORD_COUNT), integer(1, MAX_FIELD_ORDER - 1)])

@@ -5,8 +5,8 @@ import { open, readdir } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { RecordFormat } from '../../protocol/record-format.js'
 import { ioError } from '../../server/files.js'
-import { PirError, show } from '../../src/errors.js'
-import { MAX_RECORD_BYTES } from '../../src/limits.js'
+import { PirError, show } from '../../src/base/errors.js'
+import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
 import type { Reading } from './entry.js'
 
 async function readWhole(root: string, key: string): Promise<Buffer> {

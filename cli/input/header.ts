@@ -1,6 +1,6 @@
 // A table's columns: their names, and which of them hold the key and the value.
-import { type PirError, show } from '../../src/errors.js'
-import { MAX_COLUMN_COUNT } from '../../src/limits.js'
+import { type PirError, show } from '../../src/base/errors.js'
+import { MAX_COLUMN_COUNT } from '../../src/base/limits.js'
 import { formatList, RowParser } from './csv.js'
 import { type Dialect, hasHeader, isBlank, type Row } from './dialect.js'
 import { findName, isComment, lineError, listNames, quoted, type Reading } from './entry.js'

@@ -1,6 +1,6 @@
 // A hosts file, as block lists come: an address and then names, or a name alone. Each name is a key.
 import { isIP } from 'node:net'
-import { show } from '../../src/errors.js'
+import { show } from '../../src/base/errors.js'
 import { isComment, lineError, type Reader } from './entry.js'
 import { forEachLine } from './lines.js'
 

@@ -1,7 +1,7 @@
 // JSON and JSON Lines.
 import type { RecordFormat } from '../../protocol/record-format.js'
-import { PirError, show } from '../../src/errors.js'
-import type { Key } from '../../src/packing/keys.js'
+import { PirError, show } from '../../src/base/errors.js'
+import type { Key } from '../../src/keys/key.js'
 import {
   findName,
   isComment,

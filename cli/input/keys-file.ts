@@ -1,8 +1,8 @@
 // The keys to look up, from a file in any format that `build` reads.
 import type { DatabaseInfo } from '../../protocol/manifest.js'
 import { keyFieldsOf } from '../../protocol/record-format.js'
-import { PirError } from '../../src/errors.js'
-import { type Key, partCountOf } from '../../src/packing/keys.js'
+import { PirError } from '../../src/base/errors.js'
+import { type Key, partCountOf } from '../../src/keys/key.js'
 import { type Entry, isEmptyKey, lineError, type ReadingFlags } from './entry.js'
 import { inputError } from './open.js'
 import { readInput } from './read.js'

@@ -1,5 +1,5 @@
 // Text a line at a time.
-import { MAX_RECORD_BYTES } from '../../src/limits.js'
+import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
 import { countLineBreaks, isComment, lineError, type Reader } from './entry.js'
 
 /** Passes text through, and refuses a line too long to be a record before it has all been read. */

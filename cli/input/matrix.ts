@@ -1,7 +1,7 @@
 // A user's matrix of 0 and 1: a row to a line, or a JSON array of rows.
 import { visit } from 'jsonc-parser'
+import { PirError, show } from '../../src/base/errors.js'
 import type { StoredCode } from '../../src/codes/export.js'
-import { PirError, show } from '../../src/errors.js'
 import { decodeText } from './decoding.js'
 import { lineError } from './entry.js'
 import { parseExportedCode } from './exported-code.js'

@@ -3,7 +3,7 @@ import { createReadStream } from 'node:fs'
 import { pipeline } from 'node:stream'
 import { createGunzip } from 'node:zlib'
 import { ioError } from '../../server/files.js'
-import { messageOf, PirError } from '../../src/errors.js'
+import { messageOf, PirError } from '../../src/base/errors.js'
 
 const HEAD_BYTES = 4096
 const PIPE = 'and build from standard input, with - and --format'

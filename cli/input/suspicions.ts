@@ -1,7 +1,7 @@
 // Watches keys go by, for signs that nobody will ever look them up as they were read.
 import { isIP } from 'node:net'
-import { show } from '../../src/errors.js'
-import type { Key } from '../../src/packing/keys.js'
+import { show } from '../../src/base/errors.js'
+import type { Key } from '../../src/keys/key.js'
 import { quoted, type Reading } from './entry.js'
 import { commentIn, shapeOf } from './shapes.js'
 

@@ -1,7 +1,7 @@
 // A key as it is typed in a flag. A composite one is a row of CSV.
 import type { DatabaseInfo } from '../../protocol/manifest.js'
-import { PirError, show } from '../../src/errors.js'
-import type { Key } from '../../src/packing/keys.js'
+import { PirError, show } from '../../src/base/errors.js'
+import type { Key } from '../../src/keys/key.js'
 import { formatList, parseList } from './csv.js'
 import type { ReadingFlags } from './entry.js'
 import { describeMarks, stripMarks } from './suspicions.js'

@@ -1,8 +1,8 @@
 // Building straight to a file, from more records than fit in memory.
 import { createManifest, type DatabaseInfo, infoOf } from '../../protocol/manifest.js'
 import type { RecordFormat } from '../../protocol/record-format.js'
-import { checkInteger, PirError, show } from '../../src/errors.js'
-import { createPause } from '../../src/pause.js'
+import { checkInteger, PirError, show } from '../../src/base/errors.js'
+import { createPause } from '../../src/base/pause.js'
 import { writeDatabase } from '../file/write.js'
 import { checkWritable, followLinks } from '../files.js'
 import { memoryLimit } from '../memory.js'

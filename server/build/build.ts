@@ -1,7 +1,7 @@
 // Building from a program's own records.
-import { PirError, show } from '../../src/errors.js'
-import { MAX_RECORD_BYTES } from '../../src/limits.js'
-import type { Key } from '../../src/packing/keys.js'
+import { PirError, show } from '../../src/base/errors.js'
+import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
+import type { Key } from '../../src/keys/key.js'
 import { Database } from '../database.js'
 import { Builder } from './builder.js'
 import type { Collected } from './collector.js'

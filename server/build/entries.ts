@@ -1,8 +1,8 @@
 // The records that a database will hold, each once, in a form that can be walked many times.
-import { copyBytes, viewOf } from '../../src/bytes.js'
+import { copyBytes, viewOf } from '../../src/base/bytes.js'
+import { createPause } from '../../src/base/pause.js'
+import type { OnProgress } from '../../src/base/progress.js'
 import { LOCATOR_BYTES } from '../../src/packing/keyed.js'
-import { createPause } from '../../src/pause.js'
-import type { OnProgress } from '../../src/progress.js'
 import { Lengths } from './lengths.js'
 import { type Scratch, Spool } from './spool.js'
 

@@ -1,5 +1,5 @@
 // What choosing a packing needs to know of the records' lengths, in bounded memory.
-import { MAX_LONG_RECORDS } from '../../src/limits.js'
+import { MAX_LONG_RECORDS } from '../../src/base/limits.js'
 
 /** One more than can be cut into pieces, so that the longest of the rest is known. */
 const KEPT = MAX_LONG_RECORDS + 1

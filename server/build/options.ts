@@ -1,6 +1,6 @@
 import type { RecordFormat } from '../../protocol/record-format.js'
-import type { Choices } from '../../src/planner.js'
-import type { OnProgress } from '../../src/progress.js'
+import type { OnProgress } from '../../src/base/progress.js'
+import type { Choices } from '../../src/pir/planner.js'
 
 export const DEFAULT_BATCH_SIZE = 32
 

@@ -1,6 +1,6 @@
 // Checks what a caller builds from.
-import { PirError, show } from '../../src/errors.js'
-import type { Key } from '../../src/packing/keys.js'
+import { PirError, show } from '../../src/base/errors.js'
+import type { Key } from '../../src/keys/key.js'
 import type { Collector, CollectorSettings } from './collector.js'
 
 /** A record by index, a key and its value, or a key alone for a membership test. */

@@ -1,12 +1,12 @@
 // Finds repeated keys among more than fit in memory. Records are dealt into parts by their locators' first byte, and
 // each part is sifted apart. Locators have 160 bits, so keys are the same if their locators are.
 import { randomInt } from 'node:crypto'
-import { copyBytes } from '../../src/bytes.js'
-import { PirError, show } from '../../src/errors.js'
-import { MAX_RECORD_BYTES } from '../../src/limits.js'
+import { copyBytes } from '../../src/base/bytes.js'
+import { PirError, show } from '../../src/base/errors.js'
+import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
+import { createPause } from '../../src/base/pause.js'
 import { LOCATOR_BYTES } from '../../src/packing/keyed.js'
 import { framedLength, writeRow } from '../../src/packing/rows.js'
-import { createPause } from '../../src/pause.js'
 import type { Collected, CollectorSettings } from './collector.js'
 import { SpooledEntries } from './entries.js'
 import { createSpools, type Cursor, type Scratch, type Spool } from './spool.js'

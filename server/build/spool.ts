@@ -1,8 +1,8 @@
 // Logs of bytes that are written once and read in order. They stay in memory up to a budget, and then go to a file.
 import { closeSync, openSync, readSync, statfsSync, unlinkSync, writeFileSync } from 'node:fs'
 import { dirname } from 'node:path'
-import { viewOf } from '../../src/bytes.js'
-import { PirError } from '../../src/errors.js'
+import { viewOf } from '../../src/base/bytes.js'
+import { PirError } from '../../src/base/errors.js'
 import { ioError, temporaryPath } from '../files.js'
 import { checkMemory, formatMemory } from '../memory.js'
 

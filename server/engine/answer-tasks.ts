@@ -1,9 +1,9 @@
 // Answering and patching, as they run on a shard's own threads.
 import { type Manifest, parseManifest } from '../../protocol/manifest.js'
 import type { Revision } from '../../protocol/revisions.js'
+import { symbolChanges } from '../../src/pir/symbols.js'
 import type { SymbolChanges } from '../../src/schemes/scheme.js'
 import { SCHEME_SERVERS } from '../../src/schemes/servers.js'
-import { symbolChanges } from '../../src/symbols.js'
 import { type Answerer, respond } from '../respond.js'
 import { decodeChanges } from '../updates/steps.js'
 import type { Preparation } from './prepare-tasks.js'

@@ -1,8 +1,8 @@
 // Preparing, as it runs on worker threads. They take parts from a shared counter until none is left.
 import { parseManifest } from '../../protocol/manifest.js'
-import { ItemTable } from '../../src/item-table.js'
+import { ItemTable } from '../../src/packing/item-table.js'
+import { symbolReader, termWalker } from '../../src/pir/symbols.js'
 import { SCHEME_SERVERS } from '../../src/schemes/servers.js'
-import { symbolReader, termWalker } from '../../src/symbols.js'
 import { include, numberIn, type Subset } from './subset.js'
 
 export interface Preparation {

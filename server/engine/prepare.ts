@@ -4,9 +4,9 @@
 // changes meanwhile is an error, and never a mixture. A shard, or a server short of memory, keeps only the items that
 // it needs, in as many passes as that takes.
 import type { Manifest } from '../../protocol/manifest.js'
-import { copyBytes } from '../../src/bytes.js'
-import { ItemTable } from '../../src/item-table.js'
-import type { OnProgress } from '../../src/progress.js'
+import { copyBytes } from '../../src/base/bytes.js'
+import type { OnProgress } from '../../src/base/progress.js'
+import { ItemTable } from '../../src/packing/item-table.js'
 import { SCHEME_SERVERS } from '../../src/schemes/servers.js'
 import type { ScanItems } from '../file/read.js'
 import { Pool } from '../pool.js'

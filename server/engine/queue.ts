@@ -1,4 +1,4 @@
-import { abortError, PirError } from '../../src/errors.js'
+import { abortError, PirError } from '../../src/base/errors.js'
 
 /** A bounded first-come queue for the slots of scratch space, of which each thread uses one at a time. */
 export class SlotQueue {

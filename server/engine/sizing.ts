@@ -1,8 +1,8 @@
 // How many threads, and how many bytes of messages, fit beside a prepared shard. It refuses before anything is allocated.
 import type { Description } from '../../protocol/description.js'
 import { createManifest, largestForm, type Manifest } from '../../protocol/manifest.js'
-import { PirError } from '../../src/errors.js'
-import { MAX_SHARD_COUNT } from '../../src/limits.js'
+import { PirError } from '../../src/base/errors.js'
+import { MAX_SHARD_COUNT } from '../../src/base/limits.js'
 import { leastPassing } from '../../src/math/search.js'
 import { SCHEME_SERVERS } from '../../src/schemes/servers.js'
 import { formatMemory } from '../memory.js'

@@ -4,8 +4,8 @@
 // shard or a second server that has yet to see an update. Work for one revision runs side by side, and moving to another
 // waits for it, in order of arrival.
 import type { Revision } from '../../protocol/revisions.js'
-import { equalBytes } from '../../src/bytes.js'
-import { PirError } from '../../src/errors.js'
+import { equalBytes } from '../../src/base/bytes.js'
+import { PirError } from '../../src/base/errors.js'
 import type { SymbolChanges } from '../../src/schemes/scheme.js'
 
 /** Any client can ask for a journey this far back, so it stays within the work of a few scans. */

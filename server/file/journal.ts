@@ -1,8 +1,8 @@
 // The updates that follow an updatable file's items. Each is its body's length, the body, and the id that it leads to.
 import { ID_BYTES, type Revision } from '../../protocol/revisions.js'
-import { equalBytes, viewOf } from '../../src/bytes.js'
+import { equalBytes, viewOf } from '../../src/base/bytes.js'
 import type { Packing } from '../../src/packing/packing.js'
-import type { ItemChange } from '../../src/symbols.js'
+import type { ItemChange } from '../../src/pir/symbols.js'
 import { applyChange, decodeChanges, type Step, stepAfter } from '../updates/steps.js'
 
 export function encodeStep({ revision, body }: Step): Buffer {

@@ -9,7 +9,7 @@ import { mkdir, readdir, rm, rmdir, stat, utimes, writeFile } from 'node:fs/prom
 import { hostname } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { abortError, PirError } from '../../src/errors.js'
+import { abortError, PirError } from '../../src/base/errors.js'
 import { copyOwner, ioError, isMissing } from '../files.js'
 
 const TOUCH_MS = 2000

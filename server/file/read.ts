@@ -8,11 +8,11 @@ import { crc32 } from 'node:zlib'
 import { type Description, descriptionSchema, editionOf } from '../../protocol/description.js'
 import { decode } from '../../protocol/msgpack.js'
 import { decodeRevision, ID_BYTES } from '../../protocol/revisions.js'
-import { equalBytes } from '../../src/bytes.js'
-import { abortError, messageOf, PirError } from '../../src/errors.js'
-import { MAX_MANIFEST_BYTES } from '../../src/limits.js'
-import type { OnProgress } from '../../src/progress.js'
-import { validate } from '../../src/validation.js'
+import { equalBytes } from '../../src/base/bytes.js'
+import { abortError, messageOf, PirError } from '../../src/base/errors.js'
+import { MAX_MANIFEST_BYTES } from '../../src/base/limits.js'
+import type { OnProgress } from '../../src/base/progress.js'
+import { validate } from '../../src/base/validation.js'
 import { ioError } from '../files.js'
 import { findSecret } from '../oblivious/secret-file.js'
 import { Journal } from './journal.js'
@@ -22,11 +22,11 @@ import {
   CHECKSUM_BYTES,
   CRC_BYTES,
   encodePointer,
-  type Sections,
-  sectionsOf,
   MAGIC,
   NEWEST_FORMAT,
   PREAMBLE_BYTES,
+  type Sections,
+  sectionsOf,
 } from './layout.js'
 
 const SCAN_BYTES = 2 ** 20

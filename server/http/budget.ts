@@ -1,5 +1,5 @@
 // The bytes that uploads and unsent answers may hold between them.
-import { PirError } from '../../src/errors.js'
+import { PirError } from '../../src/base/errors.js'
 
 /** When there is no room, a transfer that has been still for this long gives way to a new one. */
 const STALLED_MS = 3000

@@ -1,7 +1,7 @@
 // From a request to its route, and from the route's result or error to a response, a log line and a metric.
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { ERROR_STATUS, INSTANCE_HEADER, queryRoute } from '../../protocol/http.js'
-import { checkInteger, messageOf, PirError } from '../../src/errors.js'
+import { checkInteger, messageOf, PirError } from '../../src/base/errors.js'
 import { ABANDONED, Exchange, StatusError } from './exchange.js'
 import type { Log } from './log.js'
 import type { Metrics } from './metrics.js'

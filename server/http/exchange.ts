@@ -1,7 +1,7 @@
 // One request and its response. Each transfer has a deadline, and the client may leave at any time.
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
-import { abortError, PirError, type PirErrorCode } from '../../src/errors.js'
+import { abortError, PirError, type PirErrorCode } from '../../src/base/errors.js'
 import type { Holder } from './budget.js'
 
 export const IDLE_RECEIVE_MS = 60_000

@@ -1,6 +1,6 @@
 import { once } from 'node:events'
 import type { AddressInfo, Server } from 'node:net'
-import { checkInteger } from '../../src/errors.js'
+import { checkInteger } from '../../src/base/errors.js'
 import { ioError } from '../files.js'
 import type { Address } from './options.js'
 

@@ -1,6 +1,6 @@
 // Encrypts a run of records. It runs on a worker thread, or in place for small databases.
-import { oprfInput, sealedBytesOf, sealRecord } from '../../src/oblivious.js'
 import { LOCATOR_BYTES } from '../../src/packing/keyed.js'
+import { oprfInput, sealedBytesOf, sealRecord } from '../../src/packing/oblivious.js'
 import { loadOprf } from './oprf.js'
 
 export interface EncryptTask {

@@ -1,8 +1,8 @@
 // Turns records into ciphertexts of one length, on all cores.
-import { readUint } from '../../src/bytes.js'
-import { sealedBytesOf } from '../../src/oblivious.js'
+import { readUint } from '../../src/base/bytes.js'
+import type { OnProgress } from '../../src/base/progress.js'
 import { LOCATOR_BYTES } from '../../src/packing/keyed.js'
-import type { OnProgress } from '../../src/progress.js'
+import { sealedBytesOf } from '../../src/packing/oblivious.js'
 import type { Collected } from '../build/collector.js'
 import { type Entries, Entry, SpooledEntries, walk } from '../build/entries.js'
 import { Sieve } from '../build/sieve.js'

@@ -8,7 +8,7 @@ import { createHash, randomBytes } from 'node:crypto'
 import { constants } from 'node:fs'
 import { mkdir, open, readFile, stat } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
-import { checkInteger, PirError } from '../../src/errors.js'
+import { checkInteger, PirError } from '../../src/base/errors.js'
 import { copyOwner, ioError, isMissing, replaceFile, syncDirectory } from '../files.js'
 
 /** Spending reads the whole file. */

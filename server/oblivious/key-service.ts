@@ -2,8 +2,8 @@
 import { bytesToHex } from '@noble/hashes/utils.js'
 import type { Description } from '../../protocol/description.js'
 import { decodeEvaluationRequest, encodeEvaluations } from '../../protocol/evaluations.js'
-import type { Bytes } from '../../src/bytes.js'
-import { PirError } from '../../src/errors.js'
+import type { Bytes } from '../../src/base/bytes.js'
+import { PirError } from '../../src/base/errors.js'
 import { spendGrant } from './grants.js'
 import { checkElements, evaluateElements } from './oprf.js'
 

@@ -2,9 +2,9 @@
 // constant-time arithmetic.
 import { createHash, randomBytes } from 'node:crypto'
 import { expand_message_xmd } from '@noble/curves/abstract/hash-to-curve.js'
-import type { CHash } from '@noble/hashes/utils.js'
 import { sha512 } from '@noble/hashes/sha2.js'
-import { PirError } from '../../src/errors.js'
+import type { CHash } from '@noble/hashes/utils.js'
+import { PirError } from '../../src/base/errors.js'
 
 const HASH_TO_GROUP = Buffer.from('HashToGroup-OPRFV1-\x00-ristretto255-SHA512', 'latin1')
 const FINALIZE = Buffer.from('Finalize')

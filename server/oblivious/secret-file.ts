@@ -5,8 +5,8 @@
 import { readFile } from 'node:fs/promises'
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
 import * as v from 'valibot'
-import { equalBytes } from '../../src/bytes.js'
-import { PirError } from '../../src/errors.js'
+import { equalBytes } from '../../src/base/bytes.js'
+import { PirError } from '../../src/base/errors.js'
 import { followLinks, ioError, isMissing, replaceFile } from '../files.js'
 import { fingerprintOf } from './oprf.js'
 

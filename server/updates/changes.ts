@@ -1,5 +1,5 @@
 // What a caller gives to an update, and hears back.
-import type { Key } from '../../src/packing/keys.js'
+import type { Key } from '../../src/keys/key.js'
 
 export interface Changes {
   /**

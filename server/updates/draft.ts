@@ -1,7 +1,7 @@
 // Edits made to copies of the few items that they touch.
-import { equalBytes, viewOf } from '../../src/bytes.js'
+import { equalBytes, viewOf } from '../../src/base/bytes.js'
 import { piecesOf, readSlot, SLOT_LENGTH_BYTES } from '../../src/packing/pieces.js'
-import type { ItemChange } from '../../src/symbols.js'
+import type { ItemChange } from '../../src/pir/symbols.js'
 import type { Edit } from './edits.js'
 import {
   canHold,

@@ -1,5 +1,5 @@
 // The entries of an updatable packing's items, taken apart and put together.
-import { readUint, viewOf, writeUint } from '../../src/bytes.js'
+import { readUint, viewOf, writeUint } from '../../src/base/bytes.js'
 import { binOf, tagBytesOf } from '../../src/packing/keyed.js'
 import type { GroupedPacking, KeyedPacking } from '../../src/packing/packing.js'
 import { piecesOf, SLOT_LENGTH_BYTES } from '../../src/packing/pieces.js'

@@ -2,8 +2,8 @@
 import { createHash } from 'node:crypto'
 import type { Description } from '../../protocol/description.js'
 import type { Revision } from '../../protocol/revisions.js'
-import { viewOf } from '../../src/bytes.js'
-import type { ItemChange } from '../../src/symbols.js'
+import { viewOf } from '../../src/base/bytes.js'
+import type { ItemChange } from '../../src/pir/symbols.js'
 
 const CHANGE_HEAD_BYTES = 12
 

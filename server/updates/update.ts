@@ -1,8 +1,8 @@
 // Updating a database, in a file or in memory: one step if the changes fit, and otherwise a new packing.
 import { rm, stat } from 'node:fs/promises'
 import type { Revision } from '../../protocol/revisions.js'
-import { PirError } from '../../src/errors.js'
-import { createPause } from '../../src/pause.js'
+import { PirError } from '../../src/base/errors.js'
+import { createPause } from '../../src/base/pause.js'
 import { defaultBuildMemory } from '../build/build-file.js'
 import { packStream, packTable } from '../build/pack.js'
 import { Scratch } from '../build/spool.js'

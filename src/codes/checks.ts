@@ -1,6 +1,6 @@
 // What constructions and their callers check, and ask, of a code.
-import { checkChoice, checkInteger, PirError, show } from '../errors.js'
-import { MAX_BUCKET_COUNT, MAX_RECORD_COUNT } from '../limits.js'
+import { checkChoice, checkInteger, PirError, show } from '../base/errors.js'
+import { MAX_BUCKET_COUNT, MAX_RECORD_COUNT } from '../base/limits.js'
 import { MAX_FIELD_BITS } from '../math/field.js'
 import type { AsynchronousCode, Code, CodeTarget, FunctionalCode, GuaranteeKind } from './code.js'
 

@@ -1,9 +1,9 @@
 // Linear combinations of byte records over GF(2^e), bit-sliced. A record is padded with zeros to a multiple of e
 // bytes and cut into e stripes; stripe j holds bit j of every element. Multiplying by a constant is linear over
 // GF(2), so it only XORs whole stripes, and with e = 1 it is one plain XOR.
-import { viewOf, xorInto } from '../bytes.js'
-import { checkInteger, PirError, show } from '../errors.js'
-import { MAX_ITEM_BYTES } from '../limits.js'
+import { viewOf, xorInto } from '../base/bytes.js'
+import { checkInteger, PirError, show } from '../base/errors.js'
+import { MAX_ITEM_BYTES } from '../base/limits.js'
 import { fieldOf } from '../math/field.js'
 import type { Code, Read } from './code.js'
 

@@ -1,5 +1,5 @@
 // A whole code written out, for other tools to read.
-import { PirError } from '../errors.js'
+import { PirError } from '../base/errors.js'
 import { fieldOf } from '../math/field.js'
 import { seededDraws } from '../math/seeded-words.js'
 import { isAsynchronous, isFunctional, symbolCount } from './checks.js'

@@ -1,6 +1,6 @@
 // Loads the WebAssembly kernels over a shared memory. Their contracts are documented in `assembly/`.
-import { PirError } from '../errors.js'
-import { fromBase64 } from '../bytes.js'
+import { fromBase64 } from '../base/bytes.js'
+import { PirError } from '../base/errors.js'
 import { KERNELS_BASE64 } from './binary.generated.js'
 
 /** A byte offset in a kernel memory. */

@@ -1,7 +1,7 @@
 // Finite fields GF(p^e), by tables of logarithms. An element is an integer whose base-p digits are the coefficients
 // of a polynomial, constant first. Stored databases depend on the modulus, so it must never change: it is the
 // primitive polynomial that is least when read as such an integer.
-import { checkInteger, PirError } from '../errors.js'
+import { checkInteger, PirError } from '../base/errors.js'
 
 export const MAX_FIELD_BITS = 16
 export const MAX_FIELD_ORDER = 2 ** MAX_FIELD_BITS

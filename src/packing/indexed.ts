@@ -1,6 +1,6 @@
 // Records by index. Where lengths differ, several records share an item, so that one long record does not
 // pad every other to its size.
-import { type Bytes, readUint } from '../bytes.js'
+import { type Bytes, readUint } from '../base/bytes.js'
 import { type FixedPacking, type GroupedPacking, sliceItem, type Wanted } from './packing.js'
 import { piecesOf, wantPieces } from './pieces.js'
 

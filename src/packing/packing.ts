@@ -1,10 +1,10 @@
 // Codes and schemes move items of one size. A packing says how the user's records are laid into them.
 import * as v from 'valibot'
-import type { Bytes } from '../bytes.js'
-import { PirError } from '../errors.js'
-import { MAX_ITEM_BYTES, MAX_KEY_PARTS, MAX_RECORD_COUNT } from '../limits.js'
-import { bytes, integer } from '../validation.js'
-import { KEY_RULES, type KeyRule } from './keys.js'
+import type { Bytes } from '../base/bytes.js'
+import { PirError } from '../base/errors.js'
+import { MAX_ITEM_BYTES, MAX_KEY_PARTS, MAX_RECORD_COUNT } from '../base/limits.js'
+import { bytes, integer } from '../base/validation.js'
+import { KEY_RULES, type KeyRule } from '../keys/key.js'
 
 interface Items {
   itemCount: number

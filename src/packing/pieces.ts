@@ -4,9 +4,9 @@
 //
 // In an updatable packing the listed length is that of a slot, which holds any tag, the record's length plus one in 4
 // bytes, and the record. So a long record can change, or go, under the same manifest.
-import { type Bytes, equalBytes, readUint, viewOf } from '../bytes.js'
-import { PirError } from '../errors.js'
-import { MAX_BATCH_ITEMS, MAX_LONG_RECORDS, MAX_RECORD_BYTES } from '../limits.js'
+import { type Bytes, equalBytes, readUint, viewOf } from '../base/bytes.js'
+import { PirError } from '../base/errors.js'
+import { MAX_BATCH_ITEMS, MAX_LONG_RECORDS, MAX_RECORD_BYTES } from '../base/limits.js'
 import { type Packing, sliceItem, type Wanted } from './packing.js'
 
 export const NAME_BYTES = 8

@@ -1,7 +1,7 @@
 // Several rows as one record: each after its length, in groups of 7 bits from the lowest, with the top bit set on all
 // groups but the last.
-import type { Bytes } from '../bytes.js'
-import { PirError } from '../errors.js'
+import type { Bytes } from '../base/bytes.js'
+import { PirError } from '../base/errors.js'
 
 export function framedLength(length: number): number {
   return length + Math.max(1, Math.ceil((32 - Math.clz32(length)) / 7))

@@ -2,10 +2,10 @@
 import { sha256 } from '@noble/hashes/sha2.js'
 import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils.js'
 import * as v from 'valibot'
+import { PirError } from '../base/errors.js'
+import { MAX_RECORD_BYTES, MAX_RECORD_COUNT } from '../base/limits.js'
+import { integer, validate } from '../base/validation.js'
 import { countSetsUpTo } from '../codes/constructions/subset/sets.js'
-import { PirError } from '../errors.js'
-import { MAX_RECORD_BYTES, MAX_RECORD_COUNT } from '../limits.js'
-import { integer, validate } from '../validation.js'
 import { MAX_SUBSET_SIZE, planPreprocessing } from './plan.js'
 import { ID_BYTES } from './symbol.js'
 

@@ -2,10 +2,10 @@
 // records whose sets contain it. Sets past the last record hold zeros.
 import { sha256 } from '@noble/hashes/sha2.js'
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
-import { widthOf, writeUint } from '../bytes.js'
+import { widthOf, writeUint } from '../base/bytes.js'
+import { checkInteger, PirError, show } from '../base/errors.js'
+import { MAX_RECORD_BYTES } from '../base/limits.js'
 import { countSetsUpTo } from '../codes/constructions/subset/sets.js'
-import { checkInteger, PirError, show } from '../errors.js'
-import { MAX_RECORD_BYTES } from '../limits.js'
 import { encodingIdOf, MAX_SERVER_COUNT, type SubsetDescription } from './description.js'
 import { planPreprocessing, type SubsetChoice } from './plan.js'
 import { type SymbolServer, tagSymbol } from './symbol.js'

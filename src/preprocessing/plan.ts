@@ -1,8 +1,8 @@
 // The parameters of PIR with preprocessing (Ishai, Kushilevitz, Ostrovsky, Sahai, "Two additional consequences
 // for PIR"). In the (ℓ,w) subset code a record is a set of w out of ℓ elements, and a server is a set of at most w.
+import { checkInteger, PirError } from '../base/errors.js'
+import { MAX_RECORD_COUNT } from '../base/limits.js'
 import { countSetsUpTo } from '../codes/constructions/subset/sets.js'
-import { checkInteger, PirError } from '../errors.js'
-import { MAX_RECORD_COUNT } from '../limits.js'
 import { binomial } from '../math/counting.js'
 import { leastPassing } from '../math/search.js'
 

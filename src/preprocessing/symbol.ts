@@ -5,8 +5,8 @@
 // The tag catches honest faults. A server that means to lie can compute the checksum too.
 import { sha256 } from '@noble/hashes/sha2.js'
 import { utf8ToBytes } from '@noble/hashes/utils.js'
-import { equalBytes, readUint, writeUint } from '../bytes.js'
-import { PirError, type PirErrorCode, show } from '../errors.js'
+import { equalBytes, readUint, writeUint } from '../base/bytes.js'
+import { PirError, type PirErrorCode, show } from '../base/errors.js'
 
 const MAGIC = utf8ToBytes('BPSY')
 const VERSION = 1

@@ -3,7 +3,7 @@
 // In colexicographic order, the sets of j + 1 elements whose largest is e form one run, which starts at C(e, j+1)
 // and lines up with the sets of j elements below e. So the transform XORs whole runs and never ranks a set. Each
 // set is added once for each of its elements: at most w·m additions for m symbols.
-import { viewOf, xorInto } from '../bytes.js'
+import { viewOf, xorInto } from '../base/bytes.js'
 import { countSetsUpTo } from '../codes/constructions/subset/sets.js'
 import { binomial } from '../math/counting.js'
 

@@ -1,4 +1,4 @@
-import { loadModule } from '../errors.js'
+import { loadModule } from '../base/errors.js'
 import type { SchemeName } from './models.js'
 import type { SchemeClient } from './scheme.js'
 

@@ -1,6 +1,6 @@
 // The square-root layout: a bucket is cut into columns of whole symbols, a query selects one, and the answer is that column.
-import { viewOf, xorInto } from '../bytes.js'
-import { integer } from '../validation.js'
+import { viewOf, xorInto } from '../base/bytes.js'
+import { integer } from '../base/validation.js'
 import { type Cost, score, type Setup, type Shape, type SymbolChanges } from './scheme.js'
 
 export interface Columns {

@@ -2,7 +2,7 @@
 //
 // It comes in three parts, so that a client never loads server code: a model that both sides share, a
 // client half and a server half. `P` is its parameters, as they stand in the manifest.
-import type { Pause } from '../pause.js'
+import type { Pause } from '../base/pause.js'
 
 /** The buckets that one server holds. Shorter buckets count as padded with zero symbols. */
 export interface Shape {

@@ -1,4 +1,4 @@
-import type { OnProgress } from '../progress.js'
+import type { OnProgress } from '../base/progress.js'
 import { dpfServer } from './dpf/server.js'
 import { latticeServer } from './lattice/server.js'
 import type { SchemeName } from './models.js'

@@ -1,7 +1,7 @@
 // Plans for requests that may be XORs of records.
+import { checkInteger, PirError } from '../base/errors.js'
 import { isFunctional } from '../codes/checks.js'
 import type { Code, Read } from '../codes/code.js'
-import { checkInteger, PirError } from '../errors.js'
 
 /** Each request lists the records whose XOR it wants. Only a functional code takes more than one. */
 export function solveRequests(code: Code, requests: readonly (readonly number[])[]): Read[][] {

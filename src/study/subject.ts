@@ -1,10 +1,10 @@
 // From a spec to the code that a researcher means by it.
+import { checkChoice, PirError } from '../base/errors.js'
 import { rebuildCode } from '../codes/catalogue/families.js'
 import { checkLetters, parseSpec } from '../codes/catalogue/spec.js'
 import { CONSTRUCTIONS } from '../codes/catalogue/table.js'
 import type { Code, CodeTarget } from '../codes/code.js'
-import { checkChoice, PirError } from '../errors.js'
-import { chooseCode } from '../planner.js'
+import { chooseCode } from '../pir/planner.js'
 
 export const DEFAULT_SIZES = { recordCount: 100, batchSize: 8 }
 const SEED = new Uint8Array(32)

@@ -3,15 +3,15 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { runRounds } from '../../client/call.js'
 import { requestIndices } from '../../client/wanted.js'
 import { parseManifest } from '../../protocol/manifest.js'
-import { noPause } from '../../src/pause.js'
-import { recoverItem } from '../../src/reduction.js'
+import { noPause } from '../../src/base/pause.js'
+import { recoverItem } from '../../src/pir/reduction.js'
 import { loadScheme } from '../../src/schemes/clients.js'
 import { hex, randomRecords, range, seededRandom } from '../support/data.js'
 import { crowdedBatch, forged, observe, refusal, stale, versionOf } from '../support/dishonest.js'
 import { failure } from '../support/servers.js'
 import { only, SCHEMES, sweepSuites } from '../support/wide.js'
 
-vi.mock('../../src/reduction.js', { spy: true })
+vi.mock('../../src/pir/reduction.js', { spy: true })
 
 const records = randomRecords(12, 6)
 const wanted = (indices) => hex(indices.map((index) => records[index]))

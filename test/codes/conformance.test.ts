@@ -1,8 +1,8 @@
 // Runs every family in the table, so that a new one needs no test code to be held to the interface.
 import { describe, expect, test } from 'vitest'
+import { FAILURE_LOG2, MAX_BUCKET_COUNT, MAX_RECORD_COUNT } from '../../src/base/limits.js'
 import { candidateCodes, FITTING, rebuildCode } from '../../src/codes/catalogue/families.js'
 import { symbolCount } from '../../src/codes/checks.js'
-import { FAILURE_LOG2, MAX_BUCKET_COUNT, MAX_RECORD_COUNT } from '../../src/limits.js'
 import { checkPlan, checkRoundTrip, sampleBatches } from '../support/codes.js'
 import { range, seededRandom, seedOf } from '../support/data.js'
 import { failure, thrownBy } from '../support/servers.js'

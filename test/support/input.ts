@@ -3,7 +3,7 @@ import { LINE_WORDING, readSource, withDefaults } from '../../cli/input/source.j
 import { parseRow } from '../../protocol/record-format.js'
 import { Builder } from '../../server/build/builder.js'
 import { Scratch } from '../../server/build/spool.js'
-import { normalizeKey } from '../../src/packing/keys.js'
+import { normalizeKey } from '../../src/keys/key.js'
 
 /** A single `key` may be a string. */
 export async function readAsBuild(path, given = {}) {

@@ -1,8 +1,8 @@
 // What combinatorial batch codes cannot do (Silberstein, Gál, §1): n records in m buckets, N copies in all, any k
 // of them from one read a bucket. Both bounds rest on the rational U_s = (k−1)·C(m,s)/C(k−1,s). The constructions
 // meet them exactly, where a float would round a floor the wrong way, so the arithmetic is in integers.
-import { checkInteger } from '../../errors.js'
-import { MAX_BATCH_SIZE, MAX_BUCKET_COUNT, MAX_RECORD_COUNT } from '../../limits.js'
+import { checkInteger } from '../../base/errors.js'
+import { MAX_BATCH_SIZE, MAX_BUCKET_COUNT, MAX_RECORD_COUNT } from '../../base/limits.js'
 import { bigBinomial } from '../../math/counting.js'
 import { leastPassing } from '../../math/search.js'
 import { symbolCount } from '../checks.js'

@@ -2,7 +2,7 @@
 // the records' own size, and hold over every field. Those stated for t = 1 reach other t through Lemma 2.4(1),
 // which makes an (n, tN, k, tm, 1) code. The ones for repeated requests argue from k requests for one record, and
 // so hold of PIR codes too.
-import { FAILURE_LOG2 } from '../../limits.js'
+import { FAILURE_LOG2 } from '../../base/limits.js'
 import { fullBatchSize, symbolCount } from '../checks.js'
 import type { Code, Guarantee } from '../code.js'
 import { submatrixBounds } from './asynchronous.js'

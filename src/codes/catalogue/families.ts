@@ -1,5 +1,5 @@
 // The constructions that fit any database, and the way from a spec to such a code. Clients load this table and no other.
-import { PirError, show } from '../../errors.js'
+import { PirError, show } from '../../base/errors.js'
 import type { BatchCode, CodeParameters, CodeTarget } from '../code.js'
 import { ARRAY } from '../constructions/array/array.js'
 import { ARRAY_FIVE } from '../constructions/array/five.js'

@@ -1,6 +1,6 @@
 // Fits a multiset code of fixed size to any database: blocks for more records, and copies for larger batches.
-import { PirError } from '../../errors.js'
-import { FAILURE_LOG2, MAX_BUCKET_COUNT } from '../../limits.js'
+import { PirError } from '../../base/errors.js'
+import { FAILURE_LOG2, MAX_BUCKET_COUNT } from '../../base/limits.js'
 import { checkBucketCount, requestCount, symbolCount } from '../checks.js'
 import type { Code, CodeParameters, CodeTarget, GuaranteeKind, MultisetCode } from '../code.js'
 import { allowReads, derive, gadget, repeatedGuarantee, spreadReads } from '../operators/basic.js'

@@ -3,8 +3,8 @@
 // who knows the seed can find such a batch.
 //
 // A seeded permutation does the dealing, so buckets are equal and a batch's load on one is hypergeometric.
-import { checkInteger, PirError } from '../../errors.js'
-import { FAILURE_LOG2, MAX_BUCKET_COUNT } from '../../limits.js'
+import { checkInteger, PirError } from '../../base/errors.js'
+import { FAILURE_LOG2, MAX_BUCKET_COUNT } from '../../base/limits.js'
 import { logAdd, logBinomial } from '../../math/logarithms.js'
 import { createPermutation, type Permutation } from '../../math/permutation.js'
 import { leastPassing } from '../../math/search.js'

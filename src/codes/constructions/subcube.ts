@@ -3,8 +3,8 @@
 // which serve any k = 2^d requests.
 //
 // A record is d digits in base ℓ, and a bucket d digits in base ℓ+1, where the digit ℓ means "all of them".
-import { checkInteger } from '../../errors.js'
-import { MAX_BUCKET_COUNT } from '../../limits.js'
+import { checkInteger } from '../../base/errors.js'
+import { MAX_BUCKET_COUNT } from '../../base/limits.js'
 import { blockEntry } from '../catalogue/fit.js'
 import { formatSpec } from '../catalogue/spec.js'
 import { tooManyBuckets } from '../checks.js'

@@ -1,7 +1,7 @@
 // Codes from codes (Ishai, Kushilevitz, Ostrovsky, Sahai, Lemmas 2.4 and 3.3). A code is written
 // (n, N, k, m, t): records, stored symbols, batch size, buckets, and reads to a bucket.
-import { checkInteger } from '../../errors.js'
-import { MAX_BUCKET_COUNT, MAX_RECORD_COUNT } from '../../limits.js'
+import { checkInteger } from '../../base/errors.js'
+import { MAX_BUCKET_COUNT, MAX_RECORD_COUNT } from '../../base/limits.js'
 import { leastPassing } from '../../math/search.js'
 import { checkBucketCount, checkKind, checkRequests, isAsynchronous } from '../checks.js'
 import type { AsynchronousCode, Code, GuaranteeKind, MultisetCode, Read, Term } from '../code.js'

@@ -1,7 +1,7 @@
 // Composition (Ishai, Kushilevitz, Ostrovsky, Sahai, Lemma 3.5): each bucket of an outer code is the database of
 // an inner one. A batch is planned as several outer batches, and what they want from one outer bucket is then
 // one inner batch.
-import { PirError } from '../../errors.js'
+import { PirError } from '../../base/errors.js'
 import { fieldOf } from '../../math/field.js'
 import { logAdd } from '../../math/logarithms.js'
 import { checkBucketCount, checkKind, checkRequests } from '../checks.js'

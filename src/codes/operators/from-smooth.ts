@@ -1,8 +1,8 @@
 // Batch codes from smooth codes (Ishai, Kushilevitz, Ostrovsky, Sahai, §3.3). A smooth code has m symbols, one to a
 // bucket, and a randomised decoder that reads at most q of them, each with probability at most q/m. Both planners
 // here use that decoder only as an oracle. Their plans are always right; they may, very rarely, give up.
-import { checkInteger, PirError } from '../../errors.js'
-import { FAILURE_LOG2, MAX_BATCH_SIZE, MAX_BUCKET_COUNT } from '../../limits.js'
+import { checkInteger, PirError } from '../../base/errors.js'
+import { FAILURE_LOG2, MAX_BATCH_SIZE, MAX_BUCKET_COUNT } from '../../base/limits.js'
 import { logAdd, logBinomial } from '../../math/logarithms.js'
 import type { RandomBelow } from '../../math/seeded-words.js'
 import { checkBucketCount } from '../checks.js'

@@ -1,8 +1,8 @@
 // Asynchronous codes from ordinary ones (Riet, Skachek, Thomas, Propositions VIII.3 and VIII.4). Both take a record's
 // recovery sets from the plan for a batch of that record alone. Planning every record would be slow, so the first is
 // checked at once, and each other when it is first used.
-import { checkInteger, PirError } from '../../errors.js'
-import { MAX_BUCKET_COUNT } from '../../limits.js'
+import { checkInteger, PirError } from '../../base/errors.js'
+import { MAX_BUCKET_COUNT } from '../../base/limits.js'
 import { times } from '../../math/range.js'
 import { checkBucketCount, checkKind } from '../checks.js'
 import type { AsynchronousCode, MultisetCode, Read } from '../code.js'

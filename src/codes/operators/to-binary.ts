@@ -3,8 +3,8 @@
 //
 // Multiplying by a constant is linear over GF(2), so each bit of a sum is a XOR of bits of its summands. A read
 // of bucket b becomes at most one read of each of its e bits, which keeps the load.
-import { checkInteger } from '../../errors.js'
-import { MAX_RECORD_COUNT } from '../../limits.js'
+import { checkInteger } from '../../base/errors.js'
+import { MAX_RECORD_COUNT } from '../../base/limits.js'
 import { fieldOf } from '../../math/field.js'
 import { checkKind } from '../checks.js'
 import type { Code } from '../code.js'

@@ -1,5 +1,5 @@
 // Binary codes with one symbol to a server, planned by giving each request the first of its recovery sets that is free.
-import { checkInteger, PirError } from '../../errors.js'
+import { checkInteger, PirError } from '../../base/errors.js'
 import type { AsynchronousCode, Code, GuaranteeKind, Read } from '../code.js'
 import { certain, primitiveCode, readsOf, xorOf } from '../primitive.js'
 

@@ -1,5 +1,5 @@
 // Serves requests one at a time from an asynchronous batch code (Riet, Skachek, Thomas, Definition III.1).
-import { PirError } from '../../errors.js'
+import { PirError } from '../../base/errors.js'
 import { checkAsynchronous } from '../checks.js'
 import type { AsynchronousCode, Read } from '../code.js'
 

@@ -1,7 +1,7 @@
 // How long requests wait to be started, asynchronously and in full batches: the motive of Riet, Skachek and Thomas
 // (§I). Arrivals are a Poisson process, records are uniform, and serving one takes an exponential time whose mean is
 // the unit of time. Both policies meet the same requests, first come first served.
-import { checkInteger, PirError, show } from '../../errors.js'
+import { checkInteger, PirError, show } from '../../base/errors.js'
 import { times } from '../../math/range.js'
 import { SeededWords } from '../../math/seeded-words.js'
 import { checkAsynchronous } from '../checks.js'

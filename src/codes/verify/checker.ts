@@ -1,6 +1,6 @@
 // Checks one plan, and trusts nothing of it: the reads must stay within each bucket's allowance, and their symbols must
 // sum, as linear forms, to what was requested.
-import { messageOf, PirError } from '../../errors.js'
+import { messageOf, PirError } from '../../base/errors.js'
 import { fieldOf } from '../../math/field.js'
 import type { Code, Read, Term } from '../code.js'
 

@@ -1,5 +1,5 @@
 // Checks an exported code from what it stores alone. It searches for plans, and so trusts no planner.
-import { checkInteger, PirError } from '../../errors.js'
+import { checkInteger, PirError } from '../../base/errors.js'
 import { times } from '../../math/range.js'
 import { checkBucketCount } from '../checks.js'
 import type { GuaranteeKind } from '../code.js'

@@ -1,7 +1,7 @@
 // Checks any small linear code, such as a binary generator matrix whose rows are records and whose columns are servers:
 // is it a multiset batch code (Riet, Skachek, Thomas, Definition II.1), and is it an asynchronous one (Definition III.1)?
-import { checkInteger, PirError, show } from '../../errors.js'
-import { MAX_BATCH_SIZE } from '../../limits.js'
+import { checkInteger, PirError, show } from '../../base/errors.js'
+import { MAX_BATCH_SIZE } from '../../base/limits.js'
 import { binomial } from '../../math/counting.js'
 import { fieldOf } from '../../math/field.js'
 import { solve } from '../../math/linear-algebra.js'

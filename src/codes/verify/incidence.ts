@@ -3,7 +3,7 @@
 //
 // Such records lie within k−1 buckets, and so avoid the other m−k+1. It is therefore enough to match the records that
 // avoid each set of m−k+1 buckets, or else to match each batch. The first is far less work when k is close to m.
-import { checkInteger, PirError, show } from '../../errors.js'
+import { checkInteger, PirError, show } from '../../base/errors.js'
 import { allSubsets, binomial } from '../../math/counting.js'
 import { matchAll } from '../../math/matching.js'
 import { range } from '../../math/range.js'

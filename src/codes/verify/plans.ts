@@ -1,5 +1,5 @@
 // Checks a guarantee by running the planner on batches.
-import { MAX_BATCH_SIZE } from '../../limits.js'
+import { MAX_BATCH_SIZE } from '../../base/limits.js'
 import { fullBatchSize } from '../checks.js'
 import type { Code } from '../code.js'
 import { hasLongSymbols } from '../export.js'

@@ -1,6 +1,6 @@
 // The minimal recovery sets of a linear code: the hyperedges in §III of Riet, Skachek and Thomas.
 // There can be exponentially many, so they are found on demand, smallest first, under a budget of steps.
-import { PirError } from '../../errors.js'
+import { PirError } from '../../base/errors.js'
 import { fieldOf } from '../../math/field.js'
 import { range, times } from '../../math/range.js'
 import type { Term } from '../code.js'

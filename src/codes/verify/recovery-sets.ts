@@ -1,6 +1,6 @@
 // Checks an asynchronous code's promise: every recovery set sums to its record, and fewer than `asynchronousBatchSize`
 // requests in flight, on any disjoint sets, never block all the sets of another.
-import { messageOf } from '../../errors.js'
+import { messageOf } from '../../base/errors.js'
 import { range } from '../../math/range.js'
 import type { AsynchronousCode, Read } from '../code.js'
 import { MAX_WORK, PlanChecker } from './checker.js'

@@ -4,7 +4,7 @@
 //
 // Each state is presumed safe until it is shown to be lost, and one way to grow is followed for each record. So a
 // good code is confirmed without visiting most states, and a bad one is refuted only when every way has failed.
-import { PirError } from '../../errors.js'
+import { PirError } from '../../base/errors.js'
 import { hasAtLeast, type RecoverySearch } from './recovery-search.js'
 
 /** Bounds memory, to a few hundred megabytes. */

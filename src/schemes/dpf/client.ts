@@ -1,9 +1,9 @@
 // Makes the two servers' keys. No branch or memory access depends on the wanted column.
 import { chacha20 } from '@noble/ciphers/chacha.js'
-import { viewOf } from '../../bytes.js'
+import { viewOf } from '../../base/bytes.js'
+import { noPause } from '../../base/pause.js'
+import { secureBytes } from '../../base/random.js'
 import { times } from '../../math/range.js'
-import { noPause } from '../../pause.js'
-import { secureBytes } from '../../random.js'
 import type { Columns } from '../columns.js'
 import type { SchemeClient } from '../scheme.js'
 import { combineAnswers } from '../xor/client.js'

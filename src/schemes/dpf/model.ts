@@ -10,7 +10,7 @@
 //           then a left and a right correction for each level, then zeros), and the correction of a leaf
 //   answer  for each bucket, a column
 import * as v from 'valibot'
-import { validate } from '../../validation.js'
+import { validate } from '../../base/validation.js'
 import { chooseColumns, type Columns, columnsSchema } from '../columns.js'
 import type { Cost, SchemeModel, Shape } from '../scheme.js'
 import { sizesOf } from '../xor/model.js'

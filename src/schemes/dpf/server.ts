@@ -1,5 +1,5 @@
 // Expands each key, a slab at a time, into the selector of the XOR scheme's scan.
-import { PirError } from '../../errors.js'
+import { PirError } from '../../base/errors.js'
 import type { Address, Kernels } from '../../kernels/kernels.js'
 import type { Columns } from '../columns.js'
 import type { Setup } from '../scheme.js'

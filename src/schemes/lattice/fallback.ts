@@ -2,7 +2,7 @@
 //
 // They are flat, with whole keys, and their clients check a layout against the wider noise bound below. They also
 // stay within what those clients, and the proxy that was shipped with them, will carry.
-import { FAILURE_LOG2, MAX_MESSAGE_BYTES } from '../../limits.js'
+import { FAILURE_LOG2, MAX_MESSAGE_BYTES } from '../../base/limits.js'
 import type { Shape } from '../scheme.js'
 import { geometryOf, type Layout } from './layout.js'
 import { ERROR_VARIANCE, roundingVariance } from './noise.js'

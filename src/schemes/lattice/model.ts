@@ -1,8 +1,8 @@
 // The lattice scheme's model, and the checks that a client makes of a layout.
 import * as v from 'valibot'
-import { PirError } from '../../errors.js'
-import { MAX_MESSAGE_BYTES } from '../../limits.js'
-import { integer, validate } from '../../validation.js'
+import { PirError } from '../../base/errors.js'
+import { MAX_MESSAGE_BYTES } from '../../base/limits.js'
+import { integer, validate } from '../../base/validation.js'
 import type { SchemeModel, Shape } from '../scheme.js'
 import { choose, fallbackOf } from './choose.js'
 import { cost, KEY_DROP_BITS, MAX_DROP_BITS, MAX_FACTORS, MAX_INPUTS, withinLimits } from './cost.js'

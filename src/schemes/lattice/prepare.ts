@@ -1,7 +1,7 @@
 // Turns buckets into the plaintexts that the scan reads: generalised diagonals, in NTT form, in scan order.
 //
 // A tile is the columns that one selector of one group selects among, and a part is a few neighbouring tiles.
-import { viewOf } from '../../bytes.js'
+import { viewOf } from '../../base/bytes.js'
 import { type Address, Arena } from '../../kernels/kernels.js'
 import type { Setup, Span, SymbolReader } from '../scheme.js'
 import { geometryOf, type Layout, slotOf } from './layout.js'

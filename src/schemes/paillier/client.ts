@@ -1,6 +1,6 @@
 import { bytesToNumberLE, numberToBytesLE } from '@noble/curves/utils.js'
-import { PirError } from '../../errors.js'
-import { noPause } from '../../pause.js'
+import { PirError } from '../../base/errors.js'
+import { noPause } from '../../base/pause.js'
 import type { SchemeClient } from '../scheme.js'
 import { PaillierKey } from './keys.js'
 import { type PaillierLayout, sizesOf } from './model.js'

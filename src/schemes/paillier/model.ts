@@ -7,8 +7,8 @@
 //
 // Numbers are little-endian. A row has one byte less than n, so that it is always below n.
 import * as v from 'valibot'
-import { PirError } from '../../errors.js'
-import { validate } from '../../validation.js'
+import { PirError } from '../../base/errors.js'
+import { validate } from '../../base/validation.js'
 import { chooseColumns, columnCountOf, type Columns, columnsSchema } from '../columns.js'
 import { type Cost, KEY_BITS, type KeyBits, type SchemeModel, type Shape } from '../scheme.js'
 import { planProducts } from './products.js'

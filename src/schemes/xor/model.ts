@@ -5,7 +5,7 @@
 //   query   for each bucket, a bit for each column, from the lowest bit up, padded to whole bytes
 //   answer  for each bucket, a column
 import * as v from 'valibot'
-import { validate } from '../../validation.js'
+import { validate } from '../../base/validation.js'
 import { chooseColumns, columnCountOf, type Columns, columnsSchema } from '../columns.js'
 import type { Cost, SchemeModel, Shape } from '../scheme.js'
 

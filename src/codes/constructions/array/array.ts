@@ -6,8 +6,8 @@
 //
 // Theorem 22. An earlier request spoils at most one of them. A cell lies on only one, and a diagonal that met two
 // would make a triangle with them, which slopes with no r-weighted progression do not allow. So k requests are served.
-import { checkInteger, PirError } from '../../../errors.js'
-import { MAX_BUCKET_COUNT } from '../../../limits.js'
+import { checkInteger, PirError } from '../../../base/errors.js'
+import { MAX_BUCKET_COUNT } from '../../../base/limits.js'
 import type { Entry } from '../../catalogue/entry.js'
 import { blockEntry } from '../../catalogue/fit.js'
 import { formatSpec } from '../../catalogue/spec.js'

@@ -8,7 +8,7 @@
 // - a, a, b, b and perhaps c. At most three slopes join two of the cells. Parallel diagonals of another one serve.
 // - a, a, a, b, b, with a diagonal through both. It serves b, and three other diagonals serve a in place of its cell.
 // - a, a, a, b, b otherwise. See `detour`.
-import { MAX_BUCKET_COUNT } from '../../../limits.js'
+import { MAX_BUCKET_COUNT } from '../../../base/limits.js'
 import { blockEntry } from '../../catalogue/fit.js'
 import { formatSpec } from '../../catalogue/spec.js'
 import { tooManyBuckets } from '../../checks.js'

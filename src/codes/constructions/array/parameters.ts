@@ -1,6 +1,6 @@
 // The sizes of an array code: r rows, a prime number p of columns, and k slopes, in (r + k)·p buckets.
-import { checkInteger, PirError } from '../../../errors.js'
-import { MAX_BUCKET_COUNT, MAX_RECORD_COUNT } from '../../../limits.js'
+import { checkInteger, PirError } from '../../../base/errors.js'
+import { MAX_BUCKET_COUNT, MAX_RECORD_COUNT } from '../../../base/limits.js'
 import type { CodeParameters } from '../../code.js'
 import { greedySlopes } from './slopes.js'
 

@@ -3,11 +3,11 @@
 // The transversal design TD(ℓ, q) has the points (g, y), for ℓ values of g and every y in GF(q). Its groups are the
 // ℓ sets with g fixed, and its blocks are the q² lines y = a + s·g. With ℓ = q, blocks and groups together are the
 // lines of the affine plane. Points are buckets, numbered g·q + y, and each block or group is a record.
-import { checkChoice, PirError } from '../../../errors.js'
+import { checkChoice, PirError } from '../../../base/errors.js'
 import { checkFieldOrder, fieldOf } from '../../../math/field.js'
 import { range } from '../../../math/range.js'
-import type { Code } from '../../code.js'
 import { formatSpec } from '../../catalogue/spec.js'
+import type { Code } from '../../code.js'
 import { type SetSystem, setSystemCode } from './set-system.js'
 
 /** A set system has about q³ entries, and is held whole. */

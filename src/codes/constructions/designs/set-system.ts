@@ -1,6 +1,6 @@
 // Combinatorial batch codes (Silberstein, Gál, §2): every stored symbol is a plain copy of a record, so a code is
 // just the buckets that hold each record, and a plan is a matching of requests to buckets (Lemma 2).
-import { PirError } from '../../../errors.js'
+import { PirError } from '../../../base/errors.js'
 import { matchAll } from '../../../math/matching.js'
 import { times } from '../../../math/range.js'
 import { checkRequests } from '../../checks.js'

@@ -1,6 +1,6 @@
 // An expander code for callers who use it on its own, with no PIR scheme to price its parameters.
-import { PirError } from '../../../errors.js'
-import { FAILURE_LOG2, MAX_BUCKET_COUNT } from '../../../limits.js'
+import { PirError } from '../../../base/errors.js'
+import { FAILURE_LOG2, MAX_BUCKET_COUNT } from '../../../base/limits.js'
 import { checkTarget } from '../../checks.js'
 import type { Code, CodeParameters, CodeTarget } from '../../code.js'
 import { createExpander, expanderCandidates } from './expander.js'

@@ -8,8 +8,8 @@
 //
 // `expander` is sized for one batch that does not depend on the seed. `expander-all` places records in the same
 // way, but is sized for every batch at once, as in Theorem 3.1.
-import { checkInteger, PirError } from '../../../errors.js'
-import { FAILURE_LOG2, MAX_BUCKET_COUNT } from '../../../limits.js'
+import { checkInteger, PirError } from '../../../base/errors.js'
+import { FAILURE_LOG2, MAX_BUCKET_COUNT } from '../../../base/limits.js'
 import { matchAll } from '../../../math/matching.js'
 import { createPermutation, type Invert, type Permutation } from '../../../math/permutation.js'
 import { leastPassing } from '../../../math/search.js'

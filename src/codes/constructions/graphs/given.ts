@@ -1,6 +1,6 @@
 // Theorem III.2 of Riet, Skachek and Thomas on a graph that the caller gives, once its conditions are checked.
-import { checkInteger, PirError, show } from '../../../errors.js'
-import { MAX_BUCKET_COUNT } from '../../../limits.js'
+import { checkInteger, PirError, show } from '../../../base/errors.js'
+import { MAX_BUCKET_COUNT } from '../../../base/limits.js'
 import { times } from '../../../math/range.js'
 import { checkBucketCount } from '../../checks.js'
 import type { AsynchronousCode } from '../../code.js'

@@ -6,8 +6,8 @@
 // numbers whose digits in base t are 0 or 1, and M exceeds t − 1 times the largest. So neither side carries or wraps,
 // the three slopes agree digit by digit, and the girth is at least 8. For t > 3 it is not enough that the slopes
 // hold no 3-term progression. Behrend's slopes, which the paper cites, are denser asymptotically.
-import { checkInteger } from '../../../errors.js'
-import { MAX_BUCKET_COUNT } from '../../../limits.js'
+import { checkInteger } from '../../../base/errors.js'
+import { MAX_BUCKET_COUNT } from '../../../base/limits.js'
 import { times } from '../../../math/range.js'
 import { blockEntry, combinations } from '../../catalogue/fit.js'
 import { checkedSpec, formatSpec, largestSize } from '../../catalogue/spec.js'

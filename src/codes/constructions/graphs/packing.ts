@@ -1,8 +1,8 @@
 // PIR codes from packings (Riet, Skachek, Thomas, Theorem II.2 and §V). The k = q² records are the points of the
 // affine plane over GF(q), and the parities are its lines in t − 1 of the q + 1 directions. Two lines share at most
 // one point, so the girth is at least 6, and a record has t disjoint recovery sets: itself, and each line through it.
-import { checkInteger, PirError } from '../../../errors.js'
-import { MAX_BUCKET_COUNT } from '../../../limits.js'
+import { checkInteger, PirError } from '../../../base/errors.js'
+import { MAX_BUCKET_COUNT } from '../../../base/limits.js'
 import { checkFieldOrder, fieldOf, isPrimePower } from '../../../math/field.js'
 import { times } from '../../../math/range.js'
 import type { Entry } from '../../catalogue/entry.js'

@@ -1,7 +1,7 @@
 // Functional batch codes (Yohananov, Yaakobi, Definition 1): a request is any XOR of the s records, and k requests
 // decode from disjoint sets of buckets. Requests and stored symbols are both written as masks, in which bit i
 // stands for record i. The paper's n, its number of servers, is `bucketCount` here.
-import { checkInteger, PirError } from '../../../errors.js'
+import { checkInteger, PirError } from '../../../base/errors.js'
 import { range } from '../../../math/range.js'
 import { checkRequests } from '../../checks.js'
 import type { FunctionalCode, MultisetCode, Read } from '../../code.js'

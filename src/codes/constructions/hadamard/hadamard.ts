@@ -3,7 +3,7 @@
 // to k = ⌈2h/3⌉. For any k ≤ h, each pair that is missing is made up for by one more bucket that stores e.
 //
 // The paper has k = ⌊2h/3⌋ in (a), and one more extra bucket in (b). The proof of our counts is at `pairsNeeded`.
-import { checkInteger, PirError } from '../../../errors.js'
+import { checkInteger, PirError } from '../../../base/errors.js'
 import { blockEntry } from '../../catalogue/fit.js'
 import { formatSpec } from '../../catalogue/spec.js'
 import type { CodeParameters, FunctionalCode } from '../../code.js'

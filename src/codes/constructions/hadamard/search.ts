@@ -1,7 +1,7 @@
 // A local search towards Conjecture 1 of Yohananov and Yaakobi: that the 2^s − 1 buckets of the Hadamard code serve
 // any h = 2^(s−1) XORs. It looks for disjoint pairs of columns {x, x⊕v}, one for each request v but one. It
 // guarantees nothing: a plan that it finds is correct, and a failure does not show that there is none.
-import { checkInteger, PirError, show } from '../../../errors.js'
+import { checkInteger, PirError, show } from '../../../base/errors.js'
 import { type RandomBelow, seededDraws } from '../../../math/seeded-words.js'
 import type { Read } from '../../code.js'
 import { bucketsOfPairs, checkMasks, chooseAside, planOf } from './functional.js'

@@ -4,7 +4,7 @@
 // Put in place of one request the XOR of the others, so that all h sum to 0. A plan then follows from a *pairing*: a
 // partition of the 2^s columns into pairs whose sums are those h masks. The search below finds one if there is one,
 // and `verify/pairings.ts` shows that there always is.
-import { checkInteger, PirError } from '../../../errors.js'
+import { checkInteger, PirError } from '../../../base/errors.js'
 import { times } from '../../../math/range.js'
 import { type RandomBelow, seededDraws } from '../../../math/seeded-words.js'
 import { blockEntry } from '../../catalogue/fit.js'

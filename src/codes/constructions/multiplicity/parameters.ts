@@ -1,7 +1,7 @@
 // The sizes of a multiplicity code: polynomials of total degree at most d in s variables over GF(q), stored with
 // their derivatives of order below m.
-import { checkInteger, PirError } from '../../../errors.js'
-import { MAX_BUCKET_COUNT } from '../../../limits.js'
+import { checkInteger, PirError } from '../../../base/errors.js'
+import { MAX_BUCKET_COUNT } from '../../../base/limits.js'
 import { binomial } from '../../../math/counting.js'
 import { checkBinaryFieldOrder, MAX_FIELD_ORDER } from '../../../math/field.js'
 import { leastPassing } from '../../../math/search.js'

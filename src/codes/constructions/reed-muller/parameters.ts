@@ -1,6 +1,6 @@
 // The sizes of a Reed–Muller code: polynomials of total degree at most d in l variables over GF(q).
-import { checkInteger, PirError } from '../../../errors.js'
-import { MAX_BUCKET_COUNT } from '../../../limits.js'
+import { checkInteger, PirError } from '../../../base/errors.js'
+import { MAX_BUCKET_COUNT } from '../../../base/limits.js'
 import { binomial } from '../../../math/counting.js'
 import { checkBinaryFieldOrder, MAX_FIELD_ORDER } from '../../../math/field.js'
 import { formatSpec } from '../../catalogue/spec.js'

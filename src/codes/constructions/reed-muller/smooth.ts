@@ -4,7 +4,7 @@
 // To decode P, draw v from the whole space and read P + s·v for s = 1..d+1. Each of those is uniform, so a point is
 // read with probability at most (d+1)/m. That needs v = 0 too, which reads P itself: a uniform line would read
 // the other points with probability (d+1)/(m−1), just over what the theorems assume.
-import { checkInteger } from '../../../errors.js'
+import { checkInteger } from '../../../base/errors.js'
 import { blockEntry } from '../../catalogue/fit.js'
 import { formatSpec } from '../../catalogue/spec.js'
 import { derive } from '../../operators/basic.js'

@@ -2,7 +2,7 @@
 // w+1: each direction keeps each element of its point with probability 3/4, and all are drawn again if two spaces
 // meet. The theorem is asymptotic, so the guarantee is its union bound worked out for the sizes at hand.
 import { randomBytes as secureRandomBytes } from '@noble/hashes/utils.js'
-import { checkInteger, PirError } from '../../../errors.js'
+import { checkInteger, PirError } from '../../../base/errors.js'
 import { binomial } from '../../../math/counting.js'
 import { formatSpec } from '../../catalogue/spec.js'
 import type { Guarantee, MultisetCode } from '../../code.js'

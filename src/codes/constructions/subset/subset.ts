@@ -5,8 +5,8 @@
 // The paper's batch size is asymptotic, but k = w+1 always works. A point T has w+1 small disjoint spaces: itself,
 // and one for each direction T∖{i}. Once every distinct request is read directly, another point that is requested
 // c times blocks at most c of them.
-import { checkInteger, PirError } from '../../../errors.js'
-import { MAX_BUCKET_COUNT } from '../../../limits.js'
+import { checkInteger, PirError } from '../../../base/errors.js'
+import { MAX_BUCKET_COUNT } from '../../../base/limits.js'
 import { binomial } from '../../../math/counting.js'
 import { leastPassing } from '../../../math/search.js'
 import { blockEntry } from '../../catalogue/fit.js'

@@ -1,4 +1,4 @@
-import { viewOf } from './bytes.js'
+import { viewOf } from '../base/bytes.js'
 
 const PAGE_BYTES = 2 ** 30
 

@@ -1,12 +1,12 @@
 // Encodes a code's symbols from items as they are asked for, so that the encoded database is never held twice.
-import { viewOf } from './bytes.js'
-import type { BatchCode, CopyCode } from './codes/code.js'
-import { multiplyAdder, symbolBytesOf } from './codes/encoding.js'
-import { gather, RUN_LENGTH } from './gather.js'
-import type { ItemTable } from './item-table.js'
-import { createInverter } from './kernels/inverter.js'
+import { viewOf } from '../base/bytes.js'
+import type { BatchCode, CopyCode } from '../codes/code.js'
+import { multiplyAdder, symbolBytesOf } from '../codes/encoding.js'
+import { createInverter } from '../kernels/inverter.js'
+import { gather, RUN_LENGTH } from '../packing/gather.js'
+import type { ItemTable } from '../packing/item-table.js'
+import type { Span, SymbolChanges, SymbolReader } from '../schemes/scheme.js'
 import type { BucketRange } from './reduction.js'
-import type { Span, SymbolChanges, SymbolReader } from './schemes/scheme.js'
 
 /** A run of terms: each adds a multiple of a record to the symbol at some place in its span. */
 export class Terms {

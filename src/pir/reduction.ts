@@ -1,10 +1,10 @@
 // Joins any batch code to any bucket scheme (Ishai, Kushilevitz, Ostrovsky, Sahai, §5): the client reads one
 // symbol from every bucket, wanted or not, and sums the ones that its plan names.
-import type { BatchCode, Read } from './codes/code.js'
-import { decode, symbolBytesOf } from './codes/encoding.js'
-import { FAILURE_LOG2 } from './limits.js'
-import { randomIndices } from './random.js'
-import type { Shape } from './schemes/scheme.js'
+import { FAILURE_LOG2 } from '../base/limits.js'
+import { randomIndices } from '../base/random.js'
+import type { BatchCode, Read } from '../codes/code.js'
+import { decode, symbolBytesOf } from '../codes/encoding.js'
+import type { Shape } from '../schemes/scheme.js'
 
 export interface BucketRange {
   firstBucket: number

@@ -1,13 +1,13 @@
 // Chooses the code that makes a batch cheapest under a scheme.
-import { candidateCodes, FITTING, isLaterCode } from './codes/catalogue/families.js'
-import { parseSpec } from './codes/catalogue/spec.js'
-import { symbolCount } from './codes/checks.js'
-import type { BatchCode, CodeTarget } from './codes/code.js'
-import { PirError } from './errors.js'
-import { FAILURE_LOG2, MAX_MESSAGE_BYTES } from './limits.js'
+import { PirError } from '../base/errors.js'
+import { FAILURE_LOG2, MAX_MESSAGE_BYTES } from '../base/limits.js'
+import { candidateCodes, FITTING, isLaterCode } from '../codes/catalogue/families.js'
+import { parseSpec } from '../codes/catalogue/spec.js'
+import { symbolCount } from '../codes/checks.js'
+import type { BatchCode, CodeTarget } from '../codes/code.js'
+import { SCHEME_MODELS, type SchemeName } from '../schemes/models.js'
+import { type Cost, type KeyBits, score, type Shape } from '../schemes/scheme.js'
 import { splitBuckets } from './reduction.js'
-import { SCHEME_MODELS, type SchemeName } from './schemes/models.js'
-import { type Cost, type KeyBits, score, type Shape } from './schemes/scheme.js'
 
 const CLEARLY_MORE = 1.2
 const REMEMBERED_SHAPES = 4096

@@ -1,6 +1,6 @@
 // When two keys are the same key. Builder and client share the rule through the manifest.
-import { PirError, show } from '../errors.js'
-import { MAX_KEY_PARTS } from '../limits.js'
+import { PirError, show } from '../base/errors.js'
+import { MAX_KEY_PARTS } from '../base/limits.js'
 
 /** Both trim white space and normalise to NFC. */
 export const KEY_RULES = ['nfc', 'nfc-casefold'] as const
