@@ -43,7 +43,7 @@ export default defineConfig(
   },
   // node-seal declares its enumerations and handles as any.
   {
-    files: ['src/schemes/lattice/seal.ts'],
+    files: ['src/schemes/lattice/client/seal.ts'],
     rules: {
       '@typescript-eslint/no-unsafe-argument': 'off',
       '@typescript-eslint/no-unsafe-assignment': 'off',

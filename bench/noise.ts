@@ -1,7 +1,12 @@
 // npx tsx bench/noise.ts [KEYS]
 // The real noise of the reference workload's product queries against the bound, under a fresh key each time.
-import { latticeModel } from '../src/schemes/lattice/model.js'
-import { answerVariance, NOISE_LIMIT, noiseBound, roundingVariance } from '../src/schemes/lattice/noise.js'
+import { latticeModel } from '../src/schemes/lattice/model/model.js'
+import {
+  answerVariance,
+  NOISE_LIMIT,
+  noiseBound,
+  roundingVariance,
+} from '../src/schemes/lattice/model/noise.js'
 import { ask, bucketsOf, FILLS, measureNoise, prepareFor, shapeOf } from '../test/support/lattice.js'
 
 const keyCount = Number(process.argv[2] ?? 1000)

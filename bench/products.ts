@@ -3,7 +3,7 @@
 // release. Then each release's serving process, for its peak memory and all of its CPU time.
 import * as client from '../client/index.js'
 import * as server from '../server/index.js'
-import { choose } from '../src/schemes/lattice/choose.js'
+import { choose } from '../src/schemes/lattice/model/choose.js'
 import { randomRecords, seededRandom } from '../test/support/data.js'
 import { metric } from '../test/support/http.js'
 import { CLI, ROOT, scratchFolder } from '../test/support/processes.js'

@@ -17,6 +17,6 @@ for (const [text, replacement] of [
 }
 const notices = await readFile('THIRD-PARTY-NOTICES.md', 'utf8')
 await writeFile(
-  'src/schemes/lattice/seal.generated.ts',
+  'src/schemes/lattice/client/seal.generated.ts',
   `// @ts-nocheck\n/*! ${notices} */\nexport const SEAL_BASE64: string = '${await read(WASM, 'base64')}'\n${code}`,
 )

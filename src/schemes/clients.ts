@@ -4,7 +4,7 @@ import type { SchemeClient } from './scheme.js'
 
 /** Loaded on first use, so that a page downloads only the scheme that its server runs. */
 export const SCHEME_CLIENTS: Readonly<Record<SchemeName, () => Promise<SchemeClient>>> = {
-  lattice: async () => (await import('./lattice/client.js')).latticeClient,
+  lattice: async () => (await import('./lattice/client/client.js')).latticeClient,
   xor: async () => (await import('./xor/client.js')).xorClient,
   paillier: async () => (await import('./paillier/client.js')).paillierClient,
   dpf: async () => (await import('./dpf/client.js')).dpfClient,

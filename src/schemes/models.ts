@@ -1,6 +1,6 @@
 // The table of schemes. Their halves are listed apart, in `clients.ts` and `servers.ts`, under the same names.
 import { dpfModel } from './dpf/model.js'
-import { latticeModel } from './lattice/model.js'
+import { latticeModel } from './lattice/model/model.js'
 import { paillierModel } from './paillier/model.js'
 import type { SchemeModel } from './scheme.js'
 import { xorModel } from './xor/model.js'

@@ -1,6 +1,6 @@
 import type { OnProgress } from '../base/progress.js'
 import { dpfServer } from './dpf/server.js'
-import { latticeServer } from './lattice/server.js'
+import { latticeServer } from './lattice/server/server.js'
 import type { SchemeName } from './models.js'
 import { paillierServer } from './paillier/server.js'
 import type { SchemeServer, Setup, SymbolReader } from './scheme.js'

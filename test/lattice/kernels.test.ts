@@ -2,11 +2,17 @@
 import { chacha20, chacha8 } from '@noble/ciphers/chacha.js'
 import { describe, expect, test } from 'vitest'
 import { Arena } from '../../src/kernels/kernels.js'
-import { Machine, NOTHING, POLY_BYTES, TABLES_END } from '../../src/schemes/lattice/machine.js'
-import { minimalRoot } from '../../src/schemes/lattice/ntt-tables.js'
-import { inverseNtt } from '../../src/schemes/lattice/query-writer.js'
-import { ALL_PRIMES, multiplyMod, PLAIN_MODULUS, Q0, SCAN_PRIMES } from '../../src/schemes/lattice/ring.js'
-import { PolyReader, PolyWriter } from '../../src/schemes/lattice/wire.js'
+import { inverseNtt } from '../../src/schemes/lattice/client/query-writer.js'
+import { Machine, NOTHING, POLY_BYTES, TABLES_END } from '../../src/schemes/lattice/server/machine.js'
+import { minimalRoot } from '../../src/schemes/lattice/shared/ntt-tables.js'
+import {
+  ALL_PRIMES,
+  multiplyMod,
+  PLAIN_MODULUS,
+  Q0,
+  SCAN_PRIMES,
+} from '../../src/schemes/lattice/shared/ring.js'
+import { PolyReader, PolyWriter } from '../../src/schemes/lattice/shared/wire.js'
 import { range, seededRandom } from '../support/data.js'
 import { failure, thrownBy } from '../support/servers.js'
 import { only, sweepSuites, WIDE } from '../support/wide.js'

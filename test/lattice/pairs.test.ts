@@ -1,9 +1,9 @@
 // The selectors of a product query and the tails of its noise, against brute force.
 import { expect, test } from 'vitest'
-import { slotOf } from '../../src/schemes/lattice/layout.js'
-import { capacityOf, pairsOf } from '../../src/schemes/lattice/pairs.js'
-import { queryVectors } from '../../src/schemes/lattice/selectors.js'
-import { momentsOf, tailFactor } from '../../src/schemes/lattice/tails.js'
+import { queryVectors } from '../../src/schemes/lattice/client/selectors.js'
+import { momentsOf, tailFactor } from '../../src/schemes/lattice/model/tails.js'
+import { slotOf } from '../../src/schemes/lattice/shared/layout.js'
+import { capacityOf, pairsOf } from '../../src/schemes/lattice/shared/pairs.js'
 import { range } from '../support/data.js'
 import { layoutOf, shapeOf } from '../support/lattice.js'
 

@@ -1,14 +1,23 @@
 // The server's operations on ciphertexts, against node-seal's.
 import { describe, expect, test } from 'vitest'
 import { Arena } from '../../src/kernels/kernels.js'
-import { Cipher, cipherBytes } from '../../src/schemes/lattice/cipher.js'
-import { KEY_BYTES, KeySwitcher, switchSpace } from '../../src/schemes/lattice/key-switch.js'
-import { keyFormsOf, listKeys } from '../../src/schemes/lattice/keys.js'
-import { Machine, POLY_BYTES, TABLES_END } from '../../src/schemes/lattice/machine.js'
-import { rotationOrder, slotPositions } from '../../src/schemes/lattice/ntt-tables.js'
-import { MULTIPLIER_BYTES, multiply, storeMultiplier } from '../../src/schemes/lattice/products.js'
-import { QueryReader } from '../../src/schemes/lattice/query-reader.js'
-import { QueryWriter } from '../../src/schemes/lattice/query-writer.js'
+import { QueryWriter } from '../../src/schemes/lattice/client/query-writer.js'
+import { loadSeal } from '../../src/schemes/lattice/client/seal.js'
+import {
+  readKey,
+  readPoly,
+  readSeededCipher,
+  writePoly,
+} from '../../src/schemes/lattice/client/seal-format.js'
+import { Cipher, cipherBytes } from '../../src/schemes/lattice/server/cipher.js'
+import { KEY_BYTES, KeySwitcher, switchSpace } from '../../src/schemes/lattice/server/key-switch.js'
+import { Machine, POLY_BYTES, TABLES_END } from '../../src/schemes/lattice/server/machine.js'
+import { MULTIPLIER_BYTES, multiply, storeMultiplier } from '../../src/schemes/lattice/server/products.js'
+import { QueryReader } from '../../src/schemes/lattice/server/query-reader.js'
+import { expandSeed, samplerSpace } from '../../src/schemes/lattice/server/sampler.js'
+import { writeAnswer } from '../../src/schemes/lattice/server/server.js'
+import { keyFormsOf, listKeys } from '../../src/schemes/lattice/shared/keys.js'
+import { rotationOrder, slotPositions } from '../../src/schemes/lattice/shared/ntt-tables.js'
 import {
   ALL_PRIMES,
   bitsOf,
@@ -17,12 +26,8 @@ import {
   PLAIN_MODULUS,
   Q0,
   SCAN_PRIMES,
-} from '../../src/schemes/lattice/ring.js'
-import { expandSeed, samplerSpace } from '../../src/schemes/lattice/sampler.js'
-import { readKey, readPoly, readSeededCipher, writePoly } from '../../src/schemes/lattice/seal-format.js'
-import { loadSeal } from '../../src/schemes/lattice/seal.js'
-import { writeAnswer } from '../../src/schemes/lattice/server.js'
-import { PolyReader, PolyWriter } from '../../src/schemes/lattice/wire.js'
+} from '../../src/schemes/lattice/shared/ring.js'
+import { PolyReader, PolyWriter } from '../../src/schemes/lattice/shared/wire.js'
 import { range, seededRandom } from '../support/data.js'
 import { layoutOf } from '../support/lattice.js'
 

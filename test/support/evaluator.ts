@@ -1,11 +1,11 @@
 // The lattice server's plan, run through node-seal's own encoder and evaluator. It shares no arithmetic with
 // the kernels, which makes it their oracle in tests and their baseline in benchmarks. Its queries are flat.
-import { geometryOf, slotOf } from '../../src/schemes/lattice/layout.js'
-import { applyMask } from '../../src/schemes/lattice/mask.js'
-import { SCAN_PRIMES } from '../../src/schemes/lattice/ring.js'
-import { loadSeal, withObjects } from '../../src/schemes/lattice/seal.js'
-import { queryVectors } from '../../src/schemes/lattice/selectors.js'
-import { flatten } from '../../src/schemes/lattice/fallback.js'
+import { loadSeal, withObjects } from '../../src/schemes/lattice/client/seal.js'
+import { queryVectors } from '../../src/schemes/lattice/client/selectors.js'
+import { flatten } from '../../src/schemes/lattice/model/fallback.js'
+import { geometryOf, slotOf } from '../../src/schemes/lattice/shared/layout.js'
+import { applyMask } from '../../src/schemes/lattice/shared/mask.js'
+import { SCAN_PRIMES } from '../../src/schemes/lattice/shared/ring.js'
 import { range } from './data.js'
 
 /** The slots of every plaintext of a tile, by answer and then by diagonal. */

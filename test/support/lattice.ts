@@ -1,11 +1,11 @@
 // The lattice scheme on bare buckets, and the noise of its answers.
-import { latticeClient } from '../../src/schemes/lattice/client.js'
-import { geometryOf, queryPrimesOf } from '../../src/schemes/lattice/layout.js'
-import { Machine, POLY_BYTES, TABLES_END } from '../../src/schemes/lattice/machine.js'
-import { latticeModel } from '../../src/schemes/lattice/model.js'
-import { multiplyMod, PLAIN_MODULUS, Q0 } from '../../src/schemes/lattice/ring.js'
-import { latticeServer } from '../../src/schemes/lattice/server.js'
-import { PolyReader } from '../../src/schemes/lattice/wire.js'
+import { latticeClient } from '../../src/schemes/lattice/client/client.js'
+import { latticeModel } from '../../src/schemes/lattice/model/model.js'
+import { Machine, POLY_BYTES, TABLES_END } from '../../src/schemes/lattice/server/machine.js'
+import { latticeServer } from '../../src/schemes/lattice/server/server.js'
+import { geometryOf, queryPrimesOf } from '../../src/schemes/lattice/shared/layout.js'
+import { multiplyMod, PLAIN_MODULUS, Q0 } from '../../src/schemes/lattice/shared/ring.js'
+import { PolyReader } from '../../src/schemes/lattice/shared/wire.js'
 import { prepareAll } from '../../src/schemes/servers.js'
 import { hex, range, readerOf, seededRandom, seedOf } from './data.js'
 

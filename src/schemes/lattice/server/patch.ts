@@ -1,12 +1,12 @@
 // Changes symbols in a prepared matrix. Each plaintext that holds a changed word is decoded, XORed and encoded again.
 // The mask is a XOR too, so it needs no attention.
-import type { Setup, SymbolChanges } from '../scheme.js'
-import { geometryOf, type Layout, slotOf } from './layout.js'
+import type { Setup, SymbolChanges } from '../../scheme.js'
+import { geometryOf, type Layout, slotOf } from '../shared/layout.js'
+import { slotPositions } from '../shared/ntt-tables.js'
+import { DEGREE, PLAIN_MODULUS, Q0, SCAN_PRIMES } from '../shared/ring.js'
 import { Machine, NOTHING } from './machine.js'
 import { STAGED_STRIDE } from './memory-map.js'
-import { slotPositions } from './ntt-tables.js'
 import type { PreparedLattice } from './prepare.js'
-import { DEGREE, PLAIN_MODULUS, Q0, SCAN_PRIMES } from './ring.js'
 
 const WORD = 2 ** 16
 /** An edit is one number: its plaintext, its place in NTT order, and the word to XOR in. */

@@ -4,7 +4,7 @@
 // A bucket is a matrix of 16-bit words whose columns hold whole symbols. It takes `lanesPerBucket` lanes,
 // which carry the same column selector and return different stretches of the column. The buckets that fit
 // side by side in one ciphertext form a group.
-import type { Shape } from '../scheme.js'
+import type { Shape } from '../../scheme.js'
 import { DEGREE, FACTOR_PRIMES, type Primes, ROW_SLOTS, SCAN_PRIMES } from './ring.js'
 
 export interface Layout {

@@ -1,16 +1,16 @@
 // The client half: encrypts a query under a fresh key, and reads symbols out of the columns that come back.
-import { PirError } from '../../base/errors.js'
-import { noPause, type Pause } from '../../base/pause.js'
-import type { SchemeClient, Setup } from '../scheme.js'
-import { keyFormsOf, listKeys } from './keys.js'
-import { geometryOf, type Layout, queryPrimesOf, slotOf } from './layout.js'
-import { applyMask } from './mask.js'
+import { PirError } from '../../../base/errors.js'
+import { noPause, type Pause } from '../../../base/pause.js'
+import type { SchemeClient, Setup } from '../../scheme.js'
+import { keyFormsOf, listKeys } from '../shared/keys.js'
+import { geometryOf, type Layout, queryPrimesOf, slotOf } from '../shared/layout.js'
+import { applyMask } from '../shared/mask.js'
+import { DEGREE, Q0 } from '../shared/ring.js'
+import { PolyReader } from '../shared/wire.js'
 import { QueryWriter } from './query-writer.js'
-import { DEGREE, Q0 } from './ring.js'
 import { loadSeal, withDecryptor, withEncryptor } from './seal.js'
 import { loadLibrary } from './seal-library.js'
 import { queryVectors } from './selectors.js'
-import { PolyReader } from './wire.js'
 
 export interface LatticeSecret {
   /** Serialised by SEAL. */

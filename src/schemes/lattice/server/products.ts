@@ -3,12 +3,12 @@
 // A BFV ciphertext of m, multiplied by t, decrypts to the small polynomial t·e, which is −Q·m modulo t. Its plain
 // tensor product with another therefore encrypts −Q times the product of their messages, with noise t·e·e'. That is
 // relinearised first and divided by q₂ after: the other way round, rounding the third component would swamp the rest.
-import type { Address } from '../../kernels/kernels.js'
+import type { Address } from '../../../kernels/kernels.js'
+import { RELINEARISATION } from '../shared/keys.js'
+import { FACTOR_PRIMES, invertMod, PLAIN_MODULUS, Q2, SCAN_PRIMES, SPECIAL_PRIME } from '../shared/ring.js'
 import { type Cipher, cipherBytes, PAIR_BYTES } from './cipher.js'
 import { type KeySwitcher, overSpecial } from './key-switch.js'
-import { RELINEARISATION } from './keys.js'
 import { type Machine, NOTHING } from './machine.js'
-import { FACTOR_PRIMES, invertMod, PLAIN_MODULUS, Q2, SCAN_PRIMES, SPECIAL_PRIME } from './ring.js'
 
 /** A factor times t, with each polynomial followed by its Shoup quotients. */
 export const MULTIPLIER_BYTES = 2 * cipherBytes(FACTOR_PRIMES)

@@ -5,8 +5,8 @@
 //   answer  for each group, for each answer ciphertext: 2 polynomials modulo the first prime
 //
 // A seed stands for a second, uniform polynomial. Bits are dropped from the residue modulo the first prime alone.
-import { viewOf } from '../../base/bytes.js'
-import { PirError, type PirErrorCode } from '../../base/errors.js'
+import { viewOf } from '../../../base/bytes.js'
+import { PirError, type PirErrorCode } from '../../../base/errors.js'
 import { keyFormsOf, listKeys } from './keys.js'
 import { type Geometry, type Layout, queryPrimesOf, sentCountOf } from './layout.js'
 import { bitsOf, DEGREE, keyPrimesOf, type Primes, Q0, SEED_BYTES } from './ring.js'

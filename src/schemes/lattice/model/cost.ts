@@ -1,10 +1,10 @@
 // What a layout costs, and the limits on its size.
-import type { Cost, Shape } from '../scheme.js'
-import { keyFormsOf, listKeys } from './keys.js'
-import { geometryOf, type Layout, queryPrimesOf, sentCountOf } from './layout.js'
-import { selectorsByTurns } from './pairs.js'
-import { DEGREE } from './ring.js'
-import { answerBytes, queryBytes } from './wire.js'
+import type { Cost, Shape } from '../../scheme.js'
+import { keyFormsOf, listKeys } from '../shared/keys.js'
+import { geometryOf, type Layout, queryPrimesOf, sentCountOf } from '../shared/layout.js'
+import { selectorsByTurns } from '../shared/pairs.js'
+import { DEGREE } from '../shared/ring.js'
+import { answerBytes, queryBytes } from '../shared/wire.js'
 
 /** A prepared plaintext: one word a coefficient, for each of two primes. */
 export const PLAINTEXT_BYTES = 2 * 4 * DEGREE

@@ -1,15 +1,15 @@
 // Turns buckets into the plaintexts that the scan reads: generalised diagonals, in NTT form, in scan order.
 //
 // A tile is the columns that one selector of one group selects among, and a part is a few neighbouring tiles.
-import { viewOf } from '../../base/bytes.js'
-import { type Address, Arena } from '../../kernels/kernels.js'
-import type { Setup, Span, SymbolReader } from '../scheme.js'
-import { geometryOf, type Layout, slotOf } from './layout.js'
+import { viewOf } from '../../../base/bytes.js'
+import { type Address, Arena } from '../../../kernels/kernels.js'
+import type { Setup, Span, SymbolReader } from '../../scheme.js'
+import { geometryOf, type Layout, slotOf } from '../shared/layout.js'
+import { MASK_ROUNDS } from '../shared/mask.js'
+import { rotationOrder, slotPositions } from '../shared/ntt-tables.js'
+import { DEGREE, PLAIN_MODULUS, ROW_SLOTS, SCAN_PRIMES } from '../shared/ring.js'
 import { Machine, POLY_BYTES, TABLES_END } from './machine.js'
-import { MASK_ROUNDS } from './mask.js'
 import { type MemoryMap, STAGED_PLAINTEXTS, STAGED_STRIDE } from './memory-map.js'
-import { rotationOrder, slotPositions } from './ntt-tables.js'
-import { DEGREE, PLAIN_MODULUS, ROW_SLOTS, SCAN_PRIMES } from './ring.js'
 
 const MAX_PART_BYTES = 2 ** 23
 const MIN_PART_COUNT = 16

@@ -1,13 +1,13 @@
 // The server's side of a query's bytes: keys and ciphertexts, expanded into a kernel memory.
-import type { Address } from '../../kernels/kernels.js'
+import type { Address } from '../../../kernels/kernels.js'
+import type { KeyForm } from '../shared/keys.js'
+import { type Layout, queryPrimesOf } from '../shared/layout.js'
+import { keyPrimesOf, type Primes, Q0, Q1 } from '../shared/ring.js'
+import { PolyReader } from '../shared/wire.js'
 import { type Cipher, PAIR_BYTES } from './cipher.js'
 import { keyPolyOf, overSpecial } from './key-switch.js'
-import type { KeyForm } from './keys.js'
-import { type Layout, queryPrimesOf } from './layout.js'
 import { type Machine, NOTHING, POLY_BYTES } from './machine.js'
-import { keyPrimesOf, type Primes, Q0, Q1 } from './ring.js'
 import { expandSeed, type SamplerSpace } from './sampler.js'
-import { PolyReader } from './wire.js'
 
 export class QueryReader {
   private readonly reader: PolyReader

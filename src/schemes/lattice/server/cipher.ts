@@ -3,9 +3,9 @@
 // A key switch ends in a division by the special prime, which it may put off. Its residues modulo the other primes
 // then hold the exact quotient, and those modulo the special prime say what is still to be rounded away. They are
 // zero in a ciphertext that is settled.
-import type { Address } from '../../kernels/kernels.js'
+import type { Address } from '../../../kernels/kernels.js'
+import { ALL_PRIMES, type Primes, SPECIAL_PRIME } from '../shared/ring.js'
 import { POLY_BYTES } from './machine.js'
-import { ALL_PRIMES, type Primes, SPECIAL_PRIME } from './ring.js'
 
 export const PAIR_BYTES = 2 * POLY_BYTES
 

@@ -1,16 +1,16 @@
 // Where a prepared database lives. Every memory has the same front, so one address works in all of them:
 //
 //   NTT tables | rotation orders | scratch space for each slot | slabs of plaintexts
-import { type Address, Arena, MAX_MEMORY_BYTES } from '../../kernels/kernels.js'
-import type { Shape } from '../scheme.js'
+import { type Address, Arena, MAX_MEMORY_BYTES } from '../../../kernels/kernels.js'
+import type { Shape } from '../../scheme.js'
+import { PLAINTEXT_BYTES } from '../model/cost.js'
+import type { KeyForms } from '../shared/keys.js'
+import { geometryOf, type Layout } from '../shared/layout.js'
+import { ALL_PRIMES, DEGREE, SCAN_PRIMES } from '../shared/ring.js'
 import { cipherBytes } from './cipher.js'
-import { PLAINTEXT_BYTES } from './cost.js'
 import { KEY_BYTES, type SwitchSpace, switchSpace } from './key-switch.js'
-import type { KeyForms } from './keys.js'
-import { geometryOf, type Layout } from './layout.js'
 import { TABLES_END } from './machine.js'
 import { MULTIPLIER_BYTES } from './products.js'
-import { ALL_PRIMES, DEGREE, SCAN_PRIMES } from './ring.js'
 import { type SamplerSpace, samplerSpace } from './sampler.js'
 
 /** A scanned input modulo one prime: two components of two limb pairs. */

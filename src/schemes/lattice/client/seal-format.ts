@@ -1,6 +1,6 @@
 // The bridge to SEAL 4.1's uncompressed serialisation: short headers around little-endian 64-bit words.
-import { viewOf } from '../../base/bytes.js'
-import { DEGREE, SEED_BYTES } from './ring.js'
+import { viewOf } from '../../../base/bytes.js'
+import { DEGREE, SEED_BYTES } from '../shared/ring.js'
 
 /** Where a ciphertext's words begin: after its header, its metadata and the header of its array. */
 export const WORDS_OFFSET = 113

@@ -1,10 +1,10 @@
 // The client's side of a query's bytes. It handles only what SEAL has already encrypted, which is public.
-import type { KeyForm } from './keys.js'
-import { type Geometry, type Layout, queryPrimesOf } from './layout.js'
-import { rootPowers } from './ntt-tables.js'
-import { DEGREE, invertMod, keyPrimesOf, multiplyMod, type Primes, Q0, Q1 } from './ring.js'
+import type { KeyForm } from '../shared/keys.js'
+import { type Geometry, type Layout, queryPrimesOf } from '../shared/layout.js'
+import { rootPowers } from '../shared/ntt-tables.js'
+import { DEGREE, invertMod, keyPrimesOf, multiplyMod, type Primes, Q0, Q1 } from '../shared/ring.js'
+import { PolyWriter, queryBytes, roundOff } from '../shared/wire.js'
 import type { SeededCipher } from './seal-format.js'
-import { PolyWriter, queryBytes, roundOff } from './wire.js'
 
 const Q0_INVERSE = invertMod(Q0, Q1)
 const inverseRoots = new Map<number, Uint32Array>()

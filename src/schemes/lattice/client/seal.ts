@@ -1,12 +1,12 @@
 // Everything that touches a secret key happens here, in node-seal.
+import type { BatchEncoder } from 'node-seal/implementation/batch-encoder.js'
 import type { CipherText } from 'node-seal/implementation/cipher-text.js'
 import type { Context } from 'node-seal/implementation/context.js'
-import type { BatchEncoder } from 'node-seal/implementation/batch-encoder.js'
 import type { MemoryPoolHandle } from 'node-seal/implementation/memory-pool-handle.js'
-import type { SEALLibrary } from 'node-seal/implementation/seal.js'
 import type { PublicKey } from 'node-seal/implementation/public-key.js'
+import type { SEALLibrary } from 'node-seal/implementation/seal.js'
 import type { Serializable } from 'node-seal/implementation/serializable.js'
-import { bitsOf, DEGREE, keyPrimesOf, PLAIN_MODULUS, type Primes, Q0 } from './ring.js'
+import { bitsOf, DEGREE, keyPrimesOf, PLAIN_MODULUS, type Primes, Q0 } from '../shared/ring.js'
 import { readKey, readSeededCipher, type SeededCipher, writePoly } from './seal-format.js'
 import { loadLibrary } from './seal-library.js'
 

@@ -3,7 +3,7 @@
 // S is a squared norm of noise. Over its mean, its moments are at most those of Z, the average of 2048 independent
 // products of `depth` exponential variables: one product for each conjugate pair of roots of X^N + 1. As
 // e^−y ≤ (k/ey)^k, one tail beyond x has probability at most E[exp(−x²/2S)] ≤ E[Z^k]·(2k·E[S]/ex²)^k, for every k.
-import { DEGREE } from './ring.js'
+import { DEGREE } from '../shared/ring.js'
 
 export type Depth = 2 | 3
 

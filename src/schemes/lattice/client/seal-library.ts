@@ -1,7 +1,7 @@
 // Starts node-seal's build without eval, which `scripts/embed-seal.js` copies in with its WebAssembly.
 import type { SEALLibrary } from 'node-seal/implementation/seal.js'
-import { fromBase64 } from '../../base/bytes.js'
-import { messageOf, PirError } from '../../base/errors.js'
+import { fromBase64 } from '../../../base/bytes.js'
+import { messageOf, PirError } from '../../../base/errors.js'
 import startSeal, { SEAL_BASE64 } from './seal.generated.js'
 
 async function start(): Promise<SEALLibrary> {

@@ -2,10 +2,17 @@
 //
 // A key is stored divided by the special prime, except modulo that prime, and every polynomial of it is followed by
 // its Shoup quotients. Digits are centred, which halves the noise of SEAL's own key switch.
-import type { Address, Arena } from '../../kernels/kernels.js'
+import type { Address, Arena } from '../../../kernels/kernels.js'
+import {
+  ALL_PRIMES,
+  FACTOR_PRIMES,
+  invertMod,
+  keyPrimesOf,
+  type Primes,
+  SPECIAL_PRIME,
+} from '../shared/ring.js'
 import { type Cipher, PAIR_BYTES } from './cipher.js'
 import { type Machine, NOTHING, POLY_BYTES } from './machine.js'
-import { ALL_PRIMES, FACTOR_PRIMES, invertMod, keyPrimesOf, type Primes, SPECIAL_PRIME } from './ring.js'
 
 export const KEY_BYTES = FACTOR_PRIMES.length * ALL_PRIMES.length * 2 * PAIR_BYTES
 

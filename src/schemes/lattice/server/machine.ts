@@ -1,7 +1,7 @@
 // One kernel memory, seen as polynomials. Its first bytes hold the NTT tables of every modulus.
-import { type Address, createMemory, type Kernels, loadKernels } from '../../kernels/kernels.js'
-import { NTT_TABLE_WORDS, nttTable } from './ntt-tables.js'
-import { ALL_PRIMES, DEGREE, PLAIN_MODULUS } from './ring.js'
+import { type Address, createMemory, type Kernels, loadKernels } from '../../../kernels/kernels.js'
+import { NTT_TABLE_WORDS, nttTable } from '../shared/ntt-tables.js'
+import { ALL_PRIMES, DEGREE, PLAIN_MODULUS } from '../shared/ring.js'
 
 export const POLY_BYTES = 4 * DEGREE
 

@@ -1,15 +1,15 @@
 // The lattice scheme's model, and the checks that a client makes of a layout.
 import * as v from 'valibot'
-import { PirError } from '../../base/errors.js'
-import { MAX_MESSAGE_BYTES } from '../../base/limits.js'
-import { integer, validate } from '../../base/validation.js'
-import type { SchemeModel, Shape } from '../scheme.js'
+import { PirError } from '../../../base/errors.js'
+import { MAX_MESSAGE_BYTES } from '../../../base/limits.js'
+import { integer, validate } from '../../../base/validation.js'
+import type { SchemeModel, Shape } from '../../scheme.js'
+import { geometryOf, type Layout } from '../shared/layout.js'
+import { capacityOf } from '../shared/pairs.js'
+import { DEGREE, ROW_SLOTS } from '../shared/ring.js'
 import { choose, fallbackOf } from './choose.js'
 import { cost, KEY_DROP_BITS, MAX_DROP_BITS, MAX_FACTORS, MAX_INPUTS, withinLimits } from './cost.js'
-import { geometryOf, type Layout } from './layout.js'
 import { NOISE_LIMIT, noiseBound } from './noise.js'
-import { capacityOf } from './pairs.js'
-import { DEGREE, ROW_SLOTS } from './ring.js'
 
 const powerOfTwo = v.pipe(
   integer(1, ROW_SLOTS),

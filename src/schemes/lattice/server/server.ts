@@ -1,10 +1,13 @@
 // The server half. Answer r of a group is Σ_J rot^(J·b)(Σ_c Σ_i rot^i(Q_c) ⊙ P_{r,J,c,i}), for b baby steps: read or
 // multiply out the selectors Q_c, turn them, scan, and fold the giant steps by Horner's rule.
-import type { SchemeServer, Setup } from '../scheme.js'
+import type { SchemeServer, Setup } from '../../scheme.js'
+import { keyFormsOf } from '../shared/keys.js'
+import { geometryOf, type Layout } from '../shared/layout.js'
+import { pairsOf } from '../shared/pairs.js'
+import { FACTOR_PRIMES, invertMod, Q0, Q1, SCAN_PRIMES, SPECIAL_PRIME } from '../shared/ring.js'
+import { answerBytes, PolyWriter } from '../shared/wire.js'
 import { Cipher, PAIR_BYTES } from './cipher.js'
 import { KeySwitcher, overSpecial, type Rotation } from './key-switch.js'
-import { keyFormsOf } from './keys.js'
-import { geometryOf, type Layout } from './layout.js'
 import { Machine, POLY_BYTES } from './machine.js'
 import {
   mapMemory,
@@ -14,13 +17,10 @@ import {
   type Scratch,
   type Slab,
 } from './memory-map.js'
-import { pairsOf } from './pairs.js'
 import { patch } from './patch.js'
 import { allocate, filler, partCount, type PreparedLattice, spansOf } from './prepare.js'
 import { multiply, storeMultiplier } from './products.js'
 import { QueryReader } from './query-reader.js'
-import { FACTOR_PRIMES, invertMod, Q0, Q1, SCAN_PRIMES, SPECIAL_PRIME } from './ring.js'
-import { answerBytes, PolyWriter } from './wire.js'
 
 const Q1_INVERSE = invertMod(Q1, Q0)
 

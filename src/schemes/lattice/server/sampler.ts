@@ -1,7 +1,7 @@
 // Expands a seed to the same uniform polynomials as SEAL does, so that clients send seeds in their place.
-import { type Address, type Arena } from '../../kernels/kernels.js'
+import type { Address, Arena } from '../../../kernels/kernels.js'
+import { DEGREE, type Primes, SEED_BYTES } from '../shared/ring.js'
 import type { Machine } from './machine.js'
-import { DEGREE, type Primes, SEED_BYTES } from './ring.js'
 
 const BUFFER_BYTES = 4096
 const SAMPLES_BYTES = 8 * DEGREE

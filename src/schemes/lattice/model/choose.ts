@@ -1,5 +1,8 @@
 // The search for the cheapest layout.
-import { score, type Shape } from '../scheme.js'
+import { score, type Shape } from '../../scheme.js'
+import { type Layout, sentCountOf } from '../shared/layout.js'
+import { capacityOf } from '../shared/pairs.js'
+import { DEGREE, ROW_SLOTS } from '../shared/ring.js'
 import {
   cost,
   KEY_DROP_BITS,
@@ -10,10 +13,7 @@ import {
   withinLimits,
 } from './cost.js'
 import { fallbackNoiseBound, flatten, obstaclesOf } from './fallback.js'
-import { type Layout, sentCountOf } from './layout.js'
 import { NOISE_LIMIT, noiseBound } from './noise.js'
-import { capacityOf } from './pairs.js'
-import { DEGREE, ROW_SLOTS } from './ring.js'
 
 /** Clients recompute the bound, and their logarithms may differ from ours in the last place. */
 const NOISE_TARGET = NOISE_LIMIT - 1e-6

@@ -1,9 +1,9 @@
 // The bound on an answer's noise, for any data. `docs/lattice.md` has the derivation.
-import type { Shape } from '../scheme.js'
-import { RELINEARISATION } from './keys.js'
-import { geometryOf, type Layout } from './layout.js'
-import { selectorsByTurns } from './pairs.js'
-import { bitsOf, DEGREE, PLAIN_MODULUS, type Primes, Q0, Q1, Q2, SPECIAL_PRIME } from './ring.js'
+import type { Shape } from '../../scheme.js'
+import { RELINEARISATION } from '../shared/keys.js'
+import { geometryOf, type Layout } from '../shared/layout.js'
+import { selectorsByTurns } from '../shared/pairs.js'
+import { bitsOf, DEGREE, PLAIN_MODULUS, type Primes, Q0, Q1, Q2, SPECIAL_PRIME } from '../shared/ring.js'
 import { tailFactor } from './tails.js'
 
 /**

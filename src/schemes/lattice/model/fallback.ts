@@ -2,12 +2,12 @@
 //
 // They are flat, with whole keys, and their clients check a layout against the wider noise bound below. They also
 // stay within what those clients, and the proxy that was shipped with them, will carry.
-import { FAILURE_LOG2, MAX_MESSAGE_BYTES } from '../../base/limits.js'
-import type { Shape } from '../scheme.js'
-import { geometryOf, type Layout } from './layout.js'
+import { FAILURE_LOG2, MAX_MESSAGE_BYTES } from '../../../base/limits.js'
+import type { Shape } from '../../scheme.js'
+import { geometryOf, type Layout } from '../shared/layout.js'
+import { DEGREE, PLAIN_MODULUS, Q1, SPECIAL_PRIME } from '../shared/ring.js'
+import { answerBytes, queryBytes } from '../shared/wire.js'
 import { ERROR_VARIANCE, roundingVariance } from './noise.js'
-import { DEGREE, PLAIN_MODULUS, Q1, SPECIAL_PRIME } from './ring.js'
-import { answerBytes, queryBytes } from './wire.js'
 
 const KEY_WEIGHT = 0.75 * DEGREE
 const NORM_SLACK = 2

@@ -1,8 +1,8 @@
 // The vectors that a client encrypts, so that every lane of a bucket selects the column that holds its symbol.
-import type { Setup } from '../scheme.js'
-import { geometryOf, type Layout, sentCountOf, slotOf } from './layout.js'
-import { pairsOf } from './pairs.js'
-import { DEGREE, FACTOR_PRIMES, invertMod, PLAIN_MODULUS } from './ring.js'
+import type { Setup } from '../../scheme.js'
+import { geometryOf, type Layout, sentCountOf, slotOf } from '../shared/layout.js'
+import { pairsOf } from '../shared/pairs.js'
+import { DEGREE, FACTOR_PRIMES, invertMod, PLAIN_MODULUS } from '../shared/ring.js'
 
 /** A product comes out multiplied by −Q, so one of its two slots holds the inverse of that. */
 const CORRECTION = invertMod(
