@@ -4,7 +4,7 @@ import { createCodec } from '../client/codec.js'
 import type { DatabaseInfo } from '../protocol/manifest.js'
 import { buildDatabase } from '../server/build/build.js'
 import type { BuildOptions } from '../server/build/options.js'
-import { createResponder } from '../server/responder.js'
+import { createResponder } from '../server/engine/responder.js'
 import { equalBytes } from '../src/base/bytes.js'
 import { checkInteger, PirError } from '../src/base/errors.js'
 

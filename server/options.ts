@@ -1,6 +1,6 @@
-import type { OpenOptions } from './database-file.js'
+import type { ResponderOptions } from './engine/responder.js'
 import type { HttpOptions } from './http/options.js'
-import type { ResponderOptions } from './responder.js'
+import type { OpenOptions } from './store/database-file.js'
 
 export interface HandlerOptions extends HttpOptions, ResponderOptions, OpenOptions {
   /** Threads that answer queries. By default, as many as the cores and the memory allow. */

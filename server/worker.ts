@@ -1,11 +1,11 @@
 // What worker threads can be asked to do. Each task also gets the data that its pool was started with.
 import { parentPort, workerData } from 'node:worker_threads'
 import { messageOf, PirError } from '../src/base/errors.js'
+import { encryptRun } from './build/encrypt-task.js'
 import { answer, findChanges, patch } from './engine/answer-tasks.js'
 import { fillParts, markNeeded } from './engine/prepare-tasks.js'
-import { encryptRun } from './oblivious/encrypt-task.js'
 import { checkElements, evaluateElements } from './oblivious/oprf.js'
-import type { Reply } from './pool.js'
+import type { Reply } from './system/pool.js'
 
 const TASKS = {
   answer,

@@ -27,7 +27,7 @@ function makeRecord(index: number): Uint8Array {
 
 /** Serves the records in batches of one size, fetches `indices`, checks them, and returns the requests. */
 async function fetchAndCheck(records: Uint8Array[], batchSize: number, indices: number[]): Promise<Seen[]> {
-  const { serve } = await import('../../server/serve.js')
+  const { serve } = await import('../../server/http/serve.js')
   const onProgress = progressReporter()
   const server = await serve(await buildDatabase(records, { batchSize, onProgress }), {
     port: 0,

@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
-import { grantBatches } from '../../server/database-file.js'
-import { MAX_GRANT_BATCHES } from '../../server/oblivious/grants.js'
+import { grantBatches } from '../../server/store/database-file.js'
+import { MAX_GRANT_BATCHES } from '../../server/store/grants.js'
 import { integerOption } from '../options.js'
 import { print } from '../terminal.js'
 

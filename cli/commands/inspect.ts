@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import { createManifest, infoOf } from '../../protocol/manifest.js'
-import { DatabaseFile } from '../../server/file/read.js'
+import { DatabaseFile } from '../../server/store/file.js'
 import { describeDatabase } from '../describe.js'
 import { print, printJson, progressReporter } from '../terminal.js'
 

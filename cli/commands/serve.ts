@@ -1,9 +1,9 @@
 import { readFile } from 'node:fs/promises'
 import { type Command, InvalidArgumentError, Option } from 'commander'
-import { ioError } from '../../server/files.js'
 import { DEFAULT_HOST, DEFAULT_PORT } from '../../server/http/listen.js'
-import { MAX_THREADS } from '../../server/cores.js'
-import type { ServeOptions } from '../../server/serve.js'
+import type { ServeOptions } from '../../server/http/serve.js'
+import { MAX_THREADS } from '../../server/system/cores.js'
+import { ioError } from '../../server/system/files.js'
 import { integerOption, repeatedOption } from '../options.js'
 import { print, progressReporter } from '../terminal.js'
 
@@ -34,7 +34,7 @@ async function run(
 ): Promise<void> {
   if (!tlsCert !== !tlsKey) command.error('error: --tls-cert and --tls-key go together')
   // Loaded here, so that other commands do not wait for it.
-  const { serve } = await import('../../server/serve.js')
+  const { serve } = await import('../../server/http/serve.js')
   // Nobody may be reading, and the server is to outlive that.
   process.stdout.removeAllListeners('error').on('error', () => undefined)
   // Progress is for the first load. After it, stderr holds only the log.

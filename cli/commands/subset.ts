@@ -2,7 +2,7 @@ import { join } from 'node:path'
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { remoteSymbolServers } from '../../client/symbol-client.js'
 import { DEFAULT_HOST, DEFAULT_PORT } from '../../server/http/listen.js'
-import type { SymbolListener } from '../../server/symbol-server.js'
+import type { SymbolListener } from '../../server/http/symbol-server.js'
 import { checkInteger, PirError } from '../../src/base/errors.js'
 import { MAX_RECORD_BYTES, MAX_RECORD_COUNT } from '../../src/base/limits.js'
 import { encodeBits, encodeRecords } from '../../src/preprocessing/encode.js'
@@ -107,7 +107,7 @@ async function encode(input: string | undefined, flags: EncodeFlags, command: Co
 async function serve(paths: string[], { host, port }: { host: string; port: number }): Promise<void> {
   if (port + paths.length > 65536)
     throw new PirError('INVALID_ARGUMENT', `${paths.length} ports from ${port} on would pass 65535`)
-  const { serveSymbol } = await import('../../server/symbol-server.js')
+  const { serveSymbol } = await import('../../server/http/symbol-server.js')
   const listeners: SymbolListener[] = []
   const close = (): Promise<unknown> => Promise.all(listeners.map((listener) => listener.close()))
   try {

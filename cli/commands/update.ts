@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander'
-import { DatabaseFile } from '../../server/file/read.js'
+import { DatabaseFile } from '../../server/store/file.js'
 import { notUpdatable, updateFile } from '../../server/updates/update.js'
 import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
 import { readChanges } from '../input/changes.js'

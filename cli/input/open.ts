@@ -2,7 +2,7 @@
 import { createReadStream } from 'node:fs'
 import { pipeline } from 'node:stream'
 import { createGunzip } from 'node:zlib'
-import { ioError } from '../../server/files.js'
+import { ioError } from '../../server/system/files.js'
 import { messageOf, PirError } from '../../src/base/errors.js'
 
 const HEAD_BYTES = 4096

@@ -2,7 +2,7 @@
 import { PirError, show } from '../../src/base/errors.js'
 import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
 import type { Key } from '../../src/keys/key.js'
-import { Database } from '../database.js'
+import { Database } from '../store/database.js'
 import { Builder } from './builder.js'
 import type { Collected } from './collector.js'
 import { arrayEntries } from './entries.js'

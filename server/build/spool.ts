@@ -3,8 +3,8 @@ import { closeSync, openSync, readSync, statfsSync, unlinkSync, writeFileSync } 
 import { dirname } from 'node:path'
 import { viewOf } from '../../src/base/bytes.js'
 import { PirError } from '../../src/base/errors.js'
-import { ioError, temporaryPath } from '../files.js'
-import { checkMemory, formatMemory } from '../memory.js'
+import { ioError, temporaryPath } from '../system/files.js'
+import { checkMemory, formatMemory } from '../system/resources.js'
 
 /** What the runtime, the planner and the reading of a file take. */
 const FIXED_BYTES = 160 * 2 ** 20

@@ -4,9 +4,9 @@ import type { Revision } from '../../protocol/revisions.js'
 import { symbolChanges } from '../../src/pir/symbols.js'
 import type { SymbolChanges } from '../../src/schemes/scheme.js'
 import { SCHEME_SERVERS } from '../../src/schemes/servers.js'
-import { type Answerer, respond } from '../respond.js'
-import { decodeChanges } from '../updates/steps.js'
+import { decodeChanges } from '../store/steps.js'
 import type { Preparation } from './prepare-tasks.js'
+import { type Answerer, respond } from './respond.js'
 
 export type ShardData = Answerer & Preparation
 

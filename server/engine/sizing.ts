@@ -5,7 +5,7 @@ import { PirError } from '../../src/base/errors.js'
 import { MAX_SHARD_COUNT } from '../../src/base/limits.js'
 import { leastPassing } from '../../src/math/search.js'
 import { SCHEME_SERVERS } from '../../src/schemes/servers.js'
-import { formatMemory } from '../memory.js'
+import { formatMemory } from '../system/resources.js'
 
 /** Roughly what the runtime takes, and what each thread adds to it besides its scratch space. */
 export const PROCESS_BYTES = 2 ** 27

@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import type { AddressInfo, Server } from 'node:net'
 import { checkInteger } from '../../src/base/errors.js'
-import { ioError } from '../files.js'
+import { ioError } from '../system/files.js'
 import type { Address } from './options.js'
 
 export const DEFAULT_HOST = '127.0.0.1'

@@ -4,7 +4,7 @@ import type { Description } from '../../protocol/description.js'
 import { decodeEvaluationRequest, encodeEvaluations } from '../../protocol/evaluations.js'
 import type { Bytes } from '../../src/base/bytes.js'
 import { PirError } from '../../src/base/errors.js'
-import { spendGrant } from './grants.js'
+import { spendGrant } from '../store/grants.js'
 import { checkElements, evaluateElements } from './oprf.js'
 
 export interface BatchClaim {

@@ -3,14 +3,14 @@ import { ristretto255_oprf } from '@noble/curves/ed25519.js'
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest'
 import { connect } from '../../client/index.js'
 import { encodeEvaluationRequest } from '../../protocol/evaluations.js'
-import { replaceFile } from '../../server/files.js'
 import { buildDatabase, grantBatches, openDatabase, saveDatabase } from '../../server/index.js'
+import { replaceFile } from '../../server/system/files.js'
 import { hex, randomRecords, range } from '../support/data.js'
 import { batchpir, scratchFolder, startServer } from '../support/processes.js'
 import { failure, serveForTest } from '../support/servers.js'
 import { WIDE } from '../support/wide.js'
 
-vi.mock('../../server/files.js', { spy: true })
+vi.mock('../../server/system/files.js', { spy: true })
 
 const file = scratchFolder(afterAll)
 const records = randomRecords(20, 6)
@@ -110,7 +110,7 @@ test.each([0, 1, 2])(
   async (failing) => {
     const path = file(`crash${failing}.pir`)
     await saveDatabase(await build(), path)
-    const { replaceFile: real } = await vi.importActual('../../server/files.js')
+    const { replaceFile: real } = await vi.importActual('../../server/system/files.js')
     range(failing).forEach(() => vi.mocked(replaceFile).mockImplementationOnce(real))
     vi.mocked(replaceFile).mockRejectedValueOnce(new Error('power cut'))
     await expect(saveDatabase(await build(), path)).rejects.toThrow('power cut')

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, it } from 'vitest'
 import { remoteSymbolServers } from '../../client/symbol-client.js'
 import { decodeDescriptionFile, encodeDescriptionFile } from '../../protocol/symbols.js'
-import { serveSymbol } from '../../server/symbol-server.js'
+import { serveSymbol } from '../../server/http/symbol-server.js'
 import { encodeRecords, retrieve } from '../../src/preprocessing/index.js'
 import { range, seededRandom } from '../support/data.js'
 

@@ -2,7 +2,7 @@
 import { totalmem } from 'node:os'
 import { setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
-import { PirError } from '../src/base/errors.js'
+import { PirError } from '../../src/base/errors.js'
 
 /** The machine's memory, or the container's if that is less. */
 export function memoryLimit(): number {

@@ -13,8 +13,7 @@ import { abortError, messageOf, PirError } from '../../src/base/errors.js'
 import { MAX_MANIFEST_BYTES } from '../../src/base/limits.js'
 import type { OnProgress } from '../../src/base/progress.js'
 import { validate } from '../../src/base/validation.js'
-import { ioError } from '../files.js'
-import { findSecret } from '../oblivious/secret-file.js'
+import { ioError } from '../system/files.js'
 import { Journal } from './journal.js'
 import {
   BLOCK_BYTES,
@@ -28,6 +27,7 @@ import {
   type Sections,
   sectionsOf,
 } from './layout.js'
+import { findSecret } from './secret.js'
 
 const SCAN_BYTES = 2 ** 20
 const POINTER_TRIES = 3

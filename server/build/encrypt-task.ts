@@ -1,7 +1,7 @@
 // Encrypts a run of records. It runs on a worker thread, or in place for small databases.
 import { LOCATOR_BYTES } from '../../src/packing/keyed.js'
 import { oprfInput, sealedBytesOf, sealRecord } from '../../src/packing/oblivious.js'
-import { loadOprf } from './oprf.js'
+import { loadOprf } from '../oblivious/oprf.js'
 
 export interface EncryptTask {
   secret: Uint8Array

@@ -9,7 +9,7 @@ import { constants } from 'node:fs'
 import { mkdir, open, readFile, stat } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { checkInteger, PirError } from '../../src/base/errors.js'
-import { copyOwner, ioError, isMissing, replaceFile, syncDirectory } from '../files.js'
+import { copyOwner, ioError, isMissing, replaceFile, syncDirectory } from '../system/files.js'
 
 /** Spending reads the whole file. */
 export const MAX_GRANT_BATCHES = 100_000

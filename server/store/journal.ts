@@ -3,7 +3,7 @@ import { ID_BYTES, type Revision } from '../../protocol/revisions.js'
 import { equalBytes, viewOf } from '../../src/base/bytes.js'
 import type { Packing } from '../../src/packing/packing.js'
 import type { ItemChange } from '../../src/pir/symbols.js'
-import { applyChange, decodeChanges, type Step, stepAfter } from '../updates/steps.js'
+import { applyChange, decodeChanges, type Step, stepAfter } from './steps.js'
 
 export function encodeStep({ revision, body }: Step): Buffer {
   const length = Buffer.alloc(4)

@@ -1,12 +1,12 @@
 // Answers queries as bytes, with no transport.
-import { createManifest } from '../protocol/manifest.js'
-import type { Bytes } from '../src/base/bytes.js'
-import type { OnProgress } from '../src/base/progress.js'
-import { symbolReader } from '../src/pir/symbols.js'
-import { prepareAll, SCHEME_SERVERS } from '../src/schemes/servers.js'
-import { checkDatabase, type Database } from './database.js'
-import { checkMemory } from './memory.js'
-import { type Authorize, createKeyService, type Evaluate } from './oblivious/key-service.js'
+import { createManifest } from '../../protocol/manifest.js'
+import type { Bytes } from '../../src/base/bytes.js'
+import type { OnProgress } from '../../src/base/progress.js'
+import { symbolReader } from '../../src/pir/symbols.js'
+import { prepareAll, SCHEME_SERVERS } from '../../src/schemes/servers.js'
+import { type Authorize, createKeyService, type Evaluate } from '../oblivious/key-service.js'
+import { checkDatabase, type Database } from '../store/database.js'
+import { checkMemory } from '../system/resources.js'
 import { respond } from './respond.js'
 
 export interface ResponderOptions {

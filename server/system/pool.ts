@@ -1,8 +1,8 @@
 // Worker threads that run the tasks of `worker.ts`, one at a time each. A thread that dies is replaced.
 import { createRequire } from 'node:module'
 import { type TransferListItem, Worker } from 'node:worker_threads'
-import { abortError, messageOf, PirError, type PirErrorCode } from '../src/base/errors.js'
-import type { Tasks } from './worker.js'
+import { abortError, messageOf, PirError, type PirErrorCode } from '../../src/base/errors.js'
+import type { Tasks } from '../worker.js'
 
 const FIRST_RESTART_MS = 100
 const MAX_RESTART_MS = 2000

@@ -3,12 +3,12 @@ import { readUint } from '../../src/base/bytes.js'
 import type { OnProgress } from '../../src/base/progress.js'
 import { LOCATOR_BYTES } from '../../src/packing/keyed.js'
 import { sealedBytesOf } from '../../src/packing/oblivious.js'
-import type { Collected } from '../build/collector.js'
-import { type Entries, Entry, SpooledEntries, walk } from '../build/entries.js'
-import { Sieve } from '../build/sieve.js'
-import type { Scratch } from '../build/spool.js'
-import { Pool } from '../pool.js'
+import { Pool } from '../system/pool.js'
+import type { Collected } from './collector.js'
 import { encryptRun, type EncryptTask } from './encrypt-task.js'
+import { type Entries, Entry, SpooledEntries, walk } from './entries.js'
+import { Sieve } from './sieve.js'
+import type { Scratch } from './spool.js'
 
 const RUN_LENGTH = 1024
 const RUN_BYTES = 2 ** 20

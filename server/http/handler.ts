@@ -1,9 +1,9 @@
 // The server without a listener, to mount in one of your own.
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import type { Database } from './database.js'
-import type { HandlerOptions } from './options.js'
+import type { HandlerOptions } from '../options.js'
+import type { Database } from '../store/database.js'
+import type { Changes, UpdateResult } from '../updates/changes.js'
 import { Service } from './service.js'
-import type { Changes, UpdateResult } from './updates/changes.js'
 
 export interface Handler {
   /**

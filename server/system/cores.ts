@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
 import { posix } from 'node:path'
-import { checkInteger } from '../src/base/errors.js'
+import { checkInteger } from '../../src/base/errors.js'
 
 export const MAX_THREADS = 256
 

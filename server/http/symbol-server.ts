@@ -1,9 +1,9 @@
 // An HTTP server of PIR with preprocessing. It holds one symbol, and gives it to whoever asks.
 import { createServer } from 'node:http'
-import { SYMBOL_CONTENT_TYPE, SYMBOL_ROUTE } from '../protocol/symbols.js'
-import { openSymbol } from '../src/preprocessing/symbol.js'
-import { listen } from './http/listen.js'
-import type { Address } from './http/options.js'
+import { SYMBOL_CONTENT_TYPE, SYMBOL_ROUTE } from '../../protocol/symbols.js'
+import { openSymbol } from '../../src/preprocessing/symbol.js'
+import { listen } from './listen.js'
+import type { Address } from './options.js'
 
 export interface SymbolListener {
   readonly url: string

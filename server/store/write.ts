@@ -3,11 +3,11 @@ import { createHash } from 'node:crypto'
 import { type Description, editionOf } from '../../protocol/description.js'
 import { encode } from '../../protocol/msgpack.js'
 import { encodeRevision, type Revision } from '../../protocol/revisions.js'
-import { type Access, replaceFile } from '../files.js'
-import { replaceWithSecret } from '../oblivious/secret-file.js'
-import { firstRevision, type Step } from '../updates/steps.js'
+import { type Access, replaceFile } from '../system/files.js'
 import { encodeStep } from './journal.js'
-import { BlockChecks, encodePointer, sectionsOf, MAGIC, PREAMBLE_BYTES } from './layout.js'
+import { BlockChecks, encodePointer, MAGIC, PREAMBLE_BYTES, sectionsOf } from './layout.js'
+import { replaceWithSecret } from './secret.js'
+import { firstRevision, type Step } from './steps.js'
 
 type Pages = Iterable<Uint8Array> | AsyncIterable<Uint8Array>
 

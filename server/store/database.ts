@@ -1,9 +1,9 @@
-import type { Description } from '../protocol/description.js'
-import { createManifest, type DatabaseInfo, infoOf } from '../protocol/manifest.js'
-import type { Revision } from '../protocol/revisions.js'
-import { PirError, show } from '../src/base/errors.js'
-import type { ItemTable } from '../src/packing/item-table.js'
-import { firstRevision } from './updates/steps.js'
+import type { Description } from '../../protocol/description.js'
+import { createManifest, type DatabaseInfo, infoOf } from '../../protocol/manifest.js'
+import type { Revision } from '../../protocol/revisions.js'
+import { PirError, show } from '../../src/base/errors.js'
+import type { ItemTable } from '../../src/packing/item-table.js'
+import { firstRevision } from './steps.js'
 
 /** Records, packed and described, ready to be saved or served. */
 export class Database {

@@ -1,14 +1,14 @@
 // Saving and opening a database.
 import { resolve } from 'node:path'
-import { PirError } from '../src/base/errors.js'
-import { ItemTable } from '../src/packing/item-table.js'
+import { PirError } from '../../src/base/errors.js'
+import { ItemTable } from '../../src/packing/item-table.js'
+import { checkMemory } from '../system/resources.js'
+import type { Changes, UpdateResult } from '../updates/changes.js'
+import { updateFile } from '../updates/update.js'
 import { checkDatabase, Database } from './database.js'
-import { DatabaseFile } from './file/read.js'
-import { writeDatabase } from './file/write.js'
-import { checkMemory } from './memory.js'
-import { writeGrant } from './oblivious/grants.js'
-import type { Changes, UpdateResult } from './updates/changes.js'
-import { updateFile } from './updates/update.js'
+import { DatabaseFile } from './file.js'
+import { writeGrant } from './grants.js'
+import { writeDatabase } from './write.js'
 
 /**
  * Writes a database by atomic replace: on any failure, a file that was at `path` is untouched. An oblivious

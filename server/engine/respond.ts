@@ -1,11 +1,11 @@
 // From a query's message to its answer's. It runs where the scan does, so that large messages stay on one thread.
 import { createHash } from 'node:crypto'
-import { checkChecksum, encodeAnswer, openQuery, type Terms } from '../protocol/messages.js'
-import { encodeRevision, ID_BYTES, pinOf, type Revision } from '../protocol/revisions.js'
-import { type Bytes, equalBytes } from '../src/base/bytes.js'
-import { PirError } from '../src/base/errors.js'
-import type { SchemeName } from '../src/schemes/models.js'
-import { SCHEME_SERVERS } from '../src/schemes/servers.js'
+import { checkChecksum, encodeAnswer, openQuery, type Terms } from '../../protocol/messages.js'
+import { encodeRevision, ID_BYTES, pinOf, type Revision } from '../../protocol/revisions.js'
+import { type Bytes, equalBytes } from '../../src/base/bytes.js'
+import { PirError } from '../../src/base/errors.js'
+import type { SchemeName } from '../../src/schemes/models.js'
+import { SCHEME_SERVERS } from '../../src/schemes/servers.js'
 
 /** One shard, ready to answer. Posting it to another thread shares the prepared data. */
 export interface Answerer {

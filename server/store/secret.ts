@@ -7,8 +7,8 @@ import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
 import * as v from 'valibot'
 import { equalBytes } from '../../src/base/bytes.js'
 import { PirError } from '../../src/base/errors.js'
-import { followLinks, ioError, isMissing, replaceFile } from '../files.js'
-import { fingerprintOf } from './oprf.js'
+import { fingerprintOf } from '../oblivious/oprf.js'
+import { followLinks, ioError, isMissing, replaceFile } from '../system/files.js'
 
 const fileSchema = v.pipe(
   v.string(),

@@ -10,7 +10,7 @@ import { hostname } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { abortError, PirError } from '../../src/base/errors.js'
-import { copyOwner, ioError, isMissing } from '../files.js'
+import { copyOwner, ioError, isMissing } from './files.js'
 
 const TOUCH_MS = 2000
 const STALE_MS = 60_000

@@ -1,14 +1,14 @@
 // A server apart from its listening. `serve` and `createHandler` both run on it.
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import { PirError } from '../src/base/errors.js'
-import type { Database } from './database.js'
-import { ByteBudget } from './http/budget.js'
-import { createDispatch, type Dispatch } from './http/dispatch.js'
-import { createLog, type Log } from './http/log.js'
-import { createMetrics, type Metrics } from './http/metrics.js'
-import type { State } from './http/routes.js'
-import { Loader } from './loader.js'
-import type { HandlerOptions } from './options.js'
+import { PirError } from '../../src/base/errors.js'
+import { Loader } from '../engine/loader.js'
+import type { HandlerOptions } from '../options.js'
+import type { Database } from '../store/database.js'
+import { ByteBudget } from './budget.js'
+import { createDispatch, type Dispatch } from './dispatch.js'
+import { createLog, type Log } from './log.js'
+import { createMetrics, type Metrics } from './metrics.js'
+import type { State } from './routes.js'
 
 const DRAIN_MS = 60_000
 

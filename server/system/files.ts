@@ -4,7 +4,7 @@ import type { Stats } from 'node:fs'
 import { access, constants, lchown, open, readlink, realpath, rename, rm, stat } from 'node:fs/promises'
 import { dirname, resolve } from 'node:path'
 import { getSystemErrorMap } from 'node:util'
-import { messageOf, PirError, show } from '../src/base/errors.js'
+import { messageOf, PirError, show } from '../../src/base/errors.js'
 import { removeOnExit } from './leftovers.js'
 
 const MAX_LINKS = 40
