@@ -1,6 +1,6 @@
 // All output. Results go to stdout and everything else to stderr, and no text can act on the terminal.
-import type { OnProgress, Progress } from '../src/base/progress.js'
-import { formatBytes, formatMs } from './units.js'
+import type { OnProgress, Progress } from '../src/base/pause.js'
+import { formatBytes, formatMs } from './describe.js'
 
 /** Control characters, line separators, and the marks that reorder text. */
 const UNSAFE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu

@@ -1,7 +1,7 @@
 // The `batchpir/server` entry point.
 export type { DatabaseInfo } from '../protocol/manifest.js'
 export type { RecordFormat } from '../protocol/record-format.js'
-export type { OnProgress, Progress } from '../src/base/progress.js'
+export type { OnProgress, Progress } from '../src/base/pause.js'
 export { buildDatabase } from './build/build.js'
 export { buildDatabaseFile, type BuildFileOptions } from './build/build-file.js'
 export type { BuildOptions } from './build/options.js'

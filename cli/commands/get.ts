@@ -1,7 +1,6 @@
 import { type Command, Option } from 'commander'
 import { connect } from '../../client/client.js'
-import { typedKey } from '../input/typed-key.js'
-import { type KeysFileFlags, readKeysFile } from '../input/keys-file.js'
+import { type KeysFileFlags, readKeysFile, typedKey } from '../input/keys-file.js'
 import {
   addReadingOptions,
   checkStandardInput,

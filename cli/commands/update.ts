@@ -2,10 +2,10 @@ import { type Command, Option } from 'commander'
 import { DatabaseFile } from '../../server/store/file.js'
 import { notUpdatable, updateFile } from '../../server/updates/update.js'
 import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
+import { formatCount } from '../describe.js'
 import { readChanges } from '../input/changes.js'
-import { type KeysFileFlags, readKeysFile } from '../input/keys-file.js'
+import { type KeysFileFlags, readKeysFile, typedKey } from '../input/keys-file.js'
 import type { SourceFlags } from '../input/source.js'
-import { typedKey } from '../input/typed-key.js'
 import {
   addReadingOptions,
   checkStandardInput,
@@ -14,7 +14,6 @@ import {
   repeatedOption,
 } from '../options.js'
 import { notice, print, printJson, progressReporter } from '../terminal.js'
-import { formatCount } from '../units.js'
 
 interface Flags extends SourceFlags, KeysFileFlags {
   delete?: string[]

@@ -1,11 +1,13 @@
-// The keys to look up, from a file in any format that `build` reads.
+// The keys to look up or delete: from a file in any format that `build` reads, or from a flag.
 import type { DatabaseInfo } from '../../protocol/manifest.js'
 import { keyFieldsOf } from '../../protocol/record-format.js'
-import { PirError } from '../../src/base/errors.js'
+import { PirError, show } from '../../src/base/errors.js'
 import { type Key, partCountOf } from '../../src/keys/key.js'
+import { formatList, parseList } from './csv.js'
 import { type Entry, isEmptyKey, lineError, type ReadingFlags } from './entry.js'
 import { inputError } from './open.js'
 import { readInput } from './read.js'
+import { describeMarks, stripMarks } from './suspicions.js'
 
 export interface KeysFileFlags extends ReadingFlags {
   keyColumn?: string[]
@@ -39,4 +41,24 @@ export async function readKeysFile(
   })
   if (keys.length === 0) throw inputError(path, new PirError('INVALID_INPUT', 'it has no keys'))
   return keys
+}
+
+/** A composite one is a row of CSV. */
+export function typedKey(
+  typed: string,
+  { keyParts = 1, format }: Pick<DatabaseInfo, 'keyParts' | 'format'>,
+  flags: ReadingFlags,
+  notice: (message: string) => void,
+): Key {
+  const marks = !flags.stripMarks && describeMarks(typed)
+  if (marks) notice(`${marks}; --strip-marks removes them`)
+  const text = flags.stripMarks ? (stripMarks(typed) as string) : typed
+  if (keyParts === 1) return text
+  const parts = parseList(text)
+  if (parts.length === keyParts) return parts
+  const names = format.keyFields ? ` (${formatList(format.keyFields)})` : ''
+  throw new PirError(
+    'INVALID_ARGUMENT',
+    `a key of this database is ${keyParts} parts between commas${names}, and ${show(typed)} has ${parts.length}`,
+  )
 }

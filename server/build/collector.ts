@@ -2,7 +2,7 @@
 import { hash } from 'node:crypto'
 import { PirError, type PirErrorCode } from '../../src/base/errors.js'
 import { MAX_KEY_BYTES, MAX_KEY_PARTS, MAX_RECORD_BYTES, MAX_RECORD_COUNT } from '../../src/base/limits.js'
-import type { OnProgress } from '../../src/base/progress.js'
+import type { OnProgress } from '../../src/base/pause.js'
 import { type Key, type KeyRule, normalizeKey, partCountOf, showKey } from '../../src/keys/key.js'
 import { KEY_LABEL } from '../../src/packing/keyed.js'
 import { type Entries, SpooledEntries } from './entries.js'

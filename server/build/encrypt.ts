@@ -1,6 +1,6 @@
 // Turns records into ciphertexts of one length, on all cores.
 import { readUint } from '../../src/base/bytes.js'
-import type { OnProgress } from '../../src/base/progress.js'
+import type { OnProgress } from '../../src/base/pause.js'
 import { LOCATOR_BYTES } from '../../src/packing/keyed.js'
 import { sealedBytesOf } from '../../src/packing/oblivious.js'
 import { Pool } from '../system/pool.js'

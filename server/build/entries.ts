@@ -1,10 +1,35 @@
 // The records that a database will hold, each once, in a form that can be walked many times.
 import { copyBytes, viewOf } from '../../src/base/bytes.js'
-import { createPause } from '../../src/base/pause.js'
-import type { OnProgress } from '../../src/base/progress.js'
+import { MAX_LONG_RECORDS } from '../../src/base/limits.js'
+import { createPause, type OnProgress } from '../../src/base/pause.js'
 import { LOCATOR_BYTES } from '../../src/packing/keyed.js'
-import { Lengths } from './lengths.js'
 import { type Scratch, Spool } from './spool.js'
+
+/** One more than can be cut into pieces, so that the longest of the rest is known. */
+const KEPT = MAX_LONG_RECORDS + 1
+
+/** What choosing a packing needs to know of the records' lengths, in bounded memory. */
+export class Lengths {
+  count = 0
+  total = 0
+  squares = 0
+  shortest = Infinity
+  private top: number[] = []
+  private floor = -1
+
+  add(length: number): void {
+    this.count++
+    this.total += length
+    this.squares += length * length
+    if (length < this.shortest) this.shortest = length
+    if (length > this.floor && this.top.push(length) === 2 * KEPT) this.floor = this.longest()[KEPT - 1]
+  }
+
+  /** The longest first. */
+  longest(): number[] {
+    return (this.top = this.top.sort((a, b) => b - a).slice(0, KEPT))
+  }
+}
 
 /** Valid until the walk goes on. The locator is at `head`, and the value at `start`. */
 export class Entry {

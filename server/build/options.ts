@@ -1,5 +1,5 @@
 import type { RecordFormat } from '../../protocol/record-format.js'
-import type { OnProgress } from '../../src/base/progress.js'
+import type { OnProgress } from '../../src/base/pause.js'
 import type { Choices } from '../../src/pir/planner.js'
 
 export const DEFAULT_BATCH_SIZE = 32

@@ -3,7 +3,7 @@ import { widthOf } from '../../src/base/bytes.js'
 import { MAX_BATCH_ITEMS, MAX_ITEM_BYTES, MAX_RECORD_COUNT } from '../../src/base/limits.js'
 import { tagBytesOf } from '../../src/packing/keyed.js'
 import { LISTING_BYTES, MAX_SLOT_BYTES, SLOT_LENGTH_BYTES, worstBatch } from '../../src/packing/pieces.js'
-import type { Lengths } from './lengths.js'
+import type { Lengths } from './entries.js'
 
 /** Sending a byte of a fetched item costs about as much as scanning this many, and a byte of manifest a quarter. */
 const FETCH_WEIGHT = 128

@@ -1,7 +1,6 @@
 // Writes placed entries into items, a window of items at a time.
 import { copyBytes, writeUint } from '../../src/base/bytes.js'
-import { createPause } from '../../src/base/pause.js'
-import type { OnProgress } from '../../src/base/progress.js'
+import { createPause, type OnProgress } from '../../src/base/pause.js'
 import { ItemTable } from '../../src/packing/item-table.js'
 import { writeSlot } from '../updates/homes.js'
 import { type Entries, Entry, stepOf, walk } from './entries.js'

@@ -5,13 +5,19 @@
 // it needs, in as many passes as that takes.
 import type { Manifest } from '../../protocol/manifest.js'
 import { copyBytes } from '../../src/base/bytes.js'
-import type { OnProgress } from '../../src/base/progress.js'
+import type { OnProgress } from '../../src/base/pause.js'
 import { ItemTable } from '../../src/packing/item-table.js'
 import { SCHEME_SERVERS } from '../../src/schemes/servers.js'
 import type { ScanItems } from '../store/file.js'
 import { Pool } from '../system/pool.js'
-import type { Parts, Preparation } from './prepare-tasks.js'
-import { createSubset, includes, numberAll, type Subset } from './subset.js'
+import {
+  createSubset,
+  includes,
+  numberAll,
+  type Parts,
+  type Preparation,
+  type Subset,
+} from './prepare-tasks.js'
 
 /** Starting a thread takes about as long as preparing this much. */
 const BYTES_PER_THREAD = 2 ** 24

@@ -1,7 +1,7 @@
 // Answers queries as bytes, with no transport.
 import { createManifest } from '../../protocol/manifest.js'
 import type { Bytes } from '../../src/base/bytes.js'
-import type { OnProgress } from '../../src/base/progress.js'
+import type { OnProgress } from '../../src/base/pause.js'
 import { symbolReader } from '../../src/pir/symbols.js'
 import { prepareAll, SCHEME_SERVERS } from '../../src/schemes/servers.js'
 import { type Authorize, createKeyService, type Evaluate } from '../oblivious/key-service.js'

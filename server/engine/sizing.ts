@@ -3,7 +3,7 @@ import type { Description } from '../../protocol/description.js'
 import { createManifest, largestForm, type Manifest } from '../../protocol/manifest.js'
 import { PirError } from '../../src/base/errors.js'
 import { MAX_SHARD_COUNT } from '../../src/base/limits.js'
-import { leastPassing } from '../../src/math/search.js'
+import { leastPassing } from '../../src/math/range.js'
 import { SCHEME_SERVERS } from '../../src/schemes/servers.js'
 import { formatMemory } from '../system/resources.js'
 

@@ -2,7 +2,7 @@
 import type { Description } from '../../protocol/description.js'
 import type { Revision } from '../../protocol/revisions.js'
 import { PirError } from '../../src/base/errors.js'
-import type { OnProgress } from '../../src/base/progress.js'
+import type { OnProgress } from '../../src/base/pause.js'
 import type { ItemTable } from '../../src/packing/item-table.js'
 import { type Authorize, createKeyService, type Evaluate, type KeySource } from '../oblivious/key-service.js'
 import type { Database } from '../store/database.js'

@@ -1,11 +1,10 @@
 // File operations that fail with a clear cause and never leave a half-written file in place.
 import { randomBytes } from 'node:crypto'
-import type { Stats } from 'node:fs'
+import { rmSync, type Stats } from 'node:fs'
 import { access, constants, lchown, open, readlink, realpath, rename, rm, stat } from 'node:fs/promises'
 import { dirname, resolve } from 'node:path'
 import { getSystemErrorMap } from 'node:util'
 import { messageOf, PirError, show } from '../../src/base/errors.js'
-import { removeOnExit } from './leftovers.js'
 
 const MAX_LINKS = 40
 
@@ -57,6 +56,36 @@ export async function copyOwner(path: string, model: Stats | undefined): Promise
   await lchown(path, model.uid, model.gid)
     .catch(() => lchown(path, -1, model.gid))
     .catch(() => undefined)
+}
+
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
+/** Half-written files, removed if the process ends before they are finished. */
+const paths = new Set<string>()
+
+function removeAll(): void {
+  for (const path of paths) rmSync(path, { force: true })
+}
+
+/** A program with a handler of its own decides what the signal means. Otherwise it ends the process, as it would have. */
+function onSignal(signal: NodeJS.Signals): void {
+  if (process.listenerCount(signal) > 1) return
+  removeAll()
+  listen('off')
+  process.kill(process.pid, signal)
+}
+
+function listen(action: 'prependListener' | 'off'): void {
+  const events: NodeJS.EventEmitter = process
+  events[action]('exit', removeAll)
+  for (const signal of SIGNALS) events[action](signal, onSignal)
+}
+
+/** Returns a function to call once the file is finished or gone. */
+function removeOnExit(path: string): () => void {
+  if (paths.add(path).size === 1) listen('prependListener')
+  return () => {
+    if (paths.delete(path) && paths.size === 0) listen('off')
+  }
 }
 
 export interface Access {

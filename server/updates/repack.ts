@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto'
 import { codeFields, type Description } from '../../protocol/description.js'
 import { PirError } from '../../src/base/errors.js'
-import type { OnProgress } from '../../src/base/progress.js'
+import type { OnProgress } from '../../src/base/pause.js'
 import { parseSpec } from '../../src/codes/catalogue/spec.js'
 import { LOCATOR_BYTES } from '../../src/packing/keyed.js'
 import { sealedBytesOf } from '../../src/packing/oblivious.js'

@@ -1,4 +1,4 @@
-// Small operations on byte strings.
+// Small operations on byte strings, and drawing them at random.
 import { sha256 } from '@noble/hashes/sha2.js'
 import { inPieces, noPause, type Pause } from './pause.js'
 
@@ -7,6 +7,7 @@ export type Bytes = ReturnType<Uint8Array['slice']>
 
 /** Web Crypto copies a message before it returns, and cannot be interrupted. */
 const MAX_DIGEST_BYTES = 2 ** 25
+const MAX_DRAW_BYTES = 65536
 
 export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
@@ -76,4 +77,18 @@ export async function digest(message: Uint8Array, pause: Pause = noPause): Promi
   const hash = sha256.create()
   await inPieces(message, pause, (piece) => hash.update(piece))
   return hash.digest()
+}
+
+/** Any number of bytes from the platform's secure source, which gives 64 KiB at a time. */
+export function secureBytes(length: number): Uint8Array {
+  const bytes = new Uint8Array(length)
+  for (let offset = 0; offset < length; offset += MAX_DRAW_BYTES) {
+    crypto.getRandomValues(bytes.subarray(offset, offset + MAX_DRAW_BYTES))
+  }
+  return bytes
+}
+
+/** Numbers below a bound of up to 2^32, with a bias that only secrets would mind. */
+export function randomIndices(count: number, bound: number): Uint32Array {
+  return new Uint32Array(secureBytes(4 * count).buffer).map((word) => word % bound)
 }

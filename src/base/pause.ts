@@ -1,5 +1,14 @@
-// Long work on the caller's thread, cut into short turns.
+// Long work on the caller's thread: cut into short turns, and reported as it goes.
 import { abortError } from './errors.js'
+
+/** How far a long step has come. `done` and `total` are in the step's own units. */
+export interface Progress {
+  step: string
+  done: number
+  total: number
+}
+
+export type OnProgress = (progress: Progress) => void
 
 /** Awaited between steps of work. It lets the event loop run now and then, and throws once the work is aborted. */
 export type Pause = () => Promise<void>

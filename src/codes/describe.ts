@@ -1,6 +1,5 @@
 // A code's parameters and guarantee, beside the bounds that are known for it.
-import type { Bounds } from './bounds/bound.js'
-import { generalLowerBounds } from './bounds/general.js'
+import { type Bounds, generalLowerBounds } from './bounds/general.js'
 import { SPECIAL_BOUNDS } from './bounds/special.js'
 import { entryOf } from './catalogue/table.js'
 import { checkCode, isAsynchronous, isFunctional, symbolCount } from './checks.js'

@@ -5,9 +5,8 @@
 // to a batch, so a client can open k records, and the server never learns which.
 import { chacha20poly1305 } from '@noble/ciphers/chacha.js'
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
-import type { Bytes } from '../base/bytes.js'
+import { type Bytes, secureBytes } from '../base/bytes.js'
 import { PirError } from '../base/errors.js'
-import { secureBytes } from '../base/random.js'
 
 /** A blinded or evaluated group element. */
 export const ELEMENT_BYTES = 32

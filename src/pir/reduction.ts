@@ -1,7 +1,7 @@
 // Joins any batch code to any bucket scheme (Ishai, Kushilevitz, Ostrovsky, Sahai, §5): the client reads one
 // symbol from every bucket, wanted or not, and sums the ones that its plan names.
+import { randomIndices } from '../base/bytes.js'
 import { FAILURE_LOG2 } from '../base/limits.js'
-import { randomIndices } from '../base/random.js'
 import type { BatchCode, Read } from '../codes/code.js'
 import { decode, symbolBytesOf } from '../codes/encoding.js'
 import type { Shape } from '../schemes/scheme.js'

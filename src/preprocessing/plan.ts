@@ -4,7 +4,7 @@ import { checkInteger, PirError } from '../base/errors.js'
 import { MAX_RECORD_COUNT } from '../base/limits.js'
 import { countSetsUpTo } from '../codes/constructions/subset/sets.js'
 import { binomial } from '../math/counting.js'
-import { leastPassing } from '../math/search.js'
+import { leastPassing } from '../math/range.js'
 
 /** A server's number takes four bytes. */
 const MAX_PLANNED_SERVERS = 2 ** 32

@@ -2,9 +2,8 @@
 // T′ ⊆ T and XORs the symbols of the sets S with S ∩ T = T′. Whatever T is, one direction of the 2^w reaches a
 // given server, so a server that sees only its own requests learns nothing.
 import { hexToBytes } from '@noble/hashes/utils.js'
-import { type Bytes, equalBytes, readUint, viewOf, xorInto } from '../base/bytes.js'
+import { type Bytes, equalBytes, readUint, secureBytes, viewOf, xorInto } from '../base/bytes.js'
 import { checkInteger, messageOf, PirError, show } from '../base/errors.js'
-import { secureBytes } from '../base/random.js'
 import { indexOfSet, setsOfSpace, unrankSet } from '../codes/constructions/subset/sets.js'
 import { checkDescription, type SubsetDescription } from './description.js'
 import { openSymbol, type SymbolServer } from './symbol.js'

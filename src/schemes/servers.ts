@@ -1,10 +1,10 @@
-import type { OnProgress } from '../base/progress.js'
+import type { OnProgress } from '../base/pause.js'
 import { dpfServer } from './dpf/server.js'
 import { latticeServer } from './lattice/server/server.js'
 import type { SchemeName } from './models.js'
 import { paillierServer } from './paillier/server.js'
 import type { SchemeServer, Setup, SymbolReader } from './scheme.js'
-import { xorServer } from './xor/server.js'
+import { xorServer } from './xor/scan.js'
 
 export const SCHEME_SERVERS: Readonly<Record<SchemeName, SchemeServer>> = {
   lattice: latticeServer,

@@ -1,9 +1,10 @@
-// From a spec to the code that a researcher means by it.
-import { checkChoice, PirError } from '../base/errors.js'
+// From a spec to the code that a researcher means by it, and from requests to their plan.
+import { checkChoice, checkInteger, PirError } from '../base/errors.js'
 import { rebuildCode } from '../codes/catalogue/families.js'
 import { checkLetters, parseSpec } from '../codes/catalogue/spec.js'
 import { CONSTRUCTIONS } from '../codes/catalogue/table.js'
-import type { Code, CodeTarget } from '../codes/code.js'
+import { isFunctional } from '../codes/checks.js'
+import type { Code, CodeTarget, Read } from '../codes/code.js'
 import { chooseCode } from '../pir/planner.js'
 
 export const DEFAULT_SIZES = { recordCount: 100, batchSize: 8 }
@@ -31,4 +32,18 @@ export function subjectOf(spec: string, sizes: Partial<Omit<CodeTarget, 'seed'>>
   // The planner passes over codes that fail too often to use, and those are worth studying too.
   const isSettled = family.letters.every((letter) => letter in fixed)
   return isSettled ? rebuildCode(spec, target) : chooseCode(target, RECORD_BYTES, { code: spec }).code
+}
+
+/** Each request lists the records whose XOR it wants. Only a functional code takes more than one. */
+export function solveRequests(code: Code, requests: readonly (readonly number[])[]): Read[][] {
+  const sum = requests.find((records) => records.length !== 1)
+  if (!sum) return code.plan(requests.flat())
+  if (!isFunctional(code)) {
+    throw new PirError(
+      'INVALID_ARGUMENT',
+      `${sum.join('+')} is an XOR of records, which only a functional code serves, in its own size; ${code.spec} here is not one`,
+    )
+  }
+  const bit = (record: number): number => 1 << checkInteger('a record', record, 0, code.recordCount - 1)
+  return code.planSums(requests.map((records) => records.reduce((mask, record) => mask ^ bit(record), 0)))
 }

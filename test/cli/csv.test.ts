@@ -3,7 +3,7 @@ import { parse } from 'csv-parse/sync'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { formatList, parseList, RowParser } from '../../cli/input/csv.js'
-import { encodeRowBriefly } from '../../cli/input/row-encoder.js'
+import { encodeRowBriefly } from '../../cli/input/table.js'
 import { encodeRow } from '../../protocol/record-format.js'
 import { thrownBy } from '../support/servers.js'
 

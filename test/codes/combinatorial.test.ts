@@ -5,8 +5,7 @@ import {
   uniformRecordBound,
 } from '../../src/codes/bounds/combinatorial.js'
 import { symbolCount } from '../../src/codes/checks.js'
-import { designCode, designOf } from '../../src/codes/constructions/designs/designs.js'
-import { DESIGN_ENTRIES } from '../../src/codes/constructions/designs/entries.js'
+import { DESIGN_ENTRIES, designCode, designOf } from '../../src/codes/constructions/designs/designs.js'
 import { verifyCode } from '../../src/codes/verify/code.js'
 import { verifyIncidence, verifySetSystem } from '../../src/codes/verify/incidence.js'
 import { isPrimePower } from '../../src/math/field.js'

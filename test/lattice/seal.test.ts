@@ -9,9 +9,14 @@ import {
   readSeededCipher,
   writePoly,
 } from '../../src/schemes/lattice/client/seal-format.js'
-import { Cipher, cipherBytes } from '../../src/schemes/lattice/server/cipher.js'
 import { KEY_BYTES, KeySwitcher, switchSpace } from '../../src/schemes/lattice/server/key-switch.js'
-import { Machine, POLY_BYTES, TABLES_END } from '../../src/schemes/lattice/server/machine.js'
+import {
+  Cipher,
+  cipherBytes,
+  Machine,
+  POLY_BYTES,
+  TABLES_END,
+} from '../../src/schemes/lattice/server/machine.js'
 import { MULTIPLIER_BYTES, multiply, storeMultiplier } from '../../src/schemes/lattice/server/products.js'
 import { QueryReader } from '../../src/schemes/lattice/server/query-reader.js'
 import { expandSeed, samplerSpace } from '../../src/schemes/lattice/server/sampler.js'

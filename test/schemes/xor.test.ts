@@ -2,8 +2,7 @@ import { expect, test, vi } from 'vitest'
 import { prepareAll } from '../../src/schemes/servers.js'
 import { xorClient } from '../../src/schemes/xor/client.js'
 import { xorModel } from '../../src/schemes/xor/model.js'
-import { allocate } from '../../src/schemes/xor/scan.js'
-import { xorSelection, xorServer } from '../../src/schemes/xor/server.js'
+import { allocate, xorSelection, xorServer } from '../../src/schemes/xor/scan.js'
 import { hex, randomRecords, range, readerOf, seededRandom } from '../support/data.js'
 
 const shapeOf = (bucketCount, bucketSize, symbolBytes) => ({

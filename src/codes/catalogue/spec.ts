@@ -1,7 +1,7 @@
 // A code's spec is its name, with any parameters that are fixed: `expander` or `expander:d=3,m=512`.
 import { checkInteger, PirError, show } from '../../base/errors.js'
 import { MAX_BUCKET_COUNT } from '../../base/limits.js'
-import { leastPassing } from '../../math/search.js'
+import { leastPassing } from '../../math/range.js'
 import { tooManyBuckets } from '../checks.js'
 import type { CodeParameters } from '../code.js'
 

@@ -1,7 +1,7 @@
 // Every construction, by the name that specs use: those that fit any database, and those that keep their own size.
 import type { Code } from '../code.js'
 import { ARRAY_PIR } from '../constructions/array/array.js'
-import { DESIGN_ENTRIES } from '../constructions/designs/entries.js'
+import { DESIGN_ENTRIES } from '../constructions/designs/designs.js'
 import { PACKING_PIR } from '../constructions/graphs/packing.js'
 import { MULTIPLICITY_PIR } from '../constructions/multiplicity/multiplicity.js'
 import type { Entry } from './entry.js'

@@ -5,9 +5,9 @@
 // A seeded permutation does the dealing, so buckets are equal and a batch's load on one is hypergeometric.
 import { checkInteger, PirError } from '../../base/errors.js'
 import { FAILURE_LOG2, MAX_BUCKET_COUNT } from '../../base/limits.js'
-import { logAdd, logBinomial } from '../../math/logarithms.js'
+import { logAdd, logBinomial } from '../../math/counting.js'
 import { createPermutation, type Permutation } from '../../math/permutation.js'
-import { leastPassing } from '../../math/search.js'
+import { leastPassing } from '../../math/range.js'
 import type { FittingEntry } from '../catalogue/entry.js'
 import { spreadAs } from '../catalogue/fit.js'
 import { formatSpec } from '../catalogue/spec.js'

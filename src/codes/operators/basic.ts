@@ -2,7 +2,7 @@
 // (n, N, k, m, t): records, stored symbols, batch size, buckets, and reads to a bucket.
 import { checkInteger } from '../../base/errors.js'
 import { MAX_BUCKET_COUNT, MAX_RECORD_COUNT } from '../../base/limits.js'
-import { leastPassing } from '../../math/search.js'
+import { leastPassing } from '../../math/range.js'
 import { checkBucketCount, checkKind, checkRequests, isAsynchronous } from '../checks.js'
 import type { AsynchronousCode, Code, GuaranteeKind, MultisetCode, Read, Term } from '../code.js'
 

@@ -2,8 +2,8 @@
 // an inner one. A batch is planned as several outer batches, and what they want from one outer bucket is then
 // one inner batch.
 import { PirError } from '../../base/errors.js'
+import { logAdd } from '../../math/counting.js'
 import { fieldOf } from '../../math/field.js'
-import { logAdd } from '../../math/logarithms.js'
 import { checkBucketCount, checkKind, checkRequests } from '../checks.js'
 import type { BatchCode, Code, Guarantee, GuaranteeKind, MultisetCode, Read, Term } from '../code.js'
 import { allowReads, repeatedGuarantee } from './basic.js'

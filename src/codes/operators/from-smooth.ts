@@ -3,7 +3,7 @@
 // here use that decoder only as an oracle. Their plans are always right; they may, very rarely, give up.
 import { checkInteger, PirError } from '../../base/errors.js'
 import { FAILURE_LOG2, MAX_BATCH_SIZE, MAX_BUCKET_COUNT } from '../../base/limits.js'
-import { logAdd, logBinomial } from '../../math/logarithms.js'
+import { logAdd, logBinomial } from '../../math/counting.js'
 import type { RandomBelow } from '../../math/seeded-words.js'
 import { checkBucketCount } from '../checks.js'
 import type { MultisetCode, Read, Term } from '../code.js'

@@ -1,8 +1,7 @@
 // Makes the two servers' keys. No branch or memory access depends on the wanted column.
 import { chacha20 } from '@noble/ciphers/chacha.js'
-import { viewOf } from '../../base/bytes.js'
+import { secureBytes, viewOf } from '../../base/bytes.js'
 import { noPause } from '../../base/pause.js'
-import { secureBytes } from '../../base/random.js'
 import { times } from '../../math/range.js'
 import type { Columns } from '../columns.js'
 import type { SchemeClient } from '../scheme.js'

@@ -2,8 +2,8 @@
 // BigInt arithmetic is not constant-time; a key serves one batch and is thrown away.
 import { invert, mod } from '@noble/curves/abstract/modular.js'
 import { bitLen, bytesToNumberLE, numberToBytesLE } from '@noble/curves/utils.js'
+import { secureBytes } from '../../base/bytes.js'
 import { noPause, type Pause } from '../../base/pause.js'
-import { secureBytes } from '../../base/random.js'
 import { modulo, products } from './products.js'
 
 /** For random candidates of 1024 bits or more, 8 rounds leave an error far below 2^-128 (FIPS 186-5, appendix C). */

@@ -5,8 +5,7 @@ import { ItemTable } from '../../packing/item-table.js'
 import { patchColumns } from '../columns.js'
 import type { SchemeServer, Setup, Span } from '../scheme.js'
 import { type PaillierLayout, sizesOf } from './model.js'
-import { products } from './products.js'
-import { SquareModulus } from './square-modulus.js'
+import { products, SquareModulus } from './products.js'
 
 /** The pages of a table with an item for each column of each bucket. */
 type Pages = Uint8Array[]

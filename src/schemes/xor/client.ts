@@ -1,6 +1,5 @@
-import { viewOf, xorInto } from '../../base/bytes.js'
+import { secureBytes, viewOf, xorInto } from '../../base/bytes.js'
 import { inPieces, noPause } from '../../base/pause.js'
-import { secureBytes } from '../../base/random.js'
 import type { Columns } from '../columns.js'
 import type { SchemeClient, Setup } from '../scheme.js'
 import { sizesOf } from './model.js'

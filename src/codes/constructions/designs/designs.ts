@@ -6,6 +6,7 @@
 import { checkChoice, PirError } from '../../../base/errors.js'
 import { checkFieldOrder, fieldOf } from '../../../math/field.js'
 import { range } from '../../../math/range.js'
+import type { Entry } from '../../catalogue/entry.js'
 import { formatSpec } from '../../catalogue/spec.js'
 import type { Code } from '../../code.js'
 import { type SetSystem, setSystemCode } from './set-system.js'
@@ -97,3 +98,26 @@ export function designCode(name: DesignName, { q }: { q: number }): Code<'distin
   const { system, batchSize, source } = designOf(name, q)
   return setSystemCode(formatSpec(name, { q }), system, batchSize, source)
 }
+
+const SUMMARIES: Record<DesignName, string> = {
+  transversal: 'copies on the blocks and groups of a transversal design: least storage',
+  'affine-plane': 'q copies, on the lines of an affine plane: most records',
+  'transversal-blocks': 'q−1 copies, on the blocks of a transversal design',
+  'transversal-extended': 'the blocks and q−3 more records: one short of the bound',
+  'transversal-shortened': 'the extended code less one bucket: most records',
+}
+
+function designEntry(name: DesignName): Entry {
+  return {
+    summary: SUMMARIES[name],
+    example: { q: 4 },
+    build: ({ q }) => designCode(name, { q }),
+    bounds: 'combinatorial',
+    proof: 'hall',
+  }
+}
+
+/** They serve distinct requests only, so the gadget lemma cannot stretch them over a database. */
+export const DESIGN_ENTRIES: Record<string, Entry> = Object.fromEntries(
+  Object.keys(SUMMARIES).map((name) => [name, designEntry(name as DesignName)]),
+)

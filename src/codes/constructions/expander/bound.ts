@@ -3,7 +3,7 @@
 // The m buckets form p parts of b. A record has one bucket in each of d parts: all of them if p = d, and all
 // but a random one if p = d+1. Records are placed by permutations, without replacement, which makes crowding
 // no likelier than the independent placement that is counted here.
-import { logAdd, logBinomial } from '../../../math/logarithms.js'
+import { logAdd, logBinomial } from '../../../math/counting.js'
 
 export interface Graph {
   d: number

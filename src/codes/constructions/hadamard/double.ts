@@ -5,9 +5,9 @@
 import { blockEntry } from '../../catalogue/fit.js'
 import { formatSpec } from '../../catalogue/spec.js'
 import type { FunctionalCode } from '../../code.js'
-import { Arrangement } from './arrangement.js'
 import { bucketsOf, checkDimension, functionalCode } from './functional.js'
 import { suggestDimensions } from './hadamard.js'
+import { Arrangement } from './pairing.js'
 
 /**
  * Serves request t and keeps those before it served. A request takes the column of c that it needs, and the

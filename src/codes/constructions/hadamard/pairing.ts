@@ -5,9 +5,28 @@
 //
 // Algorithm 1 as printed loses its first request, and nests its steps wrongly. Here the search for a path belongs
 // to each of the three attempts, and the fallback runs once, after all of them.
-import { Arrangement } from './arrangement.js'
 
 export const E = 1
+
+/** The paper's HG-matrix (Yohananov, Yaakobi, Definition 5): all 2^s columns, one to a slot, at first in order. */
+export class Arrangement {
+  readonly columnAt: Int32Array
+  readonly slotOf: Int32Array
+
+  constructor(s: number) {
+    this.columnAt = new Int32Array(2 ** s).map((_, slot) => slot)
+    this.slotOf = this.columnAt.slice()
+  }
+
+  swap(i: number, j: number): void {
+    const x = this.columnAt[i]
+    const y = this.columnAt[j]
+    this.columnAt[i] = y
+    this.columnAt[j] = x
+    this.slotOf[y] = i
+    this.slotOf[x] = j
+  }
+}
 
 /** Disjoint sets of columns. Each sums to its request, except that those in `lacking` still need e added. */
 export interface Pairing {

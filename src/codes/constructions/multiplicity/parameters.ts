@@ -4,7 +4,7 @@ import { checkInteger, PirError } from '../../../base/errors.js'
 import { MAX_BUCKET_COUNT } from '../../../base/limits.js'
 import { binomial } from '../../../math/counting.js'
 import { checkBinaryFieldOrder, MAX_FIELD_ORDER } from '../../../math/field.js'
-import { leastPassing } from '../../../math/search.js'
+import { leastPassing } from '../../../math/range.js'
 import { formatSpec } from '../../catalogue/spec.js'
 import type { CodeParameters } from '../../code.js'
 

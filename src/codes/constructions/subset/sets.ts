@@ -3,7 +3,7 @@
 //
 // Nothing here keeps a table, and the arithmetic is exact while ℓ times the number of sets is below 2^53.
 import { binomial } from '../../../math/counting.js'
-import { leastPassing } from '../../../math/search.js'
+import { leastPassing } from '../../../math/range.js'
 
 export type Subset = readonly number[]
 

@@ -8,7 +8,7 @@
 import { checkInteger, PirError } from '../../../base/errors.js'
 import { MAX_BUCKET_COUNT } from '../../../base/limits.js'
 import { binomial } from '../../../math/counting.js'
-import { leastPassing } from '../../../math/search.js'
+import { leastPassing } from '../../../math/range.js'
 import { blockEntry } from '../../catalogue/fit.js'
 import { formatSpec } from '../../catalogue/spec.js'
 import { tooManyBuckets } from '../../checks.js'

@@ -8,8 +8,7 @@ import { applyMask } from '../shared/mask.js'
 import { DEGREE, Q0 } from '../shared/ring.js'
 import { PolyReader } from '../shared/wire.js'
 import { QueryWriter } from './query-writer.js'
-import { loadSeal, withDecryptor, withEncryptor } from './seal.js'
-import { loadLibrary } from './seal-library.js'
+import { loadLibrary, loadSeal, withDecryptor, withEncryptor } from './seal.js'
 import { queryVectors } from './selectors.js'
 
 export interface LatticeSecret {

@@ -1,4 +1,5 @@
-// Everything that touches a secret key happens here, in node-seal.
+// Everything that touches a secret key happens here, in node-seal: its build without eval, which
+// `scripts/embed-seal.js` copies in with its WebAssembly.
 import type { BatchEncoder } from 'node-seal/implementation/batch-encoder.js'
 import type { CipherText } from 'node-seal/implementation/cipher-text.js'
 import type { Context } from 'node-seal/implementation/context.js'
@@ -6,9 +7,11 @@ import type { MemoryPoolHandle } from 'node-seal/implementation/memory-pool-hand
 import type { PublicKey } from 'node-seal/implementation/public-key.js'
 import type { SEALLibrary } from 'node-seal/implementation/seal.js'
 import type { Serializable } from 'node-seal/implementation/serializable.js'
+import { fromBase64 } from '../../../base/bytes.js'
+import { messageOf, PirError } from '../../../base/errors.js'
 import { bitsOf, DEGREE, keyPrimesOf, PLAIN_MODULUS, type Primes, Q0 } from '../shared/ring.js'
 import { readKey, readSeededCipher, type SeededCipher, writePoly } from './seal-format.js'
-import { loadLibrary } from './seal-library.js'
+import startSeal, { SEAL_BASE64 } from './seal.generated.js'
 
 export interface Seal {
   library: SEALLibrary
@@ -21,6 +24,31 @@ export interface Seal {
   idleKey: PublicKey
   /** A serialised ciphertext modulo the first prime, whose polynomials are overwritten to load an answer. */
   blankAnswer: Uint8Array
+}
+
+async function start(): Promise<SEALLibrary> {
+  if (typeof WebAssembly === 'undefined')
+    throw new PirError('IO', 'the lattice scheme needs WebAssembly, which is missing or turned off here')
+  try {
+    return await (startSeal as (module: WebAssembly.Module) => Promise<SEALLibrary>)(
+      await WebAssembly.compile(fromBase64(SEAL_BASE64)),
+    )
+  } catch (cause) {
+    throw new PirError(
+      'IO',
+      `could not load node-seal, which needs WebAssembly (in a Content-Security-Policy, 'wasm-unsafe-eval'): ${messageOf(cause)}`,
+      { cause },
+    )
+  }
+}
+
+let started: Promise<SEALLibrary> | undefined
+
+export function loadLibrary(): Promise<SEALLibrary> {
+  return (started ??= start().catch((error: unknown) => {
+    started = undefined
+    throw error
+  }))
 }
 
 export type Keep = <T extends { delete(): void }>(object: T) => T

@@ -11,8 +11,7 @@ import {
   type Primes,
   SPECIAL_PRIME,
 } from '../shared/ring.js'
-import { type Cipher, PAIR_BYTES } from './cipher.js'
-import { type Machine, NOTHING, POLY_BYTES } from './machine.js'
+import { type Cipher, type Machine, NOTHING, PAIR_BYTES, POLY_BYTES } from './machine.js'
 
 export const KEY_BYTES = FACTOR_PRIMES.length * ALL_PRIMES.length * 2 * PAIR_BYTES
 

@@ -1,9 +1,10 @@
-// One kernel memory, seen as polynomials. Its first bytes hold the NTT tables of every modulus.
+// One kernel memory, seen as polynomials and ciphertexts. Its first bytes hold the NTT tables of every modulus.
 import { type Address, createMemory, type Kernels, loadKernels } from '../../../kernels/kernels.js'
 import { NTT_TABLE_WORDS, nttTable } from '../shared/ntt-tables.js'
-import { ALL_PRIMES, DEGREE, PLAIN_MODULUS } from '../shared/ring.js'
+import { ALL_PRIMES, DEGREE, PLAIN_MODULUS, type Primes, SPECIAL_PRIME } from '../shared/ring.js'
 
 export const POLY_BYTES = 4 * DEGREE
+export const PAIR_BYTES = 2 * POLY_BYTES
 
 /** In place of an addend. */
 export const NOTHING: Address = 0
@@ -61,5 +62,29 @@ export class Machine {
     if (from < 4 * to) this.kernels.recentre(target, source, from, to)
     else this.kernels.scaleSigned(target, NOTHING, source, from, 1, to)
     this.forward(target, to)
+  }
+}
+
+export function cipherBytes(primes: Primes): number {
+  return primes.length * PAIR_BYTES
+}
+
+/**
+ * For each prime, two components side by side, in NTT form.
+ *
+ * A key switch ends in a division by the special prime, which it may put off. Its residues modulo the other primes
+ * then hold the exact quotient, and those modulo the special prime say what is still to be rounded away. They are
+ * zero in a ciphertext that is settled.
+ */
+export class Cipher {
+  /** The scan's outputs have no room for the special prime, and borrow it. */
+  constructor(
+    readonly start: Address,
+    readonly special: Address = start + ALL_PRIMES.indexOf(SPECIAL_PRIME) * PAIR_BYTES,
+  ) {}
+
+  poly(prime: number, component: number): Address {
+    const pair = prime === SPECIAL_PRIME ? this.special : this.start + ALL_PRIMES.indexOf(prime) * PAIR_BYTES
+    return pair + component * POLY_BYTES
   }
 }

@@ -6,9 +6,8 @@
 import type { Address } from '../../../kernels/kernels.js'
 import { RELINEARISATION } from '../shared/keys.js'
 import { FACTOR_PRIMES, invertMod, PLAIN_MODULUS, Q2, SCAN_PRIMES, SPECIAL_PRIME } from '../shared/ring.js'
-import { type Cipher, cipherBytes, PAIR_BYTES } from './cipher.js'
 import { type KeySwitcher, overSpecial } from './key-switch.js'
-import { type Machine, NOTHING } from './machine.js'
+import { type Cipher, cipherBytes, type Machine, NOTHING, PAIR_BYTES } from './machine.js'
 
 /** A factor times t, with each polynomial followed by its Shoup quotients. */
 export const MULTIPLIER_BYTES = 2 * cipherBytes(FACTOR_PRIMES)

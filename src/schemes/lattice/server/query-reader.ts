@@ -4,9 +4,8 @@ import type { KeyForm } from '../shared/keys.js'
 import { type Layout, queryPrimesOf } from '../shared/layout.js'
 import { keyPrimesOf, type Primes, Q0, Q1 } from '../shared/ring.js'
 import { PolyReader } from '../shared/wire.js'
-import { type Cipher, PAIR_BYTES } from './cipher.js'
 import { keyPolyOf, overSpecial } from './key-switch.js'
-import { type Machine, NOTHING, POLY_BYTES } from './machine.js'
+import { type Cipher, type Machine, NOTHING, PAIR_BYTES, POLY_BYTES } from './machine.js'
 import { expandSeed, type SamplerSpace } from './sampler.js'
 
 export class QueryReader {

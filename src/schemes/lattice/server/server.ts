@@ -6,9 +6,8 @@ import { geometryOf, type Layout } from '../shared/layout.js'
 import { pairsOf } from '../shared/pairs.js'
 import { FACTOR_PRIMES, invertMod, Q0, Q1, SCAN_PRIMES, SPECIAL_PRIME } from '../shared/ring.js'
 import { answerBytes, PolyWriter } from '../shared/wire.js'
-import { Cipher, PAIR_BYTES } from './cipher.js'
 import { KeySwitcher, overSpecial, type Rotation } from './key-switch.js'
-import { Machine, POLY_BYTES } from './machine.js'
+import { Cipher, Machine, PAIR_BYTES, POLY_BYTES } from './machine.js'
 import {
   mapMemory,
   maxSlotsOf,
