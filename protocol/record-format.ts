@@ -3,7 +3,7 @@ import * as v from 'valibot'
 import type { Bytes } from '../src/base/bytes.js'
 import { MAX_COLUMN_COUNT, MAX_KEY_PARTS } from '../src/base/limits.js'
 import { validate } from '../src/base/validation.js'
-import { splitRows } from '../src/packing/rows.js'
+import { splitRows } from '../src/packing/records.js'
 import { decode, encode } from './msgpack.js'
 
 export type RecordFormat = (

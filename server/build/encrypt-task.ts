@@ -1,5 +1,5 @@
 // Encrypts a run of records. It runs on a worker thread, or in place for small databases.
-import { LOCATOR_BYTES } from '../../src/packing/keyed.js'
+import { LOCATOR_BYTES } from '../../src/keys/locator.js'
 import { oprfInput, sealedBytesOf, sealRecord } from '../../src/packing/oblivious.js'
 import { loadOprf } from '../oblivious/oprf.js'
 

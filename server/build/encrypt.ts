@@ -1,7 +1,7 @@
 // Turns records into ciphertexts of one length, on all cores.
 import { readUint } from '../../src/base/bytes.js'
 import type { OnProgress } from '../../src/base/pause.js'
-import { LOCATOR_BYTES } from '../../src/packing/keyed.js'
+import { LOCATOR_BYTES } from '../../src/keys/locator.js'
 import { sealedBytesOf } from '../../src/packing/oblivious.js'
 import { Pool } from '../system/pool.js'
 import type { Collected } from './collector.js'

@@ -2,7 +2,7 @@
 import { copyBytes, viewOf } from '../../src/base/bytes.js'
 import { MAX_LONG_RECORDS } from '../../src/base/limits.js'
 import { createPause, type OnProgress } from '../../src/base/pause.js'
-import { LOCATOR_BYTES } from '../../src/packing/keyed.js'
+import { LOCATOR_BYTES } from '../../src/keys/locator.js'
 import { type Scratch, Spool } from './spool.js'
 
 /** One more than can be cut into pieces, so that the longest of the rest is known. */

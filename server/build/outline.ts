@@ -1,7 +1,7 @@
 // The ways to lay records into items, and a rough price for each, from the records' lengths alone.
 import { widthOf } from '../../src/base/bytes.js'
 import { MAX_BATCH_ITEMS, MAX_ITEM_BYTES, MAX_RECORD_COUNT } from '../../src/base/limits.js'
-import { tagBytesOf } from '../../src/packing/keyed.js'
+import { tagBytesOf } from '../../src/keys/locator.js'
 import { LISTING_BYTES, MAX_SLOT_BYTES, SLOT_LENGTH_BYTES, worstBatch } from '../../src/packing/pieces.js'
 import type { Lengths } from './entries.js'
 

@@ -1,8 +1,8 @@
 // Writes placed entries into items, a window of items at a time.
 import { copyBytes, writeUint } from '../../src/base/bytes.js'
 import { createPause, type OnProgress } from '../../src/base/pause.js'
+import { writeSlot } from '../../src/packing/item.js'
 import { ItemTable } from '../../src/packing/item-table.js'
-import { writeSlot } from '../updates/homes.js'
 import { type Entries, Entry, stepOf, walk } from './entries.js'
 import { slotBytesOf } from './outline.js'
 import { homeOf, type Placement } from './place.js'

@@ -1,7 +1,7 @@
 // Gives every entry a home. Homes are sized to fit the fullest, so no record is ever dropped.
 import { writeUint } from '../../src/base/bytes.js'
 import type { OnProgress } from '../../src/base/pause.js'
-import { binOf } from '../../src/packing/keyed.js'
+import { binOf } from '../../src/keys/locator.js'
 import { LISTING_BYTES, NAME_BYTES } from '../../src/packing/pieces.js'
 import { type Entries, type Entry, stepOf, walk, type Walk } from './entries.js'
 import { estimatesOf, leastLoad, type Outline, type Sizing, sizingOf, slotBytesOf } from './outline.js'

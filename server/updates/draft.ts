@@ -1,8 +1,5 @@
 // Edits made to copies of the few items that they touch.
 import { equalBytes, viewOf } from '../../src/base/bytes.js'
-import { piecesOf, readSlot, SLOT_LENGTH_BYTES } from '../../src/packing/pieces.js'
-import type { ItemChange } from '../../src/pir/symbols.js'
-import type { Edit } from './edits.js'
 import {
   canHold,
   homesOf,
@@ -12,7 +9,10 @@ import {
   type UpdatablePacking,
   writeHome,
   writeSlot,
-} from './homes.js'
+} from '../../src/packing/item.js'
+import { piecesOf, readSlot, SLOT_LENGTH_BYTES } from '../../src/packing/pieces.js'
+import type { ItemChange } from '../../src/pir/symbols.js'
+import type { Edit } from './edits.js'
 
 /** How many bins a search for room may look at. */
 const MAX_SEARCHED_BINS = 2000

@@ -5,12 +5,12 @@ import { messageOf, PirError, show } from '../../src/base/errors.js'
 import { MAX_KEY_BYTES, MAX_RECORD_BYTES, MAX_RECORD_COUNT } from '../../src/base/limits.js'
 import { createPause } from '../../src/base/pause.js'
 import { normalizeKey, partCountOf, showKey } from '../../src/keys/key.js'
-import { locate } from '../../src/packing/keyed.js'
+import { locate } from '../../src/keys/locator.js'
+import { tagLengthOf, type UpdatablePacking } from '../../src/packing/item.js'
 import { oprfInput, sealRecord } from '../../src/packing/oblivious.js'
-import { joinRows } from '../../src/packing/rows.js'
+import { joinRows } from '../../src/packing/records.js'
 import { loadOprf } from '../oblivious/oprf.js'
 import type { Changes } from './changes.js'
-import { tagLengthOf, type UpdatablePacking } from './homes.js'
 
 /** A record to put, or without a value to delete. By key its index is 0, and by index its tag is empty. */
 export interface Edit {

@@ -4,7 +4,8 @@ import { codeFields, type Description } from '../../protocol/description.js'
 import { PirError } from '../../src/base/errors.js'
 import type { OnProgress } from '../../src/base/pause.js'
 import { parseSpec } from '../../src/codes/catalogue/spec.js'
-import { LOCATOR_BYTES } from '../../src/packing/keyed.js'
+import { LOCATOR_BYTES } from '../../src/keys/locator.js'
+import { readHome, type Resident, tagLengthOf, type UpdatablePacking } from '../../src/packing/item.js'
 import { sealedBytesOf } from '../../src/packing/oblivious.js'
 import { piecesOf, readSlot } from '../../src/packing/pieces.js'
 import { arrange, type Arrangement } from '../build/arrange.js'
@@ -14,7 +15,6 @@ import { createSpools, type Scratch } from '../build/spool.js'
 import type { ScanItems } from '../store/file.js'
 import { joinPieces } from './draft.js'
 import type { Edits } from './edits.js'
-import { readHome, type Resident, tagLengthOf, type UpdatablePacking } from './homes.js'
 
 /** An updatable database's items, in a file or in memory. */
 export interface Items {

@@ -7,8 +7,8 @@ import { sha256 } from '@noble/hashes/sha2.js'
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { type Bytes, readUint, viewOf } from '../base/bytes.js'
 import { PirError } from '../base/errors.js'
-import type { KeyedPacking, Wanted } from './packing.js'
-import { piecesOf, wantPieces } from './pieces.js'
+import type { KeyedPacking, Wanted } from '../packing/packing.js'
+import { piecesOf, wantPieces } from '../packing/pieces.js'
 
 /** Two bins hold at most 2^24 entries, so an absent key matches one with probability at most 2^-40. */
 export const TAG_BYTES = 8

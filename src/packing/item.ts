@@ -1,8 +1,8 @@
 // The entries of an updatable packing's items, taken apart and put together.
-import { readUint, viewOf, writeUint } from '../../src/base/bytes.js'
-import { binOf, tagBytesOf } from '../../src/packing/keyed.js'
-import type { GroupedPacking, KeyedPacking } from '../../src/packing/packing.js'
-import { piecesOf, SLOT_LENGTH_BYTES } from '../../src/packing/pieces.js'
+import { readUint, viewOf, writeUint } from '../base/bytes.js'
+import { binOf, tagBytesOf } from '../keys/locator.js'
+import type { GroupedPacking, KeyedPacking } from './packing.js'
+import { piecesOf, SLOT_LENGTH_BYTES } from './pieces.js'
 
 export type UpdatablePacking = GroupedPacking | KeyedPacking
 
