@@ -6,7 +6,7 @@ import { decodeRevision, ID_BYTES, type Revision, REVISION_BYTES } from '../prot
 import { type Bytes, equalBytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import type { Pause } from '../src/base/pause.js'
-import type { Wanted } from '../src/packing/packing.js'
+import type { Wanted } from '../src/packing/find.js'
 import { type BatchPlan, recoverItem } from '../src/pir/reduction.js'
 import type { SchemeClient } from '../src/schemes/scheme.js'
 

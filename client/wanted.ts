@@ -4,10 +4,10 @@ import type { Bytes } from '../src/base/bytes.js'
 import { checkInteger, loadModule, PirError, show } from '../src/base/errors.js'
 import { MAX_KEY_BYTES, MAX_RECORD_COUNT } from '../src/base/limits.js'
 import { type Key, normalizeKey, partCountOf, showKey } from '../src/keys/key.js'
-import { locate, wantKey } from '../src/keys/locator.js'
-import { wantIndex } from '../src/packing/find.js'
+import { locate } from '../src/keys/locator.js'
+import { type Wanted, wantIndex, wantKey } from '../src/packing/find.js'
 import { openRecord, oprfInput } from '../src/packing/oblivious.js'
-import type { KeyedPacking, Wanted } from '../src/packing/packing.js'
+import type { KeyedPacking } from '../src/packing/packing.js'
 import { planBatch } from '../src/pir/reduction.js'
 import type { KeyAccess } from './blinding.js'
 import type { Round, RoundContext } from './round.js'
@@ -144,7 +144,7 @@ export function requestKeys(given: readonly Key[]): Request<Bytes | undefined> {
       // No database has a key past the limit, and the PRF would refuse one; the empty key is as surely absent.
       return name.length > MAX_KEY_BYTES ? '' : name
     })
-    // An oblivious database's bins follow from the PRF too, so they say nothing of other keys.
+    // An oblivious database's homes follow from the PRF too, so they say nothing of other keys.
     const outputs = oblivious && (await evaluate(attempt, names.flat()))
     const batches = await mapBatches(attempt, names.flat(), DUMMY_KEY, (name, place) => {
       const locator = outputs ? (outputs.at(place) ?? seed) : locate(seed, name)

@@ -6,7 +6,8 @@ import { MAX_ITEM_BYTES, MAX_RECORD_COUNT } from '../../src/base/limits.js'
 import type { OnProgress } from '../../src/base/pause.js'
 import type { BatchCode } from '../../src/codes/code.js'
 import type { KeyRule } from '../../src/keys/key.js'
-import { binOf, TAG_BYTES } from '../../src/keys/locator.js'
+import { TAG_BYTES } from '../../src/keys/locator.js'
+import { homesOf } from '../../src/packing/find.js'
 import type { Packing } from '../../src/packing/packing.js'
 import { piecesOf } from '../../src/packing/pieces.js'
 import { cheapest, type Choices, chooseCode, feasible } from '../../src/pir/planner.js'
@@ -52,15 +53,14 @@ function packingOf(placement: Placement, keyRule: KeyRule, keyParts: number, lon
   }
 }
 
-/** Keys with one tag are told apart by their bins. Among 10^8 keys, this fails about once in 10^8 builds. */
+/** Keys with one tag are told apart by their homes. Among 10^8 keys, this fails about once in 10^8 builds. */
 export function checkTwins(twins: readonly Uint8Array[], packing: Packing): void {
-  const { homeCount, places } = piecesOf(packing)
-  const updatable = 'updatable' in packing
-  const binsOf = (locator: Uint8Array): number[] =>
-    [0, 1].map((choice) => binOf(viewOf(locator), 0, choice, homeCount, updatable))
+  if (packing.kind !== 'keyed') return
+  const { extents } = piecesOf(packing)
+  const homes = (locator: Uint8Array): number[] => homesOf(packing, locator)
   const clash = (a: Uint8Array, b: Uint8Array): boolean =>
     equalBytes(a.subarray(0, TAG_BYTES), b.subarray(0, TAG_BYTES)) &&
-    (places.has(viewOf(a).getBigUint64(0, true)) || binsOf(a).some((bin) => binsOf(b).includes(bin)))
+    (extents.has(viewOf(a).getBigUint64(0, true)) || homes(a).some((home) => homes(b).includes(home)))
   if (twins.some((a, i) => twins.slice(0, i).some((b) => clash(a, b))))
     throw new PirError(
       'INVALID_INPUT',

@@ -52,7 +52,7 @@ export class Builder {
   collector(wording: Pick<CollectorSettings, 'where' | 'describeRepeat'>): Collector {
     const { oblivious, duplicates, onProgress } = this.options
     const { keyRule, seed } = this.settings
-    // An entry's place in its bin follows its hash, which for an oblivious database must say nothing of its key.
+    // An entry's place in its home follows its hash, which for an oblivious database must say nothing of its key.
     const salt = oblivious ? randomBytes(SEED_BYTES) : seed
     return new Collector(this.scratch, {
       ...wording,

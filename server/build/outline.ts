@@ -1,8 +1,8 @@
 // The ways to lay records into items, and a rough price for each, from the records' lengths alone.
 import { widthOf } from '../../src/base/bytes.js'
 import { MAX_BATCH_ITEMS, MAX_ITEM_BYTES, MAX_RECORD_COUNT } from '../../src/base/limits.js'
-import { tagBytesOf } from '../../src/keys/locator.js'
-import { LISTING_BYTES, MAX_SLOT_BYTES, SLOT_LENGTH_BYTES, worstBatch } from '../../src/packing/pieces.js'
+import { entryBytes, type EntryFormat, extentFormat, homeFormat } from '../../src/packing/item.js'
+import { LISTING_BYTES, MAX_EXTENT_BYTES, worstBatch } from '../../src/packing/pieces.js'
 import type { Lengths } from './entries.js'
 
 /** Sending a byte of a fetched item costs about as much as scanning this many, and a byte of manifest a quarter. */
@@ -20,6 +20,7 @@ export interface Outline {
   lengthBytes: number
   /** The length of every value, or 0 if entries carry their own. */
   valueBytes: number
+  format: EntryFormat
   /** What an entry takes beside its value. */
   headBytes: number
   /** A longer record is cut into pieces. */
@@ -47,10 +48,9 @@ export interface Needs {
 }
 
 /** The room that a record takes in pieces. */
-export function slotBytesOf({ spare, choices }: Pick<Outline, 'spare' | 'choices'>, length: number): number {
+export function extentBytesOf({ spare, format }: Pick<Outline, 'spare' | 'format'>, length: number): number {
   if (spare === undefined) return length
-  const headBytes = SLOT_LENGTH_BYTES + (choices > 0 ? tagBytesOf(true) : 0)
-  return Math.min(MAX_SLOT_BYTES, headBytes + Math.ceil(length * (1 + spare / 100)))
+  return Math.min(MAX_EXTENT_BYTES, entryBytes(extentFormat(format), Math.ceil(length * (1 + spare / 100))))
 }
 
 function outlineOf(
@@ -66,7 +66,9 @@ function outlineOf(
     choices > 0 ? !updatable || lengthIsFixed : !updatable && longCount === 0 && longestWhole > 0
   const uniform = canBeUniform && lengths.shortest === longestWhole
   const lengthBytes = uniform ? 0 : widthOf(longestWhole + Number(updatable))
-  const headBytes = lengthBytes + (choices > 0 ? tagBytesOf(updatable) : 0)
+  const valueBytes = uniform ? longestWhole : 0
+  const format = homeFormat(choices > 0, updatable, { lengthBytes, valueBytes })
+  const headBytes = entryBytes(format, 0)
   // By index, a long record leaves an empty entry in its home.
   const count = lengths.count - (choices > 0 ? longCount : 0)
   const total = long.reduce((sum, length) => sum - length, lengths.total)
@@ -75,16 +77,8 @@ function outlineOf(
     long.reduce((sum, length) => sum - length ** 2, lengths.squares),
   )
   return {
-    ...{
-      choices,
-      batchSize,
-      lengthBytes,
-      valueBytes: uniform ? longestWhole : 0,
-      headBytes,
-      longestWhole,
-      spare,
-      long: long.map((length) => slotBytesOf({ spare, choices }, length)),
-    },
+    ...{ choices, batchSize, lengthBytes, valueBytes, format, headBytes, longestWhole, spare },
+    long: long.map((length) => extentBytesOf({ spare, format }, length)),
     sizes: [count, total + count * headBytes, squares + 2 * headBytes * total + count * headBytes ** 2],
   }
 }
@@ -146,7 +140,7 @@ export function outlinesOf(lengths: Lengths, keyed: boolean, needs: Needs, split
     longCounts.push(count)
     last = top[count]
   }
-  // With one choice, the fullest bin has no room for a new key, however much the others have.
+  // With one choice, the fullest home has no room for a new key, however much the others have.
   return (keyed ? (needs.spare === undefined ? [1, 2] : [2]) : [0]).flatMap((choices) =>
     longCounts
       .map((count) => outlineOf(lengths, choices, needs, top, count))

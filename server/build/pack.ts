@@ -1,10 +1,10 @@
 // Writes placed entries into items, a window of items at a time.
-import { copyBytes, writeUint } from '../../src/base/bytes.js'
+import { copyBytes } from '../../src/base/bytes.js'
 import { createPause, type OnProgress } from '../../src/base/pause.js'
-import { writeSlot } from '../../src/packing/item.js'
+import { extentFormat, writeEntries, writeEntry } from '../../src/packing/item.js'
 import { ItemTable } from '../../src/packing/item-table.js'
 import { type Entries, Entry, stepOf, walk } from './entries.js'
-import { slotBytesOf } from './outline.js'
+import { extentBytesOf } from './outline.js'
 import { homeOf, type Placement } from './place.js'
 import { createSpools, type Scratch, type Spool } from './spool.js'
 
@@ -66,16 +66,17 @@ class Dealer implements Target {
 
 function writerOf(placement: Placement, target: Target): (entry: Entry) => void {
   const { outline, itemBytes } = placement
-  const { headBytes, lengthBytes, longestWhole, choices } = outline
+  const { format, headBytes, longestWhole, choices } = outline
   const updatable = outline.spare !== undefined
-  const bias = Number(updatable && choices === 0)
   let piece = placement.homeCount
   return (entry) => {
     const { values, start } = entry
     let { length } = entry
     if (length > longestWhole) {
-      const tag = entry.heads.subarray(entry.head, entry.head + headBytes - lengthBytes)
-      const whole = updatable ? writeSlot(tag, entry.value(), slotBytesOf(outline, length)) : entry.value()
+      const [tag, value] = [entry.heads.subarray(entry.head), entry.value()]
+      const whole = updatable
+        ? writeEntries(extentFormat(format), [{ tag, value }], extentBytesOf(outline, length))
+        : value
       for (let done = 0; done < whole.length; done += itemBytes) {
         const size = Math.min(itemBytes, whole.length - done)
         const at = target.append(piece++, size)
@@ -85,9 +86,7 @@ function writerOf(placement: Placement, target: Target): (entry: Entry) => void 
       length = 0
     }
     const at = target.append(homeOf(placement, entry), headBytes + length)
-    copyBytes(target.bytes, at, entry.heads, entry.head, headBytes - lengthBytes)
-    writeUint(target.bytes, at + headBytes - lengthBytes, lengthBytes, length + bias)
-    copyBytes(target.bytes, at + headBytes, values, start, length)
+    writeEntry(format, target.bytes, at, entry.heads, entry.head, values, start, length)
   }
 }
 

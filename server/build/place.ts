@@ -1,10 +1,10 @@
 // Gives every entry a home. Homes are sized to fit the fullest, so no record is ever dropped.
 import { writeUint } from '../../src/base/bytes.js'
 import type { OnProgress } from '../../src/base/pause.js'
-import { binOf } from '../../src/keys/locator.js'
+import { homeOfKey } from '../../src/keys/locator.js'
 import { LISTING_BYTES, NAME_BYTES } from '../../src/packing/pieces.js'
 import { type Entries, type Entry, stepOf, walk, type Walk } from './entries.js'
-import { estimatesOf, leastLoad, type Outline, type Sizing, sizingOf, slotBytesOf } from './outline.js'
+import { estimatesOf, extentBytesOf, leastLoad, type Outline, type Sizing, sizingOf } from './outline.js'
 
 const BALANCING_PASSES = 5
 /** Small tables try many sizes of home. Large ones follow their estimates closely, and try few. */
@@ -19,7 +19,7 @@ export interface Placement extends Sizing {
 /** The home of an entry that is not cut into pieces. */
 export function homeOf({ outline, homeCount, sides }: Placement, { view, head, index }: Entry): number {
   if (outline.choices === 0) return index % homeCount
-  return binOf(
+  return homeOfKey(
     view,
     head,
     sides ? (sides[index >>> 3] >> (index & 7)) & 1 : 0,
@@ -47,9 +47,9 @@ async function tryHomes(
       const size = headBytes + length
       if (choices === 0) loads[index % homeCount] += length > longestWhole ? headBytes : size
       if (choices === 0 || length > longestWhole) return
-      const first = binOf(view, head, 0, homeCount, updatable)
+      const first = homeOfKey(view, head, 0, homeCount, updatable)
       if (choices === 1) return void (loads[first] += size)
-      const second = binOf(view, head, 1, homeCount, updatable)
+      const second = homeOfKey(view, head, 1, homeCount, updatable)
       const was = (sides[index >>> 3] >> (index & 7)) & 1
       if (pass > 0) loads[was ? second : first] -= size
       // Ties change sides from pass to pass, which lets a crowded home shed its load through level neighbours.
@@ -116,7 +116,7 @@ export async function listLong(entries: Entries, outline: Outline): Promise<Uint
     if (length <= longestWhole) return
     if (entries.keyed) list.set(heads.subarray(head, head + NAME_BYTES), at)
     else writeUint(list, at, NAME_BYTES, index)
-    writeUint(list, at + NAME_BYTES, 4, slotBytesOf(outline, length))
+    writeUint(list, at + NAME_BYTES, 4, extentBytesOf(outline, length))
     at += LISTING_BYTES
   })
   return list

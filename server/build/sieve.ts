@@ -36,34 +36,34 @@ const NO_LOCATOR = new Uint8Array(LOCATOR_BYTES)
 class LocatorTable {
   count = 0
   private readonly words: Int32Array
-  private readonly slots: Int32Array
+  private readonly cells: Int32Array
 
   constructor(
     capacity: number,
     private readonly twins: Uint8Array[],
   ) {
     this.words = new Int32Array(WORDS * capacity)
-    this.slots = new Int32Array(2 ** Math.ceil(Math.log2(1.5 * capacity + 1)))
+    this.cells = new Int32Array(2 ** Math.ceil(Math.log2(1.5 * capacity + 1)))
   }
 
   numberOf(view: DataView, at: number): number {
-    const { words, slots } = this
+    const { words, cells } = this
     const next = WORDS * this.count
     for (let i = 0; i < WORDS; i++) words[next + i] = view.getInt32(at + 4 * i, true)
     let twin = words[next] === 0 && words[next + 1] === 0 ? next : -1
-    let slot = words[next + 1] & (slots.length - 1)
-    for (; slots[slot] > 0; slot = (slot + 1) & (slots.length - 1)) {
-      const other = WORDS * (slots[slot] - 1)
+    let cell = words[next + 1] & (cells.length - 1)
+    for (; cells[cell] > 0; cell = (cell + 1) & (cells.length - 1)) {
+      const other = WORDS * (cells[cell] - 1)
       let same = 0
       while (same < WORDS && words[other + same] === words[next + same]) same++
-      if (same === WORDS) return slots[slot] - 1
+      if (same === WORDS) return cells[cell] - 1
       if (same >= 2) twin = other
     }
     if (twin >= 0)
       this.twins.push(
         ...[twin, next].map((start) => new Uint8Array(words.slice(start, start + WORDS).buffer)),
       )
-    slots[slot] = ++this.count
+    cells[cell] = ++this.count
     return this.count - 1
   }
 }

@@ -1,38 +1,29 @@
 // Edits made to copies of the few items that they touch.
 import { equalBytes, viewOf } from '../../src/base/bytes.js'
+import { homesOf } from '../../src/packing/find.js'
 import {
-  canHold,
-  homesOf,
-  readHome,
+  canState,
+  entryBytes,
+  type EntryFormat,
+  extentFormat,
+  formatOf,
+  readEntries,
   type Resident,
-  sizeOf,
-  type UpdatablePacking,
-  writeHome,
-  writeSlot,
+  writeEntries,
 } from '../../src/packing/item.js'
-import { piecesOf, readSlot, SLOT_LENGTH_BYTES } from '../../src/packing/pieces.js'
+import type { HomePacking } from '../../src/packing/packing.js'
+import { type Extent, itemsOf, joinPieces, piecesOf } from '../../src/packing/pieces.js'
 import type { ItemChange } from '../../src/pir/symbols.js'
 import type { Edit } from './edits.js'
 
-/** How many bins a search for room may look at. */
-const MAX_SEARCHED_BINS = 2000
+/** How many homes a search for room may look at. */
+const MAX_SEARCHED_HOMES = 2000
 
-/** A bin that a search for room has reached, by moving `incoming` out of its parent. */
+/** A home that a search for room has reached, by moving `incoming` out of its parent. */
 interface Move {
-  bin: number
+  home: number
   incoming: Resident
   parent?: Move
-}
-
-export function joinPieces(
-  readItem: (item: number) => Uint8Array,
-  itemBytes: number,
-  { first, length }: { first: number; length: number },
-): Uint8Array {
-  return Buffer.concat(
-    Array.from({ length: Math.ceil(length / itemBytes) }, (_, i) => readItem(first + i)),
-    length,
-  )
 }
 
 export class Draft {
@@ -42,38 +33,42 @@ export class Draft {
   private readonly homes = new Map<number, Resident[]>()
   private readonly pieces = new Map<number, Uint8Array>()
 
+  private readonly format: EntryFormat
+
   constructor(
-    private readonly packing: UpdatablePacking,
+    private readonly packing: HomePacking,
     private readonly readItem: (item: number) => Uint8Array,
-  ) {}
+  ) {
+    this.format = formatOf(packing)
+  }
 
   /** Returns whether the record was there before. */
   apply(edit: Edit): boolean {
     const { packing } = this
     const { index, tag, value } = edit
-    const { homeCount, places } = piecesOf(packing)
-    const slot =
-      places.size > 0 &&
-      places.get(packing.kind === 'keyed' ? viewOf(tag).getBigUint64(0, true) : BigInt(index))
-    if (slot) return this.fillSlot(slot, edit)
+    const { homeCount, extents } = piecesOf(packing)
+    const extent =
+      extents.size > 0 &&
+      extents.get(packing.kind === 'keyed' ? viewOf(tag).getBigUint64(0, true) : BigInt(index))
+    if (extent) return this.fillExtent(extent, edit)
     if (packing.kind !== 'keyed') {
-      const [home, rank] = [this.home(index % homeCount), Math.floor(index / homeCount)]
+      const [home, rank] = [this.residentsOf(index % homeCount), Math.floor(index / homeCount)]
       const existed = rank < home.length
       home[rank] = { tag, value: value as Uint8Array }
-      if (!canHold(packing, home[rank]) || this.roomIn(home) < 0) this.isFull = true
+      if (!this.canHold(home[rank]) || this.roomIn(home) < 0) this.isFull = true
       return existed
     }
-    const bins = homesOf(packing, tag)
-    const home = bins
-      .map((bin) => this.home(bin))
+    const choices = homesOf(packing, tag)
+    const home = choices
+      .map((home) => this.residentsOf(home))
       .find((list) => list.some((other) => equalBytes(other.tag, tag)))
     const place = home?.findIndex((other) => equalBytes(other.tag, tag)) ?? 0
     home?.splice(place, 1)
     if (value) {
       const resident = { tag, value }
-      if (!canHold(packing, resident)) this.isFull = true
-      else if (home && this.roomIn(home) >= sizeOf(packing, resident)) home.splice(place, 0, resident)
-      else this.isFull ||= !this.insert(resident, bins)
+      if (!this.canHold(resident)) this.isFull = true
+      else if (home && this.roomIn(home) >= this.sizeOf(resident)) home.splice(place, 0, resident)
+      else this.isFull ||= !this.insert(resident, choices)
     }
     return home !== undefined
   }
@@ -81,7 +76,7 @@ export class Draft {
   changes(): ItemChange[] {
     const changes: ItemChange[] = []
     for (const [item, old] of this.before) {
-      const delta = this.pieces.get(item) ?? writeHome(this.packing, this.home(item))
+      const delta = this.pieces.get(item) ?? writeEntries(this.format, this.residentsOf(item), old.length)
       for (let i = 0; i < delta.length; i++) delta[i] ^= old[i]
       const start = delta.findIndex(Boolean)
       if (start >= 0)
@@ -96,53 +91,64 @@ export class Draft {
     return bytes
   }
 
-  private home(item: number): Resident[] {
-    const residents = this.homes.get(item) ?? readHome(this.packing, this.original(item))
+  private residentsOf(item: number): Resident[] {
+    const residents = this.homes.get(item) ?? readEntries(this.format, this.original(item))
     this.homes.set(item, residents)
     return residents
   }
 
+  private sizeOf({ value }: Resident): number {
+    return entryBytes(this.format, value.length)
+  }
+
+  private canHold(resident: Resident): boolean {
+    return canState(this.format, resident.value.length) && this.sizeOf(resident) <= this.packing.itemBytes
+  }
+
   private roomIn(home: readonly Resident[]): number {
-    return home.reduce((room, resident) => room - sizeOf(this.packing, resident), this.packing.itemBytes)
+    return home.reduce((room, resident) => room - this.sizeOf(resident), this.packing.itemBytes)
   }
 
-  private fillSlot(slot: { first: number; length: number }, { tag, value }: Edit): boolean {
+  private fillExtent(extent: Extent, { tag, value }: Edit): boolean {
+    const [format, items] = [extentFormat(this.format), itemsOf(this.packing, extent)]
     const { itemBytes } = this.packing
-    const old = joinPieces((item) => this.original(item), itemBytes, slot)
-    const existed = readSlot(old, tag) !== undefined
-    const isAnothers = !existed && old.subarray(0, tag.length).some(Boolean)
-    if (value && (isAnothers || tag.length + SLOT_LENGTH_BYTES + value.length > slot.length))
-      this.isFull = true
-    const slotBytes = itemBytes * Math.ceil(slot.length / itemBytes)
+    const old = joinPieces(
+      extent,
+      items.map((item) => this.original(item)),
+    )
+    const owner = readEntries(format, old).at(0)?.tag
+    const isAnothers = owner !== undefined && !equalBytes(owner, tag)
+    if (value && (isAnothers || entryBytes(format, value.length) > extent.length)) this.isFull = true
     const bytes =
-      this.isFull || isAnothers ? old : value ? writeSlot(tag, value, slotBytes) : new Uint8Array()
-    for (let at = 0; at < slotBytes; at += itemBytes)
-      this.pieces.set(slot.first + at / itemBytes, Buffer.concat([bytes.subarray(at)], itemBytes))
-    return existed
+      this.isFull || isAnothers ? old : writeEntries(format, value ? [{ tag, value }] : [], extent.length)
+    items.forEach((item, i) =>
+      this.pieces.set(item, Buffer.concat([bytes.subarray(i * itemBytes)], itemBytes)),
+    )
+    return owner !== undefined && !isAnothers
   }
 
-  /** Looks for the shortest chain of entries that can each move to their other bin, as cuckoo hashing does. */
-  private insert(resident: Resident, bins: readonly number[]): boolean {
+  /** Looks for the shortest chain of entries that can each move to their other home, as cuckoo hashing does. */
+  private insert(resident: Resident, homes: readonly number[]): boolean {
     const { packing } = this
-    const seen = new Set(bins)
-    const moves: Move[] = [...seen].map((bin) => ({ bin, incoming: resident }))
-    moves.sort((a, b) => this.roomIn(this.home(b.bin)) - this.roomIn(this.home(a.bin)))
+    const seen = new Set(homes)
+    const moves: Move[] = [...seen].map((home) => ({ home, incoming: resident }))
+    moves.sort((a, b) => this.roomIn(this.residentsOf(b.home)) - this.roomIn(this.residentsOf(a.home)))
     for (const move of moves) {
-      const home = this.home(move.bin)
-      const lacking = sizeOf(packing, move.incoming) - this.roomIn(home)
+      const residents = this.residentsOf(move.home)
+      const lacking = this.sizeOf(move.incoming) - this.roomIn(residents)
       if (lacking <= 0) {
         for (let step: Move | undefined = move; step; step = step.parent) {
-          const from = step.parent && this.home(step.parent.bin)
+          const from = step.parent && this.residentsOf(step.parent.home)
           from?.splice(from.indexOf(step.incoming), 1)
-          this.home(step.bin).push(step.incoming)
+          this.residentsOf(step.home).push(step.incoming)
         }
         return true
       }
-      for (const incoming of home) {
-        if (sizeOf(packing, incoming) < lacking || seen.size >= MAX_SEARCHED_BINS || packing.kind !== 'keyed')
+      for (const incoming of residents) {
+        if (this.sizeOf(incoming) < lacking || seen.size >= MAX_SEARCHED_HOMES || packing.kind !== 'keyed')
           continue
-        for (const bin of homesOf(packing, incoming.tag))
-          if (!seen.has(bin) && seen.add(bin)) moves.push({ bin, incoming, parent: move })
+        for (const home of homesOf(packing, incoming.tag))
+          if (!seen.has(home) && seen.add(home)) moves.push({ home, incoming, parent: move })
       }
     }
     return false

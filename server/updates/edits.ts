@@ -6,8 +6,9 @@ import { MAX_KEY_BYTES, MAX_RECORD_BYTES, MAX_RECORD_COUNT } from '../../src/bas
 import { createPause } from '../../src/base/pause.js'
 import { normalizeKey, partCountOf, showKey } from '../../src/keys/key.js'
 import { locate } from '../../src/keys/locator.js'
-import { tagLengthOf, type UpdatablePacking } from '../../src/packing/item.js'
+import { formatOf } from '../../src/packing/item.js'
 import { oprfInput, sealRecord } from '../../src/packing/oblivious.js'
+import type { HomePacking } from '../../src/packing/packing.js'
 import { joinRows } from '../../src/packing/records.js'
 import { loadOprf } from '../oblivious/oprf.js'
 import type { Changes } from './changes.js'
@@ -132,7 +133,7 @@ export async function editsOf(
   changes: Changes,
 ): Promise<Edits> {
   const named = namedValues(description, recordCount, changes)
-  const tagBytes = tagLengthOf(description.packing as UpdatablePacking)
+  const tagBytes = formatOf(description.packing as HomePacking).tagBytes
   if (description.oblivious && !secret) throw refuse('updating an oblivious database needs its secret')
   const oprf = secret && (await loadOprf())
   let paddings = description.oblivious?.paddings

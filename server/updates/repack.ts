@@ -5,15 +5,15 @@ import { PirError } from '../../src/base/errors.js'
 import type { OnProgress } from '../../src/base/pause.js'
 import { parseSpec } from '../../src/codes/catalogue/spec.js'
 import { LOCATOR_BYTES } from '../../src/keys/locator.js'
-import { readHome, type Resident, tagLengthOf, type UpdatablePacking } from '../../src/packing/item.js'
+import { extentFormat, formatOf, readEntries, type Resident } from '../../src/packing/item.js'
 import { sealedBytesOf } from '../../src/packing/oblivious.js'
-import { piecesOf, readSlot } from '../../src/packing/pieces.js'
+import type { HomePacking } from '../../src/packing/packing.js'
+import { type Extent, itemsOf, joinPieces, piecesOf } from '../../src/packing/pieces.js'
 import { arrange, type Arrangement } from '../build/arrange.js'
 import { SpooledEntries } from '../build/entries.js'
 import type { Placement } from '../build/place.js'
 import { createSpools, type Scratch } from '../build/spool.js'
 import type { ScanItems } from '../store/file.js'
-import { joinPieces } from './draft.js'
 import type { Edits } from './edits.js'
 
 /** An updatable database's items, in a file or in memory. */
@@ -35,9 +35,10 @@ async function gather(
   recordCount: number,
   scratch: Scratch,
 ): Promise<SpooledEntries> {
-  const packing = items.description.packing as UpdatablePacking
+  const packing = items.description.packing as HomePacking
   const { itemBytes } = packing
-  const { homeCount, places } = piecesOf(packing)
+  const format = formatOf(packing)
+  const { homeCount, extents } = piecesOf(packing)
   const entries = new SpooledEntries(scratch, packing.kind === 'keyed')
   const sealedBytes = paddings ? sealedBytesOf(paddings[paddings.length - 1], true) : 0
   const locator = new Uint8Array(LOCATOR_BYTES)
@@ -50,13 +51,11 @@ async function gather(
   const forEachHome = (visit: (residents: Resident[]) => void): Promise<void> =>
     items.scan((chunk, first) => {
       for (let at = 0; at < chunk.length && first + at / itemBytes < homeCount; at += itemBytes)
-        visit(readHome(packing, chunk.subarray(at, at + itemBytes)))
+        visit(readEntries(format, chunk.subarray(at, at + itemBytes)))
     })
-  function inSlot(place: { first: number; length: number }): Resident | undefined {
-    const slot = joinPieces((item) => items.readItem(item), itemBytes, place)
-    const tag = slot.subarray(0, tagLengthOf(packing))
-    const value = readSlot(slot, tag)
-    return value && { tag, value }
+  function inExtent(extent: Extent): Resident | undefined {
+    const pieces = itemsOf(packing, extent).map((item) => items.readItem(item))
+    return readEntries(extentFormat(format), joinPieces(extent, pieces)).at(0)
   }
 
   if (packing.kind === 'keyed') {
@@ -65,7 +64,7 @@ async function gather(
     const keep = (resident?: Resident): unknown =>
       resident && !edited.has(nameOf(resident.tag)) && add(resident)
     await forEachHome((residents) => residents.forEach(keep))
-    for (const place of places.values()) keep(inSlot(place))
+    for (const extent of extents.values()) keep(inExtent(extent))
     for (const { tag, value } of list) if (value) add({ tag, value })
     return entries
   }
@@ -86,8 +85,8 @@ async function gather(
       const [index, at] = [entries.lengths.count, cursor.take(4)]
       const old = cursor.bytes.subarray(at + 4, at + 4 + cursor.view.getUint32(at, true))
       cursor.take(old.length)
-      const place = places.size > 0 && places.get(BigInt(index))
-      add({ tag, value: edited.get(index) ?? ((place && inSlot(place)?.value) || old) })
+      const extent = extents.size > 0 && extents.get(BigInt(index))
+      add({ tag, value: edited.get(index) ?? ((extent && inExtent(extent)?.value) || old) })
     }
     spool.discard()
   }
@@ -106,7 +105,7 @@ export async function repack(
   const old = items.description
   const { seed, batchSize, scheme, keyBits, format, oblivious } = old
   const { spare, splitLong, exact, code: spec } = old.updates ?? {}
-  const packing = old.packing as UpdatablePacking
+  const packing = old.packing as HomePacking
   const entries = await gather(items, edits, recordCount, scratch)
   const { keyRule = 'nfc', keyParts = 1 } = packing.kind === 'keyed' ? packing : {}
   const needs = {

@@ -3,7 +3,7 @@ import { rm, stat } from 'node:fs/promises'
 import type { Revision } from '../../protocol/revisions.js'
 import { PirError } from '../../src/base/errors.js'
 import { createPause } from '../../src/base/pause.js'
-import type { UpdatablePacking } from '../../src/packing/item.js'
+import type { HomePacking } from '../../src/packing/packing.js'
 import { defaultBuildMemory } from '../build/build-file.js'
 import { packStream, packTable } from '../build/pack.js'
 import { Scratch } from '../build/spool.js'
@@ -47,7 +47,7 @@ async function planUpdate(
 ): Promise<Plan> {
   const { description } = items
   const edits = await editsOf(description, items.secret, revision.recordCount, changes)
-  const draft = new Draft(description.packing as UpdatablePacking, (item) => items.readItem(item))
+  const draft = new Draft(description.packing as HomePacking, (item) => items.readItem(item))
   const counts = { inserted: 0, replaced: 0, deleted: 0 }
   const pause = createPause()
   // Deleting first makes room.

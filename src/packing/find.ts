@@ -1,30 +1,69 @@
-// Records by index. Where lengths differ, several records share an item, so that one long record does not
-// pad every other to its size.
-import { type Bytes, readUint } from '../base/bytes.js'
-import { type FixedPacking, type GroupedPacking, sliceItem, type Wanted } from './packing.js'
-import { piecesOf, wantPieces } from './pieces.js'
+// Which items hold a record, and where it is in them. A search goes on past its record, so that its time shows neither
+// the record's place nor whether it was there.
+import { type Bytes, viewOf } from '../base/bytes.js'
+import { homeOfKey } from '../keys/locator.js'
+import { times } from '../math/range.js'
+import { formatOf, malformedItem, readExtent, walkEntries } from './item.js'
+import type { FixedPacking, GroupedPacking, HomePacking, KeyedPacking } from './packing.js'
+import { itemsOf, joinPieces, piecesOf } from './pieces.js'
 
-/** Only an updatable database can turn out to have no such record. */
-export function wantIndex(packing: FixedPacking | GroupedPacking, index: number): Wanted<Bytes | undefined> {
-  if (packing.kind === 'fixed') return { items: [index], extract: ([item]) => item.slice() }
-  const { lengthBytes } = packing
-  const { homeCount } = piecesOf(packing)
-  const bias = packing.updatable ? 1 : 0
-  const whole: Wanted<Bytes | undefined> = {
-    items: [index % homeCount],
-    extract([item]): Bytes | undefined {
-      // The walk goes on past the record, so that its time does not show the index.
-      const rank = Math.floor(index / homeCount)
-      let start: number | undefined
-      for (let offset = 0, passed = 0; offset + lengthBytes <= item.length; passed++) {
-        if (passed === rank) start = offset
-        offset += lengthBytes + Math.max(0, readUint(item, offset, lengthBytes) - bias)
-      }
-      if (start === undefined && packing.updatable) return undefined
-      start ??= item.length
-      const length = readUint(sliceItem(item, start, lengthBytes), 0, lengthBytes) - bias
-      return length < 0 ? undefined : sliceItem(item, start + lengthBytes, length)
+/** One thing that a user asked for: the items to fetch for it, and how to find it in them. */
+export interface Wanted<T> {
+  items: number[]
+  extract(items: readonly Uint8Array[]): T
+}
+
+type Found = Bytes | undefined
+
+/** Undefined unless the record of this name is a long one. */
+function wantPieces(packing: HomePacking, name: bigint, tag: Uint8Array): Wanted<Found> | undefined {
+  const extent = piecesOf(packing).extents.get(name)
+  if (!extent) return undefined
+  return {
+    items: itemsOf(packing, extent),
+    extract(items): Found {
+      const joined = joinPieces(extent, items)
+      return packing.updatable ? readExtent(formatOf(packing), joined, tag) : joined
     },
   }
-  return wantPieces(packing, BigInt(index)) ?? whole
+}
+
+/** Only an updatable database can turn out to have no such record. */
+export function wantIndex(packing: FixedPacking | GroupedPacking, index: number): Wanted<Found> {
+  if (packing.kind === 'fixed') return { items: [index], extract: ([item]) => item.slice() }
+  const { homeCount } = piecesOf(packing)
+  function extract([item]: readonly Uint8Array[]): Found {
+    let found: Found
+    let rank = Math.floor(index / homeCount)
+    walkEntries(formatOf(packing as GroupedPacking), item, (_, start, length) => {
+      if (rank-- === 0 && length >= 0) found = item.slice(start, start + length)
+    })
+    if (found || 'updatable' in packing) return found
+    throw malformedItem()
+  }
+  const whole = { items: [index % homeCount], extract }
+  return wantPieces(packing, BigInt(index), new Uint8Array()) ?? whole
+}
+
+export function homesOf(packing: KeyedPacking, locator: Uint8Array): number[] {
+  const [view, { homeCount }] = [viewOf(locator), piecesOf(packing)]
+  return times(packing.choices, (choice) => homeOfKey(view, 0, choice, homeCount, packing.updatable))
+}
+
+export function wantKey(packing: KeyedPacking, locator: Uint8Array): Wanted<Found> {
+  const format = formatOf(packing)
+  const tag = locator.subarray(0, format.tagBytes)
+  function extract(items: readonly Uint8Array[]): Found {
+    let found: Found
+    for (const item of items) {
+      walkEntries(format, item, (at, start, length) => {
+        let difference = 0
+        for (let i = 0; i < tag.length; i++) difference |= item[at + i] ^ tag[i]
+        if (difference === 0) found = item.slice(start, start + length)
+      })
+    }
+    return found
+  }
+  const whole = { items: homesOf(packing, locator), extract }
+  return wantPieces(packing, viewOf(locator).getBigUint64(0, true), tag) ?? whole
 }

@@ -1,10 +1,18 @@
-// The entries of an updatable packing's items, taken apart and put together.
-import { readUint, viewOf, writeUint } from '../base/bytes.js'
-import { binOf, tagBytesOf } from '../keys/locator.js'
-import type { GroupedPacking, KeyedPacking } from './packing.js'
-import { piecesOf, SLOT_LENGTH_BYTES } from './pieces.js'
+// The bytes of an item, written and read. `docs/file-format.md` specifies them.
+//
+//   a home      entries, then zeros. An entry is a tag (by key), a length (unless all are equal) and a value
+//   an extent   the pieces of a long record, joined: the record alone, or if it can change, one entry and then zeros
+import { type Bytes, copyBytes, equalBytes, readUint, writeUint } from '../base/bytes.js'
+import { PirError } from '../base/errors.js'
+import { tagBytesOf } from '../keys/locator.js'
+import type { HomePacking } from './packing.js'
 
-export type UpdatablePacking = GroupedPacking | KeyedPacking
+export interface EntryFormat {
+  tagBytes: number
+  lengthBytes: number
+  /** What a value's length has over the stored one. It is −1 where zeros must mean no record. */
+  excess: number
+}
 
 export interface Resident {
   /** Empty for a record by index. */
@@ -12,59 +20,93 @@ export interface Resident {
   value: Uint8Array
 }
 
-export function tagLengthOf(packing: UpdatablePacking): number {
-  return packing.kind === 'keyed' ? tagBytesOf(true) : 0
+export function homeFormat(
+  keyed: boolean,
+  updatable: boolean | undefined,
+  { lengthBytes, valueBytes = 0 }: { lengthBytes: number; valueBytes?: number },
+): EntryFormat {
+  if (keyed) return { tagBytes: tagBytesOf(updatable), lengthBytes, excess: valueBytes }
+  return { tagBytes: 0, lengthBytes, excess: updatable ? -1 : 0 }
 }
 
-/** What a stored length lacks of the value's own. */
-function excessOf(packing: UpdatablePacking): number {
-  return packing.kind === 'keyed' ? packing.valueBytes : -1
+export function formatOf(packing: HomePacking): EntryFormat {
+  return homeFormat(packing.kind === 'keyed', packing.updatable, packing)
 }
 
-export function sizeOf(packing: UpdatablePacking, { tag, value }: Resident): number {
-  return tag.length + packing.lengthBytes + value.length
+export function extentFormat({ tagBytes }: EntryFormat): EntryFormat {
+  return { tagBytes, lengthBytes: 4, excess: -1 }
 }
 
-export function canHold(packing: UpdatablePacking, resident: Resident): boolean {
-  const stored = resident.value.length - excessOf(packing)
-  return stored >= 0 && stored < 256 ** packing.lengthBytes && sizeOf(packing, resident) <= packing.itemBytes
+export function entryBytes({ tagBytes, lengthBytes }: EntryFormat, length: number): number {
+  return tagBytes + lengthBytes + length
 }
 
-/** They are views of the item. */
-export function readHome(packing: UpdatablePacking, item: Uint8Array): Resident[] {
-  const { lengthBytes } = packing
-  const [tagBytes, excess] = [tagLengthOf(packing), excessOf(packing)]
-  const residents: Resident[] = []
-  for (let at = 0; at + tagBytes + lengthBytes + Math.max(0, excess) <= item.length;) {
-    const tag = item.subarray(at, at + tagBytes)
-    const length = readUint(item, at + tagBytes, lengthBytes) + excess
-    if (tagBytes > 0 ? !tag.some(Boolean) : length < 0) break
-    at += tagBytes + lengthBytes + length
-    residents.push({ tag, value: item.subarray(at - length, at) })
-  }
-  return residents
+export function canState({ lengthBytes, excess }: EntryFormat, length: number): boolean {
+  return length >= excess && length - excess < 256 ** lengthBytes
 }
 
-export function writeHome(packing: UpdatablePacking, residents: readonly Resident[]): Uint8Array {
-  const item = new Uint8Array(packing.itemBytes)
+/** Takes its tag and value as offsets, since a build writes too many entries to make views of them. */
+export function writeEntry(
+  { tagBytes, lengthBytes, excess }: EntryFormat,
+  target: Uint8Array,
+  at: number,
+  tags: Uint8Array,
+  tagStart: number,
+  values: Uint8Array,
+  start: number,
+  length: number,
+): void {
+  copyBytes(target, at, tags, tagStart, tagBytes)
+  writeUint(target, at + tagBytes, lengthBytes, length - excess)
+  copyBytes(target, at + tagBytes + lengthBytes, values, start, length)
+}
+
+export function writeEntries(format: EntryFormat, residents: readonly Resident[], bytes: number): Uint8Array {
+  const item = new Uint8Array(bytes)
   let at = 0
   for (const { tag, value } of residents) {
-    item.set(tag, at)
-    writeUint(item, at + tag.length, packing.lengthBytes, value.length - excessOf(packing))
-    item.set(value, (at += tag.length + packing.lengthBytes))
-    at += value.length
+    writeEntry(format, item, at, tag, 0, value, 0, value.length)
+    at += entryBytes(format, value.length)
   }
   return item
 }
 
-export function homesOf(packing: KeyedPacking, tag: Uint8Array): number[] {
-  return [0, 1].map((choice) => binOf(viewOf(tag), 0, choice, piecesOf(packing).homeCount, true))
+export function malformedItem(): PirError {
+  return new PirError('DECODING_FAILED', 'a fetched item is malformed')
 }
 
-export function writeSlot(tag: Uint8Array, value: Uint8Array, slotBytes: number): Uint8Array {
-  const slot = new Uint8Array(slotBytes)
-  slot.set(tag)
-  writeUint(slot, tag.length, SLOT_LENGTH_BYTES, value.length + 1)
-  slot.set(value, tag.length + SLOT_LENGTH_BYTES)
-  return slot
+/**
+ * Visits entries until `visit` returns true. The zeros at the end read as entries too, so that a whole walk takes about
+ * as long for any item. A length of −1 is no record.
+ */
+export function walkEntries(
+  { tagBytes, lengthBytes, excess }: EntryFormat,
+  item: Uint8Array,
+  visit: (tagStart: number, start: number, length: number) => boolean | void,
+): void {
+  for (let at = 0; at + tagBytes + lengthBytes + Math.max(0, excess) <= item.length;) {
+    const start = at + tagBytes + lengthBytes
+    const length = readUint(item, at + tagBytes, lengthBytes) + excess
+    if (start + length > item.length) throw malformedItem()
+    if (visit(at, start, length)) return
+    at = start + Math.max(0, length)
+  }
+}
+
+/** Views of the records in an updatable packing's home or extent. */
+export function readEntries(format: EntryFormat, item: Uint8Array): Resident[] {
+  const residents: Resident[] = []
+  walkEntries(format, item, (at, start, length) => {
+    const tag = item.subarray(at, at + format.tagBytes)
+    const isBlank = length < 0 || (tag.length > 0 && !tag.some(Boolean))
+    if (!isBlank) residents.push({ tag, value: item.subarray(start, start + length) })
+    return isBlank
+  })
+  return residents
+}
+
+/** The record in an updatable packing's extent, if there is one and it has this tag. */
+export function readExtent(format: EntryFormat, extent: Uint8Array, tag: Uint8Array): Bytes | undefined {
+  const resident = readEntries(extentFormat(format), extent).at(0)
+  return resident && equalBytes(resident.tag, tag) ? resident.value.slice() : undefined
 }

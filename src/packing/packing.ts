@@ -1,7 +1,5 @@
 // Codes and schemes move items of one size. A packing says how the user's records are laid into them.
 import * as v from 'valibot'
-import type { Bytes } from '../base/bytes.js'
-import { PirError } from '../base/errors.js'
 import { MAX_ITEM_BYTES, MAX_KEY_PARTS, MAX_RECORD_COUNT } from '../base/limits.js'
 import { bytes, integer } from '../base/validation.js'
 import { KEY_RULES, type KeyRule } from '../keys/key.js'
@@ -21,7 +19,7 @@ interface Splittable extends Items {
   long?: Uint8Array
   /**
    * Records can change in place. By index, a length is then stored plus one, so that zeros mean no record. By key, a
-   * tag is longer and gives the key's bins itself, so that an entry can move without its key.
+   * tag is longer and gives the key's homes itself, so that an entry can move without its key.
    */
   updatable?: true
 }
@@ -32,20 +30,23 @@ export interface GroupedPacking extends Splittable {
   lengthBytes: number
 }
 
-/** Items are bins of entries: a key's tag, the value's length unless all are equal, and the value. */
+/** A home holds entries: a key's tag, the value's length unless all are equal, and the value. */
 export interface KeyedPacking extends Splittable {
   kind: 'keyed'
   keyRule: KeyRule
   /** How many parts every key has, if more than one. */
   keyParts?: number
-  /** How many bins a key may be in. */
+  /** How many homes a key may be in. */
   choices: number
   lengthBytes: number
   /** The length of every value, or 0 if entries carry their own. */
   valueBytes: number
 }
 
-export type Packing = FixedPacking | GroupedPacking | KeyedPacking
+/** Those whose items are homes of entries. Only these can have long records, or be updatable. */
+export type HomePacking = GroupedPacking | KeyedPacking
+
+export type Packing = FixedPacking | HomePacking
 
 const items = { itemCount: integer(1, MAX_RECORD_COUNT), itemBytes: integer(1, MAX_ITEM_BYTES) }
 
@@ -64,15 +65,3 @@ export const packingSchema: v.GenericSchema<Packing> = v.variant('kind', [
     valueBytes: integer(0, MAX_ITEM_BYTES),
   }),
 ])
-
-/** One thing that a user asked for: the items to fetch for it, and how to find it in them. */
-export interface Wanted<T> {
-  items: number[]
-  extract(items: readonly Uint8Array[]): T
-}
-
-/** A copy of part of a fetched item. Running past its end can only mean that the item is wrong. */
-export function sliceItem(item: Uint8Array, start: number, length: number): Bytes {
-  if (start + length > item.length) throw new PirError('DECODING_FAILED', 'a fetched item is malformed')
-  return item.slice(start, start + length)
-}

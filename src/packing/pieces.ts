@@ -2,23 +2,28 @@
 // its key's tag) and a 4-byte length, and their pieces follow the homes in that order. So a client knows before it asks
 // where a record's pieces are, and every batch has room for the longest records that it could hold.
 //
-// In an updatable packing the listed length is that of a slot, which holds any tag, the record's length plus one in 4
-// bytes, and the record. So a long record can change, or go, under the same manifest.
-import { type Bytes, equalBytes, readUint, viewOf } from '../base/bytes.js'
+// In an updatable packing a record's extent has room to spare, so it can change, or go, under the same manifest.
+import { type Bytes, readUint, viewOf } from '../base/bytes.js'
 import { PirError } from '../base/errors.js'
 import { MAX_BATCH_ITEMS, MAX_LONG_RECORDS, MAX_RECORD_BYTES } from '../base/limits.js'
-import { type Packing, sliceItem, type Wanted } from './packing.js'
+import { times } from '../math/range.js'
+import type { Packing } from './packing.js'
 
 export const NAME_BYTES = 8
 export const LISTING_BYTES = NAME_BYTES + 4
 
-export const SLOT_LENGTH_BYTES = 4
-export const MAX_SLOT_BYTES = 2 * MAX_RECORD_BYTES
+export const MAX_EXTENT_BYTES = 2 * MAX_RECORD_BYTES
+
+/** The run of items that holds a long record, and its length in bytes. */
+export interface Extent {
+  first: number
+  length: number
+}
 
 export interface Pieces {
   /** The items that hold the other records. */
   homeCount: number
-  places: Map<bigint, { first: number; length: number }>
+  extents: Map<bigint, Extent>
 }
 
 const cache = new WeakMap<Packing, Pieces>()
@@ -29,12 +34,12 @@ export function piecesOf(packing: Packing): Pieces {
   const list = ('long' in packing && packing.long) || new Uint8Array()
   const refuse = (): PirError => new PirError('INVALID_MANIFEST', 'its list of long records is malformed')
   if (list.length % LISTING_BYTES !== 0 || list.length > MAX_LONG_RECORDS * LISTING_BYTES) throw refuse()
-  const pieces: Pieces = { homeCount: packing.itemCount, places: new Map() }
+  const pieces: Pieces = { homeCount: packing.itemCount, extents: new Map() }
   for (let at = list.length - LISTING_BYTES; at >= 0; at -= LISTING_BYTES) {
     const length = readUint(list, at + NAME_BYTES, 4)
     pieces.homeCount -= Math.ceil(length / packing.itemBytes)
-    if (length > MAX_SLOT_BYTES || pieces.homeCount < 1) throw refuse()
-    pieces.places.set(viewOf(list).getBigUint64(at, true), { first: pieces.homeCount, length })
+    if (length > MAX_EXTENT_BYTES || pieces.homeCount < 1) throw refuse()
+    pieces.extents.set(viewOf(list).getBigUint64(at, true), { first: pieces.homeCount, length })
   }
   cache.set(packing, pieces)
   return pieces
@@ -53,7 +58,7 @@ export function worstBatch(
 
 /** The batch size that the code must serve. */
 export function itemsPerBatch(packing: Packing, batchSize: number): number {
-  const lengths = [...piecesOf(packing).places.values()].map(({ length }) => length).sort((a, b) => b - a)
+  const lengths = [...piecesOf(packing).extents.values()].map(({ length }) => length).sort((a, b) => b - a)
   const count = worstBatch(lengths, packing.itemBytes, 'choices' in packing ? packing.choices : 1, batchSize)
   if (count <= MAX_BATCH_ITEMS) return count
   throw new PirError(
@@ -62,28 +67,12 @@ export function itemsPerBatch(packing: Packing, batchSize: number): number {
   )
 }
 
-/** The record in a slot, if there is one and it has this tag. */
-export function readSlot(slot: Uint8Array, tag: Uint8Array): Bytes | undefined {
-  const length = readUint(sliceItem(slot, tag.length, SLOT_LENGTH_BYTES), 0, SLOT_LENGTH_BYTES) - 1
-  if (length < 0 || !equalBytes(slot.subarray(0, tag.length), tag)) return undefined
-  return sliceItem(slot, tag.length + SLOT_LENGTH_BYTES, length)
+export function itemsOf({ itemBytes }: Packing, { first, length }: Extent): number[] {
+  return times(Math.ceil(length / itemBytes), (i) => first + i)
 }
 
-/** Undefined unless the record of this name is a long one. */
-export function wantPieces(
-  packing: Packing,
-  name: bigint,
-  tag: Uint8Array = new Uint8Array(),
-): Wanted<Bytes | undefined> | undefined {
-  const place = piecesOf(packing).places.get(name)
-  if (!place) return undefined
-  const { itemBytes } = packing
-  return {
-    items: Array.from({ length: Math.ceil(place.length / itemBytes) }, (_, i) => place.first + i),
-    extract(items): Bytes | undefined {
-      const record = new Uint8Array(place.length)
-      items.forEach((item, i) => record.set(item.subarray(0, place.length - i * itemBytes), i * itemBytes))
-      return 'updatable' in packing ? readSlot(record, tag) : record
-    },
-  }
+export function joinPieces({ length }: Extent, items: readonly Uint8Array[]): Bytes {
+  const joined = new Uint8Array(length)
+  items.forEach((item, i) => joined.set(item.subarray(0, length - i * item.length), i * item.length))
+  return joined
 }
