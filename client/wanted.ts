@@ -3,11 +3,10 @@ import type { Revision } from '../protocol/revisions.js'
 import type { Bytes } from '../src/base/bytes.js'
 import { checkInteger, loadModule, PirError, show } from '../src/base/errors.js'
 import { MAX_KEY_BYTES, MAX_RECORD_COUNT } from '../src/base/limits.js'
-import { type Key, normalizeKey, partCountOf, showKey } from '../src/keys/key.js'
+import { checkParts, type Key, normalizeKey } from '../src/keys/key.js'
 import { locate } from '../src/keys/locator.js'
 import { type Wanted, wantIndex, wantKey } from '../src/packing/find.js'
 import { openRecord, oprfInput } from '../src/packing/oblivious.js'
-import type { KeyedPacking } from '../src/packing/packing.js'
 import { planBatch } from '../src/pir/reduction.js'
 import type { KeyAccess } from './blinding.js'
 import type { Round, RoundContext } from './round.js'
@@ -125,12 +124,6 @@ export function requestIndices(indices: readonly number[]): Request<Bytes> {
   return { count: indices.length, plan }
 }
 
-function checkParts(key: unknown, { keyParts = 1 }: KeyedPacking): void {
-  if (partCountOf(key) === keyParts) return
-  const expected = keyParts === 1 ? 'a string' : `an array of ${keyParts} strings`
-  throw new PirError('INVALID_ARGUMENT', `a key of this database is ${expected}, got ${showKey(key)}`)
-}
-
 export function requestKeys(given: readonly Key[]): Request<Bytes | undefined> {
   const typed = given.map((key) => (Array.isArray(key) ? [...(key as string[])] : key))
   async function plan(attempt: Attempt): Promise<Round<Bytes | undefined>[]> {
@@ -139,7 +132,7 @@ export function requestKeys(given: readonly Key[]): Request<Bytes | undefined> {
       throw new PirError('INVALID_ARGUMENT', 'this database has no keys; fetch its records by index')
     const dummy = packing.keyParts ? new Array<string>(packing.keyParts).fill(DUMMY_PART) : DUMMY_KEY
     const names = await mapBatches<Key, string>(attempt, typed, dummy, (key) => {
-      if (attempt.isFirst) checkParts(key, packing)
+      if (attempt.isFirst) checkParts(key, packing.keyParts)
       const name = normalizeKey(key, packing.keyRule)
       // No database has a key past the limit, and the PRF would refuse one; the empty key is as surely absent.
       return name.length > MAX_KEY_BYTES ? '' : name
@@ -149,7 +142,7 @@ export function requestKeys(given: readonly Key[]): Request<Bytes | undefined> {
     const batches = await mapBatches(attempt, names.flat(), DUMMY_KEY, (name, place) => {
       const locator = outputs ? (outputs.at(place) ?? seed) : locate(seed, name)
       return mapWanted(wantKey(packing, locator), (value) => {
-        checkParts(typed[place], packing)
+        checkParts(typed[place], packing.keyParts)
         return value && outputs ? openRecord(locator, value, oblivious.paddings) : value
       })
     })

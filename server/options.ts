@@ -1,8 +1,37 @@
-import type { ResponderOptions } from './engine/responder.js'
-import type { HttpOptions } from './http/options.js'
-import type { OpenOptions } from './store/database-file.js'
+// The options of opening and serving. They stand apart from the code, so that users' type checks need no Node types.
+import type { OnProgress } from '../src/base/pause.js'
 
-export interface HandlerOptions extends HttpOptions, ResponderOptions, OpenOptions {
+export interface OpenOptions {
+  /** The file of an oblivious database's secret, or false to do without. `path`.key by default, if it exists. */
+  secret?: string | false
+}
+
+export interface BatchClaim {
+  /** The client's bearer token, if it sent one. */
+  token: string | undefined
+  /** The same if the very same request comes again, which reveals nothing new and should cost nothing. */
+  requestId: string
+}
+
+/** Says whether a valid request may have its batch, and charges for it before it says true. */
+export type Authorize = (claim: BatchClaim) => boolean | Promise<boolean>
+
+export interface ResponderOptions {
+  /** For an oblivious database: takes the place of grants, for people with accounts of their own. */
+  authorize?: Authorize
+  onProgress?: OnProgress
+}
+
+export interface HandlerOptions extends ResponderOptions, OpenOptions {
+  /** The origins whose pages may call the server, or `['*']` for all. None by default. */
+  cors?: readonly string[]
+  /**
+   * How long a request may take to arrive, and how long an answer may lie unread. By default a request may take as long
+   * as it keeps arriving, with pauses of up to 60 s.
+   */
+  receiveTimeoutMs?: number
+  /** Receives the log, one line of JSON at a time. It holds no query, token or address. */
+  log?: { write(line: string): void }
   /** Threads that answer queries. By default, as many as the cores and the memory allow. */
   threads?: number
   /** Queries that may wait for a thread, before others get 503. 16 for each thread by default. */
@@ -20,4 +49,18 @@ export interface HandlerOptions extends HttpOptions, ResponderOptions, OpenOptio
    * @internal
    */
   drainMs?: number
+}
+
+export interface Address {
+  /** Loopback by default. */
+  host?: string
+  /** 8080 by default; 0 takes any free port. */
+  port?: number
+}
+
+export interface ServeOptions extends Address, HandlerOptions {
+  /** A certificate chain and its key, in PEM. A function is called again at each reload. */
+  tls?:
+    | { cert: string | Uint8Array; key: string | Uint8Array }
+    | (() => Promise<{ cert: string | Uint8Array; key: string | Uint8Array }>)
 }

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { grantBatches } from '../../server/store/database-file.js'
+import { grantBatches } from '../../server/store/database.js'
 import { MAX_GRANT_BATCHES } from '../../server/store/grants.js'
 import { integerOption } from '../options.js'
 import { print } from '../terminal.js'

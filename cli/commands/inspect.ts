@@ -1,6 +1,7 @@
 import type { Command } from 'commander'
 import { createManifest, infoOf } from '../../protocol/manifest.js'
 import { DatabaseFile } from '../../server/store/file.js'
+import { scanItems } from '../../server/store/store.js'
 import { describeDatabase } from '../describe.js'
 import { print, printJson, progressReporter } from '../terminal.js'
 
@@ -9,7 +10,7 @@ async function inspect(path: string, { json }: { json?: boolean }): Promise<void
     path,
     { secret: false, onProgress: progressReporter() },
     async (file) => {
-      await file.scan(() => undefined)
+      await scanItems(file, () => undefined)
       return infoOf(createManifest(file.description, 1), file.journal?.revision)
     },
   )

@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises'
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { DEFAULT_HOST, DEFAULT_PORT } from '../../server/http/listen.js'
-import type { ServeOptions } from '../../server/http/serve.js'
+import type { ServeOptions } from '../../server/options.js'
 import { ioError } from '../../server/system/files.js'
 import { MAX_THREADS } from '../../server/system/resources.js'
 import { integerOption, repeatedOption } from '../options.js'

@@ -1,6 +1,7 @@
 import { type Command, Option } from 'commander'
 import { DatabaseFile } from '../../server/store/file.js'
-import { notUpdatable, updateFile } from '../../server/updates/update.js'
+import { FileSource } from '../../server/store/write.js'
+import { notUpdatable, update } from '../../server/updates/update.js'
 import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
 import { formatCount } from '../describe.js'
 import { readChanges } from '../input/changes.js'
@@ -22,12 +23,7 @@ interface Flags extends SourceFlags, KeysFileFlags {
   json?: boolean
 }
 
-async function update(
-  path: string,
-  input: string | undefined,
-  flags: Flags,
-  command: Command,
-): Promise<void> {
+async function run(path: string, input: string | undefined, flags: Flags, command: Command): Promise<void> {
   const { deleteFile, secret } = flags
   if ((input ?? flags.delete ?? deleteFile) === undefined)
     command.error('error: say what to change with a file of changes, --delete or --delete-file')
@@ -45,7 +41,7 @@ async function update(
   const typed = (flags.delete ?? []).map((text) => typedKey(text, keyed, flags, notice))
   const doomed =
     deleteFile === undefined ? typed : [...typed, ...(await readKeysFile(deleteFile, flags, keyed, notice))]
-  const result = await updateFile(path, { ...changes, delete: doomed }, { secret, onProgress })
+  const result = await update(new FileSource(path), { ...changes, delete: doomed }, { secret, onProgress })
 
   const { inserted, replaced, deleted, recordCount, revision, repacked } = result
   if (deleted < doomed.length)
@@ -73,7 +69,7 @@ export function addUpdate(program: Command): void {
     .option('--skip-empty-keys', 'leave out records whose key is empty')
     .option('--secret <file>', "an oblivious database's secret; <db>.key by default")
     .option('--json', 'print JSON')
-    .action(update)
+    .action(run)
   addReadingOptions(command).addOption(
     new Option('--record-size <bytes>', 'read the changes as binary records of this size')
       .argParser(integerOption(1, MAX_RECORD_BYTES))

@@ -1,13 +1,20 @@
 // Reads a file of changes as `build` read the source of the database that they are for.
 import type { Description } from '../../protocol/description.js'
 import { keyFieldsOf, type RecordFormat } from '../../protocol/record-format.js'
-import type { Changes } from '../../server/updates/changes.js'
+import type { Changes, Put } from '../../server/updates/edits.js'
 import { PirError } from '../../src/base/errors.js'
-import { type Key, normalizeKey } from '../../src/keys/key.js'
+import type { Key } from '../../src/keys/key.js'
 import { lineError, listNames } from './entry.js'
 import { readKeysFile } from './keys-file.js'
 import { inputError } from './open.js'
-import { describeRepeat, type Listeners, readSource, type SourceFlags, withDefaults } from './source.js'
+import {
+  describeRepeat,
+  LINE_WORDING,
+  type Listeners,
+  readSource,
+  type SourceFlags,
+  withDefaults,
+} from './source.js'
 
 function checkFormat(read: RecordFormat, stored: RecordFormat): void {
   const describe = (format: RecordFormat): string =>
@@ -33,7 +40,10 @@ export async function readChanges(
   const keyFields = keyFieldsOf(format)
   if (format.kind === 'keys' && packing.kind === 'keyed') {
     const keys = await readKeysFile(path, given, { format, keyParts: packing.keyParts }, listeners.onNotice)
-    return { put: new Set(new Map(keys.map((key) => [normalizeKey(key, packing.keyRule), key])).values()) }
+    const rows = keys.map((key, i) => ({ place: i + 1, key, value: new Uint8Array() }))
+    return {
+      read: { rows, wording: { describeRepeat, where: (place) => `key ${place}` }, duplicates: 'last' },
+    }
   }
   // Columns are matched by name. Unless --values chose them, any other would be lost.
   const values = format.kind === 'table' ? format.columns : updates?.values
@@ -43,24 +53,14 @@ export async function readChanges(
     values,
     needsEveryColumn: !updates?.values,
   })
-  const append: Uint8Array[] = []
-  const rows = new Map<string, { key: Key; line: number; values: Uint8Array[] }>()
+  const rows: Put[] = []
   function onRecord(line: number, key: Key | undefined, brief: Uint8Array): void {
     if ((key === undefined) === (packing.kind === 'keyed'))
       throw lineError(
         line,
         `the database is fetched by ${key === undefined ? 'key, and this record has none' : 'index, and this record has a key'}`,
       )
-    const value = new Uint8Array(brief)
-    if (key === undefined || packing.kind !== 'keyed') return void append.push(value)
-    const name = normalizeKey(key, packing.keyRule)
-    const earlier = rows.get(name)
-    if (!earlier || flags.duplicates === 'last') rows.set(name, { key, line, values: [value] })
-    else if (format.multiple && flags.duplicates !== 'first') earlier.values.push(value)
-    else if (flags.duplicates !== 'first') {
-      const repeat = { key: name, place: line, earlierKey: name, earlierPlace: earlier.line }
-      throw new PirError('INVALID_INPUT', describeRepeat(repeat))
-    }
+    rows.push({ place: line, key, value: new Uint8Array(brief) })
   }
   const read = await readSource(path, flags, { ...listeners, onRecord })
   try {
@@ -68,8 +68,6 @@ export async function readChanges(
   } catch (cause) {
     throw inputError(path, cause)
   }
-  return {
-    append,
-    put: new Map([...rows.values()].map(({ key, values }) => [key, format.multiple ? values : values[0]])),
-  }
+  const duplicates = flags.duplicates ?? (format.multiple && 'all')
+  return { read: { rows, wording: { ...LINE_WORDING, describeRepeat }, duplicates } }
 }

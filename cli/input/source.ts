@@ -1,10 +1,8 @@
 // Reads a file's entries as the records of a database.
 import type { RecordFormat } from '../../protocol/record-format.js'
-import type { CollectorSettings } from '../../server/build/collector.js'
-import type { Duplicates, Repeat } from '../../server/build/sieve.js'
 import { PirError, show } from '../../src/base/errors.js'
 import type { OnProgress } from '../../src/base/pause.js'
-import type { Key } from '../../src/keys/key.js'
+import type { Duplicates, Key, Repeat, Wording } from '../../src/keys/key.js'
 import { type Entry, isEmptyKey, lineError, quoted, type ReadingFlags } from './entry.js'
 import { inputError, nameOf } from './open.js'
 import { readInput } from './read.js'
@@ -39,7 +37,7 @@ export function describeRepeat({ key, place, earlierKey, earlierPlace }: Repeat,
   return `line ${place}: the key ${show(key)} is also on line ${earlierPlace}${spelling}; ${advice}`
 }
 
-export const LINE_WORDING: Pick<CollectorSettings, 'where' | 'describeRepeat'> = {
+export const LINE_WORDING: Wording = {
   where: (line) => `line ${line}`,
   describeRepeat: (repeat) => describeRepeat(repeat, ', or both with --duplicates all'),
 }

@@ -5,10 +5,12 @@ import { type RecordFormat, recordFormatSchema } from '../../protocol/record-for
 import { checkChoice, checkInteger, PirError } from '../../src/base/errors.js'
 import { MAX_BATCH_SIZE, MAX_SPARE } from '../../src/base/limits.js'
 import { validate } from '../../src/base/validation.js'
-import { fingerprintOf, loadOprf } from '../oblivious/oprf.js'
+import type { Wording } from '../../src/keys/key.js'
+import { loadOprf } from '../oblivious/oprf.js'
+import { fingerprintOf } from '../store/secret.js'
 import { threadCount } from '../system/resources.js'
 import { arrange, type ArrangeSettings } from './arrange.js'
-import { type Collected, Collector, type CollectorSettings } from './collector.js'
+import { type Collected, Collector } from './collector.js'
 import { encryptEntries } from './encrypt.js'
 import type { Entries, Lengths } from './entries.js'
 import { type BuildOptions, DEFAULT_BATCH_SIZE } from './options.js'
@@ -49,13 +51,13 @@ export class Builder {
     }
   }
 
-  collector(wording: Pick<CollectorSettings, 'where' | 'describeRepeat'>): Collector {
+  collector(wording: Wording): Collector {
     const { oblivious, duplicates, onProgress } = this.options
     const { keyRule, seed } = this.settings
     // An entry's place in its home follows its hash, which for an oblivious database must say nothing of its key.
     const salt = oblivious ? randomBytes(SEED_BYTES) : seed
     return new Collector(this.scratch, {
-      ...wording,
+      wording,
       keyRule,
       salt,
       duplicates,

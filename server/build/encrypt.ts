@@ -3,9 +3,9 @@ import { readUint } from '../../src/base/bytes.js'
 import type { OnProgress } from '../../src/base/pause.js'
 import { LOCATOR_BYTES } from '../../src/keys/locator.js'
 import { sealedBytesOf } from '../../src/packing/oblivious.js'
+import { encryptRun, type EncryptTask, type OPRF_TASKS } from '../oblivious/oprf.js'
 import { Pool } from '../system/pool.js'
 import type { Collected } from './collector.js'
-import { encryptRun, type EncryptTask } from './encrypt-task.js'
 import { type Entries, Entry, SpooledEntries, walk } from './entries.js'
 import { Sieve } from './sieve.js'
 import type { Scratch } from './spool.js'
@@ -47,7 +47,8 @@ export async function encryptEntries(
   const sieve = plain.keyed ? new Sieve(scratch, { duplicates: 'first' }) : undefined
   const [entry, next] = [new Entry(), plain.open(true)]
   const runLength = Math.min(RUN_LENGTH, Math.ceil(RUN_BYTES / stride))
-  const pool = threads > 1 && count > MIN_RECORDS_FOR_THREADS ? await Pool.start(threads) : undefined
+  const pool =
+    threads > 1 && count > MIN_RECORDS_FOR_THREADS ? await Pool.start<typeof OPRF_TASKS>(threads) : undefined
   function startRun(): Promise<Uint8Array> {
     const task: EncryptTask = { secret, longest, updatable, names: [], values: [] }
     for (; entry.index < count && task.names.length < runLength; entry.index++) {

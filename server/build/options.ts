@@ -28,3 +28,8 @@ export interface BuildOptions extends Choices {
   threads?: number
   onProgress?: OnProgress
 }
+
+export interface BuildFileOptions extends BuildOptions {
+  /** The memory to work in, 1 GiB by default. What does not fit goes to a temporary file beside the output. */
+  maxMemoryBytes?: number
+}

@@ -4,21 +4,27 @@ import { randomInt } from 'node:crypto'
 import { copyBytes } from '../../src/base/bytes.js'
 import { PirError, show } from '../../src/base/errors.js'
 import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
-import { createPause } from '../../src/base/pause.js'
+import { createPause, type OnProgress } from '../../src/base/pause.js'
+import type { Duplicates, Repeat, Wording } from '../../src/keys/key.js'
 import { LOCATOR_BYTES } from '../../src/keys/locator.js'
 import { framedLength, writeRow } from '../../src/packing/records.js'
-import type { Collected, CollectorSettings } from './collector.js'
-import { SpooledEntries } from './entries.js'
+import { type Entries, SpooledEntries } from './entries.js'
 import { createSpools, type Cursor, type Scratch, type Spool } from './spool.js'
 
-export const DUPLICATES = ['first', 'last', 'all'] as const
-export type Duplicates = (typeof DUPLICATES)[number]
+export interface SieveSettings {
+  duplicates?: Duplicates
+  /** Each value is to come after its normalised key, for encrypting, and in an order that tells nothing. */
+  keepsKeys?: boolean
+  wording?: Wording
+  onProgress?: OnProgress
+}
 
-export interface Repeat {
-  key: string
-  place: number
-  earlierKey: string
-  earlierPlace: number
+export interface Sifted {
+  entries: Entries
+  /** Records left out, or merged, for a repeated key. */
+  repeatCount: number
+  /** Locators that share their tag with another, or with the zeros of padding. */
+  twins: Uint8Array[]
 }
 
 const PART_COUNT = 256
@@ -80,7 +86,7 @@ export class Sieve {
 
   constructor(
     private readonly scratch: Scratch,
-    private readonly settings: Partial<CollectorSettings>,
+    private readonly settings: SieveSettings,
   ) {
     this.parts = createSpools(scratch, PART_COUNT, 2 ** 16)
     this.entries = new SpooledEntries(scratch, true)
@@ -101,7 +107,7 @@ export class Sieve {
     copyBytes(bytes, at + HEAD_BYTES + keyBytes, value, 0, value.length)
   }
 
-  async finish(): Promise<Omit<Collected, 'keyParts'>> {
+  async finish(): Promise<Sifted> {
     const { parts, entries, twins, settings } = this
     const total = parts.reduce((sum, { count }) => sum + count, 0)
     const pause = createPause()
@@ -118,7 +124,7 @@ export class Sieve {
       settings.onProgress?.({ step: 'checking keys', done: (done += part.count), total })
     }
     if (this.repeat)
-      throw new PirError('INVALID_INPUT', settings.describeRepeat?.(this.repeat) ?? 'a key repeats')
+      throw new PirError('INVALID_INPUT', settings.wording?.describeRepeat(this.repeat) ?? 'a key repeats')
     return { entries, twins, repeatCount: total - entries.lengths.count }
   }
 

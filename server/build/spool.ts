@@ -4,7 +4,7 @@ import { dirname } from 'node:path'
 import { viewOf } from '../../src/base/bytes.js'
 import { PirError } from '../../src/base/errors.js'
 import { ioError, temporaryPath } from '../system/files.js'
-import { checkMemory, formatMemory } from '../system/resources.js'
+import { checkMemory, formatMemory, memoryLimit } from '../system/resources.js'
 
 /** What the runtime, the planner and the reading of a file take. */
 const FIXED_BYTES = 160 * 2 ** 20
@@ -159,4 +159,8 @@ export class Spool {
 export function createSpools(scratch: Scratch, count: number, maxChunkBytes = CHUNK_BYTES): Spool[] {
   const chunkBytes = Math.ceil(Math.min(maxChunkBytes, scratch.stepBytes / count / 2))
   return Array.from({ length: count }, () => new Spool(scratch, chunkBytes))
+}
+
+export function defaultBuildMemory(): number {
+  return Math.min(2 ** 30, Math.floor(0.75 * memoryLimit()))
 }

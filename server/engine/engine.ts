@@ -8,6 +8,7 @@ import type { SymbolChanges } from '../../src/schemes/scheme.js'
 import type { Step } from '../store/steps.js'
 import type { Pool } from '../system/pool.js'
 import type { SlotQueue } from './queue.js'
+import type { ANSWER_TASKS } from './respond.js'
 import { Timeline } from './timeline.js'
 
 /** A scan that is expected to take longer is cut short if its client leaves, at the price of a new thread. */
@@ -24,7 +25,7 @@ export class Engine {
     readonly manifest: Manifest,
     readonly shard: number,
     readonly queue: SlotQueue,
-    readonly pool: Pool,
+    readonly pool: Pool<typeof ANSWER_TASKS>,
     updates?: { revision: Revision; onBroken: (cause: unknown) => void },
   ) {
     if (updates)

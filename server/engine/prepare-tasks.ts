@@ -64,7 +64,7 @@ export function forEachPart({ counter, first, end, threadCount }: Parts, work: (
 }
 
 /** Adds the items that the parts are made of to a subset. */
-export function markNeeded({ parts, subset }: { parts: Parts; subset: Subset }, job: Preparation): void {
+function markNeeded({ parts, subset }: { parts: Parts; subset: Subset }, job: Preparation): void {
   const { database, code, shards } = parseManifest(job.manifest)
   const { setup, firstBucket } = shards[job.shard]
   const walk = termWalker(code, firstBucket)
@@ -85,10 +85,12 @@ export interface FillTask {
   subset?: Subset
 }
 
-export function fillParts({ parts, slot, items, subset }: FillTask, job: Preparation): void {
+function fillParts({ parts, slot, items, subset }: FillTask, job: Preparation): void {
   const { database, code, shards } = parseManifest(job.manifest)
   const { setup, firstBucket } = shards[job.shard]
   const table = new ItemTable(items.itemCount, items.itemBytes, items.pages)
   const read = symbolReader(code, table, firstBucket, subset && ((item) => numberIn(subset, item)))
   forEachPart(parts, SCHEME_SERVERS[database.scheme].filler(setup, job.prepared, read, slot))
 }
+
+export const PREPARE_TASKS = { markNeeded, fillParts }

@@ -8,7 +8,7 @@ import { copyBytes } from '../../src/base/bytes.js'
 import type { OnProgress } from '../../src/base/pause.js'
 import { ItemTable } from '../../src/packing/item-table.js'
 import { SCHEME_SERVERS } from '../../src/schemes/servers.js'
-import type { ScanItems } from '../store/file.js'
+import { scanItems, type Store } from '../store/store.js'
 import { Pool } from '../system/pool.js'
 import {
   createSubset,
@@ -16,6 +16,7 @@ import {
   numberAll,
   type Parts,
   type Preparation,
+  type PREPARE_TASKS,
   type Subset,
 } from './prepare-tasks.js'
 
@@ -32,10 +33,10 @@ export interface PrepareSettings {
   signal?: AbortSignal
 }
 
-async function keepItems(scan: ScanItems, table: ItemTable, subset?: Subset): Promise<void> {
+async function keepItems(store: Store, table: ItemTable, subset?: Subset): Promise<void> {
   const { itemBytes } = table
   let kept = 0
-  await scan((chunk, first) => {
+  await scanItems(store, (chunk, first) => {
     if (!subset) return table.write(first, chunk)
     for (let start = 0, item = first; start < chunk.length; start += itemBytes, item++) {
       if (includes(subset, item))
@@ -47,7 +48,7 @@ async function keepItems(scan: ScanItems, table: ItemTable, subset?: Subset): Pr
 export async function prepareShard(
   manifest: Manifest,
   shard: number,
-  source: ItemTable | ScanItems,
+  source: Store,
   { slotCount, spareBytes, onProgress, signal }: PrepareSettings,
 ): Promise<unknown> {
   const { itemCount, itemBytes } = manifest.database.packing
@@ -55,7 +56,7 @@ export async function prepareShard(
   const scheme = SCHEME_SERVERS[manifest.database.scheme]
   const total = scheme.partCount(setup)
   const job: Preparation = { manifest: manifest.bytes, shard, prepared: scheme.allocate(setup, slotCount) }
-  const pool = await Pool.start(
+  const pool = await Pool.start<typeof PREPARE_TASKS>(
     Math.min(slotCount, Math.ceil(total / 2), Math.ceil(cost.memoryBytes / BYTES_PER_THREAD)),
     job,
   )
@@ -92,7 +93,7 @@ export async function prepareShard(
 
   try {
     const symbolCount = setup.shape.bucketCount * setup.shape.bucketSize
-    if (source instanceof ItemTable) await fill(0, total, source)
+    if (source.table) await fill(0, total, source.table)
     else if (itemCount * itemBytes <= spareBytes && itemCount <= symbolCount) {
       const table = new ItemTable(itemCount, itemBytes)
       await keepItems(source, table)

@@ -1,11 +1,16 @@
-// From a query's message to its answer's. It runs where the scan does, so that large messages stay on one thread.
+// Answering and patching, as they run on a shard's own threads. Large messages stay on the thread that scans.
 import { createHash } from 'node:crypto'
+import { type Manifest, parseManifest } from '../../protocol/manifest.js'
 import { checkChecksum, encodeAnswer, openQuery, type Terms } from '../../protocol/messages.js'
 import { encodeRevision, ID_BYTES, pinOf, type Revision } from '../../protocol/revisions.js'
 import { type Bytes, equalBytes } from '../../src/base/bytes.js'
 import { PirError } from '../../src/base/errors.js'
+import { symbolChanges } from '../../src/pir/symbols.js'
 import type { SchemeName } from '../../src/schemes/models.js'
+import type { SymbolChanges } from '../../src/schemes/scheme.js'
 import { SCHEME_SERVERS } from '../../src/schemes/servers.js'
+import { decodeChanges } from '../store/steps.js'
+import type { Preparation } from './prepare-tasks.js'
 
 /** One shard, ready to answer. Posting it to another thread shares the prepared data. */
 export interface Answerer {
@@ -40,3 +45,36 @@ export function respond(
   const answer = revision ? Buffer.concat([encodeRevision(revision), bare]) : bare
   return encodeAnswer(terms, id, answer, sha256(answer))
 }
+
+export type ShardData = Answerer & Preparation
+
+/** A thread serves one version all its life. */
+let manifest: Manifest | undefined
+
+function answer(
+  { message, slot, revision }: { message: Uint8Array; slot: number; revision?: Revision },
+  data: ShardData,
+): Uint8Array {
+  return respond(data, message, slot, revision)
+}
+
+/** What some steps do to this shard's symbols. */
+function findChanges(bodies: Uint8Array[], data: ShardData): SymbolChanges {
+  const { code, database, shards } = (manifest ??= parseManifest(data.manifest))
+  const { firstBucket, setup } = shards[data.shard]
+  return symbolChanges(
+    code,
+    database.packing.itemBytes,
+    { firstBucket, shape: setup.shape },
+    bodies.flatMap(decodeChanges),
+  )
+}
+
+function patch(
+  { changes, slot, slotCount }: { changes: SymbolChanges; slot: number; slotCount: number },
+  { terms, shard, scheme, prepared }: ShardData,
+): void {
+  SCHEME_SERVERS[scheme].patch(terms.shards[shard].setup, prepared, changes, slot, slotCount)
+}
+
+export const ANSWER_TASKS = { answer, findChanges, patch }

@@ -1,19 +1,13 @@
 // Answers queries as bytes, with no transport.
 import { createManifest } from '../../protocol/manifest.js'
 import type { Bytes } from '../../src/base/bytes.js'
-import type { OnProgress } from '../../src/base/pause.js'
 import { symbolReader } from '../../src/pir/symbols.js'
 import { prepareAll, SCHEME_SERVERS } from '../../src/schemes/servers.js'
-import { type Authorize, createKeyService, type Evaluate } from '../oblivious/key-service.js'
+import { createKeyService, type Evaluate } from '../oblivious/key-service.js'
+import type { ResponderOptions } from '../options.js'
 import { checkDatabase, type Database } from '../store/database.js'
 import { checkMemory } from '../system/resources.js'
 import { respond } from './respond.js'
-
-export interface ResponderOptions {
-  /** For an oblivious database: takes the place of grants, for people with accounts of their own. */
-  authorize?: Authorize
-  onProgress?: OnProgress
-}
 
 export interface Responder {
   /** What a client passes to `createCodec`. */

@@ -1,18 +1,17 @@
-// From a database, in memory or in a file, to what a server holds of one version.
+// From a stored database to what a server holds of one version.
 import type { Description } from '../../protocol/description.js'
-import type { Revision } from '../../protocol/revisions.js'
+import { largestForm } from '../../protocol/manifest.js'
 import { PirError } from '../../src/base/errors.js'
 import type { OnProgress } from '../../src/base/pause.js'
-import type { ItemTable } from '../../src/packing/item-table.js'
-import { type Authorize, createKeyService, type Evaluate, type KeySource } from '../oblivious/key-service.js'
-import type { Database } from '../store/database.js'
-import type { OpenOptions } from '../store/database-file.js'
-import { DatabaseFile, type ScanItems } from '../store/file.js'
+import { createKeyService, type Evaluate, type KeySource } from '../oblivious/key-service.js'
+import type { OPRF_TASKS } from '../oblivious/oprf.js'
+import type { Authorize, OpenOptions } from '../options.js'
+import type { Store } from '../store/store.js'
 import { Pool } from '../system/pool.js'
-import type { ShardData } from './answer-tasks.js'
 import { Engine } from './engine.js'
 import { prepareShard } from './prepare.js'
 import { SlotQueue } from './queue.js'
+import type { ANSWER_TASKS, ShardData } from './respond.js'
 import { type Limits, PROCESS_BYTES, sizeShard } from './sizing.js'
 
 const QUEUE_PER_THREAD = 16
@@ -21,6 +20,8 @@ const MIN_KEY_QUEUE = 256
 
 export interface Version {
   description: Description
+  /** Beside which its grants are kept. */
+  path?: string
   /** Absent in a key service that runs alone. */
   engine?: Engine
   evaluate?: Evaluate
@@ -56,7 +57,7 @@ async function startKeyService(source: KeySource, settings: LoadSettings, versio
     evaluate: (elements) => pool.run('evaluateElements', elements),
   })
   const fitting = Math.max(1, Math.floor(version.spareBytes / 2 ** 26))
-  const pool = await Pool.start(
+  const pool = await Pool.start<typeof OPRF_TASKS>(
     Math.min(fitting, only === 'keys' ? threads : Math.ceil(threads / 4)),
     source.secret,
     onFault,
@@ -64,19 +65,20 @@ async function startKeyService(source: KeySource, settings: LoadSettings, versio
   version.pools.push(pool)
 }
 
-async function start(
-  source: KeySource & { revision?: Revision },
-  items: ItemTable | ScanItems,
+/** `heldBytes` is what the version that it replaces takes meanwhile. */
+export async function loadVersion(
+  source: Store,
   settings: LoadSettings,
   heldBytes: number,
 ): Promise<Version> {
-  const { description } = source
+  const { description, journal, path } = source
   const { only, shard, maxQueue, maxMemoryBytes, onFault } = settings
   if (only === 'keys' && !source.secret)
     throw new PirError('INVALID_ARGUMENT', 'a key service needs an oblivious database and its secret')
   const sizing = only === 'keys' ? undefined : sizeShard(description, settings, heldBytes)
   const version: Version = {
     description,
+    path,
     pools: [],
     busy: new Set(),
     spareBytes: sizing?.spareBytes ?? Math.max(0, maxMemoryBytes - PROCESS_BYTES),
@@ -86,7 +88,7 @@ async function start(
     if (!sizing) return version
     const { manifest, threads } = sizing
     const room = { slotCount: threads, spareBytes: sizing.spareBytes - heldBytes }
-    const prepared = await prepareShard(manifest, shard.index, items, { ...settings, ...room })
+    const prepared = await prepareShard(manifest, shard.index, source, { ...settings, ...room })
     const answerer: ShardData = {
       manifest: manifest.bytes,
       shard: shard.index,
@@ -94,14 +96,14 @@ async function start(
       scheme: description.scheme,
       prepared,
     }
-    const pool = await Pool.start(threads, answerer, onFault)
+    const pool = await Pool.start<typeof ANSWER_TASKS>(threads, answerer, onFault)
     version.pools.push(pool)
     version.engine = new Engine(
       manifest,
       shard.index,
       new SlotQueue(threads, maxQueue ?? QUEUE_PER_THREAD * threads),
       pool,
-      source.revision && { revision: source.revision, onBroken: settings.onBroken },
+      journal && { revision: journal.revision, onBroken: settings.onBroken },
     )
     return version
   } catch (error) {
@@ -115,24 +117,20 @@ export async function stopVersion({ pools }: Version): Promise<void> {
   await Promise.all(pools.map((pool) => pool.stop()))
 }
 
-export function loadVersion(
-  source: Database | DatabaseFile,
-  settings: LoadSettings,
-  current?: Version,
-): Promise<Version> {
-  const heldBytes = current?.engine?.manifest.shards[settings.shard.index].cost.memoryBytes ?? 0
-  const { description, path } = source
-  if (source instanceof DatabaseFile)
-    return start(
-      { description, path, secret: source.secret, revision: source.journal?.revision },
-      source.scan,
-      settings,
-      heldBytes,
-    )
-  return start(
-    { description, path, secret: source.secret(), revision: source.revision },
-    source.items,
-    settings,
-    heldBytes,
+/** Enough for hundreds of slow uploads beside a full queue. */
+const TRANSFER_BYTES = 2 ** 28
+/** A finished transfer's memory waits for the collector, so transfers get only this share of what is spare. */
+const TRANSFER_SHARE = 1 / 3
+
+/** Each thread's own messages are already counted in what the version takes. */
+export function transferRoom({ engine, spareBytes }: Version, isReloading: boolean): number {
+  if (!engine) return Math.min(TRANSFER_BYTES, TRANSFER_SHARE * spareBytes)
+  const { queue, manifest, shard } = engine
+  const { queryBytes, answerBytes, memoryBytes } = largestForm(manifest.shards[shard]).cost
+  const messageBytes = queryBytes + answerBytes + 2 ** 17
+  const spare = Math.max(0, spareBytes - (isReloading ? memoryBytes : 0))
+  return (
+    4 * queue.slotCount * messageBytes +
+    Math.min(TRANSFER_BYTES + queue.maxWaiting * messageBytes, TRANSFER_SHARE * spare)
   )
 }

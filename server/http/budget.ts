@@ -12,8 +12,9 @@ export interface Holder {
 
 export class ByteBudget {
   heldBytes = 0
-  capacity = 0
   private readonly holders = new Map<Holder, number>()
+
+  constructor(readonly capacity: () => number) {}
 
   get count(): number {
     return this.holders.size
@@ -21,7 +22,7 @@ export class ByteBudget {
 
   /** A first holder is always admitted. */
   take(holder: Holder, bytes: number): void {
-    const lacksRoom = (): boolean => this.heldBytes > 0 && this.heldBytes + bytes > this.capacity
+    const lacksRoom = (): boolean => this.heldBytes > 0 && this.heldBytes + bytes > this.capacity()
     const since = performance.now() - STALLED_MS
     for (const other of this.holders.keys()) {
       if (!lacksRoom()) break

@@ -2,10 +2,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { ERROR_STATUS, INSTANCE_HEADER, queryRoute } from '../../protocol/http.js'
 import { checkInteger, messageOf, PirError } from '../../src/base/errors.js'
+import type { HandlerOptions } from '../options.js'
+import type { Log } from '../system/log.js'
 import { ABANDONED, Exchange, StatusError } from './exchange.js'
-import type { Log } from './log.js'
 import type { Metrics } from './metrics.js'
-import type { HttpOptions } from './options.js'
 import { createRoutes, json, type Result, type State } from './routes.js'
 
 const RETRY_AFTER_SECONDS = 1
@@ -48,7 +48,7 @@ function refusalOf(error: unknown, { response }: Exchange, log: Log): [number, R
   return [500, json({ code: 'SERVER_ERROR', message: 'the server failed; its log has the cause' })]
 }
 
-export function createDispatch(options: HttpOptions, state: State, metrics: Metrics, log: Log): Dispatch {
+export function createDispatch(options: HandlerOptions, state: State, metrics: Metrics, log: Log): Dispatch {
   const { receiveTimeoutMs } = options
   if (receiveTimeoutMs !== undefined) checkInteger('receiveTimeoutMs', receiveTimeoutMs, 1, 2 ** 31 - 1)
   const origins = [options.cors ?? []].flat().map((url) => url.replace(/\/$/, ''))

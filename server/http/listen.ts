@@ -1,8 +1,8 @@
 import { once } from 'node:events'
 import type { AddressInfo, Server } from 'node:net'
 import { checkInteger } from '../../src/base/errors.js'
+import type { Address } from '../options.js'
 import { ioError } from '../system/files.js'
-import type { Address } from './options.js'
 
 export const DEFAULT_HOST = '127.0.0.1'
 export const DEFAULT_PORT = 8080

@@ -1,13 +1,13 @@
 // Prometheus metrics. Labels come from fixed sets, never from a request.
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client'
-import type { State } from './routes.js'
+import { idOf } from '../../protocol/manifest.js'
+import type { Loader } from '../engine/loader.js'
+import type { ByteBudget } from './budget.js'
 
 export interface Metrics {
   registry: Registry
   requests: Histogram<'route' | 'status'>
   abandoned: Counter
-  loads: Counter<'result'>
-  database: Gauge<'id'>
 }
 
 let processRegistry: Registry | undefined
@@ -18,7 +18,7 @@ export async function renderMetrics({ registry }: Metrics): Promise<string> {
   return Registry.merge([registry, processRegistry]).metrics()
 }
 
-export function createMetrics(state: State): Metrics {
+export function createMetrics({ loader, budget }: { loader: Loader; budget: ByteBudget }): Metrics {
   const registry = new Registry()
   const registers = [registry]
   const gauge = (name: string, help: string, read: () => number | undefined): Gauge =>
@@ -30,21 +30,40 @@ export function createMetrics(state: State): Metrics {
         this.set(read() ?? 0)
       },
     })
-  gauge('batchpir_queries_running', 'Queries being answered.', () => state.version?.engine?.queue.running)
+  gauge('batchpir_queries_running', 'Queries being answered.', () => loader.version?.engine?.queue.running)
   gauge(
     'batchpir_queries_waiting',
     'Queries waiting for a thread.',
-    () => state.version?.engine?.queue.waiting,
+    () => loader.version?.engine?.queue.waiting,
   )
-  gauge('batchpir_threads', 'Threads that answer queries.', () => state.version?.pools.at(-1)?.size)
+  gauge('batchpir_threads', 'Threads that answer queries.', () => loader.version?.pools.at(-1)?.size)
   gauge(
     'batchpir_revision',
     'Updates that the database has had.',
-    () => state.version?.engine?.timeline?.latest.number,
+    () => loader.version?.engine?.timeline?.latest.number,
   )
-  gauge('batchpir_transfers', 'Requests being received, answered or sent.', () => state.budget.count)
-  gauge('batchpir_transfer_bytes', 'The room that they hold.', () => state.budget.heldBytes)
-  gauge('batchpir_transfer_limit_bytes', 'The room that they may hold.', () => state.budget.capacity)
+  gauge('batchpir_transfers', 'Requests being received, answered or sent.', () => budget.count)
+  gauge('batchpir_transfer_bytes', 'The room that they hold.', () => budget.heldBytes)
+  gauge('batchpir_transfer_limit_bytes', 'The room that they may hold.', () => budget.capacity())
+  new Counter({
+    ...{
+      name: 'batchpir_loads_total',
+      help: 'Attempts to load a database.',
+      labelNames: ['result'],
+      registers,
+    },
+    collect(): void {
+      this.reset()
+      for (const [result, count] of Object.entries(loader.loads)) this.inc({ result }, count)
+    },
+  })
+  new Gauge({
+    ...{ name: 'batchpir_database_info', help: 'The build being served.', labelNames: ['id'], registers },
+    collect(): void {
+      this.reset()
+      if (loader.version) this.set({ id: idOf(loader.version.description) }, 1)
+    },
+  })
   return {
     registry,
     requests: new Histogram({
@@ -56,18 +75,6 @@ export function createMetrics(state: State): Metrics {
     abandoned: new Counter({
       name: 'batchpir_queries_abandoned_total',
       help: 'Queries whose client left.',
-      registers,
-    }),
-    loads: new Counter({
-      name: 'batchpir_loads_total',
-      help: 'Attempts to load a database.',
-      labelNames: ['result'],
-      registers,
-    }),
-    database: new Gauge({
-      name: 'batchpir_database_info',
-      help: 'The build being served.',
-      labelNames: ['id'],
       registers,
     }),
   }

@@ -12,6 +12,7 @@ import { FRAMING_BYTES } from '../../protocol/messages.js'
 import { PirError } from '../../src/base/errors.js'
 import { ELEMENT_BYTES } from '../../src/packing/oblivious.js'
 import type { Engine } from '../engine/engine.js'
+import type { Loader } from '../engine/loader.js'
 import type { Version } from '../engine/version.js'
 import type { ByteBudget } from './budget.js'
 import type { Exchange } from './exchange.js'
@@ -20,9 +21,9 @@ import { type Metrics, renderMetrics } from './metrics.js'
 /** What a connection's own buffers may hold. */
 const CONNECTION_BYTES = 2 ** 16
 
-/** What the routes see of a running server. A reload may change it between any two awaits. */
+/** What the routes see of a running server. */
 export interface State {
-  version?: Version
+  loader: Loader
   draining: boolean
   budget: ByteBudget
 }
@@ -42,8 +43,8 @@ export function json(value: object): Result {
 export function createRoutes(state: State, metrics: Metrics): Routes {
   const instance = randomUUID()
   const version = (): Version => {
-    if (!state.version) throw new PirError('UNAVAILABLE', 'the server is still preparing its database')
-    return state.version
+    if (!state.loader.version) throw new PirError('UNAVAILABLE', 'the server is still preparing its database')
+    return state.loader.version
   }
   const engine = (): Engine => {
     const { engine } = version()

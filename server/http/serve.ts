@@ -4,36 +4,18 @@ import * as https from 'node:https'
 import type { Duplex } from 'node:stream'
 import { createSecureContext } from 'node:tls'
 import { messageOf, PirError } from '../../src/base/errors.js'
-import type { HandlerOptions } from '../options.js'
+import type { ServeOptions } from '../options.js'
 import type { Database } from '../store/database.js'
-import type { Changes, UpdateResult } from '../updates/changes.js'
 import { IDLE_RECEIVE_MS } from './exchange.js'
 import { listen } from './listen.js'
-import type { Address } from './options.js'
-import { Service } from './service.js'
+import { type Controls, Service } from './service.js'
 
 const MAX_CONNECTIONS = 4096
 /** Longer than proxies keep theirs, so that they never reuse a connection as it closes. */
 const KEEP_ALIVE_MS = 72_000
 
-export interface ServeOptions extends Address, HandlerOptions {
-  /** A certificate chain and its key, in PEM. A function is called again at each reload. */
-  tls?:
-    | { cert: string | Uint8Array; key: string | Uint8Array }
-    | (() => Promise<{ cert: string | Uint8Array; key: string | Uint8Array }>)
-}
-
-export interface Server {
+export interface Server extends Controls {
   readonly url: string
-  /** Prepares another database, or the same file again, and swaps it in. If that fails, the old one goes on serving. */
-  reload(database?: Database | string): Promise<void>
-  /**
-   * Changes the records of a database that was built with `spare`, and its file if it has one. Every call that starts
-   * after this resolves sees the change.
-   */
-  update(changes: Changes): Promise<UpdateResult>
-  /** Finishes the requests in flight, and stops. */
-  close(): Promise<void>
 }
 
 async function credentialsOf(tls: NonNullable<ServeOptions['tls']>): Promise<{ cert: Buffer; key: Buffer }> {

@@ -1,30 +1,60 @@
-// A server apart from its listening. `serve` and `createHandler` both run on it.
+// A server apart from its listening: what `createHandler` gives, and what `serve` runs on.
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { PirError } from '../../src/base/errors.js'
 import { Loader } from '../engine/loader.js'
+import { transferRoom } from '../engine/version.js'
 import type { HandlerOptions } from '../options.js'
 import type { Database } from '../store/database.js'
+import { createLog, type Log } from '../system/log.js'
+import type { Changes, UpdateResult } from '../updates/edits.js'
 import { ByteBudget } from './budget.js'
 import { createDispatch, type Dispatch } from './dispatch.js'
-import { createLog, type Log } from './log.js'
 import { createMetrics, type Metrics } from './metrics.js'
 import type { State } from './routes.js'
 
 const DRAIN_MS = 60_000
 
+export interface Controls {
+  /** Prepares another database, or the same file again, and swaps it in. If that fails, the old one goes on serving. */
+  reload(database?: Database | string): Promise<void>
+  /**
+   * Changes the records of a database that was built with `spare`, and its file if it has one. Every call that starts
+   * after this resolves sees the change.
+   */
+  update(changes: Changes): Promise<UpdateResult>
+  /** Finishes the requests in flight, and stops its threads. Later requests get 503. */
+  close(): Promise<void>
+}
+
+export interface Handler extends Controls {
+  /**
+   * Answers Node's own `IncomingMessage` and `ServerResponse`, whose body must be unread. The path may have any prefix
+   * before /v1/. It resolves when the response has gone, and never rejects.
+   */
+  handle: (
+    request: { url?: string; method?: string; headers: object },
+    response: { statusCode: number },
+  ) => Promise<void>
+}
+
+/** @internal */
 export class Service {
   readonly log: Log
   readonly metrics: Metrics
   readonly loader: Loader
-  private readonly state: State = { draining: false, budget: new ByteBudget() }
+  private readonly state: State
   private readonly dispatch: Dispatch
   private readonly inFlight = new Map<Promise<void>, IncomingMessage>()
   private closing?: Promise<void>
 
   constructor(private readonly options: HandlerOptions) {
     this.log = createLog(options.log)
+    const loader = (this.loader = new Loader(options, this.log))
+    const budget = new ByteBudget(() =>
+      loader.version ? transferRoom(loader.version, loader.isSwapping) : 0,
+    )
+    this.state = { loader, budget, draining: false }
     this.metrics = createMetrics(this.state)
-    this.loader = new Loader(options, this.state, this.metrics, this.log)
     this.dispatch = createDispatch(options, this.state, this.metrics, this.log)
   }
 
@@ -60,5 +90,21 @@ export class Service {
     clearTimeout(timer)
     for (const request of this.inFlight.values()) if (request.method === 'POST') request.socket.destroy()
     await this.loader.stop()
+  }
+}
+
+/** The server without a listener, to mount in one of your own. Resolves when it is ready for queries. */
+export async function createHandler(
+  database: Database | string,
+  options: HandlerOptions = {},
+): Promise<Handler> {
+  const service = new Service(options)
+  await service.start(database)
+  return {
+    handle: (request, response) =>
+      service.handle(request as IncomingMessage, response as ServerResponse, true),
+    reload: (next) => service.loader.load(next),
+    update: (changes) => service.loader.update(changes),
+    close: () => service.close(),
   }
 }

@@ -2,8 +2,8 @@
 import { createServer } from 'node:http'
 import { SYMBOL_CONTENT_TYPE, SYMBOL_ROUTE } from '../../protocol/symbols.js'
 import { openSymbol } from '../../src/preprocessing/symbol.js'
+import type { Address } from '../options.js'
 import { listen } from './listen.js'
-import type { Address } from './options.js'
 
 export interface SymbolListener {
   readonly url: string

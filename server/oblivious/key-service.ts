@@ -4,18 +4,9 @@ import type { Description } from '../../protocol/description.js'
 import { decodeEvaluationRequest, encodeEvaluations } from '../../protocol/evaluations.js'
 import type { Bytes } from '../../src/base/bytes.js'
 import { PirError } from '../../src/base/errors.js'
+import type { Authorize, BatchClaim } from '../options.js'
 import { spendGrant } from '../store/grants.js'
 import { checkElements, evaluateElements } from './oprf.js'
-
-export interface BatchClaim {
-  /** The client's bearer token, if it sent one. */
-  token: string | undefined
-  /** The same if the very same request comes again, which reveals nothing new and should cost nothing. */
-  requestId: string
-}
-
-/** Says whether a valid request may have its batch, and charges for it before it says true. */
-export type Authorize = (claim: BatchClaim) => boolean | Promise<boolean>
 
 export type Evaluate = (request: Uint8Array, token?: string) => Promise<Bytes>
 

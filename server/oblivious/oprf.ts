@@ -5,6 +5,8 @@ import { expand_message_xmd } from '@noble/curves/abstract/hash-to-curve.js'
 import { sha512 } from '@noble/hashes/sha2.js'
 import type { CHash } from '@noble/hashes/utils.js'
 import { PirError } from '../../src/base/errors.js'
+import { LOCATOR_BYTES } from '../../src/keys/locator.js'
+import { oprfInput, sealedBytesOf, sealRecord } from '../../src/packing/oblivious.js'
 
 const HASH_TO_GROUP = Buffer.from('HashToGroup-OPRFV1-\x00-ristretto255-SHA512', 'latin1')
 const FINALIZE = Buffer.from('Finalize')
@@ -49,11 +51,6 @@ export async function loadOprf(): Promise<Oprf> {
   }
 }
 
-/** Public: it lets a server tell that a secret belongs to a database. */
-export function fingerprintOf(secret: Uint8Array): Uint8Array {
-  return new Uint8Array(createHash('sha256').update('batchpir secret').update(secret).digest())
-}
-
 export async function checkElements(elements: readonly Uint8Array[]): Promise<void> {
   const oprf = await loadOprf()
   const invalid = elements.findIndex((element) => !oprf.isElement(element))
@@ -68,3 +65,33 @@ export async function evaluateElements(
   const oprf = await loadOprf()
   return elements.map((element) => oprf.blindEvaluate(secret, element))
 }
+
+export interface EncryptTask {
+  secret: Uint8Array
+  longest: number
+  updatable: boolean
+  /** Each record's index or normalised key. */
+  names: (number | string)[]
+  values: Uint8Array[]
+}
+
+/** For each of a run of records, its locator and then its ciphertext. */
+export async function encryptRun({
+  secret,
+  longest,
+  updatable,
+  names,
+  values,
+}: EncryptTask): Promise<Uint8Array> {
+  const oprf = await loadOprf()
+  const stride = LOCATOR_BYTES + sealedBytesOf(longest, updatable)
+  const run = new Uint8Array(names.length * stride)
+  names.forEach((name, i) => {
+    const output = oprf.evaluate(secret, oprfInput(name))
+    run.set(output.subarray(0, LOCATOR_BYTES), i * stride)
+    run.set(sealRecord(output, values[i], longest, updatable), i * stride + LOCATOR_BYTES)
+  })
+  return run
+}
+
+export const OPRF_TASKS = { encryptRun, checkElements, evaluateElements }

@@ -1,9 +1,26 @@
+// A database in memory: saving it, opening it, and updating it where it is.
+import { resolve } from 'node:path'
 import type { Description } from '../../protocol/description.js'
 import { createManifest, type DatabaseInfo, infoOf } from '../../protocol/manifest.js'
 import type { Revision } from '../../protocol/revisions.js'
 import { PirError, show } from '../../src/base/errors.js'
 import type { ItemTable } from '../../src/packing/item-table.js'
-import { firstRevision } from './steps.js'
+import type { OpenOptions } from '../options.js'
+import { DatabaseFile } from './file.js'
+import { writeGrant } from './grants.js'
+import { Journal } from './journal.js'
+import { firstRevision, type Step } from './steps.js'
+import {
+  CHUNK_BYTES,
+  type Contents,
+  type Pages,
+  type ReadOptions,
+  type Source,
+  type Store,
+  tableOf,
+  type Writer,
+} from './store.js'
+import { FileSource, writeDatabase } from './write.js'
 
 /** Records, packed and described, ready to be saved or served. */
 export class Database {
@@ -49,4 +66,101 @@ export function checkDatabase(value: unknown): void {
     'INVALID_ARGUMENT',
     `expected the awaited result of buildDatabase or openDatabase, got ${show(value)}`,
   )
+}
+
+/**
+ * Writes a database by atomic replace: on any failure, a file that was at `path` is untouched. An oblivious
+ * database's secret goes in `path`.key.
+ */
+export async function saveDatabase(database: Database, path: string): Promise<void> {
+  checkDatabase(database)
+  const { description, revision, items } = database
+  await writeDatabase(path, { description, revision, secret: database.secret() }, items.pages)
+  database.path = resolve(path)
+}
+
+/** Reads a database and verifies its checksums. */
+export function openDatabase(path: string, { secret }: OpenOptions = {}): Promise<Database> {
+  return DatabaseFile.use(path, { secret }, async (file) => {
+    const items = await tableOf(file.description.packing, file.chunks(), `reading ${path}`)
+    const database = new Database(file.description, items, file.secret, file.journal?.revision)
+    database.path = file.path
+    return database
+  })
+}
+
+/** A bearer token that buys some batches of the oblivious database at `path`. Running servers honour it at once. */
+export async function grantBatches(path: string, batches: number): Promise<string> {
+  const { oblivious } = await DatabaseFile.use(path, { secret: false }, async (file) => file.description)
+  if (!oblivious) throw new PirError('INVALID_ARGUMENT', `${path} is not oblivious, so it needs no grants`)
+  return writeGrant(path, batches)
+}
+
+/**
+ * Updates go in a journal, as they do in a file, so the caller's own database never changes.
+ * @internal
+ */
+export class MemorySource implements Source, Store, Writer {
+  description: Description
+  journal?: Journal
+  readonly secret?: Uint8Array
+  readonly path?: string
+  private items: ItemTable
+
+  constructor(database: Database) {
+    checkDatabase(database)
+    const { description, items, path, revision } = database
+    ;[this.description, this.items, this.path, this.secret] = [description, items, path, database.secret()]
+    this.journal = revision && new Journal(revision, description.packing)
+  }
+
+  get table(): ItemTable | undefined {
+    return this.journal?.steps.length ? undefined : this.items
+  }
+
+  /** One that is updatable may be older than its file. */
+  async stamp(): Promise<string | undefined> {
+    return this.path && !this.journal ? new FileSource(this.path).stamp() : undefined
+  }
+
+  successor(): Source | undefined {
+    return this.path === undefined ? this.journal && this : new FileSource(this.path)
+  }
+
+  read<T>(_: ReadOptions, work: (store: Store) => Promise<T>): Promise<T> {
+    return work(this)
+  }
+
+  edit<T>(_: ReadOptions, work: (store: Store, writer: Writer) => Promise<T>): Promise<T> {
+    return work(this, this)
+  }
+
+  *chunks(journal = this.journal): Generator<Uint8Array> {
+    const { itemCount, itemBytes } = this.items
+    const chunkBytes = Math.ceil(CHUNK_BYTES / itemBytes) * itemBytes
+    for (let first = 0; first < itemCount;) {
+      const start = this.items.startOf(first)
+      const chunk = this.items.pageOf(first).slice(start, start + chunkBytes)
+      journal?.apply(chunk, first)
+      first += chunk.length / itemBytes
+      yield chunk
+    }
+  }
+
+  readItem(item: number): Uint8Array {
+    const own = this.items.at(item).slice()
+    this.journal?.apply(own, item)
+    return own
+  }
+
+  async append(step: Step): Promise<void> {
+    this.journal?.push(step)
+  }
+
+  async rewrite({ description, revision, steps = [] }: Contents, pages: Pages): Promise<void> {
+    this.items = await tableOf(description.packing, pages, 'the updated database')
+    this.description = description
+    this.journal = revision && new Journal(revision, description.packing)
+    for (const step of steps) this.journal?.push(step)
+  }
 }

@@ -11,7 +11,6 @@ import { decodeRevision, ID_BYTES } from '../../protocol/revisions.js'
 import { equalBytes } from '../../src/base/bytes.js'
 import { abortError, messageOf, PirError } from '../../src/base/errors.js'
 import { MAX_MANIFEST_BYTES } from '../../src/base/limits.js'
-import type { OnProgress } from '../../src/base/pause.js'
 import { validate } from '../../src/base/validation.js'
 import { ioError } from '../system/files.js'
 import { Journal } from './journal.js'
@@ -28,23 +27,17 @@ import {
   sectionsOf,
 } from './layout.js'
 import { findSecret } from './secret.js'
+import { CHUNK_BYTES, type ReadOptions, type Store } from './store.js'
 
-const SCAN_BYTES = 2 ** 20
 const POINTER_TRIES = 3
 
-/** Shows every item in order, in runs, each valid during its call. It rejects at the end if they were not the file's. */
-export type ScanItems = (visit: (chunk: Uint8Array, first: number) => void) => Promise<void>
-
-export interface ReadOptions {
-  secret?: string | false
-  signal?: AbortSignal
-  onProgress?: OnProgress
+export interface FileOptions extends ReadOptions {
   writable?: boolean
   /** What was read of this path before. If the file has only grown, it is read on from there. */
   journal?: Journal
 }
 
-export class DatabaseFile {
+export class DatabaseFile implements Store {
   readonly path: string
   description!: Description
   sections!: Sections
@@ -57,7 +50,7 @@ export class DatabaseFile {
   private constructor(
     readonly handle: FileHandle,
     private readonly name: string,
-    private readonly options: ReadOptions,
+    private readonly options: FileOptions,
   ) {
     this.path = resolve(name)
   }
@@ -65,7 +58,7 @@ export class DatabaseFile {
   /** Keeps the file open while `work` runs. */
   static async use<T>(
     path: string,
-    options: ReadOptions,
+    options: FileOptions,
     work: (file: DatabaseFile) => Promise<T>,
   ): Promise<T> {
     let handle: FileHandle | undefined
@@ -85,19 +78,10 @@ export class DatabaseFile {
     }
   }
 
-  readonly scan: ScanItems = async (visit) => {
-    let first = 0
-    for await (const chunk of this.chunks()) {
-      visit(chunk, first)
-      first += chunk.length / this.description.packing.itemBytes
-    }
-  }
-
-  /** The items as a journal leaves them. Each run is valid until the next is asked for, and all are verified at the end. */
   async *chunks(journal = this.journal): AsyncGenerator<Uint8Array> {
     const { sections, options } = this
     const { itemCount, itemBytes } = this.description.packing
-    const itemsPerChunk = Math.ceil(SCAN_BYTES / itemBytes)
+    const itemsPerChunk = Math.ceil(CHUNK_BYTES / itemBytes)
     const buffer = new Uint8Array(Math.min(itemCount, itemsPerChunk) * itemBytes)
     const [hash, blocks] = [this.headerHash.copy(), journal && new BlockChecks(sections)]
     for (let first = 0; first < itemCount; first += itemsPerChunk) {
@@ -116,7 +100,6 @@ export class DatabaseFile {
     await this.verify(sections.crcs - CHECKSUM_BYTES, expected, 'records')
   }
 
-  /** One item of an updatable file, checked and up to date. */
   readItem(item: number): Uint8Array {
     const { sections } = this
     const { itemCount, itemBytes } = this.description.packing

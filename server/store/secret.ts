@@ -2,12 +2,12 @@
 //
 // Two files cannot be replaced at once. So a rebuild first adds its secret beside the old one, then replaces
 // the database, and only then drops the old secret: whichever database a crash leaves, its secret is there.
+import { createHash } from 'node:crypto'
 import { readFile } from 'node:fs/promises'
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
 import * as v from 'valibot'
 import { equalBytes } from '../../src/base/bytes.js'
 import { PirError } from '../../src/base/errors.js'
-import { fingerprintOf } from '../oblivious/oprf.js'
 import { followLinks, ioError, isMissing, replaceFile } from '../system/files.js'
 
 const fileSchema = v.pipe(
@@ -71,4 +71,9 @@ export async function replaceWithSecret(
     await writeSecrets(path, [secret, ...((await readSecrets(path)) ?? [])], databasePath)
   await replaceDatabase()
   for (const path of places) await writeSecrets(path, [secret], databasePath)
+}
+
+/** Public: it lets a server tell that a secret belongs to a database. */
+export function fingerprintOf(secret: Uint8Array): Uint8Array {
+  return new Uint8Array(createHash('sha256').update('batchpir secret').update(secret).digest())
 }

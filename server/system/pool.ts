@@ -1,14 +1,17 @@
-// Worker threads that run the tasks of `worker.ts`, one at a time each. A thread that dies is replaced.
+// Worker threads that run named tasks, one at a time each. A thread that dies is replaced.
+//
+// Piscina rejects an aborted task before its thread has gone, while that may still be writing to shared memory, and it
+// stops replacing threads once one fails to start. Here a task settles only when its thread is done, and starting is
+// tried again for as long as it takes.
 import { createRequire } from 'node:module'
-import { type TransferListItem, Worker } from 'node:worker_threads'
+import { parentPort, type TransferListItem, Worker, workerData } from 'node:worker_threads'
 import { abortError, messageOf, PirError, type PirErrorCode } from '../../src/base/errors.js'
-import type { Tasks } from '../worker.js'
 
 const FIRST_RESTART_MS = 100
 const MAX_RESTART_MS = 2000
 
 /** An error loses its class on the way between threads, so it travels as data. */
-export type Reply = 'ready' | { value: unknown } | { code: PirErrorCode; message: string }
+type Reply = 'ready' | { value: unknown } | { code: PirErrorCode; message: string }
 
 export interface RunOptions {
   /** Buffers of the argument that move to the thread. */
@@ -42,24 +45,32 @@ function workerPath(): string {
   }
 }
 
-export class Pool {
+/** Each gets its argument, and the data that its pool was started with. */
+type TaskTable = Record<string, (argument: never, data: never) => unknown>
+
+export class Pool<Tasks extends TaskTable = TaskTable> {
   private readonly threads = new Set<Thread>()
   private readonly waiting: Job[] = []
   private readonly restarts = new Set<NodeJS.Timeout>()
-  private readonly path = workerPath()
   /** Threads whose last start failed. */
   private failing = 0
   private stopped = false
 
   private constructor(
     readonly size: number,
+    private readonly path: string,
     private readonly data: unknown,
     private readonly onFault?: (message: string, cause: unknown) => void,
   ) {}
 
   /** Each thread gets a copy of `data`, which shares any shared memory in it. */
-  static async start(size: number, data?: unknown, onFault?: Pool['onFault']): Promise<Pool> {
-    const pool = new Pool(size, data, onFault)
+  static async start<Tasks extends TaskTable>(
+    size: number,
+    data?: unknown,
+    onFault?: Pool['onFault'],
+    path = workerPath(),
+  ): Promise<Pool<Tasks>> {
+    const pool = new Pool<Tasks>(size, path, data, onFault)
     try {
       await Promise.all(Array.from({ length: size }, () => pool.spawn()))
       return pool
@@ -77,7 +88,7 @@ export class Pool {
     return this.waiting.length
   }
 
-  run<Name extends keyof Tasks>(
+  run<Name extends keyof Tasks & string>(
     name: Name,
     argument: Parameters<Tasks[Name]>[0],
     options: RunOptions = {},
@@ -180,4 +191,22 @@ export class Pool {
       },
     )
   }
+}
+
+/** The thread's side. */
+export function serveTasks(tasks: TaskTable): void {
+  async function run([name, argument]: [string, never]): Promise<void> {
+    try {
+      const value: unknown = await tasks[name](argument, workerData as never)
+      parentPort?.postMessage(
+        { value } satisfies Reply,
+        value instanceof Uint8Array ? [value.buffer as ArrayBuffer] : [],
+      )
+    } catch (error) {
+      const code = error instanceof PirError ? error.code : 'SERVER_ERROR'
+      parentPort?.postMessage({ code, message: messageOf(error) } satisfies Reply)
+    }
+  }
+
+  parentPort?.on('message', (task: [string, never]) => void run(task)).postMessage('ready' satisfies Reply)
 }

@@ -13,15 +13,8 @@ import { arrange, type Arrangement } from '../build/arrange.js'
 import { SpooledEntries } from '../build/entries.js'
 import type { Placement } from '../build/place.js'
 import { createSpools, type Scratch } from '../build/spool.js'
-import type { ScanItems } from '../store/file.js'
+import { scanItems, type Store } from '../store/store.js'
 import type { Edits } from './edits.js'
-
-/** An updatable database's items, in a file or in memory. */
-export interface Items {
-  description: Description
-  scan: ScanItems
-  readItem(item: number): Uint8Array
-}
 
 export interface Repacked {
   description: Description
@@ -30,7 +23,7 @@ export interface Repacked {
 }
 
 async function gather(
-  items: Items,
+  items: Store,
   { list, paddings }: Edits,
   recordCount: number,
   scratch: Scratch,
@@ -49,7 +42,7 @@ async function gather(
     entries.add(padded, 0, padded.length, locator)
   }
   const forEachHome = (visit: (residents: Resident[]) => void): Promise<void> =>
-    items.scan((chunk, first) => {
+    scanItems(items, (chunk, first) => {
       for (let at = 0; at < chunk.length && first + at / itemBytes < homeCount; at += itemBytes)
         visit(readEntries(format, chunk.subarray(at, at + itemBytes)))
     })
@@ -96,7 +89,7 @@ async function gather(
 
 /** The seed stays, since tags were made with it and the keys are gone. */
 export async function repack(
-  items: Items,
+  items: Store,
   edits: Edits,
   recordCount: number,
   scratch: Scratch,

@@ -94,3 +94,8 @@ export function checkChoice<T>(name: string, value: unknown, table: Readonly<Rec
     `${name} must be one of ${Object.keys(table).join(', ')}; got ${show(value)}`,
   )
 }
+
+/** The same error, after the place that it is about. */
+export function errorAt(where: string, error: unknown): unknown {
+  return error instanceof PirError ? new PirError(error.code, `${where}: ${error.message}`) : error
+}

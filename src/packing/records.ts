@@ -1,7 +1,20 @@
-// Several rows as one record: each after its length, in groups of 7 bits from the lowest, with the top bit set on all
-// groups but the last.
+// What a record may be. Several rows make one: each after its length, in groups of 7 bits from the lowest, with the top
+// bit set on all groups but the last.
 import type { Bytes } from '../base/bytes.js'
-import { PirError } from '../base/errors.js'
+import { PirError, show } from '../base/errors.js'
+import { MAX_RECORD_BYTES } from '../base/limits.js'
+
+/** A number stands for "record N". */
+export function checkRecord(value: unknown, name: number | string = 'the record'): Uint8Array {
+  if (value instanceof Uint8Array && value.length <= MAX_RECORD_BYTES) return value
+  const what = typeof name === 'number' ? `record ${name}` : name
+  throw value instanceof Uint8Array
+    ? new PirError(
+        'LIMIT_EXCEEDED',
+        `${what} has ${value.length} bytes, and the limit is ${MAX_RECORD_BYTES}`,
+      )
+    : new PirError('INVALID_ARGUMENT', `${what} must be a Uint8Array, got ${show(value)}`)
+}
 
 export function framedLength(length: number): number {
   return length + Math.max(1, Math.ceil((32 - Math.clz32(length)) / 7))

@@ -4,8 +4,8 @@ import { sha256 } from '@noble/hashes/sha2.js'
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
 import { widthOf, writeUint } from '../base/bytes.js'
 import { checkInteger, PirError, show } from '../base/errors.js'
-import { MAX_RECORD_BYTES } from '../base/limits.js'
 import { countSetsUpTo } from '../codes/constructions/subset/sets.js'
+import { checkRecord } from '../packing/records.js'
 import { encodingIdOf, MAX_SERVER_COUNT, type SubsetDescription } from './description.js'
 import { planPreprocessing, type SubsetChoice } from './plan.js'
 import { type SymbolServer, tagSymbol } from './symbol.js'
@@ -70,18 +70,7 @@ export function encodeBits(bits: readonly number[] | Uint8Array, choice: SubsetC
 export function encodeRecords(records: readonly Uint8Array[], choice: SubsetChoice = {}): SubsetEncoding {
   const isArray: boolean = Array.isArray(records)
   if (!isArray) throw new PirError('INVALID_ARGUMENT', `records must be an array, got ${show(records)}`)
-  let longest = 0
-  for (const [index, record] of records.entries()) {
-    if (!(record instanceof Uint8Array))
-      throw new PirError('INVALID_ARGUMENT', `record ${index} must be a Uint8Array, got ${show(record)}`)
-    if (record.length > MAX_RECORD_BYTES) {
-      throw new PirError(
-        'LIMIT_EXCEEDED',
-        `record ${index} has ${record.length} bytes, and the limit is ${MAX_RECORD_BYTES}`,
-      )
-    }
-    longest = Math.max(longest, record.length)
-  }
+  const longest = Array.from(records, checkRecord).reduce((most, { length }) => Math.max(most, length), 0)
   const lengthBytes = records.every((record) => record.length === longest) ? 0 : widthOf(longest)
   const valueBytes = lengthBytes + longest
   return encode({ unit: 'record', recordCount: records.length, valueBytes, lengthBytes }, choice, (target) =>

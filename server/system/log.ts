@@ -1,5 +1,5 @@
 // The log: one line of JSON for each event. Nothing that happens to it can stop the server.
-import type { HttpOptions } from './options.js'
+import type { HandlerOptions } from '../options.js'
 
 /** While a stream's reader has stalled, lines past this are dropped. */
 const MAX_BACKLOG_BYTES = 2 ** 20
@@ -8,7 +8,7 @@ export type Log = (level: 'info' | 'error', message: string, fields?: object) =>
 
 const ignore = (): void => undefined
 
-export function createLog(output: HttpOptions['log']): Log {
+export function createLog(output: HandlerOptions['log']): Log {
   const stream = output as Partial<NodeJS.WriteStream> | undefined
   if (!stream?.listeners?.('error').includes(ignore)) stream?.on?.('error', ignore)
   return (level, msg, fields) => {
