@@ -9,7 +9,7 @@ import {
   MAX_SPARE,
 } from '../src/base/limits.js'
 import { bytes, integer } from '../src/base/validation.js'
-import { isLaterCode, rebuildCode } from '../src/codes/catalogue/families.js'
+import { rebuildCode } from '../src/codes/catalogue/families.js'
 import type { BatchCode, CodeTarget } from '../src/codes/code.js'
 import { type Packing, packingSchema } from '../src/packing/packing.js'
 import { itemsPerBatch } from '../src/packing/pieces.js'
@@ -77,16 +77,6 @@ export const descriptionSchema: v.GenericSchema<Description> = v.strictObject({
   code: v.pipe(v.string(), v.maxLength(200)),
   failureLog2: v.number(),
 })
-
-/**
- * The oldest file format and manifest protocol that can hold a description. The first release reads only 1, and says
- * of any other that it is newer.
- */
-export function editionOf({ format, packing, updates, code, scheme }: Description): number {
-  if (updates) return 3
-  const hasLaterRecords = 'long' in packing || 'keyParts' in packing || format.keyFields || format.multiple
-  return Math.max(hasLaterRecords || isLaterCode(code) ? 2 : 1, SCHEME_MODELS[scheme].edition ?? 1)
-}
 
 export function checkChoices({ scheme = 'lattice', code, exact, keyBits }: Choices): Choices {
   const { defaultKeyBits } = checkChoice('scheme', scheme, SCHEME_MODELS)

@@ -3,14 +3,11 @@ import type * as v from 'valibot'
 import type { Bytes } from '../src/base/bytes.js'
 import { PirError, type PirErrorCode } from '../src/base/errors.js'
 import { validate } from '../src/base/validation.js'
-import { decode, encodeEntries } from './msgpack.js'
+import { decode, encode } from './msgpack.js'
 
 /** Only a manifest is ever of a version past the first. */
-export const NEWEST_PROTOCOL = 3
-
-/** A field of `later` repeats any of the same name, and hides it from `openEnvelope`. */
-export function sealEnvelope(fields: object, later: object = {}, protocol = 1): Bytes {
-  return encodeEntries([['protocol', protocol], ...Object.entries(fields), ...Object.entries(later)])
+export function sealEnvelope(fields: object): Bytes {
+  return encode({ protocol: 1, ...fields })
 }
 
 export function openEnvelope<T>(

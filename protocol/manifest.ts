@@ -10,9 +10,9 @@ import { chooseForms } from '../src/pir/planner.js'
 import { splitBuckets } from '../src/pir/reduction.js'
 import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
 import type { Cost, KeyBits, Setup } from '../src/schemes/scheme.js'
-import { codeOf, type Description, descriptionSchema, editionOf } from './description.js'
-import { messageBytes, NEWEST_PROTOCOL, openEnvelope, sealEnvelope } from './envelope.js'
-import { decodeRepeated } from './msgpack.js'
+import { codeOf, type Description, descriptionSchema } from './description.js'
+import { editionOf, newerShardsOf, NEWEST_EDITION, sealManifest } from './editions.js'
+import { messageBytes, openEnvelope } from './envelope.js'
 import type { RecordFormat } from './record-format.js'
 import { ID_BYTES, type Revision, REVISION_BYTES } from './revisions.js'
 
@@ -24,7 +24,7 @@ export interface QueryForm {
 
 export interface Shard extends QueryForm {
   firstBucket: number
-  /** How the first release's clients query the same prepared data, where that differs. */
+  /** How clients of protocol 1 query the same prepared data, where that differs. */
   fallback?: QueryForm
 }
 
@@ -39,8 +39,6 @@ export interface Manifest {
 
 /** The scheme's parameters for each range of buckets. */
 const shardsSchema = v.pipe(v.array(v.unknown()), v.minLength(1), v.maxLength(MAX_SHARD_COUNT))
-// The first release refuses any further field, and of a repeated one it reads the last. So `shards` comes twice where
-// there is a newer way to query, which goes first, and one manifest serves every client over any transport.
 const manifestSchema = v.strictObject({ database: descriptionSchema, shards: shardsSchema })
 
 /** Checks everything, and allocates nothing in proportion to a size that the manifest claims. */
@@ -48,7 +46,7 @@ export function parseManifest(given: Uint8Array): Manifest {
   // What it returns has views of these bytes, which the caller may go on to change.
   const bytes = given instanceof Uint8Array ? new Uint8Array(given) : given
   const refuse = (fault: string): PirError => new PirError('INVALID_MANIFEST', `the manifest ${fault}`)
-  const fields = openEnvelope(manifestSchema, bytes, 'INVALID_MANIFEST', 'the manifest', NEWEST_PROTOCOL)
+  const fields = openEnvelope(manifestSchema, bytes, 'INVALID_MANIFEST', 'the manifest', NEWEST_EDITION)
   if (bytes.length > MAX_MANIFEST_BYTES) throw refuse(`is longer than ${MAX_MANIFEST_BYTES} bytes`)
   const { database } = fields
   const code = codeOf(database, 'INVALID_MANIFEST')
@@ -73,7 +71,7 @@ export function parseManifest(given: Uint8Array): Manifest {
   }
 
   const older = shardsOf(fields.shards)
-  const newer = decodeRepeated(bytes, 'shards', 'INVALID_MANIFEST', 'the manifest').at(-2)
+  const newer = newerShardsOf(bytes)
   const shards =
     newer === undefined
       ? older
@@ -89,16 +87,11 @@ export function createManifest(database: Description, shardCount: number): Manif
   checkInteger('the shard count', shardCount, 1, Math.min(code.bucketCount, MAX_SHARD_COUNT))
   const shapes = splitBuckets(code, database.packing.itemBytes, shardCount).map(({ shape }) => shape)
   const chosen = shapes.map((shape) => {
-    const forms = chooseForms(database.scheme, shape, database.keyBits)
+    const forms = chooseForms(database.scheme, shape, database.keyBits, editionOf(database))
     if (!forms) throw new PirError('LIMIT_EXCEEDED', `the buckets are too large for ${database.scheme} PIR`)
     return forms
   })
-  const newer = { database, shards: chosen.map(({ parameters }) => parameters) }
-  if (editionOf(database) > 1) return parseManifest(sealEnvelope(newer, {}, editionOf(database)))
-  const older = { shards: chosen.map(({ parameters, fallback = parameters }) => fallback) }
-  const both = sealEnvelope(newer, older)
-  const needsBoth = chosen.some(({ fallback }) => fallback !== undefined) && both.length <= MAX_MANIFEST_BYTES
-  return parseManifest(needsBoth ? both : sealEnvelope({ database, ...older }))
+  return parseManifest(sealManifest(database, chosen))
 }
 
 export function total(shards: readonly Shard[], figure: keyof Cost): number {

@@ -82,29 +82,6 @@ export function decode(bytes: Uint8Array, code: PirErrorCode, what: string): unk
   }
 }
 
-const FIXED_MAP = 0x80
-const FIXED_ARRAY = 0x90
-/** The most entries whose keys and values fit an array with a one-byte header. */
-const MAX_ENTRIES = 7
-
-/** A map of a few entries, whose keys may repeat. `decode` keeps the last of each. */
-export function encodeEntries(entries: readonly (readonly [string, unknown])[]): Bytes {
-  if (entries.length > MAX_ENTRIES) throw new RangeError(`${entries.length} entries are too many`)
-  const bytes = encode(entries.flat())
-  bytes[0] = FIXED_MAP + entries.length
-  return bytes
-}
-
-/** Every value that such a map has for a key, in order. Any other message has none. */
-export function decodeRepeated(bytes: Uint8Array, key: string, code: PirErrorCode, what: string): unknown[] {
-  const count = bytes[0] - FIXED_MAP
-  if (!(count > 0 && count <= MAX_ENTRIES)) return []
-  const copy = new Uint8Array(bytes)
-  copy[0] = FIXED_ARRAY + 2 * count
-  const items = decode(copy, code, what) as unknown[]
-  return items.filter((_, i) => i % 2 === 1 && items[i - 1] === key)
-}
-
 /** Takes a message that ends in an empty binary, and gives that binary `length` bytes of zeros, to be filled in. */
 export function extendBinary(message: Uint8Array, length: number): Bytes {
   const [type, width] = length < 2 ** 8 ? [0xc4, 1] : length < 2 ** 16 ? [0xc5, 2] : [0xc6, 4]

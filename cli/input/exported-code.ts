@@ -9,7 +9,7 @@ import { MAX_FIELD_BITS, MAX_FIELD_ORDER } from '../../src/math/field.js'
 const count = integer(1, MAX_RECORD_COUNT)
 const term = v.strictTuple([integer(0, MAX_RECORD_COUNT), integer(1, MAX_FIELD_ORDER - 1)])
 
-/** The first release printed only the sizes and the buckets, which is enough for a binary code. */
+/** An export may have only the sizes and the buckets, which is enough for a binary code. */
 const schema = v.object({
   recordCount: integer(1, MAX_EXPORTED_TERMS),
   batchSize: count,

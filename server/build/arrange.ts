@@ -1,5 +1,7 @@
 // Chooses the packing and the code that make a batch cheapest.
 import { codeTarget } from '../../protocol/description.js'
+import { editionOf } from '../../protocol/editions.js'
+import type { RecordFormat } from '../../protocol/record-format.js'
 import { equalBytes, viewOf } from '../../src/base/bytes.js'
 import { PirError } from '../../src/base/errors.js'
 import { MAX_ITEM_BYTES, MAX_RECORD_COUNT } from '../../src/base/limits.js'
@@ -70,10 +72,10 @@ export function checkTwins(twins: readonly Uint8Array[], packing: Packing): void
 
 export async function arrange(
   { entries, keyParts, twins }: Collected,
-  settings: ArrangeSettings,
+  settings: ArrangeSettings & { format: RecordFormat },
   maxBytes: number,
 ): Promise<Arrangement> {
-  const { seed, batchSize, keyRule, choices, splitLong, onProgress } = settings
+  const { seed, batchSize, keyRule, choices, splitLong, format, onProgress } = settings
   const outlines = (splitLong ? [false, true] : [false]).flatMap((split) =>
     outlinesOf(entries.lengths, entries.keyed, settings, split),
   )
@@ -97,7 +99,10 @@ export async function arrange(
   const best = cheapest(
     feasible(candidates, (candidate) => ({
       ...candidate,
-      ...chooseCode(codeTarget(candidate.packing, batchSize, seed), candidate.packing.itemBytes, allowed),
+      ...chooseCode(codeTarget(candidate.packing, batchSize, seed), candidate.packing.itemBytes, {
+        ...allowed,
+        edition: editionOf({ packing: candidate.packing, format }),
+      }),
     })),
   )
   checkTwins(twins, best.packing)

@@ -81,7 +81,7 @@ export class Builder {
     const lengthIsFixed = format.kind === 'keys' || secret !== undefined
     const { placement, packing, code } = await arrange(
       { ...collected, ...sealed },
-      { ...settings, lengthIsFixed },
+      { ...settings, lengthIsFixed, format },
       scratch.stepBytes,
     )
     const { code: spec, exact, splitLong, values } = options

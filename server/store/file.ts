@@ -5,7 +5,8 @@ import { type FileHandle, open } from 'node:fs/promises'
 import { resolve } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { crc32 } from 'node:zlib'
-import { type Description, descriptionSchema, editionOf } from '../../protocol/description.js'
+import { type Description, descriptionSchema } from '../../protocol/description.js'
+import { editionOf, NEWEST_EDITION } from '../../protocol/editions.js'
 import { decode } from '../../protocol/msgpack.js'
 import { decodeRevision, ID_BYTES } from '../../protocol/revisions.js'
 import { equalBytes } from '../../src/base/bytes.js'
@@ -21,7 +22,6 @@ import {
   CRC_BYTES,
   encodePointer,
   MAGIC,
-  NEWEST_FORMAT,
   PREAMBLE_BYTES,
   type Sections,
   sectionsOf,
@@ -146,10 +146,10 @@ export class DatabaseFile implements Store {
     if (preamble.length < PREAMBLE_BYTES || preamble.toString('latin1', 0, 8) !== MAGIC)
       throw new PirError('DAMAGED_DATABASE', `${name} is ${size === 0 ? 'empty' : 'not a batchpir database'}`)
     const [version, headerBytes] = [preamble.readUInt32LE(8), preamble.readUInt32LE(12)]
-    if (version < 1 || version > NEWEST_FORMAT) {
+    if (version < 1 || version > NEWEST_EDITION) {
       throw new PirError(
         'UNSUPPORTED_VERSION',
-        `${name} has format ${version}, and this release reads 1 to ${NEWEST_FORMAT}: it is newer, or damaged`,
+        `${name} has format ${version}, and this release reads 1 to ${NEWEST_EDITION}: it is newer, or damaged`,
       )
     }
     if (headerBytes > MAX_MANIFEST_BYTES) throw this.damaged(`its header claims ${headerBytes} bytes`)

@@ -8,7 +8,6 @@ import { REVISION_BYTES } from '../../protocol/revisions.js'
 import type { Packing } from '../../src/packing/packing.js'
 
 export const MAGIC = 'BATCHPIR'
-export const NEWEST_FORMAT = 3
 export const PREAMBLE_BYTES = 16
 export const CHECKSUM_BYTES = 32
 export const BLOCK_BYTES = 4096

@@ -1,7 +1,7 @@
 // Changes a database file: whole, by atomic replace, or by a step at the end of its journal.
 import { createHash } from 'node:crypto'
 import { rm, stat } from 'node:fs/promises'
-import { editionOf } from '../../protocol/description.js'
+import { editionOf } from '../../protocol/editions.js'
 import { encode } from '../../protocol/msgpack.js'
 import { encodeRevision, type Revision } from '../../protocol/revisions.js'
 import { PirError } from '../../src/base/errors.js'

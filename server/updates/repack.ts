@@ -105,6 +105,7 @@ export async function repack(
     seed,
     batchSize,
     keyRule,
+    format,
     spare,
     splitLong,
     onProgress,

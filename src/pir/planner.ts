@@ -1,7 +1,7 @@
 // Chooses the code that makes a batch cheapest under a scheme.
 import { PirError } from '../base/errors.js'
 import { FAILURE_LOG2, MAX_MESSAGE_BYTES } from '../base/limits.js'
-import { candidateCodes, FITTING, isLaterCode } from '../codes/catalogue/families.js'
+import { candidateCodes, codeEdition, FITTING } from '../codes/catalogue/families.js'
 import { parseSpec } from '../codes/catalogue/spec.js'
 import { symbolCount } from '../codes/checks.js'
 import type { BatchCode, CodeTarget } from '../codes/code.js'
@@ -25,6 +25,11 @@ export interface Choices {
   exact?: boolean
   /** The size of Paillier keys, 3072 by default. */
   keyBits?: KeyBits
+  /**
+   * That of the database, whatever its code.
+   * @internal
+   */
+  edition?: number
 }
 
 export interface Priced {
@@ -67,15 +72,20 @@ export interface Forms {
 /** Shards, and the steps from a plan to a running server, ask about the same few shapes again and again. */
 const chosenForms = new Map<string, Forms | undefined>()
 
-/** Undefined if the shape is too large for the scheme. */
-export function chooseForms(scheme: SchemeName, shape: Shape, keyBits?: KeyBits): Forms | undefined {
-  const name = JSON.stringify([scheme, shape, keyBits])
+/** Undefined if the shape is too large for the scheme. Only a database of edition 1 has a fallback. */
+export function chooseForms(
+  scheme: SchemeName,
+  shape: Shape,
+  keyBits?: KeyBits,
+  edition = 1,
+): Forms | undefined {
+  const name = JSON.stringify([scheme, shape, keyBits, edition === 1])
   if (chosenForms.has(name)) return chosenForms.get(name)
   if (chosenForms.size >= REMEMBERED_SHAPES) chosenForms.clear()
   const model = SCHEME_MODELS[scheme]
-  const parameters = model.choose(shape, keyBits)
+  const parameters = model.choose(shape, keyBits, edition === 1)
   const forms: Forms | undefined = parameters === undefined ? undefined : { parameters }
-  const fallback = forms && model.fallback?.(shape, parameters)
+  const fallback = forms && edition === 1 && model.fallback?.(shape, parameters)
   if (forms && fallback && model.cost(shape, parameters).queryBytes < model.cost(shape, fallback).queryBytes)
     forms.fallback = fallback
   chosenForms.set(name, forms)
@@ -85,14 +95,13 @@ export function chooseForms(scheme: SchemeName, shape: Shape, keyBits?: KeyBits)
 function price(
   code: BatchCode,
   itemBytes: number,
-  { scheme = 'lattice', keyBits }: Choices,
+  { scheme = 'lattice', keyBits, edition = 1 }: Choices,
   shardCount: number,
 ): Priced {
   const ranges = splitBuckets(code, itemBytes, Math.min(shardCount, code.bucketCount))
   const { shape } = ranges[ranges.length - 1]
-  const costs = Object.values(chooseForms(scheme, shape, keyBits) ?? {}).map((parameters) =>
-    SCHEME_MODELS[scheme].cost(shape, parameters),
-  )
+  const forms = chooseForms(scheme, shape, keyBits, Math.max(edition, codeEdition(code.spec)))
+  const costs = Object.values(forms ?? {}).map((parameters) => SCHEME_MODELS[scheme].cost(shape, parameters))
   const fits = (cost: Cost): boolean =>
     shardCount * Math.max(cost.queryBytes, cost.answerBytes) <= MAX_MESSAGE_BYTES
   if (costs.length > 0 && costs.every(fits)) return { code, cost: costs[0] }
@@ -112,7 +121,7 @@ function soundCodes(spec: string, target: CodeTarget, exact = false): BatchCode[
 }
 
 function specsOf({ code }: Choices): string[] {
-  return code === undefined ? Object.keys(FITTING).filter((name) => !isLaterCode(name)) : [code]
+  return code === undefined ? Object.keys(FITTING).filter((name) => codeEdition(name) === 1) : [code]
 }
 
 /** Pricing is slow, so it skips a code that has more buckets than another, and clearly more storage too. */

@@ -36,16 +36,16 @@ export interface Setup<P> {
 export interface SchemeModel<P = unknown> {
   /** How many servers hold a copy, and must not collude. */
   readonly serverCount: number
-  /** The oldest file format and manifest protocol whose readers know it, if that is not 1. */
+  /** The oldest edition whose readers know it, if that is not 1. */
   readonly edition?: number
   /** Set where a database can choose the size of its keys. */
   readonly defaultKeyBits?: KeyBits
   /** The work, as a power of two, that breaks a query's privacy. */
   securityBits(keyBits?: KeyBits): number
   /** The cheapest parameters, or undefined if the shape is too large for any. Only Paillier has a choice of keys. */
-  choose(shape: Shape, keyBits?: KeyBits): P | undefined
+  choose(shape: Shape, keyBits?: KeyBits, needsFallback?: boolean): P | undefined
   /**
-   * Parameters that the first release's clients can read, for the data that `parameters` prepare. A scheme needs this
+   * Parameters that clients of protocol 1 can read, for the data that `parameters` prepare. A scheme needs this
    * once it has a newer kind of query, which must be the shorter of the two.
    */
   fallback?(shape: Shape, parameters: P): P | undefined

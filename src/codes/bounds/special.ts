@@ -1,4 +1,5 @@
 // The bounds that hold of one kind of code, by the names that the catalogue's entries use.
+import type { BoundsName } from '../catalogue/entry.js'
 import type { Code } from '../code.js'
 import { asynchronousBounds, graphBounds, oneParityBounds, packingBounds } from './asynchronous.js'
 import { combinatorialBounds } from './combinatorial.js'
@@ -48,9 +49,6 @@ function redundancyBounds({ recordCount, batchSize, bucketCount, fieldBits }: Co
   const root = Math.ceil((Math.sqrt(8 * recordCount + 1) - 1) / 2)
   return [...bounds, atLeast(fieldBits === 1 ? root + 1 : root, 'Rao and Vardy, for k ≥ 3')]
 }
-
-export type BoundsName =
-  'functional' | 'asynchronous' | 'graph' | 'one parity' | 'packing' | 'redundancy' | 'combinatorial'
 
 export const SPECIAL_BOUNDS: Record<BoundsName, (code: Code) => Partial<Bounds>> = {
   functional: (code) => ({ lowerBounds: functionalBounds(code) }),

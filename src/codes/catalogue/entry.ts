@@ -1,7 +1,10 @@
 // What the catalogue knows of a construction. Each entry stands beside its code, in `constructions/`.
-import type { BoundsName } from '../bounds/special.js'
 import type { BatchCode, Code, CodeParameters, CodeTarget } from '../code.js'
-import type { ProofName } from '../verify/code.js'
+
+export type BoundsName =
+  'functional' | 'asynchronous' | 'graph' | 'one parity' | 'packing' | 'redundancy' | 'combinatorial'
+
+export type ProofName = 'hall' | 'pairings'
 
 export interface CodeFamily {
   /** The letters that a spec may fix. */
@@ -32,6 +35,6 @@ export interface Entry {
 
 export interface FittingEntry extends Entry {
   readonly family: CodeFamily
-  /** The first release's clients do not know it, so the planner takes it only when it is named. */
-  readonly isLater?: boolean
+  /** The oldest edition whose readers know it. Past 1, the planner takes it only when it is named. */
+  readonly edition?: number
 }

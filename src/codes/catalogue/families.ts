@@ -76,6 +76,6 @@ export function rebuildCode(spec: string, target: CodeTarget): BatchCode {
   return family.create(parameters, target)
 }
 
-export function isLaterCode(spec: string): boolean {
-  return FITTING[spec.split(':')[0]]?.isLater === true
+export function codeEdition(spec: string): number {
+  return FITTING[spec.split(':')[0]]?.edition ?? 1
 }

@@ -60,7 +60,7 @@ export const HALVES = blockEntry({
   example: { k: 3 },
   build: ({ k }) => halvesCode({ k }),
   suggest,
-  isLater: true,
+  edition: 2,
 })
 
 export const ONE_EXTRA = blockEntry({
@@ -68,5 +68,5 @@ export const ONE_EXTRA = blockEntry({
   example: { k: 3 },
   build: ({ k }) => oneExtraCode({ k }),
   suggest,
-  isLater: true,
+  edition: 2,
 })

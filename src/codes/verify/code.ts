@@ -1,4 +1,5 @@
 // Checks every claim that a code makes.
+import type { ProofName } from '../catalogue/entry.js'
 import { entryOf } from '../catalogue/table.js'
 import { checkCode, fullBatchSize, isAsynchronous, isFunctional } from '../checks.js'
 import type { Code } from '../code.js'
@@ -9,8 +10,6 @@ import { verifyPlanner } from './plans.js'
 import { verifyRecoverySets } from './recovery-sets.js'
 import { verifySums } from './sums.js'
 import { allOf, type Verdict } from './verdict.js'
-
-export type ProofName = 'hall' | 'pairings'
 
 /** Each shows that every batch has a plan, for a construction whose planner finds one whenever there is one. */
 const PROOFS: Record<ProofName, (code: Code) => Verdict> = {

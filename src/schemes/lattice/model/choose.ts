@@ -66,7 +66,7 @@ function roundBest(shape: Shape, form: Layout, bound: typeof noiseBound): Layout
   return best
 }
 
-/** How the first release's clients query the matrix that a layout prepares, if they can. */
+/** How clients of protocol 1 query the matrix that a layout prepares, if they can. */
 export function fallbackOf(shape: Shape, layout: Layout): Layout | undefined {
   return roundBest(shape, flatten(layout), fallbackNoiseBound)
 }
@@ -78,7 +78,7 @@ interface Choice {
 }
 
 /** `products` is false only to measure what they save. */
-export function choose(shape: Shape, products = true): Layout | undefined {
+export function choose(shape: Shape, products = true, needsFallback = true): Layout | undefined {
   let best: Choice = { score: Infinity, obstacles: Infinity }
   const beats = (next: number, obstacles = 0): boolean =>
     obstacles < best.obstacles || (obstacles === best.obstacles && next < best.score)
@@ -88,8 +88,9 @@ export function choose(shape: Shape, products = true): Layout | undefined {
     if (!beats(scoreOf(form))) return
     if (noiseBound(shape, { ...form, queryDropBits: 0, answerDropBits: [7, 0] }) > NOISE_TARGET) return
     const offer = roundBest(shape, form, noiseBound)
-    const fallback = offer && beats(scoreOf(offer)) && fallbackOf(shape, offer)
-    if (!offer || !fallback) return
+    if (!offer || !beats(scoreOf(offer))) return
+    const fallback = needsFallback ? fallbackOf(shape, offer) : offer
+    if (!fallback) return
     // A server tells the two kinds of query apart by their lengths.
     const layout = cost(shape, offer).queryBytes < cost(shape, fallback).queryBytes ? offer : fallback
     const next = { layout, score: scoreOf(layout), obstacles: obstaclesOf(shape, fallback) }
@@ -105,7 +106,7 @@ export function choose(shape: Shape, products = true): Layout | undefined {
     )
   for (const { cut, counts, floor } of outlines.sort((a, b) => a.floor - b.floor)) {
     if (!beats(floor)) break
-    const obstacles = obstaclesOf(shape, cut)
+    const obstacles = needsFallback ? obstaclesOf(shape, cut) : 0
     for (const factorCount of counts) {
       if (!beats(score(leastCost(shape, cut, factorCount)), obstacles)) break
       for (

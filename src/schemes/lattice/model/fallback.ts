@@ -1,7 +1,7 @@
-// The queries of the first release's clients, which every prepared matrix must also serve.
+// The queries of protocol 1, which the prepared matrix of a database of edition 1 must also serve.
 //
-// They are flat, with whole keys, and their clients check a layout against the wider noise bound below. They also
-// stay within what those clients, and the proxy that was shipped with them, will carry.
+// They are flat, with whole keys, and their clients check a layout against the wider noise bound below. Queries of any
+// kind also stay within what released clients, and the proxy that was shipped with them, will carry.
 import { FAILURE_LOG2, MAX_MESSAGE_BYTES } from '../../../base/limits.js'
 import type { Shape } from '../../scheme.js'
 import { geometryOf, type Layout } from '../shared/layout.js'
@@ -40,11 +40,11 @@ export function fallbackNoiseBound(shape: Shape, layout: Layout): number {
 }
 
 /** 0 if a batch passes every limit on its way, 1 if only the proxy would refuse it, and 2 if the client would. */
-export function obstaclesOf(shape: Shape, fallback: Layout): number {
+export function obstaclesOf(shape: Shape, layout: Layout): number {
   // Shards share the limit on a batch's bytes as they share its failure bound.
   const share = MAX_MESSAGE_BYTES * 2 ** (shape.failureLog2 - FAILURE_LOG2)
-  const geometry = geometryOf(shape, fallback)
-  const upload = queryBytes(fallback, geometry)
-  if (Math.max(upload, answerBytes(fallback, geometry)) > share) return 2
+  const geometry = geometryOf(shape, layout)
+  const upload = queryBytes(layout, geometry)
+  if (Math.max(upload, answerBytes(layout, geometry)) > share) return 2
   return upload > PROXY_BYTES ? 1 : 0
 }

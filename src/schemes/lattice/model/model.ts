@@ -49,7 +49,7 @@ function parse(shape: Shape, parameters: unknown): Layout {
 export const latticeModel: SchemeModel<Layout> = {
   serverCount: 1,
   securityBits: () => 128,
-  choose: (shape) => choose(shape),
+  choose: (shape, _, needsFallback) => choose(shape, true, needsFallback),
   fallback: fallbackOf,
   parse,
   cost,

@@ -1,0 +1,61 @@
+// Editions: what a reader must know to open a file, or a manifest. A database has the highest edition of any feature that
+// it uses. That number is its file's format and its manifest's protocol, so an older release says that it is newer.
+//
+// Codes and schemes state their own editions, in their entries and models.
+import type { Bytes } from '../src/base/bytes.js'
+import { MAX_MANIFEST_BYTES } from '../src/base/limits.js'
+import { codeEdition } from '../src/codes/catalogue/families.js'
+import type { Forms } from '../src/pir/planner.js'
+import { SCHEME_MODELS } from '../src/schemes/models.js'
+import type { Description } from './description.js'
+import { decode, encode } from './msgpack.js'
+
+export const NEWEST_EDITION = 3
+
+type Features = Partial<Description>
+
+const FEATURES: readonly [edition: number, isUsed: (database: Features) => unknown][] = [
+  [2, ({ packing = {} }) => 'long' in packing],
+  [2, ({ packing = {}, format }) => 'keyParts' in packing || format?.keyFields],
+  [2, ({ format }) => format?.multiple],
+  [3, ({ packing = {} }) => 'updatable' in packing],
+]
+
+/** Of a description, or of as much of one as is settled. */
+export function editionOf(database: Features): number {
+  const { code, scheme } = database
+  return Math.max(
+    code === undefined ? 1 : codeEdition(code),
+    (scheme && SCHEME_MODELS[scheme].edition) ?? 1,
+    ...FEATURES.filter(([, isUsed]) => isUsed(database)).map(([edition]) => edition),
+  )
+}
+
+// Protocol 1's fallback. Its readers refuse any further field, and of a repeated one they read the last. So a manifest
+// holds `shards` twice where there is a newer way to query, which goes first, and serves every client over any transport.
+// MessagePack libraries write no repeated key, so the map is handled as an array under another first byte.
+
+const FIXED_MAP = 0x80
+const FIXED_ARRAY = 0x90
+/** The most entries whose keys and values fit an array with a one-byte header. */
+const MAX_ENTRIES = 7
+
+export function sealManifest(database: Description, forms: readonly Forms[]): Bytes {
+  const protocol = editionOf(database)
+  const shards = forms.map(({ parameters }) => parameters)
+  if (!forms.some(({ fallback }) => fallback)) return encode({ protocol, database, shards })
+  const older = { protocol, database, shards: forms.map(({ parameters, fallback = parameters }) => fallback) }
+  const both = encode([...Object.entries({ ...older, shards }).flat(), 'shards', older.shards])
+  both[0] = FIXED_MAP + (both[0] - FIXED_ARRAY) / 2
+  return both.length <= MAX_MANIFEST_BYTES ? both : encode(older)
+}
+
+/** The list of shards that comes before the last, if a manifest has two. */
+export function newerShardsOf(manifest: Uint8Array): unknown {
+  const count = manifest[0] - FIXED_MAP
+  if (!(count > 0 && count <= MAX_ENTRIES)) return undefined
+  const copy = new Uint8Array(manifest)
+  copy[0] = FIXED_ARRAY + 2 * count
+  const items = decode(copy, 'INVALID_MANIFEST', 'the manifest') as unknown[]
+  return items.filter((_, i) => i % 2 === 1 && items[i - 1] === 'shards').at(-2)
+}
