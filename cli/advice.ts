@@ -7,11 +7,10 @@ import { estimatesOf, outlinesOf } from '../server/build/outline.js'
 import { parseSpec } from '../src/codes/catalogue/spec.js'
 import { TAG_BYTES } from '../src/keys/locator.js'
 import { chooseCode, feasible } from '../src/pir/planner.js'
-import { formatBytes, formatCount, formatMs } from './describe.js'
 import { formatList } from './input/csv.js'
 import { findName, quoted } from './input/entry.js'
 import type { Preview } from './preview.js'
-import { hint, notice } from './terminal.js'
+import { formatBytes, formatCount, formatMs, hint, notice } from './terminal.js'
 
 const SLOW_MS = 3000
 const BROWSER_WAIT_MS = 300_000

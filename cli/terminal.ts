@@ -1,6 +1,5 @@
 // All output. Results go to stdout and everything else to stderr, and no text can act on the terminal.
 import type { OnProgress, Progress } from '../src/base/pause.js'
-import { formatBytes, formatMs } from './describe.js'
 
 /** Control characters, line separators, and the marks that reorder text. */
 const UNSAFE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu
@@ -10,7 +9,7 @@ const QUIET_MS = 1000
 let progressShown = false
 
 /** The escapes are JSON's, so compact JSON stays valid and keeps its meaning. */
-export function escapeText(text: string): string {
+function escapeText(text: string): string {
   return text.replace(
     UNSAFE,
     (char) => SHORT_ESCAPES[char] ?? `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
@@ -90,4 +89,26 @@ export function describeProgress({ step, done, total }: Progress, perMs: number)
   if (total === 0) return `${step} ${formatBytes(done)}, ${rate}`
   const left = formatMs(1000 * Math.max(1, Math.ceil((total - done) / perMs / 1000)))
   return `${step} ${Math.floor((100 * done) / total)}%, ${rate}, ${left} left`
+}
+
+export function formatCount(count: number): string {
+  return count.toLocaleString('en')
+}
+
+export function formatBytes(bytes: number): string {
+  const units = ['B', 'kB', 'MB', 'GB', 'TB', 'PB']
+  const rounded = Number(bytes.toPrecision(3))
+  const power = Math.min(units.length - 1, Math.floor(Math.log10(Math.max(1, rounded)) / 3))
+  return `${Number((rounded / 1000 ** power).toPrecision(3))} ${units[power]}`
+}
+
+export function formatMs(ms: number): string {
+  if (ms >= 120_000)
+    return ms >= 7_200_000 ? `${formatCount(Math.round(ms / 3_600_000))} h` : `${Math.round(ms / 60_000)} min`
+  return ms < 999.5 ? `${Number(ms.toPrecision(3))} ms` : `${Number((ms / 1000).toPrecision(3))} s`
+}
+
+/** Rounded up, so that it stays a bound. */
+export function formatFailure(log2: number): string {
+  return log2 === -Infinity ? 'never' : `2^${(Math.ceil(log2 * 10) / 10).toFixed(1)}`
 }

@@ -10,7 +10,6 @@ import { MAX_BATCH_SIZE, MAX_RECORD_BYTES, MAX_SPARE } from '../../src/base/limi
 import type { OnProgress } from '../../src/base/pause.js'
 import { DUPLICATES } from '../../src/keys/key.js'
 import { advise } from '../advice.js'
-import { describeDatabase } from '../describe.js'
 import { listNames } from '../input/entry.js'
 import { inputError, nameOf } from '../input/open.js'
 import { LINE_WORDING, readSource, type SourceFlags, withDefaults } from '../input/source.js'
@@ -25,6 +24,7 @@ import {
 } from '../options.js'
 import { Preview } from '../preview.js'
 import { note, notice, print, progressReporter } from '../terminal.js'
+import { describeDatabase } from './inspect.js'
 
 interface Flags extends SourceFlags, Omit<BuildOptions, 'format'> {
   out: string

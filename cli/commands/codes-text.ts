@@ -1,12 +1,10 @@
 // What `batchpir codes` prints for people.
-import type { Bound } from '../../src/codes/bounds/general.js'
 import { parseSpec } from '../../src/codes/catalogue/spec.js'
-import type { Code, Guarantee, GuaranteeKind, Read } from '../../src/codes/code.js'
+import type { Bound, Code, Guarantee, GuaranteeKind, Read } from '../../src/codes/code.js'
 import type { CodeDescription } from '../../src/codes/describe.js'
 import type { ExportedCode } from '../../src/codes/export.js'
 import type { Verdict } from '../../src/codes/verify/verdict.js'
-import { formatCount, formatFailure } from '../describe.js'
-import { tabulate } from '../terminal.js'
+import { formatCount, formatFailure, tabulate } from '../terminal.js'
 
 const KINDS: Record<GuaranteeKind, string> = {
   multiset: 'any k requests, repeats included',

@@ -6,8 +6,7 @@ import { connect } from '../../client/client.js'
 import { buildDatabase } from '../../server/build/build.js'
 import { equalBytes } from '../../src/base/bytes.js'
 import { PirError } from '../../src/base/errors.js'
-import { formatBytes, formatCount, formatMs } from '../describe.js'
-import { print, progressReporter, tabulate } from '../terminal.js'
+import { formatBytes, formatCount, formatMs, print, progressReporter, tabulate } from '../terminal.js'
 
 const RECORD_COUNT = 200_000
 const BATCH_SIZE = 64

@@ -2,9 +2,8 @@ import type { Command } from 'commander'
 import { plan, type PlanRow } from '../../protocol/plan.js'
 import { MAX_BATCH_SIZE, MAX_RECORD_BYTES, MAX_RECORD_COUNT, MAX_SHARD_COUNT } from '../../src/base/limits.js'
 import type { Choices } from '../../src/pir/planner.js'
-import { formatBytes, formatCount, formatFailure } from '../describe.js'
 import { addChoiceOptions, integerOption } from '../options.js'
-import { print, printJson, tabulate } from '../terminal.js'
+import { formatBytes, formatCount, formatFailure, print, printJson, tabulate } from '../terminal.js'
 
 interface Flags extends Choices {
   records: number

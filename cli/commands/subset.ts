@@ -13,7 +13,6 @@ import {
   type SubsetPlan,
 } from '../../src/preprocessing/plan.js'
 import { retrieve } from '../../src/preprocessing/retrieve.js'
-import { formatCount } from '../describe.js'
 import { readSource, type SourceFlags } from '../input/source.js'
 import {
   addReadingOptions,
@@ -32,7 +31,7 @@ import {
   symbolName,
   writeEncoding,
 } from '../subset-files.js'
-import { notice, print, printJson, printLines, progressReporter, tabulate } from '../terminal.js'
+import { formatCount, notice, print, printJson, printLines, progressReporter, tabulate } from '../terminal.js'
 
 const MAX_FILE_COUNT = 10_000
 

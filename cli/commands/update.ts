@@ -3,7 +3,6 @@ import { DatabaseFile } from '../../server/store/file.js'
 import { FileSource } from '../../server/store/write.js'
 import { notUpdatable, update } from '../../server/updates/update.js'
 import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
-import { formatCount } from '../describe.js'
 import { readChanges } from '../input/changes.js'
 import { type KeysFileFlags, readKeysFile, typedKey } from '../input/keys-file.js'
 import type { SourceFlags } from '../input/source.js'
@@ -14,7 +13,7 @@ import {
   READING_FLAGS,
   repeatedOption,
 } from '../options.js'
-import { notice, print, printJson, progressReporter } from '../terminal.js'
+import { formatCount, notice, print, printJson, progressReporter } from '../terminal.js'
 
 interface Flags extends SourceFlags, KeysFileFlags {
   delete?: string[]
