@@ -1,4 +1,5 @@
-// Compiles the AssemblyScript kernels and embeds them in a module, so that loading them needs no I/O.
+// Compiles the AssemblyScript kernels and embeds them in a module, so that loading them needs no I/O. The
+// module also has their interface, as the compiler states it.
 import { existsSync, readdirSync } from 'node:fs'
 import { rm, writeFile } from 'node:fs/promises'
 import asc from 'assemblyscript/asc'
@@ -13,24 +14,30 @@ const sources = readdirSync('src/schemes')
   .filter((folder) => existsSync(folder))
   .flatMap((folder) => readdirSync(folder).map((name) => `${folder}/${name}`))
 
-let binary
+const outputs = {}
 const { error, stderr } = await asc.main(
   [
     'src/kernels/assembly/index.ts',
     ...sources,
     '--outFile',
     'kernels.wasm',
+    '--bindings',
+    'raw',
     ...`${flags} ${memory}`.split(' '),
   ],
-  { writeFile: (name, contents) => void (name.endsWith('.wasm') && (binary = contents)) },
+  { writeFile: (name, contents) => void (outputs[name] = contents) },
 )
 if (error) {
   console.error(stderr.toString())
   process.exit(1)
 }
+const signatures = [...outputs['kernels.d.ts'].matchAll(/export function (.*);/g)].map(
+  ([, signature]) => `  ${signature.replace(/boolean$/, 'number')}\n`,
+)
 await writeFile(
   'src/kernels/binary.generated.ts',
-  `export const KERNELS_BASE64: string = '${Buffer.from(binary).toString('base64')}'\n`,
+  `export interface Kernels {\n${signatures.join('')}}\n` +
+    `export const KERNELS_BASE64: string = '${Buffer.from(outputs['kernels.wasm']).toString('base64')}'\n`,
 )
 // The TypeScript build follows, and must not inherit files whose sources are gone.
 await rm('dist', { recursive: true, force: true })

@@ -7,7 +7,7 @@ import { isCopyCode } from '../../src/pir/symbols.js'
 import type { SymbolChanges } from '../../src/schemes/scheme.js'
 import type { Step } from '../store/steps.js'
 import type { Pool } from '../system/pool.js'
-import type { SlotQueue } from './queue.js'
+import type { WorkspaceQueue } from './queue.js'
 import type { ANSWER_TASKS } from './respond.js'
 import { Timeline } from './timeline.js'
 
@@ -24,7 +24,7 @@ export class Engine {
   constructor(
     readonly manifest: Manifest,
     readonly shard: number,
-    readonly queue: SlotQueue,
+    readonly queue: WorkspaceQueue,
     readonly pool: Pool<typeof ANSWER_TASKS>,
     updates?: { revision: Revision; onBroken: (cause: unknown) => void },
   ) {
@@ -44,9 +44,9 @@ export class Engine {
       transfer: [message.buffer],
       signal: form.cost.serverMs > LONG_SCAN_MS ? signal : undefined,
     }
-    return this.queue.run((slot) => {
+    return this.queue.run((workspace) => {
       const scan = (revision?: Revision): Promise<Uint8Array> =>
-        this.pool.run('answer', { message, slot, revision }, options)
+        this.pool.run('answer', { message, workspace, revision }, options)
       return this.timeline ? this.timeline.at(pinOf(payload), scan) : scan()
     }, signal)
   }
@@ -66,9 +66,11 @@ export class Engine {
   }
 
   private async patch(changes: SymbolChanges): Promise<void> {
-    const slotCount = changes.buckets.length < SHARED_PATCH_SYMBOLS ? 1 : this.pool.size
+    const workspaceCount = changes.buckets.length < SHARED_PATCH_SYMBOLS ? 1 : this.pool.size
     await Promise.all(
-      Array.from({ length: slotCount }, (_, slot) => this.pool.run('patch', { changes, slot, slotCount })),
+      Array.from({ length: workspaceCount }, (_, workspace) =>
+        this.pool.run('patch', { changes, workspace, workspaceCount }),
+      ),
     )
   }
 }

@@ -26,7 +26,7 @@ const MAX_PASSES = 16
 const PROGRESS_MS = 50
 
 export interface PrepareSettings {
-  slotCount: number
+  workspaceCount: number
   /** The memory that items may take meanwhile. */
   spareBytes: number
   onProgress?: OnProgress
@@ -49,15 +49,19 @@ export async function prepareShard(
   manifest: Manifest,
   shard: number,
   source: Store,
-  { slotCount, spareBytes, onProgress, signal }: PrepareSettings,
+  { workspaceCount, spareBytes, onProgress, signal }: PrepareSettings,
 ): Promise<unknown> {
   const { itemCount, itemBytes } = manifest.database.packing
   const { setup, cost } = manifest.shards[shard]
   const scheme = SCHEME_SERVERS[manifest.database.scheme]
   const total = scheme.partCount(setup)
-  const job: Preparation = { manifest: manifest.bytes, shard, prepared: scheme.allocate(setup, slotCount) }
+  const job: Preparation = {
+    manifest: manifest.bytes,
+    shard,
+    prepared: scheme.allocate(setup, workspaceCount),
+  }
   const pool = await Pool.start<typeof PREPARE_TASKS>(
-    Math.min(slotCount, Math.ceil(total / 2), Math.ceil(cost.memoryBytes / BYTES_PER_THREAD)),
+    Math.min(workspaceCount, Math.ceil(total / 2), Math.ceil(cost.memoryBytes / BYTES_PER_THREAD)),
     job,
   )
 
@@ -65,7 +69,7 @@ export async function prepareShard(
     step: string,
     first: number,
     end: number,
-    run: (parts: Parts, slot: number) => Promise<void>,
+    run: (parts: Parts, workspace: number) => Promise<void>,
   ): Promise<void> {
     const counter = new Int32Array(new SharedArrayBuffer(4))
     const parts = { counter, first, end, threadCount: pool.size }
@@ -76,8 +80,8 @@ export async function prepareShard(
         total,
       })
     const timer = setInterval(report, PROGRESS_MS)
-    await Promise.all(Array.from({ length: pool.size }, (_, slot) => run(parts, slot))).finally(() =>
-      clearInterval(timer),
+    await Promise.all(Array.from({ length: pool.size }, (_, workspace) => run(parts, workspace))).finally(
+      () => clearInterval(timer),
     )
     report()
   }
@@ -87,8 +91,8 @@ export async function prepareShard(
     { itemCount, pages }: ItemTable,
     subset?: Subset,
   ): Promise<void> =>
-    onAll('preparing', first, end, (parts, slot) =>
-      pool.run('fillParts', { parts, slot, items: { itemCount, itemBytes, pages }, subset }, { signal }),
+    onAll('preparing', first, end, (parts, workspace) =>
+      pool.run('fillParts', { parts, workspace, items: { itemCount, itemBytes, pages }, subset }, { signal }),
     )
 
   try {

@@ -1,19 +1,19 @@
 import { abortError, PirError } from '../../src/base/errors.js'
 
-/** A bounded first-come queue for the slots of scratch space, of which each thread uses one at a time. */
-export class SlotQueue {
+/** A bounded first-come queue for the workspaces, of which each thread uses one at a time. */
+export class WorkspaceQueue {
   private readonly free: number[]
-  private readonly waiters = new Set<(slot: number) => void>()
+  private readonly waiters = new Set<(workspace: number) => void>()
 
   constructor(
-    readonly slotCount: number,
+    readonly workspaceCount: number,
     readonly maxWaiting: number,
   ) {
-    this.free = Array.from({ length: slotCount }, (_, slot) => slot)
+    this.free = Array.from({ length: workspaceCount }, (_, workspace) => workspace)
   }
 
   get running(): number {
-    return this.slotCount - this.free.length
+    return this.workspaceCount - this.free.length
   }
 
   get waiting(): number {
@@ -26,21 +26,21 @@ export class SlotQueue {
   }
 
   /** Work that is aborted while it waits gives up its place at once. */
-  async run<T>(work: (slot: number) => Promise<T>, signal: AbortSignal): Promise<T> {
+  async run<T>(work: (workspace: number) => Promise<T>, signal: AbortSignal): Promise<T> {
     if (signal.aborted) throw abortError(signal)
     this.checkRoom()
-    const slot =
+    const workspace =
       this.free.pop() ??
       (await new Promise<number>((resolve, reject) => {
         this.waiters.add(resolve)
         signal.addEventListener('abort', () => this.waiters.delete(resolve) && reject(abortError(signal)))
       }))
     try {
-      return await work(slot)
+      return await work(workspace)
     } finally {
       const [next] = this.waiters
-      if (this.waiters.delete(next)) next(slot)
-      else this.free.push(slot)
+      if (this.waiters.delete(next)) next(workspace)
+      else this.free.push(workspace)
     }
   }
 }

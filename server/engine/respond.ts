@@ -28,7 +28,7 @@ function sha256(bytes: Uint8Array): Uint8Array {
 export function respond(
   { terms, scheme, prepared }: Answerer,
   message: Uint8Array,
-  slot: number,
+  workspace: number,
   revision?: Revision,
 ): Bytes {
   const { id, form, payload } = openQuery(terms, message)
@@ -40,7 +40,7 @@ export function respond(
     form.setup,
     prepared,
     payload.subarray(revision ? ID_BYTES : 0),
-    slot,
+    workspace,
   )
   const answer = revision ? Buffer.concat([encodeRevision(revision), bare]) : bare
   return encodeAnswer(terms, id, answer, sha256(answer))
@@ -52,10 +52,10 @@ export type ShardData = Answerer & Preparation
 let manifest: Manifest | undefined
 
 function answer(
-  { message, slot, revision }: { message: Uint8Array; slot: number; revision?: Revision },
+  { message, workspace, revision }: { message: Uint8Array; workspace: number; revision?: Revision },
   data: ShardData,
 ): Uint8Array {
-  return respond(data, message, slot, revision)
+  return respond(data, message, workspace, revision)
 }
 
 /** What some steps do to this shard's symbols. */
@@ -71,10 +71,14 @@ function findChanges(bodies: Uint8Array[], data: ShardData): SymbolChanges {
 }
 
 function patch(
-  { changes, slot, slotCount }: { changes: SymbolChanges; slot: number; slotCount: number },
+  {
+    changes,
+    workspace,
+    workspaceCount,
+  }: { changes: SymbolChanges; workspace: number; workspaceCount: number },
   { terms, shard, scheme, prepared }: ShardData,
 ): void {
-  SCHEME_SERVERS[scheme].patch(terms.shards[shard].setup, prepared, changes, slot, slotCount)
+  SCHEME_SERVERS[scheme].patch(terms.shards[shard].setup, prepared, changes, workspace, workspaceCount)
 }
 
 export const ANSWER_TASKS = { answer, findChanges, patch }

@@ -42,8 +42,8 @@ function footprint({ shards }: Manifest, threads: number): number {
 export function sizeShard(description: Description, limits: Limits, heldBytes: number): Sizing {
   const { shard, threadsAreFixed, maxMemoryBytes } = limits
   const manifest = createManifest(description, shard.count)
-  const maxSlots = SCHEME_SERVERS[description.scheme].maxSlots?.(manifest.shards[shard.index].setup)
-  const most = Math.min(limits.threads, maxSlots ?? Infinity)
+  const maxWorkspaces = SCHEME_SERVERS[description.scheme].maxWorkspaces?.(manifest.shards[shard.index].setup)
+  const most = Math.min(limits.threads, maxWorkspaces ?? Infinity)
   let fitting = most
   while (fitting > 0 && heldBytes + footprint(manifest, fitting) > maxMemoryBytes) fitting--
   const threads = threadsAreFixed ? most : Math.max(1, fitting)

@@ -10,7 +10,7 @@ import type { Store } from '../store/store.js'
 import { Pool } from '../system/pool.js'
 import { Engine } from './engine.js'
 import { prepareShard } from './prepare.js'
-import { SlotQueue } from './queue.js'
+import { WorkspaceQueue } from './queue.js'
 import type { ANSWER_TASKS, ShardData } from './respond.js'
 import { type Limits, PROCESS_BYTES, sizeShard } from './sizing.js'
 
@@ -87,7 +87,7 @@ export async function loadVersion(
     await startKeyService(source, settings, version)
     if (!sizing) return version
     const { manifest, threads } = sizing
-    const room = { slotCount: threads, spareBytes: sizing.spareBytes - heldBytes }
+    const room = { workspaceCount: threads, spareBytes: sizing.spareBytes - heldBytes }
     const prepared = await prepareShard(manifest, shard.index, source, { ...settings, ...room })
     const answerer: ShardData = {
       manifest: manifest.bytes,
@@ -101,7 +101,7 @@ export async function loadVersion(
     version.engine = new Engine(
       manifest,
       shard.index,
-      new SlotQueue(threads, maxQueue ?? QUEUE_PER_THREAD * threads),
+      new WorkspaceQueue(threads, maxQueue ?? QUEUE_PER_THREAD * threads),
       pool,
       journal && { revision: journal.revision, onBroken: settings.onBroken },
     )
@@ -130,7 +130,7 @@ export function transferRoom({ engine, spareBytes }: Version, isReloading: boole
   const messageBytes = queryBytes + answerBytes + 2 ** 17
   const spare = Math.max(0, spareBytes - (isReloading ? memoryBytes : 0))
   return (
-    4 * queue.slotCount * messageBytes +
+    4 * queue.workspaceCount * messageBytes +
     Math.min(TRANSFER_BYTES + queue.maxWaiting * messageBytes, TRANSFER_SHARE * spare)
   )
 }

@@ -1,97 +1,12 @@
 // Loads the WebAssembly kernels over a shared memory. Their contracts are documented in `assembly/`.
 import { fromBase64 } from '../base/bytes.js'
 import { PirError } from '../base/errors.js'
-import { KERNELS_BASE64 } from './binary.generated.js'
+import { type Kernels, KERNELS_BASE64 } from './binary.generated.js'
 
 /** A byte offset in a kernel memory. */
 export type Address = number
 
-export interface Kernels {
-  forwardNtt(poly: Address, table: Address, modulus: number): void
-  inverseNtt(poly: Address, table: Address, modulus: number): void
-  clear(target: Address, bytes: number): void
-  add(target: Address, source: Address, modulus: number): void
-  shoupQuotients(factor: Address, modulus: number): void
-  multiplyAddPair(targets: Address, source: Address, factors: Address, modulus: number): void
-  addTensor(targets: Address, third: Address, sources: Address, factors: Address, modulus: number): void
-  scaleSigned(
-    target: Address,
-    addend: Address,
-    source: Address,
-    from: number,
-    scale: number,
-    to: number,
-  ): void
-  subtractScale(target: Address, source: Address, scale: number, modulus: number): void
-  scaleAdd(target: Address, source: Address, scale: number, modulus: number): void
-  recentre(target: Address, source: Address, from: number, to: number): void
-  permute(target: Address, source: Address, order: Address): void
-  reduceSamples(target: Address, samples: Address, limit: bigint, modulus: number): number
-  blake2xb(target: Address, seed: Address, first: number, count: number, work: Address): void
-  xorStream(
-    target: Address,
-    bytes: number,
-    key: Address,
-    a: number,
-    b: number,
-    rounds: number,
-    work: Address,
-  ): void
-  storePlaintexts(
-    matrix: Address,
-    output: number,
-    outputCount: number,
-    input: number,
-    inputCount: number,
-    polys: Address,
-    gap: number,
-    count: number,
-    modulus: number,
-  ): void
-  loadPlaintext(
-    poly: Address,
-    matrix: Address,
-    output: number,
-    outputCount: number,
-    input: number,
-    inputCount: number,
-    modulus: number,
-  ): void
-  storeInput(inputs: Address, index: number, count: number, poly: Address, gap: number, modulus: number): void
-  scan(
-    outputs: Address,
-    stride: number,
-    gap: number,
-    outputCount: number,
-    inputs: Address,
-    inputCount: number,
-    matrix: Address,
-    modulus: number,
-  ): void
-  xorColumns(sum: Address, columns: Address, columnBytes: number, count: number, selector: Address): void
-  feistelBackward(
-    values: Address,
-    count: number,
-    table: Address,
-    side: number,
-    rounds: number,
-    size: number,
-    work: Address,
-  ): void
-  feistelTable(words: Address, count: number, side: number): void
-  readAll(start: Address, bytes: number): number
-  gatherDiagonals(
-    diagonals: Address,
-    stride: number,
-    words: Address,
-    laneStarts: Address,
-    order: Address,
-    width: number,
-    columnBytes: number,
-    babySteps: number,
-  ): void
-  widen(poly: Address, words: Address): void
-}
+export type { Kernels }
 
 const PAGE_BYTES = 65536
 

@@ -30,7 +30,7 @@ export interface SubsetDescription {
   encodingId: string
 }
 
-export const DESCRIPTION_SCHEMA: v.GenericSchema<unknown, SubsetDescription> = v.object({
+const DESCRIPTION_SCHEMA: v.GenericSchema<unknown, SubsetDescription> = v.object({
   unit: v.picklist(['bit', 'record']),
   recordCount: integer(1, MAX_RECORD_COUNT),
   universeSize: integer(1, MAX_SERVER_COUNT),

@@ -98,28 +98,34 @@ export interface SymbolChanges {
 
 export interface SchemeServer<P = unknown, Prepared = unknown> {
   /** The most answers that can run at once, if there is a limit. */
-  maxSlots?(setup: Setup<P>): number
+  maxWorkspaces?(setup: Setup<P>): number
   /**
-   * Room for the buckets, laid out for scanning, and scratch space for `slotCount` answers at once. Posting the result
+   * Room for the buckets, laid out for scanning, and scratch space for `workspaceCount` answers at once. Posting the result
    * to another thread shares it without a copy.
    */
-  allocate(setup: Setup<P>, slotCount: number): Prepared
+  allocate(setup: Setup<P>, workspaceCount: number): Prepared
   /** The room is filled in parts, in any order and on any threads. */
   partCount(setup: Setup<P>): number
   /** What filling a part reads. */
   spansOf(setup: Setup<P>, part: number): Span[]
-  /** It may use one slot's scratch space. */
-  filler(setup: Setup<P>, prepared: Prepared, read: SymbolReader, slot: number): (part: number) => void
+  /** It may use one workspace. */
+  filler(setup: Setup<P>, prepared: Prepared, read: SymbolReader, workspace: number): (part: number) => void
   /**
-   * Changes symbols in place, while no answer runs. Doing it again undoes it. It is called for every slot below
-   * `slotCount`, perhaps at once, and each call does its own share.
+   * Changes symbols in place, while no answer runs. Doing it again undoes it. It is called for every workspace below
+   * `workspaceCount`, perhaps at once, and each call does its own share.
    */
-  patch(setup: Setup<P>, prepared: Prepared, changes: SymbolChanges, slot: number, slotCount: number): void
+  patch(
+    setup: Setup<P>,
+    prepared: Prepared,
+    changes: SymbolChanges,
+    workspace: number,
+    workspaceCount: number,
+  ): void
   /**
    * The setup is the one that was prepared, or its fallback. The caller has checked the query's length, and that no
-   * other answer is using the slot.
+   * other answer is using the workspace.
    */
-  answer(setup: Setup<P>, prepared: Prepared, query: Uint8Array, slot: number): Uint8Array
+  answer(setup: Setup<P>, prepared: Prepared, query: Uint8Array, workspace: number): Uint8Array
 }
 
 /** Bytes in a millisecond, on the 20 Mbit/s link that planning assumes. */

@@ -6,7 +6,7 @@ import { MAX_FACTORS } from '../../src/schemes/lattice/model/cost.js'
 import { fallbackNoiseBound } from '../../src/schemes/lattice/model/fallback.js'
 import { latticeModel } from '../../src/schemes/lattice/model/model.js'
 import { answerVariance, NOISE_LIMIT, noiseBound } from '../../src/schemes/lattice/model/noise.js'
-import { mapMemory, maxSlotsOf } from '../../src/schemes/lattice/server/memory-map.js'
+import { mapMemory, maxWorkspacesOf } from '../../src/schemes/lattice/server/memory-map.js'
 import { allocate } from '../../src/schemes/lattice/server/prepare.js'
 import { latticeServer } from '../../src/schemes/lattice/server/server.js'
 import { geometryOf, queryPrimesOf } from '../../src/schemes/lattice/shared/layout.js'
@@ -80,13 +80,13 @@ test('one prepared matrix answers products and their fallback, in turn', async (
     expect(await (await ask(form, prepared)).decode()).toEqual(buckets.expected)
 })
 
-test('the most slots of scratch space still fit a memory, beside the largest slab', () => {
+test('the most workspaces still fit a memory, beside the largest slab', () => {
   const layout = layoutOf(32, 1, 1024, 2, 1, productsOf(MAX_FACTORS))
-  expect(maxSlotsOf(layout)).toBeGreaterThan(16)
-  const largest = (slotCount) =>
-    Math.max(...mapMemory(shapeOf(128, 32768, 64), layout, slotCount).memoryBytes)
-  expect(largest(maxSlotsOf(layout))).toBeLessThan(2 ** 32)
-  expect(largest(maxSlotsOf(layout) + 1)).toBeGreaterThan(2 ** 32)
+  expect(maxWorkspacesOf(layout)).toBeGreaterThan(16)
+  const largest = (workspaceCount) =>
+    Math.max(...mapMemory(shapeOf(128, 32768, 64), layout, workspaceCount).memoryBytes)
+  expect(largest(maxWorkspacesOf(layout))).toBeLessThan(2 ** 32)
+  expect(largest(maxWorkspacesOf(layout) + 1)).toBeGreaterThan(2 ** 32)
 })
 
 test('bucket sizes on, under and over the capacity of a layout', async () => {

@@ -1,23 +1,9 @@
 // Expands each key, a slab at a time, into the selector of the XOR scheme's scan.
 import { PirError } from '../../base/errors.js'
-import type { Address, Kernels } from '../../kernels/kernels.js'
 import type { Columns } from '../columns.js'
 import type { Setup } from '../scheme.js'
 import { scanningServer, type Selecting } from '../xor/scan.js'
 import { keySizesOf, LEAF_BITS, SALT_BYTES, SEED_BYTES } from './model.js'
-
-/** The contract is in `assembly/expand.ts`. */
-interface DpfKernels extends Kernels {
-  expandKey(
-    leaves: Address,
-    key: Address,
-    depth: number,
-    bucket: number,
-    first: number,
-    count: number,
-    work: Address,
-  ): void
-}
 
 /** The salt, and a key of 22 levels: more than 2^31 columns need. */
 const KEY_ROOM = 512
@@ -55,7 +41,7 @@ export const dpfSelection: Selecting = {
       const count = Math.ceil((firstColumn + columnCount) / LEAF_BITS) - first
       const leaves = scratch + KEY_ROOM
       const work = leaves + (leafRoomOf(columnCount) * LEAF_BITS) / 8
-      ;(kernels as DpfKernels).expandKey(leaves, scratch, depth, bucket, first, count, work)
+      kernels.expandKey(leaves, scratch, depth, bucket, first, count, work)
       return leaves + (firstColumn % LEAF_BITS) / 8
     }
   },

@@ -37,9 +37,9 @@ export const paillierServer: SchemeServer<PaillierLayout, Pages> = {
         read(span, viewOf(columns.at(bucket * length + i)), 0),
       )
   },
-  patch(setup, pages, changes, slot) {
+  patch(setup, pages, changes, workspace) {
     const [columns, { columnCount }] = [tableOf(setup, pages), sizesOf(setup.shape, setup.parameters)]
-    if (slot === 0)
+    if (workspace === 0)
       patchColumns(setup, changes, (bucket, column) => viewOf(columns.at(bucket * columnCount + column)))
   },
 

@@ -10,7 +10,7 @@ const SLAB_BYTES_PER_MEMORY = 2 ** 31
 
 export interface PreparedXor {
   /** At the same addresses in every memory. */
-  slots: { sum: Address; scratch: Address }[]
+  workspaces: { sum: Address; scratch: Address }[]
   memories: WebAssembly.Memory[]
   /** Each slab's memory and address. */
   places: Uint32Array
@@ -60,13 +60,13 @@ function slabsOf({ shape, parameters }: Setup<Columns>): Slabs {
 export function allocate(
   selecting: Selecting,
   setup: Setup<Columns>,
-  slotCount: number,
+  workspaceCount: number,
   slabBytesPerMemory = SLAB_BYTES_PER_MEMORY,
 ): PreparedXor {
   const { storedBytes } = sizesOf(setup.shape, setup.parameters)
   const slabs = slabsOf(setup)
   const front = new Arena()
-  const slots = Array.from({ length: slotCount }, () => ({
+  const workspaces = Array.from({ length: workspaceCount }, () => ({
     sum: front.take(storedBytes),
     scratch: front.take(selecting.scratchBytes(slabs.columnsPerSlab)),
   }))
@@ -77,7 +77,7 @@ export function allocate(
     places[2 * slab] = arenas.length - 1
     places[2 * slab + 1] = arenas[arenas.length - 1].take(slabs.at(slab).columnCount * storedBytes)
   }
-  return { slots, places, memories: arenas.map(({ end }) => createMemory(end)) }
+  return { workspaces, places, memories: arenas.map(({ end }) => createMemory(end)) }
 }
 
 function spansOf(setup: Setup<Columns>, slab: number): Span[] {
@@ -98,13 +98,13 @@ function spansOf(setup: Setup<Columns>, slab: number): Span[] {
 function answer(
   selecting: Selecting,
   setup: Setup<Columns>,
-  { slots, memories, places }: PreparedXor,
+  { workspaces, memories, places }: PreparedXor,
   query: Uint8Array,
-  slot: number,
+  workspace: number,
 ): Uint8Array {
   const select = selecting.open(setup, query)
   const { columnBytes, storedBytes } = sizesOf(setup.shape, setup.parameters)
-  const { sum, scratch } = slots[slot]
+  const { sum, scratch } = workspaces[workspace]
   const slabs = slabsOf(setup)
   const result = new Uint8Array(setup.shape.bucketCount * columnBytes)
   const opened = memories.map((memory) => ({
@@ -125,7 +125,7 @@ function answer(
 
 export function scanningServer(selecting: Selecting): SchemeServer<Columns, PreparedXor> {
   return {
-    allocate: (setup, slotCount) => allocate(selecting, setup, slotCount),
+    allocate: (setup, workspaceCount) => allocate(selecting, setup, workspaceCount),
     partCount: (setup) => slabsOf(setup).count,
     spansOf,
     filler:
@@ -136,8 +136,8 @@ export function scanningServer(selecting: Selecting): SchemeServer<Columns, Prep
           new DataView(memories[places[2 * slab]].buffer, places[2 * slab + 1]),
           0,
         ),
-    patch(setup, { memories, places }, changes, slot) {
-      if (slot > 0) return
+    patch(setup, { memories, places }, changes, workspace) {
+      if (workspace > 0) return
       const { columnsPerSlab, slabsPerBucket } = slabsOf(setup)
       const { storedBytes } = sizesOf(setup.shape, setup.parameters)
       patchColumns(setup, changes, (bucket, column) => {

@@ -3,7 +3,7 @@ import { viewOf } from '../../../base/bytes.js'
 import { DEGREE, SEED_BYTES } from '../shared/ring.js'
 
 /** Where a ciphertext's words begin: after its header, its metadata and the header of its array. */
-export const WORDS_OFFSET = 113
+const WORDS_OFFSET = 113
 const POLY_BYTES = 8 * DEGREE
 /** A header, the generator's type, and the seed. */
 const SEED_INFO_BYTES = 17 + SEED_BYTES

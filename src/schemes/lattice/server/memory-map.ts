@@ -1,6 +1,6 @@
 // Where a prepared database lives. Every memory has the same front, so one address works in all of them:
 //
-//   NTT tables | rotation orders | scratch space for each slot | slabs of plaintexts
+//   NTT tables | rotation orders | a workspace for each thread | slabs of plaintexts
 import { type Address, Arena, MAX_MEMORY_BYTES } from '../../../kernels/kernels.js'
 import type { Shape } from '../../scheme.js'
 import { PLAINTEXT_BYTES } from '../model/cost.js'
@@ -28,7 +28,7 @@ const SLAB_BYTES_PER_MEMORY = 2 ** 31
 const READ_AHEAD_BYTES = 2048
 const USABLE_BYTES = MAX_MEMORY_BYTES - READ_AHEAD_BYTES
 
-export interface Scratch {
+export interface Workspace {
   sampler: SamplerSpace
   switching: SwitchSpace
   /** Three ciphertexts with room for every prime. */
@@ -56,7 +56,7 @@ export interface Slab {
 export interface MemoryMap {
   /** The permutations of the two rotations. */
   orders: { turn: Address; giant: Address }
-  slots: Scratch[]
+  workspaces: Workspace[]
   /** The slabs of each group. */
   groups: Slab[][]
   memoryBytes: number[]
@@ -75,7 +75,7 @@ function answersPerSlabOf(layout: Layout): number {
   return Math.ceil(layout.answerCount / Math.ceil(layout.answerCount / Math.max(1, Math.floor(most))))
 }
 
-function scratchOf(layout: Layout, arena: Arena): Scratch {
+function workspaceOf(layout: Layout, arena: Arena): Workspace {
   const inputsBytes = layout.queryCount * layout.babySteps * INPUT_BYTES
   return {
     sampler: samplerSpace(arena),
@@ -94,10 +94,10 @@ function scratchOf(layout: Layout, arena: Arena): Scratch {
   }
 }
 
-/** How many slots of scratch space leave a memory room for the largest slab. */
-export function maxSlotsOf(layout: Layout): number {
+/** How many workspaces leave a memory room for the largest slab. */
+export function maxWorkspacesOf(layout: Layout): number {
   return Math.floor(
-    (USABLE_BYTES - MAX_SLAB_BYTES - TABLES_END - 4 * DEGREE) / scratchOf(layout, new Arena()).end,
+    (USABLE_BYTES - MAX_SLAB_BYTES - TABLES_END - 4 * DEGREE) / workspaceOf(layout, new Arena()).end,
   )
 }
 
@@ -105,14 +105,14 @@ export function maxSlotsOf(layout: Layout): number {
 export function mapMemory(
   shape: Shape,
   layout: Layout,
-  slotCount: number,
+  workspaceCount: number,
   slabBytesPerMemory = SLAB_BYTES_PER_MEMORY,
 ): MemoryMap {
   const { groupCount } = geometryOf(shape, layout)
   const [bytesPerAnswer, answersPerSlab] = [plaintextBytesOf(layout), answersPerSlabOf(layout)]
   const front = new Arena(TABLES_END)
   const orders = { turn: front.take(2 * DEGREE), giant: front.take(2 * DEGREE) }
-  const slots = Array.from({ length: slotCount }, () => scratchOf(layout, front))
+  const workspaces = Array.from({ length: workspaceCount }, () => workspaceOf(layout, front))
 
   const full = Math.min(front.end + slabBytesPerMemory, USABLE_BYTES)
   const arenas: Arena[] = []
@@ -132,5 +132,5 @@ export function mapMemory(
     }
     return slabs
   })
-  return { orders, slots, groups, memoryBytes: arenas.map((arena) => arena.end + READ_AHEAD_BYTES) }
+  return { orders, workspaces, groups, memoryBytes: arenas.map((arena) => arena.end + READ_AHEAD_BYTES) }
 }

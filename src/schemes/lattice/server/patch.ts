@@ -58,14 +58,14 @@ export function patch(
   setup: Setup<Layout>,
   { map, memories }: PreparedLattice,
   changes: SymbolChanges,
-  slot: number,
-  slotCount: number,
+  workspace: number,
+  workspaceCount: number,
 ): void {
   const { queryCount, babySteps, answerCount } = setup.parameters
   const { giantSteps } = geometryOf(setup.shape, setup.parameters)
   const inputCount = queryCount * babySteps
-  const [plain, lifted] = [0, 1].map((i) => map.slots[slot].staged + i * STAGED_STRIDE)
-  const edits = editsOf(setup, changes, slot, slotCount)
+  const [plain, lifted] = [0, 1].map((i) => map.workspaces[workspace].staged + i * STAGED_STRIDE)
+  const edits = editsOf(setup, changes, workspace, workspaceCount)
   for (let next = 0; next < edits.length;) {
     const plaintext = Math.floor(edits[next] / PER_PLAINTEXT)
     const [input, outputs] = [plaintext % inputCount, Math.floor(plaintext / inputCount)]

@@ -166,17 +166,17 @@ class Stage {
   }
 }
 
-/** `slot` names the scratch space that this thread may use. */
+/** `workspace` names the scratch space that this thread may use. */
 export function filler(
   setup: Setup<Layout>,
   { map, memories }: PreparedLattice,
   read: SymbolReader,
-  slot: number,
+  workspace: number,
 ): (part: number) => void {
   const { queryCount, babySteps } = setup.parameters
   const { giantSteps } = geometryOf(setup.shape, setup.parameters)
   const stage = new Stage(setup, read)
-  const { staged } = map.slots[slot]
+  const { staged } = map.workspaces[workspace]
   const stagedOf = (index: number, prime: number): Address =>
     staged + (prime * STAGED_PLAINTEXTS + index) * STAGED_STRIDE
   return (part) => {

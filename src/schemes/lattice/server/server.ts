@@ -10,11 +10,11 @@ import { KeySwitcher, overSpecial, type Rotation } from './key-switch.js'
 import { Cipher, Machine, PAIR_BYTES, POLY_BYTES } from './machine.js'
 import {
   mapMemory,
-  maxSlotsOf,
+  maxWorkspacesOf,
   type MemoryMap,
   OUTPUT_STRIDE,
-  type Scratch,
   type Slab,
+  type Workspace,
 } from './memory-map.js'
 import { patch } from './patch.js'
 import { allocate, filler, partCount, type PreparedLattice, spansOf } from './prepare.js'
@@ -57,7 +57,7 @@ class Run {
   constructor(
     private readonly layout: Layout,
     { orders }: MemoryMap,
-    private readonly scratch: Scratch,
+    private readonly scratch: Workspace,
     memory: WebAssembly.Memory,
     query: Uint8Array,
   ) {
@@ -163,10 +163,10 @@ function answer(
   { shape, parameters: layout }: Setup<Layout>,
   { map, memories }: PreparedLattice,
   query: Uint8Array,
-  slot: number,
+  workspace: number,
 ): Uint8Array {
   const writer = new PolyWriter(answerBytes(layout, geometryOf(shape, layout)))
-  const run = new Run(layout, map, map.slots[slot], memories[0], query)
+  const run = new Run(layout, map, map.workspaces[workspace], memories[0], query)
   for (const slabs of map.groups) {
     run.readInputs()
     for (const slab of slabs) {
@@ -178,11 +178,12 @@ function answer(
 }
 
 export const latticeServer: SchemeServer<Layout, PreparedLattice> = {
-  allocate: (setup, slotCount) => allocate(setup, mapMemory(setup.shape, setup.parameters, slotCount)),
+  allocate: (setup, workspaceCount) =>
+    allocate(setup, mapMemory(setup.shape, setup.parameters, workspaceCount)),
   partCount,
   spansOf,
   filler,
   patch,
   answer,
-  maxSlots: ({ parameters }) => maxSlotsOf(parameters),
+  maxWorkspaces: ({ parameters }) => maxWorkspacesOf(parameters),
 }
