@@ -1,9 +1,9 @@
 // A code's parameters and guarantee, beside the bounds that are known for it.
-import { type Bounds, generalLowerBounds } from './bounds/general.js'
+import { generalLowerBounds } from './bounds/general.js'
 import { SPECIAL_BOUNDS } from './bounds/special.js'
 import { entryOf } from './catalogue/table.js'
 import { checkCode, isAsynchronous, isFunctional, symbolCount } from './checks.js'
-import type { Code } from './code.js'
+import type { Bounds, Code } from './code.js'
 
 export interface CodeDescription extends Omit<Code, 'bucketSize' | 'terms' | 'plan'>, Bounds {
   symbolCount: number

@@ -62,7 +62,7 @@ export {
   type WaitingTimes,
 } from './scheduling/simulation.js'
 
-export type { Bound } from './bounds/general.js'
+export type { Bound } from './code.js'
 export {
   type CodeSizes,
   combinatorialStorageBound,

@@ -2,8 +2,7 @@
 import { allSubsets, binomial } from '../../math/counting.js'
 import { times } from '../../math/range.js'
 import { isAsynchronous } from '../checks.js'
-import type { Code } from '../code.js'
-import type { Bound } from './general.js'
+import type { Bound, Code } from '../code.js'
 
 /** Lemma VIII.1 looks at every pair of rows of the generator matrix. */
 const MAX_ROWS = 2 ** 8

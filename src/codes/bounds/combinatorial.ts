@@ -6,9 +6,8 @@ import { MAX_BATCH_SIZE, MAX_BUCKET_COUNT, MAX_RECORD_COUNT } from '../../base/l
 import { bigBinomial } from '../../math/counting.js'
 import { leastPassing } from '../../math/range.js'
 import { symbolCount } from '../checks.js'
-import type { Code } from '../code.js'
+import type { Bound, Bounds, Code } from '../code.js'
 import { setSystemOf } from '../constructions/designs/set-system.js'
-import type { Bound, Bounds } from './general.js'
 
 export type CodeSizes = Pick<Code, 'recordCount' | 'batchSize' | 'bucketCount'>
 

@@ -4,22 +4,8 @@
 // so hold of PIR codes too.
 import { FAILURE_LOG2 } from '../../base/limits.js'
 import { fullBatchSize, symbolCount } from '../checks.js'
-import type { Code, Guarantee } from '../code.js'
+import type { Bound, Code, Guarantee } from '../code.js'
 import { submatrixBounds } from './asynchronous.js'
-
-/** A limit from one side, beside what a code achieves. */
-export interface Bound {
-  /** Such as "symbols", "buckets" or "redundancy". */
-  quantity: string
-  bound: number
-  actual: number
-  source: string
-}
-
-export interface Bounds {
-  lowerBounds: Bound[]
-  upperBounds: Bound[]
-}
 
 const SECTION = 'Ishai et al., §4'
 

@@ -1,9 +1,8 @@
 // The bounds that hold of one kind of code, by the names that the catalogue's entries use.
 import type { BoundsName } from '../catalogue/entry.js'
-import type { Code } from '../code.js'
+import type { Bound, Bounds, Code } from '../code.js'
 import { asynchronousBounds, graphBounds, oneParityBounds, packingBounds } from './asynchronous.js'
 import { combinatorialBounds } from './combinatorial.js'
-import type { Bound, Bounds } from './general.js'
 
 /** Keeps a quotient of logarithms that is a whole number from being rounded up past it. */
 const ROUNDING_SLACK = 1e-9

@@ -23,7 +23,7 @@ export function primeAtLeast(n: number): number {
 }
 
 /** For n ≥ 2. */
-export function primeAtMost(n: number): number {
+function primeAtMost(n: number): number {
   while (!isPrime(n)) n--
   return n
 }
