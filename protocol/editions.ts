@@ -40,14 +40,19 @@ const FIXED_ARRAY = 0x90
 /** The most entries whose keys and values fit an array with a one-byte header. */
 const MAX_ENTRIES = 7
 
+export function sealBoth(database: Description, newer: unknown, older: unknown): Bytes {
+  const both = encode(['protocol', 1, 'database', database, 'shards', newer, 'shards', older])
+  both[0] = FIXED_MAP + 4
+  return both
+}
+
 export function sealManifest(database: Description, forms: readonly Forms[]): Bytes {
-  const protocol = editionOf(database)
-  const shards = forms.map(({ parameters }) => parameters)
-  if (!forms.some(({ fallback }) => fallback)) return encode({ protocol, database, shards })
-  const older = { protocol, database, shards: forms.map(({ parameters, fallback = parameters }) => fallback) }
-  const both = encode([...Object.entries({ ...older, shards }).flat(), 'shards', older.shards])
-  both[0] = FIXED_MAP + (both[0] - FIXED_ARRAY) / 2
-  return both.length <= MAX_MANIFEST_BYTES ? both : encode(older)
+  const newer = forms.map(({ parameters }) => parameters)
+  const shards = forms.map(({ parameters, fallback = parameters }) => fallback)
+  const both = forms.some(({ fallback }) => fallback) && sealBoth(database, newer, shards)
+  return both && both.length <= MAX_MANIFEST_BYTES
+    ? both
+    : encode({ protocol: editionOf(database), database, shards })
 }
 
 /** The list of shards that comes before the last, if a manifest has two. */

@@ -1,4 +1,5 @@
 // One request and its response. Each transfer has a deadline, and the client may leave at any time.
+// It uses node:http and no framework: a handler must mount in anyone's, and take room before it reads a body.
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
 import { abortError, PirError, type PirErrorCode } from '../../src/base/errors.js'

@@ -2,9 +2,9 @@
 import { createHash } from 'node:crypto'
 import { describe, expect, test, vi } from 'vitest'
 import { createCodec } from '../../client/index.js'
-import { sealEnvelope } from '../../protocol/envelope.js'
+import { newerShardsOf, sealBoth } from '../../protocol/editions.js'
 import { parseManifest } from '../../protocol/manifest.js'
-import { decode, decodeRepeated, encode } from '../../protocol/msgpack.js'
+import { decode, encode } from '../../protocol/msgpack.js'
 import { latticeModel } from '../../src/schemes/lattice/model/model.js'
 import { hex, randomRecords } from '../support/data.js'
 import { bytesOf, post, queryFor } from '../support/http.js'
@@ -57,7 +57,7 @@ test('a malformed product query gets a 400, and the next is answered', async () 
 test('a manifest is refused for a fault in its product layout', async () => {
   const { manifest } = await deployed()
   const { database, shards } = decode(manifest, 'IO', 'a manifest')
-  const [[layout]] = decodeRepeated(manifest, 'shards', 'IO', 'a manifest')
+  const [layout] = newerShardsOf(manifest)
   for (const [offered, message] of [
     [[{ ...layout, queryDropBits: 9 }], /decrypt/],
     [[{ ...layout, factorCount: 3 }], /from 3 factors/],
@@ -67,8 +67,8 @@ test('a manifest is refused for a fault in its product layout', async () => {
     [[layout, layout], /differ in length/],
     [7, /list of shards/],
   ]) {
-    expect(
-      thrownBy(() => createCodec(sealEnvelope({ database, shards: offered }, { shards }))),
-    ).toMatchObject(failure('INVALID_MANIFEST', message))
+    expect(thrownBy(() => createCodec(sealBoth(database, offered, shards)))).toMatchObject(
+      failure('INVALID_MANIFEST', message),
+    )
   }
 })

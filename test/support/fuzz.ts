@@ -3,8 +3,8 @@
 import { createHash } from 'node:crypto'
 import { readFileSync, writeFileSync } from 'node:fs'
 import { createCodec } from '../../client/index.js'
-import { sealEnvelope } from '../../protocol/envelope.js'
-import { decode, decodeRepeated, encode } from '../../protocol/msgpack.js'
+import { newerShardsOf, sealBoth } from '../../protocol/editions.js'
+import { decode, encode } from '../../protocol/msgpack.js'
 import { buildDatabase, createResponder, openDatabase, saveDatabase } from '../../server/index.js'
 import { PirError } from '../../src/base/errors.js'
 import { FITTING } from '../../src/codes/catalogue/families.js'
@@ -149,14 +149,13 @@ async function productTargets() {
   const records = randomRecords(2 ** 17, 32)
   const { manifest, answer } = await createResponder(await buildDatabase(records, { batchSize: 256 }))
   const { database, shards } = decode(manifest, 'IO', 'a sample')
-  const [offered] = decodeRepeated(manifest, 'shards', 'IO', 'a sample')
+  const offered = newerShardsOf(manifest)
   if (!offered[0].factorCount) throw new Error('the sample takes no product queries')
   const query = await createCodec(manifest).get([3])
   const answered = await answer(query.messages[0].body)
   return {
     manifest: (random) => createCodec(mutateBytes(random, manifest)),
-    layout: (random) =>
-      createCodec(sealEnvelope({ database, shards: mutateValue(random, offered) }, { shards })),
+    layout: (random) => createCodec(sealBoth(database, mutateValue(random, offered), shards)),
     query: (random) => answer(mutateMessage(random, query.messages[0].body, mendQuery)),
     async answer(random) {
       if (hex(await query.decode([mutateMessage(random, answered)]))[0] !== hex([records[3]])[0])
