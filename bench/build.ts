@@ -1,10 +1,9 @@
 // npx tsx bench/build.ts [ROWS]
-// Building by key from a CSV of hashes and counts, against the first release, each in a process of its own.
+// Building by key from a CSV of hashes and counts, each run in a process of its own.
 import { writeFile } from 'node:fs/promises'
 import { connect } from '../client/index.js'
 import { seededRandom } from '../test/support/data.js'
 import { CLI, MEASURED, scratchFolder, start, usedBy } from '../test/support/processes.js'
-import { installRelease } from '../test/support/release.js'
 import { withServers } from './deployment.js'
 import { countOf, hashesOf, hashLines } from './hashes.js'
 import { rounded, timed } from './timing.js'
@@ -22,19 +21,11 @@ async function check(urls) {
 }
 
 const rows = {}
-for (const [name, cli, flags] of [
-  ['today', CLI, []],
-  ['today, --max-memory 300', CLI, ['--max-memory', '300']],
-  ['the first release', (await installRelease()).cli, []],
-]) {
-  const args = [cli, 'build', file('hashes.csv'), '--key', 'hash', '--out', file('db.pir'), ...flags]
+for (const flags of [[], ['--max-memory', '300']]) {
+  const args = [CLI, 'build', file('hashes.csv'), '--key', 'hash', '--out', file('db.pir'), ...flags]
   const { result, ms } = await timed(() => start(process.execPath, args, { env: MEASURED }).finished)
   if (result.code !== 0) throw new Error(result.stderr)
-  rows[name] = {
-    seconds: ms / 1000,
-    ...usedBy(result),
-    'times ours': ms / 1000 / (rows.today?.seconds ?? ms / 1000),
-  }
-  if (name === 'today') await withServers(file('db.pir'), [['--threads', '2']], check)
+  rows[flags.join(' ') || 'by default'] = { seconds: ms / 1000, ...usedBy(result) }
+  if (flags.length === 0) await withServers(file('db.pir'), [['--threads', '2']], check)
 }
 console.table(rounded(rows))

@@ -10,9 +10,9 @@ import { checkRecords } from './timing.js'
 /** `load.js` sends these before it starts its clock. */
 const WARM_UP_BATCHES = 8
 
-export async function withServers(path, flagSets, work, cli) {
+export async function withServers(path, flagSets, work) {
   const servers = await Promise.all(
-    flagSets.map((flags) => startServer([path, '--quiet', ...flags], { env: MEASURED, cli })),
+    flagSets.map((flags) => startServer([path, '--quiet', ...flags], { env: MEASURED })),
   )
   const result = await work(servers.map(({ url }) => url)).finally(() =>
     Promise.all(servers.map(({ stop }) => stop())),

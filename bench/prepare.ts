@@ -1,14 +1,12 @@
 // npx tsx bench/prepare.ts [--quick]
-// Starting a server on a built file, against the first release. Each figure is for the whole process, from its start
-// until it is ready, less the same for a database of one record. --quick leaves out ten times the data.
+// Starting a server on a built file. Each figure is for the whole process, from its start until it is ready, less the
+// same for a database of one record. --quick leaves out ten times the data.
 import { buildDatabaseFile } from '../server/index.js'
 import { range, seededRandom } from '../test/support/data.js'
-import { CLI, MEASURED, scratchFolder, startServer, usedBy } from '../test/support/processes.js'
-import { installRelease } from '../test/support/release.js'
+import { MEASURED, scratchFolder, startServer, usedBy } from '../test/support/processes.js'
 import { median, rounded, timed } from './timing.js'
 
 const file = scratchFolder((clean) => process.on('exit', clean))
-const released = (await installRelease()).cli
 
 function* records(count) {
   const random = seededRandom('records')
@@ -18,17 +16,15 @@ function* records(count) {
   }
 }
 
-async function startOnce(cli, name, flags) {
-  const { result, ms } = await timed(() =>
-    startServer([file(name), '--quiet', ...flags], { cli, env: MEASURED }),
-  )
+async function startOnce(name, flags) {
+  const { result, ms } = await timed(() => startServer([file(name), '--quiet', ...flags], { env: MEASURED }))
   return { seconds: ms / 1000, ...usedBy(await result.stop()) }
 }
 
-async function measure(cli, name, flags, runCount) {
+async function measure(name, flags, runCount) {
   const runs = []
   for (let run = 0; run < runCount; run++)
-    runs.push([await startOnce(cli, name, flags), await startOnce(cli, 'empty', flags.slice(0, 2))])
+    runs.push([await startOnce(name, flags), await startOnce('empty', flags.slice(0, 2))])
   const figure = (key) => median(runs.map(([full, empty]) => ({ ms: full[key] - empty[key] })))
   return { seconds: figure('seconds'), cpuSeconds: figure('cpuSeconds'), peakMiB: runs[0][0].peakMiB }
 }
@@ -51,18 +47,10 @@ for (const scheme of ['lattice', 'xor']) {
       batchSize: 256,
     })
     const runCount = times > 1 ? 1 : 5
-    const before = await measure(released, 'db', ['--threads', '1'], runCount)
-    rows[`${scheme} × ${times}, the first release`] = before
-    for (const flags of ['--threads 1', '--threads 2', '--threads 1 --shard 0/8']) {
-      const now = await measure(CLI, 'db', flags.split(' '), runCount)
-      rows[`${scheme} × ${times}, ${flags}`] = { ...now, 'CPU / release': now.cpuSeconds / before.cpuSeconds }
-    }
+    for (const flags of ['--threads 1', '--threads 2', '--threads 1 --shard 0/8'])
+      rows[`${scheme} × ${times}, ${flags}`] = await measure('db', flags.split(' '), runCount)
     if (times > 1) continue
-    const cpuSeconds = touchFreshMemory(memoryBytes)
-    rows[`${scheme} × 1, only touching as much fresh memory`] = {
-      cpuSeconds,
-      'CPU / release': cpuSeconds / before.cpuSeconds,
-    }
+    rows[`${scheme} × 1, only touching as much fresh memory`] = { cpuSeconds: touchFreshMemory(memoryBytes) }
   }
 }
 console.table(rounded(rows))
