@@ -2,7 +2,7 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import { gzipSync } from 'node:zlib'
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest'
-import { AIRPORTS, hasAirports } from '../support/data.js'
+import { AIRPORTS, hasAirports, madeUpAirports } from '../support/data.js'
 import { batchpir, scratchFolder, startServer } from '../support/processes.js'
 import { only, sweep, WIDE } from '../support/wide.js'
 
@@ -43,27 +43,52 @@ sweep(
   })
 })
 
-test.skipIf(!hasAirports)('the airports table by index', WIDE, async () => {
-  const { url } = await served(AIRPORTS, '--batch', '32')
-  const lines = readFileSync(AIRPORTS, 'utf8').split('\n')
-  const rows = await getJson(url, '0,14000,28290')
-  expect(rows.map(({ icao }) => icao)).toEqual([1, 14001, 28291].map((line) => lines[line].slice(1, 5)))
-})
+async function checkByIndex(path, indices) {
+  const { url } = await served(path, '--batch', '32')
+  const lines = readFileSync(path, 'utf8').split('\n')
+  const rows = await getJson(url, indices.join())
+  expect(rows.map(({ icao }) => icao)).toEqual(indices.map((index) => lines[index + 1].slice(1, 5)))
+}
 
-test.skipIf(!hasAirports)('the airports table by key, for at most twice the cost', WIDE, async () => {
+async function checkByKey(path, [first, second], expected) {
   const costOf = async () => {
     const info = JSON.parse((await run('inspect db.pir --json')).stdout)
     return [info.uploadBytes + info.downloadBytes, info.memoryBytes]
   }
-  await batchpir(['build', AIRPORTS, '--out', file('db.pir')])
+  await batchpir(['build', path, '--out', file('db.pir')])
   const byIndex = await costOf()
-  const { url } = await served(AIRPORTS, '--key', 'icao')
+  const { url } = await served(path, '--key', 'icao')
   for (const [i, figure] of (await costOf()).entries()) expect(figure).toBeLessThan(2 * byIndex[i])
-  const rows = JSON.parse((await run(`get ${url} --key KJFK --key EGLL --key NOPE --json`)).stdout)
-  expect(rows).toMatchObject([{ iata: 'JFK' }, { city: 'London' }, null])
-  const { stderr } = await batchpir(['build', AIRPORTS, '--key', 'iata', '--out', file('db.pir')])
+  const rows = JSON.parse((await run(`get ${url} --key ${first} --key ${second} --key NOPE --json`)).stdout)
+  expect(rows).toMatchObject([...expected, null])
+  const { stderr } = await batchpir(['build', path, '--key', 'iata', '--out', file('db.pir')])
   expect(stderr).toMatch(/line 2: the key is empty/)
+}
+
+test('a made-up table by index', WIDE, async () => {
+  const { rows, csv } = madeUpAirports()
+  writeFileSync(file('table.csv'), csv)
+  await checkByIndex(file('table.csv'), [0, 14_000, rows.length - 1])
 })
+
+test('a made-up table by key, for at most twice the cost', WIDE, async () => {
+  const { rows, csv } = madeUpAirports()
+  writeFileSync(file('table.csv'), csv)
+  const [first, second] = [rows[7], rows[20_000]]
+  await checkByKey(
+    file('table.csv'),
+    [first.icao, second.icao],
+    [{ iata: first.iata }, { name: second.name }],
+  )
+})
+
+test.skipIf(!hasAirports)('the airports table by index', WIDE, () =>
+  checkByIndex(AIRPORTS, [0, 14_000, 28_290]),
+)
+
+test.skipIf(!hasAirports)('the airports table by key, for at most twice the cost', WIDE, () =>
+  checkByKey(AIRPORTS, ['KJFK', 'EGLL'], [{ iata: 'JFK' }, { city: 'London' }]),
+)
 
 test('JSON from standard input comes back digit for digit', WIDE, async () => {
   const input = '{"big": 9007199254740993, "__proto__": [1E5]}'

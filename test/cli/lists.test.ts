@@ -5,7 +5,7 @@ import iconv from 'iconv-lite'
 import { afterAll, describe, expect, test } from 'vitest'
 import { readKeysFile } from '../../cli/input/keys-file.js'
 import { createProgram } from '../../cli/program.js'
-import { AIRPORTS, hasAirports, range } from '../support/data.js'
+import { AIRPORTS, hasAirports, madeUpAirports, range } from '../support/data.js'
 import { readAsBuild } from '../support/input.js'
 import { scratchFolder } from '../support/processes.js'
 import { WIDE } from '../support/wide.js'
@@ -139,6 +139,11 @@ test.each([
   ['t.json', '{"a":null}', ''],
 ])('a clean file gets no note: %s %j', async (name, content, flags) => {
   expect((await read(name, content, flags)).notices).toEqual([])
+})
+
+test('nor does a made-up table of thousands of rows', WIDE, async () => {
+  const path = saved('table.csv', madeUpAirports().csv)
+  for (const flags of [{}, { key: 'icao' }]) expect((await readAsBuild(path, flags)).notices).toEqual([])
 })
 
 test.skipIf(!hasAirports)('nor does the airports table', WIDE, async () => {

@@ -39,6 +39,34 @@ export const hex = (records) => records.map((record) => record && Buffer.from(re
 export const AIRPORTS = fileURLToPath(new URL('../../../shared/data/airports.csv', import.meta.url))
 export const hasAirports = existsSync(AIRPORTS)
 
+/** A made-up table of that kind and size: quoted text, bare numbers, accents, and a column that is mostly empty. */
+export function madeUpAirports(count = 28_000) {
+  const random = seededRandom('airports')
+  const syllables = ['ka', 'lor', 'mi', 'ven', 'tu', 'sé', 'dra', 'no', 'wik', 'ül']
+  const word = () =>
+    random
+      .many(2 + random.below(3), syllables.length)
+      .map((i) => syllables[i])
+      .join('')
+      .replace(/^./, (first) => first.toUpperCase())
+  const codeOf = (number, length) => number.toString(36).toUpperCase().padStart(length, '0')
+  const degrees = (most) => (random.below(2e6 * most) - 1e6 * most) / 1e6
+  const rows = range(count).map((i) => ({
+    icao: codeOf(59 * i, 4),
+    iata: i % 4 === 3 ? codeOf(i, 3) : '',
+    name: `${range(1 + random.below(4))
+      .map(word)
+      .join(i % 50 ? ' ' : ', ')} Airfield`,
+    city: random.below(10) ? word() : '',
+    elevation: random.below(9000) - 100,
+    lat: degrees(90),
+    lon: degrees(180),
+    tz: `${word()}/${word()}`,
+  }))
+  const lines = [Object.keys(rows[0]), ...rows.map(Object.values)]
+  return { rows, csv: lines.map((cells) => `${cells.map((cell) => JSON.stringify(cell))}\n`).join('') }
+}
+
 /** A scheme's reader of symbols, from a function that gives the bytes of a run of them. */
 export const readerOf = (symbols) => (span, target, offset) => {
   const { bucket, first, count, symbolsPerColumn, columnBytes } = span
