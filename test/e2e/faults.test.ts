@@ -1,11 +1,11 @@
 // Long runs and crashes, through real processes.
-import { readdirSync, readFileSync, watch, writeFileSync } from 'node:fs'
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { afterAll, expect, onTestFinished, test } from 'vitest'
 import { connect } from '../../client/index.js'
 import { buildDatabase, openDatabase, saveDatabase } from '../../server/index.js'
 import { hex, randomRecords, range, seededRandom } from '../support/data.js'
 import { metric } from '../support/http.js'
-import { batchpir, CLI, scratchFolder, start, startServer } from '../support/processes.js'
+import { batchpir, CLI, preloading, scratchFolder, start, startServer } from '../support/processes.js'
 
 const file = scratchFolder(afterAll)
 
@@ -64,21 +64,10 @@ test.each([
   await batchpir(['build', file('small.txt'), '--out', out, ...flags])
   const before = readFileSync(out)
   writeFileSync(file('large.bin'), Buffer.alloc(2 ** 27))
-  const build = start(process.execPath, [
-    CLI,
-    'build',
-    file('large.bin'),
-    '--record-size',
-    '65536',
-    '--batch',
-    '2',
-    '--out',
-    out,
-    ...flags,
-  ])
-  const watcher = watch(file(), (_, name) => /\.pir\.\w+\.tmp$/.test(name) && build.child.kill(signal))
-  const { code } = await build.finished
-  watcher.close()
+  const args = [CLI, 'build', file('large.bin'), '--record-size', '65536', '--batch', '2', '--out', out]
+  const build = start(process.execPath, [...args, ...flags], { env: preloading('stall-write.js') })
+  await build.waitFor('stdout', /stalled\n/)
+  const { code } = await build.stop(signal)
 
   expect(code).toBe(null)
   expect(readFileSync(out).equals(before)).toBe(true)

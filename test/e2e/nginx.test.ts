@@ -1,12 +1,12 @@
 // The shipped nginx configuration itself, on the ports that it names.
 import { join } from 'node:path'
-import { afterAll, expect, test } from 'vitest'
+import { afterAll, expect, test, vi } from 'vitest'
 import { connect } from '../../client/index.js'
 import { buildDatabase, saveDatabase } from '../../server/index.js'
 import { hex, randomRecords, range, seededRandom } from '../support/data.js'
 import { metric } from '../support/http.js'
 import { PROXY, startBehindNginx } from '../support/nginx.js'
-import { ROOT, scratchFolder } from '../support/processes.js'
+import { preloading, ROOT, scratchFolder } from '../support/processes.js'
 
 const ANSWERED = 'batchpir_request_seconds_count{route="/v1/shards/:shard/query",status="200"}'
 const file = scratchFolder(afterAll)
@@ -45,11 +45,20 @@ test('two shards of two replicas lose one under load, and no batch fails', async
 test('a burst of 100 calls is slowed by overload, and none fails', async () => {
   const records = randomRecords(200_000, 32)
   await saveDatabase(await buildDatabase(records, { batchSize: 8, code: 'expander' }), file('burst.pir'))
-  const replicas = await startBehindNginx(join(ROOT, 'deploy/nginx.conf'), file('burst.pir'))
+  const replicas = await startBehindNginx(join(ROOT, 'deploy/nginx.conf'), file('burst.pir'), {
+    env: preloading('hold-on-signal.js'),
+  })
   const client = await connect(PROXY, { fetch: together(2 * 100) })
-  const fetched = await Promise.all(range(100).map((i) => client.get([i])))
+  // No replica answers until the first has had to refuse a query.
+  const toggleHolds = () => replicas.forEach(({ child }) => child.kill('SIGUSR2'))
+  toggleHolds()
+  await Promise.all(replicas.map(({ waitFor }) => waitFor('stdout', /holding\n/)))
+  const refusals = () => metric(replicas[0].url, ANSWERED.replace('200', '503'))
+  const [fetched] = await Promise.all([
+    Promise.all(range(100).map((i) => client.get([i]))),
+    vi.waitFor(async () => expect(await refusals()).toBeGreaterThan(0), 120_000).finally(toggleHolds),
+  ])
   expect(hex(fetched.flat())).toEqual(hex(records.slice(0, 100)))
-  expect(await metric(replicas[0].url, ANSWERED.replace('200', '503'))).toBeGreaterThan(0)
 })
 
 /** A fetch that holds the first queries back until all are encrypted, as separate clients would have them. */

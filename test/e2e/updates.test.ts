@@ -1,7 +1,6 @@
 // Updaters in processes of their own, killed at seeded moments, while a server follows the file.
-import { readFileSync } from 'node:fs'
-import { setTimeout as sleep } from 'node:timers/promises'
-import { afterAll, expect, test } from 'vitest'
+import { readFileSync, watch } from 'node:fs'
+import { afterAll, expect, onTestFinished, test } from 'vitest'
 import { connect } from '../../client/index.js'
 import { buildDatabase, openDatabase, saveDatabase } from '../../server/index.js'
 import { hex, range, seededRandom } from '../support/data.js'
@@ -10,6 +9,14 @@ import { serveForTest } from '../support/servers.js'
 
 const file = scratchFolder(afterAll)
 const fixed = new Map(range(100).map((i) => [`fixed ${i}`, Buffer.alloc(200, i)]))
+
+/** An update locks, writes and unlocks, so a count of changes can end at any of its steps. */
+function changesInFolder(count) {
+  return new Promise((resolve) => {
+    const watcher = watch(file(), () => --count === 0 && resolve(watcher.close()))
+    onTestFinished(() => watcher.close())
+  })
+}
 
 test('kill -9 loses no finished update and leaves none in part, with two updaters and lookups running', async () => {
   await saveDatabase(await buildDatabase(fixed, { spare: 20, batchSize: 64 }), file('db.pir'))
@@ -31,7 +38,7 @@ test('kill -9 loses no finished update and leaves none in part, with two updater
         { cwd: ROOT },
       )
       await updater.waitFor('stdout', /\n/)
-      await sleep(random.below(400))
+      await changesInFolder(1 + random.below(60))
       const numbers = (await updater.stop('SIGKILL')).stdout.trim().split('\n').map(Number)
       finished.push(...numbers.map((number) => [name, number]))
       doubtful.push([name, numbers.at(-1) + 1])

@@ -1,20 +1,26 @@
 // A server under overload, bad requests and faults.
-import { expect, test, vi } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { connect } from '../../client/index.js'
 import { parseManifest } from '../../protocol/manifest.js'
 import { encodeQuery } from '../../protocol/messages.js'
 import { buildDatabase, serve } from '../../server/index.js'
 import { hex, randomRecords, range } from '../support/data.js'
+import { holdTasks } from '../support/hold.js'
 import { bytesOf, metric, openRequest, post, queryFor } from '../support/http.js'
 import { failure, serveForTest, watchWorkers } from '../support/servers.js'
 import { WIDE } from '../support/wide.js'
 
 const records = randomRecords(3000, 32)
 const database = await buildDatabase(records, { batchSize: 8 })
-/** Each answer keeps its thread busy for a second or so. */
-const slow = await buildDatabase(randomRecords(16, 1000), { scheme: 'paillier', keyBits: 2048, batchSize: 1 })
 const running = (url, count) =>
   vi.waitFor(async () => expect(await metric(url, 'batchpir_queries_running')).toBe(count), 30_000)
+
+/** Each scan lasts until the function that this returns is called. */
+function holdScans() {
+  const letGo = holdTasks()
+  onTestFinished(letGo)
+  return letGo
+}
 
 test('threads that share one database give every client its own records', WIDE, async () => {
   const { url } = await serveForTest(database, { threads: 2 })
@@ -24,9 +30,10 @@ test('threads that share one database give every client its own records', WIDE, 
 })
 
 test('during a scan health answers, and a query past the queue gets 503', WIDE, async () => {
-  const { url } = await serveForTest(slow, { maxQueue: 1 })
+  const { url } = await serveForTest(database, { maxQueue: 1 })
   const { body } = await queryFor(url, [1])
   const statuses = []
+  const letGo = holdScans()
   const responses = range(4).map(() =>
     post(url, body).then((response) => (statuses.push(response.status), response)),
   )
@@ -38,17 +45,21 @@ test('during a scan health answers, and a query past the queue gets 503', WIDE, 
   ])
   expect((await fetch(`${url}/v1/health`)).status).toBe(200)
   expect(statuses).not.toContain(200)
+  await vi.waitFor(() => expect(statuses).toHaveLength(2), 30_000)
+  letGo()
   await Promise.all(responses)
   expect(statuses).toEqual([503, 503, 200, 200])
 })
 
 test('a worker that dies is replaced, and the client does not notice', WIDE, async () => {
   const workers = watchWorkers()
-  const { url } = await serveForTest(slow)
+  const { url } = await serveForTest(database)
+  const letGo = holdScans()
   const fetching = (await connect(url)).get([3])
   await running(url, 1)
   await workers.at(-1).terminate()
-  expect(hex(await fetching)).toEqual(hex([slow.items.at(3)]))
+  letGo()
+  expect(hex(await fetching)).toEqual(hex([records[3]]))
   expect(
     await metric(url, 'batchpir_request_seconds_count{route="/v1/shards/:shard/query",status="503"}'),
   ).toBe(1)
@@ -100,11 +111,15 @@ test('a database that cannot fit is refused, with a shard count that does', WIDE
 })
 
 test('closing finishes the query in flight', WIDE, async () => {
-  const server = await serveForTest(slow)
+  const server = await serveForTest(database)
   const query = await queryFor(server.url, [5])
+  const letGo = holdScans()
   const answer = bytesOf(post(server.url, query.body))
   await running(server.url, 1)
-  await server.close()
-  expect(hex(await query.decode([await answer]))).toEqual(hex([slow.items.at(5)]))
+  const closed = server.close()
+  await vi.waitFor(async () => expect((await fetch(`${server.url}/v1/ready`)).status).toBe(503), 30_000)
+  letGo()
+  await closed
+  expect(hex(await query.decode([await answer]))).toEqual(hex([records[5]]))
   await expect(fetch(`${server.url}/v1/health`)).rejects.toThrow()
 })

@@ -167,7 +167,7 @@ describe('servers at different revisions', () => {
     await expect(client.get([7])).rejects.toMatchObject(failure('VERSION_MISMATCH', /revisions/))
   })
 
-  test('shards that watch a file give whole revisions at ten updates a second', WIDE, async () => {
+  test('shards that watch a file give whole revisions while updates keep coming', WIDE, async () => {
     const keys = range(32).map((i) => `key ${i}`)
     const model = modelOf(
       range(2000).map(() => Uint8Array.of(0)),
@@ -183,22 +183,18 @@ describe('servers at different revisions', () => {
       return fetch(shards[/shards\/(\d+)/.exec(url)?.[1] ?? 0].url + new URL(url).pathname, init)
     }
     const client = await connect('http://proxy.invalid', { fetch: routed })
-    let step = 0
-    const updating = (async () => {
-      while (++step <= 25) {
-        await Promise.all([
-          shards[0].update(put(...keys.slice(0, 3).map((key) => [key, Uint8Array.of(step)]))),
-          new Promise((resolve) => setTimeout(resolve, 100)),
-        ])
-      }
-    })()
     const seen = new Set()
-    while (step <= 25) {
+    async function look() {
       const found = (await client.lookup(keys)).map(([byte]) => byte)
       expect(found).toEqual(keys.map((_, i) => (i < 3 ? found[0] : 0)))
       seen.add(found[0])
     }
-    await updating
+    for (let step = 1; step <= 25; step++) {
+      const changes = put(...keys.slice(0, 3).map((key) => [key, Uint8Array.of(step)]))
+      await Promise.all([shards[0].update(changes), look()])
+      // The shard that only watches may lag, but must catch up.
+      while (step % 8 === 0 && !seen.has(step)) await look()
+    }
     expect([seen.size > 2, manifests]).toEqual([true, 1])
   })
 })

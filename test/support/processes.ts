@@ -63,10 +63,13 @@ export function scratchFolder(onDone) {
   return (name = '') => join(folder, name)
 }
 
-/** With this environment, `usedBy` reads what a process took from its stderr. */
-export const MEASURED = {
+/** An environment in which Node first loads a script from this folder. */
+export const preloading = (name) => ({
   ...process.env,
-  NODE_OPTIONS: `--import=${new URL('resources.js', import.meta.url)}`,
-}
+  NODE_OPTIONS: `--import=${new URL(name, import.meta.url)}`,
+})
+
+/** With this environment, `usedBy` reads what a process took from its stderr. */
+export const MEASURED = preloading('resources.js')
 
 export const usedBy = ({ stderr }) => JSON.parse(/^used (.*)$/m.exec(stderr)[1])
