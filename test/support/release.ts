@@ -1,35 +1,60 @@
-// The first release, packed from git history and installed as a user would, once for each checkout.
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs'
+// The released commits, taken from git history and built by their own scripts, once for each checkout.
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { ROOT, start } from './processes.js'
 
-const COMMIT = '0b15d5c'
+export const PROTOCOL_1 = '0b15d5c'
+export const PROTOCOL_3 = '21f4c74'
+export const RELEASES = [PROTOCOL_1, PROTOCOL_3]
 
-export async function installRelease() {
-  const home = join(ROOT, 'node_modules/.cache', `release-${COMMIT}`)
-  const folder = join(home, 'node_modules/batchpir')
-  if (!existsSync(join(home, 'package-lock.json'))) {
-    mkdirSync(home, { recursive: true })
-    writeFileSync(join(home, 'package.json'), '{}')
-    const source = `git+${pathToFileURL(ROOT)}#${COMMIT}`
-    const { code, stderr } = await start('npm', ['install', '--prefer-offline', source], { cwd: home })
-      .finished
-    if (code !== 0) throw new Error(`could not install ${COMMIT}; is the clone shallow?\n${stderr}`)
-  }
-  const load = (entry) => import(pathToFileURL(join(folder, 'dist', entry, 'index.js')).href)
-  return {
-    folder,
-    cli: join(folder, 'dist/cli/main.js'),
-    ...(await load('client')),
-    ...(await load('server')),
+const CACHE = join(ROOT, 'node_modules/.cache')
+
+async function run(cwd, command, ...args) {
+  const { code, stdout, stderr } = await start(command, args, { cwd }).finished
+  if (code !== 0) throw new Error(`${command} ${args.join(' ')} failed\n${stdout}${stderr}`)
+}
+
+/** Whether the release's packages can be this checkout's, which it finds above its folder. */
+function sharesOurPackages(folder) {
+  const [theirs, ours] = [folder, ROOT].map((root) => {
+    const { dependencies, devDependencies } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'))
+    return { ...dependencies, ...devDependencies }
+  })
+  return Object.entries(theirs).every(([name, version]) => ours[name] === version)
+}
+
+async function build(commit, folder) {
+  mkdirSync(CACHE, { recursive: true })
+  const draft = mkdtempSync(`${folder}-`)
+  try {
+    await run(ROOT, 'git', 'archive', '--output', join(draft, 'source.tar'), commit).catch((cause) => {
+      throw new Error(`could not read ${commit}; is the clone shallow?`, { cause })
+    })
+    await run(draft, 'tar', '-xf', 'source.tar')
+    if (!sharesOurPackages(draft)) await run(draft, 'npm', 'ci', '--prefer-offline', '--ignore-scripts')
+    await run(draft, 'npm', 'run', 'build')
+    if (!existsSync(folder)) renameSync(draft, folder)
+  } finally {
+    rmSync(draft, { recursive: true, force: true })
   }
 }
 
-/** Prepares one shard with the modules that `load` gives, whether they are ours or the release's. */
-export async function prepareWith(load, scheme, setup, code, items) {
-  const { SCHEME_SERVERS, prepareAll } = await load('src/schemes/servers')
-  const { symbolReader } = await load(prepareAll ? 'src/symbols' : 'src/reduction')
-  const [server, read] = [SCHEME_SERVERS[scheme], symbolReader(code, items, 0)]
-  return prepareAll ? prepareAll(server, setup, read) : server.prepare(setup, read, { slotCount: 1 })
+export async function installRelease(commit) {
+  const folder = join(CACHE, `batchpir-${commit}`)
+  if (!existsSync(folder)) await build(commit, folder)
+  const load = (module) => import(pathToFileURL(join(folder, 'dist', `${module}.js`)).href)
+  return {
+    folder,
+    load,
+    cli: join(folder, 'dist/cli/main.js'),
+    ...(await load('client/index')),
+    ...(await load('server/index')),
+  }
+}
+
+export async function installReleases() {
+  const installed = {}
+  for (const commit of RELEASES) installed[commit] = await installRelease(commit)
+  return installed
 }
