@@ -23,7 +23,10 @@ const endToEnd = { ...shared, testTimeout: 300_000 }
 export default defineConfig({
   test: {
     maxWorkers: 2,
-    tags: [{ name: 'wide', description: 'Long runs, and the further cases of sweeps.' }],
+    tags: [
+      { name: 'wide', description: 'Slower tests, and further cases of sweeps.' },
+      { name: 'release', description: 'The rest of each matrix, the soaks, and the install from git.' },
+    ],
     projects: [
       // Most files share their imports, which saves a fifth of the time.
       {

@@ -39,7 +39,8 @@ sweep(
     ['uneven', uneven.slice(0, 4000), false],
     ['uneven, in pieces', uneven, true],
   ],
-  only('even'),
+  only(),
+  only('even', 'uneven, in pieces'),
 )('%s records all come back, by index and by key', async (_, records, splitLong) => {
   for (const nameOf of [(i) => i, (i) => `key ${i}`]) {
     const entries = cursorOf(records, (value, i) => (nameOf(i) === i ? value : [nameOf(i), value]))

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { ROOT, start } from '../support/processes.js'
-import { WIDE } from '../support/wide.js'
+import { RELEASE } from '../support/wide.js'
 
 /** Left alone, V8 resizes each thread's young generation as it goes, which moves resident memory by up to 30 MB. */
 const NODE_FLAGS = ['--expose-gc', '--max-semi-space-size=1']
@@ -8,7 +8,7 @@ const NODE_FLAGS = ['--expose-gc', '--max-semi-space-size=1']
 test.each([
   ['flat', 4000, 8, 1000],
   ['product', 40_000, 256, 500],
-])('many %s queries from one client to one server leave memory flat', WIDE, async (_, ...sizes) => {
+])('many %s queries from one client to one server leave memory flat', RELEASE, async (_, ...sizes) => {
   const { code, stdout, stderr } = await start(
     process.execPath,
     [...NODE_FLAGS, 'test/support/endurance.js', ...sizes.map(String)],

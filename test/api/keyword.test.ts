@@ -8,7 +8,11 @@ import { only, SCHEMES, sweepSuites, WIDE } from '../support/wide.js'
 const random = seededRandom('keyword')
 const tableOf = (...keys) => new Map(keys.map((key, i) => [key, Uint8Array.of(i)]))
 
-sweepSuites(SCHEMES, only('xor'))('%s', (scheme) => {
+sweepSuites(
+  SCHEMES,
+  only('xor'),
+  only('lattice', 'dpf'),
+)('%s', (scheme) => {
   const table = new Map(range(40).map((i) => [`key ${i}`, i % 3 ? random.bytes(i) : new Uint8Array(i)]))
 
   test('values of any length come back exact, and absent keys as undefined', async () => {
@@ -26,7 +30,7 @@ sweepSuites(SCHEMES, only('xor'))('%s', (scheme) => {
     for (const keys of [['a', 'b', 'c'], ['key 1', 'b'], []]) expect(await viewOf(keys)).toEqual(hits)
   })
 
-  test('a damaged answer is an error, never "not found"', async () => {
+  test('a damaged answer is an error, never "not found"', WIDE, async () => {
     const { client, watcher } = await deploy(table, { scheme, batchSize: 3 })
     watcher.alter = { response: (bytes) => bytes.map((byte, i) => (i < bytes.length - 8 ? byte : ~byte)) }
     await expect(client.lookup(['key 1'])).rejects.toMatchObject(failure('DECODING_FAILED'))
@@ -39,7 +43,7 @@ test('the manifest does not grow with the number of keys', WIDE, async () => {
   expect(watcher.log[0].received.length).toBeLessThan(500)
 })
 
-test('a set is a membership test', async () => {
+test('a set is a membership test', WIDE, async () => {
   const { client } = await deploy(new Set(['ada', 'grace']))
   expect((await client.lookup(['grace', 'alan'])).map((found) => found && client.parse(found))).toEqual([
     true,
@@ -47,7 +51,7 @@ test('a set is a membership test', async () => {
   ])
 })
 
-test('keys match after normalising and trimming, and by case only on request', async () => {
+test('keys match after normalising and trimming, and by case only on request', WIDE, async () => {
   const table = tableOf('Caf\u00e9', ' Straße\u00a0', '__proto__', 'ΟΔΟΣ', 'ı', '007')
   const asked = ['\tCafe\u0301 ', 'Straße', '__proto__', 'CAFÉ', 'STRASSE', 'οδοσ', 'i', '7', 'constructor']
   const found = async (options) =>

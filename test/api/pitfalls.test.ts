@@ -1,13 +1,13 @@
-import { describe, expect, test } from 'vitest'
+import { expect, test } from 'vitest'
 import { buildDatabase } from '../../server/index.js'
 import { hex, randomRecords, range, seededRandom } from '../support/data.js'
 import { testPitfalls } from '../support/pitfalls.js'
 import { deploy, failure } from '../support/servers.js'
-import { SCHEMES, WIDE } from '../support/wide.js'
+import { only, SCHEMES, sweepSuites, WIDE } from '../support/wide.js'
 
 const random = seededRandom('long records')
 
-describe.each(SCHEMES)('%s', WIDE, testPitfalls)
+sweepSuites(SCHEMES, only(), only('lattice', 'dpf'))('%s', testPitfalls)
 
 test('a few long records do not pad all the others', WIDE, async () => {
   const records = range(20_000).map((i) => random.bytes(i % 5000 === 7 ? 10_000 : i % 20))

@@ -18,7 +18,7 @@ sweep(
     ['xor', 999, 5, 5, { code: 'subset' }],
     ['paillier', 100, 10, 2, { keyBits: 2048 }],
   ],
-  only('dpf'),
+  only(),
 )(
   'predicted traffic is the real traffic: %s, %i records',
   async (scheme, recordCount, recordBytes, batchSize, choices) => {
@@ -48,7 +48,7 @@ test('the reference workload takes the expander code, within its traffic targets
   expect(lattice.downloadIsCheaper).toBe(false)
 })
 
-test('long records do not take gigabytes of memory to save a little traffic', () => {
+test('long records do not take gigabytes of memory to save a little traffic', WIDE, () => {
   const { rows } = plan({ recordCount: 275, recordBytes: 100_000, batchSize: 32, scheme: 'lattice' })
   const replication = rows.find((row) => row.code === 'replication')
   expect(trafficOf(replication)).toBeLessThan(trafficOf(rows[0]))
@@ -56,7 +56,7 @@ test('long records do not take gigabytes of memory to save a little traffic', ()
   expect(rows[0]).toMatchObject({ chosen: true, memoryBytes: expect.toSatisfy((bytes) => bytes < 1e9) })
 })
 
-test('a huge database does not take many times the traffic to save a third of its memory', () => {
+test('a huge database does not take many times the traffic to save a third of its memory', WIDE, () => {
   const options = { recordCount: 1e8, recordBytes: 1000, batchSize: 256, shardCount: 16, code: 'expander' }
   expect(trafficOf(plan({ ...options, scheme: 'dpf' }).rows[0])).toBeLessThan(2e6)
 })

@@ -11,7 +11,7 @@ import { bytesOf, post, queryFor } from '../support/http.js'
 import { layoutOf } from '../support/lattice.js'
 import { testPitfalls } from '../support/pitfalls.js'
 import { deploy, failure, thrownBy } from '../support/servers.js'
-import { WIDE } from '../support/wide.js'
+import { RELEASE, WIDE } from '../support/wide.js'
 
 vi.spyOn(latticeModel, 'choose').mockImplementation(({ bucketCount, bucketSize, symbolBytes }) => {
   const lanesPerBucket = Math.max(1, Math.floor(1024 / bucketCount))
@@ -19,7 +19,7 @@ vi.spyOn(latticeModel, 'choose').mockImplementation(({ bucketCount, bucketSize, 
   return layoutOf(4, lanesPerBucket, 24, answerCount, 1, { factorCount: 4, keyDropBits: 24 })
 })
 
-describe('pitfalls', WIDE, () => testPitfalls('lattice'))
+describe('pitfalls', RELEASE, () => testPitfalls('lattice'))
 
 const records = randomRecords(900, 20)
 
@@ -30,7 +30,7 @@ async function deployed() {
   return { url: urls[0], client, manifest }
 }
 
-test('a malformed product query gets a 400, and the next is answered', async () => {
+test('a malformed product query gets a 400, and the next is answered', WIDE, async () => {
   const { url, client } = await deployed()
   const { body } = await queryFor(url, [1])
   for (const [change, message] of [

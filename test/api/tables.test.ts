@@ -9,7 +9,7 @@ import { buildDatabase, createResponder } from '../../server/index.js'
 import { joinRows, splitRows } from '../../src/packing/records.js'
 import { hex, range, seededRandom } from '../support/data.js'
 import { deploy, failure, thrownBy } from '../support/servers.js'
-import { only, SCHEMES, sweep, sweepSuites, WIDE } from '../support/wide.js'
+import { only, RELEASE, SCHEMES, sweep, sweepSuites, WIDE } from '../support/wide.js'
 
 const random = seededRandom('tables')
 const utf8 = (text) => new TextEncoder().encode(text)
@@ -45,7 +45,7 @@ sweepSuites([false, true], only(false))('oblivious: %s', (oblivious) => {
     ['first', '1', 'b'],
     ['last', '', 'b'],
     ['all', ['1', 'x'.repeat(200), ''], ['b']],
-  ])('duplicates: %s', async (duplicates, ...expected) => {
+  ])('duplicates: %s', WIDE, async (duplicates, ...expected) => {
     const rows = [
       ['a', '1'],
       ['b', 'b'],
@@ -105,7 +105,7 @@ describe('splitLong', () => {
   ]
 
   describe.each(ways)('%s', (_, sourceOf, ask) => {
-    test('one row of 100 kB among 20,000 of 100 B costs at most three times as much', WIDE, async () => {
+    test('one row of 100 kB among 20,000 of 100 B costs at most three times as much', RELEASE, async () => {
       const even = range(20_000).map(() => random.bytes(100))
       const uneven = even.with(77, random.bytes(100_000))
       const [plain, { client }] = [
@@ -120,7 +120,7 @@ describe('splitLong', () => {
 
     sweep(
       SCHEMES.filter((scheme) => scheme !== 'paillier'),
-      only('xor'),
+      only(),
     )('a %s batch of the longest records looks like any other', async (scheme) => {
       const lengths = range(3000).map((i) => (i < 6 ? 90_000 >> i : random.below(20)))
       const records = lengths.map((length) => random.bytes(length))
@@ -140,7 +140,7 @@ describe('splitLong', () => {
 
     test.each([true, false])(
       'drops no record, however the lengths are skewed: %s',
-      WIDE,
+      RELEASE,
       async (splitLong) => {
         const records = range(1500).map((i) =>
           random.bytes(Math.floor(30_000 / (1 + ((i * 7) % 1500)) ** 1.5)),

@@ -94,6 +94,7 @@ test('a refresh may raise the security level, and never lowers it', WIDE, async 
 
 test.each(TWO_SERVER_SCHEMES)(
   '%s refuses two names of one server, and not two servers of one process',
+  WIDE,
   async (scheme) => {
     const database = await buildDatabase(records, { scheme })
     const [a, b] = [await serveForTest(database), await serveForTest(database)]

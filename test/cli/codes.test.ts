@@ -24,7 +24,7 @@ describe.concurrent('batchpir codes', () => {
     expect(stdout).toMatch(/symbols +120 +120 +tight .*bound \(1\)/)
   })
 
-  test('exports symbols from which the reads that it solves for sum to each XOR', async () => {
+  test('exports symbols from which the reads that it solves for sum to each XOR', WIDE, async () => {
     const [exported, plan] = await Promise.all([
       json('export hadamard:s=3'),
       json('solve hadamard:s=3 --requests 0+2,0+2,1'),
@@ -52,6 +52,7 @@ describe.concurrent('batchpir codes', () => {
       ['hadamard:s=3 --batch 7 --records 3', /^3 copies of hadamard:s=3 in 1 block \(batches of 9, /],
       ['hadamard:s=4 --batch 8 --records 4', /^2 copies of hadamard:s=4 in 1 block \(batches of 12, /],
     ],
+    only(),
     only('subcube:l=2,d=1 --batch 4 --records 4'),
   )('names what it built for %s', async (line, heading) => {
     const [verified, described] = await Promise.all([codes(`verify ${line}`), codes(`describe ${line}`)])
@@ -60,12 +61,13 @@ describe.concurrent('batchpir codes', () => {
       expect(stdout).toMatch(/^\d copies of [^]*not about \S+ alone/)
   })
 
-  sweep(['hashing:m=8,t=3', 'multiplicity:m=2', 'async-edges:m=5'], only('hashing:m=8,t=3'))(
-    'gives m one meaning in %s',
-    async (spec) => {
-      expect((await codes(`describe ${spec}`)).stdout).toMatch(/\nbuckets +\d+\n/)
-    },
-  )
+  sweep(
+    ['hashing:m=8,t=3', 'multiplicity:m=2', 'async-edges:m=5'],
+    only(),
+    only('hashing:m=8,t=3'),
+  )('gives m one meaning in %s', async (spec) => {
+    expect((await codes(`describe ${spec}`)).stdout).toMatch(/\nbuckets +\d+\n/)
+  })
 
   sweep(
     [
@@ -75,7 +77,8 @@ describe.concurrent('batchpir codes', () => {
       ['subcube:l=2,d=1 --records 6 --batch 2', ' --batch 3', 1, /FAILS/],
       ['async-grid:s=2', ' --asynchronous', 0, /as an asynchronous code \(batches of 2, .*holds/],
     ],
-    only('array-pir:k=2,p=3'),
+    only(),
+    only('array-pir:k=2,p=3', 'transversal:q=3'),
   )('reads back its export of %s', async (spec, flags, code, text) => {
     const { stdout: input } = await codes(`export ${spec} --json`)
     const verified = await codes(`verify --generator -${flags}`, { input })

@@ -4,7 +4,7 @@ import { gzipSync } from 'node:zlib'
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest'
 import { AIRPORTS, hasAirports, madeUpAirports } from '../support/data.js'
 import { batchpir, scratchFolder, startServer } from '../support/processes.js'
-import { only, sweep, WIDE } from '../support/wide.js'
+import { only, RELEASE, sweep, WIDE } from '../support/wide.js'
 
 const file = scratchFolder(afterAll)
 const run = (line) => batchpir(line.split(' '), { cwd: file() })
@@ -82,11 +82,11 @@ test('a made-up table by key, for at most twice the cost', WIDE, async () => {
   )
 })
 
-test.skipIf(!hasAirports)('the airports table by index', WIDE, () =>
+test.skipIf(!hasAirports)('the airports table by index', RELEASE, () =>
   checkByIndex(AIRPORTS, [0, 14_000, 28_290]),
 )
 
-test.skipIf(!hasAirports)('the airports table by key, for at most twice the cost', WIDE, () =>
+test.skipIf(!hasAirports)('the airports table by key, for at most twice the cost', RELEASE, () =>
   checkByKey(AIRPORTS, ['KJFK', 'EGLL'], [{ iata: 'JFK' }, { city: 'London' }]),
 )
 
@@ -106,7 +106,7 @@ test('JSON from standard input comes back digit for digit', WIDE, async () => {
 test.each([
   [10_000, /long records dominate the cost: 4 over.*--split-long/],
   [100, /^$/],
-])('build says so only if records of %i bytes dominate the cost', WIDE, async (length, message) => {
+])('build says so only if records of %i bytes dominate the cost', RELEASE, async (length, message) => {
   const rows = Array.from({ length: 20_000 }, (_, i) => `k${i},${'v'.repeat(i % 5000 ? 10 : length)}\n`)
   writeFileSync(file('skewed.csv'), `k,v\n${rows.join('')}`)
   const { stderr } = await run('build skewed.csv --key k --out skewed.pir')
@@ -174,7 +174,7 @@ test('build warns that Paillier would be slow, with an estimate', WIDE, async ()
   expect([code, stderr]).toEqual([0, expect.stringMatching(/slow, an estimated [\d.]+ \w+ on the server/)])
 })
 
-test('plan prints a table, or JSON', async () => {
+test('plan prints a table, or JSON', WIDE, async () => {
   const line = 'plan --records 1000 --record-size 8 --batch 4'
   expect((await run(line)).stdout).toMatch(
     /buckets[^]*\* lattice[^]*\* xor[^]*\* paillier[^]*downloading the whole database \(8 kB\) is cheaper/,
@@ -245,7 +245,7 @@ describe('a failure is one clear line', WIDE, () => {
   })
 })
 
-test('the demo checks a batch and compares its cost', async () => {
+test('the demo checks a batch and compares its cost', WIDE, async () => {
   const { code, stdout } = await run('demo')
   expect(code).toBe(0)
   expect(stdout).toMatch(

@@ -6,6 +6,7 @@ import { formatList, parseList, RowParser } from '../../cli/input/csv.js'
 import { encodeRowBriefly } from '../../cli/input/table.js'
 import { encodeRow } from '../../protocol/record-format.js'
 import { thrownBy } from '../support/servers.js'
+import { WIDE } from '../support/wide.js'
 
 const OPTIONS = { record_delimiter: '\n', relax_quotes: true, relax_column_count: true }
 
@@ -16,7 +17,7 @@ function ours(text) {
   return rows.filter(Boolean)
 }
 
-test('every text that csv-parse reads gives the same rows', () => {
+test('every text that csv-parse reads gives the same rows', WIDE, () => {
   const text = fc.string({ unit: fc.constantFrom('a', 'é', ' ', ',', ',', '"', '"', '\n'), maxLength: 14 })
   let compared = 0
   fc.assert(

@@ -8,7 +8,7 @@ import { createProgram } from '../../cli/program.js'
 import { AIRPORTS, hasAirports, madeUpAirports, range } from '../support/data.js'
 import { readAsBuild } from '../support/input.js'
 import { scratchFolder } from '../support/processes.js'
-import { WIDE } from '../support/wide.js'
+import { RELEASE, WIDE } from '../support/wide.js'
 
 const file = scratchFolder(afterAll)
 const saved = (name, content) => (writeFileSync(file(name), content), file(name))
@@ -146,7 +146,7 @@ test('nor does a made-up table of thousands of rows', WIDE, async () => {
   for (const flags of [{}, { key: 'icao' }]) expect((await readAsBuild(path, flags)).notices).toEqual([])
 })
 
-test.skipIf(!hasAirports)('nor does the airports table', WIDE, async () => {
+test.skipIf(!hasAirports)('nor does the airports table', RELEASE, async () => {
   for (const flags of [{}, { key: 'icao' }]) expect((await readAsBuild(AIRPORTS, flags)).notices).toEqual([])
 })
 

@@ -61,7 +61,7 @@ test('every request goes through the proxy, unless NO_PROXY says otherwise', WID
   }
 })
 
-test('HTTPS goes through a tunnel', async () => {
+test('HTTPS goes through a tunnel', WIDE, async () => {
   writeCertificate(file('cert.pem'), file('key.pem'))
   const tls = { cert: readFileSync(file('cert.pem')), key: readFileSync(file('key.pem')) }
   const [{ url }, { host, seen }] = [await serveForTest(database, { tls }), await startProxy()]

@@ -16,7 +16,7 @@ import {
 } from '../support/codes.js'
 import { range, seededRandom, seedOf } from '../support/data.js'
 import { failure, thrownBy } from '../support/servers.js'
-import { WIDE } from '../support/wide.js'
+import { RELEASE } from '../support/wide.js'
 
 const targetOf = (batchSize) => ({ recordCount: 10_000, batchSize, seed: seedOf('array') })
 
@@ -116,7 +116,7 @@ describe('Theorems 22 to 24', () => {
 })
 
 describe('Theorem 27', () => {
-  test('serves every batch for p=5', WIDE, () => {
+  test('serves every batch for p=5', RELEASE, () => {
     const code = arrayFiveCode({ p: 5 })
     expect(code).toMatchObject({ recordCount: 25, batchSize: 5, bucketCount: 50 })
     expect(checkAllBatches(code)).toBe(118_755)

@@ -9,7 +9,7 @@ import { verifyAsynchronous, verifyGenerator } from '../../src/codes/verify/gene
 import { allBatches } from '../support/codes.js'
 import { range, seededRandom } from '../support/data.js'
 import { failure, thrownBy } from '../support/servers.js'
-import { WIDE } from '../support/wide.js'
+import { RELEASE, WIDE } from '../support/wide.js'
 
 const parse = (text) => text.split(' ').map((row) => [...row].map(Number))
 
@@ -90,7 +90,7 @@ describe('against the definitions, followed literally', () => {
     return family.has('')
   }
 
-  test('random matrices get the same verdicts', () => {
+  test('random matrices get the same verdicts', WIDE, () => {
     const random = seededRandom('matrices')
     const outcomes = new Set()
     for (let round = 0; round < 200; round++) {
@@ -172,7 +172,7 @@ test('too many states are refused before the search', () => {
   })
 })
 
-test('a search that would not end runs out of steps', WIDE, () => {
+test('a search that would not end runs out of steps', RELEASE, () => {
   const random = seededRandom('dense')
   const dense = range(40).map(() => random.many(100, 2))
   const error = thrownBy(() => verifyGenerator(dense, 2))

@@ -6,6 +6,7 @@ import { expanderCode, hashingCode, replicationCode } from '../../src/codes/inde
 import { checkAllBatches, checkPlan } from '../support/codes.js'
 import { range, seededRandom, seedOf } from '../support/data.js'
 import { failure, thrownBy } from '../support/servers.js'
+import { sweep } from '../support/wide.js'
 
 const targetOf = (recordCount, batchSize, seed = 0) => ({ recordCount, batchSize, seed: seedOf(seed) })
 
@@ -17,12 +18,15 @@ test('replication stores k copies, and serves every multiset', () => {
 describe('hashing', () => {
   const choose = (n, k) => range(k).reduce((count, i) => (count * BigInt(n - i)) / BigInt(i + 1), 1n)
 
-  test.each([
-    [1024, 4],
-    [1024, 64],
-    [2 ** 20, 16],
-    [2 ** 30, 256],
-  ])('reads as little as an exact count allows for %i records in batches of %i', (n, k) => {
+  sweep(
+    [
+      [1024, 4],
+      [1024, 64],
+      [2 ** 20, 16],
+      [2 ** 30, 256],
+    ],
+    ([, k]) => k < 256,
+  )('reads as little as an exact count allows for %i records in batches of %i', (n, k) => {
     const crowded = (t) =>
       range(k - t).reduce((sum, i) => sum + choose(n / k, k - i) * choose(n - n / k, i), 0n)
     const least = range(k + 1).find((t) => (BigInt(k) * crowded(t)) << 40n <= choose(n, k))

@@ -6,7 +6,7 @@ import { symbolCount } from '../../src/codes/checks.js'
 import { checkPlan, checkRoundTrip, sampleBatches } from '../support/codes.js'
 import { range, seededRandom, seedOf } from '../support/data.js'
 import { failure, thrownBy } from '../support/servers.js'
-import { sweep, WIDE } from '../support/wide.js'
+import { RELEASE, sweep } from '../support/wide.js'
 
 const targetOf = (recordCount, batchSize) => ({ recordCount, batchSize, seed: seedOf('conformance') })
 
@@ -33,6 +33,7 @@ describe.each(Object.keys(FITTING))('%s', (name) => {
       [MAX_RECORD_COUNT, 64],
     ],
     ([n]) => n < 100,
+    ([, k]) => k === 8,
   )('serves %i records in batches of %i, and rebuilds from its spec', (n, k) => {
     const target = targetOf(n, k)
     for (const code of codesFor(target)) {
@@ -60,7 +61,7 @@ describe.each(Object.keys(FITTING))('%s', (name) => {
       checkRoundTrip(code, sampleBatches(code, seededRandom(code.spec)), recordBytes)
   })
 
-  test('has a code for the largest database and batch', WIDE, () => {
+  test('has a code for the largest database and batch', RELEASE, () => {
     const [code] = codesFor(targetOf(MAX_RECORD_COUNT, 32_768))
     expect(code.bucketCount).toBeLessThanOrEqual(MAX_BUCKET_COUNT)
     expect(code.batchSize).toBeGreaterThanOrEqual(32_768)

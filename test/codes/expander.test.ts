@@ -8,7 +8,7 @@ import { createInverter } from '../../src/kernels/inverter.js'
 import { createPermutation } from '../../src/math/permutation.js'
 import { range, seededRandom, seedOf } from '../support/data.js'
 import { failure, thrownBy } from '../support/servers.js'
-import { sweep, WIDE } from '../support/wide.js'
+import { only, RELEASE, sweep, WIDE } from '../support/wide.js'
 
 const codeOf = (spec, recordCount, batchSize, seed = 0) =>
   rebuildCode(spec, { recordCount, batchSize, seed: seedOf(seed) })
@@ -24,6 +24,7 @@ describe('the bucket count for 2^-40', () => {
       [1024, [1629, 1228, 1115], [89256, 19992, 9440]],
     ],
     ([k]) => k < 256,
+    only(256),
   )('matches the reference values at k = %i', (k, oneBatch, allBatches) => {
     expect([3, 4, 5].map((d) => leastBucketCount(d, d, k, k))).toEqual(oneBatch)
     expect([3, 4, 5].map((d) => leastBucketCount(d, d, k, 2 ** 20))).toEqual(allBatches)
@@ -41,7 +42,7 @@ test.each([
   ['expander:d=2,p=3,m=12', 4],
   ['expander:d=2,p=3,m=18', 6],
   ['expander:d=3,p=4,m=8', 6],
-])('%s fails batches of %i about as often as its bound says, and no more', WIDE, (spec, k) => {
+])('%s fails batches of %i about as often as its bound says, and no more', RELEASE, (spec, k) => {
   const random = seededRandom(spec)
   const trials = 60_000
   let failures = 0
@@ -134,7 +135,7 @@ test.each([
   [3, 4, 103],
   [3, 4, 9001],
   [32, 33, 2 ** 31 - 1],
-])('with d = %i, p = %i and %i records, a run names the records of its terms', (d, p, recordCount) => {
+])('with d = %i, p = %i and %i records, a run names the records of its terms', WIDE, (d, p, recordCount) => {
   const code = codeOf(`expander:d=${d},p=${p},m=${5 * p}`, recordCount, 2)
   const [invert, records] = [createInverter(32), new Uint32Array(32)]
   for (const bucket of range(code.bucketCount)) {

@@ -9,6 +9,7 @@ import { fieldOf } from '../../src/math/field.js'
 import { allBatches, checkPlan, checkRoundTrip, sampleBatches, specialBounds } from '../support/codes.js'
 import { range, seededRandom, seedOf } from '../support/data.js'
 import { failure, thrownBy } from '../support/servers.js'
+import { WIDE } from '../support/wide.js'
 
 /** Also checks that no server is used by two requests. */
 function checkBatches(code, batches) {
@@ -125,7 +126,7 @@ describe('Lemma 13', () => {
     [3, 11, 2, 8],
     [2, 5, 3, 8],
     [2, 9, 2, 32],
-  ])('serves crowded batches for m=%i, d=%i, s=%i, q=%i', (m, d, s, q) => {
+  ])('serves crowded batches for m=%i, d=%i, s=%i, q=%i', WIDE, (m, d, s, q) => {
     const code = multiplicityCode({ m, d, s, q })
     const random = seededRandom(code.spec)
     const batches = range(code.recordCount).map((record) => {

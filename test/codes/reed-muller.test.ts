@@ -5,7 +5,7 @@ import { REED_MULLER_GREEDY, REED_MULLER_LOAD } from '../../src/codes/constructi
 import { fieldOf } from '../../src/math/field.js'
 import { checkPlan, checkRoundTrip, refusal } from '../support/codes.js'
 import { range, seededRandom, seedOf, sequences } from '../support/data.js'
-import { sweep, WIDE } from '../support/wide.js'
+import { RELEASE, sweep } from '../support/wide.js'
 
 const TABLE = [
   [4, 1, 2, 3, 6],
@@ -68,7 +68,7 @@ test.each([
   [64, 20, 2],
   [16, 4, 3],
   [4, 2, 7],
-])('q=%i, d=%i, l=%i serves large batches', WIDE, (q, d, l) => {
+])('q=%i, d=%i, l=%i serves large batches', RELEASE, (q, d, l) => {
   const code = reedMullerCode({ q, d, l })
   const check = (requests, plan) => checkPlan(code, requests, plan)
   check(seededRandom(code.spec).many(code.batchSize, code.recordCount))

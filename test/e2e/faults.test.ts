@@ -6,10 +6,11 @@ import { buildDatabase, openDatabase, saveDatabase } from '../../server/index.js
 import { hex, randomRecords, range, seededRandom } from '../support/data.js'
 import { metric } from '../support/http.js'
 import { batchpir, CLI, preloading, scratchFolder, start, startServer } from '../support/processes.js'
+import { RELEASE } from '../support/wide.js'
 
 const file = scratchFolder(afterAll)
 
-test('1,000 batches from 8 clients across reloads: none wrong, and memory flat', async () => {
+test('1,000 batches from 8 clients across reloads: none wrong, and memory flat', RELEASE, async () => {
   const versions = []
   const publish = async () => {
     versions.push(randomRecords(40_000, 32, versions.length))

@@ -4,6 +4,7 @@ import { basename, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { afterAll, expect, onTestFinished, test } from 'vitest'
 import { ROOT, scratchFolder, start } from '../support/processes.js'
+import { RELEASE } from '../support/wide.js'
 
 const file = scratchFolder(afterAll)
 const readme = readFileSync(join(ROOT, 'README.md'), 'utf8')
@@ -49,10 +50,7 @@ async function runCommands(home) {
   ])
 }
 
-test.each([
-  ['tarball', tarball],
-  ['git', () => `git+${pathToFileURL(ROOT)}`],
-])('an install from a %s gives a command and typed imports', async (name, source) => {
+async function checkInstall(name, source) {
   const home = file(name)
   mkdirSync(home)
   writeFileSync(join(home, 'package.json'), '{ "type": "module" }')
@@ -76,4 +74,8 @@ test.each([
     const promised = [...example.matchAll(/\/\/ prints (.*)/g)].map((match) => `${match[1]}\n`)
     expect(await run(home, process.execPath, `example${index}.js`)).toBe(promised.join(''))
   }
-})
+}
+
+test('an install from a tarball gives a command and typed imports', () => checkInstall('tarball', tarball))
+
+test('and so does one from git', RELEASE, () => checkInstall('git', () => `git+${pathToFileURL(ROOT)}`))

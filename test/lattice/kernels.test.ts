@@ -15,7 +15,7 @@ import {
 import { PolyReader, PolyWriter } from '../../src/schemes/lattice/shared/wire.js'
 import { range, seededRandom } from '../support/data.js'
 import { failure, thrownBy } from '../support/servers.js'
-import { only, sweepSuites, WIDE } from '../support/wide.js'
+import { only, RELEASE, sweepSuites } from '../support/wide.js'
 
 const random = seededRandom('kernels')
 const machine = Machine.create(2 ** 26)
@@ -64,7 +64,7 @@ sweepSuites([...ALL_PRIMES, PLAIN_MODULUS], only(ALL_PRIMES[0]))('modulo %i', (q
     }
   })
 
-  test('a long chain of transforms unwinds, so no rare value overflows', WIDE, () => {
+  test('a long chain of transforms unwinds, so no rare value overflows', RELEASE, () => {
     const poly = edgy(q)
     put(A, poly)
     for (const direction of ['forward', 'inverse']) for (let i = 0; i < 20_000; i++) machine[direction](A, q)

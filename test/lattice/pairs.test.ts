@@ -6,8 +6,11 @@ import { slotOf } from '../../src/schemes/lattice/shared/layout.js'
 import { capacityOf, pairsOf } from '../../src/schemes/lattice/shared/pairs.js'
 import { range } from '../support/data.js'
 import { layoutOf, shapeOf } from '../support/lattice.js'
+import { only, sweep } from '../support/wide.js'
 
-test.each([1, 2, 4, 8, 16].flatMap((laneWidth) => [2, 3, 5].map((factorCount) => [laneWidth, factorCount])))(
+const SHAPES = [1, 2, 4, 8, 16].flatMap((laneWidth) => [2, 3, 5].map((count) => [laneWidth, count]))
+
+sweep(SHAPES, only(1, 2, 4))(
   'with lanes of %i and %i factors, each column lights one place of one product',
   (laneWidth, factorCount) => {
     const queryCount = capacityOf(laneWidth, factorCount)

@@ -36,7 +36,7 @@ sweep(
     ['turned products with baby steps', shapeOf(250, 160, 32), layoutOf(16, 1, 10, 1, 4, productsOf(3))],
     ['products in several groups', shapeOf(700, 80, 32), layoutOf(16, 1, 5, 1, 1, productsOf(2))],
   ],
-  only('baby and giant steps', 'turned products with baby steps'),
+  only('turned products with baby steps'),
 )("every slot equals node-seal's evaluator's: %s", async (_, shape, layout) => {
   const buckets = bucketsOf(shape, latticeModel.parse(shape, layout))
   const { secret, ciphers, decode } = await ask(buckets)
@@ -151,25 +151,26 @@ describe('noise', () => {
     )
   })
 
-  sweepSuites(Object.keys(FILLS), only('random'))(
-    'with %s data, the variance is as modelled under several keys',
-    (data) => {
-      test.each([
-        ['turned factors', layoutOf(8, 1, 60, 2, 1, { ...productsOf(4), ...dropping(0, [0, 0]) })],
-        ['rounded factors', layoutOf(8, 1, 45, 2, 1, { ...productsOf(10), ...dropping(6, [0, 0]) })],
-      ])('%s', async (_, layout) => {
-        const shape = shapeOf(512, 360, 32)
-        const buckets = bucketsOf(shape, latticeModel.parse(shape, layout), FILLS[data])
-        const prepared = prepareFor(buckets)
-        for (const key of range(4)) {
-          const noise = measureNoise(await ask(buckets.pick(key ? undefined : () => 0), prepared))
-          expect(noise.largest).toBeLessThan(noiseBound(shape, layout))
-          expect(noise.variance / answerVariance(layout)).toBeGreaterThan(0.7)
-          expect(noise.variance / answerVariance(layout)).toBeLessThan(1.2)
-        }
-      })
-    },
-  )
+  sweepSuites(
+    Object.keys(FILLS),
+    only('random'),
+    only(),
+  )('with %s data, the variance is as modelled under several keys', (data) => {
+    test.each([
+      ['turned factors', layoutOf(8, 1, 60, 2, 1, { ...productsOf(4), ...dropping(0, [0, 0]) })],
+      ['rounded factors', layoutOf(8, 1, 45, 2, 1, { ...productsOf(10), ...dropping(6, [0, 0]) })],
+    ])('%s', async (_, layout) => {
+      const shape = shapeOf(512, 360, 32)
+      const buckets = bucketsOf(shape, latticeModel.parse(shape, layout), FILLS[data])
+      const prepared = prepareFor(buckets)
+      for (const key of range(4)) {
+        const noise = measureNoise(await ask(buckets.pick(key ? undefined : () => 0), prepared))
+        expect(noise.largest).toBeLessThan(noiseBound(shape, layout))
+        expect(noise.variance / answerVariance(layout)).toBeGreaterThan(0.7)
+        expect(noise.variance / answerVariance(layout)).toBeLessThan(1.2)
+      }
+    })
+  })
 
   sweep(
     [
@@ -207,6 +208,7 @@ describe('noise', () => {
       ],
     ],
     only('a chosen layout'),
+    only('constant data', 'a sum that dominates the rounding', 'a rounded key, used the most times'),
   )('stays inside the bound, and not far inside: %s', async (_, shape, layout, fill) => {
     const buckets = bucketsOf(shape, layout && latticeModel.parse(shape, layout), fill)
     const bound = noiseBound(shape, buckets.setup.parameters)

@@ -54,7 +54,7 @@ test('nothing is evaluated without a grant, and what fails validation costs noth
   await expect(client.get([3])).rejects.toMatchObject(failure('UNAUTHORIZED', /used up/))
 })
 
-test('the command makes a grant that the server honours', async () => {
+test('the command makes a grant that the server honours', WIDE, async () => {
   const { stdout } = await batchpir(['grant', file('db.pir'), '--batches', '1'])
   const client = await connect((await serveForTest(database)).url, { token: stdout.trim() })
   await client.get([0])

@@ -51,7 +51,7 @@ it('encodes a table for 22 servers, and fetches every row', WIDE, async () => {
   expect(await server.stop()).toMatchObject({ code: 0, stderr: expect.stringContaining('several servers') })
 })
 
-it('encodes bits, and does not serve a damaged file', async () => {
+it('encodes bits, and does not serve a damaged file', WIDE, async () => {
   await subset(['encode', '--bits', '0110', '--out', file('bits')])
   const { urls } = await serveAll('bits')
   const fetched = await subset(['get', file('bits/description.bin'), ...urls, '--index', '2,0,1,3'])

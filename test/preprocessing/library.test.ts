@@ -9,6 +9,7 @@ import {
 } from '../../src/preprocessing/index.js'
 import { openSymbol } from '../../src/preprocessing/symbol.js'
 import { hex, randomRecords, range, seededRandom } from '../support/data.js'
+import { WIDE } from '../support/wide.js'
 
 /** ℓ, w and a number of records: with and without padding, and with w past ℓ/2. */
 const CODES = [
@@ -118,7 +119,7 @@ describe('retrieval', () => {
     }
   })
 
-  it('encodes and retrieves a million bits', async () => {
+  it('encodes and retrieves a million bits', WIDE, async () => {
     const random = seededRandom('million')
     const bits = random.bytes(1e6).map((byte) => byte & 1)
     const { description, symbol } = encodeBits(bits)

@@ -32,7 +32,7 @@ test('a database of fixed-size records opens whole', WIDE, async () => {
   )
 })
 
-test('a keyed database opens whole', async () => {
+test('a keyed database opens whole', WIDE, async () => {
   expect(await fetched('keyed.pir', (client) => client.lookup(keys))).toEqual([...rows, undefined])
 })
 
@@ -45,7 +45,7 @@ test('an oblivious database opens whole, with its secret and a partly spent gran
   await expect(fetched('oblivious.pir', (client) => client.lookup([]), options)).rejects.toThrow(/used up/)
 })
 
-test('composite keys with several rows, one of them in pieces, open whole', async () => {
+test('composite keys with several rows, one of them in pieces, open whole', WIDE, async () => {
   const pairs = range(300).map((i) => ['a', `${i}`])
   const expected = range(300).map((i) => [{ v: 'x'.repeat(i ? 1 : 9000) }, { v: `${i}` }])
   expect(await fetched('pieces-keyed.pir', (client) => client.lookup(pairs))).toEqual(expected)

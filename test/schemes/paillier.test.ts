@@ -15,7 +15,7 @@ import { WIDE } from '../support/wide.js'
 const random = seededRandom('paillier')
 const shape = { bucketCount: 1, bucketSize: 3, symbolBytes: 400, failureLog2: -40 }
 
-test('keys are products of two primes, and interoperate with paillier-bigint', async () => {
+test('keys are products of two primes, and interoperate with paillier-bigint', WIDE, async () => {
   const key = await PaillierKey.generate(2048)
   expect([checkPrimeSync(key.p), checkPrimeSync(key.q), key.n.toString(2).length]).toEqual([true, true, 2048])
   const publicKey = new PublicKey(key.n, key.n + 1n)

@@ -3,10 +3,10 @@ import { connect } from '../../client/index.js'
 import { buildDatabase } from '../../server/build/build.js'
 import { randomRecords } from '../support/data.js'
 import { deploy, failure, serveForTest } from '../support/servers.js'
-import { only, sweepSuites, TWO_SERVER_SCHEMES } from '../support/wide.js'
+import { only, sweepSuites, TWO_SERVER_SCHEMES, WIDE } from '../support/wide.js'
 
 sweepSuites(TWO_SERVER_SCHEMES, only('dpf'))('%s', (scheme) => {
-  test('the client refuses one server, one origin twice, and two versions', async () => {
+  test('the client refuses one server, one origin twice, and two versions', WIDE, async () => {
     const records = randomRecords(20, 4)
     const [a, b] = (await deploy(records, { scheme })).urls
     const rebuilt = await serveForTest(await buildDatabase(records, { scheme }))

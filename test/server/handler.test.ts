@@ -43,7 +43,7 @@ sweep(
     ],
     ['Fastify', inFastify],
   ],
-  only('node:http'),
+  only(),
 )('in %s it answers, swaps its database and closes', async (_, mount) => {
   const handler = await createHandler(await build(old), {
     threads: 1,

@@ -156,7 +156,7 @@ describe('a long scan', () => {
 test.each([
   ['throws', () => JSON.parse('{')],
   ['rejects', () => Promise.reject(new Error('full'))],
-])('a log that %s stops nothing', async (_, write) => {
+])('a log that %s stops nothing', WIDE, async (_, write) => {
   await works((await serveForTest(database, { log: { write } })).url)
 })
 
@@ -249,7 +249,7 @@ describe('files', async () => {
     expect(steps.length).toBeGreaterThan(2)
   })
 
-  test('watch reloads a file that is replaced, and outlasts a damaged one', async () => {
+  test('watch reloads a file that is replaced, and outlasts a damaged one', WIDE, async () => {
     await saveDatabase(await buildDatabase(records.slice(0, 5)), file('watched.pir'))
     const { url } = await serveForTest(file('watched.pir'), { watch: true })
     fs.writeFileSync(file('watched.pir'), 'half of a copy')

@@ -17,7 +17,7 @@ import {
   watchWorkers,
 } from '../support/servers.js'
 import { nextChanges } from '../support/updates.js'
-import { only, sweep, sweepSuites, WIDE } from '../support/wide.js'
+import { MAIN_CODES, only, sweep, WIDE } from '../support/wide.js'
 
 const file = scratchFolder(afterAll)
 const utf8 = (text) => new TextEncoder().encode(text)
@@ -53,7 +53,7 @@ async function served(path, scheme = 'xor', options = {}) {
 /** Reads a file afresh, with no server. */
 const readAll = async (path, names) => hex(await fetchInProcess(await openDatabase(path), names))
 
-sweepSuites([true, false], only(true))('by key: %s', (keyed) => {
+describe.each([true, false])('by key: %s', (keyed) => {
   sweep(
     [
       ['xor', {}],
@@ -62,7 +62,8 @@ sweepSuites([true, false], only(true))('by key: %s', (keyed) => {
       ['xor', { oblivious: true }],
       ['xor', { splitLong: true }],
     ],
-    ([scheme]) => scheme === 'dpf' && keyed,
+    only(),
+    ([scheme, options]) => (keyed ? scheme !== 'xor' || options.oblivious : options.splitLong),
   )('%s %j follows a Map through growth and longer values', async (scheme, options) => {
     const random = seededRandom(`${scheme} ${keyed}`)
     const records = range(options.splitLong ? 400 : 40).map((i) =>
@@ -106,7 +107,8 @@ sweep(
     ['dpf', 'expander'],
     ['paillier', 'subcube'],
   ],
-  only('lattice', 'paillier'),
+  only('lattice'),
+  ([, code]) => [...MAIN_CODES, 'subcube', 'subset', 'halves'].includes(code),
 )('%s with %s is patched in place', async (scheme, code) => {
   const records = randomRecords(23, 5)
   const server = await serveForTest(await buildForTest(records, { spare: 10, scheme, code, batchSize: 2 }))
@@ -155,7 +157,7 @@ describe('servers at different revisions', () => {
     expect(hex(await client.lookup(['key 1', 'key 2']))).toEqual(hex([utf8('b'), undefined]))
   })
 
-  test('that have parted ways give an error', async () => {
+  test('that have parted ways give an error', WIDE, async () => {
     const path = await saved('left.pir', randomRecords(50, 4))
     writeFileSync(file('right.pir'), readFileSync(path))
     const servers = [await serveForTest(path), await serveForTest(file('right.pir'))]
@@ -288,7 +290,7 @@ test('a thread that dies in a patch has the database prepared again', WIDE, asyn
   expect(hex(await (await connect(server.url)).get([1]))).toEqual(hex([utf8('new')]))
 })
 
-test('the command updates composite keys with several rows, by column name', async () => {
+test('the command updates composite keys with several rows, by column name', WIDE, async () => {
   const run = (line) => batchpir(line.split(' '), { cwd: file() })
   writeFileSync(file('people.csv'), 'first,last,tel,n\nAl,Ng,1,x\nAl,Wu,2,y\nBo,Ng,3,z\n')
   writeFileSync(file('changes.csv'), 'tel;n;last;first\n7;x;Ng;Al\n8;x;Ng;Al\n9;x;Li;Cy\n')
