@@ -1,8 +1,8 @@
 // Worker threads that run named tasks, one at a time each. A thread that dies is replaced.
 //
-// Piscina rejects an aborted task before its thread has gone, while that may still be writing to shared memory, and it
-// stops replacing threads once one fails to start. Here a task settles only when its thread is done, and starting is
-// tried again for as long as it takes.
+// Piscina stops replacing threads once one fails to start, as one does when descriptors run out. Here starting is tried
+// again for as long as it takes. An aborted task settles only when its thread has gone, and with it any writing to
+// shared memory.
 import { createRequire } from 'node:module'
 import { parentPort, type TransferListItem, Worker, workerData } from 'node:worker_threads'
 import { abortError, messageOf, PirError, type PirErrorCode } from '../../src/base/errors.js'

@@ -91,7 +91,7 @@ test('two keys with one tag are refused only if a lookup could confuse them', as
       sieve.add(`tag-tag-${draw.padEnd(6, '\0').repeat(2)}`, 0, utf8('key'), new Uint8Array())
     return (await sieve.finish()).twins
   }
-  const packing = { kind: 'keyed', itemCount: 10, itemBytes: 8 }
+  const packing = { kind: 'keyed', itemCount: 10, itemBytes: 8, choices: 2 }
   const [apart, together] = [await twinsOf('\x01', '\x02'), await twinsOf('\x01', '\x0b')]
   expect([apart.length, thrownBy(() => checkTwins(apart, packing))]).toEqual([2, undefined])
   expect(() => checkTwins(together, packing)).toThrow(/same hash; build again/)

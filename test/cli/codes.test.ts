@@ -171,7 +171,7 @@ describe('reading a matrix', () => {
 describe('reading an exported code', () => {
   const first = { recordCount: 1, batchSize: 1, buckets: [[[[0, 1]]]] }
 
-  test("takes the first release's", () => {
+  test('takes that of 0b15d5c', () => {
     expect(parseExportedCode(JSON.stringify(first))).toMatchObject({
       field: { bits: 1 },
       guarantee: { kind: 'multiset' },

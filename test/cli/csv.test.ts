@@ -1,4 +1,4 @@
-// Our splitting of rows, against csv-parse with the settings that the first release gave it.
+// Our splitting of rows, against csv-parse with the settings that protocol 1's release gave it.
 import { parse } from 'csv-parse/sync'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'

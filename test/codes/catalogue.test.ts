@@ -64,7 +64,7 @@ test('the catalogue has codes of every kind', () => {
   expect(new Set(kinds)).toEqual(new Set(['multiset', 'distinct', 'pir']))
 })
 
-test('the planner takes a code that the first release lacks only when it is named', () => {
+test('the planner takes a code that protocol 1 lacks only when it is named', () => {
   const options = { recordCount: 1000, recordBytes: 32, batchSize: 3, scheme: 'xor', exact: true }
   expect(JSON.stringify(plan(options))).not.toMatch(/halves|one-extra|"simplex/)
   expect(JSON.stringify(plan({ ...options, code: 'halves' }))).toMatch(/halves:k=3/)

@@ -122,7 +122,7 @@ test('too few factors for the selectors are refused', () => {
 })
 
 describe('noise', () => {
-  test("the bound admits every layout that the first release's did", () => {
+  test("the bound admits every layout that protocol 1's did", () => {
     const upTo = (max, min = 0) => fc.integer({ min, max })
     const sizes = [
       upTo(11),

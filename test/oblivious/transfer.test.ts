@@ -15,7 +15,7 @@ import { SCHEME_CLIENTS } from '../../src/schemes/clients.js'
 import { geometryOf } from '../../src/schemes/lattice/shared/layout.js'
 import { hex, randomRecords, range, seededRandom } from '../support/data.js'
 import { buildForTest, deploy, failure, fetchInProcess, serveForTest, thrownBy } from '../support/servers.js'
-import { MAIN_CODES, sweepSuites, WIDE } from '../support/wide.js'
+import { MAIN_CODES, SCHEMES, sweepSuites, WIDE } from '../support/wide.js'
 
 const random = seededRandom('oblivious')
 const records = [

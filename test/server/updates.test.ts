@@ -1,12 +1,11 @@
 // Updates, against a plain Map.
-import { readFileSync, statSync, truncateSync, writeFileSync, appendFileSync } from 'node:fs'
+import { appendFileSync, readFileSync, statSync, truncateSync, writeFileSync } from 'node:fs'
 import { afterAll, describe, expect, test, vi } from 'vitest'
 import { connect } from '../../client/index.js'
 import { buildDatabase, openDatabase, saveDatabase, updateDatabase } from '../../server/index.js'
 import { FITTING } from '../../src/codes/catalogue/families.js'
 import { SCHEME_MODELS } from '../../src/schemes/models.js'
 import { hex, randomRecords, range, seededRandom } from '../support/data.js'
-import { metric } from '../support/http.js'
 import { batchpir, scratchFolder } from '../support/processes.js'
 import {
   buildForTest,
@@ -112,6 +111,7 @@ sweep(
 )('%s with %s is patched in place', async (scheme, code) => {
   const records = randomRecords(23, 5)
   const server = await serveForTest(await buildForTest(records, { spare: 10, scheme, code, batchSize: 2 }))
+  const started = watchWorkers()
   await server.update(put([3, utf8('new')], [23, utf8('last')]))
   // One server stands in for every side.
   const urls = range(SCHEME_MODELS[scheme].serverCount).map((i) => `http://s${i}.invalid`)
@@ -119,7 +119,7 @@ sweep(
     fetch: (url, init) => fetch(server.url + new URL(url).pathname, init),
   })
   expect(hex(await client.get([3, 23, 4]))).toEqual(hex([utf8('new'), utf8('last'), records[4]]))
-  expect(await metric(server.url, 'batchpir_loads_total{result="ok"}')).toBe(1)
+  expect(started).toEqual([])
 })
 
 test('a large patch on two threads, of product queries, leaves every record right', WIDE, async () => {
