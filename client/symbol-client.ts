@@ -1,6 +1,7 @@
 // The servers of PIR with preprocessing, reached over HTTP.
 import { SYMBOL_ROUTE } from '../protocol/symbols.js'
 import { PirError, show } from '../src/base/errors.js'
+import { checkOptions } from '../src/base/options.js'
 import { checkDescription, type SubsetDescription } from '../src/preprocessing/description.js'
 import { type SymbolServer, TAG_BYTES } from '../src/preprocessing/symbol.js'
 import { defaultFetch } from './default-fetch.js'
@@ -17,6 +18,7 @@ export function remoteSymbolServers(
   urls: readonly (string | URL)[],
   options: RemoteSymbolOptions = {},
 ): SymbolServer[] {
+  checkOptions('remoteSymbolServers', options, { fetch: 'function' })
   const { serverCount, valueBytes } = checkDescription(description)
   const isArray: boolean = Array.isArray(urls)
   if (!isArray) throw new PirError('INVALID_ARGUMENT', `urls must be an array, got ${show(urls)}`)

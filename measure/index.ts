@@ -3,10 +3,11 @@ import { randomInt } from 'node:crypto'
 import { createCodec } from '../client/codec.js'
 import type { DatabaseInfo } from '../protocol/manifest.js'
 import { buildDatabase } from '../server/build/build.js'
-import type { BuildOptions } from '../server/build/options.js'
+import { BUILD_KINDS, type BuildOptions } from '../server/build/options.js'
 import { createResponder } from '../server/engine/responder.js'
 import { equalBytes } from '../src/base/bytes.js'
 import { checkInteger, PirError } from '../src/base/errors.js'
+import { checkOptions } from '../src/base/options.js'
 
 export type {
   DatabaseInfo,
@@ -48,10 +49,14 @@ export async function measure(
   records: readonly Uint8Array[] | ReadonlyMap<string, Uint8Array>,
   options: MeasureOptions = {},
 ): Promise<Measurement> {
+  checkOptions('measure', options, { ...BUILD_KINDS, runs: 'checked' })
   const runs = checkInteger('runs', options.runs ?? 5, 1, 10_000)
-  const [database, buildMs] = await timed(() => buildDatabase(records, options))
-  const [responder, prepareMs] = await timed(() => createResponder(database, { authorize: () => true }))
+  const building = Object.fromEntries(Object.entries(options).filter(([name]) => name in BUILD_KINDS))
+  const [database, buildMs] = await timed(() => buildDatabase(records, building))
   const { info } = database
+  const [responder, prepareMs] = await timed(() =>
+    createResponder(database, info.oblivious ? { authorize: () => true } : {}),
+  )
   const values = [...records.values()]
   const keys = info.keyed ? ([...records.keys()] as string[]) : undefined
 

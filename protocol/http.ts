@@ -6,6 +6,9 @@ export const CONTENT_TYPE = 'application/vnd.msgpack'
 /** A random name that each running server sends with its manifest, by which a client spots two URLs of one server. */
 export const INSTANCE_HEADER = 'batchpir-instance'
 
+/** With an updatable database's manifest: its latest revision in hexadecimal, as an answer would state it. */
+export const REVISION_HEADER = 'batchpir-revision'
+
 export const MANIFEST_ROUTE = '/v1/manifest'
 
 export const EVALUATE_ROUTE = '/v1/evaluate'

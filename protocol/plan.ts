@@ -1,8 +1,9 @@
 // What a database would cost, before it is built. The figures come from the manifest that it would have.
 import { checkInteger } from '../src/base/errors.js'
 import { MAX_BATCH_SIZE, MAX_RECORD_BYTES, MAX_RECORD_COUNT, MAX_SHARD_COUNT } from '../src/base/limits.js'
+import { checked, checkOptions } from '../src/base/options.js'
 import { symbolCount } from '../src/codes/checks.js'
-import { type Choices, feasible, priceFamilies } from '../src/pir/planner.js'
+import { CHOICE_KINDS, type Choices, feasible, priceFamilies } from '../src/pir/planner.js'
 import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
 import { score } from '../src/schemes/scheme.js'
 import { checkChoices, codeFields, codeTarget, SEED_BYTES } from './description.js'
@@ -44,6 +45,10 @@ export interface Plan {
 
 export function plan(options: PlanOptions): Plan {
   const recordCount = checkInteger('recordCount', options?.recordCount, 1, MAX_RECORD_COUNT)
+  checkOptions('plan', options, {
+    ...CHOICE_KINDS,
+    ...checked('recordCount', 'recordBytes', 'batchSize', 'shardCount'),
+  })
   const itemBytes = checkInteger('recordBytes', options.recordBytes, 1, MAX_RECORD_BYTES)
   const batchSize = checkInteger('batchSize', options.batchSize, 1, MAX_BATCH_SIZE)
   const shardCount = checkInteger('shardCount', options.shardCount ?? 1, 1, MAX_SHARD_COUNT)

@@ -1,4 +1,5 @@
 // The options of opening and serving. They stand apart from the code, so that users' type checks need no Node types.
+import { checked, type OptionKinds } from '../src/base/options.js'
 import type { OnProgress } from '../src/base/pause.js'
 
 export interface OpenOptions {
@@ -17,7 +18,7 @@ export interface BatchClaim {
 export type Authorize = (claim: BatchClaim) => boolean | Promise<boolean>
 
 export interface ResponderOptions {
-  /** For an oblivious database: takes the place of grants, for people with accounts of their own. */
+  /** Takes the place of grants, for people with accounts of their own. The database must be oblivious. */
   authorize?: Authorize
   onProgress?: OnProgress
 }
@@ -30,8 +31,8 @@ export interface HandlerOptions extends ResponderOptions, OpenOptions {
    * as it keeps arriving, with pauses of up to 60 s.
    */
   receiveTimeoutMs?: number
-  /** Receives the log, one line of JSON at a time. It holds no query, token or address. */
-  log?: { write(line: string): void }
+  /** A function or a stream that receives the log, one line of JSON at a time. It holds no query, token or address. */
+  log?: { write(line: string): void } | ((line: string) => void)
   /** Threads that answer queries. By default, as many as the cores and the memory allow. */
   threads?: number
   /** Queries that may wait for a thread, before others get 503. 16 for each thread by default. */
@@ -63,4 +64,24 @@ export interface ServeOptions extends Address, HandlerOptions {
   tls?:
     | { cert: string | Uint8Array; key: string | Uint8Array }
     | (() => Promise<{ cert: string | Uint8Array; key: string | Uint8Array }>)
+}
+
+/** @internal */
+export const OPEN_KINDS: OptionKinds<OpenOptions> = { secret: 'checked' }
+
+/** @internal */
+export const RESPONDER_KINDS: OptionKinds<ResponderOptions> = {
+  authorize: 'function',
+  onProgress: 'function',
+}
+
+/** @internal */
+export const ADDRESS_KINDS: OptionKinds<Address> = { host: 'string', port: 'checked' }
+
+/** @internal */
+export const HANDLER_KINDS: OptionKinds<HandlerOptions> = {
+  ...OPEN_KINDS,
+  ...RESPONDER_KINDS,
+  ...checked('receiveTimeoutMs', 'threads', 'maxQueue', 'only', 'maxMemoryBytes', 'drainMs'),
+  ...{ cors: ['object', 'string'], log: ['function', 'object'], shard: 'object', watch: 'boolean' },
 }

@@ -52,6 +52,8 @@ interface GetFlags {
   json?: boolean
 }
 
+const choiceOf = ({ universeSize, subsetSize }: SubsetChoice): SubsetChoice => ({ universeSize, subsetSize })
+
 function bitsOption(text: string): number[] {
   if (/^[01]+$/.test(text)) return [...text].map(Number)
   throw new InvalidArgumentError('Expected zeros and ones, such as 01101.')
@@ -70,7 +72,7 @@ function describePlan(plan: SubsetPlan): string[] {
 }
 
 function plan(flags: PlanFlags): void {
-  const chosen = planPreprocessing(flags.records, flags)
+  const chosen = planPreprocessing(flags.records, choiceOf(flags))
   if (flags.json) printJson(chosen)
   else printLines(describePlan(chosen))
 }
@@ -87,7 +89,7 @@ async function encode(input: string | undefined, flags: EncodeFlags, command: Co
     input === undefined
       ? ({ kind: 'binary' } as const)
       : await readSource(input, flags, { onRecord, onNotice: notice, onProgress: progressReporter() })
-  const chosen = planPreprocessing((bits ?? records).length, flags)
+  const chosen = planPreprocessing((bits ?? records).length, choiceOf(flags))
   const { serverCount } = chosen
   if (serverCount > MAX_FILE_COUNT) {
     throw new PirError(

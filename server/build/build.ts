@@ -2,6 +2,7 @@
 import { createManifest, type DatabaseInfo, infoOf } from '../../protocol/manifest.js'
 import type { RecordFormat } from '../../protocol/record-format.js'
 import { checkInteger, PirError, show } from '../../src/base/errors.js'
+import { checkOptions } from '../../src/base/options.js'
 import { createPause } from '../../src/base/pause.js'
 import type { Key, Wording } from '../../src/keys/key.js'
 import { checkRecord } from '../../src/packing/records.js'
@@ -11,7 +12,7 @@ import { checkWritable, followLinks } from '../system/files.js'
 import { Builder, type Built } from './builder.js'
 import type { Collected, Collector } from './collector.js'
 import { arrayEntries } from './entries.js'
-import type { BuildFileOptions, BuildOptions } from './options.js'
+import { BUILD_KINDS, type BuildFileOptions, type BuildOptions } from './options.js'
 import { packStream, packTable } from './pack.js'
 import { defaultBuildMemory, Scratch } from './spool.js'
 
@@ -64,6 +65,7 @@ function collectArray(records: readonly unknown[]): Collected {
 
 /** Packs records, which may differ in length, and chooses a batch code for them. */
 export async function buildDatabase(records: Records, options: BuildOptions = {}): Promise<Database> {
+  checkOptions('buildDatabase', options, BUILD_KINDS)
   const [isSet, isArray] = [records instanceof Set, Array.isArray(records)]
   if (!isSet && !isArray && !(records instanceof Map))
     throw new PirError('INVALID_ARGUMENT', `records must be an array, a Map or a Set, got ${show(records)}`)
@@ -125,6 +127,7 @@ export async function buildDatabaseFile(
   path: string,
   options: BuildFileOptions = {},
 ): Promise<DatabaseInfo> {
+  checkOptions('buildDatabaseFile', options, { ...BUILD_KINDS, maxMemoryBytes: 'checked' })
   if (
     typeof records !== 'object' ||
     !(Symbol.asyncIterator in Object(records) || Symbol.iterator in Object(records))

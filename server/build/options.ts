@@ -1,6 +1,7 @@
 import type { RecordFormat } from '../../protocol/record-format.js'
+import { checked, type OptionKinds } from '../../src/base/options.js'
 import type { OnProgress } from '../../src/base/pause.js'
-import type { Choices } from '../../src/pir/planner.js'
+import { CHOICE_KINDS, type Choices } from '../../src/pir/planner.js'
 
 export const DEFAULT_BATCH_SIZE = 32
 
@@ -32,4 +33,11 @@ export interface BuildOptions extends Choices {
 export interface BuildFileOptions extends BuildOptions {
   /** The memory to work in, 1 GiB by default. What does not fit goes to a temporary file beside the output. */
   maxMemoryBytes?: number
+}
+
+/** @internal */
+export const BUILD_KINDS: OptionKinds<BuildOptions> = {
+  ...CHOICE_KINDS,
+  ...checked('batchSize', 'format', 'duplicates', 'spare', 'threads', 'values'),
+  ...{ ignoreCase: 'boolean', splitLong: 'boolean', oblivious: 'boolean', onProgress: 'function' },
 }

@@ -1,10 +1,11 @@
 // Answers queries as bytes, with no transport.
 import { createManifest } from '../../protocol/manifest.js'
 import type { Bytes } from '../../src/base/bytes.js'
+import { checkOptions } from '../../src/base/options.js'
 import { symbolReader } from '../../src/pir/symbols.js'
 import { prepareAll, SCHEME_SERVERS } from '../../src/schemes/servers.js'
-import { createKeyService, type Evaluate } from '../oblivious/key-service.js'
-import type { ResponderOptions } from '../options.js'
+import { checkGuards, createKeyService, type Evaluate } from '../oblivious/key-service.js'
+import { RESPONDER_KINDS, type ResponderOptions } from '../options.js'
 import { checkDatabase, type Database } from '../store/database.js'
 import { checkMemory } from '../system/resources.js'
 import { respond } from './respond.js'
@@ -20,9 +21,12 @@ export interface Responder {
 /** Prepares a database for answering, for people who bring their own transport. */
 export async function createResponder(
   database: Database,
-  { authorize, onProgress }: ResponderOptions = {},
+  options: ResponderOptions = {},
 ): Promise<Responder> {
   checkDatabase(database)
+  checkOptions('createResponder', options, RESPONDER_KINDS)
+  checkGuards(database as Pick<Database, 'description' | 'path'>, { authorize: options.authorize })
+  const { authorize, onProgress } = options
   const { description, path, revision } = database
   const evaluate = createKeyService({ description, path, secret: database.secret() }, authorize)
   const manifest = createManifest(description, 1)

@@ -3,7 +3,7 @@ import type { Description } from '../../protocol/description.js'
 import { largestForm } from '../../protocol/manifest.js'
 import { PirError } from '../../src/base/errors.js'
 import type { OnProgress } from '../../src/base/pause.js'
-import { createKeyService, type Evaluate, type KeySource } from '../oblivious/key-service.js'
+import { checkGuards, createKeyService, type Evaluate, type KeySource } from '../oblivious/key-service.js'
 import type { OPRF_TASKS } from '../oblivious/oprf.js'
 import type { Authorize, OpenOptions } from '../options.js'
 import type { Store } from '../store/store.js'
@@ -73,6 +73,7 @@ export async function loadVersion(
 ): Promise<Version> {
   const { description, journal, path } = source
   const { only, shard, maxQueue, maxMemoryBytes, onFault } = settings
+  checkGuards(source, settings)
   if (only === 'keys' && !source.secret)
     throw new PirError('INVALID_ARGUMENT', 'a key service needs an oblivious database and its secret')
   const sizing = only === 'keys' ? undefined : sizeShard(description, settings, heldBytes)

@@ -1,7 +1,7 @@
 // From a request to its route, and from the route's result or error to a response, a log line and a metric.
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import { ERROR_STATUS, INSTANCE_HEADER, queryRoute } from '../../protocol/http.js'
-import { checkInteger, messageOf, PirError } from '../../src/base/errors.js'
+import { ERROR_STATUS, INSTANCE_HEADER, queryRoute, REVISION_HEADER } from '../../protocol/http.js'
+import { checkInteger, messageOf, PirError, show } from '../../src/base/errors.js'
 import type { HandlerOptions } from '../options.js'
 import type { Log } from '../system/log.js'
 import { ABANDONED, Exchange, StatusError } from './exchange.js'
@@ -23,7 +23,7 @@ function allowOrigin({ request, response }: Exchange, origins: readonly string[]
   if (!origins.includes('*')) response.appendHeader('vary', 'Origin')
   if (origins.includes('*') || origins.includes(origin))
     response.setHeader('access-control-allow-origin', origins.includes('*') ? '*' : origin)
-  response.setHeader('access-control-expose-headers', `retry-after, ${INSTANCE_HEADER}`)
+  response.setHeader('access-control-expose-headers', `retry-after, ${INSTANCE_HEADER}, ${REVISION_HEADER}`)
   if (request.method !== 'OPTIONS') return
   response.setHeader('access-control-allow-methods', 'GET,HEAD,POST')
   response.setHeader('access-control-allow-headers', 'content-type, authorization')
@@ -51,7 +51,10 @@ function refusalOf(error: unknown, { response }: Exchange, log: Log): [number, R
 export function createDispatch(options: HandlerOptions, state: State, metrics: Metrics, log: Log): Dispatch {
   const { receiveTimeoutMs } = options
   if (receiveTimeoutMs !== undefined) checkInteger('receiveTimeoutMs', receiveTimeoutMs, 1, 2 ** 31 - 1)
-  const origins = [options.cors ?? []].flat().map((url) => url.replace(/\/$/, ''))
+  const origins = [options.cors || []].flat().map((url: unknown) => {
+    if (typeof url === 'string') return url.replace(/\/$/, '')
+    throw new PirError('INVALID_ARGUMENT', `cors must list origins as strings, got ${show(url)}`)
+  })
   const routes = createRoutes(state, metrics)
 
   return async (request, response, anyPrefix) => {

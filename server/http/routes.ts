@@ -1,14 +1,17 @@
 // The routes under /v1/.
 import { randomUUID } from 'node:crypto'
+import { bytesToHex } from '@noble/hashes/utils.js'
 import {
   CONTENT_TYPE,
   EVALUATE_ROUTE,
   INSTANCE_HEADER,
   MANIFEST_ROUTE,
   queryRoute,
+  REVISION_HEADER,
 } from '../../protocol/http.js'
 import { largestForm } from '../../protocol/manifest.js'
 import { FRAMING_BYTES } from '../../protocol/messages.js'
+import { encodeRevision } from '../../protocol/revisions.js'
 import { PirError } from '../../src/base/errors.js'
 import { ELEMENT_BYTES } from '../../src/packing/oblivious.js'
 import type { Engine } from '../engine/engine.js'
@@ -86,7 +89,9 @@ export function createRoutes(state: State, metrics: Metrics): Routes {
     async [`GET ${MANIFEST_ROUTE}`]({ response }: Exchange) {
       admit()
       response.setHeader(INSTANCE_HEADER, instance)
-      return { type: CONTENT_TYPE, body: engine().manifest.bytes }
+      const { manifest, timeline } = engine()
+      if (timeline) response.setHeader(REVISION_HEADER, bytesToHex(encodeRevision(timeline.latest)))
+      return { type: CONTENT_TYPE, body: manifest.bytes }
     },
 
     async [`POST ${queryRoute(':shard')}`](exchange: Exchange, asked: string) {

@@ -4,7 +4,8 @@ import * as https from 'node:https'
 import type { Duplex } from 'node:stream'
 import { createSecureContext } from 'node:tls'
 import { messageOf, PirError } from '../../src/base/errors.js'
-import type { ServeOptions } from '../options.js'
+import { checkOptions } from '../../src/base/options.js'
+import { ADDRESS_KINDS, HANDLER_KINDS, type ServeOptions } from '../options.js'
 import type { Database } from '../store/database.js'
 import { IDLE_RECEIVE_MS } from './exchange.js'
 import { listen } from './listen.js'
@@ -46,6 +47,7 @@ function refuseConnection({ code }: NodeJS.ErrnoException, socket: Duplex, { met
 
 /** Serves a database, or the file at a path. It listens at once, and resolves when it is ready for queries. */
 export async function serve(database: Database | string, options: ServeOptions = {}): Promise<Server> {
+  checkOptions('serve', options, { ...HANDLER_KINDS, ...ADDRESS_KINDS, tls: ['object', 'function'] })
   const { tls, receiveTimeoutMs: headersTimeout = IDLE_RECEIVE_MS } = options
   const service = new Service(options)
   // The service times bodies itself.
@@ -55,7 +57,7 @@ export async function serve(database: Database | string, options: ServeOptions =
     keepAliveTimeout: KEEP_ALIVE_MS,
     connectionsCheckingInterval: Math.min(1000, headersTimeout),
   }
-  const secure = tls && https.createServer({ ...(await credentialsOf(tls)), ...timeouts })
+  const secure = tls ? https.createServer({ ...(await credentialsOf(tls)), ...timeouts }) : undefined
   const server = secure ?? http.createServer(timeouts)
   const sockets = new Set<Duplex>()
   server.maxConnections = MAX_CONNECTIONS

@@ -1,9 +1,10 @@
 // A server apart from its listening: what `createHandler` gives, and what `serve` runs on.
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { PirError } from '../../src/base/errors.js'
+import { checkOptions } from '../../src/base/options.js'
 import { Loader } from '../engine/loader.js'
 import { transferRoom } from '../engine/version.js'
-import type { HandlerOptions } from '../options.js'
+import { HANDLER_KINDS, type HandlerOptions } from '../options.js'
 import type { Database } from '../store/database.js'
 import { createLog, type Log } from '../system/log.js'
 import type { Changes, UpdateResult } from '../updates/edits.js'
@@ -98,6 +99,7 @@ export async function createHandler(
   database: Database | string,
   options: HandlerOptions = {},
 ): Promise<Handler> {
+  checkOptions('createHandler', options, HANDLER_KINDS)
   const service = new Service(options)
   await service.start(database)
   return {

@@ -1,8 +1,9 @@
 // An HTTP server of PIR with preprocessing. It holds one symbol, and gives it to whoever asks.
 import { createServer } from 'node:http'
 import { SYMBOL_CONTENT_TYPE, SYMBOL_ROUTE } from '../../protocol/symbols.js'
+import { checkOptions } from '../../src/base/options.js'
 import { openSymbol } from '../../src/preprocessing/symbol.js'
-import type { Address } from '../options.js'
+import { type Address, ADDRESS_KINDS } from '../options.js'
 import { listen } from './listen.js'
 
 export interface SymbolListener {
@@ -11,6 +12,7 @@ export interface SymbolListener {
 }
 
 export async function serveSymbol(symbol: Uint8Array, options: Address = {}): Promise<SymbolListener> {
+  checkOptions('serveSymbol', options, ADDRESS_KINDS)
   openSymbol(symbol, 'DAMAGED_DATABASE', 'the symbol')
   const body = Buffer.from(symbol)
 

@@ -4,8 +4,9 @@ import type { Description } from '../../protocol/description.js'
 import { decodeEvaluationRequest, encodeEvaluations } from '../../protocol/evaluations.js'
 import type { Bytes } from '../../src/base/bytes.js'
 import { PirError } from '../../src/base/errors.js'
-import type { Authorize, BatchClaim } from '../options.js'
+import type { Authorize, BatchClaim, HandlerOptions } from '../options.js'
 import { spendGrant } from '../store/grants.js'
+import { notOblivious } from '../store/secret.js'
 import { checkElements, evaluateElements } from './oprf.js'
 
 export type Evaluate = (request: Uint8Array, token?: string) => Promise<Bytes>
@@ -31,6 +32,18 @@ export interface KeySource {
   secret?: Uint8Array
   /** The database's file, beside which its grants are kept. */
   path?: string
+}
+
+/**
+ * An option that guards an oblivious database must not seem to guard another.
+ * @internal
+ */
+export function checkGuards(
+  { description, path }: KeySource,
+  { authorize, secret, only }: HandlerOptions,
+): void {
+  const guard = authorize ? 'authorize' : secret ? '--secret (secret)' : only === 'keys' && '--only keys'
+  if (guard && !description.oblivious) throw notOblivious(path ?? 'the database', guard)
 }
 
 /** @internal */

@@ -4,11 +4,13 @@ import type { Description } from '../../protocol/description.js'
 import { createManifest, type DatabaseInfo, infoOf } from '../../protocol/manifest.js'
 import type { Revision } from '../../protocol/revisions.js'
 import { PirError, show } from '../../src/base/errors.js'
+import { checkOptions } from '../../src/base/options.js'
 import type { ItemTable } from '../../src/packing/item-table.js'
-import type { OpenOptions } from '../options.js'
+import { OPEN_KINDS, type OpenOptions } from '../options.js'
 import { DatabaseFile } from './file.js'
 import { writeGrant } from './grants.js'
 import { Journal } from './journal.js'
+import { secretOf } from './secret.js'
 import { firstRevision, type Step } from './steps.js'
 import {
   CHUNK_BYTES,
@@ -80,8 +82,9 @@ export async function saveDatabase(database: Database, path: string): Promise<vo
 }
 
 /** Reads a database and verifies its checksums. */
-export function openDatabase(path: string, { secret }: OpenOptions = {}): Promise<Database> {
-  return DatabaseFile.use(path, { secret }, async (file) => {
+export async function openDatabase(path: string, options: OpenOptions = {}): Promise<Database> {
+  checkOptions('openDatabase', options, OPEN_KINDS)
+  return DatabaseFile.use(path, { secret: options.secret }, async (file) => {
     const items = await tableOf(file.description.packing, file.chunks(), `reading ${path}`)
     const database = new Database(file.description, items, file.secret, file.journal?.revision)
     database.path = file.path
@@ -103,14 +106,15 @@ export async function grantBatches(path: string, batches: number): Promise<strin
 export class MemorySource implements Source, Store, Writer {
   description: Description
   journal?: Journal
-  readonly secret?: Uint8Array
+  secret?: Uint8Array
   readonly path?: string
+  private readonly ownSecret?: Uint8Array
   private items: ItemTable
 
   constructor(database: Database) {
     checkDatabase(database)
     const { description, items, path, revision } = database
-    ;[this.description, this.items, this.path, this.secret] = [description, items, path, database.secret()]
+    ;[this.description, this.items, this.path, this.ownSecret] = [description, items, path, database.secret()]
     this.journal = revision && new Journal(revision, description.packing)
   }
 
@@ -127,12 +131,13 @@ export class MemorySource implements Source, Store, Writer {
     return this.path === undefined ? this.journal && this : new FileSource(this.path)
   }
 
-  read<T>(_: ReadOptions, work: (store: Store) => Promise<T>): Promise<T> {
+  async read<T>({ secret }: ReadOptions, work: (store: Store) => Promise<T>): Promise<T> {
+    this.secret = await secretOf(this.description, 'the database', secret, async () => this.ownSecret)
     return work(this)
   }
 
-  edit<T>(_: ReadOptions, work: (store: Store, writer: Writer) => Promise<T>): Promise<T> {
-    return work(this, this)
+  edit<T>(options: ReadOptions, work: (store: Store, writer: Writer) => Promise<T>): Promise<T> {
+    return this.read(options, () => work(this, this))
   }
 
   *chunks(journal = this.journal): Generator<Uint8Array> {

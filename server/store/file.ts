@@ -26,7 +26,7 @@ import {
   type Sections,
   sectionsOf,
 } from './layout.js'
-import { findSecret } from './secret.js'
+import { secretOf } from './secret.js'
 import { CHUNK_BYTES, type ReadOptions, type Store } from './store.js'
 
 const POINTER_TRIES = 3
@@ -65,11 +65,7 @@ export class DatabaseFile implements Store {
     try {
       const file = new DatabaseFile((handle = await open(path, options.writable ? 'r+' : 'r')), path, options)
       await file.readHeader()
-      const fingerprint = file.description.oblivious?.secretFingerprint
-      if (!fingerprint && options.secret)
-        throw new PirError('INVALID_ARGUMENT', `${path} is not oblivious, and has no secret`)
-      if (fingerprint && options.secret !== false)
-        file.secret = await findSecret(path, fingerprint, options.secret)
+      file.secret = await secretOf(file.description, path, options.secret)
       return await work(file)
     } catch (cause) {
       throw ioError(`${options.writable ? 'update' : 'read'} ${path}`, cause)

@@ -6,8 +6,9 @@ import { createHash } from 'node:crypto'
 import { readFile } from 'node:fs/promises'
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
 import * as v from 'valibot'
+import type { Description } from '../../protocol/description.js'
 import { equalBytes } from '../../src/base/bytes.js'
-import { PirError } from '../../src/base/errors.js'
+import { PirError, show } from '../../src/base/errors.js'
 import { followLinks, ioError, isMissing, replaceFile } from '../system/files.js'
 
 const fileSchema = v.pipe(
@@ -42,14 +43,12 @@ async function placesOf(databasePath: string): Promise<string[]> {
   return [...new Set([databasePath, await followLinks(databasePath)].map(secretPathOf))]
 }
 
-/** The secret with a fingerprint, or undefined if no file was named and there is none in the usual place. */
-export async function findSecret(
-  databasePath: string,
+async function findSecret(
+  paths: readonly string[],
   fingerprint: Uint8Array,
-  named?: string,
 ): Promise<Uint8Array | undefined> {
   let other: string | undefined
-  for (const path of named === undefined ? await placesOf(databasePath) : [named]) {
+  for (const path of paths) {
     const secrets = await readSecrets(path)
     const secret = secrets?.find((candidate) => equalBytes(fingerprintOf(candidate), fingerprint))
     if (secret) return secret
@@ -57,8 +56,32 @@ export async function findSecret(
   }
   if (other)
     throw new PirError('VERSION_MISMATCH', `${other} holds the secret of another build of the database`)
-  if (named !== undefined) throw new PirError('IO', `cannot read ${named}: no such file or directory`)
   return undefined
+}
+
+/** The secret that the option `secret` asks for. Without the option it is the usual one, if there is any. */
+export async function secretOf(
+  { oblivious }: Description,
+  name: string,
+  option: unknown,
+  usual?: () => Promise<Uint8Array | undefined>,
+): Promise<Uint8Array | undefined> {
+  if (option === false) return undefined
+  if (option === undefined || option === null || (option === '' && !oblivious))
+    return oblivious && (usual ? usual() : findSecret(await placesOf(name), oblivious.secretFingerprint))
+  if (!oblivious) throw notOblivious(name, '--secret (secret)')
+  if (typeof option !== 'string' && !(option instanceof URL))
+    throw new PirError('INVALID_ARGUMENT', `secret must be the path of a file, or false, got ${show(option)}`)
+  const secret = await findSecret([option as string], oblivious.secretFingerprint)
+  if (!secret) throw new PirError('IO', `cannot read ${option as string}: no such file or directory`)
+  return secret
+}
+
+export function notOblivious(name: string, option: string): PirError {
+  return new PirError(
+    'INVALID_ARGUMENT',
+    `${name} is not oblivious, so ${option} would guard nothing: anyone could read its records. Build it with --oblivious (oblivious: true)`,
+  )
 }
 
 export async function replaceWithSecret(

@@ -1,11 +1,12 @@
 // Updating a database: one step if the changes fit, and otherwise a new packing.
 import type { Revision } from '../../protocol/revisions.js'
 import { PirError } from '../../src/base/errors.js'
+import { checkOptions } from '../../src/base/options.js'
 import { createPause } from '../../src/base/pause.js'
 import type { HomePacking } from '../../src/packing/packing.js'
 import { packStream } from '../build/pack.js'
 import { defaultBuildMemory, Scratch } from '../build/spool.js'
-import type { OpenOptions } from '../options.js'
+import { OPEN_KINDS, type OpenOptions } from '../options.js'
 import { Journal, storedBytesOf } from '../store/journal.js'
 import { chain, encodeChanges, type Step, stepAfter } from '../store/steps.js'
 import type { ReadOptions, Source, Store, Writer } from '../store/store.js'
@@ -118,10 +119,11 @@ export function update(source: Source, changes: Changes, options: ReadOptions): 
  * Changes the records of a file that was built with `spare`: all of them or none, and on disk when it resolves. Servers
  * take it up when they reload, or by `watch`.
  */
-export function updateDatabase(
+export async function updateDatabase(
   path: string,
   changes: Changes,
-  { secret }: OpenOptions = {},
+  options: OpenOptions = {},
 ): Promise<UpdateResult> {
-  return update(new FileSource(path), changes, { secret })
+  checkOptions('updateDatabase', options, OPEN_KINDS)
+  return update(new FileSource(path), changes, { secret: options.secret })
 }

@@ -1,6 +1,7 @@
 // Chooses the code that makes a batch cheapest under a scheme.
 import { PirError } from '../base/errors.js'
 import { FAILURE_LOG2, MAX_MESSAGE_BYTES } from '../base/limits.js'
+import { checked, type OptionKinds } from '../base/options.js'
 import { candidateCodes, codeEdition, FITTING } from '../codes/catalogue/families.js'
 import { parseSpec } from '../codes/catalogue/spec.js'
 import { symbolCount } from '../codes/checks.js'
@@ -30,6 +31,13 @@ export interface Choices {
    * @internal
    */
   edition?: number
+}
+
+/** @internal */
+export const CHOICE_KINDS: OptionKinds<Choices> = {
+  ...checked('scheme', 'keyBits', 'edition'),
+  code: 'string',
+  exact: 'boolean',
 }
 
 export interface Priced {

@@ -57,6 +57,9 @@ export function checkDescription(value: unknown): SubsetDescription {
       'the description is damaged: its fields do not match its encoding id',
     )
   }
-  planPreprocessing(recordCount, description)
+  planPreprocessing(recordCount, {
+    universeSize: description.universeSize,
+    subsetSize: description.subsetSize,
+  })
   return description
 }

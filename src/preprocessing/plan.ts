@@ -2,6 +2,7 @@
 // for PIR"). In the (ℓ,w) subset code a record is a set of w out of ℓ elements, and a server is a set of at most w.
 import { checkInteger, PirError } from '../base/errors.js'
 import { MAX_RECORD_COUNT } from '../base/limits.js'
+import { checked, checkOptions } from '../base/options.js'
 import { countSetsUpTo } from '../codes/constructions/subset/sets.js'
 import { binomial } from '../math/counting.js'
 import { leastPassing } from '../math/range.js'
@@ -54,6 +55,9 @@ function leastSubsetSize(recordCount: number, l: number): number {
 
 export function planPreprocessing(recordCount: number, choice: SubsetChoice = {}): SubsetPlan {
   checkInteger('recordCount', recordCount, 1, MAX_RECORD_COUNT)
+  // A plan is a choice too.
+  if (!Object.hasOwn(Object(choice) as object, 'serverCount'))
+    checkOptions('the subset code', choice, checked('universeSize', 'subsetSize'))
   const { universeSize, subsetSize } = choice
   if (universeSize !== undefined) checkInteger('universeSize', universeSize, 1, MAX_RECORD_COUNT)
   if (subsetSize !== undefined) checkInteger('subsetSize', subsetSize, 1, MAX_SUBSET_SIZE)

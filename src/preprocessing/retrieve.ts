@@ -4,6 +4,7 @@
 import { hexToBytes } from '@noble/hashes/utils.js'
 import { type Bytes, equalBytes, readUint, secureBytes, viewOf, xorInto } from '../base/bytes.js'
 import { checkInteger, messageOf, PirError, show } from '../base/errors.js'
+import { checkOptions } from '../base/options.js'
 import { indexOfSet, setsOfSpace, unrankSet } from '../codes/constructions/subset/sets.js'
 import { checkDescription, type SubsetDescription } from './description.js'
 import { openSymbol, type SymbolServer } from './symbol.js'
@@ -47,6 +48,7 @@ export async function retrieve(
   index: number,
   options: RetrieveOptions = {},
 ): Promise<Bytes> {
+  checkOptions('retrieve', options, { randomBytes: 'function' })
   const { recordCount, serverCount, valueBytes, lengthBytes } = checkDescription(description)
   checkInteger('index', index, 0, recordCount - 1)
   if (servers?.length !== serverCount) {

@@ -13,7 +13,7 @@ import { bytesOf } from '../support/http.js'
 import { PROXY, startBehindNginx } from '../support/nginx.js'
 import { CLI, scratchFolder, start } from '../support/processes.js'
 import { installReleases, PROTOCOL_1, PROTOCOL_3, RELEASES } from '../support/release.js'
-import { watchedFetch } from '../support/servers.js'
+import { allowing, watchedFetch } from '../support/servers.js'
 
 const file = scratchFolder(afterAll)
 const releases = await installReleases()
@@ -39,7 +39,11 @@ async function fetchFrom(side, urls, ask = (connected) => connected.get(indices)
 }
 
 async function serveWith(side, path) {
-  const running = await side.serve(path, { port: 0, threads: 1, authorize: () => true })
+  const running = await side.serve(path, {
+    port: 0,
+    threads: 1,
+    ...allowing(await current.openDatabase(path)),
+  })
   onTestFinished(() => running.close())
   return running.url
 }

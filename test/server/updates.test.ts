@@ -8,6 +8,7 @@ import { SCHEME_MODELS } from '../../src/schemes/models.js'
 import { hex, randomRecords, range, seededRandom } from '../support/data.js'
 import { batchpir, scratchFolder } from '../support/processes.js'
 import {
+  allowing,
   buildForTest,
   failure,
   fetchInProcess,
@@ -32,7 +33,7 @@ async function saved(name, source, options) {
 
 /** All the servers that a scheme needs, on one file. */
 async function served(path, scheme = 'xor', options = {}) {
-  const all = { authorize: () => true, ...options }
+  const all = { ...allowing(await openDatabase(path, { secret: false })), ...options }
   const servers = await Promise.all(
     range(SCHEME_MODELS[scheme].serverCount).map(() => serveForTest(path, all)),
   )

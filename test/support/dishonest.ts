@@ -13,7 +13,8 @@ export async function versionOf(records, options, damage) {
   const database = await buildForTest(records, options)
   damage?.(database.items)
   const paid = new Set()
-  const responder = await createResponder(database, { authorize: ({ requestId }) => !!paid.add(requestId) })
+  const authorize = database.info.oblivious ? ({ requestId }) => !!paid.add(requestId) : undefined
+  const responder = await createResponder(database, { authorize })
   return { ...responder, paid, info: database.info, code: parseManifest(responder.manifest).code }
 }
 

@@ -5,6 +5,9 @@ import { buildDatabase, createResponder, serve } from '../../server/index.js'
 import { SCHEME_MODELS } from '../../src/schemes/models.js'
 import { range } from './data.js'
 
+/** Options that let anyone in. */
+export const allowing = ({ info }) => (info.oblivious ? { authorize: () => true } : {})
+
 export async function serveForTest(database, options = {}) {
   const server = await serve(database, { port: 0, threads: 1, ...options })
   onTestFinished(() => server.close())
@@ -49,7 +52,7 @@ export const buildForTest = (records, options = {}) =>
 
 /** Fetches keys or indices with no HTTP and no threads, which take longer to start than a small batch takes. */
 export async function fetchInProcess(database, names) {
-  const { manifest, answer, evaluate } = await createResponder(database, { authorize: () => true })
+  const { manifest, answer, evaluate } = await createResponder(database, allowing(database))
   const { keyed, batchSize, serverCount } = database.info
   const codec = createCodec(manifest, { serverCount, evaluate })
   const found = []
@@ -65,7 +68,7 @@ export async function deploy(records, options = {}) {
   const database = await buildForTest(records, options)
   const servers = await Promise.all(
     range(SCHEME_MODELS[database.info.scheme].serverCount).map(() =>
-      serveForTest(database, { authorize: () => true }),
+      serveForTest(database, allowing(database)),
     ),
   )
   const urls = servers.map(({ url }) => url)

@@ -5,6 +5,7 @@
 // A seeded permutation does the dealing, so buckets are equal and a batch's load on one is hypergeometric.
 import { checkInteger, PirError } from '../../base/errors.js'
 import { FAILURE_LOG2, MAX_BUCKET_COUNT } from '../../base/limits.js'
+import { checked, checkOptions } from '../../base/options.js'
 import { logAdd, logBinomial } from '../../math/counting.js'
 import { createPermutation, type Permutation } from '../../math/permutation.js'
 import { leastPassing } from '../../math/range.js'
@@ -46,6 +47,7 @@ function complete(fixed: Partial<CodeParameters>, { recordCount: n, batchSize }:
 
 export function hashingCode(options: HashingOptions): Code<'distinct'> {
   checkTarget(options)
+  checkOptions('hashingCode', options, checked('recordCount', 'batchSize', 'seed', 'm', 't', 'repeats'))
   const { recordCount, batchSize, seed } = options
   const { m, t } = complete({ m: options.m, t: options.t }, options)
   let permutation: Permutation | undefined

@@ -2,6 +2,7 @@
 // (§I). Arrivals are a Poisson process, records are uniform, and serving one takes an exponential time whose mean is
 // the unit of time. Both policies meet the same requests, first come first served.
 import { checkInteger, PirError, show } from '../../base/errors.js'
+import { checked, checkOptions } from '../../base/options.js'
 import { times } from '../../math/range.js'
 import { SeededWords } from '../../math/seeded-words.js'
 import { checkAsynchronous } from '../checks.js'
@@ -88,6 +89,7 @@ export function simulateWaiting(code: AsynchronousCode, options: WaitingOptions)
   checkAsynchronous(code, 'the simulation')
   if (typeof options !== 'object' || options === null)
     throw new PirError('INVALID_ARGUMENT', `options must be an object, got ${show(options)}`)
+  checkOptions('simulateWaiting', options, checked('arrivalRate', 'requestCount', 'seed'))
   const { arrivalRate, requestCount, seed } = options
   if (!Number.isFinite(arrivalRate) || arrivalRate <= 0)
     throw new PirError('INVALID_ARGUMENT', `arrivalRate must be a positive number, got ${show(arrivalRate)}`)

@@ -1,6 +1,7 @@
 // The sizes of an array code: r rows, a prime number p of columns, and k slopes, in (r + k)·p buckets.
 import { checkInteger, PirError } from '../../../base/errors.js'
 import { MAX_BUCKET_COUNT, MAX_RECORD_COUNT } from '../../../base/limits.js'
+import { checked, checkOptions } from '../../../base/options.js'
 import type { CodeParameters } from '../../code.js'
 import { greedySlopes } from './slopes.js'
 
@@ -92,6 +93,7 @@ export function chooseArrayParameters(wanted: {
   k: number
   recordCount?: number
 }): ArrayParameters {
+  checkOptions('chooseArrayParameters', wanted, checked('r', 'k', 'recordCount'))
   const r = checkInteger('r', wanted.r, 2, MAX_BUCKET_COUNT)
   const k = checkInteger('k', wanted.k, 1, MAX_BUCKET_COUNT)
   const columns = Math.ceil(checkInteger('recordCount', wanted.recordCount ?? 1, 1, MAX_RECORD_COUNT) / r)

@@ -1,6 +1,7 @@
 // An expander code for callers who use it on its own, with no PIR scheme to price its parameters.
 import { PirError } from '../../../base/errors.js'
 import { FAILURE_LOG2, MAX_BUCKET_COUNT } from '../../../base/limits.js'
+import { checked, checkOptions } from '../../../base/options.js'
 import { checkTarget } from '../../checks.js'
 import type { Code, CodeParameters, CodeTarget } from '../../code.js'
 import { createExpander, expanderCandidates } from './expander.js'
@@ -20,6 +21,10 @@ export interface ExpanderOptions extends CodeTarget {
  */
 export function expanderCode(options: ExpanderOptions): Code<'distinct'> {
   checkTarget(options)
+  checkOptions<Omit<ExpanderOptions, 'repeats'>>('expanderCode', options, {
+    ...checked('recordCount', 'batchSize', 'seed', 'd', 'm'),
+    allBatches: 'boolean',
+  })
   const { d, m, allBatches = false } = options
   const codesFor = (fixed: Partial<CodeParameters>): Code<'distinct'>[] =>
     expanderCandidates(fixed, options, allBatches)

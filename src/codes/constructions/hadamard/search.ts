@@ -2,6 +2,7 @@
 // any h = 2^(s−1) XORs. It looks for disjoint pairs of columns {x, x⊕v}, one for each request v but one. It
 // guarantees nothing: a plan that it finds is correct, and a failure does not show that there is none.
 import { checkInteger, PirError, show } from '../../../base/errors.js'
+import { checked, checkOptions } from '../../../base/options.js'
 import { type RandomBelow, seededDraws } from '../../../math/seeded-words.js'
 import type { Read } from '../../code.js'
 import { bucketsOfPairs, checkMasks, chooseAside, planOf } from './functional.js'
@@ -68,8 +69,10 @@ export function searchPairs(
  */
 export function searchHadamardPlan(
   requests: readonly number[],
-  { s, maxSteps, seed = new Uint8Array(0) }: HadamardSearchOptions,
+  options: HadamardSearchOptions,
 ): Read[][] | undefined {
+  checkOptions('searchHadamardPlan', options, { ...checked('s', 'maxSteps'), seed: 'object' })
+  const { s, maxSteps, seed = new Uint8Array(0) } = options
   const code = hadamardCode({ s })
   const masks = checkMasks({ ...code, spec: `a search on ${code.spec}`, batchSize: 2 ** (s - 1) }, requests)
   const steps = checkInteger('maxSteps', maxSteps ?? STEPS_PER_COLUMN * 2 ** s, 0, Number.MAX_SAFE_INTEGER)

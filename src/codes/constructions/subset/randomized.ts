@@ -3,6 +3,7 @@
 // meet. The theorem is asymptotic, so the guarantee is its union bound worked out for the sizes at hand.
 import { randomBytes as secureRandomBytes } from '@noble/hashes/utils.js'
 import { checkInteger, PirError } from '../../../base/errors.js'
+import { checked, checkOptions } from '../../../base/options.js'
 import { binomial } from '../../../math/counting.js'
 import { formatSpec } from '../../catalogue/spec.js'
 import type { Guarantee, MultisetCode } from '../../code.js'
@@ -66,6 +67,10 @@ function drawSpaces(
 
 /** Check `guarantee.failureLog2`: at most practical sizes it is 0, and only w+1 requests are sure to be served. */
 export function randomizedSubsetCode(options: RandomizedSubsetOptions): MultisetCode {
+  checkOptions('randomizedSubsetCode', options, {
+    ...checked('l', 'w', 'batchSize', 'attempts'),
+    randomBytes: 'function',
+  })
   const { l, w, batchSize, attempts = DEFAULT_ATTEMPTS, randomBytes = secureRandomBytes } = options
   const base = subsetCode({ l, w })
   checkInteger('batchSize', batchSize, 1, 2 ** w)

@@ -1,0 +1,68 @@
+// Checks the options of public functions, so that none is dropped in silence.
+
+import { PirError, show } from './errors.js'
+
+/** What `typeof` may say of an option. One that is `checked` gets its error where it is read. */
+type Kind = 'boolean' | 'string' | 'function' | 'object' | 'checked'
+
+export type OptionKinds<Options> = Readonly<Record<keyof Options, Kind | readonly Kind[]>>
+
+export function warn(message: string, type = 'BatchpirWarning'): void {
+  const host = globalThis as { process?: { emitWarning?(message: string, type: string): void } }
+  if (host.process?.emitWarning) host.process.emitWarning(`batchpir: ${message}`, type)
+  // eslint-disable-next-line no-console -- A browser has no other place for it.
+  else console.warn(`batchpir: ${message}`)
+}
+
+/** Levenshtein's distance, as a share of the longer name. */
+function distance(a: string, b: string): number {
+  let row = Array.from({ length: b.length + 1 }, (_, j) => j)
+  for (let i = 0; i < a.length; i++) {
+    const next = [i + 1]
+    for (let j = 0; j < b.length; j++)
+      next.push(Math.min(next[j] + 1, row[j + 1] + 1, row[j] + Number(a[i] !== b[j])))
+    row = next
+  }
+  return row[b.length] / Math.max(a.length, b.length)
+}
+
+export function nearest(name: string, known: readonly string[]): string {
+  const distances = known.map((one) => distance(name.slice(0, 100).toLowerCase(), one.toLowerCase()))
+  return known[distances.indexOf(Math.min(...distances))]
+}
+
+/**
+ * A wrong type is an error. What released programs could pass and still get their way only draws a warning: an unknown
+ * name, any value for a flag, and `false` for nothing.
+ */
+export function checkOptions<Options>(
+  owner: string,
+  options: Options,
+  kinds: OptionKinds<NonNullable<Options>>,
+  onWarning: (message: string) => void = warn,
+): void {
+  if (options === undefined) return
+  if (options === null)
+    throw new PirError('INVALID_ARGUMENT', `the options of ${owner} must be an object, got null`)
+  if (typeof options !== 'object')
+    return onWarning(`${owner} ignores ${show(options)}: its options are an object`)
+  for (const [name, value] of Object.entries(options)) {
+    if (value === undefined) continue
+    if (!Object.hasOwn(kinds, name)) {
+      onWarning(
+        `${owner} ignores the unknown option ${show(name)}; the nearest is ${nearest(name, Object.keys(kinds))}`,
+      )
+      continue
+    }
+    const allowed: readonly string[] = [kinds[name as keyof typeof kinds]].flat()
+    if (value === null || allowed.includes('checked') || allowed.includes(typeof value)) continue
+    const fault = `the option ${name} of ${owner} must be of type ${allowed.join(' or ')}, got ${show(value)}`
+    if (value && allowed.join() !== 'boolean') throw new PirError('INVALID_ARGUMENT', fault)
+    onWarning(`${fault}; it is read as ${value ? 'true' : 'not given'}`)
+  }
+}
+
+/** Kinds for options that are all `checked`. */
+export function checked<Name extends string>(...names: Name[]): Record<Name, 'checked'> {
+  return Object.fromEntries(names.map((name) => [name, 'checked'])) as Record<Name, 'checked'>
+}

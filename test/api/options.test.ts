@@ -1,0 +1,107 @@
+// No option is dropped in silence.
+import { afterAll, beforeEach, expect, test, vi } from 'vitest'
+import { connect, createCodec } from '../../client/index.js'
+import { measure } from '../../measure/index.js'
+import { plan } from '../../protocol/index.js'
+import {
+  buildDatabase,
+  buildDatabaseFile,
+  createHandler,
+  createResponder,
+  openDatabase,
+  saveDatabase,
+  serve,
+  updateDatabase,
+} from '../../server/index.js'
+import { expanderCode } from '../../src/codes/index.js'
+import { planPreprocessing } from '../../src/preprocessing/index.js'
+import { randomRecords, seedOf } from '../support/data.js'
+import { scratchFolder } from '../support/processes.js'
+import { failure, serveForTest } from '../support/servers.js'
+
+const file = scratchFolder(afterAll)
+const records = randomRecords(4, 4)
+const open = await buildDatabase(records, { batchSize: 1, spare: 10 })
+const sealed = await buildDatabase(records, { batchSize: 1, oblivious: true })
+const { manifest } = await createResponder(open)
+await saveDatabase(open, file('open.pir'))
+await saveDatabase(sealed, file('sealed.pir'))
+const fetch = async () => new Response(manifest)
+
+let warnings
+beforeEach(() => {
+  warnings = []
+  const spy = vi.spyOn(process, 'emitWarning').mockImplementation((text) => warnings.push(text))
+  return () => spy.mockRestore()
+})
+
+test.each([
+  ['oblivous', 'oblivious', (given) => buildDatabase(records, given)],
+  ['batch', 'batchSize', (given) => buildDatabase(records, given)],
+  ['maxMemory', 'maxMemoryBytes', (given) => buildDatabaseFile(records, file('new.pir'), given)],
+  ['secrets', 'secret', (given) => openDatabase(file('open.pir'), given)],
+  ['Secret', 'secret', (given) => updateDatabase(file('open.pir'), {}, given)],
+  ['authorise', 'authorize', (given) => serveForTest(open, given)],
+  ['auth', 'authorize', (given) => createResponder(open, given)],
+  ['thread', 'threads', async (given) => (await createHandler(open, { threads: 1, ...given })).close()],
+  ['acept', 'accept', (given) => connect('http://s.invalid', { fetch, ...given })],
+  ['servers', 'serverCount', (given) => createCodec(manifest, given)],
+  ['revision', 'minRevision', (given) => createCodec(manifest).get([0], given)],
+  [
+    'shards',
+    'shardCount',
+    (given) => plan({ recordCount: 9, recordBytes: 1, batchSize: 1, scheme: 'xor', ...given }),
+  ],
+  ['run', 'runs', (given) => measure(records, { scheme: 'xor', ...given })],
+  ['all', 'allBatches', (given) => expanderCode({ recordCount: 9, batchSize: 2, seed: seedOf(1), ...given })],
+  ['subset', 'subsetSize', (given) => planPreprocessing(10, given)],
+])('the unknown option %s draws one warning, which names %s', async (name, known, call) => {
+  await call({ [name]: 1 })
+  expect(warnings).toEqual([expect.stringMatching(`"${name}".* ${known}$`)])
+})
+
+test.each([
+  { authorize: true },
+  { log: 'server.log' },
+  { log: console },
+  { cors: [5] },
+  { tls: 'yes' },
+  { onProgress: 1 },
+  { secret: true },
+  { shard: '0/2' },
+])('serve refuses an option of the wrong type: case %#', async (options) => {
+  await expect(serve(file('sealed.pir'), { port: 0, ...options })).rejects.toMatchObject(
+    failure('INVALID_ARGUMENT', Object.keys(options)[0]),
+  )
+})
+
+test('a flag of another type counts by its truth, with a warning', async () => {
+  expect((await buildDatabase(records, { oblivious: 'yes' })).info.oblivious).toBe(true)
+  expect(warnings).toEqual([expect.stringMatching(/oblivious.*read as true/)])
+})
+
+test('log may be a function', async () => {
+  const lines = []
+  await serveForTest(open, { log: (line) => lines.push(JSON.parse(line).msg) })
+  expect([lines, warnings]).toEqual([['loaded'], []])
+})
+
+test.each([
+  [{ authorize: () => false }],
+  [{ secret: file('sealed.pir.key') }],
+  [{ secret: file('sealed.pir.key'), only: 'queries' }],
+  [{ only: 'keys' }],
+])('a guard on a public database is an error, at start and at a reload: case %#', async (guard) => {
+  const refused = failure('INVALID_ARGUMENT', /not oblivious/)
+  const server = await serveForTest(file('sealed.pir'), guard)
+  for (const database of [open, file('open.pir')]) {
+    await expect(serve(database, { port: 0, ...guard })).rejects.toMatchObject(refused)
+    await expect(server.reload(database)).rejects.toMatchObject(refused)
+  }
+  if (guard.authorize) await expect(createResponder(open, guard)).rejects.toMatchObject(refused)
+})
+
+test('secret: false keeps a database in memory from serving keys', async () => {
+  const client = await connect((await serveForTest(sealed, { secret: false })).url)
+  await expect(client.get([0])).rejects.toMatchObject(failure('INVALID_REQUEST', /not a key service/))
+})
