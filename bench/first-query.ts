@@ -1,12 +1,13 @@
 // npx tsx bench/first-query.ts
 // What a server can time: from a call's start to its first request, for one record against a full batch, taking turns.
-// Then how long an abort waits for a query that takes seconds or hours to encrypt.
+// Then the same under manifests that aim at named keys, and how long an abort waits for a query that takes seconds or hours to encrypt.
 import { connect } from '../client/index.js'
 import { createManifest } from '../protocol/manifest.js'
 import { encode } from '../protocol/msgpack.js'
 import { buildDatabase } from '../server/index.js'
 import { SCHEME_MODELS } from '../src/schemes/models.js'
 import { randomRecords, range, seededRandom } from '../test/support/data.js'
+import { hostileManifest } from '../test/support/hostile.js'
 import { median, rounded, timed } from './timing.js'
 
 const random = seededRandom('bench')
@@ -51,6 +52,44 @@ for (const [name, source, options, runs] of [
   rows[name] = { 'one record, ms': one, '256 records, ms': full, ratio: full / one }
 }
 console.table(rounded(rows))
+
+const keys = range(32).map(keyOf)
+const hostile = {}
+for (const [name, code, pieces, asked] of [
+  ['one of 30,000 pieces, with its key or without', 'expander', [30_000], [[keys[0]], [keys[1]]]],
+  ['the same, one key or 32 of it', 'expander', [30_000], [[keys[0]], Array(32).fill(keys[0])]],
+  ['subcube, with a long key or without', 'subcube', [480], [[keys[0]], [keys[1]]]],
+  [
+    'subcube, one key or 32 on one place of its block',
+    'subcube:l=2,d=5',
+    Array(32 * 32).fill(1),
+    [[keys[0]], range(32).map((i) => keyOf(32 * i))],
+  ],
+]) {
+  const named = pieces.map((count, i) => [keyOf(i), count])
+  const { bytes } = hostileManifest({
+    seed: random.bytes(32),
+    code,
+    scheme: 'xor',
+    homeCount: 2 ** 16,
+    itemBytes: 16,
+    batchSize: 32,
+    named,
+  })
+  let sentAt
+  const client = await clientOf(bytes, 'xor', () => (sentAt ??= performance.now()))
+  const times = [[], []]
+  for (let run = 0; run < 82; run++) {
+    const side = [0, 1, 1, 0][run % 4]
+    sentAt = undefined
+    const start = performance.now()
+    await client.lookup(asked[side]).catch(() => undefined)
+    times[side].push({ ms: sentAt - start })
+  }
+  const [first, second] = times.map((list) => median(list))
+  hostile[name] = { 'first, ms': first, 'second, ms': second, ratio: second / first }
+}
+console.table(rounded(hostile))
 
 const flat = { laneWidth: 4, lanesPerBucket: 1, queryCount: 1024, answerCount: 1, babySteps: 1 }
 const waits = {}

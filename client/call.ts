@@ -8,6 +8,7 @@ import {
   encryptRound,
   extractRound,
   type Message,
+  type Round,
   sharedRevision,
 } from './round.js'
 import type { Attempt, Request } from './wanted.js'
@@ -49,14 +50,16 @@ export async function runRounds<T>(
   maxHeldBytes = MAX_HELD_BYTES,
 ): Promise<T[]> {
   const { shards } = attempt.manifest
-  const rounds = await request.plan(attempt)
+  const rounds: Round<T>[] = []
   const readers: (() => Promise<Uint8Array[]>)[] = []
   let heldBytes = 0
-  for (const round of rounds) {
+  while (rounds.length < attempt.roundCount) {
+    const round = await request.round(attempt, rounds.length)
+    rounds.push(round)
     const { messages, secrets } = await encryptRound(attempt, round)
     const payloads = await checkAnswers(attempt, secrets, await Promise.all(messages.map(send)))
     if (attempt.manifest.database.updates) await align(attempt, messages, payloads, send)
-    const revision = sharedRevision(attempt.manifest, payloads)
+    const revision = sharedRevision(attempt.manifest, payloads, attempt.minRevision)
     if (revision) attempt.onRevision?.(revision)
     const read = decryptRound.bind(undefined, attempt, secrets, payloads)
     heldBytes +=

@@ -3,37 +3,21 @@ import { type DatabaseInfo, infoOf, type Manifest } from '../protocol/manifest.j
 import { FRAMING_BYTES } from '../protocol/messages.js'
 import { type ParsedRecord, parseRecord } from '../protocol/record-format.js'
 import type { Revision } from '../protocol/revisions.js'
-import type { Bytes } from '../src/base/bytes.js'
-import { checkInteger, PirError } from '../src/base/errors.js'
+import { type Bytes, equalBytes } from '../src/base/bytes.js'
+import { PirError } from '../src/base/errors.js'
 import { createPause } from '../src/base/pause.js'
 import type { Key } from '../src/keys/key.js'
 import { loadScheme } from '../src/schemes/clients.js'
 import type { KeyAccess } from './blinding.js'
 import { runRounds } from './call.js'
 import { defaultFetch } from './default-fetch.js'
-import { checkServers, fetchManifest } from './endpoints.js'
+import { checkServers, fetchManifest, type View } from './endpoints.js'
+import { callChecker, type CallOptions, checkConnectOptions, type ConnectOptions } from './options.js'
 import type { Message } from './round.js'
-import { DEFAULT_RETRIES, type Fetch, type Patience, Transport } from './transport.js'
-import { checkAccept, checkNoWeaker } from './trust.js'
+import { DEFAULT_RETRIES, Transport } from './transport.js'
+import { checkNoWeaker } from './trust.js'
 import { backoffMs, sleep, untilAborted } from './waiting.js'
 import { listOf, type Request, requestIndices, requestKeys } from './wanted.js'
-
-export interface CallOptions {
-  signal?: AbortSignal
-}
-
-export interface ConnectOptions extends Patience {
-  /** Carries all of the client's traffic, in place of the global `fetch`. */
-  fetch?: Fetch
-  /** Asked about every manifest before it is used, the first and any that replaces it. */
-  accept?: (info: DatabaseInfo) => boolean | Promise<boolean>
-  /** For an oblivious database. Only the key service is shown it. */
-  token?: string
-  /** The key service's URL, if it is not the first server's. */
-  keyService?: string | URL
-  /** Aborts connecting, and every call on the client. */
-  signal?: AbortSignal
-}
 
 export interface Client {
   /** The database as the client last saw it. */
@@ -51,20 +35,19 @@ export interface Client {
 
 class HttpClient implements Client {
   readonly #options: ConnectOptions
-  /** Of the last answer from an updatable database. */
-  private revision?: Revision
+  private readonly checkCall = callChecker()
 
   constructor(
     private readonly servers: readonly Transport[],
     private readonly keyService: Transport,
-    private manifest: Manifest,
+    private view: View,
     options: ConnectOptions,
   ) {
     this.#options = options
   }
 
   get info(): DatabaseInfo {
-    return infoOf(this.manifest, this.revision)
+    return infoOf(this.view.manifest, this.view.revision)
   }
 
   async get(indices: Iterable<number>, options: CallOptions = {}): Promise<Bytes[]> {
@@ -76,14 +59,15 @@ class HttpClient implements Client {
   }
 
   parse<T extends ParsedRecord | ParsedRecord[] = ParsedRecord>(record: Uint8Array): T {
-    return parseRecord(this.manifest.database.format, record) as T
+    return parseRecord(this.view.manifest.database.format, record) as T
   }
 
   /**
    * Starts over if the database changes on the way, so that all results come from one version. Whatever the new
    * manifest says, the call shows no more than how many rounds it would have taken under the first.
    */
-  private async retrieve<T>(request: Request<T>, call: CallOptions): Promise<T[]> {
+  private async retrieve<T>(request: Request<T>, given: CallOptions): Promise<T[]> {
+    const call = this.checkCall(given)
     const { token, retries = DEFAULT_RETRIES } = this.#options
     const signals = [this.#options.signal, call.signal].filter((signal) => signal !== undefined)
     const signal = signals.length > 1 ? AbortSignal.any(signals) : signals.at(0)
@@ -93,14 +77,14 @@ class HttpClient implements Client {
         this.keyService.exchange({ route: EVALUATE_ROUTE, body, token, maxBytes: body.length, ...common }),
       purchases: new Map(),
     }
-    let { manifest } = this
+    let { manifest } = this.view
     const send = ({ server, shard, body }: Message): Promise<Uint8Array> => {
       const { answerBytes, serverMs } = manifest.shards[shard].cost
       const limits = { maxBytes: answerBytes + FRAMING_BYTES, scanMs: serverMs }
       return this.servers[server].exchange({ route: queryRoute(shard), body, ...limits, ...common })
     }
     const onRevision = (revision: Revision): unknown =>
-      manifest === this.manifest && (this.revision = revision)
+      manifest === this.view.manifest && (this.view = { manifest, revision })
     const roundsFor = (count: number): number => Math.max(1, Math.ceil(count / manifest.database.batchSize))
     const shownCount = roundsFor(request.count) * manifest.database.batchSize
 
@@ -108,7 +92,14 @@ class HttpClient implements Client {
       try {
         if (refreshes > 0) manifest = await this.refresh(signal)
         const scheme = await untilAborted(() => loadScheme(manifest.database.scheme), signal)
-        const attempt = { manifest, scheme, keys, pause: createPause(signal), isFirst: refreshes === 0 }
+        const attempt = {
+          manifest,
+          scheme,
+          keys,
+          pause: createPause(signal),
+          isFirst: refreshes === 0,
+          minRevision: call.minRevision,
+        }
         return await runRounds({ ...attempt, onRevision, roundCount: roundsFor(shownCount) }, request, send)
       } catch (error) {
         // One refresh is no retry. After it, servers may be part way through a change of version.
@@ -120,19 +111,11 @@ class HttpClient implements Client {
 
   private async refresh(signal?: AbortSignal): Promise<Manifest> {
     const next = await fetchManifest(this.servers, { ...this.#options, signal })
-    checkNoWeaker(next, this.manifest)
-    this.revision = undefined
-    return (this.manifest = next)
+    const { manifest } = this.view
+    checkNoWeaker(next.manifest, manifest, this.#options.accept !== undefined)
+    this.view = equalBytes(next.manifest.version, manifest.version) ? { ...next, manifest } : next
+    return this.view.manifest
   }
-}
-
-function checkOptions({ token, timeoutMs, retries, accept }: ConnectOptions): void {
-  checkAccept(accept)
-  if (token !== undefined && (typeof token !== 'string' || !/^[!-~]+$/.test(token))) {
-    throw new PirError('INVALID_ARGUMENT', 'a token must be printable ASCII, without spaces')
-  }
-  if (timeoutMs !== undefined) checkInteger('timeoutMs', timeoutMs, 1, 2 ** 31 - 1)
-  if (retries !== undefined) checkInteger('retries', retries, 0, 100)
 }
 
 /** Fetches and checks a server's manifest. A scheme of two servers takes both their URLs. */
@@ -140,7 +123,7 @@ export async function connect(
   urls: string | URL | readonly (string | URL)[],
   options: ConnectOptions = {},
 ): Promise<Client> {
-  checkOptions(options)
+  checkConnectOptions(options)
   const { timeoutMs, retries } = options
   const reach = (url: string | URL): Transport =>
     new Transport(url, options.fetch ?? defaultFetch, { timeoutMs, retries })

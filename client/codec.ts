@@ -2,10 +2,11 @@
 import { type DatabaseInfo, infoOf, parseManifest } from '../protocol/manifest.js'
 import type { Bytes } from '../src/base/bytes.js'
 import { checkInteger, PirError } from '../src/base/errors.js'
+import { checked, checkOptions, warn } from '../src/base/options.js'
 import { createPause } from '../src/base/pause.js'
 import type { Key } from '../src/keys/key.js'
 import { loadScheme } from '../src/schemes/clients.js'
-import type { CallOptions } from './client.js'
+import { callChecker, type CallOptions } from './options.js'
 import {
   checkAnswers,
   decryptRound,
@@ -50,20 +51,13 @@ function noKeyService(): never {
 
 let warned = false
 
-function warnOnce(message: string): void {
-  if (warned) return
-  warned = true
-  const host = globalThis as { process?: { emitWarning?(message: string, type: string): void } }
-  if (host.process?.emitWarning) host.process.emitWarning(message, 'DeprecationWarning')
-  // eslint-disable-next-line no-console -- A browser has no other place for it.
-  else console.warn(message)
-}
-
 function checkServerCount({ scheme, serverCount }: DatabaseInfo, given: number | undefined): void {
   if (given === undefined) {
-    if (serverCount === 1) return
-    return warnOnce(
-      `batchpir: createCodec without serverCount is deprecated. This manifest's ${scheme} scheme needs ${serverCount} separate servers, and one that gets every message learns what was asked.`,
+    if (serverCount === 1 || warned) return
+    warned = true
+    return warn(
+      `createCodec without serverCount is deprecated. This manifest's ${scheme} scheme needs ${serverCount} separate servers, and one that gets every message learns what was asked.`,
+      'DeprecationWarning',
     )
   }
   if (checkInteger('serverCount', given, 1, 2 ** 16) === serverCount) return
@@ -75,16 +69,19 @@ function checkServerCount({ scheme, serverCount }: DatabaseInfo, given: number |
 
 /** Checks a manifest and makes queries from it, for people who bring their own transport. */
 export function createCodec(manifestBytes: Uint8Array, options: CodecOptions = {}): Codec {
+  checkOptions('createCodec', options, { ...checked('serverCount', 'accept'), evaluate: 'function' })
+  const checkCall = callChecker()
   const { evaluate = noKeyService, accept } = options
   checkAccept(accept)
   const manifest = parseManifest(manifestBytes)
   const info = infoOf(manifest)
   checkServerCount(info, options.serverCount)
-  const accepted = Promise.resolve(askAccept(manifest, accept))
+  const accepted = Promise.resolve(askAccept(info, accept))
   // A late refusal is the failure of every query.
   accepted.catch(() => undefined)
 
-  async function queryFor<T>(request: Request<T>, { signal }: CallOptions = {}): Promise<Query<T>> {
+  async function queryFor<T>(request: Request<T>, call: CallOptions = {}): Promise<Query<T>> {
+    const { signal, minRevision } = checkCall(call)
     await accepted
     const { batchSize } = manifest.database
     if (request.count > batchSize)
@@ -95,13 +92,13 @@ export function createCodec(manifestBytes: Uint8Array, options: CodecOptions = {
     const pause = createPause(signal)
     const attempt = { manifest, pause, scheme: await loadScheme(manifest.database.scheme) }
     const keys = { send: evaluate, purchases: new Map() }
-    const [round] = await request.plan({ ...attempt, keys, roundCount: 1, isFirst: true })
+    const round = await request.round({ ...attempt, keys, roundCount: 1, isFirst: true }, 0)
     const { messages, secrets } = await encryptRound(attempt, round)
     return {
       messages,
       async decode(answers): Promise<T[]> {
         const payloads = await checkAnswers(attempt, secrets, answers)
-        sharedRevision(manifest, payloads)
+        sharedRevision(manifest, payloads, minRevision)
         return extractRound(attempt, round, await decryptRound(attempt, secrets, payloads))
       },
     }

@@ -1,6 +1,8 @@
 // The server, or the servers that must not collude, that a client talks to.
-import { INSTANCE_HEADER, MANIFEST_ROUTE } from '../protocol/http.js'
-import { type Manifest, parseManifest } from '../protocol/manifest.js'
+import { hexToBytes } from '@noble/hashes/utils.js'
+import { INSTANCE_HEADER, MANIFEST_ROUTE, REVISION_HEADER } from '../protocol/http.js'
+import { infoOf, type Manifest, parseManifest } from '../protocol/manifest.js'
+import { decodeRevision, type Revision, REVISION_BYTES } from '../protocol/revisions.js'
 import { equalBytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import { MAX_MANIFEST_BYTES } from '../src/base/limits.js'
@@ -28,11 +30,24 @@ export function checkServers(servers: readonly Transport[]): void {
   checkApart(servers.map(originOf), 'have the same origin')
 }
 
+/** A database as a client last saw it. */
+export interface View {
+  manifest: Manifest
+  revision?: Revision
+}
+
+/** The oldest that the servers state, if they all do. */
+function revisionIn(responses: readonly Response[]): Revision | undefined {
+  const stated = responses.map(({ headers }) => headers.get(REVISION_HEADER) ?? '')
+  if (!stated.every((text) => text.length === 2 * REVISION_BYTES && /^[\da-f]+$/.test(text))) return undefined
+  return stated.map((text) => decodeRevision(hexToBytes(text))).sort((a, b) => a.number - b.number)[0]
+}
+
 /** The manifest that all the servers agree on, and that the caller accepts. */
 export async function fetchManifest(
   servers: readonly Transport[],
   { signal, accept }: { signal?: AbortSignal; accept?: Accept },
-): Promise<Manifest> {
+): Promise<View> {
   const responses: Response[] = []
   const [first, ...others] = await Promise.all(
     servers.map((server, i) =>
@@ -66,6 +81,7 @@ export async function fetchManifest(
       'the servers hold different versions of the database; both must serve copies of one file',
     )
   }
-  await untilAborted(async () => askAccept(manifest, accept), signal)
-  return manifest
+  const revision = manifest.database.updates && revisionIn(responses)
+  await untilAborted(async () => askAccept(infoOf(manifest, revision), accept), signal)
+  return { manifest, revision }
 }

@@ -7,6 +7,7 @@ import { type Bytes, equalBytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import type { Pause } from '../src/base/pause.js'
 import type { Wanted } from '../src/packing/find.js'
+import { itemsOf } from '../src/packing/pieces.js'
 import { type BatchPlan, recoverItem } from '../src/pir/reduction.js'
 import type { SchemeClient } from '../src/schemes/scheme.js'
 
@@ -81,11 +82,15 @@ export async function checkAnswers(
 export function sharedRevision(
   { database }: Manifest,
   payloads: readonly Uint8Array[],
+  minRevision = 0,
 ): Revision | undefined {
-  if (!database.updates) return undefined
-  const revision = decodeRevision(payloads[0])
-  if (payloads.every((payload) => equalBytes(decodeRevision(payload).id, revision.id))) return revision
-  throw new PirError('VERSION_MISMATCH', 'the servers are at different revisions of the database')
+  const revisions = database.updates ? payloads.map(decodeRevision) : []
+  const revision = revisions.at(0)
+  if (revision && !revisions.every(({ id }) => equalBytes(id, revision.id)))
+    throw new PirError('VERSION_MISMATCH', 'the servers are at different revisions of the database')
+  if ((revision?.number ?? 0) >= minRevision) return revision
+  const state = revision ? `is at revision ${revision.number}` : 'holds a database that is not updatable'
+  throw new PirError('VERSION_MISMATCH', `the server ${state}, and minRevision is ${minRevision}`)
 }
 
 /** A symbol for each bucket. Whether this fails can depend on what is wanted, so it does all its work first. */
@@ -112,9 +117,16 @@ export async function extractRound<T>(
   symbols: readonly Uint8Array[],
 ): Promise<T[]> {
   const { itemBytes } = manifest.database.packing
+  if (plan.failure) throw plan.failure
+  // Many keys may share an item, and each is recovered once.
+  const items = new Map<number, Uint8Array>()
+  const itemOf = (item: number): Uint8Array => {
+    if (!items.has(item)) items.set(item, recoverItem(plan, item, symbols, itemBytes))
+    return items.get(item) as Uint8Array
+  }
   const results: T[] = []
   for (const one of wanted) {
-    results.push(one.extract(one.items.map((item) => recoverItem(plan, item, symbols, itemBytes))))
+    results.push(one.extract(one.runs.flatMap(itemsOf).map(itemOf)))
     await pause()
   }
   return results

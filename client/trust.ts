@@ -11,8 +11,7 @@ export function checkAccept(accept: unknown): void {
 }
 
 /** Throws at once if `accept` refuses at once. */
-export function askAccept(manifest: Manifest, accept: Accept = () => true): Promise<void> | void {
-  const info = infoOf(manifest)
+export function askAccept(info: DatabaseInfo, accept: Accept = () => true): Promise<void> | void {
   function settle(verdict: unknown): void {
     if (verdict) return
     throw new PirError(
@@ -39,14 +38,17 @@ function securityOf({ database }: Manifest): number {
   return SCHEME_MODELS[database.scheme].securityBits(database.keyBits)
 }
 
-export function checkNoWeaker(next: Manifest, current: Manifest): void {
-  if (securityOf(next) >= securityOf(current)) return
+/** Bits do not say all. A move to a scheme that a quantum computer breaks is the app's to allow, by its `accept`. */
+export function checkNoWeaker(next: Manifest, current: Manifest, wasAccepted: boolean): void {
+  const [willFall, falls] = [next, current].map(({ database }) => SCHEME_MODELS[database.scheme].fallsToShor)
+  const isLower = securityOf(next) < securityOf(current)
+  if (!isLower && (wasAccepted || !willFall || falls)) return
   const [from, to] = [current, next].map((manifest) => {
     const { scheme, keyBits } = infoOf(manifest)
     return keyBits ? `${keyBits}-bit ${scheme}` : scheme
   })
   throw new PirError(
     'INVALID_MANIFEST',
-    `the database has changed from ${from} to ${to}, which is a lower security level; connect again to accept it`,
+    `the database has changed from ${from} to ${to}, which ${isLower ? 'is a lower security level' : 'rests on a weaker assumption'}; connect again to accept it`,
   )
 }

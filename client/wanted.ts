@@ -1,13 +1,15 @@
 // From what a user asks for to planned rounds. Every round takes a full batch's work, however little of it is wanted.
+import { bytesToHex } from '@noble/hashes/utils.js'
+import type { Manifest } from '../protocol/manifest.js'
 import type { Revision } from '../protocol/revisions.js'
-import type { Bytes } from '../src/base/bytes.js'
+import { type Bytes, secureBytes } from '../src/base/bytes.js'
 import { checkInteger, loadModule, PirError, show } from '../src/base/errors.js'
 import { MAX_KEY_BYTES, MAX_RECORD_COUNT } from '../src/base/limits.js'
 import { checkParts, type Key, normalizeKey } from '../src/keys/key.js'
 import { locate } from '../src/keys/locator.js'
 import { type Wanted, wantIndex, wantKey } from '../src/packing/find.js'
 import { openRecord, oprfInput } from '../src/packing/oblivious.js'
-import { planBatch } from '../src/pir/reduction.js'
+import { planEvenly } from '../src/pir/reduction.js'
 import type { KeyAccess } from './blinding.js'
 import type { Round, RoundContext } from './round.js'
 
@@ -15,22 +17,44 @@ import type { Round, RoundContext } from './round.js'
 export interface Attempt extends RoundContext {
   roundCount: number
   /**
-   * Whether no server has heard of the call yet. Once one has, a request that cannot be served must not fall silent:
-   * its rounds are sent all the same, and it fails when its records are extracted.
+   * Whether no server has heard of the call yet. Only then does a plainly wrong argument fail at once. Any other request
+   * that cannot be served must not fall silent: its rounds are sent all the same, and it fails at the end.
    */
   isFirst: boolean
   keys: KeyAccess
+  minRevision?: number
   onRevision?: (revision: Revision) => void
 }
 
-export interface Request<T> {
-  count: number
-  /** Plans every round before any is sent. */
-  plan(attempt: Attempt): Promise<Round<T>[]>
+export class Request<T> {
+  /** Kept while the manifest stays the same, so that a server cannot time the same work again and again. */
+  private planned?: { manifest: Manifest; batches: Wanted<T>[][]; rounds: Round<T>[] }
+
+  constructor(
+    readonly count: number,
+    private readonly locate: (attempt: Attempt) => Promise<Wanted<T>[][]>,
+  ) {}
+
+  /** Each is planned when its turn comes, so a call holds no more plans than it has had answers. */
+  async round(attempt: Attempt, index: number): Promise<Round<T>> {
+    const { manifest, pause } = attempt
+    if (this.planned?.manifest !== manifest)
+      this.planned = { manifest, batches: await this.locate(attempt), rounds: [] }
+    const { batches, rounds } = this.planned
+    const wanted = batches[index]
+    return (rounds[index] ??= {
+      wanted,
+      plan: await planEvenly(
+        manifest.code,
+        wanted.flatMap(({ runs }) => runs),
+        pause,
+      ),
+    })
+  }
 }
 
-const DUMMY_KEY = 'a key of ordinary length'
-const DUMMY_PART = 'a part'
+/** Of an ordinary length, and random, so that no manifest can list it. */
+const dummyKey = (): string => bytesToHex(secureBytes(12))
 
 /** A copy, so that later changes to the caller's list cannot reach a retry. */
 export function listOf<T>(name: string, values: Iterable<T>): T[] {
@@ -58,31 +82,7 @@ async function mapBatches<A, B>(
 }
 
 function failing(fail: () => unknown): Wanted<never> {
-  return { items: [], extract: fail as () => never }
-}
-
-async function planRounds<T>(attempt: Attempt, batches: readonly Wanted<T>[][]): Promise<Round<T>[]> {
-  const { code } = attempt.manifest
-  const rounds: Round<T>[] = []
-  for (const wanted of batches) {
-    try {
-      rounds.push({
-        wanted,
-        plan: planBatch(
-          code,
-          wanted.flatMap(({ items }) => items),
-        ),
-      })
-    } catch (error) {
-      if (attempt.isFirst) throw error
-      const fail = (): never => {
-        throw error
-      }
-      rounds.push({ wanted: [failing(fail)], plan: planBatch(code, []) })
-    }
-    await attempt.pause()
-  }
-  return rounds
+  return { runs: [], extract: fail as () => never }
 }
 
 /** The PRF's output for each name, in order. */
@@ -95,11 +95,11 @@ async function evaluate(attempt: Attempt, names: readonly (number | string)[]): 
 }
 
 function mapWanted<A, B>(wanted: Wanted<A>, change: (found: A) => B): Wanted<B> {
-  return { items: wanted.items, extract: (items) => change(wanted.extract(items)) }
+  return { runs: wanted.runs, extract: (items) => change(wanted.extract(items)) }
 }
 
 export function requestIndices(indices: readonly number[]): Request<Bytes> {
-  async function plan(attempt: Attempt): Promise<Round<Bytes>[]> {
+  return new Request(indices.length, async (attempt) => {
     const { packing, recordCount, oblivious, updates } = attempt.manifest.database
     if (packing.kind === 'keyed')
       throw new PirError('INVALID_ARGUMENT', 'this database is looked up by key, not by index')
@@ -116,21 +116,20 @@ export function requestIndices(indices: readonly number[]): Request<Bytes> {
         return oblivious ? openRecord(outputs[place], record, oblivious.paddings) : record
       })
     })
-    const rounds = await planRounds(attempt, batches)
-    // It pays only once nothing else can fail.
     if (oblivious) outputs = await evaluate(attempt, indices)
-    return rounds
-  }
-  return { count: indices.length, plan }
+    return batches
+  })
 }
 
 export function requestKeys(given: readonly Key[]): Request<Bytes | undefined> {
   const typed = given.map((key) => (Array.isArray(key) ? [...(key as string[])] : key))
-  async function plan(attempt: Attempt): Promise<Round<Bytes | undefined>[]> {
+  return new Request(typed.length, async (attempt) => {
     const { packing, seed, oblivious } = attempt.manifest.database
     if (packing.kind !== 'keyed')
       throw new PirError('INVALID_ARGUMENT', 'this database has no keys; fetch its records by index')
-    const dummy = packing.keyParts ? new Array<string>(packing.keyParts).fill(DUMMY_PART) : DUMMY_KEY
+    const dummy = packing.keyParts
+      ? new Array<string>(packing.keyParts).fill(dummyKey().slice(0, 6))
+      : dummyKey()
     const names = await mapBatches<Key, string>(attempt, typed, dummy, (key) => {
       if (attempt.isFirst) checkParts(key, packing.keyParts)
       const name = normalizeKey(key, packing.keyRule)
@@ -139,14 +138,12 @@ export function requestKeys(given: readonly Key[]): Request<Bytes | undefined> {
     })
     // An oblivious database's homes follow from the PRF too, so they say nothing of other keys.
     const outputs = oblivious && (await evaluate(attempt, names.flat()))
-    const batches = await mapBatches(attempt, names.flat(), DUMMY_KEY, (name, place) => {
+    return mapBatches(attempt, names.flat(), dummyKey(), (name, place) => {
       const locator = outputs ? (outputs.at(place) ?? seed) : locate(seed, name)
       return mapWanted(wantKey(packing, locator), (value) => {
         checkParts(typed[place], packing.keyParts)
         return value && outputs ? openRecord(locator, value, oblivious.paddings) : value
       })
     })
-    return planRounds({ ...attempt, isFirst: attempt.isFirst && !oblivious }, batches)
-  }
-  return { count: typed.length, plan }
+  })
 }

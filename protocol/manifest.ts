@@ -107,6 +107,9 @@ export function largestForm(shard: Shard): QueryForm {
 export interface DatabaseInfo {
   /** Differs from one build to the next. */
   id: string
+  /** The SHA-256 of the manifest, in hexadecimal. It depends on the number of shards, and may on the server's release. */
+  manifestHash: string
+  /** If it is updatable and `revision` is not known, this is as of its last packing. */
   recordCount: number
   /** The most records that one round fetches. */
   batchSize: number
@@ -118,7 +121,7 @@ export interface DatabaseInfo {
   oblivious: boolean
   /** The room to grow that it was built with, as a percentage, if it is updatable. */
   spare?: number
-  /** How many updates it has had, where that is known. */
+  /** How many updates it has had. A codec does not know, and a client of an older server only after a call. */
   revision?: number
   format: RecordFormat
   scheme: SchemeName
@@ -143,13 +146,14 @@ export function idOf({ seed }: Description): string {
   return bytesToHex(seed.subarray(0, 8))
 }
 
-export function infoOf({ database, code, shards }: Manifest, revision?: Revision): DatabaseInfo {
+export function infoOf({ database, code, shards, version }: Manifest, revision?: Revision): DatabaseInfo {
   const { recordCount, batchSize, format, scheme, packing } = database
   const { serverCount, defaultKeyBits } = SCHEME_MODELS[scheme]
   const traffic = (kind: 'query' | 'answer'): number =>
     shards.reduce((sum, { cost }, shard) => sum + messageBytes(kind, shard, cost[`${kind}Bytes`]), 0)
   return {
     id: idOf(database),
+    manifestHash: bytesToHex(version),
     recordCount: revision?.recordCount ?? recordCount,
     batchSize,
     keyed: packing.kind === 'keyed',

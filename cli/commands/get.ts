@@ -19,6 +19,7 @@ interface Flags extends KeysFileFlags {
   token?: string
   keyService?: string
   timeout?: number
+  minRevision?: number
   json?: boolean
   withKeys?: boolean
 }
@@ -44,7 +45,8 @@ async function get(
   const keys = key.map((text) => typedKey(text, info, flags, notice))
   const all =
     keysFile === undefined ? keys : [...keys, ...(await readKeysFile(keysFile, flags, info, notice))]
-  const records = await (index ? client.get(index) : client.lookup(all))
+  const call = { minRevision: flags.minRevision }
+  const records = await (index ? client.get(index, call) : client.lookup(all, call))
   const { format } = client.info
   if (flags.withKeys) return print(resultsAsJson(format, records, index ?? all))
   if (!flags.json) return printLines(resultsAsLines(format, index ?? all, records))
@@ -73,6 +75,7 @@ export function addGet(program: Command): void {
     .addOption(new Option('--token <token>', 'for an oblivious database').env('BATCHPIR_TOKEN'))
     .option('--key-service <url>', "an oblivious database's key service, if it runs apart")
     .option('--timeout <seconds>', 'for each attempt at each request', integerOption(1, 86_400))
+    .option('--min-revision <n>', 'refuse answers from before this update', integerOption(0, 2 ** 48))
     .option('--json', 'print one JSON array, in request order')
     .option('--with-keys', 'print JSON with the key, found and value of each result')
     .action(get)

@@ -12,7 +12,7 @@ import {
   writeEntries,
 } from '../../src/packing/item.js'
 import type { HomePacking } from '../../src/packing/packing.js'
-import { type Extent, itemsOf, joinPieces, piecesOf } from '../../src/packing/pieces.js'
+import { type Extent, itemsOf, joinPieces, piecesOf, runOf } from '../../src/packing/pieces.js'
 import type { ItemChange } from '../../src/pir/symbols.js'
 import type { Edit } from './edits.js'
 
@@ -110,7 +110,7 @@ export class Draft {
   }
 
   private fillExtent(extent: Extent, { tag, value }: Edit): boolean {
-    const [format, items] = [extentFormat(this.format), itemsOf(this.packing, extent)]
+    const [format, items] = [extentFormat(this.format), itemsOf(runOf(this.packing, extent))]
     const { itemBytes } = this.packing
     const old = joinPieces(
       extent,

@@ -8,7 +8,7 @@ import { LOCATOR_BYTES } from '../../src/keys/locator.js'
 import { extentFormat, formatOf, readEntries, type Resident } from '../../src/packing/item.js'
 import { sealedBytesOf } from '../../src/packing/oblivious.js'
 import type { HomePacking } from '../../src/packing/packing.js'
-import { type Extent, itemsOf, joinPieces, piecesOf } from '../../src/packing/pieces.js'
+import { type Extent, itemsOf, joinPieces, piecesOf, runOf } from '../../src/packing/pieces.js'
 import { arrange, type Arrangement } from '../build/arrange.js'
 import { SpooledEntries } from '../build/entries.js'
 import type { Placement } from '../build/place.js'
@@ -47,7 +47,7 @@ async function gather(
         visit(readEntries(format, chunk.subarray(at, at + itemBytes)))
     })
   function inExtent(extent: Extent): Resident | undefined {
-    const pieces = itemsOf(packing, extent).map((item) => items.readItem(item))
+    const pieces = itemsOf(runOf(packing, extent)).map((item) => items.readItem(item))
     return readEntries(extentFormat(format), joinPieces(extent, pieces)).at(0)
   }
 

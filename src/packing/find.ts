@@ -5,22 +5,25 @@ import { homeOfKey } from '../keys/locator.js'
 import { times } from '../math/range.js'
 import { formatOf, malformedItem, readExtent, walkEntries } from './item.js'
 import type { FixedPacking, GroupedPacking, HomePacking, KeyedPacking } from './packing.js'
-import { itemsOf, joinPieces, piecesOf } from './pieces.js'
+import { joinPieces, piecesOf, type Run, runOf } from './pieces.js'
 
 /** One thing that a user asked for: the items to fetch for it, and how to find it in them. */
 export interface Wanted<T> {
-  items: number[]
+  /** They stay runs until a round is planned, so a long record takes no work before. */
+  runs: Run[]
   extract(items: readonly Uint8Array[]): T
 }
 
 type Found = Bytes | undefined
+
+const single = (first: number): Run => ({ first, count: 1 })
 
 /** Undefined unless the record of this name is a long one. */
 function wantPieces(packing: HomePacking, name: bigint, tag: Uint8Array): Wanted<Found> | undefined {
   const extent = piecesOf(packing).extents.get(name)
   if (!extent) return undefined
   return {
-    items: itemsOf(packing, extent),
+    runs: [runOf(packing, extent)],
     extract(items): Found {
       const joined = joinPieces(extent, items)
       return packing.updatable ? readExtent(formatOf(packing), joined, tag) : joined
@@ -30,7 +33,7 @@ function wantPieces(packing: HomePacking, name: bigint, tag: Uint8Array): Wanted
 
 /** Only an updatable database can turn out to have no such record. */
 export function wantIndex(packing: FixedPacking | GroupedPacking, index: number): Wanted<Found> {
-  if (packing.kind === 'fixed') return { items: [index], extract: ([item]) => item.slice() }
+  if (packing.kind === 'fixed') return { runs: [single(index)], extract: ([item]) => item.slice() }
   const { homeCount } = piecesOf(packing)
   function extract([item]: readonly Uint8Array[]): Found {
     let found: Found
@@ -41,7 +44,7 @@ export function wantIndex(packing: FixedPacking | GroupedPacking, index: number)
     if (found || 'updatable' in packing) return found
     throw malformedItem()
   }
-  const whole = { items: [index % homeCount], extract }
+  const whole = { runs: [single(index % homeCount)], extract }
   return wantPieces(packing, BigInt(index), new Uint8Array()) ?? whole
 }
 
@@ -64,6 +67,6 @@ export function wantKey(packing: KeyedPacking, locator: Uint8Array): Wanted<Foun
     }
     return found
   }
-  const whole = { items: homesOf(packing, locator), extract }
+  const whole = { runs: homesOf(packing, locator).map(single), extract }
   return wantPieces(packing, viewOf(locator).getBigUint64(0, true), tag) ?? whole
 }

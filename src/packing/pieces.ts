@@ -67,8 +67,18 @@ export function itemsPerBatch(packing: Packing, batchSize: number): number {
   )
 }
 
-export function itemsOf({ itemBytes }: Packing, { first, length }: Extent): number[] {
-  return times(Math.ceil(length / itemBytes), (i) => first + i)
+/** Consecutive items. Two runs of one packing are the same, or share no item. */
+export interface Run {
+  first: number
+  count: number
+}
+
+export function runOf({ itemBytes }: Packing, { first, length }: Extent): Run {
+  return { first, count: Math.ceil(length / itemBytes) }
+}
+
+export function itemsOf({ first, count }: Run): number[] {
+  return times(count, (i) => first + i)
 }
 
 export function joinPieces({ length }: Extent, items: readonly Uint8Array[]): Bytes {

@@ -2,8 +2,10 @@
 // symbol from every bucket, wanted or not, and sums the ones that its plan names.
 import { randomIndices } from '../base/bytes.js'
 import { FAILURE_LOG2 } from '../base/limits.js'
+import type { Pause } from '../base/pause.js'
 import type { BatchCode, Read } from '../codes/code.js'
 import { decode, symbolBytesOf } from '../codes/encoding.js'
+import { itemsOf, type Run } from '../packing/pieces.js'
 import type { Shape } from '../schemes/scheme.js'
 
 export interface BucketRange {
@@ -34,6 +36,8 @@ export interface BatchPlan {
   positions: number[]
   /** The reads that sum to each distinct item. */
   reads: Map<number, Read[]>
+  /** Why the batch cannot be served. Its round is sent all the same. */
+  failure?: Error
 }
 
 /** Fills a batch with random items, so that planning one item takes as long as planning many. */
@@ -60,6 +64,43 @@ export function planBatch(code: BatchCode, items: readonly number[]): BatchPlan 
   } catch {
     return planFor([...distinct])
   }
+}
+
+/** A plan gets this many times as long as its slowest decoy took. */
+const TIME_MARGIN = 2
+
+/**
+ * Plans in a time that does not depend on the items, and never throws.
+ *
+ * A server chooses the code and the seed, and by the list of long records which items some keys have. So it can make one
+ * batch slower than another, or impossible. Decoys that are as hard as any batch set a time, and the plan waits it out.
+ */
+export async function planEvenly(code: BatchCode, runs: readonly Run[], pause: Pause): Promise<BatchPlan> {
+  function timed<T>(work: () => T): [result: T | Error, ms: number] {
+    const start = performance.now()
+    try {
+      return [work(), performance.now() - start]
+    } catch (error) {
+      return [error as Error, performance.now() - start]
+    }
+  }
+  // The hardest batch for a code that serves repeats is one record, over and over.
+  const repeats = code.guarantee.kind === 'multiset' ? Math.min(code.batchSize, code.recordCount) : 0
+  const decoys = [() => planBatch(code, []), () => code.plan(new Array<number>(repeats).fill(0))]
+  const budgetMs = TIME_MARGIN * Math.max(...decoys.map((decoy) => timed<unknown>(decoy)[1]))
+  await pause()
+  const start = performance.now()
+  const [plan, ms] = timed(() => {
+    const distinct = new Map(runs.filter(({ count }) => count > 0).map((run) => [run.first, run]))
+    return planBatch(code, [...distinct.values()].flatMap(itemsOf))
+  })
+  const idle = {
+    code,
+    positions: new Array<number>(code.bucketCount).fill(0),
+    reads: new Map<number, Read[]>(),
+  }
+  for (const end = start + budgetMs * Math.ceil(ms / budgetMs); performance.now() < end;) await pause()
+  return plan instanceof Error ? { ...idle, failure: plan } : plan
 }
 
 /** Recovers one planned item from the symbols that came back, one for each bucket. */

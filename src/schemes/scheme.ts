@@ -38,6 +38,8 @@ export interface SchemeModel<P = unknown> {
   readonly serverCount: number
   /** The oldest edition whose readers know it, if that is not 1. */
   readonly edition?: number
+  /** Set if Shor's algorithm breaks it outright, which `securityBits` does not count. */
+  readonly fallsToShor?: boolean
   /** Set where a database can choose the size of its keys. */
   readonly defaultKeyBits?: KeyBits
   /** The work, as a power of two, that breaks a query's privacy. */

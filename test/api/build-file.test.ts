@@ -5,6 +5,7 @@ import { describeProgress, progressReporter } from '../../cli/terminal.js'
 import { buildDatabaseFile, openDatabase } from '../../server/index.js'
 import { locate } from '../../src/keys/locator.js'
 import { wantIndex, wantKey } from '../../src/packing/find.js'
+import { itemsOf } from '../../src/packing/pieces.js'
 import { splitRows } from '../../src/packing/records.js'
 import { hex, range, seededRandom } from '../support/data.js'
 import { scratchFolder } from '../support/processes.js'
@@ -28,7 +29,7 @@ async function reader(path) {
   const { packing, seed } = description
   return (name) => {
     const wanted = packing.kind === 'keyed' ? wantKey(packing, locate(seed, name)) : wantIndex(packing, name)
-    return wanted.extract(wanted.items.map((item) => items.at(item)))
+    return wanted.extract(wanted.runs.flatMap(itemsOf).map((item) => items.at(item)))
   }
 }
 

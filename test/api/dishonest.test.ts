@@ -4,7 +4,7 @@ import { runRounds } from '../../client/call.js'
 import { requestIndices } from '../../client/wanted.js'
 import { parseManifest } from '../../protocol/manifest.js'
 import { noPause } from '../../src/base/pause.js'
-import { recoverItem } from '../../src/pir/reduction.js'
+import { planEvenly, recoverItem } from '../../src/pir/reduction.js'
 import { loadScheme } from '../../src/schemes/clients.js'
 import { hex, randomRecords, range, seededRandom } from '../support/data.js'
 import { crowdedBatch, forged, observe, refusal, stale, versionOf } from '../support/dishonest.js'
@@ -57,6 +57,12 @@ sweepSuites(SCHEMES, only('dpf'))('%s', async (scheme) => {
     })
     const grown = await compare([base, versions[2], base], staleFor(2), [[11]])
     expect(grown.outcomes).toEqual([wanted([11])])
+  })
+
+  test('a plan is made once for each manifest, however often it is refused', async () => {
+    vi.mocked(planEvenly).mockClear()
+    const { rounds, outcome } = await observe([base], staleFor(3), [3])
+    expect([rounds, outcome, vi.mocked(planEvenly).mock.calls.length]).toEqual([4, wanted([3]), 1])
   })
 
   test('a record that is damaged stops no round', async () => {
@@ -171,9 +177,11 @@ describe('a batch that the code cannot plan', async () => {
   ]
   const crowded = crowdedBatch(hashed.code)
 
-  test('fails before anything is sent, even in a later round', async () => {
-    const { rounds, outcome } = await observe([hashed], undefined, [...range(32), ...crowded])
-    expect([rounds, outcome]).toEqual([0, 'UNPLANNABLE_BATCH'])
+  test('is sent as any other, and fails at the end', async () => {
+    expect(await compare([hashed], undefined, [[...crowded, ...range(32)], range(33)])).toEqual({
+      rounds: 2,
+      outcomes: ['UNPLANNABLE_BATCH', hex(many.slice(0, 33))],
+    })
   })
 
   test('after a refresh is sent as any other, and fails at the end', async () => {

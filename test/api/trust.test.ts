@@ -1,10 +1,12 @@
 // What an app can pin, and what the client refuses by itself.
+import { createHash } from 'node:crypto'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { connect, createCodec } from '../../client/index.js'
+import { createManifest } from '../../protocol/manifest.js'
 import { decode, encode } from '../../protocol/msgpack.js'
 import { buildDatabase } from '../../server/index.js'
 import { hex, randomRecords, seedOf } from '../support/data.js'
-import { observe, scriptedServers, stale, versionOf } from '../support/dishonest.js'
+import { observe, refusal, scriptedServers, stale, versionOf } from '../support/dishonest.js'
 import { start } from '../support/processes.js'
 import { failure, serveForTest, thrownBy } from '../support/servers.js'
 import { TWO_SERVER_SCHEMES, WIDE } from '../support/wide.js'
@@ -90,6 +92,48 @@ test('a refresh may raise the security level, and never lowers it', WIDE, async 
   const dpf = await build('dpf')
   expect((await observe([xor, dpf], staleOnce, [1])).outcome).toBe('INVALID_MANIFEST')
   expect((await observe([weak, lattice], staleOnce, [1])).outcome).toEqual(hex([records[1]]))
+})
+
+test('a refresh moves a call from lattice to Paillier only if accept agrees', async () => {
+  const { description } = await buildDatabase(records, { scheme: 'paillier', batchSize: 1 })
+  const versions = [lattice, { manifest: createManifest(description, 1).bytes }]
+  const meddle = ({ stage }) => (stage === 0 ? stale() : refusal(500, 'SERVER_ERROR'))
+  const ends = []
+  for (const accept of [undefined, ({ scheme }) => scheme === 'lattice', () => true]) {
+    const { rounds, client } = await observe(versions, meddle, [1], { accept })
+    ends.push([rounds, client.info.scheme])
+  }
+  expect(ends).toEqual([
+    [1, 'lattice'],
+    [1, 'lattice'],
+    [2, 'paillier'],
+  ])
+})
+
+test("accept can pin the manifest's hash", async () => {
+  const pinned = createHash('sha256').update(lattice.manifest).digest('hex')
+  const accept = ({ manifestHash }) => manifestHash === pinned
+  const { rounds, outcome } = await observe([lattice, await build('lattice')], staleOnce, [1], { accept })
+  expect([rounds, outcome]).toEqual([1, 'INVALID_MANIFEST'])
+})
+
+test('a new client knows the revision, and minRevision waits out a stale replica or fails', async () => {
+  const database = await buildDatabase(new Set(['old']), { spare: 200, batchSize: 2 })
+  const [fresh, behind] = [await serveForTest(database), await serveForTest(database)]
+  const { revision } = await fresh.update({ put: new Set(['new', 'newer']), delete: ['old'] })
+  let staleCount = 0
+  const route = (url, init) =>
+    fetch(init.body && staleCount-- > 0 ? url.replace(fresh.url, behind.url) : url, init)
+  const client = await connect(fresh.url, { fetch: route, retries: 1 })
+  expect(client.info).toMatchObject({ revision, recordCount: 2 })
+  const found = async (options) => (await client.lookup(['old', 'new'], options)).map(Boolean)
+  staleCount = 2
+  expect(await found({ minRevision: revision })).toEqual([false, true])
+  staleCount = Infinity
+  await expect(found({ minRevision: revision })).rejects.toMatchObject(
+    failure('VERSION_MISMATCH', /revision 0.*minRevision is 1/),
+  )
+  expect([await found(), client.info.revision]).toEqual([[true, false], 0])
 })
 
 test.each(TWO_SERVER_SCHEMES)(

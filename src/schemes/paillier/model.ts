@@ -80,6 +80,7 @@ function parse(shape: Shape, parameters: unknown, keyBits: KeyBits = DEFAULT_KEY
 
 export const paillierModel: SchemeModel<PaillierLayout> = {
   serverCount: 1,
+  fallsToShor: true,
   defaultKeyBits: DEFAULT_KEY_BITS,
   securityBits: (keyBits = DEFAULT_KEY_BITS) => SECURITY_BITS[keyBits],
   choose: (shape, keyBits = DEFAULT_KEY_BITS) => ({

@@ -1,0 +1,66 @@
+// The client's options, and their checks.
+
+import type { DatabaseInfo } from '../protocol/manifest.js'
+import { checkInteger, PirError } from '../src/base/errors.js'
+import { checked, checkOptions, warn } from '../src/base/options.js'
+import type { Fetch, Patience } from './transport.js'
+import { checkAccept } from './trust.js'
+
+export interface CallOptions {
+  signal?: AbortSignal
+  /** For an updatable database: answers from an earlier revision are retried, and then a `VERSION_MISMATCH`. */
+  minRevision?: number
+}
+
+export interface ConnectOptions extends Patience {
+  /** Carries all of the client's traffic, in place of the global `fetch`. */
+  fetch?: Fetch
+  /** Asked about every manifest before it is used, the first and any that replaces it. */
+  accept?: (info: DatabaseInfo) => boolean | Promise<boolean>
+  /** For an oblivious database. Only the key service is shown it. */
+  token?: string
+  /** The key service's URL, if it is not the first server's. */
+  keyService?: string | URL
+  /** Aborts connecting, and every call on the client. */
+  signal?: AbortSignal
+}
+
+function checkSignal(signal: AbortSignal | undefined): void {
+  if (!signal || typeof signal.addEventListener === 'function') return
+  throw new PirError(
+    'INVALID_ARGUMENT',
+    'signal must be an AbortSignal, such as the signal of an AbortController',
+  )
+}
+
+/** @internal */
+export function checkConnectOptions(options: ConnectOptions): void {
+  checkOptions('connect', options, {
+    ...checked('token', 'timeoutMs', 'retries', 'accept', 'keyService'),
+    ...{ fetch: 'function', signal: 'object' },
+  })
+  const { token, timeoutMs, retries, accept, signal } = options
+  checkAccept(accept)
+  checkSignal(signal)
+  if (token !== undefined && (typeof token !== 'string' || !/^[!-~]+$/.test(token)))
+    throw new PirError('INVALID_ARGUMENT', 'a token must be printable ASCII, without spaces')
+  if (timeoutMs !== undefined) checkInteger('timeoutMs', timeoutMs, 1, 2 ** 31 - 1)
+  if (retries !== undefined) checkInteger('retries', retries, 0, 100)
+}
+
+/**
+ * Calls are many, so a client gives each warning once.
+ * @internal
+ */
+export function callChecker(): (options: CallOptions) => CallOptions {
+  const given = new Set<string>()
+  return (options) => {
+    checkOptions('a call', options, { signal: 'object', minRevision: 'checked' }, (message) => {
+      if (given.size < given.add(message).size) warn(message)
+    })
+    const { signal, minRevision } = options
+    checkSignal(signal)
+    if (minRevision !== undefined) checkInteger('minRevision', minRevision, 0, Number.MAX_SAFE_INTEGER)
+    return { signal: signal || undefined, minRevision }
+  }
+}
