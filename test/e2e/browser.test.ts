@@ -212,7 +212,7 @@ describe('the example', () => {
   test('bundles no kernel or server code', () => {
     const chunks = chunksOf('example')
     const sources = chunks.flatMap((chunk) => chunk.sources)
-    expect(sources).toContainEqual(expect.stringMatching(/\/src\/schemes\/lattice\/client\.js$/))
+    expect(sources).toContainEqual(expect.stringMatching(/\/src\/schemes\/lattice\/client\/client\.js$/))
     const forbidden = /\/(server|cli|kernels)\/|\/src\/.*\/servers?\.js|fastify|piscina|libsodium/
     expect(sources.filter((source) => forbidden.test(source))).toEqual([])
     expect(chunks.some(({ code }) => code.includes(KERNELS_BASE64.slice(0, 64)))).toBe(false)

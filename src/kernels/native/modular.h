@@ -1,0 +1,25 @@
+// Arithmetic modulo a prime q below 2^29.
+#pragma once
+#include "kernels.h"
+
+/** A multiplier w, with ⌊w·2^32/q⌋ for the even lanes and for the odd ones, both in even lanes. */
+typedef struct {
+  vec w, even, odd;
+} Factor;
+
+INLINE Factor constant(u32 w, u32 q) {
+  vec quotient = splat(((u64)w << 32) / q);
+  return (Factor){splat(w), quotient, quotient};
+}
+
+/** Shoup's product: x·w mod q, in [0, 2q), for any x. */
+INLINE vec times(vec x, Factor by, u32 q) {
+  vec quotient = highHalves(ON(mul_epu32)((raw)x, (raw)by.even), ON(mul_epu32)((raw)odds(x), (raw)by.odd));
+  return x * by.w - quotient * q;
+}
+
+/** From [0, 2·bound) to [0, bound). */
+INLINE vec fold(vec x, u32 bound) { return lesser(x, x - bound); }
+
+/** Adds `shift` to the residues modulo `from` that stand for negative numbers. */
+INLINE vec shiftUpper(vec x, u32 from, u32 shift) { return x + ((vec)((signedVec)x > (int32_t)(from >> 1)) & shift); }
