@@ -6,6 +6,7 @@ import { addDemo } from './commands/demo.js'
 import { addGet } from './commands/get.js'
 import { addGrant } from './commands/grant.js'
 import { addInspect } from './commands/inspect.js'
+import { addKernels } from './commands/kernels.js'
 import { addPlan } from './commands/plan.js'
 import { addServe } from './commands/serve.js'
 import { addSubset } from './commands/subset.js'
@@ -29,6 +30,7 @@ export function createProgram(): Command {
     addGrant,
     addServe,
     addGet,
+    addKernels,
     addSubset,
     addCodes,
   ])

@@ -9,6 +9,7 @@ const STEPS = [
   'node scripts/embed-seal.js',
   'tsc --noCheck',
   'node scripts/bundle-worker.js',
+  'node scripts/build-native.js',
 ]
 const SOURCES = JSON.parse(readFileSync('tsconfig.json', 'utf8')).include
 const OTHER_INPUTS = [
@@ -38,7 +39,11 @@ function digestOf(paths) {
 }
 
 const isGenerated = (path) => path.endsWith('.generated.ts')
-const inputs = digestOf([...SOURCES, ...OTHER_INPUTS].flatMap(filesIn).filter((path) => !isGenerated(path)))
+// The compiler is an input too.
+const { CC = 'cc', CFLAGS = '' } = process.env
+const compiler = `${CFLAGS} ${spawnSync(`${CC} --version`, { shell: true }).stdout}`
+const inputs =
+  compiler + digestOf([...SOURCES, ...OTHER_INPUTS].flatMap(filesIn).filter((path) => !isGenerated(path)))
 const stamp = () =>
   `${inputs} ${digestOf([...filesIn('dist'), ...SOURCES.flatMap(filesIn).filter(isGenerated)])}\n`
 

@@ -1,7 +1,9 @@
 // What worker threads can be asked to do.
+import { inheritBackEnd } from './engine/back-end.js'
 import { PREPARE_TASKS } from './engine/prepare-tasks.js'
 import { ANSWER_TASKS } from './engine/respond.js'
 import { OPRF_TASKS } from './oblivious/oprf.js'
 import { serveTasks } from './system/pool.js'
 
+inheritBackEnd()
 serveTasks({ ...ANSWER_TASKS, ...PREPARE_TASKS, ...OPRF_TASKS })

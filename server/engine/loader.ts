@@ -13,6 +13,7 @@ import type { Log } from '../system/log.js'
 import { collectGarbage, memoryLimit, threadCount } from '../system/resources.js'
 import type { Changes, UpdateResult } from '../updates/edits.js'
 import { notUpdatable, update } from '../updates/update.js'
+import { chooseBackEnd } from './back-end.js'
 import { type LoadSettings, loadVersion, stopVersion, type Version } from './version.js'
 
 const POLL_MS = 200
@@ -178,7 +179,11 @@ export class Loader {
         await Promise.race([Promise.allSettled(old.busy), this.cancelled])
         if (!settings.signal.aborted) await stopVersion(old).then(() => versions.delete(old))
       }
-      const fields = { threads: version.pools.at(-1)?.size, keyService: version.evaluate !== undefined }
+      const fields = {
+        threads: version.pools.at(-1)?.size,
+        kernels: chooseBackEnd().name,
+        keyService: version.evaluate !== undefined,
+      }
       this.log('info', 'loaded', { id: idOf(version.description), ...settings.shard, ...fields })
     } finally {
       this.isSwapping = false

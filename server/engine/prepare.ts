@@ -6,6 +6,7 @@
 import type { Manifest } from '../../protocol/manifest.js'
 import { copyBytes } from '../../src/base/bytes.js'
 import type { OnProgress } from '../../src/base/pause.js'
+import { preferHugePages } from '../../src/kernels/kernels.js'
 import { ItemTable } from '../../src/packing/item-table.js'
 import { SCHEME_SERVERS } from '../../src/schemes/servers.js'
 import { scanItems, type Store } from '../store/store.js'
@@ -35,6 +36,7 @@ export interface PrepareSettings {
 
 async function keepItems(store: Store, table: ItemTable, subset?: Subset): Promise<void> {
   const { itemBytes } = table
+  table.pages.forEach(preferHugePages)
   let kept = 0
   await scanItems(store, (chunk, first) => {
     if (!subset) return table.write(first, chunk)

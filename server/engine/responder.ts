@@ -8,6 +8,7 @@ import { checkGuards, createKeyService, type Evaluate } from '../oblivious/key-s
 import { RESPONDER_KINDS, type ResponderOptions } from '../options.js'
 import { checkDatabase, type Database } from '../store/database.js'
 import { checkMemory } from '../system/resources.js'
+import { chooseBackEnd } from './back-end.js'
 import { respond } from './respond.js'
 
 export interface Responder {
@@ -31,6 +32,7 @@ export async function createResponder(
   const evaluate = createKeyService({ description, path, secret: database.secret() }, authorize)
   const manifest = createManifest(description, 1)
   checkMemory(database.info.memoryBytes, 'the prepared database')
+  chooseBackEnd()
   const scheme = SCHEME_SERVERS[manifest.database.scheme]
   const [{ setup, firstBucket }] = manifest.shards
   const prepared = prepareAll(

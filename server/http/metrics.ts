@@ -18,7 +18,10 @@ export async function renderMetrics({ registry }: Metrics): Promise<string> {
   return Registry.merge([registry, processRegistry]).metrics()
 }
 
-export function createMetrics({ loader, budget }: { loader: Loader; budget: ByteBudget }): Metrics {
+export function createMetrics(
+  { loader, budget }: { loader: Loader; budget: ByteBudget },
+  kernels = 'wasm',
+): Metrics {
   const registry = new Registry()
   const registers = [registry]
   const gauge = (name: string, help: string, read: () => number | undefined): Gauge =>
@@ -64,6 +67,12 @@ export function createMetrics({ loader, budget }: { loader: Loader; budget: Byte
       if (loader.version) this.set({ id: idOf(loader.version.description) }, 1)
     },
   })
+  new Gauge({
+    name: 'batchpir_kernels_info',
+    help: 'The kernels in use.',
+    labelNames: ['kernels'],
+    registers,
+  }).set({ kernels }, 1)
   return {
     registry,
     requests: new Histogram({

@@ -2,6 +2,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { PirError } from '../../src/base/errors.js'
 import { checkOptions } from '../../src/base/options.js'
+import { chooseBackEnd } from '../engine/back-end.js'
 import { Loader } from '../engine/loader.js'
 import { transferRoom } from '../engine/version.js'
 import { HANDLER_KINDS, type HandlerOptions } from '../options.js'
@@ -50,12 +51,15 @@ export class Service {
 
   constructor(private readonly options: HandlerOptions) {
     this.log = createLog(options.log)
+    const { name, passedOver } = chooseBackEnd()
+    for (const [kernels, cause] of Object.entries(passedOver))
+      this.log('info', 'native kernels passed over', { kernels, cause })
     const loader = (this.loader = new Loader(options, this.log))
     const budget = new ByteBudget(() =>
       loader.version ? transferRoom(loader.version, loader.isSwapping) : 0,
     )
     this.state = { loader, budget, draining: false }
-    this.metrics = createMetrics(this.state)
+    this.metrics = createMetrics(this.state, name)
     this.dispatch = createDispatch(options, this.state, this.metrics, this.log)
   }
 

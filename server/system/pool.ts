@@ -33,7 +33,7 @@ interface Thread {
   job?: Job
 }
 
-function workerPath(): string {
+export function workerPath(): string {
   try {
     return createRequire(import.meta.url).resolve('#worker')
   } catch (cause) {

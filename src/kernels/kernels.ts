@@ -1,4 +1,4 @@
-// Loads the WebAssembly kernels over a shared memory. Their contracts are documented in `assembly/`.
+// Loads the kernels over a shared memory. `assembly/` has them all, with their contracts, and `native/` the busiest again.
 import { fromBase64 } from '../base/bytes.js'
 import { PirError } from '../base/errors.js'
 import { type Kernels, KERNELS_BASE64 } from './binary.generated.js'
@@ -9,15 +9,41 @@ export type Address = number
 export type { Kernels }
 
 const PAGE_BYTES = 65536
+const HUGE_BYTES = 2 ** 22
 
 /** Just under 4 GiB, so that the address one past any buffer still fits in 32 bits. */
 export const MAX_MEMORY_BYTES = 2 ** 32 - PAGE_BYTES
 
+/** Native kernels take a view of their memory as `this`. */
+export type NativeKernels = Partial<Kernels> & { preferHugePages(this: Uint8Array): void }
+
 let compiled: WebAssembly.Module | undefined
+let native: NativeKernels | undefined
+let loaded = new WeakMap<WebAssembly.Memory, Kernels>()
+
+/** For this thread, from now on. Without an argument, all kernels are WebAssembly's. */
+export function useKernels(kernels?: NativeKernels): void {
+  ;[native, loaded] = [kernels, new WeakMap()]
+}
+
+export function bindKernels(memory: WebAssembly.Memory, own?: NativeKernels): Kernels {
+  compiled ??= new WebAssembly.Module(fromBase64(KERNELS_BASE64))
+  const view = new Uint8Array(memory.buffer)
+  const bound = Object.entries(own ?? {}).map(([name, kernel]) => [name, (kernel as () => void).bind(view)])
+  return {
+    ...new WebAssembly.Instance(compiled, { env: { memory } }).exports,
+    ...Object.fromEntries(bound),
+  } as Kernels
+}
 
 export function loadKernels(memory: WebAssembly.Memory): Kernels {
-  compiled ??= new WebAssembly.Module(fromBase64(KERNELS_BASE64))
-  return new WebAssembly.Instance(compiled, { env: { memory } }).exports as unknown as Kernels
+  if (!loaded.has(memory)) loaded.set(memory, bindKernels(memory, native))
+  return loaded.get(memory) as Kernels
+}
+
+/** For large memory that is about to be filled. */
+export function preferHugePages(bytes: Uint8Array): void {
+  if (bytes.length >= HUGE_BYTES) native?.preferHugePages.call(bytes)
 }
 
 /** A memory that threads can share. Pages take up no physical memory until they are touched. */
@@ -25,7 +51,9 @@ export function createMemory(bytes: number): WebAssembly.Memory {
   const pages = Math.max(1, Math.ceil(bytes / PAGE_BYTES))
   try {
     if (bytes > MAX_MEMORY_BYTES) throw new RangeError('one memory holds 4 GiB at most')
-    return new WebAssembly.Memory({ initial: pages, maximum: pages, shared: true })
+    const memory = new WebAssembly.Memory({ initial: pages, maximum: pages, shared: true })
+    preferHugePages(new Uint8Array(memory.buffer))
+    return memory
   } catch (cause) {
     throw new PirError('LIMIT_EXCEEDED', `could not allocate ${bytes} bytes of WebAssembly memory`, { cause })
   }

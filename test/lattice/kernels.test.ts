@@ -171,7 +171,18 @@ describe.each(SCAN_PRIMES)('the scan modulo %i', (q) => {
         q,
       )
     })
-    kernels.scan(outputs, 2 * POLY_BYTES, POLY_BYTES, outputCount, inputs, inputCount, matrix, q)
+    kernels.scan(
+      outputs,
+      2 * POLY_BYTES,
+      outputCount,
+      inputs,
+      256 * inputCount,
+      inputCount,
+      matrix,
+      256,
+      0,
+      q,
+    )
     for (const output of range(outputCount)) {
       for (const component of [0, 1]) {
         const sumAt = (x) =>

@@ -19,5 +19,14 @@ export {
   shoupQuotients,
   subtractScale,
 } from './polynomial'
-export { gatherDiagonals, loadPlaintext, scan, storeInput, storePlaintexts, widen } from './scan'
+export {
+  gatherDiagonals,
+  loadPlaintext,
+  narrow,
+  scan,
+  storeInput,
+  storePlaintexts,
+  widen,
+  widenCoefficients,
+} from './scan'
 export { readAll, xorColumns } from './xor'

@@ -129,7 +129,7 @@ export function recentre(target: usize, source: usize, from: u32, to: u32): void
   }
 }
 
-/** target[i] = source[order[i]], with 16-bit entries in `order`. */
+/** target[i] = source[order[i]], with 16-bit entries in `order`. It is a rotation's, so each aligned run of 16 stays together. */
 export function permute(target: usize, source: usize, order: usize): void {
   for (let i: usize = 0; i < DEGREE; i++) {
     store<u32>(target + 4 * i, load<u32>(source + 4 * usize(load<u16>(order + 2 * i))))

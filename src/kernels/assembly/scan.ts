@@ -8,10 +8,9 @@
 // Both operands are stored in the order in which they are read, in chunks of 16 coefficients. A block of 16
 // inputs meets every output before the next block starts, so it stays in the first-level cache.
 //   plaintexts  [chunk][block][output][input][4 vectors]
-//   inputs      [chunk][input][4 vectors][component][limb]
+//   inputs      [chunk][input][component][limb][4 vectors]
 import { fold, multiply, POLY_BYTES, shoupQuotient } from './modular'
 
-const CHUNKS: usize = 256
 const BLOCK: usize = 16
 
 /** The low limb of a signed number. */
@@ -101,9 +100,9 @@ export function storeInput(
       const residue = v128.load(poly + component * gap + i)
       const x = inline.always(centre(residue, q))
       const y = inline.always(centre(fold(inline.always(multiply(residue, radix, quotient, q)), q), q))
-      const at = inputs + ((i >> 6) * count + index) * 256 + (i & 63) * 4 + component * 32
+      const at = inputs + ((i >> 6) * count + index) * 256 + (i & 63) + component * 128
       v128.store(at, inline.always(pair(inline.always(lowLimb(x)), inline.always(lowLimb(y)))))
-      v128.store(at, inline.always(pair(inline.always(highLimb(x)), inline.always(highLimb(y)))), 16)
+      v128.store(at, inline.always(pair(inline.always(highLimb(x)), inline.always(highLimb(y)))), 64)
     }
   }
 }
@@ -126,17 +125,20 @@ function accumulate(
 }
 
 /**
- * output[o] = Σ_i input[i] ⊙ plaintext[o][i]. Outputs are `stride` bytes apart, and the two polynomials of
- * each are `gap` bytes apart. The 2 KiB after the matrix must be readable.
+ * Sets output[o] to Σ_i input[i] ⊙ plaintext[o][i], or with `adds` adds that to it, over `chunkCount` chunks. Outputs are
+ * two polynomials each, `stride` bytes apart, and the inputs' chunks are `inputStride` apart. The 2 KiB after the matrix
+ * must be readable.
  */
 export function scan(
   outputs: usize,
   stride: usize,
-  gap: usize,
   outputCount: usize,
   inputs: usize,
+  inputStride: usize,
   inputCount: usize,
   matrix: usize,
+  chunkCount: usize,
+  adds: u32,
   modulus: u32,
 ): void {
   const q = i32x4.splat(modulus)
@@ -144,7 +146,7 @@ export function scan(
   // Adding 1.5·2^23 leaves a small float's nearest integer in the low bits.
   const rounder = f32x4.splat(12582912)
   const zero = i32x4.splat(0)
-  for (let chunk: usize = 0; chunk < CHUNKS; chunk++, inputs += inputCount * 256) {
+  for (let chunk: usize = 0; chunk < chunkCount; chunk++, inputs += inputStride) {
     for (let first: usize = 0; first < inputCount; first += BLOCK) {
       const blockBytes = min(BLOCK, inputCount - first) * 64
       // Two outputs at a time share the loads of the inputs. An odd one out is done twice.
@@ -162,7 +164,7 @@ export function scan(
           let b1 = zero
           let b2 = zero
           let b3 = zero
-          let input = inputs + first * 256 + vector * 4
+          let input = inputs + first * 256 + vector
           let at = matrix + vector
           let ahead = end + next + vector * (blockBytes >> 5)
           do {
@@ -171,13 +173,13 @@ export function scan(
             let limbs = v128.load(input)
             a0 = i32x4.add(a0, i32x4.dot_i16x8_s(a, limbs))
             b0 = i32x4.add(b0, i32x4.dot_i16x8_s(b, limbs))
-            limbs = v128.load(input, 16)
+            limbs = v128.load(input, 64)
             a1 = i32x4.add(a1, i32x4.dot_i16x8_s(a, limbs))
             b1 = i32x4.add(b1, i32x4.dot_i16x8_s(b, limbs))
-            limbs = v128.load(input, 32)
+            limbs = v128.load(input, 128)
             a2 = i32x4.add(a2, i32x4.dot_i16x8_s(a, limbs))
             b2 = i32x4.add(b2, i32x4.dot_i16x8_s(b, limbs))
-            limbs = v128.load(input, 48)
+            limbs = v128.load(input, 192)
             a3 = i32x4.add(a3, i32x4.dot_i16x8_s(a, limbs))
             b3 = i32x4.add(b3, i32x4.dot_i16x8_s(b, limbs))
             // WebAssembly has no prefetch, so this touches the next outputs' plaintexts while these are worked on.
@@ -187,11 +189,11 @@ export function scan(
             at += 64
           } while (at < end)
           const sum = sums + vector
-          inline.always(accumulate(sum, first > 0, a0, a1, q, ratio, rounder))
-          inline.always(accumulate(sum + gap, first > 0, a2, a3, q, ratio, rounder))
+          inline.always(accumulate(sum, first + adds > 0, a0, a1, q, ratio, rounder))
+          inline.always(accumulate(sum + POLY_BYTES, first + adds > 0, a2, a3, q, ratio, rounder))
           if (!paired) continue
-          inline.always(accumulate(sum + stride, first > 0, b0, b1, q, ratio, rounder))
-          inline.always(accumulate(sum + stride + gap, first > 0, b2, b3, q, ratio, rounder))
+          inline.always(accumulate(sum + stride, first + adds > 0, b0, b1, q, ratio, rounder))
+          inline.always(accumulate(sum + stride + POLY_BYTES, first + adds > 0, b2, b3, q, ratio, rounder))
         }
         matrix = end + next
       }
@@ -242,4 +244,32 @@ export function gatherDiagonals(
 /** From 4096 words of 16 bits to a polynomial. */
 export function widen(poly: usize, words: usize): void {
   for (let i: usize = 0; i < POLY_BYTES; i += 16) v128.store(poly + i, v128.load16x4_u(words + (i >> 1)))
+}
+
+/** Keeps the low 16 bits of each coefficient. Returns whether one was 65536, the only residue of t that needs more. */
+export function narrow(words: usize, poly: usize): bool {
+  let all = i32x4.splat(0)
+  for (let i: usize = 0; i < POLY_BYTES; i += 32) {
+    const a = v128.load(poly + i)
+    const b = v128.load(poly + i, 16)
+    all = v128.or(all, v128.or(a, b))
+    v128.store(words + (i >> 1), v128.shuffle<u16>(a, b, 0, 2, 4, 6, 8, 10, 12, 14))
+  }
+  return v128.any_true(i32x4.shr_u(all, 16))
+}
+
+/**
+ * Reads 4096 words as signed coefficients modulo t, and writes them modulo `modulus`. The 32 bits after them are the word
+ * that stands for 65536.
+ */
+export function widenCoefficients(poly: usize, words: usize, modulus: u32): void {
+  const escape = v128.load32_splat(words + 8192)
+  const top = i32x4.splat(65536)
+  const half = i32x4.splat(32768)
+  const shift = i32x4.splat(modulus - 65537)
+  for (let i: usize = 0; i < POLY_BYTES; i += 16) {
+    const word = v128.load16x4_u(words + (i >> 1))
+    const x = v128.bitselect(top, word, i32x4.eq(word, escape))
+    v128.store(poly + i, i32x4.add(x, v128.and(i32x4.gt_s(x, half), shift)))
+  }
 }

@@ -15,15 +15,17 @@ const TABLE_BYTES = 64 * Math.ceil(NTT_TABLE_WORDS / 16)
 /** The first address that is free for other use. */
 export const TABLES_END: Address = 2 * MODULI.length * TABLE_BYTES
 
+export function nttTableAt(modulus: number, direction: 'forward' | 'inverse'): Address {
+  return (2 * MODULI.indexOf(modulus) + Number(direction === 'inverse')) * TABLE_BYTES
+}
+
 let tables: Uint32Array[] | undefined
 const machines = new WeakMap<WebAssembly.Memory, Machine>()
 
 export class Machine {
-  readonly kernels: Kernels
   readonly bytes: Uint8Array
 
   private constructor(readonly memory: WebAssembly.Memory) {
-    this.kernels = loadKernels(memory)
     this.bytes = new Uint8Array(memory.buffer)
   }
 
@@ -41,6 +43,10 @@ export class Machine {
     return machine
   }
 
+  get kernels(): Kernels {
+    return loadKernels(this.memory)
+  }
+
   poly(address: Address): Uint32Array {
     return new Uint32Array(this.memory.buffer, address, DEGREE)
   }
@@ -50,11 +56,11 @@ export class Machine {
   }
 
   forward(poly: Address, modulus: number): void {
-    this.kernels.forwardNtt(poly, 2 * MODULI.indexOf(modulus) * TABLE_BYTES, modulus)
+    this.kernels.forwardNtt(poly, nttTableAt(modulus, 'forward'), modulus)
   }
 
   inverse(poly: Address, modulus: number): void {
-    this.kernels.inverseNtt(poly, (2 * MODULI.indexOf(modulus) + 1) * TABLE_BYTES, modulus)
+    this.kernels.inverseNtt(poly, nttTableAt(modulus, 'inverse'), modulus)
   }
 
   /** The NTT modulo `to` of the signed polynomial whose coefficients modulo `from` are at `source`. */

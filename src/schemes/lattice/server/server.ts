@@ -138,11 +138,13 @@ class Run {
       machine.kernels.scan(
         outputOf(0, 0).poly(q, 0),
         OUTPUT_STRIDE,
-        POLY_BYTES,
         slab.answerCount * giantSteps,
         scratch.inputs[prime],
+        256 * queryCount * babySteps,
         queryCount * babySteps,
         slab.matrices[prime],
+        256,
+        0,
         q,
       )
     }

@@ -4,7 +4,9 @@ import { DEGREE, invertMod, multiplyMod, powerMod, ROW_SLOTS } from './ring.js'
 const ORDER = 2 * DEGREE
 const CONSTANT_WORDS = 12
 
-export const NTT_TABLE_WORDS = CONSTANT_WORDS + 9 * ROW_SLOTS
+/** The native kernels read plain roots, and then their Shoup quotients. */
+const PLAIN_START = 16 + 9 * ROW_SLOTS
+export const NTT_TABLE_WORDS = PLAIN_START + 2 * DEGREE
 
 function reverseBits(index: number): number {
   let reversed = 0
@@ -31,7 +33,7 @@ export function rootPowers(q: number, direction: 'forward' | 'inverse'): Uint32A
   return powers
 }
 
-/** The table that the NTT kernels read, as `ntt.ts` describes it. */
+/** The table that the NTT kernels read, as `ntt.ts` and `ntt.c` describe it. */
 export function nttTable(q: number, direction: 'forward' | 'inverse'): Uint32Array {
   const powers = rootPowers(q, direction)
   const table = new Uint32Array(NTT_TABLE_WORDS)
@@ -53,6 +55,13 @@ export function nttTable(q: number, direction: 'forward' | 'inverse'): Uint32Arr
   const scale = invertMod(DEGREE, q)
   put(0, 0, multiplyMod(powers[1], scale, q))
   put(0, 1, scale)
+  if (direction === 'inverse') powers.set([scale, multiplyMod(powers[1], scale, q)])
+  table.set(powers, PLAIN_START)
+  const radix = 2 ** 32 % q
+  table.set(
+    powers.map((w) => Math.round((w * 2 ** 32 - multiplyMod(w, radix, q)) / q)),
+    PLAIN_START + DEGREE,
+  )
   return table
 }
 

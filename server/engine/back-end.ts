@@ -1,0 +1,61 @@
+// Chooses the kernels that a process runs: the best native ones that load and agree with WebAssembly's.
+import { getEnvironmentData, setEnvironmentData } from 'node:worker_threads'
+import { checkChoice, messageOf, PirError } from '../../src/base/errors.js'
+import { type NativeKernels, useKernels } from '../../src/kernels/kernels.js'
+import { seededDraws } from '../../src/math/seeded-words.js'
+import { Q0 } from '../../src/schemes/lattice/shared/ring.js'
+import { INSTRUCTIONS, loadNative, NATIVE_NAMES, type NativeName } from '../system/native.js'
+import { differingKernel } from './kernel-check.js'
+
+const VARIABLE = 'BATCHPIR_KERNELS'
+
+export interface BackEnd {
+  name: NativeName | 'wasm'
+  /** Why each better one does not run. */
+  passedOver: Partial<Record<NativeName, string>>
+  isForced: boolean
+}
+
+let chosen: [setting: string, BackEnd] | undefined
+
+function checkedNative(name: NativeName): NativeKernels {
+  const kernels = loadNative(name)
+  const differing = differingKernel(kernels, Q0, seededDraws('kernels'))
+  if (differing) throw new Error(`its ${differing} does not give the same result as WebAssembly's`)
+  return kernels
+}
+
+function choose(forced: string): BackEnd {
+  const backEnd: BackEnd = { name: 'wasm', passedOver: {}, isForced: forced !== '' }
+  if (forced) checkChoice(VARIABLE, forced, { wasm: 0, ...INSTRUCTIONS })
+  useKernels()
+  for (const name of NATIVE_NAMES.filter((one) => [one, ''].includes(forced))) {
+    try {
+      useKernels(checkedNative(name))
+      return { ...backEnd, name }
+    } catch (cause) {
+      if (forced)
+        throw new PirError('IO', `${VARIABLE} is ${name}, which cannot run: ${messageOf(cause)}`, { cause })
+      backEnd.passedOver[name] = messageOf(cause)
+    }
+  }
+  return backEnd
+}
+
+/** For this thread, and those that it starts from now on. */
+export function chooseBackEnd(): BackEnd {
+  const setting = process.env[VARIABLE] ?? ''
+  if (chosen?.[0] !== setting) chosen = [setting, choose(setting)]
+  setEnvironmentData(VARIABLE, chosen[1].name)
+  return chosen[1]
+}
+
+/** On a worker thread. All back ends give the same bytes, so one whose binary has gone meanwhile does without. */
+export function inheritBackEnd(): void {
+  const name = NATIVE_NAMES.find((one) => one === getEnvironmentData(VARIABLE))
+  try {
+    useKernels(name && loadNative(name))
+  } catch {
+    useKernels()
+  }
+}
