@@ -4,8 +4,9 @@ import { loadKernels } from '../src/kernels/kernels.js'
 import { planBatch, recoverItem } from '../src/pir/reduction.js'
 import { symbolReader } from '../src/pir/symbols.js'
 import { latticeClient, readSymbol } from '../src/schemes/lattice/client/client.js'
+import { latticeModel } from '../src/schemes/lattice/model/model.js'
 import { latticeServer } from '../src/schemes/lattice/server/server.js'
-import { prepareAll } from '../src/schemes/servers.js'
+import { answerOne, prepareAll } from '../src/schemes/servers.js'
 import { seededRandom } from '../test/support/data.js'
 import { createEvaluator } from '../test/support/evaluator.js'
 import { checkRecords, median, repeat, timed } from './timing.js'
@@ -25,12 +26,10 @@ export async function compareKernels(database, records) {
 
   const { result: prepared, ms: prepareMs } = await timed(() => prepareAll(latticeServer, setup, read))
   const { messages, secret } = await latticeClient.query(setup, plan.positions)
-  const ours = await repeat(15, () => latticeServer.answer(setup, prepared, messages[0], 0))
+  const ours = await repeat(15, () => answerOne(latticeServer, setup, prepared, messages[0], latticeModel))
   check(await latticeClient.decode(setup, secret, [ours[14].result]))
   const kernels = loadKernels(prepared.memories[0])
-  const reads = await repeat(15, () =>
-    kernels.readAll(prepared.map.groups[0][0].matrices[0], cost.memoryBytes),
-  )
+  const reads = await repeat(15, () => kernels.readAll(prepared.map.groups[0][0].start, cost.memoryBytes))
 
   const evaluator = await createEvaluator(setup, read)
   const query = evaluator.query(plan.positions)

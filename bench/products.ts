@@ -8,8 +8,9 @@ import { planBatch, recoverItem } from '../src/pir/reduction.js'
 import { symbolReader } from '../src/pir/symbols.js'
 import { latticeClient } from '../src/schemes/lattice/client/client.js'
 import { choose } from '../src/schemes/lattice/model/choose.js'
+import { latticeModel } from '../src/schemes/lattice/model/model.js'
 import { latticeServer } from '../src/schemes/lattice/server/server.js'
-import { prepareAll } from '../src/schemes/servers.js'
+import { answerOne, prepareAll } from '../src/schemes/servers.js'
 import { randomRecords, seededRandom } from '../test/support/data.js'
 import { metric } from '../test/support/http.js'
 import { scratchFolder } from '../test/support/processes.js'
@@ -30,7 +31,7 @@ async function formOf(layoutOf) {
   return async () => {
     const query = await timed(() => latticeClient.query(setup, plan.positions))
     const [message] = query.result.messages
-    const answer = await timed(() => latticeServer.answer(setup, prepared, message, 0))
+    const answer = await timed(() => answerOne(latticeServer, setup, prepared, message, latticeModel))
     const decode = await timed(() => latticeClient.decode(setup, query.result.secret, [answer.result]))
     const fetched = indices.map((index) => recoverItem(plan, index, decode.result, 32))
     checkRecords(fetched, indices, records)

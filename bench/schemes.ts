@@ -8,8 +8,9 @@ import { ItemTable } from '../src/packing/item-table.js'
 import { planBatch, recoverItem } from '../src/pir/reduction.js'
 import { symbolReader } from '../src/pir/symbols.js'
 import { SCHEME_CLIENTS } from '../src/schemes/clients.js'
+import { SCHEME_MODELS } from '../src/schemes/models.js'
 import { sizesOf } from '../src/schemes/paillier/model.js'
-import { prepareAll, SCHEME_SERVERS } from '../src/schemes/servers.js'
+import { answerOne, prepareAll, SCHEME_SERVERS } from '../src/schemes/servers.js'
 import { randomRecords, range, seededRandom } from '../test/support/data.js'
 import { checkRecords, median, repeat, timed } from './timing.js'
 
@@ -23,9 +24,11 @@ async function measure(scheme, recordCount, batchSize, runCount) {
   const indices = seededRandom(scheme).distinct(batchSize, recordCount)
   const plan = planBatch(code, indices)
   const { messages, secret } = await client.query(setup, plan.positions)
-  const answer = () => server.answer(setup, prepared, messages[0], 0)
+  const answer = () => answerOne(server, setup, prepared, messages[0], SCHEME_MODELS[scheme])
   const runs = await repeat(runCount, answer)
-  const others = messages.slice(1).map((message) => server.answer(setup, prepared, message, 0))
+  const others = messages
+    .slice(1)
+    .map((message) => answerOne(server, setup, prepared, message, SCHEME_MODELS[scheme]))
   const symbols = await client.decode(setup, secret, [runs[0].result, ...others])
   const fetched = indices.map((index) => recoverItem(plan, index, symbols, 32))
   checkRecords(fetched, indices, records)

@@ -95,12 +95,13 @@ export function createManifest(database: Description, shardCount: number): Manif
 }
 
 export function total(shards: readonly Shard[], figure: keyof Cost): number {
-  return shards.reduce((sum, { cost }) => sum + cost[figure], 0)
+  return shards.reduce((sum, { cost }) => sum + (cost[figure] ?? cost.memoryBytes), 0)
 }
 
-/** The form with the longest query, which is what a server must have room for. */
-export function largestForm(shard: Shard): QueryForm {
-  return shard.fallback ?? shard
+/** With the longest query and answer of either form, which is what a server must have room for. */
+export function largestCost({ cost, fallback }: Shard): Cost {
+  const other = fallback?.cost ?? cost
+  return { ...cost, queryBytes: other.queryBytes, answerBytes: Math.max(cost.answerBytes, other.answerBytes) }
 }
 
 /** The public facts of a database. */
@@ -140,6 +141,8 @@ export interface DatabaseInfo {
   downloadBytes: number
   /** What the prepared database takes on a server, over all shards. */
   memoryBytes: number
+  /** The same in the compact form, which is the least that serves. Only for the lattice scheme is it less. */
+  compactMemoryBytes: number
 }
 
 export function idOf({ seed }: Description): string {
@@ -172,5 +175,6 @@ export function infoOf({ database, code, shards, version }: Manifest, revision?:
     uploadBytes: serverCount * traffic('query'),
     downloadBytes: serverCount * traffic('answer'),
     memoryBytes: total(shards, 'memoryBytes'),
+    compactMemoryBytes: total(shards, 'compactBytes'),
   }
 }

@@ -22,7 +22,14 @@ export interface PlanOptions extends Choices {
 
 export interface PlanRow extends Pick<
   DatabaseInfo,
-  'scheme' | 'code' | 'bucketCount' | 'failureLog2' | 'uploadBytes' | 'downloadBytes' | 'memoryBytes'
+  | 'scheme'
+  | 'code'
+  | 'bucketCount'
+  | 'failureLog2'
+  | 'uploadBytes'
+  | 'downloadBytes'
+  | 'memoryBytes'
+  | 'compactMemoryBytes'
 > {
   /** Whether `buildDatabase` takes this code for this scheme. */
   chosen: boolean
@@ -70,7 +77,8 @@ export function plan(options: PlanOptions): Plan {
     const sensible = priced.filter(({ cost }) => score(cost) <= SENSIBLE * score(priced[0].cost))
     return feasible(sensible, ({ code }) => {
       const manifest = createManifest({ ...fixed, ...codeFields(code, choices) }, shardCount)
-      const { bucketCount, failureLog2, uploadBytes, downloadBytes, memoryBytes } = infoOf(manifest)
+      const { bucketCount, failureLog2, uploadBytes, downloadBytes, memoryBytes, compactMemoryBytes } =
+        infoOf(manifest)
       return {
         ...{
           scheme,
@@ -79,7 +87,7 @@ export function plan(options: PlanOptions): Plan {
           bucketCount,
           storage: symbolCount(code) / recordCount,
         },
-        ...{ failureLog2, uploadBytes, downloadBytes, memoryBytes },
+        ...{ failureLog2, uploadBytes, downloadBytes, memoryBytes, compactMemoryBytes },
         serverMs: total(manifest.shards, 'serverMs'),
         clientMs: total(manifest.shards, 'clientMs'),
         downloadIsCheaper: databaseBytes < uploadBytes + downloadBytes,

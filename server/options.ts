@@ -20,6 +20,8 @@ export type Authorize = (claim: BatchClaim) => boolean | Promise<boolean>
 export interface ResponderOptions {
   /** Takes the place of grants, for people with accounts of their own. The database must be oblivious. */
   authorize?: Authorize
+  /** Keeps a lattice database in a quarter of the memory, for more CPU. By default, only what must be is compact. */
+  compact?: boolean
   onProgress?: OnProgress
 }
 
@@ -72,6 +74,7 @@ export const OPEN_KINDS: OptionKinds<OpenOptions> = { secret: 'checked' }
 /** @internal */
 export const RESPONDER_KINDS: OptionKinds<ResponderOptions> = {
   authorize: 'function',
+  compact: 'boolean',
   onProgress: 'function',
 }
 

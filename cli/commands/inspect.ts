@@ -17,6 +17,8 @@ export function describeDatabase(info: DatabaseInfo): string[] {
   const { format } = info
   const fields = keyFieldsOf(format)
   const kind = format.kind === 'table' ? `table: ${format.columns.join(', ')}` : format.kind
+  const compact =
+    info.compactMemoryBytes < info.memoryBytes ? `, or ${formatBytes(info.compactMemoryBytes)} compact` : ''
   return tabulate([
     ['id', info.id],
     ['records', `${formatCount(info.recordCount)} (${formatBytes(info.databaseBytes)})`],
@@ -30,7 +32,7 @@ export function describeDatabase(info: DatabaseInfo): string[] {
     ['code', `${info.code} (${formatCount(info.bucketCount)} buckets)`],
     ['a batch fails', formatFailure(info.failureLog2)],
     ['a batch costs', `${formatBytes(info.uploadBytes)} up, ${formatBytes(info.downloadBytes)} down`],
-    ['server memory', formatBytes(info.memoryBytes)],
+    ['server memory', `${formatBytes(info.memoryBytes)}${compact}`],
   ])
 }
 

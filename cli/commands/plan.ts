@@ -21,7 +21,7 @@ function cellsOf(row: PlanRow): string[] {
     formatCount(row.bucketCount),
     times(row.storage),
     formatFailure(row.failureLog2),
-    ...[row.uploadBytes, row.downloadBytes, row.memoryBytes].map(formatBytes),
+    ...[row.uploadBytes, row.downloadBytes, row.memoryBytes, row.compactMemoryBytes].map(formatBytes),
     times(row.relativeWork),
     row.downloadIsCheaper ? '!' : '',
   ]
@@ -39,7 +39,7 @@ function run({ records, recordSize, batch, shards, json, ...choices }: Flags): v
   const whole = `the whole database (${formatBytes(result.databaseBytes)})`
   print(
     ...tabulate([
-      ['  scheme', 'code', 'buckets', 'storage', 'fails', 'up', 'down', 'memory', 'work', ''],
+      ['  scheme', 'code', 'buckets', 'storage', 'fails', 'up', 'down', 'memory', 'compact', 'work', ''],
       ...result.rows.map(cellsOf),
     ]),
     '',

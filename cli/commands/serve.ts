@@ -100,6 +100,7 @@ export function addServe(program: Command): void {
       "for the database and for transfers; the machine's by default",
       integerOption(1, 2 ** 32),
     )
+    .option('--compact', 'keep a lattice database in a quarter of the memory, for more CPU')
     .option(
       '--receive-timeout <seconds>',
       'how long a request may take to arrive; by default, as long as it keeps arriving',

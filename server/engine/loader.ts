@@ -10,22 +10,26 @@ import { type Database, MemorySource } from '../store/database.js'
 import type { ReadOptions, Source, Store } from '../store/store.js'
 import { FileSource } from '../store/write.js'
 import type { Log } from '../system/log.js'
-import { collectGarbage, memoryLimit, threadCount } from '../system/resources.js'
+import { collectGarbage, formatMemory, memoryLimit, threadCount } from '../system/resources.js'
 import type { Changes, UpdateResult } from '../updates/edits.js'
 import { notUpdatable, update } from '../updates/update.js'
 import { chooseBackEnd } from './back-end.js'
+import { Scheduler } from './scheduler.js'
+import type { Limits } from './sizing.js'
 import { type LoadSettings, loadVersion, stopVersion, type Version } from './version.js'
 
 const POLL_MS = 200
 
-function limitsOf(options: HandlerOptions): Omit<LoadSettings, 'onFault' | 'onBroken' | 'signal'> {
-  const { only, secret, authorize, onProgress, maxQueue, shard = { index: 0, count: 1 } } = options
+function limitsOf(
+  options: HandlerOptions,
+): Omit<LoadSettings, 'onFault' | 'onBroken' | 'signal' | 'scheduler'> {
+  const { only, secret, authorize, onProgress, maxQueue, compact, shard = { index: 0, count: 1 } } = options
   checkInteger('the shard count', shard.count, 1, MAX_SHARD_COUNT)
   checkInteger('the shard index', shard.index, 0, shard.count - 1)
   if (only !== undefined) checkChoice('only', only, { queries: true, keys: true })
   if (maxQueue !== undefined) checkInteger('maxQueue', maxQueue, 0, 2 ** 20)
   return {
-    ...{ only, secret, authorize, onProgress, shard, maxQueue },
+    ...{ only, secret, authorize, onProgress, shard, maxQueue, compact },
     threads: threadCount(options.threads),
     threadsAreFixed: options.threads !== undefined,
     maxMemoryBytes: checkInteger(
@@ -35,6 +39,37 @@ function limitsOf(options: HandlerOptions): Omit<LoadSettings, 'onFault' | 'onBr
       Number.MAX_SAFE_INTEGER,
     ),
   }
+}
+
+/** CPU seconds to transform a gigabyte of the compact form. */
+const TRANSFORM_SECONDS = { avx512: 0.6, avx2: 1.4, wasm: 2.5 }
+
+function logLoaded(
+  log: Log,
+  { description, sizing, evaluate, keyPool }: Version,
+  shard: Limits['shard'],
+): void {
+  const kernels = chooseBackEnd().name
+  const { threads = keyPool?.size, workspaces } = sizing?.room ?? {}
+  const fields = {
+    ...shard,
+    threads,
+    workspaces,
+    kernels,
+    memoryBytes: sizing?.bytes,
+    keyService: evaluate !== undefined,
+  }
+  log('info', 'loaded', { id: idOf(description), ...fields })
+  if (!sizing?.compactShare) return
+  const { memoryBytes, compactBytes: whole = 0 } = sizing.manifest.shards[shard.index].cost
+  const [compactBytes, fastBytes] = [
+    sizing.compactShare * whole,
+    (1 - sizing.compactShare) * memoryBytes,
+  ].map(Math.round)
+  const extraMs = Math.ceil((TRANSFORM_SECONDS[kernels] * compactBytes) / 1e6)
+  const saved = formatMemory(memoryBytes - compactBytes - fastBytes)
+  const message = `${Math.round(100 * sizing.compactShare)}% of the data is compact, which saves ${saved} and costs each pass about ${extraMs} ms of CPU`
+  log('info', message, { compactBytes, fastBytes, extraMs })
 }
 
 export class Loader {
@@ -57,6 +92,7 @@ export class Loader {
   constructor(
     options: HandlerOptions,
     private readonly log: Log,
+    scheduler: Scheduler,
   ) {
     const onFault = (message: string, cause: unknown): void =>
       log('error', message, { cause: messageOf(cause) })
@@ -64,7 +100,7 @@ export class Loader {
       onFault('an update failed part way, so the database is being prepared again', cause)
       this.inTurn(() => this.reload(() => this.source as Source)).catch(() => undefined)
     }
-    this.settings = { ...limitsOf(options), onFault, onBroken, signal: this.stopping.signal }
+    this.settings = { ...limitsOf(options), onFault, onBroken, scheduler, signal: this.stopping.signal }
   }
 
   load(next?: Database | string): Promise<void> {
@@ -134,7 +170,6 @@ export class Loader {
   }
 
   private async reload(open: () => Source): Promise<void> {
-    const before = this.version
     try {
       const source = open()
       const stamp = await source.stamp()
@@ -147,10 +182,9 @@ export class Loader {
       this.loads.failed++
       if (this.version && !this.stopping.signal.aborted)
         this.log('error', 'reload failed; the old database goes on serving', { cause: messageOf(error) })
-      setImmediate(collectGarbage)
+      setImmediate(() => void collectGarbage())
       throw error
     }
-    if (this.version !== before) setImmediate(collectGarbage)
   }
 
   /** Applies only what has changed, if the journal goes on from what is being served. */
@@ -160,7 +194,7 @@ export class Loader {
     if (!equalBytes(encode(description), encode(version.description))) return false
     const { engine } = version
     if (!engine) return true
-    const steps = engine.timeline && !engine.timeline.isBroken && journal.stepsSince(engine.timeline.latest)
+    const steps = engine.timeline && !engine.fault && journal.stepsSince(engine.timeline.latest)
     if (!steps) return false
     await engine.advance(steps)
     const fields = { revision: journal.revision.number, steps: steps.length }
@@ -169,22 +203,27 @@ export class Loader {
   }
 
   private async swap(store: Store): Promise<void> {
+    await this.replace(store)
+    if (this.version?.sizing?.isInterim) {
+      await collectGarbage()
+      await this.replace(store).catch((cause: unknown) =>
+        this.log('error', 'the database stays compact', { cause: messageOf(cause) }),
+      )
+    }
+    setImmediate(() => void collectGarbage())
+  }
+
+  private async replace(store: Store): Promise<void> {
     const { settings, versions, version: old } = this
     this.isSwapping = old !== undefined
     try {
-      const heldBytes = old?.engine?.manifest.shards[settings.shard.index].cost.memoryBytes ?? 0
-      const version = (this.version = await loadVersion(store, settings, heldBytes))
+      const version = (this.version = await loadVersion(store, settings, old?.sizing?.bytes ?? 0))
       versions.add(version)
       if (old) {
         await Promise.race([Promise.allSettled(old.busy), this.cancelled])
         if (!settings.signal.aborted) await stopVersion(old).then(() => versions.delete(old))
       }
-      const fields = {
-        threads: version.pools.at(-1)?.size,
-        kernels: chooseBackEnd().name,
-        keyService: version.evaluate !== undefined,
-      }
-      this.log('info', 'loaded', { id: idOf(version.description), ...settings.shard, ...fields })
+      logLoaded(this.log, version, settings.shard)
     } finally {
       this.isSwapping = false
     }

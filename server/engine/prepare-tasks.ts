@@ -79,18 +79,18 @@ function markNeeded({ parts, subset }: { parts: Parts; subset: Subset }, job: Pr
 
 export interface FillTask {
   parts: Parts
-  workspace: number
+  thread: number
   items: Pick<ItemTable, 'itemCount' | 'itemBytes' | 'pages'>
   /** Unless `items` has them all. */
   subset?: Subset
 }
 
-function fillParts({ parts, workspace, items, subset }: FillTask, job: Preparation): void {
+function fillParts({ parts, thread, items, subset }: FillTask, job: Preparation): void {
   const { database, code, shards } = parseManifest(job.manifest)
   const { setup, firstBucket } = shards[job.shard]
   const table = new ItemTable(items.itemCount, items.itemBytes, items.pages)
   const read = symbolReader(code, table, firstBucket, subset && ((item) => numberIn(subset, item)))
-  forEachPart(parts, SCHEME_SERVERS[database.scheme].filler(setup, job.prepared, read, workspace))
+  forEachPart(parts, SCHEME_SERVERS[database.scheme].filler(setup, job.prepared, read, thread))
 }
 
 export const PREPARE_TASKS = { markNeeded, fillParts }

@@ -8,6 +8,7 @@ import { copyBytes } from '../../src/base/bytes.js'
 import type { OnProgress } from '../../src/base/pause.js'
 import { preferHugePages } from '../../src/kernels/kernels.js'
 import { ItemTable } from '../../src/packing/item-table.js'
+import type { Room } from '../../src/schemes/scheme.js'
 import { SCHEME_SERVERS } from '../../src/schemes/servers.js'
 import { scanItems, type Store } from '../store/store.js'
 import { Pool } from '../system/pool.js'
@@ -27,7 +28,7 @@ const MAX_PASSES = 16
 const PROGRESS_MS = 50
 
 export interface PrepareSettings {
-  workspaceCount: number
+  room: Room
   /** The memory that items may take meanwhile. */
   spareBytes: number
   onProgress?: OnProgress
@@ -51,7 +52,7 @@ export async function prepareShard(
   manifest: Manifest,
   shard: number,
   source: Store,
-  { workspaceCount, spareBytes, onProgress, signal }: PrepareSettings,
+  { room, spareBytes, onProgress, signal }: PrepareSettings,
 ): Promise<unknown> {
   const { itemCount, itemBytes } = manifest.database.packing
   const { setup, cost } = manifest.shards[shard]
@@ -60,10 +61,10 @@ export async function prepareShard(
   const job: Preparation = {
     manifest: manifest.bytes,
     shard,
-    prepared: scheme.allocate(setup, workspaceCount),
+    prepared: scheme.allocate(setup, room),
   }
   const pool = await Pool.start<typeof PREPARE_TASKS>(
-    Math.min(workspaceCount, Math.ceil(total / 2), Math.ceil(cost.memoryBytes / BYTES_PER_THREAD)),
+    Math.min(room.threads, Math.ceil(total / 2), Math.ceil(cost.memoryBytes / BYTES_PER_THREAD)),
     job,
   )
 
@@ -71,7 +72,7 @@ export async function prepareShard(
     step: string,
     first: number,
     end: number,
-    run: (parts: Parts, workspace: number) => Promise<void>,
+    run: (parts: Parts, thread: number) => Promise<void>,
   ): Promise<void> {
     const counter = new Int32Array(new SharedArrayBuffer(4))
     const parts = { counter, first, end, threadCount: pool.size }
@@ -82,8 +83,8 @@ export async function prepareShard(
         total,
       })
     const timer = setInterval(report, PROGRESS_MS)
-    await Promise.all(Array.from({ length: pool.size }, (_, workspace) => run(parts, workspace))).finally(
-      () => clearInterval(timer),
+    await Promise.all(Array.from({ length: pool.size }, (_, thread) => run(parts, thread))).finally(() =>
+      clearInterval(timer),
     )
     report()
   }
@@ -93,8 +94,8 @@ export async function prepareShard(
     { itemCount, pages }: ItemTable,
     subset?: Subset,
   ): Promise<void> =>
-    onAll('preparing', first, end, (parts, workspace) =>
-      pool.run('fillParts', { parts, workspace, items: { itemCount, itemBytes, pages }, subset }, { signal }),
+    onAll('preparing', first, end, (parts, thread) =>
+      pool.run('fillParts', { parts, thread, items: { itemCount, itemBytes, pages }, subset }, { signal }),
     )
 
   try {

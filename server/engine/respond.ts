@@ -1,22 +1,25 @@
-// Answering and patching, as they run on a shard's own threads. Large messages stay on the thread that scans.
+// Answering and patching, as they run on worker threads. Large messages stay off the main thread.
 import { createHash } from 'node:crypto'
-import { type Manifest, parseManifest } from '../../protocol/manifest.js'
+import { type Manifest, parseManifest, type QueryForm } from '../../protocol/manifest.js'
 import { checkChecksum, encodeAnswer, openQuery, type Terms } from '../../protocol/messages.js'
-import { encodeRevision, ID_BYTES, pinOf, type Revision } from '../../protocol/revisions.js'
+import { encodeRevision, ID_BYTES, pinOf, type Revision, REVISION_BYTES } from '../../protocol/revisions.js'
 import { type Bytes, equalBytes } from '../../src/base/bytes.js'
-import { PirError } from '../../src/base/errors.js'
+import { messageOf, PirError, type PirErrorCode } from '../../src/base/errors.js'
 import { symbolChanges } from '../../src/pir/symbols.js'
 import type { SchemeName } from '../../src/schemes/models.js'
-import type { SymbolChanges } from '../../src/schemes/scheme.js'
+import type { Question, SymbolChanges, Task } from '../../src/schemes/scheme.js'
 import { SCHEME_SERVERS } from '../../src/schemes/servers.js'
 import { decodeChanges } from '../store/steps.js'
+import { PassProgress } from './pass.js'
 import type { Preparation } from './prepare-tasks.js'
+import { unknownRevision } from './timeline.js'
 
 /** One shard, ready to answer. Posting it to another thread shares the prepared data. */
-export interface Answerer {
+export interface ShardData extends Preparation {
   terms: Terms
   scheme: SchemeName
-  prepared: unknown
+  /** For each workspace, where its query and its answer lie for all threads to reach. */
+  boxes: { query: Uint8Array; answer: Uint8Array }[]
 }
 
 /** Unlike Web Crypto, this makes no copy. */
@@ -24,61 +27,98 @@ function sha256(bytes: Uint8Array): Uint8Array {
   return createHash('sha256').update(bytes).digest()
 }
 
-/** `revision` is the one that the prepared data is at, if it is updatable. */
-export function respond(
-  { terms, scheme, prepared }: Answerer,
+/** A query's own bytes, and a function that makes a message of its answer's. `revision` is that of the prepared data. */
+export function unwrap(
+  terms: Terms,
   message: Uint8Array,
-  workspace: number,
   revision?: Revision,
-): Bytes {
+): { form: QueryForm; query: Uint8Array; wrap: (answer: Uint8Array) => Bytes } {
   const { id, form, payload } = openQuery(terms, message)
   checkChecksum(sha256(payload), id.checksum, 'query')
   const pin = revision && pinOf(payload)
-  if (pin && !equalBytes(pin, revision.id))
-    throw new PirError('VERSION_MISMATCH', 'the server does not have the revision that was asked for')
-  const bare = SCHEME_SERVERS[scheme].answer(
-    form.setup,
-    prepared,
-    payload.subarray(revision ? ID_BYTES : 0),
-    workspace,
+  if (pin && !equalBytes(pin, revision.id)) throw unknownRevision()
+  function wrap(bare: Uint8Array): Bytes {
+    const answer = revision ? Buffer.concat([encodeRevision(revision), bare]) : bare
+    return encodeAnswer(terms, id, answer, sha256(answer))
+  }
+  return { form, query: payload.subarray(revision ? ID_BYTES : 0), wrap }
+}
+
+export interface PassOrder {
+  counters: Int32Array
+  thread: number
+  revision?: Revision
+  queries: { workspace: number; isFallback: boolean }[]
+  /** For the thread that leads the pass. The others only help. */
+  messages?: Uint8Array[]
+}
+
+/** For each query: its answer from the leader, or the fault that this thread found in it. */
+export type Outcome = Uint8Array | { code: PirErrorCode; message: string } | undefined
+
+function work(order: PassOrder, { terms, shard, scheme, prepared, boxes }: ShardData): Outcome[] {
+  const { revision, messages, thread } = order
+  const progress = new PassProgress(order.counters)
+  const questions = order.queries.map(({ workspace, isFallback }, i): Question => {
+    const { setup, cost } = (isFallback && terms.shards[shard].fallback) || terms.shards[shard]
+    const query = boxes[workspace].query.subarray(0, cost.queryBytes - (revision ? ID_BYTES : 0))
+    const answer = boxes[workspace].answer.subarray(0, cost.answerBytes - (revision ? REVISION_BYTES : 0))
+    return { setup, workspace, query, answer, isDropped: () => progress.isDropped(i) }
+  })
+  const outcomes: Outcome[] = []
+  function perform(task: Task): void {
+    try {
+      if (!task.of?.isDropped()) task.run()
+    } catch (error) {
+      if (!task.of) throw error
+      const i = questions.indexOf(task.of)
+      outcomes[i] = {
+        code: error instanceof PirError ? error.code : 'SERVER_ERROR',
+        message: messageOf(error),
+      }
+      progress.drop(i)
+    }
+  }
+  const wraps: ((answer: Uint8Array) => Bytes)[] = []
+  messages?.forEach((message, i) =>
+    perform({
+      of: questions[i],
+      run() {
+        const { query, wrap } = unwrap(terms, message, revision)
+        questions[i].query.set(query)
+        wraps[i] = wrap
+      },
+    }),
   )
-  const answer = revision ? Buffer.concat([encodeRevision(revision), bare]) : bare
-  return encodeAnswer(terms, id, answer, sha256(answer))
+  progress.run(SCHEME_SERVERS[scheme].pass(prepared, questions, thread), perform, messages !== undefined)
+  wraps.forEach((wrap, i) =>
+    perform({ of: questions[i], run: () => void (outcomes[i] = wrap(questions[i].answer)) }),
+  )
+  return outcomes
 }
 
-export type ShardData = Answerer & Preparation
+const manifests = new WeakMap<ShardData, Manifest>()
 
-/** A thread serves one version all its life. */
-let manifest: Manifest | undefined
-
-function answer(
-  { message, workspace, revision }: { message: Uint8Array; workspace: number; revision?: Revision },
-  data: ShardData,
-): Uint8Array {
-  return respond(data, message, workspace, revision)
-}
-
-/** What some steps do to this shard's symbols. */
-function findChanges(bodies: Uint8Array[], data: ShardData): SymbolChanges {
-  const { code, database, shards } = (manifest ??= parseManifest(data.manifest))
+/** What each run of steps does to this shard's symbols. */
+function findChanges(runs: Uint8Array[][], data: ShardData): SymbolChanges[] {
+  if (!manifests.has(data)) manifests.set(data, parseManifest(data.manifest))
+  const { code, database, shards } = manifests.get(data) as Manifest
   const { firstBucket, setup } = shards[data.shard]
-  return symbolChanges(
-    code,
-    database.packing.itemBytes,
-    { firstBucket, shape: setup.shape },
-    bodies.flatMap(decodeChanges),
+  return runs.map((bodies) =>
+    symbolChanges(
+      code,
+      database.packing.itemBytes,
+      { firstBucket, shape: setup.shape },
+      bodies.flatMap(decodeChanges),
+    ),
   )
 }
 
 function patch(
-  {
-    changes,
-    workspace,
-    workspaceCount,
-  }: { changes: SymbolChanges; workspace: number; workspaceCount: number },
+  { changes, thread, threadCount }: { changes: SymbolChanges; thread: number; threadCount: number },
   { terms, shard, scheme, prepared }: ShardData,
 ): void {
-  SCHEME_SERVERS[scheme].patch(terms.shards[shard].setup, prepared, changes, workspace, workspaceCount)
+  SCHEME_SERVERS[scheme].patch(terms.shards[shard].setup, prepared, changes, thread, threadCount)
 }
 
-export const ANSWER_TASKS = { answer, findChanges, patch }
+export const ANSWER_TASKS = { work, findChanges, patch }

@@ -3,13 +3,14 @@ import { createManifest } from '../../protocol/manifest.js'
 import type { Bytes } from '../../src/base/bytes.js'
 import { checkOptions } from '../../src/base/options.js'
 import { symbolReader } from '../../src/pir/symbols.js'
-import { prepareAll, SCHEME_SERVERS } from '../../src/schemes/servers.js'
+import { SCHEME_MODELS } from '../../src/schemes/models.js'
+import { answerOne, ONE_AT_A_TIME, prepareAll, SCHEME_SERVERS } from '../../src/schemes/servers.js'
 import { checkGuards, createKeyService, type Evaluate } from '../oblivious/key-service.js'
 import { RESPONDER_KINDS, type ResponderOptions } from '../options.js'
 import { checkDatabase, type Database } from '../store/database.js'
-import { checkMemory } from '../system/resources.js'
+import { checkMemory, memoryLimit } from '../system/resources.js'
 import { chooseBackEnd } from './back-end.js'
-import { respond } from './respond.js'
+import { unwrap } from './respond.js'
 
 export interface Responder {
   /** What a client passes to `createCodec`. */
@@ -31,20 +32,28 @@ export async function createResponder(
   const { description, path, revision } = database
   const evaluate = createKeyService({ description, path, secret: database.secret() }, authorize)
   const manifest = createManifest(description, 1)
-  checkMemory(database.info.memoryBytes, 'the prepared database')
+  const { memoryBytes, compactMemoryBytes } = database.info
+  checkMemory(compactMemoryBytes, 'the prepared database')
   chooseBackEnd()
-  const scheme = SCHEME_SERVERS[manifest.database.scheme]
+  const [server, model] = [SCHEME_SERVERS[description.scheme], SCHEME_MODELS[description.scheme]]
   const [{ setup, firstBucket }] = manifest.shards
+  const room = server.allocate(setup, {
+    ...ONE_AT_A_TIME,
+    fastShare: options.compact || memoryBytes > memoryLimit() ? 0 : 1,
+  })
   const prepared = prepareAll(
-    scheme,
+    server,
     setup,
     symbolReader(manifest.code, database.items, firstBucket),
     onProgress,
+    room,
   )
-  const answerer = { terms: manifest, scheme: description.scheme, prepared }
   return {
     manifest: manifest.bytes.slice(),
     evaluate,
-    answer: async (query) => respond(answerer, query, 0, revision),
+    async answer(message) {
+      const { form, query, wrap } = unwrap(manifest, message, revision)
+      return wrap(answerOne(server, form.setup, prepared, query, model))
+    },
   }
 }

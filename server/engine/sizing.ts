@@ -1,17 +1,26 @@
-// How many threads, and how many bytes of messages, fit beside a prepared shard. It refuses before anything is allocated.
-import type { Description } from '../../protocol/description.js'
-import { createManifest, largestForm, type Manifest } from '../../protocol/manifest.js'
+// How a shard spends the memory allowed: on threads, on workspaces, and on the fast form. It refuses before anything is
+// allocated, and only if one thread and the compact form do not fit.
+
+import { codeOf, type Description } from '../../protocol/description.js'
+import { createManifest, largestCost, type Manifest } from '../../protocol/manifest.js'
 import { PirError } from '../../src/base/errors.js'
 import { MAX_SHARD_COUNT } from '../../src/base/limits.js'
 import { leastPassing } from '../../src/math/range.js'
+import type { Room } from '../../src/schemes/scheme.js'
 import { SCHEME_SERVERS } from '../../src/schemes/servers.js'
 import { formatMemory } from '../system/resources.js'
 
 /** Roughly what the runtime takes, and what each thread adds to it besides its scratch space. */
 export const PROCESS_BYTES = 2 ** 27
 const THREAD_BYTES = 2 ** 25
-/** Scratch space and the messages being answered, for each byte of a query and of an answer. */
-const SCRATCH_FACTOR = 16
+/** The copies of a query and of its answer that a workspace leads to. */
+const MESSAGE_COPIES = 4
+/** Past this many queries in a pass, sharing it gains little. */
+const WORKSPACES_PER_THREAD = 8
+/** Workspaces may take this much, or an eighth of the data. */
+const WORKSPACE_BYTES = 2 ** 30
+/** A server that is short of memory leaves this share for transfers, and for the system. */
+const MARGIN = 0.08
 
 export interface Limits {
   shard: { index: number; count: number }
@@ -20,59 +29,142 @@ export interface Limits {
   /** Whether that many were asked for, so that fewer will not do. */
   threadsAreFixed: boolean
   maxMemoryBytes: number
+  compact?: boolean
 }
 
 export interface Sizing {
   manifest: Manifest
-  threads: number
+  room: Room
+  /** What it takes, beside the process and its threads. */
+  bytes: number
+  /** How much of the data is compact, from 0 to 1. */
+  compactShare: number
   /** What is left, once the version being replaced has gone. */
   spareBytes: number
+  /** Whether it is compact only until then. */
+  isInterim: boolean
 }
 
-function footprint({ shards }: Manifest, threads: number): number {
-  const { cost } = largestForm(shards[shards.length - 1])
+function bytesOf({ shards, database }: Manifest, index: number, room: Room): number {
+  const { queryBytes, answerBytes } = largestCost(shards[index])
   return (
-    PROCESS_BYTES +
-    cost.memoryBytes +
-    threads * (THREAD_BYTES + SCRATCH_FACTOR * (cost.queryBytes + cost.answerBytes))
+    SCHEME_SERVERS[database.scheme].measure(shards[index].setup, room) +
+    room.workspaces * MESSAGE_COPIES * (queryBytes + answerBytes)
   )
+}
+
+const fixedBytes = (threads: number): number => PROCESS_BYTES + threads * THREAD_BYTES
+
+/** All that one query at a time takes. A tiny database is smaller in the fast form. */
+function leastFootprint(manifest: Manifest, index: number, threads: number): number {
+  return (
+    fixedBytes(threads) +
+    Math.min(...[0, 1].map((fastShare) => bytesOf(manifest, index, { threads, workspaces: 1, fastShare })))
+  )
+}
+
+/** The largest number up to `most` that passes, or 0. */
+function largest(most: number, passes: (value: number) => boolean): number {
+  return (leastPassing(1, most, (value) => !passes(value)) ?? most + 1) - 1
+}
+
+function refusal(
+  description: Description,
+  limits: Limits,
+  needed: number,
+  threads: number,
+  remedy?: string,
+): PirError {
+  const { shard, maxMemoryBytes } = limits
+  for (const tried of remedy ? [] : new Set([threads, 1])) {
+    const fits = (count: number): boolean => {
+      try {
+        return leastFootprint(createManifest(description, count), count - 1, tried) <= maxMemoryBytes
+      } catch {
+        return false
+      }
+    }
+    const count = leastPassing(
+      shard.count + 1,
+      Math.min(MAX_SHARD_COUNT, codeOf(description, 'DAMAGED_DATABASE').bucketCount),
+      fits,
+    )
+    if (count)
+      remedy ??= `; it needs ${count} shards (--shard I/${count})${tried < threads ? ' and --threads 1' : ''}`
+  }
+  return new PirError(
+    'LIMIT_EXCEEDED',
+    `the prepared database needs ${formatMemory(needed)} of memory${threads > 1 ? ` with ${threads} threads` : ''}, and there is ${formatMemory(maxMemoryBytes)}${remedy ?? '; no number of shards fits in that'}`,
+  )
+}
+
+/** The best use of the memory, with no other version in it. */
+function idealRoom(manifest: Manifest, limits: Limits, mostThreads: number): Room {
+  const { shard, maxMemoryBytes, threadsAreFixed, compact } = limits
+  const { memoryBytes, compactBytes = memoryBytes } = manifest.shards[shard.index].cost
+  const leftBy = (room: Room): number =>
+    maxMemoryBytes - fixedBytes(room.threads) - bytesOf(manifest, shard.index, room)
+  const fastThreads = largest(mostThreads, (threads) => leftBy({ threads, workspaces: 1, fastShare: 1 }) >= 0)
+  const mustBeFast = leftBy({ threads: mostThreads, workspaces: 1, fastShare: 0 }) < 0
+  const isFast = mustBeFast || (!compact && fastThreads >= (threadsAreFixed ? mostThreads : mostThreads / 2))
+  const least = { threads: isFast ? fastThreads : mostThreads, workspaces: 1, fastShare: Number(isFast) }
+  // Where there is room for a second, compact copy, it stays free for reloads. Preparing needs a little in any case.
+  const copyBytes = bytesOf(manifest, shard.index, { ...least, fastShare: 0 })
+  const kept = Math.max(MARGIN * maxMemoryBytes, leftBy(least) >= copyBytes ? copyBytes : compactBytes / 8)
+  const forWorkspaces = Math.min((leftBy(least) - kept) / 2, Math.max(WORKSPACE_BYTES, memoryBytes / 8))
+  const workspaces = largest(
+    WORKSPACES_PER_THREAD * least.threads,
+    (workspaces) => leftBy(least) - leftBy({ ...least, workspaces }) <= forWorkspaces,
+  )
+  const room = { ...least, workspaces: Math.max(1, workspaces) }
+  return isFast || compact
+    ? room
+    : {
+        ...room,
+        fastShare: largest(999, (share) => leftBy({ ...room, fastShare: share / 1000 }) >= kept) / 1000,
+      }
 }
 
 /** `heldBytes` is what the version being replaced still takes. */
 export function sizeShard(description: Description, limits: Limits, heldBytes: number): Sizing {
   const { shard, threadsAreFixed, maxMemoryBytes } = limits
   const manifest = createManifest(description, shard.count)
-  const maxWorkspaces = SCHEME_SERVERS[description.scheme].maxWorkspaces?.(manifest.shards[shard.index].setup)
-  const most = Math.min(limits.threads, maxWorkspaces ?? Infinity)
-  let fitting = most
-  while (fitting > 0 && heldBytes + footprint(manifest, fitting) > maxMemoryBytes) fitting--
-  const threads = threadsAreFixed ? most : Math.max(1, fitting)
-  const needed = footprint(manifest, threads)
-  if (threads === fitting) return { manifest, threads, spareBytes: maxMemoryBytes - needed }
+  const footprint = (threads: number): number => leastFootprint(manifest, shard.index, threads)
+  const fitting = largest(limits.threads, (threads) => footprint(threads) <= maxMemoryBytes)
+  const threads = threadsAreFixed ? limits.threads : Math.max(1, fitting)
+  if (fitting < threads)
+    throw refusal(
+      description,
+      limits,
+      footprint(threads),
+      threads,
+      fitting > 0 ? `; --threads ${fitting} fits` : undefined,
+    )
 
-  const refuse = (remedy: string): PirError =>
-    new PirError(
-      'LIMIT_EXCEEDED',
-      `the prepared database needs ${formatMemory(needed)} of memory${threads > 1 ? ` with ${threads} threads` : ''}, and there is ${formatMemory(maxMemoryBytes)}${remedy}`,
-    )
-  if (needed <= maxMemoryBytes)
-    throw refuse(
-      `, of which the version being served holds ${formatMemory(heldBytes)}; restart the server instead`,
-    )
-  if (fitting > 0) throw refuse(`; --threads ${fitting} fits`)
-  for (const tried of new Set([threads, 1])) {
-    const fits = (count: number): boolean => {
-      try {
-        return footprint(createManifest(description, count), tried) <= maxMemoryBytes
-      } catch {
-        return false
-      }
-    }
-    const count = leastPassing(shard.count + 1, Math.min(MAX_SHARD_COUNT, manifest.code.bucketCount), fits)
-    if (count)
-      throw refuse(
-        `; it needs ${count} shards (--shard I/${count})${tried < threads ? ' and --threads 1' : ''}`,
-      )
+  const ideal = idealRoom(manifest, limits, threads)
+  const bytesWith = (changes: Partial<Room>): number =>
+    bytesOf(manifest, shard.index, { ...ideal, ...changes })
+  // Further workspaces take no memory before the old version has gone.
+  const fitsBeside = (fastShare: number): boolean =>
+    heldBytes + fixedBytes(ideal.threads) + bytesWith({ workspaces: 1, fastShare }) <= maxMemoryBytes
+  const isInterim = !fitsBeside(ideal.fastShare)
+  if (isInterim && !fitsBeside(0)) {
+    const remedy = `, of which the version being served holds ${formatMemory(heldBytes)}; restart the server instead`
+    throw refusal(description, limits, footprint(ideal.threads), ideal.threads, remedy)
   }
-  throw refuse('; no number of shards fits in that')
+  const room = isInterim ? { ...ideal, workspaces: 1, fastShare: 0 } : ideal
+  const [bytes, fast, small] = [room.fastShare, 1, 0].map((fastShare) => bytesWith({ ...room, fastShare }))
+  const compactShare = !manifest.shards[shard.index].cost.compactBytes
+    ? 0
+    : room.fastShare % 1 === 0
+      ? 1 - room.fastShare
+      : (fast - bytes) / (fast - small)
+  return {
+    manifest,
+    room,
+    bytes,
+    compactShare,
+    isInterim,
+    spareBytes: maxMemoryBytes - fixedBytes(room.threads) - bytes,
+  }
 }

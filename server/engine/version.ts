@@ -1,6 +1,6 @@
 // From a stored database to what a server holds of one version.
 import type { Description } from '../../protocol/description.js'
-import { largestForm } from '../../protocol/manifest.js'
+import { largestCost } from '../../protocol/manifest.js'
 import { PirError } from '../../src/base/errors.js'
 import type { OnProgress } from '../../src/base/pause.js'
 import { checkGuards, createKeyService, type Evaluate, type KeySource } from '../oblivious/key-service.js'
@@ -10,9 +10,8 @@ import type { Store } from '../store/store.js'
 import { Pool } from '../system/pool.js'
 import { Engine } from './engine.js'
 import { prepareShard } from './prepare.js'
-import { WorkspaceQueue } from './queue.js'
-import type { ANSWER_TASKS, ShardData } from './respond.js'
-import { type Limits, PROCESS_BYTES, sizeShard } from './sizing.js'
+import { Scheduler } from './scheduler.js'
+import { type Limits, PROCESS_BYTES, sizeShard, type Sizing } from './sizing.js'
 
 const QUEUE_PER_THREAD = 16
 /** Key requests are short, and come in bursts of their own. */
@@ -25,7 +24,9 @@ export interface Version {
   /** Absent in a key service that runs alone. */
   engine?: Engine
   evaluate?: Evaluate
-  pools: Pool[]
+  /** The key service's threads. */
+  keyPool?: Pool
+  sizing?: Sizing
   /** The requests that it is working on. */
   busy: Set<Promise<unknown>>
   /** What it leaves of the memory allowed. */
@@ -35,6 +36,7 @@ export interface Version {
 export interface LoadSettings extends OpenOptions, Limits {
   only?: 'queries' | 'keys'
   maxQueue?: number
+  scheduler: Scheduler
   authorize?: Authorize
   onProgress?: OnProgress
   onFault: (message: string, cause: unknown) => void
@@ -62,7 +64,7 @@ async function startKeyService(source: KeySource, settings: LoadSettings, versio
     source.secret,
     onFault,
   )
-  version.pools.push(pool)
+  version.keyPool = pool
 }
 
 /** `heldBytes` is what the version that it replaces takes meanwhile. */
@@ -72,7 +74,7 @@ export async function loadVersion(
   heldBytes: number,
 ): Promise<Version> {
   const { description, journal, path } = source
-  const { only, shard, maxQueue, maxMemoryBytes, onFault } = settings
+  const { only, shard, maxQueue, maxMemoryBytes, scheduler, onBroken } = settings
   checkGuards(source, settings)
   if (only === 'keys' && !source.secret)
     throw new PirError('INVALID_ARGUMENT', 'a key service needs an oblivious database and its secret')
@@ -80,32 +82,28 @@ export async function loadVersion(
   const version: Version = {
     description,
     path,
-    pools: [],
+    sizing,
     busy: new Set(),
     spareBytes: sizing?.spareBytes ?? Math.max(0, maxMemoryBytes - PROCESS_BYTES),
   }
   try {
     await startKeyService(source, settings, version)
     if (!sizing) return version
-    const { manifest, threads } = sizing
-    const room = { workspaceCount: threads, spareBytes: sizing.spareBytes - heldBytes }
-    const prepared = await prepareShard(manifest, shard.index, source, { ...settings, ...room })
-    const answerer: ShardData = {
-      manifest: manifest.bytes,
-      shard: shard.index,
-      terms: { version: manifest.version, shards: manifest.shards },
-      scheme: description.scheme,
-      prepared,
-    }
-    const pool = await Pool.start<typeof ANSWER_TASKS>(threads, answerer, onFault)
-    version.pools.push(pool)
-    version.engine = new Engine(
-      manifest,
-      shard.index,
-      new WorkspaceQueue(threads, maxQueue ?? QUEUE_PER_THREAD * threads),
-      pool,
-      journal && { revision: journal.revision, onBroken: settings.onBroken },
-    )
+    const { manifest, room } = sizing
+    const prepared = await prepareShard(manifest, shard.index, source, {
+      ...settings,
+      room,
+      spareBytes: sizing.spareBytes - heldBytes,
+    })
+    await scheduler.pool.growTo(room.threads)
+    const maxWaiting = maxQueue ?? QUEUE_PER_THREAD * room.threads
+    version.engine = new Engine(manifest, shard.index, prepared, {
+      room,
+      maxWaiting,
+      scheduler,
+      revision: journal?.revision,
+      onBroken,
+    })
     return version
   } catch (error) {
     await stopVersion(version)
@@ -114,8 +112,8 @@ export async function loadVersion(
 }
 
 /** Cuts short any work, and lets go of its threads. */
-export async function stopVersion({ pools }: Version): Promise<void> {
-  await Promise.all(pools.map((pool) => pool.stop()))
+export async function stopVersion({ engine, keyPool }: Version): Promise<void> {
+  await Promise.all([engine?.stop(), keyPool?.stop()])
 }
 
 /** Enough for hundreds of slow uploads beside a full queue. */
@@ -124,14 +122,14 @@ const TRANSFER_BYTES = 2 ** 28
 const TRANSFER_SHARE = 1 / 3
 
 /** Each thread's own messages are already counted in what the version takes. */
-export function transferRoom({ engine, spareBytes }: Version, isReloading: boolean): number {
+export function transferRoom({ engine, spareBytes, sizing }: Version, isReloading: boolean): number {
   if (!engine) return Math.min(TRANSFER_BYTES, TRANSFER_SHARE * spareBytes)
-  const { queue, manifest, shard } = engine
-  const { queryBytes, answerBytes, memoryBytes } = largestForm(manifest.shards[shard]).cost
+  const { room, maxWaiting } = engine.settings
+  const { queryBytes, answerBytes } = largestCost(engine.manifest.shards[engine.shard])
   const messageBytes = queryBytes + answerBytes + 2 ** 17
-  const spare = Math.max(0, spareBytes - (isReloading ? memoryBytes : 0))
+  const spare = Math.max(0, spareBytes - (isReloading ? (sizing?.bytes ?? 0) : 0))
   return (
-    4 * queue.workspaceCount * messageBytes +
-    Math.min(TRANSFER_BYTES + queue.maxWaiting * messageBytes, TRANSFER_SHARE * spare)
+    Math.max(4 * room.threads, room.workspaces) * messageBytes +
+    Math.min(TRANSFER_BYTES + maxWaiting * messageBytes, TRANSFER_SHARE * spare)
   )
 }

@@ -33,13 +33,17 @@ export function createMetrics(
         this.set(read() ?? 0)
       },
     })
-  gauge('batchpir_queries_running', 'Queries being answered.', () => loader.version?.engine?.queue.running)
+  gauge('batchpir_queries_running', 'Queries being answered.', () => loader.version?.engine?.runningCount)
   gauge(
     'batchpir_queries_waiting',
     'Queries waiting for a thread.',
-    () => loader.version?.engine?.queue.waiting,
+    () => loader.version?.engine?.waitingCount,
   )
-  gauge('batchpir_threads', 'Threads that answer queries.', () => loader.version?.pools.at(-1)?.size)
+  gauge(
+    'batchpir_threads',
+    'Threads that answer queries.',
+    () => loader.version?.sizing?.room.threads ?? loader.version?.keyPool?.size,
+  )
   gauge(
     'batchpir_revision',
     'Updates that the database has had.',

@@ -9,7 +9,7 @@ import {
   queryRoute,
   REVISION_HEADER,
 } from '../../protocol/http.js'
-import { largestForm } from '../../protocol/manifest.js'
+import { largestCost } from '../../protocol/manifest.js'
 import { FRAMING_BYTES } from '../../protocol/messages.js'
 import { encodeRevision } from '../../protocol/revisions.js'
 import { PirError } from '../../src/base/errors.js'
@@ -77,9 +77,10 @@ export function createRoutes(state: State, metrics: Metrics): Routes {
     'GET /v1/health': async () => json({ status: 'ok' }),
     async 'GET /v1/ready'() {
       admit()
-      if (version().engine?.timeline?.isBroken)
-        throw new PirError('UNAVAILABLE', 'the database is being prepared again')
-      if (version().pools.every(({ isHealthy }) => isHealthy)) return json({ status: 'ready' })
+      const { engine, keyPool } = version()
+      if (engine?.fault) throw engine.fault
+      if ([engine?.settings.scheduler.pool, keyPool].every((pool) => pool?.isHealthy ?? true))
+        return json({ status: 'ready' })
       throw new PirError('UNAVAILABLE', 'a worker thread cannot start; the log has the cause')
     },
     'GET /v1/metrics': async () => ({
@@ -96,7 +97,7 @@ export function createRoutes(state: State, metrics: Metrics): Routes {
 
     async [`POST ${queryRoute(':shard')}`](exchange: Exchange, asked: string) {
       admit()
-      const { manifest, shard, queue } = engine()
+      const { manifest, shard } = engine()
       if (asked !== String(shard)) {
         // A client that knows of more shards than there now are holds an old manifest.
         throw new PirError(
@@ -104,9 +105,9 @@ export function createRoutes(state: State, metrics: Metrics): Routes {
           `this server holds shard ${shard} of ${manifest.shards.length} only; shards need a proxy in front to route between them`,
         )
       }
-      const { queryBytes, answerBytes } = largestForm(manifest.shards[shard]).cost
+      const { queryBytes, answerBytes } = largestCost(manifest.shards[shard])
       exchange.bodyBytes(queryBytes + FRAMING_BYTES)
-      queue.checkRoom()
+      engine().checkRoom()
       const body = await receive(exchange, queryBytes + FRAMING_BYTES, answerBytes)
       return perform(engine().answer(body, exchange.signal))
     },

@@ -1,9 +1,10 @@
 // A server apart from its listening: what `createHandler` gives, and what `serve` runs on.
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import { PirError } from '../../src/base/errors.js'
+import { messageOf, PirError } from '../../src/base/errors.js'
 import { checkOptions } from '../../src/base/options.js'
 import { chooseBackEnd } from '../engine/back-end.js'
 import { Loader } from '../engine/loader.js'
+import { Scheduler } from '../engine/scheduler.js'
 import { transferRoom } from '../engine/version.js'
 import { HANDLER_KINDS, type HandlerOptions } from '../options.js'
 import type { Database } from '../store/database.js'
@@ -44,6 +45,7 @@ export class Service {
   readonly log: Log
   readonly metrics: Metrics
   readonly loader: Loader
+  private readonly scheduler: Scheduler
   private readonly state: State
   private readonly dispatch: Dispatch
   private readonly inFlight = new Map<Promise<void>, IncomingMessage>()
@@ -54,7 +56,10 @@ export class Service {
     const { name, passedOver } = chooseBackEnd()
     for (const [kernels, cause] of Object.entries(passedOver))
       this.log('info', 'native kernels passed over', { kernels, cause })
-    const loader = (this.loader = new Loader(options, this.log))
+    this.scheduler = new Scheduler((message, cause) =>
+      this.log('error', message, { cause: messageOf(cause) }),
+    )
+    const loader = (this.loader = new Loader(options, this.log, this.scheduler))
     const budget = new ByteBudget(() =>
       loader.version ? transferRoom(loader.version, loader.isSwapping) : 0,
     )
@@ -94,7 +99,7 @@ export class Service {
     await Promise.race([Promise.all(this.inFlight.keys()), deadline])
     clearTimeout(timer)
     for (const request of this.inFlight.values()) if (request.method === 'POST') request.socket.destroy()
-    await this.loader.stop()
+    await Promise.all([this.scheduler.pool.stop(), this.loader.stop()])
   }
 }
 

@@ -6,6 +6,7 @@
 import { createRequire } from 'node:module'
 import { parentPort, type TransferListItem, Worker, workerData } from 'node:worker_threads'
 import { abortError, messageOf, PirError, type PirErrorCode } from '../../src/base/errors.js'
+import { times } from '../../src/math/range.js'
 
 const FIRST_RESTART_MS = 100
 const MAX_RESTART_MS = 2000
@@ -13,11 +14,15 @@ const MAX_RESTART_MS = 2000
 /** An error loses its class on the way between threads, so it travels as data. */
 type Reply = 'ready' | { value: unknown } | { code: PirErrorCode; message: string }
 
+type Order = [name: string, argument: never, heldNumber?: number, shared?: object]
+
 export interface RunOptions {
   /** Buffers of the argument that move to the thread. */
   transfer?: TransferListItem[]
   /** Ends the thread that is running the task. */
   signal?: AbortSignal
+  /** The task's data, in place of the pool's. A thread is sent it once, and keeps it until `forget`. */
+  shared?: object
 }
 
 interface Job extends RunOptions {
@@ -31,6 +36,10 @@ interface Thread {
   worker: Worker
   isReady: boolean
   job?: Job
+  /** What it has been sent, each by its number. */
+  held: Map<object, number>
+  /** Set once it is to end and be replaced, which is no fault. */
+  isRetiring?: boolean
 }
 
 export function workerPath(): string {
@@ -49,6 +58,9 @@ export function workerPath(): string {
 type TaskTable = Record<string, (argument: never, data: never) => unknown>
 
 export class Pool<Tasks extends TaskTable = TaskTable> {
+  size = 0
+  /** Called when a thread may have nothing to do, and when none can start. */
+  onIdle?: () => void
   private readonly threads = new Set<Thread>()
   private readonly waiting: Job[] = []
   private readonly restarts = new Set<NodeJS.Timeout>()
@@ -56,28 +68,43 @@ export class Pool<Tasks extends TaskTable = TaskTable> {
   private failing = 0
   private stopped = false
 
-  private constructor(
-    readonly size: number,
-    private readonly path: string,
-    private readonly data: unknown,
+  /** It has no threads yet. Each will get a copy of `data`, which shares any shared memory in it. */
+  constructor(
+    private readonly data?: unknown,
     private readonly onFault?: (message: string, cause: unknown) => void,
+    private readonly path = workerPath(),
   ) {}
 
-  /** Each thread gets a copy of `data`, which shares any shared memory in it. */
   static async start<Tasks extends TaskTable>(
     size: number,
-    data?: unknown,
-    onFault?: Pool['onFault'],
-    path = workerPath(),
+    ...given: ConstructorParameters<typeof Pool>
   ): Promise<Pool<Tasks>> {
-    const pool = new Pool<Tasks>(size, path, data, onFault)
-    try {
-      await Promise.all(Array.from({ length: size }, () => pool.spawn()))
-      return pool
-    } catch (cause) {
+    const pool = new Pool<Tasks>(...given)
+    await pool.growTo(size).catch(async (error: unknown) => {
       await pool.stop()
-      throw new PirError('IO', `cannot start a worker thread: ${messageOf(cause)}`, { cause })
-    }
+      throw error
+    })
+    return pool
+  }
+
+  async growTo(size: number): Promise<void> {
+    const starts = times(Math.max(0, size - this.size), () => {
+      this.size++
+      return this.spawn().catch((cause: unknown) => {
+        this.size--
+        throw new PirError('IO', `cannot start a worker thread: ${messageOf(cause)}`, { cause })
+      })
+    })
+    await Promise.all(starts)
+  }
+
+  /** Whether a task would start at once, or fail at once. */
+  get isFree(): boolean {
+    return this.isDown || [...this.threads].some(({ isReady, job }) => isReady && !job)
+  }
+
+  private get isDown(): boolean {
+    return this.stopped || this.failing === this.size
   }
 
   get isHealthy(): boolean {
@@ -106,13 +133,21 @@ export class Pool<Tasks extends TaskTable = TaskTable> {
         const thread = [...this.threads].find((one) => one.job === job)
         // Until the thread has gone, it may still be writing to its scratch space.
         if (!thread) return cancel()
-        thread.isReady = false
-        void thread.worker.terminate()
+        this.retire(thread)
       }
       signal?.addEventListener('abort', end, { once: true })
       this.waiting.push(job)
       this.dispatch()
     }).finally(() => signal?.removeEventListener('abort', end))
+  }
+
+  /** Replaces the threads that hold some data, as each comes free. Nothing else is sure to release its memory. */
+  async forget(shared: object): Promise<void> {
+    const holders = [...this.threads].filter(({ held }) => held.has(shared))
+    for (const thread of holders) thread.isRetiring = true
+    const gone = holders.map(({ worker }) => new Promise((resolve) => worker.once('exit', resolve)))
+    this.dispatch()
+    await Promise.all(gone)
   }
 
   /** Cuts short what is running. */
@@ -124,7 +159,7 @@ export class Pool<Tasks extends TaskTable = TaskTable> {
   }
 
   private dispatch(): void {
-    if (this.stopped || this.failing === this.size) {
+    if (this.isDown) {
       for (const job of this.waiting.splice(0))
         job.reject(
           new PirError(
@@ -135,18 +170,35 @@ export class Pool<Tasks extends TaskTable = TaskTable> {
     }
     for (const thread of this.threads) {
       if (!thread.isReady || thread.job) continue
+      if (thread.isRetiring) {
+        this.retire(thread)
+        continue
+      }
       const job = (thread.job = this.waiting.shift())
       // An idle thread does not keep the process alive.
       thread.worker[job ? 'ref' : 'unref']()
-      if (job) thread.worker.postMessage([job.name, job.argument], job.transfer)
+      if (job) this.send(thread, job)
     }
+    if (this.onIdle && this.isFree) queueMicrotask(this.onIdle)
+  }
+
+  private send({ worker, held }: Thread, { name, argument, shared, transfer }: Job): void {
+    const isNew = shared && !held.has(shared)
+    if (isNew) held.set(shared, held.size)
+    worker.postMessage([name, argument, shared && held.get(shared), isNew ? shared : undefined], transfer)
+  }
+
+  private retire(thread: Thread): void {
+    ;[thread.isReady, thread.isRetiring] = [false, true]
+    thread.worker.ref()
+    void thread.worker.terminate()
   }
 
   private spawn(): Promise<void> {
     return new Promise((resolve, reject) => {
       // Flags such as --input-type belong to the main script, and would stop a worker from starting.
       const worker = new Worker(this.path, { workerData: this.data, execArgv: [] })
-      const thread: Thread = { worker, isReady: false }
+      const thread: Thread = { worker, isReady: false, held: new Map() }
       let [hasStarted, fault]: [boolean, unknown] = [false, undefined]
       this.threads.add(thread)
       worker.on('error', (error) => (fault = error))
@@ -171,7 +223,7 @@ export class Pool<Tasks extends TaskTable = TaskTable> {
         )
         if (!hasStarted) return reject(cause)
         if (this.stopped) return
-        if (!signal?.aborted) this.onFault?.('a worker thread died, and is being replaced', cause)
+        if (!thread.isRetiring) this.onFault?.('a worker thread died, and is being replaced', cause)
         this.replace(0)
       })
     })
@@ -195,18 +247,22 @@ export class Pool<Tasks extends TaskTable = TaskTable> {
 
 /** The thread's side. */
 export function serveTasks(tasks: TaskTable): void {
-  async function run([name, argument]: [string, never]): Promise<void> {
+  const held: unknown[] = []
+  async function run([name, argument, number, shared]: Order): Promise<void> {
     try {
-      const value: unknown = await tasks[name](argument, workerData as never)
-      parentPort?.postMessage(
-        { value } satisfies Reply,
-        value instanceof Uint8Array ? [value.buffer as ArrayBuffer] : [],
-      )
+      const data: unknown = number === undefined ? workerData : (held[number] ??= shared)
+      const value: unknown = await tasks[name](argument, data as never)
+      // Bytes that are the result, or are listed in it, move.
+      const moved = [value]
+        .flat()
+        .filter((part) => part instanceof Uint8Array)
+        .map(({ buffer }) => buffer as ArrayBuffer)
+      parentPort?.postMessage({ value } satisfies Reply, [...new Set(moved)])
     } catch (error) {
       const code = error instanceof PirError ? error.code : 'SERVER_ERROR'
       parentPort?.postMessage({ code, message: messageOf(error) } satisfies Reply)
     }
   }
 
-  parentPort?.on('message', (task: [string, never]) => void run(task)).postMessage('ready' satisfies Reply)
+  parentPort?.on('message', (task: Order) => void run(task)).postMessage('ready' satisfies Reply)
 }

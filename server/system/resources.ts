@@ -2,8 +2,6 @@
 import { readFileSync } from 'node:fs'
 import { availableParallelism, totalmem } from 'node:os'
 import { posix } from 'node:path'
-import { setFlagsFromString } from 'node:v8'
-import { runInNewContext } from 'node:vm'
 import { checkInteger, PirError } from '../../src/base/errors.js'
 
 export const MAX_THREADS = 256
@@ -60,14 +58,16 @@ export function checkMemory(bytes: number, what: string): void {
   )
 }
 
-let gc: (() => void) | undefined
-
 /** Shared memory puts no pressure on the collector, so a replaced database could otherwise stay for hours. */
-export function collectGarbage(): void {
-  if (!gc) {
-    setFlagsFromString('--expose-gc')
-    gc = runInNewContext('gc') as () => void
-    if (!globalThis.gc) setFlagsFromString('--no-expose-gc')
-  }
-  gc()
+export async function collectGarbage(): Promise<void> {
+  // Of the ways to ask, only the inspector's leaves the host's V8 flags alone. Node may be built without it.
+  const inspector = await import('node:inspector/promises').catch(() => undefined)
+  if (!inspector) return
+  const session = new inspector.Session()
+  session.connect()
+  // Waiting for the reply does not keep the process alive by itself.
+  const timer = setInterval(() => undefined, 10)
+  await session.post('HeapProfiler.collectGarbage').catch(() => undefined)
+  clearInterval(timer)
+  session.disconnect()
 }

@@ -18,6 +18,8 @@ export interface Cost {
   queryBytes: number
   answerBytes: number
   memoryBytes: number
+  /** The same in the compact form, if the scheme has one. */
+  compactBytes?: number
   serverMs: number
   clientMs: number
 }
@@ -98,36 +100,60 @@ export interface SymbolChanges {
   deltas: Uint8Array
 }
 
+/** What a server makes room for. */
+export interface Room {
+  threads: number
+  /** Queries that can be under way at once. */
+  workspaces: number
+  /** At most this share of the data is in the fast form, and the rest compact. Only the lattice scheme has two. */
+  fastShare: number
+}
+
+/** One query of a pass. The caller has checked its length. */
+export interface Question<P = unknown> {
+  /** The setup that was prepared, or its fallback. */
+  setup: Setup<P>
+  workspace: number
+  query: Uint8Array
+  /** To be filled in. It may hold an earlier answer. */
+  answer: Uint8Array
+  /** Whether it has failed, or is no longer wanted. */
+  isDropped(): boolean
+}
+
+/** A task `of` one question is skipped once that is dropped, and by throwing drops that one alone. */
+export interface Task {
+  of?: Question
+  run(): void
+}
+
+/** Wherever a `thread` is named, it numbers the scratch space that no other call is using. */
 export interface SchemeServer<P = unknown, Prepared = unknown> {
-  /** The most answers that can run at once, if there is a limit. */
-  maxWorkspaces?(setup: Setup<P>): number
-  /**
-   * Room for the buckets, laid out for scanning, and scratch space for `workspaceCount` answers at once. Posting the result
-   * to another thread shares it without a copy.
-   */
-  allocate(setup: Setup<P>, workspaceCount: number): Prepared
+  /** The bytes that `allocate` takes, or Infinity if there cannot be such room. */
+  measure(setup: Setup<P>, room: Room): number
+  /** Room for the buckets, laid out for scanning, and scratch space. Posting it to another thread shares it. */
+  allocate(setup: Setup<P>, room: Room): Prepared
   /** The room is filled in parts, in any order and on any threads. */
   partCount(setup: Setup<P>): number
   /** What filling a part reads. */
   spansOf(setup: Setup<P>, part: number): Span[]
-  /** It may use one workspace. */
-  filler(setup: Setup<P>, prepared: Prepared, read: SymbolReader, workspace: number): (part: number) => void
+  filler(setup: Setup<P>, prepared: Prepared, read: SymbolReader, thread: number): (part: number) => void
   /**
-   * Changes symbols in place, while no answer runs. Doing it again undoes it. It is called for every workspace below
-   * `workspaceCount`, perhaps at once, and each call does its own share.
+   * Changes symbols in place, while no pass runs. Doing it again undoes it. It is called for every thread below
+   * `threadCount`, perhaps at once, and each call does its own share.
    */
   patch(
     setup: Setup<P>,
     prepared: Prepared,
     changes: SymbolChanges,
-    workspace: number,
-    workspaceCount: number,
+    thread: number,
+    threadCount: number,
   ): void
   /**
-   * The setup is the one that was prepared, or its fallback. The caller has checked the query's length, and that no
-   * other answer is using the workspace.
+   * Answers several questions from one reading of the data, in stages. Every thread of the pass lists the same tasks, and
+   * each is run once, on any of them, after all of the stages before. Only tasks may read a query.
    */
-  answer(setup: Setup<P>, prepared: Prepared, query: Uint8Array, workspace: number): Uint8Array
+  pass(prepared: Prepared, questions: readonly Question<P>[], thread: number): Iterable<Task[]>
 }
 
 /** Bytes in a millisecond, on the 20 Mbit/s link that planning assumes. */

@@ -7,7 +7,8 @@ import { createManifest, parseManifest } from '../../protocol/manifest.js'
 import * as server from '../../server/index.js'
 import { symbolReader } from '../../src/pir/symbols.js'
 import { loadScheme } from '../../src/schemes/clients.js'
-import { prepareAll, SCHEME_SERVERS } from '../../src/schemes/servers.js'
+import { SCHEME_MODELS } from '../../src/schemes/models.js'
+import { answerOne, prepareAll, SCHEME_SERVERS } from '../../src/schemes/servers.js'
 import { hex, randomRecords, range, seededRandom } from '../support/data.js'
 import { bytesOf } from '../support/http.js'
 import { PROXY, startBehindNginx } from '../support/nginx.js'
@@ -272,7 +273,9 @@ test.each(
       0,
     )
     const after = prepareAll(SCHEME_SERVERS[scheme], setup, read)
-    expect(hex([SCHEME_SERVERS[scheme].answer(setup, after, messages[0], 0)])).toEqual(hex([theirs]))
+    expect(
+      hex([answerOne(SCHEME_SERVERS[scheme], setup, after, messages[0], SCHEME_MODELS[scheme])]),
+    ).toEqual(hex([theirs]))
   },
 )
 

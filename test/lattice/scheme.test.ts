@@ -6,11 +6,11 @@ import { MAX_FACTORS } from '../../src/schemes/lattice/model/cost.js'
 import { fallbackNoiseBound } from '../../src/schemes/lattice/model/fallback.js'
 import { latticeModel } from '../../src/schemes/lattice/model/model.js'
 import { answerVariance, NOISE_LIMIT, noiseBound } from '../../src/schemes/lattice/model/noise.js'
-import { mapMemory, maxWorkspacesOf } from '../../src/schemes/lattice/server/memory-map.js'
+import { mapMemory } from '../../src/schemes/lattice/server/memory-map.js'
 import { allocate } from '../../src/schemes/lattice/server/prepare.js'
 import { latticeServer } from '../../src/schemes/lattice/server/server.js'
 import { geometryOf, queryPrimesOf } from '../../src/schemes/lattice/shared/layout.js'
-import { prepareAll } from '../../src/schemes/servers.js'
+import { ONE_AT_A_TIME, prepareAll } from '../../src/schemes/servers.js'
 import { hex, range } from '../support/data.js'
 import { createEvaluator } from '../support/evaluator.js'
 import { ask, bucketsOf, FILLS, layoutOf, measureNoise, prepareFor, shapeOf } from '../support/lattice.js'
@@ -56,7 +56,7 @@ test.each([
   ['product', shapeOf(100, 200, 90), layoutOf(64, 1, 4, 2, 1, productsOf(2))],
 ])('a database spread over several memories gives the same symbols: %s', WIDE, async (_, shape, layout) => {
   const buckets = bucketsOf(shape, layout)
-  const map = mapMemory(shape, layout, 1, 2 ** 22)
+  const map = mapMemory(shape, layout, ONE_AT_A_TIME, 2 ** 22)
   expect(map.memoryBytes.length).toBeGreaterThan(2)
   expect(
     await (
@@ -82,11 +82,12 @@ test('one prepared matrix answers products and their fallback, in turn', async (
 
 test('the most workspaces still fit a memory, beside the largest slab', () => {
   const layout = layoutOf(32, 1, 1024, 2, 1, productsOf(MAX_FACTORS))
-  expect(maxWorkspacesOf(layout)).toBeGreaterThan(16)
-  const largest = (workspaceCount) =>
-    Math.max(...mapMemory(shapeOf(128, 32768, 64), layout, workspaceCount).memoryBytes)
-  expect(largest(maxWorkspacesOf(layout))).toBeLessThan(2 ** 32)
-  expect(largest(maxWorkspacesOf(layout) + 1)).toBeGreaterThan(2 ** 32)
+  const bytesFor = (workspaces) =>
+    latticeServer.measure(
+      { shape: shapeOf(128, 32768, 64), parameters: layout },
+      { ...ONE_AT_A_TIME, workspaces },
+    )
+  expect([bytesFor(16) < Infinity, bytesFor(32)]).toEqual([true, Infinity])
 })
 
 test('bucket sizes on, under and over the capacity of a layout', async () => {

@@ -7,7 +7,7 @@ import { createMemory, loadKernels } from '../../src/kernels/kernels.js'
 import { dpfClient } from '../../src/schemes/dpf/client.js'
 import { dpfModel } from '../../src/schemes/dpf/model.js'
 import { dpfSelection, dpfServer } from '../../src/schemes/dpf/server.js'
-import { prepareAll } from '../../src/schemes/servers.js'
+import { answerOne, ONE_AT_A_TIME, prepareAll } from '../../src/schemes/servers.js'
 import { allocate } from '../../src/schemes/xor/scan.js'
 import { hex, randomRecords, range, readerOf, seededRandom } from '../support/data.js'
 import { evaluateLeaf, opensslBlock, partsOf, setupOf } from '../support/dpf.js'
@@ -95,7 +95,7 @@ test.each([
       setup,
       read,
       undefined,
-      allocate(dpfSelection, setup, 1, bytesPerMemory),
+      allocate(dpfSelection, setup, ONE_AT_A_TIME, bytesPerMemory),
     )
     expect(dpfServer.partCount(setup)).toBeGreaterThan(2)
     for (const positions of [
@@ -104,7 +104,7 @@ test.each([
       ...range(5).map((i) => seededRandom(i).many(2, count)),
     ]) {
       const { messages, secret } = await dpfClient.query(setup, positions)
-      const answers = messages.map((query) => dpfServer.answer(setup, prepared, query, 0))
+      const answers = messages.map((query) => answerOne(dpfServer, setup, prepared, query, dpfModel))
       expect(hex(await dpfClient.decode(setup, secret, answers))).toEqual(
         hex(positions.map((at, i) => buckets[i][at])),
       )

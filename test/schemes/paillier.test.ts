@@ -7,7 +7,7 @@ import { isProbablePrime, PaillierKey } from '../../src/schemes/paillier/keys.js
 import { paillierModel } from '../../src/schemes/paillier/model.js'
 import { modulo, products } from '../../src/schemes/paillier/products.js'
 import { paillierServer } from '../../src/schemes/paillier/server.js'
-import { prepareAll } from '../../src/schemes/servers.js'
+import { answerOne, prepareAll } from '../../src/schemes/servers.js'
 import { hex, randomRecords, range, readerOf, seededRandom } from '../support/data.js'
 import { deploy, failure, thrownBy } from '../support/servers.js'
 import { WIDE } from '../support/wide.js'
@@ -83,10 +83,12 @@ test(
     )
     const selectors = [0n, 1n, 0n].map((bit) => publicKey.encrypt(bit))
     const ask = (n, ciphers) =>
-      paillierServer.answer(
+      answerOne(
+        paillierServer,
         setup,
         prepared,
         Buffer.concat([numberToBytesLE(n, 256), ...ciphers.map((c) => numberToBytesLE(c, 512))]),
+        paillierModel,
       )
     const answer = ask(publicKey.n, selectors)
     for (const row of [0, 1]) {

@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest'
-import { prepareAll } from '../../src/schemes/servers.js'
+import { answerOne, ONE_AT_A_TIME, prepareAll } from '../../src/schemes/servers.js'
 import { xorClient } from '../../src/schemes/xor/client.js'
 import { xorModel } from '../../src/schemes/xor/model.js'
 import { allocate, xorSelection, xorServer } from '../../src/schemes/xor/scan.js'
@@ -57,7 +57,7 @@ test.each([
       setup,
       read,
       undefined,
-      allocate(xorSelection, setup, 1, bytesPerMemory),
+      allocate(xorSelection, setup, ONE_AT_A_TIME, bytesPerMemory),
     )
     const selectors = buckets.map(() => random.bytes(Math.ceil(columnCount / 8)))
     const expected = buckets.map((columns, bucket) =>
@@ -66,7 +66,7 @@ test.each([
         .reduce((sum, column) => sum.map((byte, i) => byte ^ column[i])),
     )
     expect(prepared.memories.length > 1).toBe(bytesPerMemory !== undefined)
-    expect(hex([xorServer.answer(setup, prepared, Buffer.concat(selectors), 0)])).toEqual(
+    expect(hex([answerOne(xorServer, setup, prepared, Buffer.concat(selectors), xorModel)])).toEqual(
       hex([Buffer.concat(expected)]),
     )
   },

@@ -6,7 +6,7 @@ import { latticeServer } from '../../src/schemes/lattice/server/server.js'
 import { geometryOf, queryPrimesOf } from '../../src/schemes/lattice/shared/layout.js'
 import { multiplyMod, PLAIN_MODULUS, Q0 } from '../../src/schemes/lattice/shared/ring.js'
 import { PolyReader } from '../../src/schemes/lattice/shared/wire.js'
-import { prepareAll } from '../../src/schemes/servers.js'
+import { answerOne, prepareAll } from '../../src/schemes/servers.js'
 import { hex, range, readerOf, seededRandom, seedOf } from './data.js'
 
 const random = seededRandom('lattice')
@@ -47,7 +47,7 @@ export const prepareFor = ({ setup, read }) => prepareAll(latticeServer, setup, 
 export async function ask(buckets, prepared = prepareFor(buckets)) {
   const { setup, positions } = buckets
   const { messages, secret } = await latticeClient.query(setup, positions)
-  const answer = latticeServer.answer(setup, prepared, messages[0], 0)
+  const answer = answerOne(latticeServer, setup, prepared, messages[0], latticeModel)
   const { groupCount } = geometryOf(setup.shape, setup.parameters)
   const reader = new PolyReader(answer, 'DECODING_FAILED')
   const readPoly = (drop, poly = new Uint32Array(4096)) => (reader.poly(poly, Q0, drop), poly)

@@ -30,8 +30,8 @@ export const dpfSelection: Selecting = {
   scratchBytes: (columnCount) =>
     KEY_ROOM + CHACHA_ROOM + leafRoomOf(columnCount) * (LEAF_BITS / 8 + 2 * NODE_BYTES),
 
+  check: checkKeys,
   open(setup, query) {
-    checkKeys(setup, query)
     const { depth, keyBytes } = keySizesOf(setup.shape, setup.parameters)
     return ({ bucket, firstColumn, columnCount }, { kernels, bytes }, scratch) => {
       const start = SALT_BYTES + bucket * keyBytes

@@ -1,10 +1,11 @@
 import { bitLen, bytesToNumberLE, numberToBytesLE } from '@noble/curves/utils.js'
 import { viewOf } from '../../base/bytes.js'
 import { PirError } from '../../base/errors.js'
+import { times } from '../../math/range.js'
 import { ItemTable } from '../../packing/item-table.js'
 import { patchColumns } from '../columns.js'
-import type { SchemeServer, Setup, Span } from '../scheme.js'
-import { type PaillierLayout, sizesOf } from './model.js'
+import type { Question, SchemeServer, Setup, Span } from '../scheme.js'
+import { type PaillierLayout, paillierModel, sizesOf } from './model.js'
 import { products, SquareModulus } from './products.js'
 
 /** The pages of a table with an item for each column of each bucket. */
@@ -26,7 +27,46 @@ function spansOf({ shape, parameters }: Setup<PaillierLayout>, bucket: number): 
   }))
 }
 
+/** The query's modulus, and a function that gives its ciphertexts. */
+function numbersOf({ setup, query }: Question<PaillierLayout>): [n: bigint, cipherAt: (i: number) => bigint] {
+  const { modulusBytes, cipherBytes } = sizesOf(setup.shape, setup.parameters)
+  const numberAt = (start: number, length: number): bigint =>
+    bytesToNumberLE(query.slice(start, start + length))
+  return [numberAt(0, modulusBytes), (i) => numberAt(modulusBytes + i * cipherBytes, cipherBytes)]
+}
+
+function checkQuery(question: Question<PaillierLayout>): void {
+  const { shape, parameters } = question.setup
+  const [n, cipherAt] = numbersOf(question)
+  if (bitLen(n) !== parameters.keyBits || n % 2n === 0n)
+    throw new PirError(
+      'INVALID_REQUEST',
+      `the Paillier modulus must be an odd number of ${parameters.keyBits} bits`,
+    )
+  for (let i = 0; i < shape.bucketCount * sizesOf(shape, parameters).columnCount; i++) {
+    const cipher = cipherAt(i)
+    if (cipher === 0n || cipher >= n * n)
+      throw new PirError('INVALID_REQUEST', `ciphertext ${i} is out of range`)
+  }
+}
+
+function answerBucket(pages: Pages, question: Question<PaillierLayout>, bucket: number): void {
+  const { setup, answer } = question
+  const { columnCount, rowCount, rowBytes, cipherBytes } = sizesOf(setup.shape, setup.parameters)
+  const [columns, first, [n, cipherAt]] = [tableOf(setup, pages), bucket * columnCount, numbersOf(question)]
+  const group = new SquareModulus(n)
+  const selectors = times(columnCount, (column) => group.digits(cipherAt(first + column)))
+  const exponentOf = (row: number, column: number): Uint8Array =>
+    columns.at(first + column).subarray(row * rowBytes, (row + 1) * rowBytes)
+  products(group, selectors, rowCount, rowBytes, exponentOf).forEach((cipher, row) =>
+    answer.set(numberToBytesLE(group.value(cipher), cipherBytes), (bucket * rowCount + row) * cipherBytes),
+  )
+}
+
 export const paillierServer: SchemeServer<PaillierLayout, Pages> = {
+  // Queries share no work, so more of them under way than threads would only wait.
+  measure: ({ shape, parameters }, { threads, workspaces }) =>
+    workspaces > threads ? Infinity : paillierModel.cost(shape, parameters).memoryBytes,
   allocate: (setup) => tableOf(setup).pages,
   partCount: ({ shape }) => shape.bucketCount,
   spansOf,
@@ -37,46 +77,16 @@ export const paillierServer: SchemeServer<PaillierLayout, Pages> = {
         read(span, viewOf(columns.at(bucket * length + i)), 0),
       )
   },
-  patch(setup, pages, changes, workspace) {
+  patch(setup, pages, changes, thread) {
     const [columns, { columnCount }] = [tableOf(setup, pages), sizesOf(setup.shape, setup.parameters)]
-    if (workspace === 0)
+    if (thread === 0)
       patchColumns(setup, changes, (bucket, column) => viewOf(columns.at(bucket * columnCount + column)))
   },
 
-  answer(setup, pages, query) {
-    const { shape, parameters } = setup
-    const { columnCount, rowCount, rowBytes, modulusBytes, cipherBytes } = sizesOf(shape, parameters)
-    const columns = tableOf(setup, pages)
-    const n = bytesToNumberLE(query.subarray(0, modulusBytes))
-    if (bitLen(n) !== parameters.keyBits || n % 2n === 0n) {
-      throw new PirError(
-        'INVALID_REQUEST',
-        `the Paillier modulus must be an odd number of ${parameters.keyBits} bits`,
-      )
-    }
-    const group = new SquareModulus(n)
-    const selectors = Array.from({ length: columns.itemCount }, (_, i) => {
-      const cipher = bytesToNumberLE(
-        query.subarray(modulusBytes + i * cipherBytes, modulusBytes + (i + 1) * cipherBytes),
-      )
-      if (cipher === 0n || cipher >= n * n)
-        throw new PirError('INVALID_REQUEST', `ciphertext ${i} is out of range`)
-      return group.digits(cipher)
-    })
-
-    const answer = new Uint8Array(shape.bucketCount * rowCount * cipherBytes)
-    for (let bucket = 0; bucket < shape.bucketCount; bucket++) {
-      const first = bucket * columnCount
-      const exponentOf = (row: number, column: number): Uint8Array =>
-        columns.at(first + column).subarray(row * rowBytes, (row + 1) * rowBytes)
-      products(group, selectors.slice(first, first + columnCount), rowCount, rowBytes, exponentOf).forEach(
-        (cipher, row) =>
-          answer.set(
-            numberToBytesLE(group.value(cipher), cipherBytes),
-            (bucket * rowCount + row) * cipherBytes,
-          ),
-      )
-    }
-    return answer
-  },
+  pass: (pages, questions) => [
+    questions.map((of) => ({ of, run: () => checkQuery(of) })),
+    questions.flatMap((of) =>
+      times(of.setup.shape.bucketCount, (bucket) => ({ of, run: () => answerBucket(pages, of, bucket) })),
+    ),
+  ],
 }

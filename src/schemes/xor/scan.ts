@@ -1,16 +1,21 @@
 // The server of a two-server scheme: it keeps columns as they are, and XORs together those that a query selects.
+import { viewOf, xorInto } from '../../base/bytes.js'
 import { type Address, Arena, createMemory, type Kernels, loadKernels } from '../../kernels/kernels.js'
+import { times } from '../../math/range.js'
 import { type Columns, patchColumns } from '../columns.js'
-import type { SchemeServer, Setup, Span } from '../scheme.js'
+import type { Question, Room, SchemeServer, Setup, Span, Task } from '../scheme.js'
 import { sizesOf } from './model.js'
 
 const MAX_SLAB_COLUMNS = 2 ** 16
 const MAX_SLAB_BYTES = 2 ** 23
+const TASK_BYTES = 2 ** 20
 const SLAB_BYTES_PER_MEMORY = 2 ** 31
 
 export interface PreparedXor {
   /** At the same addresses in every memory. */
-  workspaces: { sum: Address; scratch: Address }[]
+  threads: { sum: Address; scratch: Address }[]
+  /** For each workspace, whether a thread is adding to its answer. */
+  locks: Int32Array
   memories: WebAssembly.Memory[]
   /** Each slab's memory and address. */
   places: Uint32Array
@@ -32,7 +37,9 @@ interface Opened {
 export interface Selecting {
   /** The room that it needs for a slab of up to this many columns. */
   scratchBytes(columnCount: number): number
-  /** Refuses a malformed query. The result puts a slab's bits somewhere in the scratch space, and says where. */
+  /** Refuses a malformed query. */
+  check?(setup: Setup<Columns>, query: Uint8Array): void
+  /** The result puts a slab's bits somewhere in the scratch space, and says where. */
   open(setup: Setup<Columns>, query: Uint8Array): (slab: Slab, memory: Opened, scratch: Address) => Address
 }
 
@@ -60,13 +67,13 @@ function slabsOf({ shape, parameters }: Setup<Columns>): Slabs {
 export function allocate(
   selecting: Selecting,
   setup: Setup<Columns>,
-  workspaceCount: number,
+  room: Room,
   slabBytesPerMemory = SLAB_BYTES_PER_MEMORY,
 ): PreparedXor {
   const { storedBytes } = sizesOf(setup.shape, setup.parameters)
   const slabs = slabsOf(setup)
   const front = new Arena()
-  const workspaces = Array.from({ length: workspaceCount }, () => ({
+  const threads = Array.from({ length: room.threads }, () => ({
     sum: front.take(storedBytes),
     scratch: front.take(selecting.scratchBytes(slabs.columnsPerSlab)),
   }))
@@ -77,7 +84,8 @@ export function allocate(
     places[2 * slab] = arenas.length - 1
     places[2 * slab + 1] = arenas[arenas.length - 1].take(slabs.at(slab).columnCount * storedBytes)
   }
-  return { workspaces, places, memories: arenas.map(({ end }) => createMemory(end)) }
+  const locks = new Int32Array(new SharedArrayBuffer(4 * room.workspaces))
+  return { threads, locks, places, memories: arenas.map(({ end }) => createMemory(end)) }
 }
 
 function spansOf(setup: Setup<Columns>, slab: number): Span[] {
@@ -95,37 +103,63 @@ function spansOf(setup: Setup<Columns>, slab: number): Span[] {
   ]
 }
 
-function answer(
+/** Each slab meets every question while it is in the cache. */
+function pass(
   selecting: Selecting,
-  setup: Setup<Columns>,
-  { workspaces, memories, places }: PreparedXor,
-  query: Uint8Array,
-  workspace: number,
-): Uint8Array {
-  const select = selecting.open(setup, query)
-  const { columnBytes, storedBytes } = sizesOf(setup.shape, setup.parameters)
-  const { sum, scratch } = workspaces[workspace]
+  { threads, locks, memories, places }: PreparedXor,
+  questions: readonly Question<Columns>[],
+  thread: number,
+): Task[][] {
+  const [{ setup }] = questions
+  const { columnCount, columnBytes, storedBytes } = sizesOf(setup.shape, setup.parameters)
+  const { sum, scratch } = threads[thread]
   const slabs = slabsOf(setup)
-  const result = new Uint8Array(setup.shape.bucketCount * columnBytes)
+  const selects = questions.map(({ query }) => selecting.open(setup, query))
   const opened = memories.map((memory) => ({
     kernels: loadKernels(memory),
     bytes: new Uint8Array(memory.buffer),
   }))
-  for (let slab = 0; slab < slabs.count; slab++) {
-    const [part, memory] = [slabs.at(slab), opened[places[2 * slab]]]
-    const [{ bucket, columnCount }, { kernels, bytes }] = [part, memory]
-    const column = result.subarray(bucket * columnBytes, (bucket + 1) * columnBytes)
-    const selector = select(part, memory, scratch)
-    bytes.set(column, sum)
-    kernels.xorColumns(sum, places[2 * slab + 1], storedBytes, columnCount, selector)
-    column.set(bytes.subarray(sum, sum + columnBytes))
+
+  function open({ query, answer, workspace }: Question<Columns>): void {
+    selecting.check?.(setup, query)
+    if (slabs.slabsPerBucket > 1) answer.fill((locks[workspace] = 0))
   }
-  return result
+  function addToAnswer(question: Question<Columns>, bucket: number, column: Uint8Array): void {
+    const { answer, workspace } = question
+    if (slabs.slabsPerBucket === 1) return answer.set(column, bucket * columnBytes)
+    while (Atomics.exchange(locks, workspace, 1) === 1) if (question.isDropped()) return
+    xorInto(viewOf(answer), bucket * columnBytes, viewOf(column), 0, columnBytes)
+    Atomics.store(locks, workspace, 0)
+  }
+  function scan(first: number, end: number): void {
+    const live = [...questions.keys()].filter((i) => !questions[i].isDropped())
+    for (let slab = first; slab < end; slab++) {
+      const [part, memory] = [slabs.at(slab), opened[places[2 * slab]]]
+      for (const i of live) {
+        const selector = selects[i](part, memory, scratch)
+        memory.kernels.clear(sum, storedBytes)
+        memory.kernels.xorColumns(sum, places[2 * slab + 1], storedBytes, part.columnCount, selector)
+        addToAnswer(questions[i], part.bucket, memory.bytes.subarray(sum, sum + columnBytes))
+      }
+    }
+  }
+  const step = Math.ceil(TASK_BYTES / storedBytes / Math.min(columnCount, slabs.columnsPerSlab))
+  return [
+    questions.map((of) => ({ of, run: () => open(of) })),
+    times(Math.ceil(slabs.count / step), (i) => ({
+      run: () => scan(i * step, Math.min(slabs.count, (i + 1) * step)),
+    })),
+  ]
 }
 
 export function scanningServer(selecting: Selecting): SchemeServer<Columns, PreparedXor> {
   return {
-    allocate: (setup, workspaceCount) => allocate(selecting, setup, workspaceCount),
+    measure(setup, { threads }) {
+      const { columnCount, storedBytes } = sizesOf(setup.shape, setup.parameters)
+      const scratchBytes = storedBytes + selecting.scratchBytes(slabsOf(setup).columnsPerSlab)
+      return setup.shape.bucketCount * columnCount * storedBytes + threads * scratchBytes
+    },
+    allocate: (setup, room) => allocate(selecting, setup, room),
     partCount: (setup) => slabsOf(setup).count,
     spansOf,
     filler:
@@ -136,8 +170,8 @@ export function scanningServer(selecting: Selecting): SchemeServer<Columns, Prep
           new DataView(memories[places[2 * slab]].buffer, places[2 * slab + 1]),
           0,
         ),
-    patch(setup, { memories, places }, changes, workspace) {
-      if (workspace > 0) return
+    patch(setup, { memories, places }, changes, thread) {
+      if (thread > 0) return
       const { columnsPerSlab, slabsPerBucket } = slabsOf(setup)
       const { storedBytes } = sizesOf(setup.shape, setup.parameters)
       patchColumns(setup, changes, (bucket, column) => {
@@ -148,7 +182,7 @@ export function scanningServer(selecting: Selecting): SchemeServer<Columns, Prep
         )
       })
     },
-    answer: (...given) => answer(selecting, ...given),
+    pass: (...given) => pass(selecting, ...given),
   }
 }
 

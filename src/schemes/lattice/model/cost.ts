@@ -8,6 +8,9 @@ import { answerBytes, queryBytes } from '../shared/wire.js'
 
 /** A prepared plaintext: one word a coefficient, for each of two primes. */
 export const PLAINTEXT_BYTES = 2 * 4 * DEGREE
+/** A compact one: 16 bits a coefficient, and a cache line for the word that stands for 65536. */
+export const COMPACT_BYTES = 2 * DEGREE + 64
+
 /** The plaintexts of one answer must share a WebAssembly memory: 1 GiB of them. */
 const MAX_COLUMNS = 2 ** 15
 /** Each turned selector takes 128 KiB of every thread's scratch space. */
@@ -49,6 +52,7 @@ export function cost(shape: Shape, layout: Layout): Cost {
     queryBytes: queryBytes(layout, geometry),
     answerBytes: answerBytes(layout, geometry),
     memoryBytes: plaintexts * PLAINTEXT_BYTES,
+    compactBytes: plaintexts * COMPACT_BYTES,
     serverMs:
       plaintexts * SERVER_MS.plaintext +
       selectors * (babySteps * SERVER_MS.input + (babySteps - 1) * SERVER_MS.babyStep) +

@@ -1,14 +1,15 @@
 // Where a prepared database lives. Every memory has the same front, so one address works in all of them:
 //
-//   NTT tables | rotation orders | a workspace for each thread | slabs of plaintexts
+//   NTT tables | rotation orders | scratch for each thread | a workspace for each query | slabs of plaintexts
 import { type Address, Arena, MAX_MEMORY_BYTES } from '../../../kernels/kernels.js'
-import type { Shape } from '../../scheme.js'
-import { PLAINTEXT_BYTES } from '../model/cost.js'
+import { times } from '../../../math/range.js'
+import type { Room, Shape } from '../../scheme.js'
+import { COMPACT_BYTES, PLAINTEXT_BYTES } from '../model/cost.js'
 import type { KeyForms } from '../shared/keys.js'
 import { geometryOf, type Layout } from '../shared/layout.js'
 import { ALL_PRIMES, DEGREE, SCAN_PRIMES } from '../shared/ring.js'
 import { KEY_BYTES, type SwitchSpace, switchSpace } from './key-switch.js'
-import { cipherBytes, TABLES_END } from './machine.js'
+import { cipherBytes, POLY_BYTES, TABLES_END } from './machine.js'
 import { MULTIPLIER_BYTES } from './products.js'
 import { type SamplerSpace, samplerSpace } from './sampler.js'
 
@@ -19,47 +20,61 @@ export const OUTPUT_STRIDE = cipherBytes(SCAN_PRIMES) + 64
 /** Preparing stores this many plaintexts at once: a divisor of the scan's block. */
 export const STAGED_PLAINTEXTS = 8
 export const STAGED_STRIDE = 4 * DEGREE + 64
+/** A compact slab is transformed a tile at a time, for one prime. */
+export const TILE = { outputs: 8, inputs: 16 }
+
 /** Enough outputs to pay for reading the inputs, and few enough to stay in cache. */
 const OUTPUTS_PER_SLAB = 96
 /** The limits on a layout keep one answer's plaintexts within this. */
 const MAX_SLAB_BYTES = 2 ** 30
-const SLAB_BYTES_PER_MEMORY = 2 ** 31
 /** The scan reads this far past a matrix. */
 const READ_AHEAD_BYTES = 2048
 const USABLE_BYTES = MAX_MEMORY_BYTES - READ_AHEAD_BYTES
 
-export interface Workspace {
+export interface ThreadSpace {
   sampler: SamplerSpace
   switching: SwitchSpace
   /** Three ciphertexts with room for every prime. */
   working: Address[]
+  /** Plaintexts on their way into a matrix, for each prime. */
+  staged: Address
+  tile: Address
+}
+
+export interface Workspace {
+  keys: Record<keyof KeyForms, Address>
+  /** Modulo each prime. They follow the keys, up to `inputsEnd`. */
+  inputs: Address[]
+  inputsEnd: Address
   /** Each factor of a product query, as it is turned and as it multiplies. */
   factors: { turned: Address; multiplier: Address }[]
   outputs: Address
-  /** Plaintexts on their way into a matrix, for each prime. */
-  staged: Address
-  /** From here to `end` is what a query leaves behind: the keys, and the inputs modulo each prime. */
-  start: Address
-  keys: Record<keyof KeyForms, Address>
-  inputs: Address[]
-  end: Address
 }
 
-/** The plaintexts of a run of answers, as one matrix for each prime. */
+/** The plaintexts of a run of answers: a matrix for each prime, or else compact ones by output and then input. */
 export interface Slab {
   memory: number
   firstAnswer: number
   answerCount: number
-  matrices: Address[]
+  outputCount: number
+  inputCount: number
+  isCompact: boolean
+  start: Address
 }
 
 export interface MemoryMap {
   /** The permutations of the two rotations. */
   orders: { turn: Address; giant: Address }
+  threads: ThreadSpace[]
   workspaces: Workspace[]
   /** The slabs of each group. */
   groups: Slab[][]
   memoryBytes: number[]
+}
+
+export interface PreparedLattice {
+  map: MemoryMap
+  memories: WebAssembly.Memory[]
 }
 
 function plaintextBytesOf({ queryCount, laneWidth }: Layout): number {
@@ -75,62 +90,74 @@ function answersPerSlabOf(layout: Layout): number {
   return Math.ceil(layout.answerCount / Math.ceil(layout.answerCount / Math.max(1, Math.floor(most))))
 }
 
-function workspaceOf(layout: Layout, arena: Arena): Workspace {
-  const inputsBytes = layout.queryCount * layout.babySteps * INPUT_BYTES
+function threadSpaceOf(arena: Arena, hasTile: boolean): ThreadSpace {
   return {
     sampler: samplerSpace(arena),
     switching: switchSpace(arena),
-    working: Array.from({ length: 3 }, () => arena.take(cipherBytes(ALL_PRIMES))),
-    factors: Array.from({ length: layout.factorCount ?? 0 }, () => ({
+    working: times(3, () => arena.take(cipherBytes(ALL_PRIMES))),
+    staged: arena.take(SCAN_PRIMES.length * STAGED_PLAINTEXTS * STAGED_STRIDE),
+    tile: arena.take(hasTile ? TILE.outputs * TILE.inputs * POLY_BYTES : 0),
+  }
+}
+
+function workspaceOf(layout: Layout, arena: Arena): Workspace {
+  const inputsBytes = layout.queryCount * layout.babySteps * INPUT_BYTES
+  return {
+    keys: { turn: arena.take(KEY_BYTES), giant: arena.take(KEY_BYTES), relinearise: arena.take(KEY_BYTES) },
+    inputs: [arena.take(inputsBytes), arena.take(inputsBytes)],
+    inputsEnd: arena.end,
+    factors: times(layout.factorCount ?? 0, () => ({
       turned: arena.take(cipherBytes(ALL_PRIMES)),
       multiplier: arena.take(MULTIPLIER_BYTES),
     })),
     outputs: arena.take(((answersPerSlabOf(layout) * layout.laneWidth) / layout.babySteps) * OUTPUT_STRIDE),
-    staged: arena.take(SCAN_PRIMES.length * STAGED_PLAINTEXTS * STAGED_STRIDE),
-    start: arena.end,
-    keys: { turn: arena.take(KEY_BYTES), giant: arena.take(KEY_BYTES), relinearise: arena.take(KEY_BYTES) },
-    inputs: [arena.take(inputsBytes), arena.take(inputsBytes)],
-    end: arena.end,
   }
 }
 
-/** How many workspaces leave a memory room for the largest slab. */
-export function maxWorkspacesOf(layout: Layout): number {
-  return Math.floor(
-    (USABLE_BYTES - MAX_SLAB_BYTES - TABLES_END - 4 * DEGREE) / workspaceOf(layout, new Arena()).end,
-  )
-}
-
-/** The map of a layout serves its fallback too. */
+/** The map of a layout serves its fallback too. With too large a front, its memories are larger than any can be. */
 export function mapMemory(
   shape: Shape,
   layout: Layout,
-  workspaceCount: number,
-  slabBytesPerMemory = SLAB_BYTES_PER_MEMORY,
+  room: Room,
+  slabBytesPerMemory = Infinity,
 ): MemoryMap {
-  const { groupCount } = geometryOf(shape, layout)
-  const [bytesPerAnswer, answersPerSlab] = [plaintextBytesOf(layout), answersPerSlabOf(layout)]
+  const { groupCount, giantSteps } = geometryOf(shape, layout)
+  const [answersPerSlab, inputCount] = [answersPerSlabOf(layout), layout.queryCount * layout.babySteps]
   const front = new Arena(TABLES_END)
   const orders = { turn: front.take(2 * DEGREE), giant: front.take(2 * DEGREE) }
-  const workspaces = Array.from({ length: workspaceCount }, () => workspaceOf(layout, front))
+  const threads = times(room.threads, () => threadSpaceOf(front, room.fastShare < 1))
+  const workspaces = times(room.workspaces, () => workspaceOf(layout, front))
 
   const full = Math.min(front.end + slabBytesPerMemory, USABLE_BYTES)
   const arenas: Arena[] = []
-  const groups = Array.from({ length: groupCount }, () => {
+  let fastLeft = Math.floor(room.fastShare * groupCount * layout.answerCount)
+  const groups = times(groupCount, () => {
     const slabs: Slab[] = []
-    for (let firstAnswer = 0; firstAnswer < layout.answerCount; firstAnswer += answersPerSlab) {
-      const answerCount = Math.min(answersPerSlab, layout.answerCount - firstAnswer)
-      const bytes = answerCount * bytesPerAnswer
+    for (let firstAnswer = 0, answerCount; firstAnswer < layout.answerCount; firstAnswer += answerCount) {
+      const isCompact = fastLeft === 0
+      answerCount = Math.min(answersPerSlab, layout.answerCount - firstAnswer, fastLeft || Infinity)
+      if (!isCompact) fastLeft -= answerCount
+      const outputCount = answerCount * giantSteps
+      const bytes = outputCount * inputCount * (isCompact ? COMPACT_BYTES : PLAINTEXT_BYTES)
       if ((arenas.at(-1)?.end ?? full) + bytes > full) arenas.push(new Arena(front.end))
       const memory = arenas.length - 1
       slabs.push({
         memory,
         firstAnswer,
         answerCount,
-        matrices: [0, 1].map(() => arenas[memory].take(bytes / 2)),
+        outputCount,
+        inputCount,
+        isCompact,
+        start: arenas[memory].take(bytes),
       })
     }
     return slabs
   })
-  return { orders, workspaces, groups, memoryBytes: arenas.map((arena) => arena.end + READ_AHEAD_BYTES) }
+  return {
+    orders,
+    threads,
+    workspaces,
+    groups,
+    memoryBytes: arenas.map((arena) => arena.end + READ_AHEAD_BYTES),
+  }
 }

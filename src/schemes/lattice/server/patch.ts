@@ -3,10 +3,10 @@
 import type { Setup, SymbolChanges } from '../../scheme.js'
 import { geometryOf, type Layout, slotOf } from '../shared/layout.js'
 import { slotPositions } from '../shared/ntt-tables.js'
-import { DEGREE, PLAIN_MODULUS, Q0, SCAN_PRIMES } from '../shared/ring.js'
-import { Machine, NOTHING } from './machine.js'
-import { STAGED_STRIDE } from './memory-map.js'
-import type { PreparedLattice } from './prepare.js'
+import { DEGREE, PLAIN_MODULUS } from '../shared/ring.js'
+import { Machine } from './machine.js'
+import type { PreparedLattice, Slab } from './memory-map.js'
+import { loadPlain, plainOf, storePlains } from './slab.js'
 
 const WORD = 2 ** 16
 /** An edit is one number: its plaintext, its place in NTT order, and the word to XOR in. */
@@ -58,36 +58,29 @@ export function patch(
   setup: Setup<Layout>,
   { map, memories }: PreparedLattice,
   changes: SymbolChanges,
-  workspace: number,
-  workspaceCount: number,
+  thread: number,
+  threadCount: number,
 ): void {
   const { queryCount, babySteps, answerCount } = setup.parameters
   const { giantSteps } = geometryOf(setup.shape, setup.parameters)
   const inputCount = queryCount * babySteps
-  const [plain, lifted] = [0, 1].map((i) => map.workspaces[workspace].staged + i * STAGED_STRIDE)
-  const edits = editsOf(setup, changes, workspace, workspaceCount)
+  const space = map.threads[thread]
+  const plain = plainOf(space, 0)
+  const edits = editsOf(setup, changes, thread, threadCount)
   for (let next = 0; next < edits.length;) {
     const plaintext = Math.floor(edits[next] / PER_PLAINTEXT)
     const [input, outputs] = [plaintext % inputCount, Math.floor(plaintext / inputCount)]
     const answers = Math.floor(outputs / giantSteps)
     const slabs = map.groups[Math.floor(answers / answerCount)]
-    const slab = slabs[Math.floor((answers % answerCount) / slabs[0].answerCount)]
+    const slab = slabs.findLast(({ firstAnswer }) => firstAnswer <= answers % answerCount) as Slab
     const output = ((answers % answerCount) - slab.firstAnswer) * giantSteps + (outputs % giantSteps)
-    const place = [output, slab.answerCount * giantSteps, input, inputCount] as const
     const machine = Machine.of(memories[slab.memory])
-    const { kernels } = machine
-
-    kernels.loadPlaintext(plain, slab.matrices[0], ...place, Q0)
-    machine.inverse(plain, Q0)
-    kernels.scaleSigned(plain, NOTHING, plain, Q0, 1, PLAIN_MODULUS)
+    loadPlain(machine, space, slab, output, input)
     machine.forward(plain, PLAIN_MODULUS)
     const words = machine.poly(plain)
     for (let edit; (edit = edits[next] - plaintext * PER_PLAINTEXT) < PER_PLAINTEXT; next++)
       words[edit >>> 16] ^= edit & 0xffff
     machine.inverse(plain, PLAIN_MODULUS)
-    SCAN_PRIMES.forEach((q, prime) => {
-      machine.lift(lifted, plain, PLAIN_MODULUS, q)
-      kernels.storePlaintexts(slab.matrices[prime], ...place, lifted, 0, 1, q)
-    })
+    storePlains(machine, space, slab, output, input, 1)
   }
 }

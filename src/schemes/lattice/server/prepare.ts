@@ -1,4 +1,4 @@
-// Turns buckets into the plaintexts that the scan reads: generalised diagonals, in NTT form, in scan order.
+// Turns buckets into the plaintexts that the scan reads: generalised diagonals.
 //
 // A tile is the columns that one selector of one group selects among, and a part is a few neighbouring tiles.
 import { viewOf } from '../../../base/bytes.js'
@@ -7,19 +7,15 @@ import type { Setup, Span, SymbolReader } from '../../scheme.js'
 import { geometryOf, type Layout, slotOf } from '../shared/layout.js'
 import { MASK_ROUNDS } from '../shared/mask.js'
 import { rotationOrder, slotPositions } from '../shared/ntt-tables.js'
-import { DEGREE, PLAIN_MODULUS, ROW_SLOTS, SCAN_PRIMES } from '../shared/ring.js'
+import { DEGREE, PLAIN_MODULUS, ROW_SLOTS } from '../shared/ring.js'
 import { Machine, POLY_BYTES, TABLES_END } from './machine.js'
-import { type MemoryMap, STAGED_PLAINTEXTS, STAGED_STRIDE } from './memory-map.js'
+import { type MemoryMap, type PreparedLattice, STAGED_PLAINTEXTS } from './memory-map.js'
+import { plainOf, storePlains } from './slab.js'
 
 const MAX_PART_BYTES = 2 ** 23
 const MIN_PART_COUNT = 16
 /** The extra cache line keeps the diagonals from competing for the same cache sets. */
 const DIAGONAL_STRIDE = 2 * DEGREE + 64
-
-export interface PreparedLattice {
-  map: MemoryMap
-  memories: WebAssembly.Memory[]
-}
 
 export function allocate({ parameters }: Setup<Layout>, map: MemoryMap): PreparedLattice {
   const step = ROW_SLOTS / parameters.laneWidth
@@ -166,51 +162,32 @@ class Stage {
   }
 }
 
-/** `workspace` names the scratch space that this thread may use. */
 export function filler(
   setup: Setup<Layout>,
   { map, memories }: PreparedLattice,
   read: SymbolReader,
-  workspace: number,
+  thread: number,
 ): (part: number) => void {
-  const { queryCount, babySteps } = setup.parameters
+  const { babySteps } = setup.parameters
   const { giantSteps } = geometryOf(setup.shape, setup.parameters)
   const stage = new Stage(setup, read)
-  const { staged } = map.workspaces[workspace]
-  const stagedOf = (index: number, prime: number): Address =>
-    staged + (prime * STAGED_PLAINTEXTS + index) * STAGED_STRIDE
+  const space = map.threads[thread]
   return (part) => {
     const { group, tiles } = tilesOf(setup, part)
     tiles.forEach((tile, place) => stage.load(place, group, tile))
     const inputs = tiles.length * babySteps
-    for (const { memory, firstAnswer, answerCount, matrices } of map.groups[group]) {
-      const machine = Machine.of(memories[memory])
-      const outputCount = answerCount * giantSteps
-      for (let output = 0; output < outputCount; output++) {
+    for (const slab of map.groups[group]) {
+      const machine = Machine.of(memories[slab.memory])
+      for (let output = 0; output < slab.outputCount; output++) {
         if (output % giantSteps === 0)
-          tiles.forEach((_, place) => stage.select(place, firstAnswer + output / giantSteps))
+          tiles.forEach((_, place) => stage.select(place, slab.firstAnswer + output / giantSteps))
         for (let first = 0; first < inputs; first += STAGED_PLAINTEXTS) {
           const count = Math.min(STAGED_PLAINTEXTS, inputs - first)
           for (let i = 0; i < count; i++) {
             const [place, baby] = [Math.floor((first + i) / babySteps), (first + i) % babySteps]
-            const plain = stagedOf(i, 1)
-            machine.write(plain, stage.diagonal(place, output % giantSteps, baby))
-            SCAN_PRIMES.forEach((q, prime) => machine.lift(stagedOf(i, prime), plain, PLAIN_MODULUS, q))
+            machine.write(plainOf(space, i), stage.diagonal(place, output % giantSteps, baby))
           }
-          const input = tiles[0] * babySteps + first
-          SCAN_PRIMES.forEach((q, prime) =>
-            machine.kernels.storePlaintexts(
-              matrices[prime],
-              output,
-              outputCount,
-              input,
-              queryCount * babySteps,
-              stagedOf(0, prime),
-              STAGED_STRIDE,
-              count,
-              q,
-            ),
-          )
+          storePlains(machine, space, slab, output, tiles[0] * babySteps + first, count)
         }
       }
     }

@@ -1,26 +1,31 @@
 // The server half. Answer r of a group is Σ_J rot^(J·b)(Σ_c Σ_i rot^i(Q_c) ⊙ P_{r,J,c,i}), for b baby steps: read or
 // multiply out the selectors Q_c, turn them, scan, and fold the giant steps by Horner's rule.
-import type { SchemeServer, Setup } from '../../scheme.js'
+import { type Address, MAX_MEMORY_BYTES } from '../../../kernels/kernels.js'
+import { times } from '../../../math/range.js'
+import type { Question, SchemeServer, Task } from '../../scheme.js'
 import { keyFormsOf } from '../shared/keys.js'
-import { geometryOf, type Layout } from '../shared/layout.js'
+import { geometryOf, type Layout, sentCountOf } from '../shared/layout.js'
 import { pairsOf } from '../shared/pairs.js'
 import { FACTOR_PRIMES, invertMod, Q0, Q1, SCAN_PRIMES, SPECIAL_PRIME } from '../shared/ring.js'
-import { answerBytes, PolyWriter } from '../shared/wire.js'
+import { cipherOffset, keyBytes, PolyWriter } from '../shared/wire.js'
 import { KeySwitcher, overSpecial, type Rotation } from './key-switch.js'
 import { Cipher, Machine, PAIR_BYTES, POLY_BYTES } from './machine.js'
 import {
   mapMemory,
-  maxWorkspacesOf,
   type MemoryMap,
   OUTPUT_STRIDE,
+  type PreparedLattice,
   type Slab,
+  type ThreadSpace,
   type Workspace,
 } from './memory-map.js'
 import { patch } from './patch.js'
-import { allocate, filler, partCount, type PreparedLattice, spansOf } from './prepare.js'
+import { allocate, filler, partCount, spansOf } from './prepare.js'
 import { multiply, storeMultiplier } from './products.js'
 import { QueryReader } from './query-reader.js'
+import { scanTasks } from './slab.js'
 
+const CARRIED_BYTES = 2 ** 22
 const Q1_INVERSE = invertMod(Q1, Q0)
 
 /** Switches a ciphertext down to the first prime and packs it. The ciphertext is used up. */
@@ -46,146 +51,168 @@ export function writeAnswer(
   }
 }
 
-/** One answer in progress. */
+/** One thread's view of one query, in one memory. Each method gives tasks that may run side by side. */
 class Run {
-  private switcher: KeySwitcher
-  private readonly reader: QueryReader
+  private readonly layout: Layout
+  private readonly own: Workspace
+  private readonly switcher: KeySwitcher
   private readonly turn: Rotation
   private readonly giant: Rotation
 
-  /** Reads the query's keys. */
   constructor(
-    private readonly layout: Layout,
-    { orders }: MemoryMap,
-    private readonly scratch: Workspace,
-    memory: WebAssembly.Memory,
-    query: Uint8Array,
+    private readonly question: Question<Layout>,
+    { orders, workspaces }: MemoryMap,
+    private readonly space: ThreadSpace,
+    private readonly machine: Machine,
   ) {
-    this.switcher = new KeySwitcher(Machine.of(memory), scratch.switching)
-    this.reader = new QueryReader(query, layout, scratch.sampler)
-    const forms = keyFormsOf(layout)
-    for (const name of ['turn', 'giant', 'relinearise'] as const) {
-      if (forms[name]) this.reader.readKey(this.switcher.machine, scratch.keys[name], forms[name])
-    }
-    this.turn = { key: scratch.keys.turn, order: orders.turn }
-    this.giant = forms.giant ? { key: scratch.keys.giant, order: orders.giant } : this.turn
+    this.layout = question.setup.parameters
+    this.own = workspaces[question.workspace]
+    this.switcher = new KeySwitcher(machine, space.switching)
+    this.turn = { key: this.own.keys.turn, order: orders.turn }
+    this.giant = keyFormsOf(this.layout).giant ? { key: this.own.keys.giant, order: orders.giant } : this.turn
   }
 
-  /** Carries the keys and inputs over to the memory that holds the next slab. */
-  moveTo(memory: WebAssembly.Memory): void {
-    const { machine } = this.switcher
-    if (memory === machine.memory) return
-    const { start, end, switching } = this.scratch
-    this.switcher = new KeySwitcher(Machine.of(memory), switching)
-    this.switcher.machine.write(start, machine.bytes.subarray(start, end))
+  readKeys(): Task[] {
+    const forms = keyFormsOf(this.layout)
+    let end = 0
+    return (['turn', 'giant', 'relinearise'] as const).flatMap((name) => {
+      const [form, start] = [forms[name], end]
+      if (!form) return []
+      end += keyBytes(form)
+      return this.tasks(1, () => this.readerAt(start).readKey(this.machine, this.own.keys[name], form))
+    })
   }
 
-  /** Reads a group's part of the query, and stores every turn of every selector for the scan. */
-  readInputs(): void {
-    const { layout, scratch, switcher } = this
-    const { queryCount, babySteps } = layout
-    const [first, second] = scratch.working.map((address) => new Cipher(address))
-    const fill = layout.factorCount
-      ? this.readFactors()
-      : (selector: Cipher): void => this.reader.readCipher(switcher.machine, selector)
-    const inputCount = queryCount * babySteps
-    for (let input = 0; input < inputCount; input++) {
-      const [cipher, previous] = (input % babySteps) % 2 === 0 ? [first, second] : [second, first]
-      if (input % babySteps === 0) fill(cipher, input / babySteps)
-      else switcher.rotate(cipher, previous, this.turn, SCAN_PRIMES)
+  /** Carries the keys, and the inputs if they are made, over from another memory. */
+  carry(from: Machine, hasInputs: boolean): Task[] {
+    const [start, end] = [this.own.keys.turn, hasInputs ? this.own.inputsEnd : this.own.inputs[0]]
+    return this.tasks(Math.ceil((end - start) / CARRIED_BYTES), (i) => {
+      const at = start + i * CARRIED_BYTES
+      this.machine.write(at, from.bytes.subarray(at, Math.min(end, at + CARRIED_BYTES)))
+    })
+  }
+
+  readFactors(group: number): Task[] {
+    return this.tasks(this.layout.factorCount ?? 0, (i) => {
+      const { turned, multiplier } = this.own.factors[i]
+      storeMultiplier(this.machine, multiplier, this.readCipher(group, i, turned))
+    })
+  }
+
+  /** Reads a flat query's selectors, or multiplies out those of each left factor. */
+  makeInputs(group: number): Task[] {
+    const { layout, own, space, switcher } = this
+    if (!layout.factorCount)
+      return this.tasks(layout.queryCount, (i) =>
+        this.storeTurns(this.readCipher(group, i, space.working[0]), i),
+      )
+    return this.tasks(layout.factorCount, (i) => {
+      let [factor, spare, turned] = [new Cipher(own.factors[i].turned), new Cipher(space.working[2]), 0]
+      for (const [index, { turns, left, right }] of pairsOf(layout).entries()) {
+        if (left !== i) continue
+        for (; turned < turns; turned++, [factor, spare] = [spare, factor])
+          switcher.rotate(spare, factor, this.turn, FACTOR_PRIMES)
+        const selector = new Cipher(space.working[0])
+        multiply(switcher, selector, factor, own.factors[right].multiplier, own.keys.relinearise)
+        this.storeTurns(selector, index)
+      }
+    })
+  }
+
+  /** Folds the giant steps of each answer that a slab's scan has left in the outputs. */
+  writeAnswers(group: number, slab: Slab): Task[] {
+    const { layout, machine, switcher } = this
+    const { answer, setup } = this.question
+    const { giantSteps, groupCount } = geometryOf(setup.shape, layout)
+    const cipherBytes = answer.length / groupCount / layout.answerCount
+    return this.tasks(slab.answerCount, (i) => {
+      const outputOf = (giant: number): Cipher =>
+        new Cipher(this.own.outputs + (i * giantSteps + giant) * OUTPUT_STRIDE, this.space.working[giant % 2])
+      machine.kernels.clear(outputOf(giantSteps - 1).special, PAIR_BYTES)
+      // A first component is only permuted and added, so it waits until the end to be settled.
+      for (let giant = giantSteps - 1; giant > 0; giant--) {
+        if (giant < giantSteps - 1) switcher.settle(outputOf(giant), 1, SCAN_PRIMES)
+        switcher.addRotated(outputOf(giant - 1), outputOf(giant), this.giant, SCAN_PRIMES)
+      }
+      const writer = new PolyWriter(
+        answer.subarray((group * layout.answerCount + slab.firstAnswer + i) * cipherBytes),
+      )
+      writeAnswer(machine, writer, outputOf(0), layout.answerDropBits, giantSteps === 1)
+    })
+  }
+
+  private tasks(count: number, run: (index: number) => void): Task[] {
+    return times(count, (index) => ({ of: this.question, run: () => run(index) }))
+  }
+
+  private readerAt(offset: number): QueryReader {
+    return new QueryReader(this.question.query.subarray(offset), this.layout, this.space.sampler)
+  }
+
+  private readCipher(group: number, index: number, address: Address): Cipher {
+    const cipher = new Cipher(address)
+    this.readerAt(cipherOffset(this.layout, group * sentCountOf(this.layout) + index)).readCipher(
+      this.machine,
+      cipher,
+    )
+    return cipher
+  }
+
+  /** Stores every turn of a selector for the scan. */
+  private storeTurns(selector: Cipher, index: number): void {
+    const { queryCount, babySteps } = this.layout
+    let [cipher, spare] = [selector, new Cipher(this.space.working[1])]
+    for (let baby = 0; baby < babySteps; baby++) {
+      if (baby > 0) {
+        this.switcher.rotate(spare, cipher, this.turn, SCAN_PRIMES)
+        ;[cipher, spare] = [spare, cipher]
+      }
       for (const [prime, q] of SCAN_PRIMES.entries())
-        switcher.machine.kernels.storeInput(
-          scratch.inputs[prime],
-          input,
-          inputCount,
+        this.machine.kernels.storeInput(
+          this.own.inputs[prime],
+          index * babySteps + baby,
+          queryCount * babySteps,
           cipher.poly(q, 0),
           POLY_BYTES,
           q,
         )
     }
   }
-
-  /** Returns a function that makes the selectors, which must be asked for in order. */
-  private readFactors(): (selector: Cipher, index: number) => void {
-    const { scratch, switcher } = this
-    const factors = scratch.factors.map(({ turned, multiplier }) => {
-      const cipher = new Cipher(turned)
-      this.reader.readCipher(switcher.machine, cipher)
-      storeMultiplier(switcher.machine, multiplier, cipher)
-      return { cipher, multiplier, turns: 0 }
-    })
-    const pairs = pairsOf(this.layout)
-    let spare = new Cipher(scratch.working[2])
-    return (selector, index) => {
-      const { turns, left, right } = pairs[index]
-      const factor = factors[left]
-      for (; factor.turns < turns; factor.turns++) {
-        switcher.rotate(spare, factor.cipher, this.turn, FACTOR_PRIMES)
-        ;[spare, factor.cipher] = [factor.cipher, spare]
-      }
-      multiply(switcher, selector, factor.cipher, factors[right].multiplier, scratch.keys.relinearise)
-    }
-  }
-
-  writeAnswers(writer: PolyWriter, slab: Slab): void {
-    const { switcher, scratch } = this
-    const { machine } = switcher
-    const { laneWidth, queryCount, babySteps, answerDropBits } = this.layout
-    const giantSteps = laneWidth / babySteps
-    const outputOf = (answer: number, giant: number): Cipher =>
-      new Cipher(scratch.outputs + (answer * giantSteps + giant) * OUTPUT_STRIDE, scratch.working[giant % 2])
-    for (const [prime, q] of SCAN_PRIMES.entries()) {
-      machine.kernels.scan(
-        outputOf(0, 0).poly(q, 0),
-        OUTPUT_STRIDE,
-        slab.answerCount * giantSteps,
-        scratch.inputs[prime],
-        256 * queryCount * babySteps,
-        queryCount * babySteps,
-        slab.matrices[prime],
-        256,
-        0,
-        q,
-      )
-    }
-    // A first component is only permuted and added, so it waits until the end to be settled.
-    for (let answer = 0; answer < slab.answerCount; answer++) {
-      machine.kernels.clear(outputOf(answer, giantSteps - 1).special, PAIR_BYTES)
-      for (let giant = giantSteps - 1; giant > 0; giant--) {
-        const sum = outputOf(answer, giant)
-        if (giant < giantSteps - 1) switcher.settle(sum, 1, SCAN_PRIMES)
-        switcher.addRotated(outputOf(answer, giant - 1), sum, this.giant, SCAN_PRIMES)
-      }
-      writeAnswer(machine, writer, outputOf(answer, 0), answerDropBits, giantSteps === 1)
-    }
-  }
 }
 
-function answer(
-  { shape, parameters: layout }: Setup<Layout>,
+function* pass(
   { map, memories }: PreparedLattice,
-  query: Uint8Array,
-  workspace: number,
-): Uint8Array {
-  const writer = new PolyWriter(answerBytes(layout, geometryOf(shape, layout)))
-  const run = new Run(layout, map, map.workspaces[workspace], memories[0], query)
-  for (const slabs of map.groups) {
-    run.readInputs()
-    for (const slab of slabs) {
-      run.moveTo(memories[slab.memory])
-      run.writeAnswers(writer, slab)
+  questions: readonly Question<Layout>[],
+  thread: number,
+): Generator<Task[]> {
+  const space = map.threads[thread]
+  const live = (): Workspace[] =>
+    questions.filter((one) => !one.isDropped()).map(({ workspace }) => map.workspaces[workspace])
+  let machine = Machine.of(memories[0])
+  const forEach = (tasksOf: (run: Run) => Task[]): Task[] =>
+    questions.flatMap((one) => tasksOf(new Run(one, map, space, machine)))
+  yield forEach((run) => run.readKeys())
+  for (const [group, slabs] of map.groups.entries()) {
+    for (const [i, slab] of slabs.entries()) {
+      const from = machine
+      machine = Machine.of(memories[slab.memory])
+      if (machine !== from) yield forEach((run) => run.carry(from, i > 0))
+      if (i === 0) yield* [forEach((run) => run.readFactors(group)), forEach((run) => run.makeInputs(group))]
+      yield scanTasks(machine, space, slab, live)
+      yield forEach((run) => run.writeAnswers(group, slab))
     }
   }
-  return writer.bytes
 }
 
 export const latticeServer: SchemeServer<Layout, PreparedLattice> = {
-  allocate: (setup, workspaceCount) =>
-    allocate(setup, mapMemory(setup.shape, setup.parameters, workspaceCount)),
+  measure({ shape, parameters }, room) {
+    const { memoryBytes } = mapMemory(shape, parameters, room)
+    return memoryBytes.reduce((sum, bytes) => sum + (bytes > MAX_MEMORY_BYTES ? Infinity : bytes), 0)
+  },
+  allocate: (setup, room) => allocate(setup, mapMemory(setup.shape, setup.parameters, room)),
   partCount,
   spansOf,
   filler,
   patch,
-  answer,
-  maxWorkspaces: ({ parameters }) => maxWorkspacesOf(parameters),
+  pass,
 }

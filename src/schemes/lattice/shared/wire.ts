@@ -7,7 +7,7 @@
 // A seed stands for a second, uniform polynomial. Bits are dropped from the residue modulo the first prime alone.
 import { viewOf } from '../../../base/bytes.js'
 import { PirError, type PirErrorCode } from '../../../base/errors.js'
-import { keyFormsOf, listKeys } from './keys.js'
+import { type KeyForm, keyFormsOf, listKeys } from './keys.js'
 import { type Geometry, type Layout, queryPrimesOf, sentCountOf } from './layout.js'
 import { bitsOf, DEGREE, keyPrimesOf, type Primes, Q0, SEED_BYTES } from './ring.js'
 
@@ -15,14 +15,21 @@ function polyBytes(primes: Primes, dropBits: number): number {
   return (primes.reduce((bits, prime) => bits + bitsOf(prime), -dropBits) * DEGREE) / 8
 }
 
+export function keyBytes({ primes, digits }: KeyForm): number {
+  return digits.reduce(
+    (sum, digit) => sum + digit.primes.length * SEED_BYTES + polyBytes(keyPrimesOf(primes), digit.dropBits),
+    0,
+  )
+}
+
+/** Where a query's ciphertext of this number starts, counting through the groups. */
+export function cipherOffset(layout: Layout, index: number): number {
+  const cipherBytes = SEED_BYTES + polyBytes(queryPrimesOf(layout), layout.queryDropBits)
+  return listKeys(keyFormsOf(layout)).reduce((sum, key) => sum + keyBytes(key), index * cipherBytes)
+}
+
 export function queryBytes(layout: Layout, { groupCount }: Geometry): number {
-  let bytes =
-    groupCount * sentCountOf(layout) * (SEED_BYTES + polyBytes(queryPrimesOf(layout), layout.queryDropBits))
-  for (const key of listKeys(keyFormsOf(layout))) {
-    for (const { primes, dropBits } of key.digits)
-      bytes += primes.length * SEED_BYTES + polyBytes(keyPrimesOf(key.primes), dropBits)
-  }
-  return bytes
+  return cipherOffset(layout, groupCount * sentCountOf(layout))
 }
 
 export function answerBytes(layout: Layout, { groupCount }: Geometry): number {
@@ -41,9 +48,9 @@ export class PolyWriter {
   private readonly view: DataView
   private offset = 0
 
-  constructor(length: number) {
-    this.bytes = new Uint8Array(length)
-    this.view = new DataView(this.bytes.buffer)
+  constructor(target: number | Uint8Array) {
+    this.bytes = typeof target === 'number' ? new Uint8Array(target) : target
+    this.view = viewOf(this.bytes)
   }
 
   seed(seed: Uint8Array): void {

@@ -1,0 +1,62 @@
+// How the threads of a pass share its tasks, through counters in shared memory. Any thread may join at any time.
+//
+// Tasks are numbered through all stages. A thread takes the next number, and waits until the stages before its task are
+// done. Task 0 is the leader's reading of the messages.
+
+import type { Task } from '../../src/schemes/scheme.js'
+
+const [NEXT, DONE, DROPPED] = [0, 1, 2]
+/** More tasks than any pass has. */
+const ALL = 2 ** 30
+
+export class PassProgress {
+  constructor(readonly counters: Int32Array) {}
+
+  static create(queryCount: number): PassProgress {
+    return new PassProgress(
+      new Int32Array(new SharedArrayBuffer(4 * (DROPPED + queryCount))).fill(1, NEXT, NEXT + 1),
+    )
+  }
+
+  isDropped(query: number): boolean {
+    return Atomics.load(this.counters, DROPPED + query) === 1
+  }
+
+  drop(query: number): void {
+    Atomics.store(this.counters, DROPPED + query, 1)
+  }
+
+  /** Drops every query, and lets go of threads that wait for one that has died. */
+  giveUp(): void {
+    for (let query = 0; DROPPED + query < this.counters.length; query++) this.drop(query)
+    Atomics.store(this.counters, DONE, ALL)
+    Atomics.notify(this.counters, DONE)
+  }
+
+  /** A helper returns when no task is left to take, and the leader when all are done. */
+  run(stages: Iterable<Task[]>, perform: (task: Task) => void, isLeader: boolean): void {
+    const { counters } = this
+    if (isLeader) this.finishOne()
+    let [first, task] = [1, Atomics.add(counters, NEXT, 1)]
+    for (const stage of stages) {
+      for (; task < first + stage.length; task = Atomics.add(counters, NEXT, 1)) {
+        if (this.waitFor(first) >= ALL) return
+        perform(stage[task - first])
+        this.finishOne()
+      }
+      first += stage.length
+    }
+    if (isLeader) this.waitFor(first)
+  }
+
+  private finishOne(): void {
+    Atomics.add(this.counters, DONE, 1)
+    Atomics.notify(this.counters, DONE)
+  }
+
+  private waitFor(count: number): number {
+    let done
+    while ((done = Atomics.load(this.counters, DONE)) < count) Atomics.wait(this.counters, DONE, done)
+    return done
+  }
+}

@@ -1,0 +1,187 @@
+// A slab's plaintexts, stored, read back and scanned, in either of two forms.
+//
+//   fast     in NTT form modulo each prime, in the order in which the scan reads them
+//   compact  as coefficients modulo t, in 16 bits: a quarter of the size, and transformed during every scan
+
+import type { Address } from '../../../kernels/kernels.js'
+import { times } from '../../../math/range.js'
+import type { Task } from '../../scheme.js'
+import { COMPACT_BYTES } from '../model/cost.js'
+import { DEGREE, PLAIN_MODULUS, Q0, SCAN_PRIMES } from '../shared/ring.js'
+import { Machine, NOTHING, PAIR_BYTES, POLY_BYTES } from './machine.js'
+import {
+  OUTPUT_STRIDE,
+  type Slab,
+  STAGED_PLAINTEXTS,
+  STAGED_STRIDE,
+  type ThreadSpace,
+  TILE,
+  type Workspace,
+} from './memory-map.js'
+
+const CHUNKS = 256
+const CHUNKS_PER_TASK = 8
+/** Of one chunk of one input. */
+const INPUT_CHUNK_BYTES = 256
+
+function matrixOf({ start, outputCount, inputCount }: Slab, prime: number): Address {
+  return start + prime * outputCount * inputCount * POLY_BYTES
+}
+
+function compactAt({ start, inputCount }: Slab, output: number, input: number): Address {
+  return start + (output * inputCount + input) * COMPACT_BYTES
+}
+
+/** Where a thread keeps the coefficients of a plaintext that it is storing or has loaded. */
+export function plainOf({ staged }: ThreadSpace, index: number): Address {
+  return staged + (STAGED_PLAINTEXTS + index) * STAGED_STRIDE
+}
+
+/** One residue of t does not fit 16 bits. A plaintext has only 4096, so a word that it lacks can stand for that one. */
+function storeCompact(machine: Machine, target: Address, plain: Address): void {
+  const escape = new Uint32Array(machine.memory.buffer, target + 2 * DEGREE, 1).fill(PLAIN_MODULUS - 1)
+  if (!machine.kernels.narrow(target, plain)) return
+  const [coefficients, words] = [machine.poly(plain), new Uint16Array(machine.memory.buffer, target, DEGREE)]
+  const isUsed = new Uint8Array(DEGREE + 1)
+  for (let i = 0; i < DEGREE; i++) if (coefficients[i] <= DEGREE) isUsed[coefficients[i]] = 1
+  escape[0] = isUsed.indexOf(0)
+  for (let i = 0; i < DEGREE; i++) if (coefficients[i] === PLAIN_MODULUS - 1) words[i] = escape[0]
+}
+
+/** Stores the thread's first `count` plaintexts, for consecutive inputs of one block. They are used up. */
+export function storePlains(
+  machine: Machine,
+  space: ThreadSpace,
+  slab: Slab,
+  output: number,
+  input: number,
+  count: number,
+): void {
+  if (slab.isCompact) {
+    for (let i = 0; i < count; i++)
+      storeCompact(machine, compactAt(slab, output, input + i), plainOf(space, i))
+    return
+  }
+  for (const [prime, q] of SCAN_PRIMES.entries()) {
+    const lifted = space.staged + prime * STAGED_PLAINTEXTS * STAGED_STRIDE
+    for (let i = 0; i < count; i++)
+      machine.lift(lifted + i * STAGED_STRIDE, plainOf(space, i), PLAIN_MODULUS, q)
+    machine.kernels.storePlaintexts(
+      matrixOf(slab, prime),
+      output,
+      slab.outputCount,
+      input,
+      slab.inputCount,
+      lifted,
+      STAGED_STRIDE,
+      count,
+      q,
+    )
+  }
+}
+
+/** Loads one as the thread's first. */
+export function loadPlain(
+  machine: Machine,
+  space: ThreadSpace,
+  slab: Slab,
+  output: number,
+  input: number,
+): void {
+  const [{ kernels }, plain] = [machine, plainOf(space, 0)]
+  if (slab.isCompact) return kernels.widenCoefficients(plain, compactAt(slab, output, input), PLAIN_MODULUS)
+  kernels.loadPlaintext(plain, matrixOf(slab, 0), output, slab.outputCount, input, slab.inputCount, Q0)
+  machine.inverse(plain, Q0)
+  kernels.scaleSigned(plain, NOTHING, plain, Q0, 1, PLAIN_MODULUS)
+}
+
+/** A chunk of the matrix meets every query while it is in the cache. */
+function scanFast(
+  { kernels }: Machine,
+  slab: Slab,
+  workspaces: readonly Workspace[],
+  prime: number,
+  first: number,
+): void {
+  const { outputCount, inputCount } = slab
+  const inputStride = inputCount * INPUT_CHUNK_BYTES
+  for (let chunk = first; chunk < first + CHUNKS_PER_TASK; chunk++) {
+    const matrix = matrixOf(slab, prime) + 64 * chunk * outputCount * inputCount
+    for (const { outputs, inputs } of workspaces) {
+      const [sums, own] = [outputs + prime * PAIR_BYTES + 64 * chunk, inputs[prime] + chunk * inputStride]
+      kernels.scan(
+        sums,
+        OUTPUT_STRIDE,
+        outputCount,
+        own,
+        inputStride,
+        inputCount,
+        matrix,
+        1,
+        0,
+        SCAN_PRIMES[prime],
+      )
+    }
+  }
+}
+
+/** Makes a small matrix of the fast form, a tile at a time, and scans that for every query. */
+function scanCompact(
+  machine: Machine,
+  { staged, tile }: ThreadSpace,
+  slab: Slab,
+  workspaces: readonly Workspace[],
+  prime: number,
+  firstOutput: number,
+): void {
+  const [{ kernels }, q] = [machine, SCAN_PRIMES[prime]]
+  const outputCount = Math.min(TILE.outputs, slab.outputCount - firstOutput)
+  for (let firstInput = 0; firstInput < slab.inputCount; firstInput += TILE.inputs) {
+    const inputCount = Math.min(TILE.inputs, slab.inputCount - firstInput)
+    for (let output = 0; output < outputCount; output++) {
+      for (let input = 0; input < inputCount; input += STAGED_PLAINTEXTS) {
+        const count = Math.min(STAGED_PLAINTEXTS, inputCount - input)
+        for (let i = 0; i < count; i++) {
+          kernels.widenCoefficients(
+            staged + i * STAGED_STRIDE,
+            compactAt(slab, firstOutput + output, firstInput + input + i),
+            q,
+          )
+          machine.forward(staged + i * STAGED_STRIDE, q)
+        }
+        kernels.storePlaintexts(tile, output, outputCount, input, inputCount, staged, STAGED_STRIDE, count, q)
+      }
+    }
+    for (const { outputs, inputs } of workspaces) {
+      const [sums, own] = [
+        outputs + firstOutput * OUTPUT_STRIDE + prime * PAIR_BYTES,
+        inputs[prime] + firstInput * INPUT_CHUNK_BYTES,
+      ]
+      kernels.scan(
+        sums,
+        OUTPUT_STRIDE,
+        outputCount,
+        own,
+        slab.inputCount * INPUT_CHUNK_BYTES,
+        inputCount,
+        tile,
+        CHUNKS,
+        firstInput,
+        q,
+      )
+    }
+  }
+}
+
+/** Together they fill the outputs of each workspace that `live` gives. */
+export function scanTasks(machine: Machine, space: ThreadSpace, slab: Slab, live: () => Workspace[]): Task[] {
+  const count = slab.isCompact ? Math.ceil(slab.outputCount / TILE.outputs) : CHUNKS / CHUNKS_PER_TASK
+  return times(SCAN_PRIMES.length * count, (task) => ({
+    run(): void {
+      const [workspaces, prime, index] = [live(), Math.floor(task / count), task % count]
+      if (workspaces.length === 0) return
+      if (slab.isCompact) scanCompact(machine, space, slab, workspaces, prime, index * TILE.outputs)
+      else scanFast(machine, slab, workspaces, prime, index * CHUNKS_PER_TASK)
+    },
+  }))
+}
