@@ -20,12 +20,12 @@ type Calls = { [Name in keyof Kernels]?: Parameters<Kernels[Name]> }
 
 /** In an order in which each finds valid operands. */
 function callsOf(q: number, from: number, draw: RandomBelow): Calls {
-  const [outputs, inputs, scale] = [1 + draw(2), 17 + draw(3), draw(q)]
+  const [outputs, inputs, scale, prime] = [1 + draw(2), 17 + draw(3), draw(q), SCAN_PRIMES[draw(2)]]
   return {
     forwardNtt: [A, nttTableAt(q, 'forward'), q],
     inverseNtt: [A + POLY_BYTES, nttTableAt(q, 'inverse'), q],
     add: [A, B, q],
-    shoupQuotients: [C, q],
+    shoupQuotients: [A + 3 * POLY_BYTES, q],
     multiplyAddPair: [A, B, C, q],
     addTensor: [A, A + 2 * POLY_BYTES, B, C, q],
     scaleSigned: [A, draw(2) * B, B + POLY_BYTES, from, scale, q],
@@ -38,6 +38,17 @@ function callsOf(q: number, from: number, draw: RandomBelow): Calls {
     blake2xb: [A, B, draw(99), 1 + draw(2), WORK],
     xorStream: [A, draw(9999), B, draw(99), draw(99), 8 + 12 * draw(2), WORK],
     storePlaintexts: [A, outputs - 1, outputs, 16, inputs, B, POLY_BYTES, inputs - 16, q],
+    expandPlaintext: [
+      A,
+      outputs - 1,
+      outputs,
+      draw(inputs),
+      inputs,
+      B,
+      WORK,
+      nttTableAt(prime, 'forward'),
+      prime,
+    ],
     storeInput: [A, draw(4), 4, B, POLY_BYTES, q],
   }
 }
@@ -53,12 +64,12 @@ export function differingKernel(
   const sides = machines.map(({ memory }, i) => bindKernels(memory, i === 0 ? undefined : native))
   const residues = Uint32Array.from({ length: 3 * DEGREE + 1 }, residueOf)
   const order = rotationOrder(2 ** draw(11))
-  machines.forEach((machine, i) => {
+  for (const machine of machines) {
     for (let at = A; at < WORK; at += residues.byteLength)
       machine.write(at, residues.subarray(0, (WORK - at) / 4))
     machine.write(ORDER, order)
-    sides[i].shoupQuotients(C + 2 * POLY_BYTES, q)
-  })
+    for (const factor of [C, C + PAIR_BYTES]) bindKernels(machine.memory).shoupQuotients(factor, q)
+  }
   function differs(name: string, given: unknown[]): boolean {
     const [wasm, own] = sides.map((kernels, i) => {
       ;(kernels[name as keyof Kernels] as (...all: unknown[]) => void)(...given)

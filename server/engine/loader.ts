@@ -42,7 +42,7 @@ function limitsOf(
 }
 
 /** CPU seconds to transform a gigabyte of the compact form. */
-const TRANSFORM_SECONDS = { avx512: 0.6, avx2: 1.4, wasm: 2.5 }
+const TRANSFORM_SECONDS = { avx512: 0.55, avx2: 1.5, wasm: 2.5 }
 
 function logLoaded(
   log: Log,

@@ -99,8 +99,8 @@ test('a malformed message or coefficient gets a 400 that names the cause', async
 })
 
 test('a database that cannot fit is refused, with a shard count that does', WIDE, async () => {
-  const large = await buildDatabase(randomRecords(100_000, 64), { batchSize: 32 })
-  const maxMemoryBytes = 215 * 2 ** 20
+  const large = await buildDatabase(randomRecords(200_000, 64), { batchSize: 32 })
+  const maxMemoryBytes = 195 * 2 ** 20
   const refusal = await serve(large, { port: 0, threads: 1, maxMemoryBytes }).catch((error) => error)
   expect(refusal).toMatchObject(failure('LIMIT_EXCEEDED', /needs \d+ shards/))
   const count = Number(/(\d+) shards/.exec(refusal.message)[1])

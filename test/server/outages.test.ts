@@ -194,7 +194,7 @@ describe('threads', () => {
 
   test('are as many as fit, and a number that does not is named', () => {
     const limits = { shard: { index: 0, count: 1 }, threads: 64, maxMemoryBytes: 2 ** 31 }
-    const { threads } = sizeShard(database.description, limits, 0)
+    const { threads } = sizeShard(database.description, limits, 0).room
     expect(threads).toBeGreaterThan(32)
     expect(
       thrownBy(() => sizeShard(database.description, { ...limits, threadsAreFixed: true }, 0)),
@@ -233,14 +233,13 @@ describe('files', async () => {
 
   test('a server with no memory to spare prepares in passes', WIDE, async () => {
     const { description } = await openDatabase(file('old.pir'))
-    const { spareBytes } = sizeShard(
-      description,
-      { shard: { index: 0, count: 1 }, threads: 1, maxMemoryBytes: 2 ** 30 },
-      0,
+    const limits = { shard: { index: 0, count: 1 }, threads: 1 }
+    const least = range(999).find(
+      (MiB) => !thrownBy(() => sizeShard(description, { ...limits, maxMemoryBytes: MiB * 2 ** 20 }, 0)),
     )
     const steps = []
     const tight = await serveForTest(file('old.pir'), {
-      maxMemoryBytes: 2 ** 30 - spareBytes + 4e6,
+      maxMemoryBytes: least * 2 ** 20 + 3e6,
       onProgress: ({ step, done, total }) => step === 'verifying' && done === total && steps.push(step),
     })
     const client = await connect([tight.url, (await serveForTest(file('old.pir'))).url])

@@ -20,6 +20,7 @@ export {
   subtractScale,
 } from './polynomial'
 export {
+  expandPlaintext,
   gatherDiagonals,
   loadPlaintext,
   narrow,

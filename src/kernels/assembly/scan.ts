@@ -10,6 +10,7 @@
 //   plaintexts  [chunk][block][output][input][4 vectors]
 //   inputs      [chunk][input][component][limb][4 vectors]
 import { fold, multiply, POLY_BYTES, shoupQuotient } from './modular'
+import { forwardNtt } from './ntt'
 
 const BLOCK: usize = 16
 
@@ -246,30 +247,44 @@ export function widen(poly: usize, words: usize): void {
   for (let i: usize = 0; i < POLY_BYTES; i += 16) v128.store(poly + i, v128.load16x4_u(words + (i >> 1)))
 }
 
-/** Keeps the low 16 bits of each coefficient. Returns whether one was 65536, the only residue of t that needs more. */
+/** Keeps each coefficient as its signed value plus 32768, in 16 bits. Returns whether one needed 17, for 65536. */
 export function narrow(words: usize, poly: usize): bool {
+  const t = i32x4.splat(65537)
+  const half = i32x4.splat(32768)
   let all = i32x4.splat(0)
   for (let i: usize = 0; i < POLY_BYTES; i += 32) {
-    const a = v128.load(poly + i)
-    const b = v128.load(poly + i, 16)
+    const a = fold(i32x4.add(v128.load(poly + i), half), t)
+    const b = fold(i32x4.add(v128.load(poly + i, 16), half), t)
     all = v128.or(all, v128.or(a, b))
     v128.store(words + (i >> 1), v128.shuffle<u16>(a, b, 0, 2, 4, 6, 8, 10, 12, 14))
   }
   return v128.any_true(i32x4.shr_u(all, 16))
 }
 
-/**
- * Reads 4096 words as signed coefficients modulo t, and writes them modulo `modulus`. The 32 bits after them are the word
- * that stands for 65536.
- */
+/** Undoes `narrow`, to residues in [0, 2q). The 32 bits after the words are the one that stands for 65536. */
 export function widenCoefficients(poly: usize, words: usize, modulus: u32): void {
   const escape = v128.load32_splat(words + 8192)
   const top = i32x4.splat(65536)
-  const half = i32x4.splat(32768)
-  const shift = i32x4.splat(modulus - 65537)
+  const shift = i32x4.splat(modulus - 32768)
   for (let i: usize = 0; i < POLY_BYTES; i += 16) {
     const word = v128.load16x4_u(words + (i >> 1))
-    const x = v128.bitselect(top, word, i32x4.eq(word, escape))
-    v128.store(poly + i, i32x4.add(x, v128.and(i32x4.gt_s(x, half), shift)))
+    v128.store(poly + i, i32x4.add(v128.bitselect(top, word, i32x4.eq(word, escape)), shift))
   }
+}
+
+/** Stores a compact plaintext in a matrix, in NTT form. `work` is a polynomial. */
+export function expandPlaintext(
+  matrix: usize,
+  output: usize,
+  outputCount: usize,
+  input: usize,
+  inputCount: usize,
+  words: usize,
+  work: usize,
+  table: usize,
+  modulus: u32,
+): void {
+  widenCoefficients(work, words, modulus)
+  forwardNtt(work, table, modulus)
+  storePlaintexts(matrix, output, outputCount, input, inputCount, work, 0, 1, modulus)
 }

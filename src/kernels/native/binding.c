@@ -41,11 +41,11 @@ static u64 extent(u64 count, u64 stride, u64 bytes) { return (count - 1) * strid
 #define ROUNDED(i, unit) ((NUMBER(i) + unit - 1) / unit * unit)
 #define ROOTS(i) range(call, NUMBER(i) + ROOTS_OFFSET, 2 * POLY_BYTES)
 
-static void *plaintextsAt(Call *call) {
+static void *plaintextsAt(Call *call, u64 count) {
   u64 output = NUMBER(1), outputs = COUNT(2), input = NUMBER(3), inputs = COUNT(4), first = input - input % 16;
   u64 size = inputs - within(call, first, 0, inputs) < 16 ? inputs - first : 16;
   u64 start = NUMBER(0) + 64 * (first * outputs + output * size + input - first);
-  return range(call, start, extent(256, 64 * outputs * inputs, 64 * COUNT(7)));
+  return range(call, start, extent(256, 64 * outputs * inputs, 64 * count));
 }
 
 /** Page faults and misses of the address cache are much of a scan's time. The advice may be refused. */
@@ -68,8 +68,10 @@ static void preferHugePages(u8 *memory, size_t size) {
   X(permute, POLYS(0, 1), POLYS(1, 1), BYTES(2, 2 * DEGREE))                                                     \
   X(widen, POLYS(0, 1), BYTES(1, 2 * DEGREE))                                                                    \
   X(widenCoefficients, POLYS(0, 1), BYTES(1, 2 * DEGREE + 4), MODULUS(2))                                        \
-  X(storePlaintexts, plaintextsAt(call), 64 * NUMBER(2) * NUMBER(4),                                             \
+  X(storePlaintexts, plaintextsAt(call, COUNT(7)), 64 * NUMBER(2) * NUMBER(4),                                   \
     BYTES(5, extent(COUNT(7), NUMBER(6), POLY_BYTES)), NUMBER(6), COUNT(7), MODULUS(8))                          \
+  X(expandPlaintext, plaintextsAt(call, 1), 64 * NUMBER(2) * NUMBER(4), BYTES(5, 2 * DEGREE + 4), POLYS(6, 1),   \
+    ROOTS(7), MODULUS(8))                                                                                        \
   X(storeInput, range(call, NUMBER(0) + 256 * NUMBER(1), extent(256, 256 * COUNT(2), 256)), 256 * COUNT(2),      \
     BYTES(3, NUMBER(4) + POLY_BYTES), NUMBER(4), MODULUS(5))                                                     \
   X(scan, BYTES(0, extent(COUNT(2), NUMBER(1), POLY_BYTES + 64 * COUNT(7))), NUMBER(1), COUNT(2),                \

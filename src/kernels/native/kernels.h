@@ -6,9 +6,12 @@
 #define POLY_BYTES (4 * DEGREE)
 /** The vectors of a polynomial. */
 #define POLY (DEGREE / LANES)
+/** The vectors of the scan's chunk of 16 coefficients. */
+#define CHUNK (16 / LANES)
 
 void forwardNtt(vec *poly, const u32 *roots, u32 q);
 void inverseNtt(vec *poly, const u32 *roots, u32 q);
+void expandPlaintext(u8 *place, size_t chunkBytes, const shortVec *words, vec *work, const u32 *roots, u32 q);
 
 void clear(u8 *target, size_t bytes);
 void add(vec *target, const vec *source, u32 q);

@@ -1,20 +1,31 @@
-// The transforms, by Harvey's lazy butterflies. `roots` has 4096 roots in bit-reversed order, and then their quotients.
+// The transforms, with lazy butterflies. `roots` has 4096 roots in bit-reversed order, and then their quotients.
 //
 // A pass holds LANES vectors in registers, and does LOG_LANES layers between them. The last layers fall inside a vector.
 // There, zipping two vectors before each layer brings partners to the same lane, and the roots that the lanes need are
 // then a run of the table, repeated.
 #include "modular.h"
 
+#define EACH_HELD(i) UNROLLED for (size_t i = 0; i < LANES; i++)
+/** The gap between the vectors of the first pass, and the number of runs in any. */
+#define WIDEST (POLY / LANES)
+
 INLINE Factor rootsAt(const u32 *roots, size_t index, int count) {
   vec quotients = repeated(roots + DEGREE + index, count);
   return (Factor){repeated(roots + index, count), quotients, count == 1 ? quotients : odds(quotients)};
 }
 
-/** Each layer adds 2q at most, and 32 bits hold 8q. So every other layer folds. */
-INLINE void forward(vec *a, vec *b, Factor root, int layer, u32 q) {
-  vec x = layer % 2 == 0 ? fold(*a, 4 * q) : *a, y = times(*b, root, q);
+/** To within about q/2 of zero. */
+INLINE vec shrink(vec x, u32 q) { return x - rounded(__builtin_convertvector((signedVec)x, floatVec) * (1.0f / q)) * q; }
+
+/** From any signed number to [0, q). */
+INLINE vec reduce(vec x, u32 q) { return lesser(shrink(x, q), shrink(x, q) + q); }
+
+/** Values and roots are signed here, and a product is within 1.5q of zero. */
+INLINE void forward(vec *a, vec *b, Factor root, bool shrinks, u32 q) {
+  vec quotient = highHalves(ON(mul_epi32)((raw)*b, (raw)root.even), ON(mul_epi32)((raw)odds(*b), (raw)root.odd));
+  vec x = shrinks ? shrink(*a, q) : *a, y = *b * root.w - quotient * q;
   *a = x + y;
-  *b = x + 2 * q - y;
+  *b = x - y;
 }
 
 /** Values stay below 2q. */
@@ -24,53 +35,84 @@ INLINE void inverse(vec *a, vec *b, Factor root, u32 q) {
   *b = times(difference, root, q);
 }
 
-/** The layers between vectors `gap` apart. `group` numbers the first one's root. */
-INLINE void across(vec *at, size_t gap, const u32 *roots, size_t group, bool isForward, bool scales, u32 q) {
-  vec v[LANES];
-  UNROLLED for (int i = 0; i < LANES; i++) v[i] = at[i * gap];
+/** The layers between the vectors. `group` numbers the first layer's root, and `shrinking` has a bit for each layer. */
+INLINE void across(vec v[LANES], const u32 *roots, size_t group, bool isForward, int shrinking, u32 q) {
   UNROLLED for (int step = 0; step < LOG_LANES; step++) {
     int layer = isForward ? step : LOG_LANES - 1 - step, half = LANES / 2 >> layer;
     UNROLLED for (int pair = 0; pair < LANES / 2; pair++) {
       int i = pair + pair / half * half;
       Factor root = rootsAt(roots, (group << layer) + pair / half, 1);
-      if (isForward) forward(v + i, v + i + half, root, layer, q);
+      if (isForward) forward(v + i, v + i + half, root, shrinking >> layer & 1, q);
       else inverse(v + i, v + i + half, root, q);
     }
   }
-  // The inverse divides by 4096 at its end. Root 0 is that factor, and root 1 includes it.
-  UNROLLED for (int i = 0; i < LANES; i++)
-    at[i * gap] = scales ? fold(i < LANES / 2 ? times(v[i], rootsAt(roots, 0, 1), q) : v[i], q) : v[i];
 }
 
-/** The layers inside vectors. `group` numbers the first vector's root. */
-INLINE void inside(vec *at, const u32 *roots, size_t group, bool isForward, u32 q) {
-  vec v[LANES];
-  UNROLLED for (int i = 0; i < LANES; i++) v[i] = at[i];
+/** The layers inside the vectors. `group` numbers the first vector's root. */
+INLINE void inside(vec v[LANES], const u32 *roots, size_t group, bool isForward, int shrinking, u32 q) {
   if (!isForward) UNROLLED for (int i = 0; i < LANES; i += 2) unzip(v + i, v + i + 1);
   UNROLLED for (int step = 0; step < LOG_LANES; step++) {
     int layer = isForward ? step : LOG_LANES - 1 - step;
     UNROLLED for (int i = 0; i < LANES; i += 2) {
       Factor root = rootsAt(roots, (group + i) << layer, 2 << layer);
-      if (isForward) zip(v + i, v + i + 1), forward(v + i, v + i + 1, root, layer, q);
+      if (isForward) zip(v + i, v + i + 1), forward(v + i, v + i + 1, root, shrinking >> layer & 1, q);
       else inverse(v + i, v + i + 1, root, q), unzip(v + i, v + i + 1);
     }
   }
   if (isForward) UNROLLED for (int i = 0; i < LANES; i += 2) zip(v + i, v + i + 1);
-  UNROLLED for (int i = 0; i < LANES; i++) at[i] = isForward ? fold(fold(fold(v[i], 4 * q), 2 * q), q) : v[i];
 }
 
-INLINE void pass(vec *poly, size_t gap, const u32 *roots, bool isForward, bool scales, u32 q) {
-  for (size_t first = 0, group = POLY / LANES / gap; first < POLY; first += LANES * gap, group++)
-    for (size_t i = first; i < first + gap; i++) across(poly + i, gap, roots, group, isForward, scales, q);
+/**
+ * 32 bits hold ±8q, which lasts a pass, or for a `wide` prime ±4q, which lasts two layers. Both ends may be fused: it reads
+ * compact `words` if there are any, and writes limbs if there is a `place`.
+ */
+INLINE void transform(vec *poly, const u32 *roots, bool wide, const shortVec *words, u8 *place, size_t chunkBytes, u32 q) {
+  vec v[LANES];
+  UNROLLED for (size_t gap = WIDEST; gap > 0; gap /= LANES) {
+    for (size_t run = 0; run < WIDEST; run++) {
+      size_t first = run / gap * gap * LANES + run % gap;
+      EACH_HELD(i) v[i] = words && gap == WIDEST ? coefficientsAt(words, first + i * gap, q) : poly[first + i * gap];
+      // The arithmetic hides the wait for the next plaintext, and for the lines that this one will fill.
+      if (words && gap == WIDEST) EACH_HELD(i) __builtin_prefetch((const u8 *)(words + POLY + run * LANES + i) + 64);
+      if (place && gap == 1) EACH_HELD(i) __builtin_prefetch(place + (first + i) / CHUNK * chunkBytes, 1, 2);
+      across(v, roots, WIDEST / gap + run / gap, true, wide ? 0x5 : gap < WIDEST, q);
+      EACH_HELD(i) poly[first + i * gap] = v[i];
+    }
+  }
+  for (size_t first = 0; first < POLY; first += LANES) {
+    EACH_HELD(i) v[i] = poly[first + i];
+    inside(v, roots, POLY + first, true, wide ? 0x5 : 1, q);
+    EACH_HELD(i) {
+      if (place) ((vec *)(place + (first + i) / CHUNK * chunkBytes))[i % CHUNK] = limbsOf(reduce(v[i] + q / 2, q) - q / 2);
+      else poly[first + i] = reduce(v[i], q);
+    }
+  }
 }
 
 void forwardNtt(vec *poly, const u32 *roots, u32 q) {
-  UNROLLED for (int shift = 12 - 2 * LOG_LANES; shift >= 0; shift -= LOG_LANES) pass(poly, 1 << shift, roots, true, false, q);
-  for (size_t i = 0; i < POLY; i += LANES) inside(poly + i, roots, POLY + i, true, q);
+  if (q >> 28) transform(poly, roots, true, NULL, NULL, 0, q);
+  else transform(poly, roots, false, NULL, NULL, 0, q);
+}
+
+__attribute__((nonnull)) void expandPlaintext(u8 *place, size_t chunkBytes, const shortVec *words, vec *work, const u32 *roots, u32 q) {
+  transform(work, roots, false, words, place, chunkBytes, q);
 }
 
 void inverseNtt(vec *poly, const u32 *roots, u32 q) {
-  for (size_t i = 0; i < POLY; i += LANES) inside(poly + i, roots, POLY + i, false, q);
-  UNROLLED for (int shift = 0; shift <= 12 - 2 * LOG_LANES; shift += LOG_LANES)
-    pass(poly, 1 << shift, roots, false, shift == 12 - 2 * LOG_LANES, q);
+  vec v[LANES];
+  for (size_t first = 0; first < POLY; first += LANES) {
+    EACH_HELD(i) v[i] = poly[first + i];
+    inside(v, roots, POLY + first, false, 0, q);
+    EACH_HELD(i) poly[first + i] = v[i];
+  }
+  UNROLLED for (size_t gap = 1; gap <= WIDEST; gap *= LANES) {
+    for (size_t run = 0; run < WIDEST; run++) {
+      size_t first = run / gap * gap * LANES + run % gap;
+      EACH_HELD(i) v[i] = poly[first + i * gap];
+      across(v, roots, WIDEST / gap + run / gap, false, 0, q);
+      // It divides by 4096 at its end. Root 0 is that factor, and root 1 includes it.
+      if (gap == WIDEST) EACH_HELD(i) v[i] = fold(i < LANES / 2 ? times(v[i], rootsAt(roots, 0, 1), q) : v[i], q);
+      EACH_HELD(i) poly[first + i * gap] = v[i];
+    }
+  }
 }

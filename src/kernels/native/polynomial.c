@@ -64,11 +64,4 @@ void permute(vec *target, const vec *source, const shortVec *order) {
 
 void widen(vec *poly, const shortVec *words) { EACH(i) poly[i] = widened(words[i]); }
 
-void widenCoefficients(vec *poly, const shortVec *words, u32 q) {
-  u32 escape;
-  memcpy(&escape, words + POLY, sizeof escape);
-  EACH(i) {
-    vec x = widened(words[i]);
-    poly[i] = shiftUpper(x + ((vec)(x == escape) & (65536 - escape)), 65537, q - 65537);
-  }
-}
+void widenCoefficients(vec *poly, const shortVec *words, u32 q) { EACH(i) poly[i] = coefficientsAt(words, i, q); }

@@ -1,7 +1,6 @@
-// The lattice scan, and the stores that lay out its operands. A chunk of 16 coefficients is one or two vectors.
+// The lattice scan, and the stores that lay out its operands.
 #include "modular.h"
 
-#define CHUNK (16 / LANES)
 #define BLOCK 16
 /** Outputs that share the loads of the inputs. Each takes four registers. */
 #define TOGETHER (LANES / 4)
@@ -16,9 +15,8 @@ INLINE vec centre(vec x, u32 q) { return shiftUpper(x, q, -q); }
 void storePlaintexts(u8 *place, size_t chunkBytes, const u8 *polys, size_t gap, size_t count, u32 q) {
   for (size_t chunk = 0; chunk < POLY; chunk += CHUNK, place += chunkBytes) {
     for (size_t i = 0; i < count * CHUNK; i++) {
-      vec x = centre(((const vec *)(polys + i / CHUNK * gap))[chunk + i % CHUNK], q);
       __builtin_prefetch(place + 4 * chunkBytes + sizeof(vec) * i, 1);
-      ((vec *)place)[i] = pair(lowLimb(x), highLimb(x));
+      ((vec *)place)[i] = limbsOf(centre(((const vec *)(polys + i / CHUNK * gap))[chunk + i % CHUNK], q));
     }
   }
 }
@@ -30,6 +28,7 @@ void storeInput(u8 *place, size_t chunkBytes, const u8 *poly, size_t gap, u32 q)
       vec residue = ((const vec *)(poly + component * gap))[i];
       vec x = centre(residue, q), y = centre(fold(times(residue, radix, q), q), q);
       vec *at = (vec *)(place + i / CHUNK * chunkBytes) + 2 * component * CHUNK + i % CHUNK;
+      for (int limb = 0; limb < 2; limb++) __builtin_prefetch((u8 *)(at + limb * CHUNK) + 8 * chunkBytes, 1);
       at[0] = pair(lowLimb(x), lowLimb(y));
       at[CHUNK] = pair(highLimb(x), highLimb(y));
     }
@@ -45,20 +44,23 @@ INLINE void accumulate(vec *sum, bool adds, vec low, vec high, float ratio, u32 
 
 /** One chunk of `count` outputs, from one block of inputs. */
 INLINE void multiply(u8 *outputs, size_t stride, int count, const vec *inputs, size_t inputCount, const vec *matrix,
-                     bool adds, float ratio, u32 q) {
+                     const u8 *ahead, bool adds, float ratio, u32 q) {
   for (int part = 0; part < CHUNK; part++) {
     vec sums[TOGETHER][4] = {0};
     for (size_t input = 0; input < inputCount; input++) {
       UNROLLED for (int output = 0; output < count; output++) {
         vec limbs = matrix[(output * inputCount + input) * CHUNK + part];
         if (part == 0) __builtin_prefetch((const u8 *)matrix + AHEAD_BYTES + 64 * (input * count + output));
+        if (part == 0 && output == 0) __builtin_prefetch(ahead + 64 * input);
         UNROLLED for (int i = 0; i < 4; i++)
           sums[output][i] = addDots(sums[output][i], limbs, inputs[(4 * input + i) * CHUNK + part]);
       }
     }
     UNROLLED for (int i = 0; i < 2 * count; i++) {
       const vec *limbs = sums[i / 2] + i % 2 * 2;
-      accumulate((vec *)(outputs + i / 2 * stride) + i % 2 * POLY + part, adds, limbs[0], limbs[1], ratio, q);
+      vec *sum = (vec *)(outputs + i / 2 * stride) + i % 2 * POLY + part;
+      __builtin_prefetch(sum + CHUNK, 1);
+      accumulate(sum, adds, limbs[0], limbs[1], ratio, q);
     }
   }
 }
@@ -70,11 +72,14 @@ void scan(u8 *outputs, size_t stride, size_t outputCount, const u8 *inputs, size
     for (size_t first = 0; first < inputCount; first += BLOCK) {
       size_t size = inputCount - first < BLOCK ? inputCount - first : BLOCK;
       const vec *block = (const vec *)(inputs + 256 * first);
+      // Each run of outputs fetches a quarter of the next block of inputs.
+      const u8 *next = first + BLOCK < inputCount ? inputs + 256 * (first + BLOCK) : inputs + inputStride;
       for (size_t output = 0, count; output < outputCount; output += count, matrix += 64 * size * count) {
         u8 *at = outputs + output * stride;
+        const u8 *ahead = next + output / TOGETHER % 4 * 64 * BLOCK;
         count = outputCount - output < TOGETHER ? 1 : TOGETHER;
-        if (count == 1) multiply(at, stride, 1, block, size, (const vec *)matrix, adds || first, ratio, q);
-        else multiply(at, stride, TOGETHER, block, size, (const vec *)matrix, adds || first, ratio, q);
+        if (count == 1) multiply(at, stride, 1, block, size, (const vec *)matrix, ahead, adds || first, ratio, q);
+        else multiply(at, stride, TOGETHER, block, size, (const vec *)matrix, ahead, adds || first, ratio, q);
       }
     }
   }

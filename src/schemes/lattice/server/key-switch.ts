@@ -57,7 +57,7 @@ export class KeySwitcher {
     // Over two primes, a coefficient is low + first·high.
     const [[low, high], first, second] = [digit, own[0], own.at(1)]
     if (second) {
-      const inverse = invertMod(first, second)
+      const inverse = inverseOf(first, second)
       kernels.scaleSigned(high, NOTHING, high, second, inverse, second)
       kernels.scaleSigned(high, high, low, first, second - inverse, second)
     }
@@ -107,9 +107,13 @@ export class KeySwitcher {
   }
 }
 
-const SPECIAL_INVERSES = new Map(FACTOR_PRIMES.map((q) => [q, invertMod(SPECIAL_PRIME, q)]))
+const INVERSES = ALL_PRIMES.map((value) => ALL_PRIMES.map((q) => invertMod(value, q) || 1))
+
+function inverseOf(prime: number, modulus: number): number {
+  return INVERSES[ALL_PRIMES.indexOf(prime)][ALL_PRIMES.indexOf(modulus)]
+}
 
 /** What a key's residues are scaled by. */
 export function overSpecial(prime: number): number {
-  return SPECIAL_INVERSES.get(prime) ?? 1
+  return inverseOf(SPECIAL_PRIME, prime)
 }

@@ -106,9 +106,10 @@ class Run {
       return this.tasks(layout.queryCount, (i) =>
         this.storeTurns(this.readCipher(group, i, space.working[0]), i),
       )
+    const pairs = pairsOf(layout)
     return this.tasks(layout.factorCount, (i) => {
       let [factor, spare, turned] = [new Cipher(own.factors[i].turned), new Cipher(space.working[2]), 0]
-      for (const [index, { turns, left, right }] of pairsOf(layout).entries()) {
+      for (const [index, { turns, left, right }] of pairs.entries()) {
         if (left !== i) continue
         for (; turned < turns; turned++, [factor, spare] = [spare, factor])
           switcher.rotate(spare, factor, this.turn, FACTOR_PRIMES)

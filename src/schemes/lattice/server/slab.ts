@@ -8,7 +8,7 @@ import { times } from '../../../math/range.js'
 import type { Task } from '../../scheme.js'
 import { COMPACT_BYTES } from '../model/cost.js'
 import { DEGREE, PLAIN_MODULUS, Q0, SCAN_PRIMES } from '../shared/ring.js'
-import { Machine, NOTHING, PAIR_BYTES, POLY_BYTES } from './machine.js'
+import { Machine, NOTHING, nttTableAt, PAIR_BYTES, POLY_BYTES } from './machine.js'
 import {
   OUTPUT_STRIDE,
   type Slab,
@@ -43,9 +43,9 @@ function storeCompact(machine: Machine, target: Address, plain: Address): void {
   if (!machine.kernels.narrow(target, plain)) return
   const [coefficients, words] = [machine.poly(plain), new Uint16Array(machine.memory.buffer, target, DEGREE)]
   const isUsed = new Uint8Array(DEGREE + 1)
-  for (let i = 0; i < DEGREE; i++) if (coefficients[i] <= DEGREE) isUsed[coefficients[i]] = 1
+  for (let i = 0; i < DEGREE; i++) if (words[i] <= DEGREE) isUsed[words[i]] = 1
   escape[0] = isUsed.indexOf(0)
-  for (let i = 0; i < DEGREE; i++) if (coefficients[i] === PLAIN_MODULUS - 1) words[i] = escape[0]
+  for (let i = 0; i < DEGREE; i++) if (coefficients[i] === PLAIN_MODULUS >> 1) words[i] = escape[0]
 }
 
 /** Stores the thread's first `count` plaintexts, for consecutive inputs of one block. They are used up. */
@@ -80,7 +80,7 @@ export function storePlains(
   }
 }
 
-/** Loads one as the thread's first. */
+/** Loads one as the thread's first, with coefficients below 2t. */
 export function loadPlain(
   machine: Machine,
   space: ThreadSpace,
@@ -135,40 +135,34 @@ function scanCompact(
   firstOutput: number,
 ): void {
   const [{ kernels }, q] = [machine, SCAN_PRIMES[prime]]
+  const [table, inputStride] = [nttTableAt(q, 'forward'), slab.inputCount * INPUT_CHUNK_BYTES]
   const outputCount = Math.min(TILE.outputs, slab.outputCount - firstOutput)
   for (let firstInput = 0; firstInput < slab.inputCount; firstInput += TILE.inputs) {
     const inputCount = Math.min(TILE.inputs, slab.inputCount - firstInput)
     for (let output = 0; output < outputCount; output++) {
-      for (let input = 0; input < inputCount; input += STAGED_PLAINTEXTS) {
-        const count = Math.min(STAGED_PLAINTEXTS, inputCount - input)
-        for (let i = 0; i < count; i++) {
-          kernels.widenCoefficients(
-            staged + i * STAGED_STRIDE,
-            compactAt(slab, firstOutput + output, firstInput + input + i),
-            q,
-          )
-          machine.forward(staged + i * STAGED_STRIDE, q)
-        }
-        kernels.storePlaintexts(tile, output, outputCount, input, inputCount, staged, STAGED_STRIDE, count, q)
+      for (let input = 0; input < inputCount; input++) {
+        const words = compactAt(slab, firstOutput + output, firstInput + input)
+        kernels.expandPlaintext(tile, output, outputCount, input, inputCount, words, staged, table, q)
       }
     }
-    for (const { outputs, inputs } of workspaces) {
-      const [sums, own] = [
-        outputs + firstOutput * OUTPUT_STRIDE + prime * PAIR_BYTES,
-        inputs[prime] + firstInput * INPUT_CHUNK_BYTES,
-      ]
-      kernels.scan(
-        sums,
-        OUTPUT_STRIDE,
-        outputCount,
-        own,
-        slab.inputCount * INPUT_CHUNK_BYTES,
-        inputCount,
-        tile,
-        CHUNKS,
-        firstInput,
-        q,
-      )
+    for (let chunk = 0; chunk < CHUNKS; chunk += TILE.chunks) {
+      for (const { outputs, inputs } of workspaces) {
+        const sums = outputs + firstOutput * OUTPUT_STRIDE + prime * PAIR_BYTES + 64 * chunk
+        const own = inputs[prime] + firstInput * INPUT_CHUNK_BYTES + chunk * inputStride
+        const matrix = tile + 64 * chunk * outputCount * inputCount
+        kernels.scan(
+          sums,
+          OUTPUT_STRIDE,
+          outputCount,
+          own,
+          inputStride,
+          inputCount,
+          matrix,
+          TILE.chunks,
+          firstInput,
+          q,
+        )
+      }
     }
   }
 }

@@ -56,8 +56,12 @@ export function nttTable(q: number, direction: 'forward' | 'inverse'): Uint32Arr
   put(0, 0, multiplyMod(powers[1], scale, q))
   put(0, 1, scale)
   if (direction === 'inverse') powers.set([scale, multiplyMod(powers[1], scale, q)])
-  table.set(powers, PLAIN_START)
   const radix = 2 ** 32 % q
+  // Going forward, a quotient is read as signed, and so its root is too.
+  table.set(
+    powers.map((w) => (direction === 'forward' && 2 * w > q ? w - q : w)),
+    PLAIN_START,
+  )
   table.set(
     powers.map((w) => Math.round((w * 2 ** 32 - multiplyMod(w, radix, q)) / q)),
     PLAIN_START + DEGREE,
