@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 // The `batchpir` command. It exits with 0 on success, 1 on failure and 2 on wrong usage.
 import { CommanderError } from 'commander'
+import { endBy } from '../server/system/files.js'
 import { messageOf } from '../src/base/errors.js'
 import { createProgram } from './program.js'
 import { note } from './terminal.js'
@@ -12,6 +13,9 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
 })
 // There is nowhere to report that messages cannot be written.
 process.stderr.on('error', () => undefined)
+
+// The first process of a container hears no signal that it has no handler for.
+for (const signal of process.pid === 1 ? (['SIGINT', 'SIGTERM'] as const) : []) process.on(signal, endBy)
 
 try {
   await createProgram().parseAsync()

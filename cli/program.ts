@@ -8,6 +8,7 @@ import { addGrant } from './commands/grant.js'
 import { addInspect } from './commands/inspect.js'
 import { addKernels } from './commands/kernels.js'
 import { addPlan } from './commands/plan.js'
+import { addRepair } from './commands/repair.js'
 import { addServe } from './commands/serve.js'
 import { addSubset } from './commands/subset.js'
 import { addUpdate } from './commands/update.js'
@@ -27,6 +28,7 @@ export function createProgram(): Command {
     addBuild,
     addUpdate,
     addInspect,
+    addRepair,
     addGrant,
     addServe,
     addGet,

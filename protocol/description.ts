@@ -1,5 +1,6 @@
 // What is fixed when a database is built. It heads the database file, and is most of the manifest.
 import * as v from 'valibot'
+import { equalBytes } from '../src/base/bytes.js'
 import { checkChoice, messageOf, PirError, type PirErrorCode, show } from '../src/base/errors.js'
 import {
   FAILURE_LOG2,
@@ -11,11 +12,13 @@ import {
 import { bytes, integer } from '../src/base/validation.js'
 import { rebuildCode } from '../src/codes/catalogue/families.js'
 import type { BatchCode, CodeTarget } from '../src/codes/code.js'
+import { ExpanderCode } from '../src/codes/constructions/expander/expander.js'
 import { type Packing, packingSchema } from '../src/packing/packing.js'
-import { itemsPerBatch } from '../src/packing/pieces.js'
+import { itemsPerBatch, piecesOf } from '../src/packing/pieces.js'
 import type { Choices } from '../src/pir/planner.js'
 import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
 import { KEY_BITS, type KeyBits } from '../src/schemes/scheme.js'
+import { encode } from './msgpack.js'
 import { type RecordFormat, recordFormatSchema } from './record-format.js'
 
 export const SEED_BYTES = 32
@@ -117,5 +120,19 @@ export function codeOf(description: Description, errorCode: PirErrorCode): Batch
     return code
   } catch (cause) {
     throw new PirError(errorCode, `the database's description is unusable: ${messageOf(cause)}`, { cause })
+  }
+}
+
+/** Whether a database's prepared items serve another description as they are: only its list of long records may differ. */
+export function sharesItems(a: Description, b: Description): boolean {
+  const [first, second] = [a, b].map(({ packing, ...rest }) =>
+    encode({ ...rest, packing: { ...packing, long: piecesOf(packing).homeCount } }),
+  )
+  if (!equalBytes(first, second)) return false
+  try {
+    const [one, other] = [a, b].map((description) => codeOf(description, 'DAMAGED_DATABASE'))
+    return one.batchSize === other.batchSize || one instanceof ExpanderCode
+  } catch {
+    return false
   }
 }

@@ -23,5 +23,5 @@ export type {
   ServeOptions,
 } from './options.js'
 export { type Database, grantBatches, openDatabase, saveDatabase } from './store/database.js'
-export type { Changes, UpdateResult } from './updates/edits.js'
-export { updateDatabase } from './updates/update.js'
+export type { Changes, UpdateOptions } from './updates/changes.js'
+export { updateDatabase, type UpdateResult } from './updates/update.js'

@@ -32,7 +32,7 @@ interface Flags extends SourceFlags, Omit<BuildOptions, 'format'> {
   maxMemory?: number
 }
 
-async function checkDistinct(input: string, out: string): Promise<void> {
+export async function checkDistinct(input: string, out: string): Promise<void> {
   const [a, b] = await Promise.all(
     [input, out].map((path) => stat(path, { bigint: true }).catch(() => undefined)),
   )

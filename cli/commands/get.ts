@@ -1,6 +1,8 @@
 import { type Command, Option } from 'commander'
 import { connect } from '../../client/client.js'
+import { PirError } from '../../src/base/errors.js'
 import { type KeysFileFlags, readKeysFile, typedKey } from '../input/keys-file.js'
+import { inputError } from '../input/open.js'
 import {
   addReadingOptions,
   checkStandardInput,
@@ -45,6 +47,8 @@ async function get(
   const keys = key.map((text) => typedKey(text, info, flags, notice))
   const all =
     keysFile === undefined ? keys : [...keys, ...(await readKeysFile(keysFile, flags, info, notice))]
+  if (keysFile !== undefined && all.length === keys.length)
+    throw inputError(keysFile, new PirError('INVALID_INPUT', 'it has no keys'))
   const call = { minRevision: flags.minRevision }
   const records = await (index ? client.get(index, call) : client.lookup(all, call))
   const { format } = client.info

@@ -7,6 +7,7 @@ import {
   formatBytes,
   formatCount,
   formatFailure,
+  notice,
   print,
   printJson,
   progressReporter,
@@ -39,7 +40,7 @@ export function describeDatabase(info: DatabaseInfo): string[] {
 async function inspect(path: string, { json }: { json?: boolean }): Promise<void> {
   const info = await DatabaseFile.use(
     path,
-    { secret: false, onProgress: progressReporter() },
+    { secret: false, onNotice: notice, onProgress: progressReporter() },
     async (file) => {
       await scanItems(file, () => undefined)
       return infoOf(createManifest(file.description, 1), file.journal?.revision)

@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises'
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { DEFAULT_HOST, DEFAULT_PORT } from '../../server/http/listen.js'
 import type { ServeOptions } from '../../server/options.js'
-import { ioError } from '../../server/system/files.js'
+import { endBy, ioError } from '../../server/system/files.js'
 import { MAX_THREADS } from '../../server/system/resources.js'
 import { integerOption, repeatedOption } from '../options.js'
 import { print, progressReporter } from '../terminal.js'
@@ -56,7 +56,7 @@ async function run(
   report = undefined
   // A log that nobody reads would otherwise keep the process for ever.
   const stop = (): void => void server.close().then(() => setTimeout(() => process.exit(), 1000).unref())
-  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, stop)
+  for (const signal of ['SIGINT', 'SIGTERM']) process.off(signal, endBy).once(signal, stop)
   print(`listening on ${server.url}`)
 }
 

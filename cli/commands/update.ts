@@ -1,6 +1,8 @@
 import { type Command, Option } from 'commander'
+import type { Description } from '../../protocol/description.js'
 import { DatabaseFile } from '../../server/store/file.js'
 import { FileSource } from '../../server/store/write.js'
+import { type Feed, feedOf } from '../../server/updates/changes.js'
 import { notUpdatable, update } from '../../server/updates/update.js'
 import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
 import { readChanges } from '../input/changes.js'
@@ -13,36 +15,46 @@ import {
   READING_FLAGS,
   repeatedOption,
 } from '../options.js'
-import { formatCount, notice, print, printJson, progressReporter } from '../terminal.js'
+import { formatBytes, formatCount, notice, print, printJson, progressReporter } from '../terminal.js'
 
 interface Flags extends SourceFlags, KeysFileFlags {
   delete?: string[]
   deleteFile?: string
   secret?: string
+  maxMemory?: number
+  repack?: boolean
   json?: boolean
 }
 
 async function run(path: string, input: string | undefined, flags: Flags, command: Command): Promise<void> {
-  const { deleteFile, secret } = flags
-  if ((input ?? flags.delete ?? deleteFile) === undefined)
-    command.error('error: say what to change with a file of changes, --delete or --delete-file')
+  const { deleteFile, secret, repack } = flags
+  if ((input ?? flags.delete ?? deleteFile ?? repack) === undefined)
+    command.error('error: say what to change with a file of changes, --delete, --delete-file or --repack')
   if (input === '-' && deleteFile === '-')
     command.error('error: only one of the two files can be standard input')
   for (const name of [input, deleteFile]) checkStandardInput(command, name ?? '', flags)
-  const description = await DatabaseFile.use(path, { secret: false }, async (file) => file.description)
+  const description = await DatabaseFile.use(
+    path,
+    { secret: false, onNotice: () => undefined },
+    async (file) => file.description,
+  )
   if (!description.updates) throw notUpdatable(path)
 
   const { format, packing } = description
   const keyed = { format, keyParts: 'keyParts' in packing ? packing.keyParts : undefined }
   const onProgress = progressReporter()
-  const changes =
-    input === undefined ? {} : await readChanges(input, flags, description, { onNotice: notice, onProgress })
   const typed = (flags.delete ?? []).map((text) => typedKey(text, keyed, flags, notice))
   const doomed =
     deleteFile === undefined ? typed : [...typed, ...(await readKeysFile(deleteFile, flags, keyed, notice))]
-  const result = await update(new FileSource(path), { ...changes, delete: doomed }, { secret, onProgress })
+  const listeners = { onNotice: notice, onProgress }
+  const feedFor = (current: Description): Feed =>
+    input === undefined
+      ? feedOf({ delete: doomed }, current)
+      : { ...readChanges(input, flags, current, listeners), doomed }
+  const maxMemoryBytes = flags.maxMemory && flags.maxMemory * 2 ** 20
+  const result = await update(new FileSource(path), feedFor, { secret, repack, maxMemoryBytes, ...listeners })
 
-  const { inserted, replaced, deleted, recordCount, revision, repacked } = result
+  const { inserted, replaced, deleted, recordCount, revision, repacked, cost } = result
   if (deleted < doomed.length)
     notice(`keys to delete that were absent or repeated: ${doomed.length - deleted}`)
   if (flags.json) return printJson(result)
@@ -52,6 +64,9 @@ async function run(path: string, input: string | undefined, flags: Flags, comman
   print(
     `updated ${path}: ${counts.join(', ')}; ${formatCount(recordCount)} records at revision ${revision}${repacked ? ', packed again' : ''}`,
   )
+  const change = ([before, after]: number[]): string => `${formatBytes(after)}, from ${formatBytes(before)}`
+  if (cost)
+    print(`a batch now costs ${change(cost.trafficBytes)}, and a server holds ${change(cost.memoryBytes)}`)
 }
 
 export function addUpdate(program: Command): void {
@@ -66,6 +81,12 @@ export function addUpdate(program: Command): void {
       new Option('--duplicates <which>', 'the record to keep when a key repeats').choices(['first', 'last']),
     )
     .option('--skip-empty-keys', 'leave out records whose key is empty')
+    .option('--repack', 'pack it again for its present records, which may make it cheaper')
+    .option(
+      '--max-memory <MiB>',
+      'the memory to work in, 1024 by default; the rest goes to disk',
+      integerOption(1, 2 ** 32),
+    )
     .option('--secret <file>', "an oblivious database's secret; <db>.key by default")
     .option('--json', 'print JSON')
     .action(run)

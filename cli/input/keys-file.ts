@@ -5,7 +5,6 @@ import { PirError, show } from '../../src/base/errors.js'
 import { type Key, partCountOf } from '../../src/keys/key.js'
 import { formatList, parseList } from './csv.js'
 import { type Entry, isEmptyKey, lineError, type ReadingFlags } from './entry.js'
-import { inputError } from './open.js'
 import { readInput } from './read.js'
 import { describeMarks, stripMarks } from './suspicions.js'
 
@@ -14,18 +13,18 @@ export interface KeysFileFlags extends ReadingFlags {
 }
 
 /** In a table or among objects, the keys are under the same names as in the database's own source, by default. */
-export async function readKeysFile(
+export async function readKeys(
   path: string,
   flags: KeysFileFlags,
   { format, keyParts = 1 }: Pick<DatabaseInfo, 'format' | 'keyParts'>,
   onNotice: (message: string) => void,
-): Promise<Key[]> {
-  const keys: Key[] = []
+  onKey: (key: Key, line: number) => void,
+): Promise<void> {
   const onEntry = ({ line, key = '' }: Entry): void => {
     if (isEmptyKey(key)) throw lineError(line, 'the key is empty')
     if (partCountOf(key) !== keyParts)
       throw lineError(line, `the database's keys have ${keyParts} parts, and this has ${partCountOf(key)}`)
-    keys.push(key)
+    onKey(key, line)
   }
   // With one part, a repeated flag replaces the one before.
   const keyFields = flags.keyColumn?.slice(keyParts === 1 ? -1 : 0) ?? keyFieldsOf(format)
@@ -39,7 +38,16 @@ export async function readKeysFile(
     onEntry,
     onNotice,
   })
-  if (keys.length === 0) throw inputError(path, new PirError('INVALID_INPUT', 'it has no keys'))
+}
+
+export async function readKeysFile(
+  path: string,
+  flags: KeysFileFlags,
+  info: Pick<DatabaseInfo, 'format' | 'keyParts'>,
+  onNotice: (message: string) => void,
+): Promise<Key[]> {
+  const keys: Key[] = []
+  await readKeys(path, flags, info, onNotice, (key) => keys.push(key))
   return keys
 }
 

@@ -6,6 +6,7 @@ import { equalBytes, viewOf } from '../../src/base/bytes.js'
 import { PirError } from '../../src/base/errors.js'
 import { MAX_ITEM_BYTES, MAX_RECORD_COUNT } from '../../src/base/limits.js'
 import type { OnProgress } from '../../src/base/pause.js'
+import { rebuildCode } from '../../src/codes/catalogue/families.js'
 import type { BatchCode } from '../../src/codes/code.js'
 import type { KeyRule } from '../../src/keys/key.js'
 import { TAG_BYTES } from '../../src/keys/locator.js'
@@ -19,6 +20,8 @@ import { listLong, place, type Placement } from './place.js'
 
 /** An outline whose rough price is this many times the best is not worth placing. */
 const HOPELESS = 4
+/** Every batch pays for the room that its code leaves. */
+const MAX_BATCH_ROOM = 0.5
 
 export interface ArrangeSettings extends Needs {
   seed: Uint8Array
@@ -97,13 +100,22 @@ export async function arrange(
   const isOpen = settings.spare !== undefined && choices.code === undefined && !choices.exact
   const allowed = isOpen ? { ...choices, code: 'expander' } : choices
   const best = cheapest(
-    feasible(candidates, (candidate) => ({
-      ...candidate,
-      ...chooseCode(codeTarget(candidate.packing, batchSize, seed), candidate.packing.itemBytes, {
+    feasible(candidates, ({ placement, packing }) => {
+      const target = codeTarget(packing, batchSize, seed)
+      // The expander serves any batch up to its size in the same way, so it can leave room for longer records.
+      const hasRoom = placement.outline.unusedBytes > 0 && /^expander/.test(allowed.code ?? '')
+      const roomy = {
+        ...target,
+        batchSize: Math.ceil(
+          target.batchSize * (hasRoom ? 1 + Math.min(MAX_BATCH_ROOM, (settings.spare ?? 0) / 100) : 1),
+        ),
+      }
+      const { code, cost } = chooseCode(roomy, packing.itemBytes, {
         ...allowed,
-        edition: editionOf({ packing: candidate.packing, format }),
-      }),
-    })),
+        edition: editionOf({ packing, format }),
+      })
+      return { placement, packing, cost, code: hasRoom ? rebuildCode(code.spec, target) : code }
+    }),
   )
   checkTwins(twins, best.packing)
   return best

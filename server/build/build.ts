@@ -1,7 +1,7 @@
 // Building from a program's own records: in memory, or straight to a file from more than fit there.
 import { createManifest, type DatabaseInfo, infoOf } from '../../protocol/manifest.js'
 import type { RecordFormat } from '../../protocol/record-format.js'
-import { checkInteger, PirError, show } from '../../src/base/errors.js'
+import { PirError, show } from '../../src/base/errors.js'
 import { checkOptions } from '../../src/base/options.js'
 import { createPause } from '../../src/base/pause.js'
 import type { Key, Wording } from '../../src/keys/key.js'
@@ -14,7 +14,7 @@ import type { Collected, Collector } from './collector.js'
 import { arrayEntries } from './entries.js'
 import { BUILD_KINDS, type BuildFileOptions, type BuildOptions } from './options.js'
 import { packStream, packTable } from './pack.js'
-import { defaultBuildMemory, Scratch } from './spool.js'
+import { Scratch, workingMemory } from './spool.js'
 
 /** A record by index, a key and its value, or a key alone for a membership test. */
 export type RecordEntry = Uint8Array | readonly [key: Key, value: Uint8Array | readonly Uint8Array[]] | Key
@@ -99,8 +99,7 @@ export async function buildToFile(
   options: BuildFileOptions,
   collect: (builder: Builder) => Promise<[Collected, RecordFormat]>,
 ): Promise<{ built: Built; info: DatabaseInfo }> {
-  const { maxMemoryBytes = defaultBuildMemory() } = options
-  const maxBytes = checkInteger('maxMemoryBytes', maxMemoryBytes, 2 ** 20, Number.MAX_SAFE_INTEGER)
+  const maxBytes = workingMemory(options.maxMemoryBytes)
   await checkWritable(path)
   const scratch = new Scratch({ maxBytes, beside: await followLinks(path) })
   try {

@@ -1,6 +1,6 @@
 // The ways to lay records into items, and a rough price for each, from the records' lengths alone.
 import { widthOf } from '../../src/base/bytes.js'
-import { MAX_BATCH_ITEMS, MAX_ITEM_BYTES, MAX_RECORD_COUNT } from '../../src/base/limits.js'
+import { MAX_BATCH_ITEMS, MAX_ITEM_BYTES, MAX_LONG_RECORDS, MAX_RECORD_COUNT } from '../../src/base/limits.js'
 import { entryBytes, type EntryFormat, extentFormat, homeFormat } from '../../src/packing/item.js'
 import { LISTING_BYTES, MAX_EXTENT_BYTES, worstBatch } from '../../src/packing/pieces.js'
 import type { Lengths } from './entries.js'
@@ -27,6 +27,8 @@ export interface Outline {
   longestWhole: number
   /** The room that those take, the longest first. */
   long: number[]
+  /** The room that is kept for more of them. */
+  unusedBytes: number
   /** The count, sum and sum of squares of the sizes of the entries in homes. */
   sizes: [number, number, number]
 }
@@ -76,18 +78,32 @@ function outlineOf(
     0,
     long.reduce((sum, length) => sum - length ** 2, lengths.squares),
   )
+  const extents = long.map((length) => extentBytesOf({ spare, format }, length))
+  const unusedBytes = spare
+    ? Math.min(
+        MAX_EXTENT_BYTES,
+        extents.reduce((sum, length) => sum + (length * spare) / 100, 2 * (extents.at(0) ?? 0)),
+      )
+    : 0
   return {
     ...{ choices, batchSize, lengthBytes, valueBytes, format, headBytes, longestWhole, spare },
-    long: long.map((length) => extentBytesOf({ spare, format }, length)),
+    ...{ long: extents, unusedBytes: Math.ceil(unusedBytes) },
     sizes: [count, total + count * headBytes, squares + 2 * headBytes * total + count * headBytes ** 2],
   }
 }
 
 /** For homes whose fullest holds `load` bytes. */
-export function sizingOf({ long, choices, batchSize }: Outline, homeCount: number, load: number): Sizing {
+export function sizingOf(
+  { long, unusedBytes, choices, batchSize }: Outline,
+  homeCount: number,
+  load: number,
+): Sizing {
   const longBytes = long.slice(0, batchSize).reduce((sum, length) => sum + length, 0)
   const itemBytes = Math.max(Math.ceil(load), Math.ceil(longBytes / (MAX_BATCH_ITEMS / 4)))
-  const itemCount = long.reduce((sum, length) => sum + Math.ceil(length / itemBytes), homeCount)
+  const itemCount = long.reduce(
+    (sum, length) => sum + Math.ceil(length / itemBytes),
+    homeCount + Math.ceil(unusedBytes / itemBytes),
+  )
   const batchItems = worstBatch(long, itemBytes, Math.max(1, choices), batchSize)
   const fits = itemBytes <= MAX_ITEM_BYTES && itemCount <= MAX_RECORD_COUNT
   const extraBytes =
@@ -134,8 +150,10 @@ export function estimatesOf(outline: Outline, maxHomes = Infinity): Sizing[] {
 /** One for each number of choices. With `split`, each cuts the longest records into pieces, if there are any to cut. */
 export function outlinesOf(lengths: Lengths, keyed: boolean, needs: Needs, split: boolean): Outline[] {
   const top = lengths.longest()
+  // Updates need room in the list too.
+  const mostLong = Math.min(top.length, needs.spare ? MAX_LONG_RECORDS / 2 : Infinity)
   const longCounts = split ? [] : [0]
-  for (let count = 1, last = top[0]; split && count < top.length; count++) {
+  for (let count = 1, last = top[0]; split && count < mostLong; count++) {
     if (top[count] >= 0.8 * last) continue
     longCounts.push(count)
     last = top[count]

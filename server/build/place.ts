@@ -1,8 +1,7 @@
 // Gives every entry a home. Homes are sized to fit the fullest, so no record is ever dropped.
-import { writeUint } from '../../src/base/bytes.js'
 import type { OnProgress } from '../../src/base/pause.js'
 import { homeOfKey } from '../../src/keys/locator.js'
-import { LISTING_BYTES, NAME_BYTES } from '../../src/packing/pieces.js'
+import { encodeListing, listedName, UNUSED } from '../../src/packing/pieces.js'
 import { type Entries, type Entry, stepOf, walk, type Walk } from './entries.js'
 import { estimatesOf, extentBytesOf, leastLoad, type Outline, type Sizing, sizingOf } from './outline.js'
 
@@ -109,15 +108,11 @@ export async function place(
 
 /** The packing's list of the records that are cut into pieces. */
 export async function listLong(entries: Entries, outline: Outline): Promise<Uint8Array> {
-  const { long, longestWhole } = outline
-  const list = new Uint8Array(long.length * LISTING_BYTES)
-  let at = 0
+  const kind = entries.keyed ? 'keyed' : 'grouped'
+  const list: [bigint, number][] = []
   await walk(entries, {}, ({ heads, head, index, length }) => {
-    if (length <= longestWhole) return
-    if (entries.keyed) list.set(heads.subarray(head, head + NAME_BYTES), at)
-    else writeUint(list, at, NAME_BYTES, index)
-    writeUint(list, at + NAME_BYTES, 4, extentBytesOf(outline, length))
-    at += LISTING_BYTES
+    if (length > outline.longestWhole)
+      list.push([listedName({ kind }, index, heads.subarray(head)), extentBytesOf(outline, length)])
   })
-  return list
+  return encodeListing(outline.unusedBytes > 0 ? [[UNUSED, 0], ...list, [UNUSED, outline.unusedBytes]] : list)
 }

@@ -2,7 +2,7 @@
 import { closeSync, openSync, readSync, statfsSync, unlinkSync, writeFileSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { viewOf } from '../../src/base/bytes.js'
-import { PirError } from '../../src/base/errors.js'
+import { checkInteger, PirError } from '../../src/base/errors.js'
 import { ioError, temporaryPath } from '../system/files.js'
 import { checkMemory, formatMemory, memoryLimit } from '../system/resources.js'
 
@@ -12,6 +12,14 @@ const FIXED_BYTES = 160 * 2 ** 20
 const CHUNK_BYTES = 2 ** 18
 
 type Chunk = Buffer | { position: number; length: number }
+
+/** A file without a name goes when the process does, however that ends. */
+export function openNameless(beside: string): number {
+  const path = temporaryPath(`${beside}.scratch`)
+  const fd = openSync(path, 'wx+', 0o600)
+  unlinkSync(path)
+  return fd
+}
 
 /** The room that one build works in. */
 export class Scratch {
@@ -45,13 +53,7 @@ export class Scratch {
       return bytes
     }
     try {
-      if (this.fd === undefined) {
-        const path = temporaryPath(`${this.budget.beside}.scratch`)
-        this.fd = openSync(path, 'wx+', 0o600)
-        // A file without a name goes when the process does, however that ends.
-        unlinkSync(path)
-      }
-      writeFileSync(this.fd, bytes)
+      writeFileSync((this.fd ??= openNameless(this.budget.beside)), bytes)
     } catch (cause) {
       throw ioError(`write a temporary file beside ${this.budget.beside}`, cause)
     }
@@ -161,6 +163,11 @@ export function createSpools(scratch: Scratch, count: number, maxChunkBytes = CH
   return Array.from({ length: count }, () => new Spool(scratch, chunkBytes))
 }
 
-export function defaultBuildMemory(): number {
-  return Math.min(2 ** 30, Math.floor(0.75 * memoryLimit()))
+export function workingMemory(given: number | undefined): number {
+  return checkInteger(
+    'maxMemoryBytes',
+    given ?? Math.min(2 ** 30, Math.floor(0.75 * memoryLimit())),
+    2 ** 20,
+    Number.MAX_SAFE_INTEGER,
+  )
 }

@@ -3,7 +3,6 @@
 import { largestCost, type Manifest, type QueryForm } from '../../protocol/manifest.js'
 import { openQuery } from '../../protocol/messages.js'
 import { pinOf, type Revision } from '../../protocol/revisions.js'
-import { equalBytes } from '../../src/base/bytes.js'
 import { abortError, PirError } from '../../src/base/errors.js'
 import { range, times } from '../../src/math/range.js'
 import { isCopyCode } from '../../src/pir/symbols.js'
@@ -68,7 +67,7 @@ export class Engine implements Claimant {
   private moving?: Promise<void>
 
   constructor(
-    readonly manifest: Manifest,
+    public manifest: Manifest,
     readonly shard: number,
     prepared: unknown,
     readonly settings: EngineSettings,
@@ -120,8 +119,8 @@ export class Engine implements Claimant {
     return this.wait({ query: { message, form }, pin: this.timeline && pinOf(payload) }, signal)
   }
 
-  /** Takes up the steps that follow its latest revision. */
-  async advance(steps: readonly Step[]): Promise<void> {
+  /** Takes up the steps that follow its latest revision. They may come with a manifest that lists other long records. */
+  async advance(steps: readonly Step[], manifest = this.manifest): Promise<void> {
     const separate = isCopyCode(this.manifest.code) ? SEPARATE_STEPS : 2
     const runs = [steps.slice(0, -separate), ...steps.slice(-separate).map((step) => [step])].filter(
       ({ length }) => length > 0,
@@ -130,6 +129,12 @@ export class Engine implements Claimant {
     const bodies = runs.map((run) => run.map(({ body }) => new Uint8Array(body)))
     const changes = await this.pool.run('findChanges', bodies, { shared: this.data })
     runs.forEach((run, i) => this.timeline?.add(run[run.length - 1].revision, changes[i]))
+    if (manifest !== this.manifest) {
+      // A manifest is right only for its own revisions.
+      this.manifest = manifest
+      this.timeline?.forgetPast()
+      for (const { query, reject } of this.waiting) if (query) reject(unknownRevision())
+    }
     await this.wait({})
   }
 
@@ -178,8 +183,7 @@ export class Engine implements Claimant {
   private targetOf({ pin, least }: Waiter): Revision | undefined {
     const { timeline } = this
     if (!timeline || !least) return undefined
-    if (pin) return equalBytes(pin, timeline.current.id) ? timeline.current : timeline.find(pin)
-    return timeline.current.number >= least.number ? timeline.current : timeline.latest
+    return pin ? timeline.find(pin) : timeline.hasReached(least) ? timeline.current : timeline.latest
   }
 
   private wait(wish: Pick<Waiter, 'query' | 'pin'>, signal?: AbortSignal): Promise<Uint8Array> {
@@ -220,7 +224,12 @@ export class Engine implements Claimant {
     }))
     const ms = own.reduce((sum, { form }) => sum + form.cost.serverMs, 0)
     const progress = PassProgress.create(members.length)
-    const order = { counters: progress.counters, queries, revision: this.timeline?.current }
+    const order = {
+      counters: progress.counters,
+      queries,
+      revision: this.timeline?.current,
+      version: this.manifest.version,
+    }
     const pass: Pass = {
       order,
       progress,

@@ -1,24 +1,29 @@
 // What a server serves, and how that changes: by a new version, or by updates to this one. Changes take turns.
 import { once } from 'node:events'
+import { sharesItems } from '../../protocol/description.js'
 import { idOf } from '../../protocol/manifest.js'
-import { encode } from '../../protocol/msgpack.js'
 import { equalBytes } from '../../src/base/bytes.js'
 import { checkChoice, checkInteger, messageOf, PirError } from '../../src/base/errors.js'
 import { MAX_SHARD_COUNT } from '../../src/base/limits.js'
+import { checkOptions, warn } from '../../src/base/options.js'
 import type { HandlerOptions } from '../options.js'
 import { type Database, MemorySource } from '../store/database.js'
-import type { ReadOptions, Source, Store } from '../store/store.js'
+import { type ReadOptions, scanItems, type Source, type Store } from '../store/store.js'
 import { FileSource } from '../store/write.js'
 import type { Log } from '../system/log.js'
-import { collectGarbage, formatMemory, memoryLimit, threadCount } from '../system/resources.js'
-import type { Changes, UpdateResult } from '../updates/edits.js'
-import { notUpdatable, update } from '../updates/update.js'
-import { chooseBackEnd } from './back-end.js'
+import { collectGarbage, memoryLimit, threadCount } from '../system/resources.js'
+import { type Changes, feedOf, UPDATE_KINDS, type UpdateOptions } from '../updates/changes.js'
+import { notUpdatable, update, type UpdateResult } from '../updates/update.js'
 import { Scheduler } from './scheduler.js'
-import type { Limits } from './sizing.js'
-import { type LoadSettings, loadVersion, stopVersion, type Version } from './version.js'
-
-const POLL_MS = 200
+import {
+  followStore,
+  type LoadSettings,
+  loadVersion,
+  logLoaded,
+  stopVersion,
+  type Version,
+} from './version.js'
+import { Watcher } from './watcher.js'
 
 function limitsOf(
   options: HandlerOptions,
@@ -41,43 +46,13 @@ function limitsOf(
   }
 }
 
-/** CPU seconds to transform a gigabyte of the compact form. */
-const TRANSFORM_SECONDS = { avx512: 0.55, avx2: 1.5, wasm: 2.5 }
-
-function logLoaded(
-  log: Log,
-  { description, sizing, evaluate, keyPool }: Version,
-  shard: Limits['shard'],
-): void {
-  const kernels = chooseBackEnd().name
-  const { threads = keyPool?.size, workspaces } = sizing?.room ?? {}
-  const fields = {
-    ...shard,
-    threads,
-    workspaces,
-    kernels,
-    memoryBytes: sizing?.bytes,
-    keyService: evaluate !== undefined,
-  }
-  log('info', 'loaded', { id: idOf(description), ...fields })
-  if (!sizing?.compactShare) return
-  const { memoryBytes, compactBytes: whole = 0 } = sizing.manifest.shards[shard.index].cost
-  const [compactBytes, fastBytes] = [
-    sizing.compactShare * whole,
-    (1 - sizing.compactShare) * memoryBytes,
-  ].map(Math.round)
-  const extraMs = Math.ceil((TRANSFORM_SECONDS[kernels] * compactBytes) / 1e6)
-  const saved = formatMemory(memoryBytes - compactBytes - fastBytes)
-  const message = `${Math.round(100 * sizing.compactShare)}% of the data is compact, which saves ${saved} and costs each pass about ${extraMs} ms of CPU`
-  log('info', message, { compactBytes, fastBytes, extraMs })
-}
-
 export class Loader {
   /** What is being served. It may change between any two awaits. */
   version?: Version
   /** Whether a second version is being prepared beside it. */
   isSwapping = false
   readonly loads = { ok: 0, failed: 0 }
+  readonly watcher: Watcher
   private readonly stopping = new AbortController()
   private readonly cancelled = once(this.stopping.signal, 'abort')
   private readonly settings: LoadSettings
@@ -85,12 +60,12 @@ export class Loader {
   private readonly versions = new Set<Version>()
   /** Where changes come from and go to. A database that has no file, and cannot change, is not kept. */
   private source?: Source
-  /** Of the source, when it was last read or tried. */
-  private stamp?: string
   private turn: Promise<unknown> = Promise.resolve()
+  /** A reload of its own file that has yet to start. It serves all who ask meanwhile. */
+  private pending?: Promise<void>
 
   constructor(
-    options: HandlerOptions,
+    private readonly options: HandlerOptions,
     private readonly log: Log,
     scheduler: Scheduler,
   ) {
@@ -98,12 +73,27 @@ export class Loader {
       log('error', message, { cause: messageOf(cause) })
     const onBroken = (cause: unknown): void => {
       onFault('an update failed part way, so the database is being prepared again', cause)
-      this.inTurn(() => this.reload(() => this.source as Source)).catch(() => undefined)
+      this.loadOwn().catch(() => undefined)
     }
     this.settings = { ...limitsOf(options), onFault, onBroken, scheduler, signal: this.stopping.signal }
+    const isBroken = (): boolean => !this.version || this.version.engine?.fault !== undefined
+    this.watcher = new Watcher(
+      { isBroken, stamp: async () => this.source?.stamp(), load: () => this.loadOwn() },
+      log,
+    )
+  }
+
+  /** The first load. */
+  async start(database: Database | string): Promise<void> {
+    const { watch = false } = this.options
+    if (watch && typeof database !== 'string' && database?.path === undefined)
+      throw new PirError('INVALID_ARGUMENT', 'watch needs a database that has a file')
+    await this.load(database)
+    this.watcher.start(watch, this.stopping.signal)
   }
 
   load(next?: Database | string): Promise<void> {
+    if (next === undefined && this.source?.path !== undefined) return this.loadOwn()
     return this.inTurn(() =>
       this.reload(() => {
         if (next !== undefined)
@@ -114,11 +104,17 @@ export class Loader {
     )
   }
 
-  update(changes: Changes): Promise<UpdateResult> {
+  update(changes: Changes, options: UpdateOptions = {}): Promise<UpdateResult> {
     return this.inTurn(async () => {
       const { source } = this
-      if (!source || !this.version?.description.updates) throw notUpdatable(source?.path)
-      const result = await update(source, changes, this.readOptions())
+      checkOptions('update', options, UPDATE_KINDS)
+      if (!source) throw notUpdatable()
+      const reading = this.readOptions()
+      const result = await update(source, (description) => feedOf(changes, description), {
+        ...options,
+        ...reading,
+        secret: options.secret ?? reading.secret,
+      })
       await this.reload(() => source).catch((cause: unknown) => {
         const { code = 'IO' } = cause as Partial<PirError>
         const kept = source.path ? 'in the file' : 'kept'
@@ -128,18 +124,6 @@ export class Loader {
       })
       return result
     })
-  }
-
-  /** Polling works on every system and through links, where events do not. */
-  watch(): void {
-    const check = async (): Promise<void> => {
-      await this.turn
-      const stamp = await this.source?.stamp()
-      if (stamp && stamp !== this.stamp) await this.load()
-    }
-    const next = (): void =>
-      void setTimeout(() => void (this.stopping.signal.aborted || check().then(next, next)), POLL_MS).unref()
-    next()
   }
 
   /** Gives up any load, and refuses more. */
@@ -164,42 +148,85 @@ export class Loader {
     return done
   }
 
+  private loadOwn(): Promise<void> {
+    return (this.pending ??= this.inTurn(() => {
+      this.pending = undefined
+      return this.reload(() => this.source as Source)
+    }))
+  }
+
   private readOptions(): ReadOptions {
     const { only, secret, signal, onProgress } = this.settings
-    return { secret: only === 'queries' ? false : secret, signal, onProgress }
+    const onNotice = (message: string): void =>
+      this.options.log ? this.log('error', message) : warn(message)
+    return { secret: only === 'queries' ? false : secret, signal, onProgress, onNotice }
   }
 
   private async reload(open: () => Source): Promise<void> {
     try {
       const source = open()
-      const stamp = await source.stamp()
-      if (source.path === this.source?.path) this.stamp = stamp
-      await source.read(this.readOptions(), async (store) => (await this.follow(store)) || this.swap(store))
+      const load = (): Promise<void> => source.read(this.readOptions(), (store) => this.takeUp(store))
+      await this.watcher.noting(
+        await source.stamp(),
+        load,
+        this.source !== undefined && source.path === this.source.path,
+      )
       this.source = source.successor()
-      this.stamp = stamp
       this.loads.ok++
     } catch (error) {
       this.loads.failed++
-      if (this.version && !this.stopping.signal.aborted)
-        this.log('error', 'reload failed; the old database goes on serving', { cause: messageOf(error) })
+      if (this.loads.ok > 0 && !this.stopping.signal.aborted)
+        this.log('error', `reload failed${this.version ? '; the old database goes on serving' : ''}`, {
+          cause: messageOf(error),
+        })
       setImmediate(() => void collectGarbage())
       throw error
     }
   }
 
-  /** Applies only what has changed, if the journal goes on from what is being served. */
-  private async follow({ journal, description, path }: Store): Promise<boolean> {
-    const { version } = this
-    if (!journal || !version || path !== version.path) return false
-    if (!equalBytes(encode(description), encode(version.description))) return false
-    const { engine } = version
-    if (!engine) return true
-    const steps = engine.timeline && !engine.fault && journal.stepsSince(engine.timeline.latest)
-    if (!steps) return false
-    await engine.advance(steps)
-    const fields = { revision: journal.revision.number, steps: steps.length }
-    this.log('info', 'loaded', { id: idOf(description), ...this.settings.shard, ...fields })
-    return true
+  private async takeUp(store: Store): Promise<void> {
+    const { description, journal, secret, loss } = store
+    if (this.version?.evaluate && description.oblivious && !secret && store.path === this.version.path)
+      throw new PirError('IO', `${store.path} has come without its secret`)
+    const isSameBuild = this.version && equalBytes(this.version.description.seed, description.seed)
+    // It may be a copy that is still being written.
+    if (
+      loss &&
+      isSameBuild &&
+      (journal?.revision.number ?? 0) < (this.version?.engine?.timeline?.latest.number ?? 0)
+    )
+      throw new PirError('DAMAGED_DATABASE', loss)
+    if (this.version && (await followStore(this.version, store)))
+      return this.log('info', 'loaded', {
+        id: idOf(description),
+        ...this.settings.shard,
+        revision: journal?.revision.number,
+      })
+    if (this.version?.engine?.fault) await this.drop()
+    try {
+      await this.swap(store)
+    } catch (error) {
+      // With memory for one copy, a pause is better than to stay behind for good.
+      const isSameSize = this.version && journal && sharesItems(description, this.version.description)
+      if (!isSameSize || (error as PirError).code !== 'LIMIT_EXCEEDED') throw error
+      await scanItems(store, () => undefined)
+      await this.drop()
+      await this.swap(store)
+    }
+  }
+
+  /** Serves nothing for now, so that the next version has all the memory. */
+  private async drop(): Promise<void> {
+    const stopping = this.retire(this.version)
+    this.version = undefined
+    await stopping
+    await collectGarbage()
+  }
+
+  private async retire(old: Version | undefined): Promise<void> {
+    if (!old) return
+    await Promise.race([Promise.allSettled(old.busy), this.cancelled])
+    if (!this.settings.signal.aborted) await stopVersion(old).then(() => this.versions.delete(old))
   }
 
   private async swap(store: Store): Promise<void> {
@@ -219,10 +246,7 @@ export class Loader {
     try {
       const version = (this.version = await loadVersion(store, settings, old?.sizing?.bytes ?? 0))
       versions.add(version)
-      if (old) {
-        await Promise.race([Promise.allSettled(old.busy), this.cancelled])
-        if (!settings.signal.aborted) await stopVersion(old).then(() => versions.delete(old))
-      }
+      await this.retire(old)
       logLoaded(this.log, version, settings.shard)
     } finally {
       this.isSwapping = false

@@ -47,6 +47,7 @@ export function unwrap(
 export interface PassOrder {
   counters: Int32Array
   thread: number
+  version: Uint8Array
   revision?: Revision
   queries: { workspace: number; isFallback: boolean }[]
   /** For the thread that leads the pass. The others only help. */
@@ -84,7 +85,7 @@ function work(order: PassOrder, { terms, shard, scheme, prepared, boxes }: Shard
     perform({
       of: questions[i],
       run() {
-        const { query, wrap } = unwrap(terms, message, revision)
+        const { query, wrap } = unwrap({ ...terms, version: order.version }, message, revision)
         questions[i].query.set(query)
         wraps[i] = wrap
       },

@@ -58,12 +58,23 @@ export class Timeline {
       ?.revision
   }
 
+  /** Numbers do not tell, since a restored backup has a lower one. */
+  hasReached(revision: Revision): boolean {
+    return this.indexOf(this.current) >= this.indexOf(revision)
+  }
+
+  forgetPast(): void {
+    this.points[this.points.length - 1].addedAt = -Infinity
+  }
+
+  private indexOf(revision: Revision): number {
+    return this.points.findIndex((point) => point.revision === revision)
+  }
+
   /** Hands `patch` what takes the data to another revision. */
   async moveTo(target: Revision, patch: (changes: SymbolChanges) => Promise<void>): Promise<void> {
     const { points } = this
-    const [from, to] = [this.current, target].map((one) =>
-      points.findIndex(({ revision }) => revision === one),
-    )
+    const [from, to] = [this.current, target].map((one) => this.indexOf(one))
     await patch(
       joinChanges(
         points

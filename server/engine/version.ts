@@ -1,13 +1,19 @@
 // From a stored database to what a server holds of one version.
-import type { Description } from '../../protocol/description.js'
-import { largestCost } from '../../protocol/manifest.js'
+import { type Description, sharesItems } from '../../protocol/description.js'
+import { createManifest, idOf, largestCost } from '../../protocol/manifest.js'
+import { encode } from '../../protocol/msgpack.js'
+import { equalBytes } from '../../src/base/bytes.js'
 import { PirError } from '../../src/base/errors.js'
 import type { OnProgress } from '../../src/base/pause.js'
 import { checkGuards, createKeyService, type Evaluate, type KeySource } from '../oblivious/key-service.js'
 import type { OPRF_TASKS } from '../oblivious/oprf.js'
 import type { Authorize, OpenOptions } from '../options.js'
-import type { Store } from '../store/store.js'
+import { encodeChanges } from '../store/steps.js'
+import { differences, type Snapshot, type Store } from '../store/store.js'
+import type { Log } from '../system/log.js'
 import { Pool } from '../system/pool.js'
+import { formatMemory } from '../system/resources.js'
+import { chooseBackEnd } from './back-end.js'
 import { Engine } from './engine.js'
 import { prepareShard } from './prepare.js'
 import { Scheduler } from './scheduler.js'
@@ -27,6 +33,8 @@ export interface Version {
   /** The key service's threads. */
   keyPool?: Pool
   sizing?: Sizing
+  /** The items that it serves, to compare with those of a file whose journal does not lead on from them. */
+  snapshot?: Snapshot
   /** The requests that it is working on. */
   busy: Set<Promise<unknown>>
   /** What it leaves of the memory allowed. */
@@ -104,6 +112,7 @@ export async function loadVersion(
       revision: journal?.revision,
       onBroken,
     })
+    version.snapshot = source.keep()
     return version
   } catch (error) {
     await stopVersion(version)
@@ -112,8 +121,8 @@ export async function loadVersion(
 }
 
 /** Cuts short any work, and lets go of its threads. */
-export async function stopVersion({ engine, keyPool }: Version): Promise<void> {
-  await Promise.all([engine?.stop(), keyPool?.stop()])
+export async function stopVersion({ engine, keyPool, snapshot }: Version): Promise<void> {
+  await Promise.all([engine?.stop(), keyPool?.stop(), snapshot?.close()])
 }
 
 /** Enough for hundreds of slow uploads beside a full queue. */
@@ -132,4 +141,66 @@ export function transferRoom({ engine, spareBytes, sizing }: Version, isReloadin
     Math.max(4 * room.threads, room.workspaces) * messageBytes +
     Math.min(TRANSFER_BYTES + maxWaiting * messageBytes, TRANSFER_SHARE * spare)
   )
+}
+
+/** CPU seconds to transform a gigabyte of the compact form. */
+const TRANSFORM_SECONDS = { avx512: 0.55, avx2: 1.5, wasm: 2.5 }
+
+export function logLoaded(
+  log: Log,
+  { description, sizing, evaluate, keyPool }: Version,
+  shard: Limits['shard'],
+): void {
+  const kernels = chooseBackEnd().name
+  const { threads = keyPool?.size, workspaces } = sizing?.room ?? {}
+  const fields = {
+    ...shard,
+    threads,
+    workspaces,
+    kernels,
+    memoryBytes: sizing?.bytes,
+    keyService: evaluate !== undefined,
+  }
+  log('info', 'loaded', { id: idOf(description), ...fields })
+  if (!sizing?.compactShare) return
+  const { memoryBytes, compactBytes: whole = 0 } = sizing.manifest.shards[shard.index].cost
+  const [compactBytes, fastBytes] = [
+    sizing.compactShare * whole,
+    (1 - sizing.compactShare) * memoryBytes,
+  ].map(Math.round)
+  const extraMs = Math.ceil((TRANSFORM_SECONDS[kernels] * compactBytes) / 1e6)
+  const saved = formatMemory(memoryBytes - compactBytes - fastBytes)
+  const message = `${Math.round(100 * sizing.compactShare)}% of the data is compact, which saves ${saved} and costs each pass about ${extraMs} ms of CPU`
+  log('info', message, { compactBytes, fastBytes, extraMs })
+}
+
+/** Past this many bytes of changed items, preparing again is the better way. */
+const MAX_PATCHED_BYTES = 2 ** 25
+
+/** Brings a version up to a store that has the same items, by changing only what differs. Resolves to whether it could. */
+export async function followStore(version: Version, store: Store): Promise<boolean> {
+  const { journal, description, path } = store
+  const { engine, snapshot } = version
+  const isRelisted = !equalBytes(encode(description), encode(version.description))
+  if (!journal || path !== version.path || (isRelisted && !sharesItems(description, version.description)))
+    return false
+  if (engine) {
+    if (!engine.timeline || engine.fault) return false
+    const { revision } = journal
+    let steps = journal.stepsSince(engine.timeline.latest)
+    if (!steps && snapshot) {
+      // The earlier file may have been overwritten where it lay.
+      const changes = await differences(snapshot, store, MAX_PATCHED_BYTES).catch(() => undefined)
+      steps = changes && [{ revision, body: encodeChanges(revision.recordCount, changes) }]
+    }
+    if (!steps || (isRelisted && steps.length === 0)) return false
+    await engine.advance(
+      steps,
+      isRelisted ? createManifest(description, engine.manifest.shards.length) : undefined,
+    )
+    version.snapshot = store.keep()
+    await snapshot?.close()
+  }
+  version.description = description
+  return true
 }

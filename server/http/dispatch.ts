@@ -6,17 +6,27 @@ import type { HandlerOptions } from '../options.js'
 import type { Log } from '../system/log.js'
 import { ABANDONED, Exchange, StatusError } from './exchange.js'
 import type { Metrics } from './metrics.js'
-import { createRoutes, json, type Result, type State } from './routes.js'
+import { createRoutes, json, type Result, type Routes, type State } from './routes.js'
 
 const RETRY_AFTER_SECONDS = 1
 const NOTHING = new Uint8Array()
 
-/** Never rejects. With `anyPrefix`, a path may have anything before its /v1/. */
-export type Dispatch = (
-  request: IncomingMessage,
-  response: ServerResponse,
-  anyPrefix: boolean,
-) => Promise<void>
+export interface Arrival {
+  /** A path may have anything before its /v1/. */
+  anyPrefix?: boolean
+  /** The client has sent `Expect: 100-continue`, and nobody has answered that. */
+  awaitsLeave?: boolean
+}
+
+/** Never rejects. */
+export type Dispatch = (request: IncomingMessage, response: ServerResponse, arrival: Arrival) => Promise<void>
+
+/** The methods that a path takes, if any. */
+function methodsOf(routes: Routes, pattern: string): string[] {
+  return ['GET', 'HEAD', 'POST'].filter(
+    (method) => routes[`${method === 'HEAD' ? 'GET' : method} ${pattern}`],
+  )
+}
 
 function allowOrigin({ request, response }: Exchange, origins: readonly string[]): void {
   const { origin = '' } = request.headers
@@ -25,7 +35,7 @@ function allowOrigin({ request, response }: Exchange, origins: readonly string[]
     response.setHeader('access-control-allow-origin', origins.includes('*') ? '*' : origin)
   response.setHeader('access-control-expose-headers', `retry-after, ${INSTANCE_HEADER}, ${REVISION_HEADER}`)
   if (request.method !== 'OPTIONS') return
-  response.setHeader('access-control-allow-methods', 'GET,HEAD,POST')
+  response.setHeader('access-control-allow-methods', 'GET,HEAD,POST,OPTIONS')
   response.setHeader('access-control-allow-headers', 'content-type, authorization')
   response.setHeader('access-control-max-age', 86_400)
 }
@@ -57,9 +67,9 @@ export function createDispatch(options: HandlerOptions, state: State, metrics: M
   })
   const routes = createRoutes(state, metrics)
 
-  return async (request, response, anyPrefix) => {
+  return async (request, response, { anyPrefix, awaitsLeave }) => {
     const startedAt = performance.now()
-    const exchange = new Exchange(request, response, receiveTimeoutMs)
+    const exchange = new Exchange(request, response, receiveTimeoutMs, awaitsLeave)
     const [whole] = (request.url ?? '').replace(/^https?:\/\/[^/]*/, '').split('?')
     const path = anyPrefix ? whole.slice(Math.max(0, whole.lastIndexOf('/v1/'))) : whole
     const shard = /^\/v1\/shards\/([^/]+)\/query$/.exec(path)?.[1]
@@ -69,9 +79,12 @@ export function createDispatch(options: HandlerOptions, state: State, metrics: M
     try {
       try {
         if (origins.length > 0) allowOrigin(exchange, origins)
-        if (origins.length > 0 && request.method === 'OPTIONS') status = 204
-        else if (run) result = await run(exchange, shard ?? '')
-        else throw new StatusError(404, 'SERVER_ERROR', 'there is no such route')
+        const methods = methodsOf(routes, pattern).join(', ')
+        if (!methods) throw new StatusError(404, 'SERVER_ERROR', 'there is no such route')
+        if (!run || request.method === 'OPTIONS') response.setHeader('allow', methods)
+        if (request.method === 'OPTIONS') status = 204
+        else if (!run) throw new StatusError(405, 'INVALID_REQUEST', `this route takes ${methods}`)
+        result = await run?.(exchange, shard ?? '')
         exchange.signal.throwIfAborted()
       } catch (error) {
         ;[status, result] = refusalOf(error, exchange, log)

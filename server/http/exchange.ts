@@ -55,6 +55,7 @@ export class Exchange implements Holder {
     readonly request: IncomingMessage,
     readonly response: ServerResponse,
     private readonly timeoutMs?: number,
+    private readonly awaitsLeave = false,
   ) {
     this.stopListening = whenClosed(request.socket, () => this.controller.abort(departure()))
   }
@@ -84,6 +85,7 @@ export class Exchange implements Holder {
       return new Uint8Array(body)
     }
     const body = Buffer.allocUnsafeSlow(this.bodyBytes(maxBytes))
+    if (this.awaitsLeave) this.response.writeContinue()
     let length = 0
     let onData: (chunk: Buffer) => void = () => undefined
     await this.transfer(
@@ -106,16 +108,21 @@ export class Exchange implements Holder {
     const { request, response } = this
     response.writeHead(status, type ? { 'content-type': type, 'content-length': body.length } : {})
     // A short refusal needs no room, and is worth a try even when time is up.
-    if (this.signal.aborted) return void response.end(body, () => request.socket.destroy())
+    if (this.signal.aborted) return void response.once('finish', () => request.socket.destroy()).end(body)
+    // Middleware replaces write and end, and drops their callbacks. So this goes by events.
     await this.transfer(this.timeoutMs ?? IDLE_SEND_MS, false, (moved, done, fail) => {
-      const sendFrom = (offset: number): void => {
-        moved(offset)
-        const end = offset + PIECE_BYTES
-        if (end >= body.length || request.method === 'HEAD') response.end(body.subarray(offset), done)
-        else
-          response.write(body.subarray(offset, end), (error) => (error ? fail(departure()) : sendFrom(end)))
+      let offset = 0
+      const sendMore = (): void => {
+        for (moved(offset); offset < body.length;) {
+          const piece = body.subarray(offset, (offset += PIECE_BYTES))
+          if (offset >= body.length) response.end(piece)
+          else if (!response.write(piece)) return
+        }
       }
-      sendFrom(0)
+      response.once('finish', done).once('close', () => fail(departure()))
+      if (body.length === 0 || request.method === 'HEAD') return void response.end()
+      response.on('drain', sendMore)
+      sendMore()
     }).catch((error: unknown) => {
       request.socket.destroy()
       throw error

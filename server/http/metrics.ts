@@ -1,5 +1,6 @@
 // Prometheus metrics. Labels come from fixed sets, never from a request.
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client'
+import { queryRoute } from '../../protocol/http.js'
 import { idOf } from '../../protocol/manifest.js'
 import type { Loader } from '../engine/loader.js'
 import type { ByteBudget } from './budget.js'
@@ -49,6 +50,11 @@ export function createMetrics(
     'Updates that the database has had.',
     () => loader.version?.engine?.timeline?.latest.number,
   )
+  gauge(
+    'batchpir_behind_seconds',
+    'For how long the file has held something else than is served.',
+    () => loader.watcher.behindSeconds,
+  )
   gauge('batchpir_transfers', 'Requests being received, answered or sent.', () => budget.count)
   gauge('batchpir_transfer_bytes', 'The room that they hold.', () => budget.heldBytes)
   gauge('batchpir_transfer_limit_bytes', 'The room that they may hold.', () => budget.capacity())
@@ -77,14 +83,18 @@ export function createMetrics(
     labelNames: ['kernels'],
     registers,
   }).set({ kernels }, 1)
+  const requests = new Histogram({
+    name: 'batchpir_request_seconds',
+    help: 'Time to answer a request.',
+    labelNames: ['route', 'status'],
+    registers,
+  })
+  // A rate needs the zero before the first event.
+  for (const status of [200, 400, 408, 409, 413, 499, 500, 503])
+    requests.zero({ route: queryRoute(':shard'), status })
   return {
     registry,
-    requests: new Histogram({
-      name: 'batchpir_request_seconds',
-      help: 'Time to answer a request.',
-      labelNames: ['route', 'status'],
-      registers,
-    }),
+    requests,
     abandoned: new Counter({
       name: 'batchpir_queries_abandoned_total',
       help: 'Queries whose client left.',

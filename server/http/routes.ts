@@ -37,7 +37,9 @@ export interface Result {
 }
 
 /** By method and pattern. */
-export type Routes = Partial<Record<string, (exchange: Exchange, shard: string) => Promise<Result>>>
+export type Routes = Partial<
+  Record<string, (exchange: Exchange, shard: string) => Promise<Result | undefined>>
+>
 
 export function json(value: object): Result {
   return { type: 'application/json; charset=utf-8', body: Buffer.from(JSON.stringify(value)) }
@@ -56,6 +58,10 @@ export function createRoutes(state: State, metrics: Metrics): Routes {
   }
   const admit = (): void => {
     if (state.draining) throw new PirError('UNAVAILABLE', 'the server is shutting down')
+  }
+  const stateRevision = (response: Exchange['response']): undefined => {
+    const latest = state.loader.version?.engine?.timeline?.latest
+    if (latest) response.setHeader(REVISION_HEADER, bytesToHex(encodeRevision(latest)))
   }
   /** The room is held until the answer has gone. */
   const receive = (
@@ -78,9 +84,10 @@ export function createRoutes(state: State, metrics: Metrics): Routes {
     async 'GET /v1/ready'() {
       admit()
       const { engine, keyPool } = version()
+      const { behindSeconds } = state.loader.watcher
       if (engine?.fault) throw engine.fault
       if ([engine?.settings.scheduler.pool, keyPool].every((pool) => pool?.isHealthy ?? true))
-        return json({ status: 'ready' })
+        return json({ status: 'ready', ...(behindSeconds > 0 && { behind: true, behindSeconds }) })
       throw new PirError('UNAVAILABLE', 'a worker thread cannot start; the log has the cause')
     },
     'GET /v1/metrics': async () => ({
@@ -90,10 +97,12 @@ export function createRoutes(state: State, metrics: Metrics): Routes {
     async [`GET ${MANIFEST_ROUTE}`]({ response }: Exchange) {
       admit()
       response.setHeader(INSTANCE_HEADER, instance)
-      const { manifest, timeline } = engine()
-      if (timeline) response.setHeader(REVISION_HEADER, bytesToHex(encodeRevision(timeline.latest)))
-      return { type: CONTENT_TYPE, body: manifest.bytes }
+      stateRevision(response)
+      return { type: CONTENT_TYPE, body: engine().manifest.bytes }
     },
+
+    // Proxies route this path to each shard already.
+    [`OPTIONS ${queryRoute(':shard')}`]: async ({ response }: Exchange) => stateRevision(response),
 
     async [`POST ${queryRoute(':shard')}`](exchange: Exchange, asked: string) {
       admit()

@@ -1,17 +1,18 @@
 // A server that listens by itself.
 import * as http from 'node:http'
 import * as https from 'node:https'
+import type { Socket } from 'node:net'
 import type { Duplex } from 'node:stream'
 import { createSecureContext } from 'node:tls'
 import { messageOf, PirError } from '../../src/base/errors.js'
 import { checkOptions } from '../../src/base/options.js'
 import { ADDRESS_KINDS, HANDLER_KINDS, type ServeOptions } from '../options.js'
 import type { Database } from '../store/database.js'
+import { Connections } from './connections.js'
 import { IDLE_RECEIVE_MS } from './exchange.js'
 import { listen } from './listen.js'
 import { type Controls, Service } from './service.js'
 
-const MAX_CONNECTIONS = 4096
 /** Longer than proxies keep theirs, so that they never reuse a connection as it closes. */
 const KEEP_ALIVE_MS = 72_000
 
@@ -58,15 +59,15 @@ export async function serve(database: Database | string, options: ServeOptions =
     connectionsCheckingInterval: Math.min(1000, headersTimeout),
   }
   const secure = tls ? https.createServer({ ...(await credentialsOf(tls)), ...timeouts }) : undefined
-  const server = secure ?? http.createServer(timeouts)
-  const sockets = new Set<Duplex>()
-  server.maxConnections = MAX_CONNECTIONS
-  server.on('connection', (socket: Duplex) => sockets.add(socket.once('close', () => sockets.delete(socket))))
-  server.on(
-    'request',
-    (request: http.IncomingMessage, response: http.ServerResponse) =>
-      void service.handle(request, response, false),
-  )
+  const server: http.Server = secure ?? http.createServer(timeouts)
+  const connections = new Connections(service.log)
+  function handle(request: http.IncomingMessage, response: http.ServerResponse, awaitsLeave: boolean): void {
+    connections.use(request, response)
+    void service.handle(request, response, { awaitsLeave })
+  }
+  server.on('connection', (socket: Socket) => connections.admit(socket))
+  server.on('request', (request, response) => handle(request, response, false))
+  server.on('checkContinue', (request, response) => handle(request, response, true))
   server.on('clientError', (error: Error, socket: Duplex) => refuseConnection(error, socket, service))
   const url = await listen(server, options, tls ? 'https' : 'http')
   server.on('error', (cause) =>
@@ -78,7 +79,7 @@ export async function serve(database: Database | string, options: ServeOptions =
     // It listens until the end, so that probes hear that it is draining.
     await service.close()
     const closed = new Promise((resolve) => server.close(resolve))
-    for (const socket of sockets) socket.destroy()
+    connections.closeAll()
     await closed
   }
   const close = (): Promise<void> => (closing ??= stop())
@@ -99,5 +100,5 @@ export async function serve(database: Database | string, options: ServeOptions =
     await close()
     throw error
   })
-  return { url, reload, update: (changes) => service.loader.update(changes), close }
+  return { url, reload, update: (changes, how) => service.loader.update(changes, how), close }
 }

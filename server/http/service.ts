@@ -1,6 +1,6 @@
 // A server apart from its listening: what `createHandler` gives, and what `serve` runs on.
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import { messageOf, PirError } from '../../src/base/errors.js'
+import { messageOf } from '../../src/base/errors.js'
 import { checkOptions } from '../../src/base/options.js'
 import { chooseBackEnd } from '../engine/back-end.js'
 import { Loader } from '../engine/loader.js'
@@ -9,9 +9,10 @@ import { transferRoom } from '../engine/version.js'
 import { HANDLER_KINDS, type HandlerOptions } from '../options.js'
 import type { Database } from '../store/database.js'
 import { createLog, type Log } from '../system/log.js'
-import type { Changes, UpdateResult } from '../updates/edits.js'
+import type { Changes, UpdateOptions } from '../updates/changes.js'
+import type { UpdateResult } from '../updates/update.js'
 import { ByteBudget } from './budget.js'
-import { createDispatch, type Dispatch } from './dispatch.js'
+import { type Arrival, createDispatch, type Dispatch } from './dispatch.js'
 import { createMetrics, type Metrics } from './metrics.js'
 import type { State } from './routes.js'
 
@@ -24,7 +25,7 @@ export interface Controls {
    * Changes the records of a database that was built with `spare`, and its file if it has one. Every call that starts
    * after this resolves sees the change.
    */
-  update(changes: Changes): Promise<UpdateResult>
+  update(changes: Changes, options?: UpdateOptions): Promise<UpdateResult>
   /** Finishes the requests in flight, and stops its threads. Later requests get 503. */
   close(): Promise<void>
 }
@@ -70,19 +71,14 @@ export class Service {
 
   /** The first load. If it fails, the service is closed. */
   async start(database: Database | string): Promise<void> {
-    try {
-      if (this.options.watch && typeof database !== 'string' && database?.path === undefined)
-        throw new PirError('INVALID_ARGUMENT', 'watch needs a database that has a file')
-      await this.loader.load(database)
-    } catch (error) {
+    await this.loader.start(database).catch(async (error: unknown) => {
       await this.close()
       throw error
-    }
-    if (this.options.watch) this.loader.watch()
+    })
   }
 
-  handle(request: IncomingMessage, response: ServerResponse, anyPrefix: boolean): Promise<void> {
-    const done = this.dispatch(request, response, anyPrefix).finally(() => this.inFlight.delete(done))
+  handle(request: IncomingMessage, response: ServerResponse, arrival: Arrival): Promise<void> {
+    const done = this.dispatch(request, response, arrival).finally(() => this.inFlight.delete(done))
     this.inFlight.set(done, request)
     return done
   }
@@ -113,9 +109,9 @@ export async function createHandler(
   await service.start(database)
   return {
     handle: (request, response) =>
-      service.handle(request as IncomingMessage, response as ServerResponse, true),
+      service.handle(request as IncomingMessage, response as ServerResponse, { anyPrefix: true }),
     reload: (next) => service.loader.load(next),
-    update: (changes) => service.loader.update(changes),
+    update: (changes, how) => service.loader.update(changes, how),
     close: () => service.close(),
   }
 }

@@ -17,7 +17,9 @@ import {
   type Contents,
   type Pages,
   type ReadOptions,
+  type Snapshot,
   type Source,
+  type Stamp,
   type Store,
   tableOf,
   type Writer,
@@ -123,7 +125,7 @@ export class MemorySource implements Source, Store, Writer {
   }
 
   /** One that is updatable may be older than its file. */
-  async stamp(): Promise<string | undefined> {
+  async stamp(): Promise<Stamp | undefined> {
     return this.path && !this.journal ? new FileSource(this.path).stamp() : undefined
   }
 
@@ -140,12 +142,21 @@ export class MemorySource implements Source, Store, Writer {
     return this.read(options, () => work(this, this))
   }
 
-  *chunks(journal = this.journal): Generator<Uint8Array> {
-    const { itemCount, itemBytes } = this.items
+  /** One that has a file is let go of once it is prepared. */
+  keep(): Snapshot | undefined {
+    const { journal, items, path } = this
+    const count = journal?.steps.length ?? 0
+    return path
+      ? undefined
+      : journal && { chunks: () => this.chunks(journal.upTo(count), items), close: async () => undefined }
+  }
+
+  *chunks(journal = this.journal, items = this.items): Generator<Uint8Array> {
+    const { itemCount, itemBytes } = items
     const chunkBytes = Math.ceil(CHUNK_BYTES / itemBytes) * itemBytes
     for (let first = 0; first < itemCount;) {
-      const start = this.items.startOf(first)
-      const chunk = this.items.pageOf(first).slice(start, start + chunkBytes)
+      const start = items.startOf(first)
+      const chunk = items.pageOf(first).slice(start, start + chunkBytes)
       journal?.apply(chunk, first)
       first += chunk.length / itemBytes
       yield chunk

@@ -12,6 +12,7 @@ import { decodeRevision, ID_BYTES } from '../../protocol/revisions.js'
 import { equalBytes } from '../../src/base/bytes.js'
 import { abortError, messageOf, PirError } from '../../src/base/errors.js'
 import { MAX_MANIFEST_BYTES } from '../../src/base/limits.js'
+import { warn } from '../../src/base/options.js'
 import { validate } from '../../src/base/validation.js'
 import { ioError } from '../system/files.js'
 import { Journal } from './journal.js'
@@ -27,14 +28,17 @@ import {
   sectionsOf,
 } from './layout.js'
 import { secretOf } from './secret.js'
-import { CHUNK_BYTES, type ReadOptions, type Store } from './store.js'
+import { CHUNK_BYTES, type ReadOptions, type Snapshot, type Store } from './store.js'
 
 const POINTER_TRIES = 3
+const REPAIRABLE = '; batchpir repair recovers its last whole revision'
 
 export interface FileOptions extends ReadOptions {
   writable?: boolean
   /** What was read of this path before. If the file has only grown, it is read on from there. */
   journal?: Journal
+  /** Opens at the last whole revision, whatever has happened to the rest. */
+  salvages?: boolean
 }
 
 export class DatabaseFile implements Store {
@@ -45,6 +49,10 @@ export class DatabaseFile implements Store {
   journal?: Journal
   /** The bytes from the revision up to the pointer. */
   storedRevision: Uint8Array = new Uint8Array()
+  loss?: string
+  private isKept = false
+  /** As it was on opening. The journal that was read then belongs to those items alone. */
+  private itemsChecksum = new Uint8Array(CHECKSUM_BYTES)
   private headerHash: Hash = createHash('sha256')
 
   private constructor(
@@ -61,17 +69,27 @@ export class DatabaseFile implements Store {
     options: FileOptions,
     work: (file: DatabaseFile) => Promise<T>,
   ): Promise<T> {
-    let handle: FileHandle | undefined
+    let file: DatabaseFile | undefined
     try {
-      const file = new DatabaseFile((handle = await open(path, options.writable ? 'r+' : 'r')), path, options)
+      file = new DatabaseFile(await open(path, options.writable ? 'r+' : 'r'), path, options)
       await file.readHeader()
+      if (file.loss) (options.onNotice ?? warn)(file.loss)
       file.secret = await secretOf(file.description, path, options.secret)
       return await work(file)
     } catch (cause) {
       throw ioError(`${options.writable ? 'update' : 'read'} ${path}`, cause)
     } finally {
-      await handle?.close()
+      if (!file?.isKept) await file?.handle.close()
     }
+  }
+
+  /** An open file outlives its name, but on Windows it could not be replaced. */
+  keep(): Snapshot | undefined {
+    const { journal, handle } = this
+    if (!journal || process.platform === 'win32') return undefined
+    const count = journal.steps.length
+    this.isKept = true
+    return { chunks: () => this.chunks(journal.upTo(count)), close: () => handle.close() }
   }
 
   async *chunks(journal = this.journal): AsyncGenerator<Uint8Array> {
@@ -79,7 +97,10 @@ export class DatabaseFile implements Store {
     const { itemCount, itemBytes } = this.description.packing
     const itemsPerChunk = Math.ceil(CHUNK_BYTES / itemBytes)
     const buffer = new Uint8Array(Math.min(itemCount, itemsPerChunk) * itemBytes)
-    const [hash, blocks] = [this.headerHash.copy(), journal && new BlockChecks(sections)]
+    const [hash, blocks] = [
+      this.headerHash.copy(),
+      journal && !options.salvages ? new BlockChecks(sections) : undefined,
+    ]
     for (let first = 0; first < itemCount; first += itemsPerChunk) {
       if (options.signal?.aborted) throw abortError(options.signal)
       const chunk = await this.read(
@@ -94,6 +115,8 @@ export class DatabaseFile implements Store {
     }
     const expected = Buffer.concat([hash.digest(), blocks?.table ?? new Uint8Array()])
     await this.verify(sections.crcs - CHECKSUM_BYTES, expected, 'records')
+    if (!expected.subarray(0, CHECKSUM_BYTES).equals(this.itemsChecksum))
+      throw this.damaged('it was overwritten while it was open')
   }
 
   readItem(item: number): Uint8Array {
@@ -165,13 +188,14 @@ export class DatabaseFile implements Store {
     if (editionOf(this.description) > version)
       throw this.damaged(`its header does not belong to format ${version}`)
     this.sections = sectionsOf(headerBytes, this.description.packing)
-    if (this.description.updates) await this.readJournal()
-    else if (size !== this.sections.crcs)
+    if (!this.description.updates && size !== this.sections.crcs)
       throw this.damaged(`it has ${size} bytes, and should have ${this.sections.crcs}`)
+    await this.read(this.sections.crcs - CHECKSUM_BYTES, this.itemsChecksum)
+    if (this.description.updates) await this.readJournal()
   }
 
   /** An update may be writing the pointer at this very moment. Anything past it was never committed. */
-  private async readPointer(): Promise<number> {
+  private async readPointer(): Promise<number | undefined> {
     const { revision, pointer, journal } = this.sections
     for (let tries = 1; ; tries++) {
       const bytes = await this.read(revision, Buffer.alloc(journal - revision))
@@ -182,15 +206,19 @@ export class DatabaseFile implements Store {
         encodePointer(this.storedRevision, end).equals(bytes.subarray(pointer - revision))
       )
         return end
-      if (tries === POINTER_TRIES) throw this.damaged('the checksum of its revision does not match')
+      if (this.options.salvages) return undefined
+      if (tries === POINTER_TRIES)
+        throw this.damaged(`the checksum of its revision does not match${REPAIRABLE}`)
       await sleep(tries)
     }
   }
 
   private async readJournal(): Promise<void> {
     const start = this.sections.journal
-    const end = await this.readPointer()
-    if (end > (await this.handle.stat()).size) throw this.damaged('it is cut short')
+    const stated = await this.readPointer()
+    // A copy that is taken during updates may have the size of one moment, and the pointer of a later one.
+    const { size } = await this.handle.stat()
+    const end = Math.min(stated ?? size, size)
     const base = decodeRevision(this.storedRevision)
     const known = this.options.journal
     const isContinued =
@@ -205,9 +233,18 @@ export class DatabaseFile implements Store {
     const journal = (this.journal = isContinued ? known : new Journal(base, this.description.packing))
     const rest = await this.read(start + journal.byteLength, new Uint8Array(end - start - journal.byteLength))
     try {
-      journal.parse(rest)
+      journal.parse(rest, end !== stated)
     } catch (cause) {
-      throw this.damaged(`in its journal, ${messageOf(cause)}`)
+      if (!this.options.salvages) throw this.damaged(`in its journal, ${messageOf(cause)}${REPAIRABLE}`)
     }
+    const lost = (stated ?? size) - start - journal.byteLength
+    if (lost === 0 && stated) return
+    const fault = !stated
+      ? "has lost its journal's end"
+      : end < stated
+        ? 'is cut short, as a copy taken during updates may be'
+        : 'has a damaged journal'
+    const what = lost > 0 ? `${lost} bytes of later updates are lost` : 'no later update is in it'
+    this.loss = `${this.name} ${fault}: its last whole revision is ${journal.revision.number}, and ${what}`
   }
 }

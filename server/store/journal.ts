@@ -1,6 +1,6 @@
 // The updates that follow an updatable file's items. Each is its body's length, the body, and the id that it leads to.
 import { ID_BYTES, type Revision } from '../../protocol/revisions.js'
-import { equalBytes, viewOf } from '../../src/base/bytes.js'
+import { equalBytes, readUint } from '../../src/base/bytes.js'
 import type { Packing } from '../../src/packing/packing.js'
 import type { ItemChange } from '../../src/pir/symbols.js'
 import { applyChange, decodeChanges, type Step, stepAfter } from './steps.js'
@@ -30,6 +30,13 @@ export class Journal {
     return this.steps.at(-1)?.revision ?? this.base
   }
 
+  /** Another that has only the first steps. */
+  upTo(count: number, steps: readonly Step[] = this.steps): Journal {
+    const journal = new Journal(this.base, this.packing)
+    for (const step of steps.slice(0, count)) journal.push(step)
+    return journal
+  }
+
   /** Undefined if it does not pass through that revision. */
   stepsSince({ id, number }: Revision): Step[] | undefined {
     const count = number - this.base.number
@@ -51,12 +58,13 @@ export class Journal {
     this.byteLength += storedBytesOf(step)
   }
 
-  /** Reads on. It throws a RangeError if the bytes are damaged. */
-  parse(bytes: Uint8Array): void {
+  /** Reads on, through the last whole step if it `isCut`. It throws a RangeError at one that is damaged. */
+  parse(bytes: Uint8Array, isCut = false): void {
     for (let at = 0; at < bytes.length;) {
-      const end = at + 4 + viewOf(bytes).getUint32(at, true)
+      const end = at + 4 + readUint(bytes, at, 4)
+      if (isCut && !(end + ID_BYTES <= bytes.length)) return
       const step = stepAfter(this.revision, bytes.subarray(at + 4, end))
-      if (!equalBytes(step.revision.id, bytes.subarray(end, (at = end + ID_BYTES))))
+      if (!(end <= bytes.length) || !equalBytes(step.revision.id, bytes.subarray(end, (at = end + ID_BYTES))))
         throw new RangeError('a checksum does not match')
       this.push(step)
     }

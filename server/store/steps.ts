@@ -62,3 +62,12 @@ export function decodeChanges(body: Uint8Array): ItemChange[] {
 export function applyChange(target: Uint8Array, offset: number, { start, delta }: ItemChange): void {
   for (let i = 0; i < delta.length; i++) target[offset + start + i] ^= delta[i]
 }
+
+/** The change from one state of an item to another, if they differ. `fresh` is used up. */
+export function changeOf(item: number, old: Uint8Array, fresh: Uint8Array): ItemChange | undefined {
+  for (let i = 0; i < fresh.length; i++) fresh[i] ^= old[i]
+  const start = fresh.findIndex(Boolean)
+  return start < 0
+    ? undefined
+    : { item, start, delta: fresh.subarray(start, fresh.findLastIndex(Boolean) + 1) }
+}

@@ -4,9 +4,10 @@ import type { Revision } from '../../protocol/revisions.js'
 import type { OnProgress } from '../../src/base/pause.js'
 import { ItemTable } from '../../src/packing/item-table.js'
 import type { Packing } from '../../src/packing/packing.js'
+import type { ItemChange } from '../../src/pir/symbols.js'
 import { checkMemory } from '../system/resources.js'
 import type { Journal } from './journal.js'
-import type { Step } from './steps.js'
+import { changeOf, type Step } from './steps.js'
 
 /** A database as it stands while it is open. */
 export interface Store {
@@ -22,6 +23,15 @@ export interface Store {
   chunks(journal?: Journal): AsyncIterable<Uint8Array> | Iterable<Uint8Array>
   /** One item of an updatable database, checked and up to date. */
   readItem(item: number): Uint8Array
+  /** What it has lost from its end, in words, if it opens at an earlier revision than it was written at. */
+  readonly loss?: string
+  /** Its items as they are now, whatever happens to it later, if that is cheap to have. */
+  keep(): Snapshot | undefined
+}
+
+export interface Snapshot {
+  chunks(): Pages
+  close(): Promise<void>
 }
 
 export type Pages = Iterable<Uint8Array> | AsyncIterable<Uint8Array>
@@ -45,12 +55,21 @@ export interface ReadOptions {
   secret?: string | false
   signal?: AbortSignal
   onProgress?: OnProgress
+  /** Hears what must not pass in silence. By default that is a warning of the process. */
+  onNotice?: (message: string) => void
+}
+
+export interface Stamp {
+  /** Differs between builds and revisions, and for nothing else. */
+  content: string
+  /** Changes with any write that the file system notes. */
+  written: string
 }
 
 export interface Source {
   readonly path?: string
-  /** Changes whenever what it holds may have. */
-  stamp(): Promise<string | undefined>
+  /** Undefined while it has no file. */
+  stamp(): Promise<Stamp | undefined>
   /** Where its later changes come from and go to, if it can have any. */
   successor(): Source | undefined
   read<T>(options: ReadOptions, work: (store: Store) => Promise<T>): Promise<T>
@@ -59,9 +78,10 @@ export interface Source {
 }
 
 export const CHUNK_BYTES = 2 ** 20
+const COMPARED_BYTES = 2 ** 11
 
 export async function scanItems(
-  store: Store,
+  store: Pick<Store, 'description'> & Pick<Snapshot, 'chunks'>,
   visit: (chunk: Uint8Array, first: number) => void,
 ): Promise<void> {
   let first = 0
@@ -85,4 +105,41 @@ export async function tableOf(
     first += page.length / itemBytes
   }
   return table
+}
+
+/** What turns an earlier state of the same items into the store's. Undefined if that takes more than `maxBytes`. */
+export async function differences(
+  earlier: Snapshot,
+  store: Store,
+  maxBytes: number,
+): Promise<ItemChange[] | undefined> {
+  const { itemBytes } = store.description.packing
+  const changes: ItemChange[] = []
+  const olds = (async function* (): AsyncGenerator<Uint8Array> {
+    yield* earlier.chunks()
+  })()
+  let [old, item]: [Uint8Array, number] = [new Uint8Array(), 0]
+  for await (const chunk of store.chunks()) {
+    for (
+      let at = 0, length;
+      at < chunk.length;
+      at += length, item += length / itemBytes, old = old.subarray(length)
+    ) {
+      if (old.length === 0) old = (await olds.next()).value as Uint8Array
+      length = Math.min(old.length, chunk.length - at, Math.ceil(COMPARED_BYTES / itemBytes) * itemBytes)
+      if (Buffer.compare(old.subarray(0, length), chunk.subarray(at, at + length)) === 0) continue
+      for (let start = 0; start < length; start += itemBytes) {
+        const change = changeOf(
+          item + start / itemBytes,
+          old.subarray(start, start + itemBytes),
+          chunk.slice(at + start, at + start + itemBytes),
+        )
+        if (change && (maxBytes -= Math.max(itemBytes, 256)) < 0) return undefined
+        if (change) changes.push(change)
+      }
+    }
+  }
+  // It checks itself at its end.
+  await olds.next()
+  return changes
 }

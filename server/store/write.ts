@@ -1,18 +1,29 @@
 // Changes a database file: whole, by atomic replace, or by a step at the end of its journal.
 import { createHash } from 'node:crypto'
-import { rm, stat } from 'node:fs/promises'
+import { constants, type FileHandle, open, rm, stat } from 'node:fs/promises'
+import type { Description } from '../../protocol/description.js'
 import { editionOf } from '../../protocol/editions.js'
-import { encode } from '../../protocol/msgpack.js'
-import { encodeRevision, type Revision } from '../../protocol/revisions.js'
-import { PirError } from '../../src/base/errors.js'
-import { type Access, followLinks, replaceFile } from '../system/files.js'
+import { decode, encode } from '../../protocol/msgpack.js'
+import { encodeRevision, ID_BYTES, type Revision } from '../../protocol/revisions.js'
+import { secureBytes } from '../../src/base/bytes.js'
+import { messageOf, PirError } from '../../src/base/errors.js'
+import { MAX_MANIFEST_BYTES } from '../../src/base/limits.js'
+import { type Access, followLinks, isMissing, replaceFile } from '../system/files.js'
 import { withLock } from '../system/lock.js'
 import { DatabaseFile, type FileOptions } from './file.js'
 import { encodeStep, type Journal } from './journal.js'
-import { BlockChecks, encodePointer, MAGIC, PREAMBLE_BYTES, sectionsOf } from './layout.js'
+import {
+  BlockChecks,
+  CHECKSUM_BYTES,
+  encodePointer,
+  MAGIC,
+  PREAMBLE_BYTES,
+  type Sections,
+  sectionsOf,
+} from './layout.js'
 import { replaceWithSecret } from './secret.js'
 import { firstRevision, type Step } from './steps.js'
-import type { Contents, Pages, ReadOptions, Source, Store, Writer } from './store.js'
+import type { Contents, Pages, ReadOptions, Source, Stamp, Store, Writer } from './store.js'
 
 async function* chunksOf(
   { description, revision, steps = [] }: Contents,
@@ -51,6 +62,22 @@ export async function writeDatabase(
   return revision
 }
 
+/** Writes the last whole revision of a damaged file to another, and says what was lost. */
+export async function repairDatabase(
+  path: string,
+  out: string,
+  options: ReadOptions,
+): Promise<{ revision?: Revision; loss?: string }> {
+  return DatabaseFile.use(path, { ...options, salvages: true, onNotice: () => undefined }, async (file) => {
+    const { description, secret, journal, loss } = file
+    // Only the pointer or a step can vouch for the id of the items, and two states must never share one.
+    const isVouched = !loss || journal?.steps.length
+    const revision = journal && { ...journal.revision, ...(!isVouched && { id: secureBytes(ID_BYTES) }) }
+    await writeDatabase(out, { description, secret, revision }, file.chunks())
+    return { revision, loss }
+  })
+}
+
 /** The pointer moves only once the step is on disk, and is the moment that it takes effect. */
 async function append(file: DatabaseFile, step: Step, confirm: () => Promise<void>): Promise<void> {
   const { handle, sections, storedRevision } = file
@@ -58,6 +85,8 @@ async function append(file: DatabaseFile, step: Step, confirm: () => Promise<voi
   const [end, bytes] = [sections.journal + journal.byteLength, encodeStep(step)]
   await confirm()
   try {
+    // The pointer of a copy that was cut short lies past its end, where it could land inside this step.
+    if (file.loss) await handle.write(encodePointer(storedRevision, end), 0, undefined, sections.pointer)
     await handle.truncate(end)
     for (let done = 0; done < bytes.length;)
       done += (await handle.write(bytes, done, bytes.length - done, end + done)).bytesWritten
@@ -75,13 +104,38 @@ async function append(file: DatabaseFile, step: Step, confirm: () => Promise<voi
 /** A file that is read again and again, as a server's is. Its journal is read on from where it ended. */
 export class FileSource implements Source {
   private journal?: Journal
+  private known?: { checksum: string; sections: Sections }
 
   constructor(readonly path: string) {}
 
-  /** Undefined while there is no such file. */
-  async stamp(): Promise<string | undefined> {
-    const stats = await stat(this.path, { bigint: true }).catch(() => undefined)
-    return stats && [stats.dev, stats.ino, stats.size, stats.mtimeNs, stats.ctimeNs].join()
+  /** Timestamps may have whole seconds, and a commit changes no size. So it reads the header's checksum, and the pointer. */
+  async stamp(): Promise<Stamp | undefined> {
+    let file: FileHandle | undefined
+    try {
+      const handle = (file = await open(this.path, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0)))
+      const read = async (position: number, length: number): Promise<Buffer> =>
+        (await handle.read(Buffer.alloc(length), 0, length, position)).buffer
+      const headerBytes = Math.min((await read(0, PREAMBLE_BYTES)).readUInt32LE(12), MAX_MANIFEST_BYTES)
+      const checksum = (await read(PREAMBLE_BYTES + headerBytes, CHECKSUM_BYTES)).toString('hex')
+      if (this.known?.checksum !== checksum) {
+        const { packing } = decode(
+          await read(PREAMBLE_BYTES, headerBytes),
+          'DAMAGED_DATABASE',
+          'a header',
+        ) as Description
+        this.known = { checksum, sections: sectionsOf(headerBytes, packing) }
+      }
+      const { revision, journal } = this.known.sections
+      const { dev, ino, size, mtimeNs, ctimeNs } = await file.stat({ bigint: true })
+      return {
+        content: checksum + (await read(revision, journal - revision)).toString('hex'),
+        written: [dev, ino, size, mtimeNs, ctimeNs].join(),
+      }
+    } catch (error) {
+      return isMissing(error) ? undefined : { content: 'unreadable', written: messageOf(error) }
+    } finally {
+      await file?.close()
+    }
   }
 
   successor(): Source {
@@ -98,18 +152,20 @@ export class FileSource implements Source {
   async edit<T>(options: ReadOptions, work: (store: Store, writer: Writer) => Promise<T>): Promise<T> {
     const { path } = this
     const target = await followLinks(path)
-    return withLock(target, options.signal, (confirm) =>
+    return withLock(target, options, (confirm) =>
       this.read({ ...options, writable: true }, async (file) => {
         async function checkUnreplaced(): Promise<void> {
           await confirm()
-          const [open, named] = await Promise.all([
+          const [held, named] = await Promise.all([
             file.handle.stat({ bigint: true }),
             stat(target, { bigint: true }),
           ])
-          if (open.ino !== named.ino)
+          if (held.ino !== named.ino)
             throw new PirError('IO', `${path} was replaced during the update, so nothing was changed`)
         }
-        const access = { temporary: `${target}.update.tmp`, beforeReplacing: checkUnreplaced }
+        // Windows replaces no file that is open.
+        const beforeReplacing = (): Promise<void> => checkUnreplaced().then(() => file.handle.close())
+        const access = { temporary: `${target}.update.tmp`, beforeReplacing }
         await rm(access.temporary, { force: true })
         return work(file, {
           beside: target,

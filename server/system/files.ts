@@ -1,7 +1,19 @@
 // File operations that fail with a clear cause and never leave a half-written file in place.
 import { randomBytes } from 'node:crypto'
 import { rmSync, type Stats } from 'node:fs'
-import { access, constants, lchown, open, readlink, realpath, rename, rm, stat } from 'node:fs/promises'
+import {
+  access,
+  constants,
+  lchown,
+  open,
+  readFile,
+  readlink,
+  realpath,
+  rename,
+  rm,
+  stat,
+} from 'node:fs/promises'
+import { constants as system } from 'node:os'
 import { dirname, resolve } from 'node:path'
 import { getSystemErrorMap } from 'node:util'
 import { messageOf, PirError, show } from '../../src/base/errors.js'
@@ -21,16 +33,41 @@ export function isMissing(error: unknown): boolean {
   return (error as NodeJS.ErrnoException).code === 'ENOENT'
 }
 
+/** What a file system says when it cannot sync a folder at all, as network and FUSE ones do. */
+const CANNOT_SYNC = ['EINVAL', 'ENOTSUP', 'ENOSYS', 'EBADF', 'EACCES', 'EPERM']
+
 export async function syncDirectory(path: string): Promise<void> {
   if (process.platform === 'win32') return
-  const directory = await open(path, 'r')
-  await directory.sync().finally(() => directory.close())
+  try {
+    const directory = await open(path, 'r')
+    await directory.sync().finally(() => directory.close())
+  } catch (error) {
+    if (!CANNOT_SYNC.includes((error as NodeJS.ErrnoException).code ?? '')) throw error
+  }
 }
 
-/** So that long work does not fail only at its end. */
+/** Whether a file is mounted by itself, as `docker -v FILE:FILE` does it. Only Linux says. */
+export async function isMounted(path: string): Promise<boolean> {
+  const [mounts, real] = await Promise.all([
+    readFile('/proc/self/mountinfo', 'utf8').catch(() => ''),
+    realpath(path).catch(() => ''),
+  ])
+  const escaped = real.replace(/[ \t\n\\]/g, (char) => `\\${char.charCodeAt(0).toString(8).padStart(3, '0')}`)
+  return mounts.split('\n').some((line) => line.split(' ')[4] === escaped)
+}
+
+/** So that long work does not fail only at its end. Replacing anything but a file would destroy it. */
 export async function checkWritable(path: string): Promise<void> {
   if (typeof path !== 'string')
     throw new PirError('INVALID_ARGUMENT', `path must be a string, got ${show(path)}`)
+  const stats = await stat(path).catch(() => undefined)
+  if (stats && !stats.isFile())
+    throw new PirError(
+      'IO',
+      `cannot write ${path}: it is ${stats.isDirectory() ? 'a directory' : 'a device, pipe or socket'}, and not a regular file`,
+    )
+  if (stats && (await isMounted(path)))
+    throw new PirError('IO', `cannot replace ${path}: it is mounted by itself; mount the folder`)
   await access(dirname(await followLinks(path)), constants.W_OK).catch((cause: unknown) => {
     throw ioError(`write ${path}`, cause)
   })
@@ -66,12 +103,28 @@ function removeAll(): void {
   for (const path of paths) rmSync(path, { force: true })
 }
 
+/** The package signal-exit also ends the process only if nobody else listens. Each copy of it counts itself here. */
+function politeListeners(): number {
+  type Counted = Record<string | symbol, { count?: number } | undefined>
+  const emitters = [
+    (globalThis as unknown as Counted)[Symbol.for('signal-exit emitter')],
+    (process as unknown as Counted).__signal_exit_emitter__,
+  ]
+  return emitters.reduce((sum, emitter) => sum + (emitter?.count ?? 0), 0)
+}
+
+/** Ends the process as a signal that nobody handles would. The first process of a container is immune to that. */
+export function endBy(signal: NodeJS.Signals): void {
+  if (process.pid === 1) process.exit(128 + system.signals[signal])
+  process.kill(process.pid, signal)
+}
+
 /** A program with a handler of its own decides what the signal means. Otherwise it ends the process, as it would have. */
 function onSignal(signal: NodeJS.Signals): void {
-  if (process.listenerCount(signal) > 1) return
+  if (process.listenerCount(signal) > 1 + politeListeners()) return
   removeAll()
   listen('off')
-  process.kill(process.pid, signal)
+  if (process.listenerCount(signal) === 0) endBy(signal)
 }
 
 function listen(action: 'prependListener' | 'off'): void {
@@ -107,6 +160,7 @@ export async function replaceFile(
   chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
   { mode, ownedLike = path, temporary, beforeReplacing }: Access = {},
 ): Promise<void> {
+  await checkWritable(path)
   const target = await followLinks(path)
   temporary ??= temporaryPath(target)
   const forget = removeOnExit(temporary)
@@ -124,7 +178,9 @@ export async function replaceFile(
     }
     await beforeReplacing?.()
     await rename(temporary, target)
-    await syncDirectory(dirname(target))
+    await syncDirectory(dirname(target)).catch((cause: unknown) => {
+      throw ioError(`make sure that ${path}, which is now in place, would outlast a power cut`, cause)
+    })
   } catch (cause) {
     await rm(temporary, { force: true }).catch(() => undefined)
     throw ioError(`write ${path}`, cause)

@@ -41,6 +41,11 @@ export function threadCount(asked: number | undefined): number {
   )
 }
 
+/** How many files and sockets may be open, where Linux says. */
+export function descriptorLimit(): number {
+  return Number(/^Max open files +(\d+)/m.exec(readOrNothing('/proc/self/limits'))?.[1] ?? Infinity)
+}
+
 /** The machine's memory, or the container's if that is less. */
 export function memoryLimit(): number {
   return Math.min(totalmem(), process.constrainedMemory() || Infinity)

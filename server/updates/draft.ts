@@ -1,5 +1,5 @@
 // Edits made to copies of the few items that they touch.
-import { equalBytes, viewOf } from '../../src/base/bytes.js'
+import { equalBytes } from '../../src/base/bytes.js'
 import { homesOf } from '../../src/packing/find.js'
 import {
   canState,
@@ -12,9 +12,13 @@ import {
   writeEntries,
 } from '../../src/packing/item.js'
 import type { HomePacking } from '../../src/packing/packing.js'
-import { type Extent, itemsOf, joinPieces, piecesOf, runOf } from '../../src/packing/pieces.js'
+import { type Extent, itemsOf, joinPieces, listedName, piecesOf, runOf } from '../../src/packing/pieces.js'
 import type { ItemChange } from '../../src/pir/symbols.js'
+import { extentBytesOf } from '../build/outline.js'
+import { changeOf } from '../store/steps.js'
 import type { Edit } from './edits.js'
+import { Listing } from './listing.js'
+import { NOTHING } from './notes.js'
 
 /** How many homes a search for room may look at. */
 const MAX_SEARCHED_HOMES = 2000
@@ -26,37 +30,79 @@ interface Move {
   parent?: Move
 }
 
+/** About what an item, and each of its entries, takes in memory beside its bytes. */
+const OBJECT_BYTES = 400
+
 export class Draft {
-  /** Once it is, the draft is good only for saying which records there were. */
-  isFull = false
+  readonly listing: Listing
+  heldBytes = 0
   private readonly before = new Map<number, Uint8Array>()
   private readonly homes = new Map<number, Resident[]>()
   private readonly pieces = new Map<number, Uint8Array>()
-
   private readonly format: EntryFormat
+  private hasTidied = false
 
   constructor(
     private readonly packing: HomePacking,
+    private readonly spare: number,
     private readonly readItem: (item: number) => Uint8Array,
   ) {
     this.format = formatOf(packing)
+    this.listing = new Listing(packing)
   }
 
-  /** Returns whether the record was there before. */
+  /** Returns whether there was room. If not, the draft is good for nothing. */
   apply(edit: Edit): boolean {
+    const name = listedName(this.packing, edit.index, edit.tag)
+    const extent = this.listing.extents.get(name)
+    if (!extent) return this.putHome(edit) || this.putInPieces(name, edit)
+    const owner = this.inExtent(extent)?.tag
+    if (owner && !equalBytes(owner, edit.tag)) return !edit.value
+    if (this.fillExtent(extent, edit)) return true
+    this.listing.free(name)
+    return this.putInPieces(name, edit)
+  }
+
+  /** The changes since the last call. `readItem` must show them from now on. */
+  flush(): ItemChange[] {
+    const changes = [...this.before].flatMap(([item, old]) => {
+      const home = this.homes.get(item)
+      const fresh = home ? writeEntries(this.format, home, old.length) : this.pieces.get(item)
+      return (fresh && changeOf(item, old, fresh)) ?? []
+    })
+    for (const held of [this.before, this.homes, this.pieces]) held.clear()
+    this.heldBytes = 0
+    return changes
+  }
+
+  private original(item: number): Uint8Array {
+    if (!this.before.has(item)) {
+      this.before.set(item, this.readItem(item))
+      this.heldBytes += 3 * this.packing.itemBytes + OBJECT_BYTES
+    }
+    return this.before.get(item) as Uint8Array
+  }
+
+  private residentsOf(item: number): Resident[] {
+    let residents = this.homes.get(item)
+    if (!residents) {
+      this.homes.set(item, (residents = readEntries(this.format, this.original(item))))
+      this.heldBytes += OBJECT_BYTES * residents.length
+    }
+    return residents
+  }
+
+  /** If there is no room, the record is left out of its home, or by index empty there. */
+  private putHome({ index, tag, value }: Edit): boolean {
     const { packing } = this
-    const { index, tag, value } = edit
-    const { homeCount, extents } = piecesOf(packing)
-    const extent =
-      extents.size > 0 &&
-      extents.get(packing.kind === 'keyed' ? viewOf(tag).getBigUint64(0, true) : BigInt(index))
-    if (extent) return this.fillExtent(extent, edit)
+    const resident = { tag, value: value ?? NOTHING }
     if (packing.kind !== 'keyed') {
+      const { homeCount } = piecesOf(packing)
       const [home, rank] = [this.residentsOf(index % homeCount), Math.floor(index / homeCount)]
-      const existed = rank < home.length
-      home[rank] = { tag, value: value as Uint8Array }
-      if (!this.canHold(home[rank]) || this.roomIn(home) < 0) this.isFull = true
-      return existed
+      home[rank] = resident
+      if (this.canHold(resident) && this.roomIn(home) >= 0) return true
+      home[rank] = { tag, value: NOTHING }
+      return false
     }
     const choices = homesOf(packing, tag)
     const home = choices
@@ -64,37 +110,40 @@ export class Draft {
       .find((list) => list.some((other) => equalBytes(other.tag, tag)))
     const place = home?.findIndex((other) => equalBytes(other.tag, tag)) ?? 0
     home?.splice(place, 1)
-    if (value) {
-      const resident = { tag, value }
-      if (!this.canHold(resident)) this.isFull = true
-      else if (home && this.roomIn(home) >= this.sizeOf(resident)) home.splice(place, 0, resident)
-      else this.isFull ||= !this.insert(resident, choices)
+    if (!value || !this.canHold(resident)) return !value
+    if (!home || this.roomIn(home) < this.sizeOf(resident)) return this.insert(resident, choices)
+    home.splice(place, 0, resident)
+    return true
+  }
+
+  private putInPieces(name: bigint, edit: Edit): boolean {
+    const { packing, listing, format, spare } = this
+    if (
+      !packing.long ||
+      !edit.value ||
+      (packing.kind !== 'keyed' && !this.putHome({ ...edit, value: NOTHING }))
+    )
+      return false
+    this.tidy()
+    const { length } = edit.value
+    const extent = listing.take(
+      name,
+      entryBytes(extentFormat(format), length),
+      extentBytesOf({ spare, format }, length),
+    )
+    return extent !== undefined && this.fillExtent(extent, edit)
+  }
+
+  /** Frees the extents whose records have gone, or now fit a home. That changes the manifest, so it waits until one must. */
+  private tidy(): void {
+    if (this.hasTidied) return
+    this.hasTidied = true
+    for (const [name, extent] of this.listing.extents) {
+      const resident = this.inExtent(extent)
+      if (resident && !this.putHome({ index: Number(name), ...resident })) continue
+      this.fillExtent(extent, { index: 0, tag: NOTHING })
+      this.listing.free(name)
     }
-    return home !== undefined
-  }
-
-  changes(): ItemChange[] {
-    const changes: ItemChange[] = []
-    for (const [item, old] of this.before) {
-      const delta = this.pieces.get(item) ?? writeEntries(this.format, this.residentsOf(item), old.length)
-      for (let i = 0; i < delta.length; i++) delta[i] ^= old[i]
-      const start = delta.findIndex(Boolean)
-      if (start >= 0)
-        changes.push({ item, start, delta: delta.subarray(start, delta.findLastIndex(Boolean) + 1) })
-    }
-    return changes
-  }
-
-  private original(item: number): Uint8Array {
-    const bytes = this.before.get(item) ?? this.readItem(item)
-    this.before.set(item, bytes)
-    return bytes
-  }
-
-  private residentsOf(item: number): Resident[] {
-    const residents = this.homes.get(item) ?? readEntries(this.format, this.original(item))
-    this.homes.set(item, residents)
-    return residents
   }
 
   private sizeOf({ value }: Resident): number {
@@ -109,22 +158,23 @@ export class Draft {
     return home.reduce((room, resident) => room - this.sizeOf(resident), this.packing.itemBytes)
   }
 
+  private inExtent(extent: Extent): Resident | undefined {
+    const pieces = itemsOf(runOf(this.packing, extent)).map(
+      (item) => this.pieces.get(item) ?? this.original(item),
+    )
+    return readEntries(extentFormat(this.format), joinPieces(extent, pieces)).at(0)
+  }
+
+  /** A record that does not fit leaves it empty. */
   private fillExtent(extent: Extent, { tag, value }: Edit): boolean {
-    const [format, items] = [extentFormat(this.format), itemsOf(runOf(this.packing, extent))]
-    const { itemBytes } = this.packing
-    const old = joinPieces(
-      extent,
-      items.map((item) => this.original(item)),
-    )
-    const owner = readEntries(format, old).at(0)?.tag
-    const isAnothers = owner !== undefined && !equalBytes(owner, tag)
-    if (value && (isAnothers || entryBytes(format, value.length) > extent.length)) this.isFull = true
-    const bytes =
-      this.isFull || isAnothers ? old : writeEntries(format, value ? [{ tag, value }] : [], extent.length)
-    items.forEach((item, i) =>
-      this.pieces.set(item, Buffer.concat([bytes.subarray(i * itemBytes)], itemBytes)),
-    )
-    return owner !== undefined && !isAnothers
+    const [format, { itemBytes }] = [extentFormat(this.format), this.packing]
+    const fits = !value || entryBytes(format, value.length) <= extent.length
+    const bytes = writeEntries(format, value && fits ? [{ tag, value }] : [], extent.length)
+    for (const [i, item] of itemsOf(runOf(this.packing, extent)).entries()) {
+      this.original(item)
+      this.pieces.set(item, Buffer.concat([bytes.subarray(i * itemBytes)], itemBytes))
+    }
+    return fits
   }
 
   /** Looks for the shortest chain of entries that can each move to their other home, as cuckoo hashing does. */

@@ -1,57 +1,19 @@
-// Checks a caller's changes, and turns them into the values to store.
-import type { Description } from '../../protocol/description.js'
-import { parseRow } from '../../protocol/record-format.js'
-import { errorAt, messageOf, PirError, show } from '../../src/base/errors.js'
-import { MAX_RECORD_BYTES, MAX_RECORD_COUNT } from '../../src/base/limits.js'
+// From noted changes to edits: one for each record that is to be written or to go.
+import { createHash } from 'node:crypto'
+import { equalBytes } from '../../src/base/bytes.js'
+import { PirError, show } from '../../src/base/errors.js'
+import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
 import { createPause } from '../../src/base/pause.js'
-import {
-  checkParts,
-  type Duplicates,
-  type Key,
-  showKey,
-  storedKey,
-  type Wording,
-} from '../../src/keys/key.js'
-import { locate } from '../../src/keys/locator.js'
-import { formatOf } from '../../src/packing/item.js'
-import { oprfInput, sealRecord } from '../../src/packing/oblivious.js'
-import type { HomePacking } from '../../src/packing/packing.js'
-import { checkRecord, joinRows } from '../../src/packing/records.js'
-import { loadOprf } from '../oblivious/oprf.js'
+import { tagBytesOf } from '../../src/keys/locator.js'
+import { openRecord, sealRecord } from '../../src/packing/oblivious.js'
+import type { Packing } from '../../src/packing/packing.js'
+import { checkRecord, splitRows } from '../../src/packing/records.js'
+import { Scratch } from '../build/spool.js'
+import type { Store } from '../store/store.js'
+import { type Feed, noteChanges } from './changes.js'
+import { identityOf, type Note, Notes, NOTHING, pairs, storedNotes, storedValue } from './notes.js'
 
-export interface Changes {
-  /**
-   * By key, inserts or replaces; a set adds members. By index, replaces, or appends from the record count on. Where a
-   * key has several rows, they replace all that it had.
-   */
-  put?:
-    ReadonlyMap<Key, Uint8Array | readonly Uint8Array[]> | ReadonlyMap<number, Uint8Array> | ReadonlySet<Key>
-  /** Keys. One that is absent is no error. */
-  delete?: Iterable<Key>
-  /**
-   * What the command read from a file. Records without keys follow whatever is last once the database is locked.
-   * @internal
-   */
-  read?: { rows: Iterable<Put>; wording: Wording; duplicates?: Duplicates }
-}
-
-/** @internal */
-export interface Put {
-  place: number
-  key?: unknown
-  value: unknown
-}
-
-export interface UpdateResult {
-  inserted: number
-  replaced: number
-  deleted: number
-  recordCount: number
-  /** How many updates the database has had. One that changes nothing does not count. */
-  revision: number
-  /** Whether it ran out of room, and was packed again. */
-  repacked: boolean
-}
+const PADDING_GROWTH = 1.25
 
 /** A record to put, or without a value to delete. By key its index is 0, and by index its tag is empty. */
 export interface Edit {
@@ -61,133 +23,136 @@ export interface Edit {
 }
 
 export interface Edits {
-  list: Edit[]
+  counts: { inserted: number; replaced: number; deleted: number }
+  /** Of keys that have several. */
+  rows: { written: number; removed: number }
+  /** Their values are as they will be stored. */
+  notes: Notes
   /** An oblivious database's, with one more if a value is longer than any before. */
   paddings?: number[]
+  /** Names the state that they lead to. */
+  digest: Uint8Array
 }
 
-const EMPTY = new Uint8Array()
-const PADDING_GROWTH = 1.25
-
-const refuse = (message: string): PirError => new PirError('INVALID_ARGUMENT', message)
-
-function checkRow({ format }: Description, given: unknown): Uint8Array {
-  const row = checkRecord(given, 'the value')
-  try {
-    if (format.kind === 'keys' && row.length > 0) throw new Error('it holds keys alone')
-    if (format.kind === 'table') parseRow(format, row)
-    if (format.kind === 'json') JSON.parse(parseRow(format, row) as string)
-    return row
-  } catch (cause) {
-    throw new PirError('INVALID_INPUT', `the value does not fit the database's format: ${messageOf(cause)}`)
-  }
-}
-
-function rowsOf(description: Description, given: unknown): Uint8Array[] {
-  const rows = (description.format.multiple && Array.isArray(given) ? given : [given]) as unknown[]
-  if (rows.length === 0) throw refuse('it has no rows; to remove it, delete it')
-  return rows.map((row) => checkRow(description, row))
-}
-
-/** A program's changes, in the form that the command's have. */
-function readOf({ format }: Description, changes: Changes): NonNullable<Changes['read']> {
-  const { put = new Map<never, never>(), delete: doomed = [], read, ...others } = changes ?? {}
-  if (typeof changes !== 'object' || !changes || Symbol.iterator in changes || Object.keys(others).length > 0)
-    throw refuse('changes must be an object with put, delete or both')
-  if (!(put instanceof Map) && !(put instanceof Set && format.kind === 'keys'))
-    throw refuse(`put must be a Map, got ${show(put)}`)
-  if (typeof doomed !== 'object' || !(Symbol.iterator in Object(doomed)))
-    throw refuse(`delete must be an array of keys, got ${show(doomed)}`)
-  const pairs = (put instanceof Map ? [...put] : [...put].map((key) => [key, EMPTY])) as [unknown, unknown][]
-  const wording: Wording = {
-    where: (place) => `${typeof pairs[place][0] === 'number' ? 'record' : 'key'} ${showKey(pairs[place][0])}`,
-    describeRepeat: ({ key }) => `the key ${show(key)} is put twice`,
-  }
-  return read ?? { rows: pairs.map(([key, value], place) => ({ place, key: key ?? null, value })), wording }
-}
-
-/** Values by normalised key or by index. */
-function namedValues(
-  description: Description,
-  recordCount: number,
-  changes: Changes,
-): Map<string | number, Uint8Array | undefined> {
-  const { packing, format } = description
-  const { rows, wording, duplicates } = readOf(description, changes)
-  const list = [...rows]
-  const added = list.filter(({ key }) => key === undefined || (key as number) >= recordCount).length
-  let appended = recordCount
-  function nameOf(key: unknown): string | number {
-    if (packing.kind === 'keyed') return (checkParts(key, packing.keyParts), storedKey(key, packing.keyRule))
-    const index = key === undefined ? appended++ : (key as number)
-    if (Number.isInteger(index) && index >= 0 && index < Math.min(MAX_RECORD_COUNT, recordCount + added))
-      return index
-    throw refuse(`the database has ${recordCount} records by index, and new ones must follow without a gap`)
-  }
-
-  const puts = new Map<string | number, { place: number; rows: Uint8Array[] }>()
-  for (const { place, key, value } of list) {
-    let name: string | number
-    let own: Uint8Array[]
-    try {
-      name = nameOf(key)
-      own = rowsOf(description, value)
-    } catch (error) {
-      throw errorAt(wording.where(place), error)
-    }
-    const earlier = puts.get(name)
-    if (!earlier || duplicates === 'last') puts.set(name, { place, rows: own })
-    else if (duplicates === 'all') earlier.rows.push(...own)
-    else if (!duplicates) {
-      const repeat = { key: `${name}`, place, earlierKey: `${name}`, earlierPlace: earlier.place }
-      throw new PirError('INVALID_INPUT', wording.describeRepeat(repeat))
-    }
-  }
-  const named = new Map<string | number, Uint8Array | undefined>()
-  for (const [name, put] of packing.kind === 'keyed' ? puts : [...puts].sort(([a], [b]) => +a - +b))
-    named.set(name, format.multiple ? checkRecord(joinRows(put.rows), `the key ${show(name)}`) : put.rows[0])
-  for (const key of changes.delete ?? []) {
-    if (packing.kind !== 'keyed')
-      throw refuse(
-        'a database by index cannot delete, since later indices would shift; put an empty record instead',
+/** Each key of a part once. */
+function settleRepeats(notes: Iterable<Note>, { duplicates, wording }: Feed): Note[] {
+  const kept = new Map<string, [Note, ...Uint8Array[]]>()
+  for (const note of notes) {
+    const { name: key = '', place, value } = note
+    const list = kept.get(identityOf(note))
+    const earlier = list?.[0]
+    if (earlier && (!earlier.value !== !value || earlier.appends !== note.appends))
+      throw new PirError(
+        'INVALID_INPUT',
+        `the key ${show(key)} is both put and ${value ? 'appended to' : 'deleted'}`,
       )
-    const name = nameOf(key)
-    if (puts.has(name)) throw new PirError('INVALID_INPUT', `the key ${showKey(key)} is both put and deleted`)
-    named.set(name, undefined)
+    if (!earlier || !value || duplicates === 'last') kept.set(identityOf(note), [note])
+    else if (duplicates === 'all') list.push(value)
+    else if (!duplicates)
+      throw new PirError(
+        'INVALID_INPUT',
+        wording.describeRepeat({ key, place, earlierKey: key, earlierPlace: earlier.place }),
+      )
   }
-  return named
+  return Array.from(kept.values(), ([note, ...more]) =>
+    more.length > 0 ? { ...note, value: Buffer.concat([note.value ?? NOTHING, ...more]) } : note,
+  )
+}
+
+/** Each change beside the record that it finds. Only a sync reads them all, and then meets those that have no change. */
+async function* findOlds(
+  store: Store,
+  changes: Notes,
+  feed: Feed,
+  scratch: Scratch,
+): AsyncGenerator<Iterable<[old?: Note, note?: Note]>> {
+  const { packing } = store.description
+  const keyed = packing.kind === 'keyed'
+  const olds =
+    feed.sync || changes.count > 1000 + packing.itemCount ? await storedNotes(store, scratch) : undefined
+  function* lookUp(notes: Iterable<Note>): Generator<[old?: Note, note?: Note]> {
+    for (const note of notes) {
+      const value = storedValue(store, note)
+      yield [value && { ...note, value }, note]
+    }
+  }
+  for (let part = 0; part < changes.partCount; part++) {
+    const notes = keyed ? settleRepeats(changes.part(part), feed) : changes.part(part)
+    yield olds ? pairs(olds.part(part), notes, keyed) : lookUp(notes)
+  }
+  olds?.discard()
 }
 
 export async function editsOf(
-  description: Description,
-  secret: Uint8Array | undefined,
+  store: Store,
   recordCount: number,
-  changes: Changes,
+  feed: Feed,
+  scratch: Scratch,
 ): Promise<Edits> {
-  const named = namedValues(description, recordCount, changes)
-  const tagBytes = formatOf(description.packing as HomePacking).tagBytes
-  if (description.oblivious && !secret) throw refuse('updating an oblivious database needs its secret')
-  const oprf = secret && (await loadOprf())
-  let paddings = description.oblivious?.paddings
-  const longest = [...named.values()].reduce((most, value) => Math.max(most, value?.length ?? 0), 0)
+  const { format, oblivious, packing } = store.description
+  const changes = await noteChanges(store, recordCount, feed, scratch)
+  const [counts, rows] = [
+    { inserted: 0, replaced: 0, deleted: 0 },
+    { written: 0, removed: 0 },
+  ]
+  const rowsIn = (value?: Uint8Array): number => (value && format.multiple ? splitRows(value).length : 0)
+  const [plain, pause] = [new Notes(scratch, packing.kind === 'keyed'), createPause()]
+  let [longest, seen] = [0, 0]
+  for await (const part of findOlds(store, changes, feed, scratch)) {
+    for (const [old, note] of part) {
+      if (++seen % 256 === 0) await pause()
+      if (note ? !note.value && !old : !feed.sync) continue
+      // Without its key, an oblivious record cannot be read.
+      const before = oblivious
+        ? note && old?.value && openRecord(note.locator, old.value, oblivious.paddings)
+        : old?.value
+      const adds = note?.appends && before
+      const value =
+        note?.value &&
+        checkRecord(adds ? Buffer.concat([before, note.value]) : note.value, `the key ${show(note.name)}`)
+      if (feed.sync && value && before && equalBytes(value, before)) continue
+      counts[value ? (old ? 'replaced' : 'inserted') : 'deleted']++
+      rows.written += rowsIn(note?.value)
+      rows.removed += adds ? 0 : rowsIn(before)
+      longest = Math.max(longest, value?.length ?? 0)
+      const { place, locator } = (note ?? old) as Note
+      plain.add({ place, locator, value })
+    }
+  }
+  changes.discard()
+  if (feed.sync && !feed.sync.force && 2 * counts.deleted > recordCount) {
+    throw new PirError(
+      'INVALID_INPUT',
+      `a sync would delete ${counts.deleted} of ${recordCount} records, as one from a download that was cut short would; --force (force) does it all the same`,
+    )
+  }
+
+  let paddings = oblivious?.paddings
   const padded = paddings?.at(-1) ?? Infinity
   if (paddings && longest > padded)
     paddings = [
       ...paddings,
       Math.min(MAX_RECORD_BYTES, Math.max(longest, Math.ceil(PADDING_GROWTH * padded))),
     ]
-
-  const list: Edit[] = []
-  const pause = createPause()
-  for (const [name, value] of named) {
-    const output = secret && oprf?.evaluate(secret, oprfInput(name))
-    const locator = output ?? (typeof name === 'string' ? locate(description.seed, name) : EMPTY)
-    list.push({
-      index: typeof name === 'number' ? name : 0,
-      tag: locator.subarray(0, tagBytes),
-      value: value && output ? sealRecord(output, value, paddings?.at(-1) ?? 0, true) : value,
-    })
-    if (list.length % 64 === 0) await pause()
+  const [notes, hash] = [
+    paddings ? new Notes(scratch, packing.kind === 'keyed') : plain,
+    createHash('sha256'),
+  ]
+  for (const note of plain) {
+    if (paddings) note.value &&= sealRecord(note.locator, note.value, paddings[paddings.length - 1], true)
+    if (paddings) notes.add(note)
+    const { index, tag, value } = editOf(note, packing)
+    hash
+      .update(`${index} ${value?.length} `)
+      .update(tag)
+      .update(value ?? NOTHING)
+    if (++seen % 256 === 0) await pause()
   }
-  return { list, paddings }
+  return { counts, rows, notes, paddings, digest: hash.digest() }
+}
+
+export function editOf({ place, locator, value }: Note, { kind }: Packing): Edit {
+  return kind === 'keyed'
+    ? { index: 0, tag: locator.subarray(0, tagBytesOf(true)), value }
+    : { index: place, tag: NOTHING, value }
 }

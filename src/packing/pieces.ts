@@ -3,7 +3,9 @@
 // where a record's pieces are, and every batch has room for the longest records that it could hold.
 //
 // In an updatable packing a record's extent has room to spare, so it can change, or go, under the same manifest.
-import { type Bytes, readUint, viewOf } from '../base/bytes.js'
+// Pieces that are kept for records to come are listed under one name that no record has. Of several listings of a name
+// the first counts, and that one is empty, so they add nothing to a batch.
+import { type Bytes, readUint, viewOf, writeUint } from '../base/bytes.js'
 import { PirError } from '../base/errors.js'
 import { MAX_BATCH_ITEMS, MAX_LONG_RECORDS, MAX_RECORD_BYTES } from '../base/limits.js'
 import { times } from '../math/range.js'
@@ -13,6 +15,8 @@ export const NAME_BYTES = 8
 export const LISTING_BYTES = NAME_BYTES + 4
 
 export const MAX_EXTENT_BYTES = 2 * MAX_RECORD_BYTES
+
+export const UNUSED = 2n ** 64n - 1n
 
 /** The run of items that holds a long record, and its length in bytes. */
 export interface Extent {
@@ -24,6 +28,20 @@ export interface Pieces {
   /** The items that hold the other records. */
   homeCount: number
   extents: Map<bigint, Extent>
+}
+
+export function encodeListing(list: readonly (readonly [name: bigint, length: number])[]): Uint8Array {
+  const bytes = new Uint8Array(list.length * LISTING_BYTES)
+  list.forEach(([name, length], i) => {
+    viewOf(bytes).setBigUint64(i * LISTING_BYTES, name, true)
+    writeUint(bytes, i * LISTING_BYTES + NAME_BYTES, 4, length)
+  })
+  return bytes
+}
+
+/** What a record is listed by. */
+export function listedName(packing: Pick<Packing, 'kind'>, index: number, tag: Uint8Array): bigint {
+  return packing.kind === 'keyed' ? viewOf(tag).getBigUint64(0, true) : BigInt(index)
 }
 
 const cache = new WeakMap<Packing, Pieces>()

@@ -1,0 +1,95 @@
+// Keeps a server up with its file, or else says that it is behind. Polling works on every system and through links, where
+// events do not.
+
+import { messageOf } from '../../src/base/errors.js'
+import type { Stamp } from '../store/store.js'
+import type { Log } from '../system/log.js'
+
+const POLL_MS = { watching: 200, looking: 1000 }
+const MAX_RETRY_MS = 15_000
+const [FIRST_COMPLAINT_MS, MAX_COMPLAINT_MS] = [2000, 60_000]
+
+export interface Watched {
+  /** What the file holds now. */
+  stamp(): Promise<Stamp | undefined>
+  /** Whether a failed patch has left nothing to serve. */
+  isBroken(): boolean
+  load(): Promise<void>
+}
+
+export class Watcher {
+  /** Of the file when it was last loaded, and when that was last tried. */
+  private served?: Stamp
+  private tried?: Stamp
+  private failure?: { count: number; cause: string; retryAt: number }
+  private behind?: { since: number; complainAt: number }
+  private isLoading = false
+
+  constructor(
+    private readonly watched: Watched,
+    private readonly log: Log,
+  ) {}
+
+  /** For how long the file has held something else than is served, or 0. */
+  get behindSeconds(): number {
+    return this.behind ? Math.ceil(performance.now() + 1 - this.behind.since) / 1000 : 0
+  }
+
+  /** Every load of the server's own file goes through here, whoever asks for it. */
+  async noting(stamp: Stamp | undefined, load: () => Promise<void>, isOwnFile: boolean): Promise<void> {
+    const startedAt = performance.now()
+    try {
+      await load()
+      ;[this.served, this.tried, this.failure, this.behind] = [stamp, stamp, undefined, undefined]
+    } catch (error) {
+      if (!isOwnFile) throw error
+      // A load that takes long is tried again less often.
+      const [count, now] = [(this.failure?.count ?? 0) + 1, performance.now()]
+      const retryAt =
+        now + Math.max(2 * (now - startedAt), Math.min(MAX_RETRY_MS, POLL_MS.watching * 2 ** count))
+      ;[this.tried, this.failure] = [stamp, { count, cause: messageOf(error), retryAt }]
+      this.look(stamp, true)
+      throw error
+    }
+  }
+
+  /** With `follows` it loads whatever changes. Otherwise it only looks, but for a database that is broken. */
+  start(follows: boolean, signal: AbortSignal): void {
+    const poll = async (): Promise<void> => {
+      const { served } = this
+      const stamp = await this.watched.stamp()
+      if (served !== this.served) return
+      this.look(stamp, follows)
+      const isNew = stamp && (stamp.content !== this.tried?.content || stamp.written !== this.tried.written)
+      const isDue = !this.failure || performance.now() > this.failure.retryAt
+      if (
+        this.isLoading ||
+        !((follows && (isNew || (stamp && this.failure && isDue))) || (this.watched.isBroken() && isDue))
+      )
+        return
+      this.isLoading = true
+      void this.watched
+        .load()
+        .catch(() => undefined)
+        .then(() => (this.isLoading = false))
+    }
+    const next = (): void =>
+      void setTimeout(
+        () => void (signal.aborted || poll().then(next, next)),
+        POLL_MS[follows ? 'watching' : 'looking'],
+      ).unref()
+    next()
+  }
+
+  private look(stamp: Stamp | undefined, follows: boolean): void {
+    const now = performance.now()
+    if (!stamp || stamp.content === this.served?.content) return void (this.behind = undefined)
+    const behind = (this.behind ??= { since: now, complainAt: now + FIRST_COMPLAINT_MS })
+    if (now < behind.complainAt) return
+    behind.complainAt = now + Math.min(MAX_COMPLAINT_MS, now - behind.since)
+    const cause =
+      this.failure?.cause ??
+      (follows ? 'it is being loaded' : 'nothing has asked for a reload; send SIGHUP, or use --watch')
+    this.log('error', 'the server is behind its file', { seconds: Math.round(this.behindSeconds), cause })
+  }
+}

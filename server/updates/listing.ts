@@ -1,0 +1,68 @@
+// An updatable packing's list of long records, as an update changes it. The pieces stay where they are, so servers keep
+// what they have prepared, and clients only fetch the manifest again.
+
+import { MAX_LONG_RECORDS } from '../../src/base/limits.js'
+import type { HomePacking } from '../../src/packing/packing.js'
+import {
+  encodeListing,
+  type Extent,
+  MAX_EXTENT_BYTES,
+  piecesOf,
+  runOf,
+  UNUSED,
+} from '../../src/packing/pieces.js'
+
+export class Listing {
+  readonly extents: Map<bigint, Extent>
+  hasChanged = false
+
+  constructor(private readonly packing: HomePacking) {
+    this.extents = new Map([...piecesOf(packing).extents].filter(([name]) => name !== UNUSED))
+  }
+
+  /** In the shortest gap that holds `length` bytes, with as much of `wished` as fits there. */
+  take(name: bigint, length: number, wished: number): Extent | undefined {
+    const { itemBytes } = this.packing
+    const gaps = this.list().filter(([owner, extent]) => owner === UNUSED && extent.length >= length)
+    const gap = gaps.sort(([, a], [, b]) => a.length - b.length).at(0)?.[1]
+    if (!gap) return undefined
+    this.extents.set(name, {
+      first: gap.first,
+      length: Math.min(gap.length, Math.ceil(wished / itemBytes) * itemBytes),
+    })
+    this.hasChanged = true
+    return this.extents.get(name)
+  }
+
+  free(name: bigint): void {
+    this.hasChanged = this.extents.delete(name) || this.hasChanged
+  }
+
+  get fits(): boolean {
+    return this.list().length < MAX_LONG_RECORDS
+  }
+
+  encode(): Uint8Array {
+    return encodeListing([[UNUSED, 0], ...this.list().map(([name, { length }]) => [name, length] as const)])
+  }
+
+  /** The extents and the gaps between them, in order. */
+  private list(): [bigint, Extent][] {
+    const { packing } = this
+    const list: [bigint, Extent][] = []
+    let first = piecesOf(packing).homeCount
+    function reach(end: number): void {
+      for (let count; first < end; first += count) {
+        count = Math.min(end - first, Math.max(1, Math.floor(MAX_EXTENT_BYTES / packing.itemBytes)))
+        list.push([UNUSED, { first, length: Math.min(MAX_EXTENT_BYTES, count * packing.itemBytes) }])
+      }
+    }
+    for (const [name, extent] of [...this.extents].sort(([, a], [, b]) => a.first - b.first)) {
+      reach(extent.first)
+      list.push([name, extent])
+      first += runOf(packing, extent).count
+    }
+    reach(packing.itemCount)
+    return list
+  }
+}
