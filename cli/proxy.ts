@@ -74,9 +74,14 @@ export function proxiedFetch(onNotice: (text: string) => void): Fetch {
         'the proxy can read the requests to more than one server, and so learn what was asked; use https URLs',
       )
     const undici = await import('undici')
-    // Many proxies tunnel only to port 443. The client keeps its own time.
-    const options = { uri: proxy.href, proxyTunnel: false, headersTimeout: 0, bodyTimeout: 0 }
-    const dispatcher = agents.get(proxy.href) ?? new undici.ProxyAgent(options)
+    // Many proxies tunnel only to port 443. The client keeps its own time, and says so with each request, since the
+    // agent's own limits do not reach those that are not tunnelled.
+    const dispatcher =
+      agents.get(proxy.href) ??
+      new undici.ProxyAgent({ uri: proxy.href, proxyTunnel: false }).compose(
+        (dispatch) => (request, handler) =>
+          dispatch({ ...request, headersTimeout: 0, bodyTimeout: 0 }, handler),
+      )
     agents.set(proxy.href, dispatcher)
     try {
       return (await undici.fetch(text, { ...(init as ProxiedInit), dispatcher })) as unknown as Response

@@ -23,13 +23,14 @@ type Send = (message: Message) => Promise<Uint8Array>
 /**
  * Servers take up an update at different moments. Those that are ahead are asked again, with the same query, to answer
  * from the oldest revision among them. This follows from the answers' own labels, and from nothing that is wanted.
+ * Resolves to whether any was.
  */
 async function align(
   { manifest, pause }: Attempt,
   messages: readonly Message[],
   payloads: Uint8Array[],
   send: Send,
-): Promise<void> {
+): Promise<boolean> {
   const revisions = payloads.map(decodeRevision)
   const oldest = revisions.reduce((a, b) => (b.number < a.number ? b : a))
   await Promise.all(
@@ -41,6 +42,7 @@ async function align(
       payloads[i] = await decodeAnswer(manifest, id, await send({ ...message, body }), pause)
     }),
   )
+  return revisions.some(({ number }) => number !== oldest.number)
 }
 
 export async function runRounds<T>(
@@ -56,11 +58,12 @@ export async function runRounds<T>(
   while (rounds.length < attempt.roundCount) {
     const round = await request.round(attempt, rounds.length)
     rounds.push(round)
-    const { messages, secrets } = await encryptRound(attempt, round)
+    const { messages, secrets } = await encryptRound(attempt, round, await attempt.choosePin?.())
     const payloads = await checkAnswers(attempt, secrets, await Promise.all(messages.map(send)))
-    if (attempt.manifest.database.updates) await align(attempt, messages, payloads, send)
+    const wasAligned =
+      attempt.manifest.database.updates !== undefined && (await align(attempt, messages, payloads, send))
     const revision = sharedRevision(attempt.manifest, payloads, attempt.minRevision)
-    if (revision) attempt.onRevision?.(revision)
+    if (revision) attempt.onRevision?.(revision, wasAligned)
     const read = decryptRound.bind(undefined, attempt, secrets, payloads)
     heldBytes +=
       (messages.length / shards.length) * total(shards, 'answerBytes') + shards.length * SECRET_BYTES

@@ -11,12 +11,12 @@ import { loadScheme } from '../src/schemes/clients.js'
 import type { KeyAccess } from './blinding.js'
 import { runRounds } from './call.js'
 import { defaultFetch } from './default-fetch.js'
-import { checkServers, fetchManifest, type View } from './endpoints.js'
+import { checkServers, fetchManifest, probeRevision, type View } from './endpoints.js'
 import { callChecker, type CallOptions, checkConnectOptions, type ConnectOptions } from './options.js'
 import type { Message } from './round.js'
 import { DEFAULT_RETRIES, Transport } from './transport.js'
 import { checkNoWeaker } from './trust.js'
-import { backoffMs, sleep, untilAborted } from './waiting.js'
+import { backoffMs, sleep, untilAborted, withSignals } from './waiting.js'
 import { listOf, type Request, requestIndices, requestKeys } from './wanted.js'
 
 export interface Client {
@@ -36,6 +36,8 @@ export interface Client {
 class HttpClient implements Client {
   readonly #options: ConnectOptions
   private readonly checkCall = callChecker()
+  /** Whether the servers' revisions have differed in a round, and have moved in every round since. */
+  private isChanging = false
 
   constructor(
     private readonly servers: readonly Transport[],
@@ -62,15 +64,17 @@ class HttpClient implements Client {
     return parseRecord(this.view.manifest.database.format, record) as T
   }
 
+  private async retrieve<T>(request: Request<T>, call: CallOptions): Promise<T[]> {
+    const { signal, minRevision } = this.checkCall(call)
+    return withSignals([this.#options.signal, signal], (both) => this.send(request, both, minRevision))
+  }
+
   /**
    * Starts over if the database changes on the way, so that all results come from one version. Whatever the new
    * manifest says, the call shows no more than how many rounds it would have taken under the first.
    */
-  private async retrieve<T>(request: Request<T>, given: CallOptions): Promise<T[]> {
-    const call = this.checkCall(given)
+  private async send<T>(request: Request<T>, signal: AbortSignal, minRevision = 0): Promise<T[]> {
     const { token, retries = DEFAULT_RETRIES } = this.#options
-    const signals = [this.#options.signal, call.signal].filter((signal) => signal !== undefined)
-    const signal = signals.length > 1 ? AbortSignal.any(signals) : signals.at(0)
     const common = { tooLong: 'DECODING_FAILED', signal } as const
     const keys: KeyAccess = {
       send: (body) =>
@@ -83,8 +87,17 @@ class HttpClient implements Client {
       const limits = { maxBytes: answerBytes + FRAMING_BYTES, scanMs: serverMs }
       return this.servers[server].exchange({ route: queryRoute(shard), body, ...limits, ...common })
     }
-    const onRevision = (revision: Revision): unknown =>
-      manifest === this.view.manifest && (this.view = { manifest, revision })
+    // While updates keep coming, agreeing on a revision first saves asking twice.
+    const choosePin = async (): Promise<Uint8Array | undefined> => {
+      const oldest = this.isChanging
+        ? await probeRevision(this.servers, manifest.shards.length, signal)
+        : undefined
+      return oldest && oldest.number >= minRevision ? oldest.id : undefined
+    }
+    const onRevision = (revision: Revision, wasAligned: boolean): void => {
+      this.isChanging = (wasAligned || this.isChanging) && revision.number !== this.view.revision?.number
+      if (manifest === this.view.manifest) this.view = { manifest, revision }
+    }
     const roundsFor = (count: number): number => Math.max(1, Math.ceil(count / manifest.database.batchSize))
     const shownCount = roundsFor(request.count) * manifest.database.batchSize
 
@@ -98,12 +111,17 @@ class HttpClient implements Client {
           keys,
           pause: createPause(signal),
           isFirst: refreshes === 0,
-          minRevision: call.minRevision,
+          minRevision,
         }
-        return await runRounds({ ...attempt, onRevision, roundCount: roundsFor(shownCount) }, request, send)
+        return await runRounds(
+          { ...attempt, choosePin, onRevision, roundCount: roundsFor(shownCount) },
+          request,
+          send,
+        )
       } catch (error) {
         // One refresh is no retry. After it, servers may be part way through a change of version.
         if ((error as PirError).code !== 'VERSION_MISMATCH' || refreshes > 2 * retries) throw error
+        this.isChanging = false
         if (refreshes > 0) await sleep(backoffMs(refreshes), signal)
       }
     }

@@ -1,11 +1,12 @@
 // The server, or the servers that must not collude, that a client talks to.
 import { hexToBytes } from '@noble/hashes/utils.js'
-import { INSTANCE_HEADER, MANIFEST_ROUTE, REVISION_HEADER } from '../protocol/http.js'
+import { INSTANCE_HEADER, MANIFEST_ROUTE, queryRoute, REVISION_HEADER } from '../protocol/http.js'
 import { infoOf, type Manifest, parseManifest } from '../protocol/manifest.js'
 import { decodeRevision, type Revision, REVISION_BYTES } from '../protocol/revisions.js'
 import { equalBytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import { MAX_MANIFEST_BYTES } from '../src/base/limits.js'
+import { times } from '../src/math/range.js'
 import { SCHEME_MODELS } from '../src/schemes/models.js'
 import type { Transport } from './transport.js'
 import { type Accept, askAccept } from './trust.js'
@@ -41,6 +42,29 @@ function revisionIn(responses: readonly Response[]): Revision | undefined {
   const stated = responses.map(({ headers }) => headers.get(REVISION_HEADER) ?? '')
   if (!stated.every((text) => text.length === 2 * REVISION_BYTES && /^[\da-f]+$/.test(text))) return undefined
   return stated.map((text) => decodeRevision(hexToBytes(text))).sort((a, b) => a.number - b.number)[0]
+}
+
+/** The oldest revision among every shard of every server, if they all say. */
+export async function probeRevision(
+  servers: readonly Transport[],
+  shardCount: number,
+  signal: AbortSignal,
+): Promise<Revision | undefined> {
+  const responses: Response[] = []
+  const probe = {
+    isProbe: true,
+    maxBytes: 0,
+    tooLong: 'SERVER_ERROR',
+    signal,
+    onResponse: (one: Response) => responses.push(one),
+  } as const
+  const asked = servers.flatMap((server) =>
+    times(shardCount, (shard) => server.exchange({ route: queryRoute(shard), ...probe })),
+  )
+  return Promise.all(asked).then(
+    () => revisionIn(responses),
+    () => undefined,
+  )
 }
 
 /** The manifest that all the servers agree on, and that the caller accepts. */

@@ -42,6 +42,7 @@ export interface Secrets {
 export async function encryptRound(
   { manifest, scheme, pause }: RoundContext,
   { plan }: Round<unknown>,
+  pin: Uint8Array = LATEST,
 ): Promise<{ messages: Message[]; secrets: Secrets }> {
   const messages: Message[] = []
   const secrets: Secrets = { ids: [], shards: [] }
@@ -53,7 +54,7 @@ export async function encryptRound(
       const { id, body } = await encodeQuery(
         manifest,
         shard,
-        manifest.database.updates ? concatBytes(LATEST, payload) : payload,
+        manifest.database.updates ? concatBytes(pin, payload) : payload,
         pause,
       )
       secrets.ids.push(id)

@@ -6,6 +6,8 @@ import { backoffMs, sleep, untilAborted } from './waiting.js'
 export type Fetch = (url: string, init: RequestInit) => Promise<Response>
 
 export const DEFAULT_RETRIES = 4
+/** By default, a server that has answered before gets as long as a restart takes. */
+const RESTART_MS = 15_000
 const MAX_ERROR_BYTES = 4096
 const BASE_TIMEOUT_MS = 30_000
 /** The slowest link that the default timeout allows for. */
@@ -31,12 +33,14 @@ const STATUS_CODES: Partial<Record<number, PirErrorCode>> = {
 export interface Patience {
   /** For one attempt at one request. By default 30 s, and more for large or slow batches. */
   timeoutMs?: number
-  /** How often a request is sent again after a network fault, a timeout or an overloaded server. 4 by default. */
+  /** How often a request is sent again after a network fault, a timeout or an overloaded server. By default 4 times, and for 15 s if it has answered before. */
   retries?: number
 }
 
 export interface Exchange {
   route: string
+  /** Only the response's headers matter, and it is tried once. */
+  isProbe?: boolean
   body?: Uint8Array
   token?: string
   maxBytes: number
@@ -99,6 +103,7 @@ function refusalOf(url: string, status: number, body: Uint8Array | undefined): P
 
 export class Transport {
   readonly base: string
+  private hasAnswered = false
 
   constructor(
     url: string | URL,
@@ -123,18 +128,27 @@ export class Transport {
 
   /** A retry sends the very same bytes, which tells the server nothing new and spends no second grant. */
   async exchange(exchange: Exchange): Promise<Uint8Array> {
+    const { retries } = this.patience
+    let failedAt: number | undefined
     for (let attempt = 0; ; attempt++) {
       const asked = { waitMs: 0 }
       try {
-        return await this.attempt(exchange, asked)
+        const body = await this.attempt(exchange, asked)
+        this.hasAnswered = true
+        return body
       } catch (error) {
-        if (
-          error instanceof FinalError ||
-          !TRANSIENT.includes((error as PirError).code) ||
-          attempt >= (this.patience.retries ?? DEFAULT_RETRIES)
+        const leftMs =
+          retries === undefined && this.hasAnswered
+            ? (failedAt ??= performance.now()) + RESTART_MS - performance.now()
+            : 0
+        const mayRetry =
+          !exchange.isProbe && !(error instanceof FinalError) && TRANSIENT.includes((error as PirError).code)
+        const hasRetries = attempt < (retries ?? DEFAULT_RETRIES)
+        if (!mayRetry || !(hasRetries || leftMs > 0)) throw error
+        await sleep(
+          Math.min(asked.waitMs + backoffMs(attempt), hasRetries ? Infinity : leftMs),
+          exchange.signal,
         )
-          throw error
-        await sleep(asked.waitMs + backoffMs(attempt), exchange.signal)
       }
     }
   }
@@ -155,7 +169,7 @@ export class Transport {
     const send = async (signal: AbortSignal): Promise<Uint8Array> => {
       // A redirect could bring both halves of a two-server query to one server.
       const response = await fetch(url, {
-        method: body ? 'POST' : 'GET',
+        method: body ? 'POST' : exchange.isProbe ? 'OPTIONS' : 'GET',
         headers,
         body: body as BodyInit,
         redirect: 'manual',

@@ -9,17 +9,37 @@ export function backoffMs(attempt: number): number {
   return Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** attempt) * (0.5 + Math.random())
 }
 
+const listening = new WeakMap<AbortSignal, { listeners: Set<() => void>; callAll: () => void }>()
+
+/** A signal that many calls share has one listener, and none between them. Returns a function that stops listening. */
+export function onAbort(signal: AbortSignal, listener: () => void): () => void {
+  const listeners = listening.get(signal)?.listeners ?? new Set()
+  const { callAll } = listening.get(signal) ?? { callAll: () => [...listeners].forEach((each) => each()) }
+  listening.set(signal, { listeners: listeners.add(listener), callAll })
+  signal.addEventListener('abort', callAll)
+  if (signal.aborted) listener()
+  return () =>
+    void (listeners.delete(listener) && listeners.size === 0 && signal.removeEventListener('abort', callAll))
+}
+
+/** Gives the work a signal that fires when any of these does. `AbortSignal.any` would leave a trace in each for good. */
+export async function withSignals<T>(
+  signals: readonly (AbortSignal | undefined)[],
+  work: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  const controller = new AbortController()
+  const stops = signals.map((signal) => signal && onAbort(signal, () => controller.abort(signal.reason)))
+  return work(controller.signal).finally(() => stops.forEach((stop) => stop?.()))
+}
+
 /** Settles when the work does or the signal fires, even if the work ignores the signal. */
 export function untilAborted<T>(work: () => Promise<T>, signal: AbortSignal | undefined): Promise<T> {
   if (!signal) return work()
-  return new Promise((resolve, reject) => {
-    const abort = (): void => reject(abortError(signal))
-    if (signal.aborted) return abort()
-    signal.addEventListener('abort', abort)
-    work()
-      .then(resolve, reject)
-      .finally(() => signal.removeEventListener('abort', abort))
-  })
+  let stop: (() => void) | undefined
+  return new Promise<T>((resolve, reject) => {
+    stop = onAbort(signal, () => reject(abortError(signal)))
+    if (!signal.aborted) work().then(resolve, reject)
+  }).finally(stop)
 }
 
 export async function sleep(ms: number, signal: AbortSignal | undefined): Promise<void> {

@@ -23,7 +23,9 @@ export interface Attempt extends RoundContext {
   isFirst: boolean
   keys: KeyAccess
   minRevision?: number
-  onRevision?: (revision: Revision) => void
+  /** The revision to ask for, if the latest will not do. */
+  choosePin?: () => Promise<Uint8Array | undefined>
+  onRevision?: (revision: Revision, wasAligned: boolean) => void
 }
 
 export class Request<T> {
