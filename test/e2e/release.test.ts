@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import * as client from '../../client/index.js'
 import { createManifest, parseManifest } from '../../protocol/manifest.js'
+import { encodeRow } from '../../protocol/record-format.js'
 import * as server from '../../server/index.js'
 import { symbolReader } from '../../src/pir/symbols.js'
 import { loadScheme } from '../../src/schemes/clients.js'
@@ -223,6 +224,26 @@ describe(`a file stored by the command of ${PROTOCOL_3}`, () => {
     const path = await build('ours.pir', few, '--key id --spare 20 --batch 4', 3)
     await current.updateDatabase(path, { delete: ['k9'] })
     await checkAcross(path, ['k9', 'k10'], [undefined, few[10]])
+  })
+
+  test('that we gave room for pieces, and a new long record, is served across and takes its update', async () => {
+    const path = file('relisted.pir')
+    await start(
+      process.execPath,
+      [
+        CLI,
+        ...`build ${csvOf('long.csv', long)} --out ${path} --key id --spare 20 --split-long --batch 4`.split(
+          ' ',
+        ),
+      ],
+      { cwd: file() },
+    ).finished
+    const longer = { ...added, v: 'y'.repeat(9000) }
+    const put = new Map([['added', encodeRow(Object.values(longer))]])
+    expect(await current.updateDatabase(path, { put })).toMatchObject({ repacked: false })
+    await checkAcross(path, ['k7', 'added', 'k8'], [long[7], longer, long[8]])
+    await command(`update relisted.pir ${csvOf('longest.csv', [{ ...long[8], v: 'z'.repeat(9000) }])}`)
+    await checkAcross(path, ['k7', 'added'], [long[7], longer])
   })
 
   test('for the DPF scheme may have one server of each', async () => {

@@ -1,13 +1,15 @@
 // The handler, mounted in other people's servers.
 import { once } from 'node:events'
 import { createServer } from 'node:http'
+import compression from 'compression'
 import express from 'express'
+import session from 'express-session'
 import Fastify from 'fastify'
-import { expect, onTestFinished, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { connect } from '../../client/index.js'
 import { buildDatabase, createHandler } from '../../server/index.js'
 import { hex, randomRecords } from '../support/data.js'
-import { post } from '../support/http.js'
+import { metric, post } from '../support/http.js'
 import { only, sweep } from '../support/wide.js'
 
 const [old, fresh] = ['old', 'new'].map((label) => randomRecords(50, 8, label))
@@ -40,6 +42,15 @@ sweep(
     [
       'Express, after a raw parser',
       ({ handle }) => listening(express().use(express.raw({ type: '*/*', limit: '9mb' }), handle)),
+    ],
+    [
+      'Express, behind a session',
+      ({ handle }) =>
+        listening(express().use(session({ secret: 's', resave: true, saveUninitialized: true }), handle)),
+    ],
+    [
+      'Express, behind compression',
+      ({ handle }) => listening(express().use(compression({ filter: () => true }), handle)),
     ],
     ['Fastify', inFastify],
   ],
@@ -81,4 +92,21 @@ test('a body that was parsed before it came is named in the log', async () => {
     'x',
   )
   expect([status, lines.join()]).toEqual([500, expect.stringContaining('mount the handler before it')])
+})
+
+test.each([
+  ['a session', () => session({ secret: 's', resave: true, saveUninitialized: true })],
+  ['compression', () => compression({ filter: () => true })],
+])('behind %s, a long answer ends its transfer and is logged as sent', async (_, middleware) => {
+  const [record] = randomRecords(1, 300_000)
+  const lines = []
+  const handler = await createHandler(await buildDatabase([record], { batchSize: 1 }), {
+    threads: 1,
+    log: (line) => lines.push(JSON.parse(line)),
+  })
+  onTestFinished(() => handler.close())
+  const url = await listening(express().use(middleware(), handler.handle))
+  expect(hex(await (await connect(url)).get([0]))).toEqual(hex([record]))
+  await vi.waitFor(() => expect(lines.at(-1)).toMatchObject({ msg: 'request', status: 200 }), 20_000)
+  expect(await metric(url, 'batchpir_transfers')).toBe(0)
 })

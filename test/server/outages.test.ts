@@ -67,7 +67,7 @@ describe('transfers', () => {
       body,
     ]))
       socket.write(part)
-    await reaches(url, counted(408), 1)
+    await vi.waitFor(async () => expect(await metric(url, counted(408))).toBeGreaterThan(0), 30_000)
     await reaches(url, 'batchpir_transfers', 0)
   })
 

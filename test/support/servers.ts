@@ -29,7 +29,10 @@ export function watchedFetch(origins = []) {
       const response = await fetch(target + pathname, { ...init, body: sent })
       entry.received = new Uint8Array(await response.arrayBuffer())
       const body = (sent && response.ok && watcher.alter.response?.(entry.received.slice())) || entry.received
-      return new Response(body, { status: response.status, headers: response.headers })
+      return new Response(response.status === 204 ? null : body, {
+        status: response.status,
+        headers: response.headers,
+      })
     },
     /** All that an observer learns from the exchanges since the last call. */
     view: () =>
