@@ -24,8 +24,8 @@ export interface Client {
   readonly info: DatabaseInfo
   /** The records at `indices`, in that order. More than one batch takes several rounds. */
   get(indices: Iterable<number>, options?: CallOptions): Promise<Bytes[]>
-  /** The values of `keys`, in that order, with undefined for a key that is absent. A composite key is an array. */
-  lookup(keys: Iterable<Key>, options?: CallOptions): Promise<(Bytes | undefined)[]>
+  /** The values of `keys`, in that order, with undefined for a key that is absent. A composite key is an array, and only a key of type number may be a number. */
+  lookup(keys: Iterable<Key | number | bigint>, options?: CallOptions): Promise<(Bytes | undefined)[]>
   /**
    * A record as `info.format` describes it: bytes, text, JSON text, a row by column name, or true for a member.
    * Where `info.format.multiple` is set, it is an array of those: call `parse<ParsedRecord[]>`.
@@ -56,7 +56,10 @@ class HttpClient implements Client {
     return this.retrieve(requestIndices(listOf('indices', indices)), options)
   }
 
-  async lookup(keys: Iterable<Key>, options: CallOptions = {}): Promise<(Bytes | undefined)[]> {
+  async lookup(
+    keys: Iterable<Key | number | bigint>,
+    options: CallOptions = {},
+  ): Promise<(Bytes | undefined)[]> {
     return this.retrieve(requestKeys(listOf('keys', keys)), options)
   }
 

@@ -42,7 +42,7 @@ export interface Codec {
   /** The query for up to one batch of indices. */
   get(indices: Iterable<number>, options?: CallOptions): Promise<Query<Bytes>>
   /** The query for up to one batch of keys. */
-  lookup(keys: Iterable<Key>, options?: CallOptions): Promise<Query<Bytes | undefined>>
+  lookup(keys: Iterable<Key | number | bigint>, options?: CallOptions): Promise<Query<Bytes | undefined>>
 }
 
 function noKeyService(): never {

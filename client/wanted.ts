@@ -3,12 +3,15 @@ import { bytesToHex } from '@noble/hashes/utils.js'
 import type { Manifest } from '../protocol/manifest.js'
 import type { Revision } from '../protocol/revisions.js'
 import { type Bytes, secureBytes } from '../src/base/bytes.js'
-import { checkInteger, loadModule, PirError, show } from '../src/base/errors.js'
+import { checkInteger, loadModule, messageOf, PirError, show } from '../src/base/errors.js'
 import { MAX_KEY_BYTES, MAX_RECORD_COUNT } from '../src/base/limits.js'
-import { checkParts, type Key, normalizeKey } from '../src/keys/key.js'
+import { soughtDomain } from '../src/keys/domain.js'
+import { checkParts, normalizeKey, typedText } from '../src/keys/key.js'
 import { locate } from '../src/keys/locator.js'
-import { type Wanted, wantIndex, wantKey } from '../src/packing/find.js'
+import { soughtPoint } from '../src/keys/range.js'
+import { wantDomain, type Wanted, wantIndex, wantKey } from '../src/packing/find.js'
 import { openRecord, oprfInput } from '../src/packing/oblivious.js'
+import { wantPoint } from '../src/packing/pages.js'
 import { planEvenly } from '../src/pir/reduction.js'
 import type { KeyAccess } from './blinding.js'
 import type { Round, RoundContext } from './round.js'
@@ -103,7 +106,7 @@ function mapWanted<A, B>(wanted: Wanted<A>, change: (found: A) => B): Wanted<B> 
 export function requestIndices(indices: readonly number[]): Request<Bytes> {
   return new Request(indices.length, async (attempt) => {
     const { packing, recordCount, oblivious, updates } = attempt.manifest.database
-    if (packing.kind === 'keyed')
+    if ('keyRule' in packing)
       throw new PirError('INVALID_ARGUMENT', 'this database is looked up by key, not by index')
     // An updatable database may have grown since its manifest, so only its answer can tell.
     const last = (updates ? MAX_RECORD_COUNT : recordCount) - 1
@@ -123,16 +126,43 @@ export function requestIndices(indices: readonly number[]): Request<Bytes> {
   })
 }
 
-export function requestKeys(given: readonly Key[]): Request<Bytes | undefined> {
+/** Keys of a type, each through `want`. One that is malformed is named by its place. */
+function wantTyped(
+  attempt: Attempt,
+  keys: readonly unknown[],
+  dummy: string,
+  want: (text: string) => Wanted<Bytes | undefined>,
+): Promise<Wanted<Bytes | undefined>[][]> {
+  return mapBatches(attempt, keys, dummy, (key, place) => {
+    try {
+      return want(typedText(key))
+    } catch (cause) {
+      const fail = (): never => {
+        throw new PirError('INVALID_ARGUMENT', `key ${place} of the lookup: ${messageOf(cause)}`)
+      }
+      return attempt.isFirst ? fail() : failing(fail)
+    }
+  })
+}
+
+export function requestKeys(given: readonly unknown[]): Request<Bytes | undefined> {
   const typed = given.map((key) => (Array.isArray(key) ? [...(key as string[])] : key))
   return new Request(typed.length, async (attempt) => {
-    const { packing, seed, oblivious } = attempt.manifest.database
+    const { packing, seed, oblivious, format } = attempt.manifest.database
+    if (packing.kind === 'ranges')
+      return wantTyped(attempt, typed, packing.keyRule === 'ip' ? '192.0.2.1' : '1234567', (text) =>
+        wantPoint(packing, soughtPoint(text, packing.keyRule)),
+      )
     if (packing.kind !== 'keyed')
       throw new PirError('INVALID_ARGUMENT', 'this database has no keys; fetch its records by index')
+    if (packing.probes)
+      return wantTyped(attempt, typed, `www.${dummyKey()}.example`, (text) =>
+        wantDomain(packing, seed, soughtDomain(text), format.kind === 'keys'),
+      )
     const dummy = packing.keyParts
       ? new Array<string>(packing.keyParts).fill(dummyKey().slice(0, 6))
       : dummyKey()
-    const names = await mapBatches<Key, string>(attempt, typed, dummy, (key) => {
+    const names = await mapBatches<unknown, string>(attempt, typed, dummy, (key) => {
       if (attempt.isFirst) checkParts(key, packing.keyParts)
       const name = normalizeKey(key, packing.keyRule)
       // No database has a key past the limit, and the PRF would refuse one; the empty key is as surely absent.

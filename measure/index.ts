@@ -12,6 +12,7 @@ import { checkOptions } from '../src/base/options.js'
 export type {
   DatabaseInfo,
   KeyBits,
+  KeyType,
   OnProgress,
   Progress,
   RecordFormat,

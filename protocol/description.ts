@@ -13,7 +13,9 @@ import { bytes, integer } from '../src/base/validation.js'
 import { rebuildCode } from '../src/codes/catalogue/families.js'
 import type { BatchCode, CodeTarget } from '../src/codes/code.js'
 import { ExpanderCode } from '../src/codes/constructions/expander/expander.js'
+import { keyTypeOf } from '../src/keys/key.js'
 import { type Packing, packingSchema } from '../src/packing/packing.js'
+import { pageStarts } from '../src/packing/pages.js'
 import { itemsPerBatch, piecesOf } from '../src/packing/pieces.js'
 import type { Choices } from '../src/pir/planner.js'
 import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
@@ -111,6 +113,10 @@ export function codeOf(description: Description, errorCode: PirErrorCode): Batch
       throw new Error(`it has ${packing.itemCount} items for ${recordCount} records`)
     }
     const { updates, oblivious } = description
+    const keyType = 'keyRule' in packing ? keyTypeOf(packing.keyRule) : undefined
+    if ((keyType === 'domain') !== 'probes' in packing || (keyType && (oblivious || 'keyParts' in packing)))
+      throw new Error('its parts disagree on the type of its keys')
+    if (packing.kind === 'ranges') pageStarts(packing)
     if (!updates === 'updatable' in packing || (oblivious && !updates !== !oblivious.paddings))
       throw new Error('its parts disagree on whether it is updatable')
     const code = rebuildCode(description.code, codeTarget(packing, batchSize, seed))

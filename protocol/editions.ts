@@ -5,12 +5,13 @@
 import type { Bytes } from '../src/base/bytes.js'
 import { MAX_MANIFEST_BYTES } from '../src/base/limits.js'
 import { codeEdition } from '../src/codes/catalogue/families.js'
+import { keyTypeOf } from '../src/keys/key.js'
 import type { Forms } from '../src/pir/planner.js'
 import { SCHEME_MODELS } from '../src/schemes/models.js'
 import type { Description } from './description.js'
 import { decode, encode } from './msgpack.js'
 
-export const NEWEST_EDITION = 3
+export const NEWEST_EDITION = 4
 
 type Features = Partial<Description>
 
@@ -19,6 +20,7 @@ const FEATURES: readonly [edition: number, isUsed: (database: Features) => unkno
   [2, ({ packing = {}, format }) => 'keyParts' in packing || format?.keyFields],
   [2, ({ format }) => format?.multiple],
   [3, ({ packing = {} }) => 'updatable' in packing],
+  [4, ({ packing }) => packing && 'keyRule' in packing && keyTypeOf(packing.keyRule)],
 ]
 
 /** Of a description, or of as much of one as is settled. */

@@ -6,6 +6,7 @@ import { checkInteger, PirError } from '../src/base/errors.js'
 import { MAX_MANIFEST_BYTES, MAX_MESSAGE_BYTES, MAX_SHARD_COUNT } from '../src/base/limits.js'
 import { validate } from '../src/base/validation.js'
 import type { BatchCode } from '../src/codes/code.js'
+import { type KeyType, keyTypeOf } from '../src/keys/key.js'
 import { chooseForms } from '../src/pir/planner.js'
 import { splitBuckets } from '../src/pir/reduction.js'
 import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
@@ -116,6 +117,8 @@ export interface DatabaseInfo {
   batchSize: number
   /** Whether records are fetched with `lookup`, and not `get`. */
   keyed: boolean
+  /** What its keys are, if they are more than text. */
+  keyType?: KeyType
   /** How many strings make a key, if it is composite. */
   keyParts?: number
   /** Whether a client needs a token, and learns only the records that it pays for. */
@@ -152,6 +155,7 @@ export function idOf({ seed }: Description): string {
 export function infoOf({ database, code, shards, version }: Manifest, revision?: Revision): DatabaseInfo {
   const { recordCount, batchSize, format, scheme, packing } = database
   const { serverCount, defaultKeyBits } = SCHEME_MODELS[scheme]
+  const keyType = 'keyRule' in packing && keyTypeOf(packing.keyRule)
   const traffic = (kind: 'query' | 'answer'): number =>
     shards.reduce((sum, { cost }, shard) => sum + messageBytes(kind, shard, cost[`${kind}Bytes`]), 0)
   return {
@@ -159,7 +163,8 @@ export function infoOf({ database, code, shards, version }: Manifest, revision?:
     manifestHash: bytesToHex(version),
     recordCount: revision?.recordCount ?? recordCount,
     batchSize,
-    keyed: packing.kind === 'keyed',
+    keyed: 'keyRule' in packing,
+    ...(keyType && { keyType }),
     ...('keyParts' in packing && { keyParts: packing.keyParts }),
     oblivious: database.oblivious !== undefined,
     ...(database.updates && { spare: database.updates.spare }),

@@ -10,6 +10,7 @@ import { rebuildCode } from '../../src/codes/catalogue/families.js'
 import type { BatchCode } from '../../src/codes/code.js'
 import type { KeyRule } from '../../src/keys/key.js'
 import { TAG_BYTES } from '../../src/keys/locator.js'
+import type { RangeType } from '../../src/keys/range.js'
 import { homesOf } from '../../src/packing/find.js'
 import type { Packing } from '../../src/packing/packing.js'
 import { piecesOf } from '../../src/packing/pieces.js'
@@ -37,7 +38,12 @@ export interface Arrangement {
   code: BatchCode
 }
 
-function packingOf(placement: Placement, keyRule: KeyRule, keyParts: number, long?: Uint8Array): Packing {
+function packingOf(
+  placement: Placement,
+  keyRule: KeyRule,
+  { keyParts, probes, index }: Collected,
+  long?: Uint8Array,
+): Packing {
   const { choices, lengthBytes, valueBytes, spare } = placement.outline
   const items = {
     itemCount: placement.itemCount,
@@ -45,6 +51,7 @@ function packingOf(placement: Placement, keyRule: KeyRule, keyParts: number, lon
     ...(long && { long }),
     ...(spare !== undefined && { updatable: true as const }),
   }
+  if (index) return { kind: 'ranges', ...items, keyRule: keyRule as RangeType, index }
   if (choices === 0)
     return lengthBytes === 0 ? { kind: 'fixed', ...items } : { kind: 'grouped', ...items, lengthBytes }
   return {
@@ -52,6 +59,7 @@ function packingOf(placement: Placement, keyRule: KeyRule, keyParts: number, lon
     ...items,
     keyRule,
     ...(keyParts > 1 && { keyParts }),
+    ...(probes && { probes }),
     choices,
     lengthBytes,
     valueBytes,
@@ -74,13 +82,15 @@ export function checkTwins(twins: readonly Uint8Array[], packing: Packing): void
 }
 
 export async function arrange(
-  { entries, keyParts, twins }: Collected,
+  collected: Collected,
   settings: ArrangeSettings & { format: RecordFormat },
   maxBytes: number,
 ): Promise<Arrangement> {
   const { seed, batchSize, keyRule, choices, splitLong, format, onProgress } = settings
+  const { entries, twins, probes } = collected
+  const needs = { ...settings, batchSize: batchSize * (probes?.length ?? 1) }
   const outlines = (splitLong ? [false, true] : [false]).flatMap((split) =>
-    outlinesOf(entries.lengths, entries.keyed, settings, split),
+    outlinesOf(entries.lengths, entries.keyed, needs, split),
   )
   const prices = outlines.map((outline) => estimatesOf(outline)[0].price)
   const hopeful = outlines.filter((_, i) => prices[i] <= HOPELESS * Math.min(...prices))
@@ -88,7 +98,7 @@ export async function arrange(
   for (const placement of await place(entries, hopeful, maxBytes, onProgress)) {
     const long = placement.outline.long.length > 0 ? await listLong(entries, placement.outline) : undefined
     if (placement.price < Infinity)
-      candidates.push({ placement, packing: packingOf(placement, keyRule, keyParts, long) })
+      candidates.push({ placement, packing: packingOf(placement, keyRule, collected, long) })
   }
   if (candidates.length === 0) {
     throw new PirError(

@@ -5,7 +5,7 @@ import { type RecordFormat, recordFormatSchema } from '../../protocol/record-for
 import { checkChoice, checkInteger, PirError } from '../../src/base/errors.js'
 import { MAX_BATCH_SIZE, MAX_SPARE } from '../../src/base/limits.js'
 import { validate } from '../../src/base/validation.js'
-import type { Wording } from '../../src/keys/key.js'
+import { isRangeRule, type KeyRule, type Repeat, type Wording } from '../../src/keys/key.js'
 import { loadOprf } from '../oblivious/oprf.js'
 import { fingerprintOf } from '../store/secret.js'
 import { threadCount } from '../system/resources.js'
@@ -15,6 +15,7 @@ import { encryptEntries } from './encrypt.js'
 import type { Entries, Lengths } from './entries.js'
 import { type BuildOptions, DEFAULT_BATCH_SIZE } from './options.js'
 import type { Placement } from './place.js'
+import { pageRanges } from './ranges.js'
 import type { Scratch } from './spool.js'
 
 export interface Built {
@@ -24,6 +25,28 @@ export interface Built {
   placement: Placement
   /** Before any padding for encryption. */
   plainLengths: Lengths
+}
+
+function keyRuleOf({ keyType, subdomains, ignoreCase, oblivious, spare, splitLong }: BuildOptions): KeyRule {
+  const refuse = (reason: string): PirError => new PirError('INVALID_ARGUMENT', reason)
+  if (subdomains && keyType !== 'domain') throw refuse('--subdomains (subdomains) needs --key-type domain')
+  if (keyType === undefined) return ignoreCase ? 'nfc-casefold' : 'nfc'
+  const why = checkChoice('keyType', keyType, {
+    domain: 'a name is several keys, and a grant for one would open as many of any kind',
+    ip: 'a page holds many ranges, and its first key is public',
+    number: 'a page holds many ranges, and its first key is public',
+  })
+  if (oblivious) throw refuse(`--key-type ${keyType} cannot go with --oblivious: ${why}`)
+  if (keyType === 'domain') return subdomains ? 'subdomains' : keyType
+  if (spare !== undefined)
+    throw refuse(
+      `--key-type ${keyType} cannot go with --spare: ranges are flattened into pages, so one change can move them all. Build again instead`,
+    )
+  if (splitLong)
+    throw refuse(
+      `--key-type ${keyType} cannot go with --split-long: a lookup is one page, which holds its values whole`,
+    )
+  return keyType
 }
 
 export class Builder {
@@ -46,7 +69,7 @@ export class Builder {
       ...{ splitLong, onProgress, seed: randomBytes(SEED_BYTES) },
       batchSize: checkInteger('batchSize', options.batchSize ?? DEFAULT_BATCH_SIZE, 1, MAX_BATCH_SIZE),
       spare: options.spare === undefined ? undefined : checkInteger('spare', options.spare, 0, MAX_SPARE),
-      keyRule: options.ignoreCase ? 'nfc-casefold' : 'nfc',
+      keyRule: keyRuleOf(options),
       choices: checkChoices(options),
     }
   }
@@ -56,12 +79,15 @@ export class Builder {
     const { keyRule, seed } = this.settings
     // An entry's place in its home follows its hash, which for an oblivious database must say nothing of its key.
     const salt = oblivious ? randomBytes(SEED_BYTES) : seed
+    // A range is kept in a form that sorts, which people would not know.
+    const describeRepeat = ({ place, earlierPlace }: Repeat): string =>
+      `${wording.where(place)}: its range is also that of ${wording.where(earlierPlace)}; keep one with --duplicates first or --duplicates last`
     return new Collector(this.scratch, {
-      wording,
+      wording: isRangeRule(keyRule) ? { ...wording, describeRepeat } : wording,
       keyRule,
       salt,
       duplicates,
-      keepsKeys: oblivious,
+      keepsKeys: oblivious || isRangeRule(keyRule),
       onProgress,
     })
   }
@@ -77,10 +103,17 @@ export class Builder {
     const updatable = spare !== undefined
     const how = { threads: threadCount(options.threads), updatable, scratch, onProgress }
     const sealed = secret && (await encryptEntries(collected.entries, secret, how))
-    const { entries } = sealed ?? collected
-    const lengthIsFixed = format.kind === 'keys' || secret !== undefined
+    const { keyRule } = settings
+    if (options.keyType && !collected.entries.keyed)
+      throw new PirError(
+        'INVALID_ARGUMENT',
+        '--key-type (keyType) needs keys; name them with --key, --range or --keys-only',
+      )
+    const paged = isRangeRule(keyRule) ? await pageRanges(collected.entries, batchSize, scratch) : undefined
+    const { entries } = sealed ?? paged ?? collected
+    const lengthIsFixed = (format.kind === 'keys' && !options.keyType) || secret !== undefined
     const { placement, packing, code } = await arrange(
-      { ...collected, ...sealed },
+      { ...collected, ...sealed, ...paged },
       { ...settings, lengthIsFixed, format },
       scratch.stepBytes,
     )
@@ -92,7 +125,7 @@ export class Builder {
       ...(values && { values }),
     }
     const description: Description = {
-      ...{ seed, recordCount: entries.lengths.count, batchSize, format },
+      ...{ seed, recordCount: plainLengths.count, batchSize, format },
       ...(secret &&
         sealed && {
           oblivious: {

@@ -2,7 +2,16 @@
 import { hash } from 'node:crypto'
 import { errorAt, PirError } from '../../src/base/errors.js'
 import { MAX_KEY_BYTES, MAX_RECORD_COUNT } from '../../src/base/limits.js'
-import { type Key, type KeyRule, partCountOf, storedKey, type Wording } from '../../src/keys/key.js'
+import { orderProbes, probeOf } from '../../src/keys/domain.js'
+import {
+  isRangeRule,
+  type Key,
+  type KeyRule,
+  keyTypeOf,
+  partCountOf,
+  storedKey,
+  type Wording,
+} from '../../src/keys/key.js'
 import { KEY_LABEL } from '../../src/keys/locator.js'
 import { checkRecord } from '../../src/packing/records.js'
 import { SpooledEntries } from './entries.js'
@@ -18,11 +27,16 @@ export interface CollectorSettings extends SieveSettings {
 
 export interface Collected extends Sifted {
   keyParts: number
+  /** Of domain names, what a lookup must ask for. */
+  probes?: number[]
+  /** Of ranges once they are pages, the first key of each. */
+  index?: Uint8Array
 }
 
 export class Collector {
   count = 0
   private keyParts = 0
+  private readonly probes?: Set<number>
   private indexed?: SpooledEntries
   private sieve?: Sieve
   /** What is hashed: the salt and the label, and then room for a key. */
@@ -36,12 +50,13 @@ export class Collector {
     private readonly scratch: Scratch,
     private readonly settings: CollectorSettings,
   ) {
+    if (keyTypeOf(settings.keyRule) === 'domain') this.probes = new Set()
     this.keyStart = settings.salt.length + KEY_LABEL.length
     this.message = Buffer.concat([settings.salt, Buffer.from(KEY_LABEL)], this.keyStart + MAX_KEY_BYTES)
   }
 
   add(place: number, key: Key | undefined, given: unknown): void {
-    const parts = key === undefined ? 0 : partCountOf(key)
+    const parts = key === undefined ? 0 : isRangeRule(this.settings.keyRule) ? 1 : partCountOf(key)
     if (this.count++ === 0) this.keyParts = parts
     if (this.count > MAX_RECORD_COUNT)
       throw new PirError('LIMIT_EXCEEDED', `there are more than ${MAX_RECORD_COUNT} records`)
@@ -68,12 +83,13 @@ export class Collector {
     const { keyParts, indexed, sieve } = this
     if (indexed) return { entries: indexed, keyParts, repeatCount: 0, twins: [] }
     if (!sieve) throw new PirError('INVALID_INPUT', 'there are no records')
-    return { keyParts, ...(await sieve.finish()) }
+    return { keyParts, probes: this.probes && orderProbes(this.probes), ...(await sieve.finish()) }
   }
 
   private addKeyed(place: number, key: Key | undefined, name: string, value: Uint8Array): void {
     const { message, keyStart, settings } = this
     const length = message.write(name, keyStart)
+    this.probes?.add(probeOf(name))
     // A string is far quicker for Node to return than a buffer.
     const digest = hash('sha256', (this.views[length] ??= message.subarray(0, keyStart + length)), 'binary')
     // An error shows a key as it was typed.

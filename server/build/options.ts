@@ -1,6 +1,7 @@
 import type { RecordFormat } from '../../protocol/record-format.js'
 import { checked, type OptionKinds } from '../../src/base/options.js'
 import type { OnProgress } from '../../src/base/pause.js'
+import type { KeyType } from '../../src/keys/key.js'
 import { CHOICE_KINDS, type Choices } from '../../src/pir/planner.js'
 
 export const DEFAULT_BATCH_SIZE = 32
@@ -12,6 +13,10 @@ export interface BuildOptions extends Choices {
   format?: RecordFormat
   /** Keys match whatever their case. */
   ignoreCase?: boolean
+  /** Keys are domain names, which `*.` extends to what is below them, or addresses or numbers and ranges of them. */
+  keyType?: KeyType
+  /** For domain names: a plain one matches what is below it too. */
+  subdomains?: boolean
   /** Which of a repeated key's records to keep. By default a repeat is an error. */
   duplicates?: 'first' | 'last' | 'all'
   /** Cuts long records into pieces, where that makes a batch cheaper. */
@@ -38,6 +43,12 @@ export interface BuildFileOptions extends BuildOptions {
 /** @internal */
 export const BUILD_KINDS: OptionKinds<BuildOptions> = {
   ...CHOICE_KINDS,
-  ...checked('batchSize', 'format', 'duplicates', 'spare', 'threads', 'values'),
-  ...{ ignoreCase: 'boolean', splitLong: 'boolean', oblivious: 'boolean', onProgress: 'function' },
+  ...checked('batchSize', 'format', 'keyType', 'duplicates', 'spare', 'threads', 'values'),
+  ...{
+    ignoreCase: 'boolean',
+    subdomains: 'boolean',
+    splitLong: 'boolean',
+    oblivious: 'boolean',
+    onProgress: 'function',
+  },
 }

@@ -5,6 +5,7 @@ import { parseRow } from '../../protocol/record-format.js'
 import { errorAt, messageOf, PirError, show } from '../../src/base/errors.js'
 import { MAX_RECORD_COUNT } from '../../src/base/limits.js'
 import type { OptionKinds } from '../../src/base/options.js'
+import { entriesNaming, EXCEPTION } from '../../src/keys/domain.js'
 import {
   checkParts,
   type Duplicates,
@@ -85,10 +86,11 @@ export function feedOf(changes: Changes, { format }: Description): Feed {
   }
 }
 
-function checkRow({ format }: Description, given: unknown): Uint8Array {
+function checkRow({ format, packing }: Description, given: unknown): Uint8Array {
   const row = checkRecord(given, 'the value')
   try {
-    if (format.kind === 'keys' && row.length > 0) throw new Error('it holds keys alone')
+    if (format.kind === 'keys' && row.length > 0 && !(row === EXCEPTION && 'probes' in packing))
+      throw new Error('it holds keys alone')
     if (format.kind === 'table') parseRow(format, row)
     if (format.kind === 'json') JSON.parse(parseRow(format, row) as string)
     return row
@@ -145,7 +147,9 @@ export async function noteChanges(
       throw refuse(
         'a database by index cannot delete, since later indices would shift; put an empty record instead',
       )
-    notes.add(noteOf(0, key))
+    const note = noteOf(0, key)
+    if (!packing.probes) notes.add(note)
+    else for (const entry of entriesNaming(note.name ?? '')) notes.add(noteOf(0, entry))
   }
   return notes
 }

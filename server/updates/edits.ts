@@ -4,6 +4,7 @@ import { equalBytes } from '../../src/base/bytes.js'
 import { PirError, show } from '../../src/base/errors.js'
 import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
 import { createPause } from '../../src/base/pause.js'
+import { orderProbes, probeOf } from '../../src/keys/domain.js'
 import { tagBytesOf } from '../../src/keys/locator.js'
 import { openRecord, sealRecord } from '../../src/packing/oblivious.js'
 import type { Packing } from '../../src/packing/packing.js'
@@ -30,6 +31,8 @@ export interface Edits {
   notes: Notes
   /** An oblivious database's, with one more if a value is longer than any before. */
   paddings?: number[]
+  /** A database of domain names', with more if a lookup must now ask for more. */
+  probes?: number[]
   /** Names the state that they lead to. */
   digest: Uint8Array
 }
@@ -98,6 +101,8 @@ export async function editsOf(
   const rowsIn = (value?: Uint8Array): number => (value && format.multiple ? splitRows(value).length : 0)
   const [plain, pause] = [new Notes(scratch, packing.kind === 'keyed'), createPause()]
   let [longest, seen] = [0, 0]
+  const known = 'probes' in packing ? packing.probes : undefined
+  const probes = new Set(known)
   for await (const part of findOlds(store, changes, feed, scratch)) {
     for (const [old, note] of part) {
       if (++seen % 256 === 0) await pause()
@@ -114,6 +119,7 @@ export async function editsOf(
       counts[value ? (old ? 'replaced' : 'inserted') : 'deleted']++
       rows.written += rowsIn(note?.value)
       rows.removed += adds ? 0 : rowsIn(before)
+      if (known && value) probes.add(probeOf(note.name ?? ''))
       longest = Math.max(longest, value?.length ?? 0)
       const { place, locator } = (note ?? old) as Note
       plain.add({ place, locator, value })
@@ -148,7 +154,14 @@ export async function editsOf(
       .update(value ?? NOTHING)
     if (++seen % 256 === 0) await pause()
   }
-  return { counts, rows, notes, paddings, digest: hash.digest() }
+  return {
+    counts,
+    rows,
+    notes,
+    paddings,
+    probes: known && (probes.size > known.length ? orderProbes(probes) : known),
+    digest: hash.digest(),
+  }
 }
 
 export function editOf({ place, locator, value }: Note, { kind }: Packing): Edit {

@@ -68,11 +68,11 @@ export async function repack(
     spare,
     splitLong,
     onProgress,
-    lengthIsFixed: format.kind === 'keys' || oblivious !== undefined,
+    lengthIsFixed: (format.kind === 'keys' && !edits.probes) || oblivious !== undefined,
   }
   const arrangeWith = (code: string | undefined): Promise<Arrangement> =>
     arrange(
-      { entries, keyParts, repeatCount: 0, twins: [] },
+      { entries, keyParts, probes: edits.probes, repeatCount: 0, twins: [] },
       { ...needs, choices: { scheme, keyBits, exact, code } },
       scratch.stepBytes,
     )

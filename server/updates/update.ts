@@ -166,11 +166,11 @@ export function update(
         recordCount,
       }
       const work = { store, journal, writer, scratch, edits, revision }
-      const shifts = description.packing.kind !== 'keyed' && counts.deleted > 0
-      const reached =
-        options.repack || shifts || paddings !== description.oblivious?.paddings
-          ? undefined
-          : await editInPlace(work)
+      const { packing, oblivious } = description
+      const isRedescribed =
+        paddings !== oblivious?.paddings ||
+        (packing.kind === 'keyed' ? edits.probes !== packing.probes : counts.deleted > 0)
+      const reached = options.repack || isRedescribed ? undefined : await editInPlace(work)
       const cost = reached ? undefined : await packAgain(work, options)
       const result = { ...counts, recordCount, revision: (reached ?? revision).number, repacked: !reached }
       return { ...result, ...(cost && { cost }), ...(description.format.multiple && { rows }) }

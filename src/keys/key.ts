@@ -2,10 +2,48 @@
 import { utf8ToBytes } from '@noble/hashes/utils.js'
 import { PirError, show } from '../base/errors.js'
 import { MAX_KEY_BYTES, MAX_KEY_PARTS } from '../base/limits.js'
+import { domainEntry } from './domain.js'
+import { rangeEntry, type RangeType } from './range.js'
+
+/** Keys with a meaning of their own. Any other is text, and matches only as written. */
+export type KeyType = 'domain' | 'ip' | 'number'
 
 /** Both trim white space and normalise to NFC. */
-export const KEY_RULES = ['nfc', 'nfc-casefold'] as const
-export type KeyRule = (typeof KEY_RULES)[number]
+type TextRule = 'nfc' | 'nfc-casefold'
+export type KeyRule = TextRule | KeyType | 'subdomains'
+
+/** The rules whose keys are hashed. */
+export const KEY_RULES = ['nfc', 'nfc-casefold', 'domain', 'subdomains'] as const
+
+/** Each key type's normal form. */
+const ENTRIES: Partial<Record<KeyRule, (key: string) => string>> = {
+  domain: (key) => domainEntry(key, false),
+  subdomains: (key) => domainEntry(key, true),
+  ip: (key) => rangeEntry(key, 'ip'),
+  number: (key) => rangeEntry(key, 'number'),
+}
+
+export function keyTypeOf(rule: KeyRule): KeyType | undefined {
+  return rule === 'subdomains' ? 'domain' : rule in ENTRIES ? (rule as KeyType) : undefined
+}
+
+export function isRangeRule(rule: KeyRule): rule is RangeType {
+  return rule === 'ip' || rule === 'number'
+}
+
+/** A key of a type is one string. A whole number will do for its digits. */
+export function typedText(key: unknown): string {
+  const [text, more] = Array.isArray(key) ? (key as unknown[]) : [key]
+  if (
+    more === undefined &&
+    (typeof text === 'string' || typeof text === 'bigint' || Number.isSafeInteger(text))
+  )
+    return String(text)
+  throw new PirError(
+    'INVALID_ARGUMENT',
+    `a key of this type is a string, or an integer that is exact, got ${showKey(key)}`,
+  )
+}
 
 /** A trip through upper case joins what Unicode's full folding joins (ß and ss, σ and ς), and also ı and i, which it must not. */
 function foldCase(text: string): string {
@@ -35,6 +73,8 @@ export function showKey(key: unknown): string {
 
 /** One string for each key. It is empty if every part is. */
 export function normalizeKey(key: unknown, rule: KeyRule): string {
+  if (isRangeRule(rule) && Array.isArray(key) && key.length === 2) return rangeEntry(key.map(typedText), rule)
+  if (ENTRIES[rule]) return ENTRIES[rule](typedText(key))
   if (!Array.isArray(key)) return normalizeText(key, rule)
   const parts = Array.from(key, (part) => normalizeText(part, rule))
   return parts.length > 1 && parts.some(Boolean) ? JSON.stringify(parts) : (parts.at(0) ?? '')

@@ -1,11 +1,12 @@
 // Which items hold a record, and where it is in them. A search goes on past its record, so that its time shows neither
 // the record's place nor whether it was there.
 import { type Bytes, viewOf } from '../base/bytes.js'
-import { homeOfKey } from '../keys/locator.js'
+import { entriesFor } from '../keys/domain.js'
+import { homeOfKey, locate } from '../keys/locator.js'
 import { times } from '../math/range.js'
 import { formatOf, malformedItem, readExtent, walkEntries } from './item.js'
 import type { FixedPacking, GroupedPacking, HomePacking, KeyedPacking } from './packing.js'
-import { joinPieces, piecesOf, type Run, runOf } from './pieces.js'
+import { itemsOf, joinPieces, piecesOf, type Run, runOf } from './pieces.js'
 
 /** One thing that a user asked for: the items to fetch for it, and how to find it in them. */
 export interface Wanted<T> {
@@ -69,4 +70,28 @@ export function wantKey(packing: KeyedPacking, locator: Uint8Array): Wanted<Foun
   }
   const whole = { runs: homesOf(packing, locator).map(single), extract }
   return wantPieces(packing, viewOf(locator).getBigUint64(0, true), tag) ?? whole
+}
+
+/** The value of the most specific entry that matches a name. At one depth, an exception beats the rest. */
+export function wantDomain(
+  packing: KeyedPacking,
+  seed: Uint8Array,
+  name: string,
+  hasExceptions: boolean,
+): Wanted<Found> {
+  const asked = entriesFor(name, packing.probes ?? []).map(({ entry, depth }) => ({
+    depth,
+    ...wantKey(packing, locate(seed, entry)),
+  }))
+  function extract(items: readonly Uint8Array[]): Found {
+    const rest = [...items]
+    const values = asked.map((one) => one.extract(rest.splice(0, one.runs.flatMap(itemsOf).length)))
+    const hits = asked.flatMap(({ depth }, i) =>
+      depth > 0 && values[i] ? [{ depth, value: values[i] }] : [],
+    )
+    const isExcepted =
+      hasExceptions && hits.some(({ depth, value }) => depth === hits[0].depth && value.length > 0)
+    return isExcepted ? undefined : hits.at(0)?.value
+  }
+  return { runs: asked.flatMap(({ runs }) => runs), extract }
 }

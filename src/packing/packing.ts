@@ -2,7 +2,9 @@
 import * as v from 'valibot'
 import { MAX_ITEM_BYTES, MAX_KEY_PARTS, MAX_RECORD_COUNT } from '../base/limits.js'
 import { bytes, integer } from '../base/validation.js'
+import { MAX_PROBE } from '../keys/domain.js'
 import { KEY_RULES, type KeyRule } from '../keys/key.js'
+import type { RangeType } from '../keys/range.js'
 
 interface Items {
   itemCount: number
@@ -36,6 +38,8 @@ export interface KeyedPacking extends Splittable {
   keyRule: KeyRule
   /** How many parts every key has, if more than one. */
   keyParts?: number
+  /** For domain names: the entries that a lookup asks for, as `domain.ts` numbers them. */
+  probes?: number[]
   /** How many homes a key may be in. */
   choices: number
   lengthBytes: number
@@ -46,7 +50,17 @@ export interface KeyedPacking extends Splittable {
 /** Those whose items are homes of entries. Only these can have long records, or be updatable. */
 export type HomePacking = GroupedPacking | KeyedPacking
 
-export type Packing = FixedPacking | HomePacking
+/** An item is a page of intervals: see `pages.ts`. */
+export interface RangePacking extends Items {
+  kind: 'ranges'
+  keyRule: RangeType
+  index: Uint8Array
+}
+
+export type Packing = FixedPacking | HomePacking | RangePacking
+
+/** The manifest has room for this many pages' first keys. */
+export const MAX_PAGES = 2 ** 15
 
 const items = { itemCount: integer(1, MAX_RECORD_COUNT), itemBytes: integer(1, MAX_ITEM_BYTES) }
 
@@ -60,8 +74,16 @@ export const packingSchema: v.GenericSchema<Packing> = v.variant('kind', [
     ...splittable,
     keyRule: v.picklist(KEY_RULES),
     keyParts: v.exactOptional(integer(2, MAX_KEY_PARTS)),
+    probes: v.exactOptional(v.pipe(v.array(integer(0, MAX_PROBE)), v.minLength(1), v.maxLength(MAX_PROBE))),
     choices: integer(1, 2),
     lengthBytes: integer(0, 4),
     valueBytes: integer(0, MAX_ITEM_BYTES),
+  }),
+  v.strictObject({
+    kind: v.literal('ranges'),
+    ...items,
+    itemCount: integer(1, MAX_PAGES),
+    keyRule: v.picklist(['ip', 'number']),
+    index: bytes(),
   }),
 ])

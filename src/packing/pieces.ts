@@ -77,7 +77,8 @@ export function worstBatch(
 /** The batch size that the code must serve. */
 export function itemsPerBatch(packing: Packing, batchSize: number): number {
   const lengths = [...piecesOf(packing).extents.values()].map(({ length }) => length).sort((a, b) => b - a)
-  const count = worstBatch(lengths, packing.itemBytes, 'choices' in packing ? packing.choices : 1, batchSize)
+  const { choices = 1, probes } = packing.kind === 'keyed' ? packing : {}
+  const count = worstBatch(lengths, packing.itemBytes, choices, batchSize * (probes?.length ?? 1))
   if (count <= MAX_BATCH_ITEMS) return count
   throw new PirError(
     'LIMIT_EXCEEDED',

@@ -136,6 +136,18 @@ test.each([
   await expect(released.openDatabase(file('newer.pir'))).rejects.toMatchObject(newer)
 })
 
+test.each([
+  ['domain names', new Set(['a.example']), { keyType: 'domain' }],
+  ['ranges', new Set(['10.0.0.0/8']), { keyType: 'ip' }],
+])('both releases say that a database with %s is newer', async (_, source, options) => {
+  await current.saveDatabase(await current.buildDatabase(source, options), file('newer.pir'))
+  const [url, newer] = [await serveWith(current, file('newer.pir')), { code: 'UNSUPPORTED_VERSION' }]
+  for (const released of Object.values(releases)) {
+    await expect(released.connect(url)).rejects.toMatchObject(newer)
+    await expect(released.openDatabase(file('newer.pir'))).rejects.toMatchObject(newer)
+  }
+})
+
 describe(`a file stored by the command of ${PROTOCOL_3}`, () => {
   const released = releases[PROTOCOL_3]
   const rows = range(60_000).map((i) => ({

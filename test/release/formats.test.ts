@@ -12,7 +12,7 @@ import { serveForTest } from '../support/servers.js'
 import { WIDE } from '../support/wide.js'
 
 const file = scratchFolder(afterAll)
-for (const format of [1, 2, 3])
+for (const format of [1, 2, 3, 4])
   cpSync(new URL(`format-${format}`, import.meta.url), file(), { recursive: true })
 const rows = range(40).map((i) => ({ id: `Key-${i}`, note: 'é'.repeat(i % 7) }))
 const keys = [...rows.map(({ id }) => id.toUpperCase()), 'absent']
@@ -78,6 +78,35 @@ test('an oblivious database by index that was packed again opens whole', WIDE, a
   expect(await fetched('updated-oblivious.pir', (client) => client.get(range(41)), options)).toEqual(
     range(41).map((i) => (i === 3 ? 'longer than any before' : i === 40 ? 'new' : `${i}`)),
   )
+})
+
+test('an updated block list opens whole, with its exception', async () => {
+  const names = [
+    'a.ads.example',
+    'ok.ads.example',
+    'exact.example',
+    'a.exact.example',
+    'a.b.c.example',
+    'BÜCHER.example',
+    'added.example',
+  ]
+  expect(await fetched('domains.pir', (client) => client.lookup(names))).toEqual([
+    true,
+    undefined,
+    true,
+    undefined,
+    true,
+    true,
+    true,
+  ])
+})
+
+test('ranges open whole', async () => {
+  const addresses = [...range(200).map((i) => `10.${i}.0.1`), '10.200.0.0', '2001:db8::1', '11.0.0.0']
+  expect(await fetched('ranges.pir', (client) => client.lookup(addresses))).toEqual([
+    ...[...range(200), 'wide', 'six'].map((v) => ({ v: `${v}` })),
+    undefined,
+  ])
 })
 
 // Client and server rebuild a code apart, perhaps in different releases.

@@ -1,0 +1,74 @@
+// Addresses and numbers as keys. Both are integers, and an IPv4 address is its IPv4-mapped IPv6 one.
+
+import { PirError, show } from '../base/errors.js'
+
+export type RangeType = 'ip' | 'number'
+
+export const MAX_NUMBER = 2n ** 128n
+const MAPPED = 0xffffn << 32n
+const DIGITS = 33
+const OCTET = '(0|[1-9]\\d?|1\\d\\d|2[0-4]\\d|25[0-5])'
+const IPV4 = new RegExp(`^${OCTET}\\.${OCTET}\\.${OCTET}\\.${OCTET}$`)
+
+function decimalOf(text: string): bigint | undefined {
+  return /^\+?\d{1,60}$/.test(text) && BigInt(text) <= MAX_NUMBER ? BigInt(text) : undefined
+}
+
+/** An octet with a leading zero is refused, since some read it as octal. */
+function addressOf(text: string): bigint | undefined {
+  const octets = IPV4.exec(text)
+  if (octets) return MAPPED + BigInt(octets.slice(1).reduce((sum, octet) => 256 * sum + Number(octet), 0))
+  const bare = text.replace(/^\[(.*)\]$/, '$1')
+  if (!/^[\da-f:.]+$/i.test(bare) || !URL.canParse(`http://[${bare}]`)) return undefined
+  const [head, tail = []] = new URL(`http://[${bare}]`).hostname
+    .slice(1, -1)
+    .split('::')
+    .map((half) => half.split(':').filter(Boolean))
+  const groups = [...head, ...new Array<string>(8 - head.length - tail.length).fill(''), ...tail]
+  return BigInt(`0x${groups.map((group) => group.padStart(4, '0')).join('')}`)
+}
+
+const POINTS = { ip: addressOf, number: decimalOf }
+const NAMES = { ip: 'an IP address', number: 'a whole number from 0 to 2^128' }
+
+/** The one value that a lookup asks about. */
+export function soughtPoint(typed: string, type: RangeType): bigint {
+  const point = POINTS[type](typed.trim())
+  if (point !== undefined) return point
+  throw new PirError('INVALID_INPUT', `${show(typed)} is not ${NAMES[type]}`)
+}
+
+function endsOf(key: string | readonly string[], type: RangeType): (bigint | undefined)[] {
+  const parts = (typeof key === 'string' ? key.split('-') : key).map((part) => part.trim())
+  if (parts.length === 2) {
+    const numbers = typeof key === 'string' ? [undefined] : parts.map(decimalOf)
+    if (type === 'number' || numbers.includes(undefined)) return parts.map(POINTS[type])
+    // Geolocation tables write addresses as integers, and IPv4 ones without the mapping.
+    return numbers.map((number = 0n) =>
+      number === MAX_NUMBER ? undefined : (numbers[1] ?? 0n) < 2n ** 32n ? MAPPED + number : number,
+    )
+  }
+  const [, address = parts[0], prefix] = (type === 'ip' && /^(.*)\/(\d{1,3})$/.exec(parts[0])) || []
+  const first = parts.length === 1 ? POINTS[type](address) : undefined
+  const free = prefix === undefined ? 0 : (address.includes(':') ? 128 : 32) - Number(prefix)
+  if (first === undefined || free < 0) return [undefined]
+  const rest = (1n << BigInt(free)) - 1n
+  return [first & ~rest, first | rest]
+}
+
+/** A value, a range, a block or a pair of ends, as text that sorts by its start and then by its end. */
+export function rangeEntry(key: string | readonly string[], type: RangeType): string {
+  const [first, last] = endsOf(key, type)
+  const shown = show([key].flat().join('-'))
+  if (first === undefined || last === undefined)
+    throw new PirError(
+      'INVALID_INPUT',
+      `${shown} is not ${NAMES[type]}${type === 'ip' ? ', a CIDR block' : ''} or a range a-b`,
+    )
+  if (first > last) throw new PirError('INVALID_INPUT', `the range ${shown} ends before it starts`)
+  return [first, last].map((end) => end.toString(16).padStart(DIGITS, '0')).join('')
+}
+
+export function endsOfEntry(entry: string): [first: bigint, last: bigint] {
+  return [BigInt(`0x${entry.slice(0, DIGITS)}`), BigInt(`0x${entry.slice(DIGITS)}`)]
+}
