@@ -21,6 +21,7 @@ function longRecordAdvice(
   info: DatabaseInfo,
 ): string | undefined {
   const { batchSize, seed, scheme, keyBits, code, oblivious } = description
+  if (info.keyType) return undefined
   const [best] = outlinesOf(plainLengths, entries.keyed, { batchSize }, true)
     .map((outline) => ({ outline, ...estimatesOf(outline)[0] }))
     .sort((a, b) => a.price - b.price)
@@ -42,7 +43,7 @@ function longRecordAdvice(
 }
 
 /** A client has the key already, so a stored copy of it is waste. */
-function valuesAdvice({ format }: Description, preview: Preview): string | undefined {
+function valuesAdvice({ format, packing }: Description, preview: Preview): string | undefined {
   const fields = preview.fieldsOf(format)
   const keys = keyFieldsOf(format).flatMap((name) => findName(fields, name))
   const framing = keys.reduce((sum, i) => sum + (format.kind === 'json' ? fields[i].length + 6 : 1), 0)
@@ -51,7 +52,7 @@ function valuesAdvice({ format }: Description, preview: Preview): string | undef
   if (keys.length === 0 || keys.length < keyFieldsOf(format).length || share <= 1 / 3) return undefined
   const others = fields.filter((_, i) => !keys.includes(i))
   const flag = others.length > 0 ? `--values ${quoted(formatList(others))}` : '--keys-only'
-  return `each record repeats its key, which a client already has; ${flag} would save about ${Math.round(100 * share)}% of the memory and server time`
+  return `each record repeats its ${packing.kind === 'ranges' ? 'range, which a lookup seldom needs' : 'key, which a client already has'}; ${flag} would save about ${Math.round(100 * share)}% of the memory and server time`
 }
 
 function downloadAdvice({

@@ -52,6 +52,12 @@ export async function checkDistinct(input: string, out: string): Promise<void> {
 
 async function build(input: string, given: Flags, command: Command): Promise<void> {
   checkStandardInput(command, input, given)
+  if (given.range && (given.range.length !== 2 || !['ip', 'number'].includes(given.keyType ?? '')))
+    command.error('error: --range names two columns, and needs --key-type ip or --key-type number')
+  if (given.keyType && (given.key?.length ?? 0) > 1)
+    command.error('error: a key of a type is one column; for the two ends of a range, use --range')
+  if (given.format === 'blocklist' && (given.keyType ?? 'domain') !== 'domain')
+    command.error('error: --format blocklist holds domain names')
   await checkDistinct(input, given.out)
   const flags = withDefaults(given)
   const preview = new Preview()
@@ -127,6 +133,18 @@ export function addBuild(program: Command): void {
       repeatedOption,
     )
     .addOption(
+      new Option(
+        '--key-type <type>',
+        'match keys as domain names, or as addresses or numbers in ranges',
+      ).choices(['domain', 'ip', 'number']),
+    )
+    .option('--subdomains', 'a plain domain name matches what is below it too')
+    .addOption(
+      new Option('--range <start,end>', 'the two columns that hold each range')
+        .argParser(namesOption)
+        .conflicts('key'),
+    )
+    .addOption(
       new Option('--values <names>', 'store only these columns or fields, such as name,phone')
         .argParser(namesOption)
         .conflicts('keysOnly'),
@@ -142,6 +160,6 @@ export function addBuild(program: Command): void {
   addReadingOptions(addChoiceOptions(command)).addOption(
     new Option('--record-size <bytes>', 'read the input as binary records of this size')
       .argParser(integerOption(1, MAX_RECORD_BYTES))
-      .conflicts(['key', 'keysOnly', 'values', ...READING_FLAGS]),
+      .conflicts(['key', 'range', 'keysOnly', 'values', ...READING_FLAGS]),
   )
 }

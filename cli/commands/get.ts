@@ -1,6 +1,9 @@
 import { type Command, Option } from 'commander'
 import { connect } from '../../client/client.js'
 import { PirError } from '../../src/base/errors.js'
+import { soughtDomain } from '../../src/keys/domain.js'
+import { type Key, typedText } from '../../src/keys/key.js'
+import { soughtPoint } from '../../src/keys/range.js'
 import { type KeysFileFlags, readKeysFile, typedKey } from '../input/keys-file.js'
 import { inputError } from '../input/open.js'
 import {
@@ -45,8 +48,13 @@ async function get(
   })
   const { info } = client
   const keys = key.map((text) => typedKey(text, info, flags, notice))
+  const { keyType } = info
+  const check =
+    keyType &&
+    ((one: Key): unknown =>
+      keyType === 'domain' ? soughtDomain(typedText(one)) : soughtPoint(typedText(one), keyType))
   const all =
-    keysFile === undefined ? keys : [...keys, ...(await readKeysFile(keysFile, flags, info, notice))]
+    keysFile === undefined ? keys : [...keys, ...(await readKeysFile(keysFile, flags, info, notice, check))]
   if (keysFile !== undefined && all.length === keys.length)
     throw inputError(keysFile, new PirError('INVALID_INPUT', 'it has no keys'))
   const call = { minRevision: flags.minRevision }

@@ -24,7 +24,10 @@ export function describeDatabase(info: DatabaseInfo): string[] {
     ['id', info.id],
     ['records', `${formatCount(info.recordCount)} (${formatBytes(info.databaseBytes)})`],
     ['format', format.multiple ? `${kind} (several rows to a key)` : kind],
-    ['fetched by', info.keyed ? `key${fields.length > 0 ? ` (${fields.join(', ')})` : ''}` : 'index'],
+    [
+      'fetched by',
+      info.keyed ? `${info.keyType ?? 'key'}${fields.length > 0 ? ` (${fields.join(', ')})` : ''}` : 'index',
+    ],
     ...(info.spare === undefined
       ? []
       : [['updatable', `${info.spare}% spare, revision ${info.revision ?? 0}`]]),

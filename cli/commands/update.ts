@@ -5,6 +5,7 @@ import { FileSource } from '../../server/store/write.js'
 import { type Feed, feedOf } from '../../server/updates/changes.js'
 import { notUpdatable, update } from '../../server/updates/update.js'
 import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
+import { keyTypeOf, storedKey } from '../../src/keys/key.js'
 import { readChanges } from '../input/changes.js'
 import { type KeysFileFlags, readKeysFile, typedKey } from '../input/keys-file.js'
 import type { SourceFlags } from '../input/source.js'
@@ -41,11 +42,23 @@ async function run(path: string, input: string | undefined, flags: Flags, comman
   if (!description.updates) throw notUpdatable(path)
 
   const { format, packing } = description
-  const keyed = { format, keyParts: 'keyParts' in packing ? packing.keyParts : undefined }
+  const { keyParts, keyRule = 'nfc' } = packing.kind === 'keyed' ? packing : {}
+  const keyed = { format, keyParts, keyType: keyTypeOf(keyRule) }
   const onProgress = progressReporter()
   const typed = (flags.delete ?? []).map((text) => typedKey(text, keyed, flags, notice))
   const doomed =
-    deleteFile === undefined ? typed : [...typed, ...(await readKeysFile(deleteFile, flags, keyed, notice))]
+    deleteFile === undefined
+      ? typed
+      : [
+          ...typed,
+          ...(await readKeysFile(
+            deleteFile,
+            { ...flags, plainFormat: keyed.keyType && 'blocklist' },
+            keyed,
+            notice,
+            (key) => storedKey(key, keyRule),
+          )),
+        ]
   const listeners = { onNotice: notice, onProgress }
   const feedFor = (current: Description): Feed =>
     input === undefined

@@ -4,7 +4,7 @@ import { keyFieldsOf, type RecordFormat } from '../../protocol/record-format.js'
 import type { Feed } from '../../server/updates/changes.js'
 import { NOTHING } from '../../server/updates/notes.js'
 import { PirError } from '../../src/base/errors.js'
-import type { Key } from '../../src/keys/key.js'
+import { type Key, keyTypeOf } from '../../src/keys/key.js'
 import { lineError, listNames } from './entry.js'
 import { readKeys } from './keys-file.js'
 import { inputError } from './open.js'
@@ -41,10 +41,21 @@ export function readChanges(
 ): Omit<Feed, 'doomed'> {
   const { format, packing, updates } = description
   const wording = { ...LINE_WORDING, describeRepeat }
+  const keyType = packing.kind === 'keyed' ? keyTypeOf(packing.keyRule) : undefined
+  if (given.format === 'blocklist' && !(keyType && format.kind === 'keys'))
+    throw new PirError(
+      'INVALID_ARGUMENT',
+      '--format blocklist is for a database of domain names alone; build it again with that format',
+    )
   if (format.kind === 'keys' && packing.kind === 'keyed') {
+    const flags = { ...given, plainFormat: keyType && ('blocklist' as const), isChange: true }
     const read: Feed['read'] = (put) =>
-      readKeys(path, given, { format, keyParts: packing.keyParts }, listeners.onNotice, (key, line) =>
-        put(line, key, NOTHING),
+      readKeys(
+        path,
+        flags,
+        { format, keyType, keyParts: packing.keyParts },
+        listeners.onNotice,
+        (key, line, value) => put(line, key, value ?? NOTHING),
       )
     return { read, wording, duplicates: 'last' }
   }
@@ -53,21 +64,26 @@ export function readChanges(
     keyFieldsOf(format),
     format.kind === 'table' ? format.columns : updates?.values,
   ]
+  const knownColumns = format.kind === 'table' && !updates?.values ? format.columns : undefined
   const flags = withDefaults({
     ...given,
     key: keyFields.length > 0 ? keyFields : undefined,
     values,
+    keyType,
+    isChange: true,
     needsEveryColumn: !updates?.values,
+    knownColumns,
   })
   const read: Feed['read'] = async (put) => {
     // What is wrong with the whole file says more than what is then wrong with a row.
-    let fault: unknown
+    let [fault, isEmpty]: [unknown, boolean] = [undefined, true]
     function onRecord(line: number, key: Key | undefined, value: Uint8Array): void {
       if ((key === undefined) === (packing.kind === 'keyed'))
         throw lineError(
           line,
           `the database is fetched by ${key === undefined ? 'key, and this record has none' : 'index, and this record has a key'}`,
         )
+      isEmpty = false
       try {
         if (!fault) put(line, key, value)
       } catch (error) {
@@ -75,7 +91,7 @@ export function readChanges(
       }
     }
     const found = await readSource(path, flags, { ...listeners, onRecord })
-    fault = misfit(found, format) ?? fault
+    if (!isEmpty) fault = misfit(found, format) ?? fault
     if (fault) throw inputError(path, fault)
   }
   return { read, wording, duplicates: flags.duplicates ?? (format.multiple && 'all') }

@@ -9,6 +9,8 @@ export const SPACES = 'space'
 
 export type Syntax = Pick<ReadingFlags, 'quote' | 'comment'> & { delimiter: string }
 
+/** A pattern's backtracking takes stack for every character. */
+const MAX_PADDED_LENGTH = 2 ** 20
 const OR_NO_QUOTES = 'if quotes are ordinary text here, use --quote none'
 
 /** Several times faster than `split` on short lines. */
@@ -21,7 +23,32 @@ function cellsOf(text: string, delimiter: string): string[] {
   return cells
 }
 
-/** A quote is special only at the start of a cell, so 5" is text. So is a quoted word with more after it. */
+const QUOTED = /"((?:[^"]|"")*)"/y
+const unquoted = (inner: string): string => inner.replaceAll('""', '"')
+
+function wordsOf(text: string, hasQuotes: boolean): string[] {
+  if (!hasQuotes || !text.includes('"')) return text.trim().split(/[ \t]+/)
+  return Array.from(text.matchAll(/"((?:[^"]|"")*)"(?=[ \t]|$)|[^ \t]+/g), ([word, inner]) =>
+    inner === undefined ? word : unquoted(inner),
+  )
+}
+
+/** A cell that is all in quotes but for spaces around them, and where it ends. */
+function paddedCellAt(text: string, at: number, delimiter: string): [cell: string, end: number] | undefined {
+  const skip = (from: number): number => {
+    while (text[from] === ' ' && delimiter !== ' ') from++
+    return from
+  }
+  QUOTED.lastIndex = skip(at)
+  const inner =
+    text[QUOTED.lastIndex] === '"' && text.length < MAX_PADDED_LENGTH ? QUOTED.exec(text)?.[1] : undefined
+  const end = skip(QUOTED.lastIndex)
+  return inner !== undefined && (end === text.length || text.startsWith(delimiter, end))
+    ? [unquoted(inner), end]
+    : undefined
+}
+
+/** A quote is special only at the start of a cell, or after spaces there, so 5" is text. So is a quoted word with more after it. */
 export class RowParser {
   /** Where the last row began. */
   line = 0
@@ -41,7 +68,7 @@ export class RowParser {
       if (isComment(text, comment)) return undefined
       this.line = line
       if (this.lines.length > 0) this.lines = []
-      if (delimiter === SPACES) return text.trim().split(/[ \t]+/)
+      if (delimiter === SPACES) return wordsOf(text, quote !== 'none')
       if (quote === 'none' || !text.includes('"')) return cellsOf(text, delimiter)
       this.cells = []
       this.length = 0
@@ -71,7 +98,9 @@ export class RowParser {
     const { delimiter } = this.syntax
     for (let at = 0; ; at += delimiter.length) {
       let cell = ''
-      if (this.open !== undefined || text[at] === '"') {
+      const padded = this.open === undefined && text.includes(' ') && paddedCellAt(text, at, delimiter)
+      if (padded) [cell, at] = padded
+      else if (this.open !== undefined || text[at] === '"') {
         const continued = this.open !== undefined
         if (continued) cell = `${this.open}\n`
         else at++

@@ -2,6 +2,7 @@
 // UTF-8 if it is valid, and Windows-1252 if it looks like Western text. Anything else is for the user to name.
 import { isAscii, isUtf8 } from 'node:buffer'
 import iconv from 'iconv-lite'
+import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
 import { countLineBreaks, lineError, type Reading } from './entry.js'
 
 const SNIFFED_BYTES = 4096
@@ -34,14 +35,22 @@ export function isEncoding(name: string): boolean {
   return iconv.encodingExists(name) && !/^(base64|hex)$/i.test(name)
 }
 
-function namedDecoder(name: string): Decoder {
+function namedDecoder(name: string, advice = SETTLE): Decoder {
   const unicode = /^utf-?(8|16le|16be)$/i.exec(name)
   if (!unicode) {
     const decoder = iconv.getDecoder(name)
+    let held: Buffer = Buffer.alloc(0)
+    // iconv-lite drops the end of a chunk that begins inside a character, so it is given whole lines.
     return (chunk) => {
-      const text = (chunk ? decoder.write(chunk) : decoder.end()) ?? ''
+      const all = chunk ? Buffer.concat([held, chunk]) : held
+      const end =
+        chunk && all.length < 4 * MAX_RECORD_BYTES
+          ? Math.max(all.lastIndexOf(10), all.lastIndexOf(13)) + 1
+          : all.length
+      held = all.subarray(end)
+      const text = decoder.write(all.subarray(0, end)) + (chunk ? '' : (decoder.end() ?? ''))
       if (text.includes('\ufffd'))
-        throw new Fault(text.split('\ufffd')[0], `the text is not valid ${name}; ${SETTLE}`)
+        throw new Fault(text.split('\ufffd')[0], `the text is not valid ${name}; ${advice}`)
       return text
     }
   }
@@ -51,7 +60,7 @@ function namedDecoder(name: string): Decoder {
     try {
       return strict.decode(chunk, { stream: chunk !== undefined })
     } catch {
-      throw new Fault(text.split('\ufffd')[0], `the text is not valid ${name}; ${SETTLE}`)
+      throw new Fault(text.split('\ufffd')[0], `the text is not valid ${name}; ${advice}`)
     }
   }
 }
@@ -97,7 +106,19 @@ function guessingDecoder(reading: Reading): Decoder {
 
 function decoderFor(head: Buffer, reading: Reading): Decoder {
   const marked = MARKS.find(([mark]) => head.toString('hex', 0, 4).startsWith(mark))?.[1]
-  if (marked ?? reading.encoding) return namedDecoder(marked ?? (reading.encoding as string))
+  const { encoding } = reading
+  // Some programs put UTF-8's mark before text that is not. Then the named encoding is believed.
+  const isBelied = marked === 'utf-8' && !isUtf8(head.subarray(0, head.lastIndexOf(10) + 1 || undefined))
+  if (isBelied && encoding && !/^utf/i.test(encoding)) {
+    const decoder = namedDecoder(encoding)
+    return (chunk) => decoder(chunk === head ? chunk.subarray(3) : chunk)
+  }
+  if (marked)
+    return namedDecoder(
+      marked,
+      `its byte-order mark says that it is, so ${isBelied ? SETTLE : 'mend the text or remove the mark'}`,
+    )
+  if (encoding) return namedDecoder(encoding)
   const sample = head.subarray(0, SNIFFED_BYTES)
   const zeros = [0, 1].map((parity) => sample.filter((byte, i) => byte === 0 && i % 2 === parity).length)
   const [fewer, more] = zeros.toSorted((a, b) => a - b)
@@ -126,10 +147,16 @@ export async function* decodeText(chunks: AsyncIterable<Buffer>, reading: Readin
         : error
     }
   }
-  let length = 0
+  // DOS ends a file with Ctrl-Z, so one is held back until more text follows.
+  let [length, mark] = [0, '']
+  function withoutMark(text: string): string {
+    const all = mark + text
+    mark = /\cZ\n?$/.exec(all.slice(-2))?.[0] ?? ''
+    return all.slice(0, all.length - mark.length)
+  }
   for await (const chunk of chunks) {
     head.push(chunk)
-    if ((length += chunk.length) >= SNIFFED_BYTES) yield decode(Buffer.concat(head.splice(0)))
+    if ((length += chunk.length) >= SNIFFED_BYTES) yield withoutMark(decode(Buffer.concat(head.splice(0))))
   }
-  yield decode(Buffer.concat(head)) + decode()
+  yield withoutMark(decode(Buffer.concat(head)) + decode())
 }

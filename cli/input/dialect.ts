@@ -96,6 +96,28 @@ function narrow(guesses: Guess[], preferences: ((guess: Guess) => number | boole
   }, guesses)
 }
 
+function tellOfTitle({ headerLine }: Dialect, reading: Reading): void {
+  reading.onNotice(
+    `line ${headerLine} is read as the header, and the text above it as a title; --header-line says otherwise`,
+  )
+}
+
+/** In one column, a row may happen to be the column's name. What stands above it is a title only if it is unlike the rows. */
+function checkTitle(sample: string, firstLine: number, guess: Guess, reading: Reading): void {
+  const rows = sampleRows(sample, guess.delimiter, firstLine, reading)
+  const isProse = ({ cells }: Row): boolean => /\S\s+\S/.test(cells[0])
+  const [above, below] = [
+    rows.filter(({ line }) => line < guess.headerLine),
+    rows.filter(({ line }) => line > guess.headerLine),
+  ]
+  if (above.every(isProse) && below.length > 0 && !below.some(isProse)) return tellOfTitle(guess, reading)
+  const asRows = reading.isSource ? '--no-header --key 1' : '--no-header'
+  throw lineError(
+    guess.headerLine,
+    `it has the key column's name, below other rows. If it is the header below a title, use --header-line ${guess.headerLine}; if every line is a record, ${asRows}`,
+  )
+}
+
 export function detectDialect(sample: string, reading: Reading): Dialect {
   const declared = /^("?)sep=(.)\1[,;\t]*\n/i.exec(sample)?.[2]
   const usual = reading.format === 'tsv' ? '\t' : ','
@@ -113,14 +135,11 @@ export function detectDialect(sample: string, reading: Reading): Dialect {
     (guesses.some((guess) => guess.hasKey) && !plausible.some((guess) => guess.hasKey))
   if (oneColumn) {
     const guess = guesses.find(({ delimiter }) => delimiter === usual) ?? guesses[0]
-    return {
-      delimiter: guess.delimiter,
-      headerLine:
-        guess.hasKey && !guess.doubtful
-          ? guess.headerLine
-          : guessWith(guess.delimiter, { ...reading, headerLine: firstLine }).headerLine,
-    }
+    const isBelow = guess.hasKey && !guess.doubtful
+    if (isBelow && guess.titled) checkTitle(sample, firstLine, guess, reading)
+    return isBelow ? guess : guessWith(guess.delimiter, { ...reading, headerLine: firstLine })
   }
+
   const [best, rival] = narrow(plausible, [
     (guess) => guess.hasKey,
     (guess) => guess.width === reading.columns?.length,
@@ -140,9 +159,6 @@ export function detectDialect(sample: string, reading: Reading): Dialect {
       best.headerLine,
       'this may be the header below a title, or a row of data; say where the header is with --header-line, or use --no-header',
     )
-  if (best.titled)
-    reading.onNotice(
-      `line ${best.headerLine} is read as the header, and the text above it as a title; --header-line says otherwise`,
-    )
+  if (best.titled) tellOfTitle(best, reading)
   return best
 }

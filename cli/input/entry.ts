@@ -1,9 +1,9 @@
 // What the readers of every format have in common.
 import type { RecordFormat } from '../../protocol/record-format.js'
 import { PirError, type PirErrorCode, show } from '../../src/base/errors.js'
-import { type Key, normalizeText } from '../../src/keys/key.js'
+import { type Key, type KeyType, normalizeText } from '../../src/keys/key.js'
 
-export const FORMATS = ['csv', 'tsv', 'json', 'jsonl', 'lines', 'hosts'] as const
+export const FORMATS = ['csv', 'tsv', 'json', 'jsonl', 'lines', 'hosts', 'blocklist'] as const
 export type FormatName = (typeof FORMATS)[number]
 
 /** The flags that settle how a file is read. */
@@ -32,6 +32,16 @@ export interface Reading extends ReadingFlags {
   keysOnly?: boolean
   /** The keys are to be looked up, and have this many parts. */
   soughtParts?: number
+  /** What the keys are to be, if more than text. */
+  keyType?: KeyType
+  ignoreCase?: boolean
+  skipEmptyKeys?: boolean
+  /** Set for a build, whose flags can still decide how keys match. */
+  isSource?: boolean
+  /** Set for an update, which does not know the flags that the build had. */
+  isChange?: boolean
+  /** The columns of a table without a header, unless `columns` names them. */
+  knownColumns?: string[]
   /** The header will be public and the rows will not, so a doubt about it is an error. */
   oblivious?: boolean
   /** Hears how wide a table is, if it has no header to vouch for that. */

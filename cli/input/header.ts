@@ -54,7 +54,10 @@ function columnsOf([first, ...below]: readonly Row[], reading: Reading): Omit<He
   const asHeader = { columns: columns ?? names, firstLine: first.line + 1, cellCount: first.cells.length }
   if (!hasHeader(reading)) {
     if (!columns || reading.header === false || !namesAll(names, columns))
-      return { columns: columns ?? first.cells.map((_, i) => String(i + 1)), firstLine: first.line }
+      return {
+        columns: columns ?? reading.knownColumns ?? first.cells.map((_, i) => String(i + 1)),
+        firstLine: first.line,
+      }
     reading.onNotice(`line ${first.line} has the names of --columns, so it is read as the header`)
     return asHeader
   }
@@ -123,8 +126,16 @@ export function readHeader(sample: string, rows: readonly Row[], dialect: Dialec
       advice.push(`To skip comments, use --comment ${quoted(commented.prefix)}${names}`)
     } else if (hasHeader(reading) && keysOnly && cells.length === 1)
       advice.push('If there is no header, use --format lines')
-    else if (hasHeader(reading))
-      advice.push('If there is no header, use --no-header, which names them 1, 2, …')
+    else if (hasHeader(reading)) {
+      const how = reading.knownColumns
+        ? "--no-header, which takes the database's columns"
+        : reading.isSource
+          ? '--no-header, which names them 1, 2, …'
+          : reading.soughtParts && !reading.isChange
+            ? '--no-header --key-column 1'
+            : '--columns to name them all'
+      advice.push(`If there is no header, use ${how}`)
+    }
     if (columns.length === 1 && reading.delimiter === undefined && /[\s:=]/.test(cells[0].trim()))
       advice.push('If there are more columns, name their --delimiter')
     return lineError(line, [`${fault}; the columns are ${listNames(columns)}`, ...advice].join('. '))

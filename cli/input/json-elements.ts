@@ -100,7 +100,13 @@ export function forEachElement(text: string, search: Search, report: (element: E
         if (holder && typeof value === 'number') holder.scalar = text.slice(offset, offset + length)
         finish()
       },
-      onError(code, _offset, _length, line, column) {
+      onError(code, offset, length, line, column) {
+        const word = /^-?(NaN|Infinity)\b/.exec(text.slice(offset, offset + length + 9))?.[0]
+        if (word)
+          throw lineError(
+            firstLine + line,
+            `${word} at column ${column + 1} is not JSON; write it as null, or in quotes`,
+          )
         const fault = printParseErrorCode(code)
           .replace(/\B[A-Z]/g, ' $&')
           .toLowerCase()

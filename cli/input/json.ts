@@ -45,7 +45,18 @@ function pathFlag({ name, tokens }: Element, { jsonPath }: Reading): string | un
   return below && `--json-path ${quoted([...(jsonPath ? [jsonPath] : []), ...below].join('.'))}`
 }
 
-function keyOf(element: Element, reading: Reading): Key | undefined {
+function nestedIn({ tokens, line }: Element, path: string): Element | undefined {
+  let found: Element | undefined
+  forEachElement(
+    tokens.join(''),
+    { firstLine: line, path, opensObjects: false, opensArrays: false, advice: '' },
+    (inner) => (found ??= inner),
+  )
+  return found
+}
+
+/** `isLater` says that other records have had their keys, so a missing field is no misreading. */
+function keyOf(element: Element, reading: Reading, isLater: boolean): Key | undefined {
   const { line, name, scalar, fields, tokens } = element
   const { keyFields = [], keysOnly, soughtParts = 1 } = reading
   if (soughtParts > 1 && tokens[0] === '[') {
@@ -63,16 +74,31 @@ function keyOf(element: Element, reading: Reading): Key | undefined {
   const names = fields.map((field) => field.name)
   const parts = keyFields.map((wanted) => {
     const found = findName(names, wanted)
-    if (found.length !== 1) {
-      const fault = `there is ${found.length > 1 ? 'more than one' : 'no'} field ${show(wanted)}`
+    const holder =
+      found.length === 0 && wanted.includes('.')
+        ? nestedIn(element, wanted)
+        : fields.at(found[0] ?? fields.length)
+    if (found.length > 1)
       throw lineError(
         line,
-        `${fault}; ${names.length > 0 ? `the fields are ${listNames(names)}` : 'the value has none'}`,
+        `there is more than one field ${show(wanted)}; the fields are ${listNames(names)}`,
       )
-    }
-    const part = fields[found[0]].scalar
-    if (part === undefined) throw lineError(line, `the field ${show(wanted)} must be a string or a number`)
-    return part
+    if (holder?.scalar !== undefined) return holder.scalar
+    const isNull = holder && ('start' in holder ? tokens[holder.start + 2] : holder.tokens[0]) === 'null'
+    if (holder && !isNull)
+      throw lineError(
+        line,
+        `the field ${show(wanted)} must be a string or a number; a name inside it follows a dot`,
+      )
+    if (reading.skipEmptyKeys) return ''
+    const known = names.length > 0 ? `the fields are ${listNames(names)}` : 'the value has none'
+    const skip = reading.isSource || reading.isChange ? '--skip-empty-keys leaves such records out' : ''
+    if (isNull)
+      throw lineError(
+        line,
+        `the field ${show(wanted)} must be a string or a number, and is null${skip && `; ${skip}`}`,
+      )
+    throw lineError(line, `there is no field ${show(wanted)}; ${known}${skip && isLater ? `. ${skip}` : ''}`)
   })
   return parts.length > 1 ? parts : parts[0]
 }
@@ -81,6 +107,7 @@ function keyOf(element: Element, reading: Reading): Key | undefined {
 class Emitter {
   /** The names in --values that no record has had yet. */
   private readonly unseen: Set<string>
+  private count = 0
 
   constructor(private readonly reading: Reading) {
     this.unseen = new Set(reading.needsEveryColumn === undefined ? reading.values : [])
@@ -90,7 +117,7 @@ class Emitter {
     const { reading } = this
     try {
       const value = reading.keysOnly ? undefined : Buffer.from(this.textOf(element))
-      reading.onEntry({ line: element.line, key: keyOf(element, reading), value })
+      reading.onEntry({ line: element.line, key: keyOf(element, reading, this.count++ > 0), value })
     } catch (error) {
       const isOfInput = error instanceof PirError && error.code !== 'IO'
       throw isOfInput ? new PirError(error.code, error.message + adviceFor(element)) : error

@@ -1,33 +1,38 @@
 // The keys to look up or delete: from a file in any format that `build` reads, or from a flag.
 import type { DatabaseInfo } from '../../protocol/manifest.js'
 import { keyFieldsOf } from '../../protocol/record-format.js'
-import { PirError, show } from '../../src/base/errors.js'
+import { errorAt, PirError, show } from '../../src/base/errors.js'
 import { type Key, partCountOf } from '../../src/keys/key.js'
 import { formatList, parseList } from './csv.js'
-import { type Entry, isEmptyKey, lineError, type ReadingFlags } from './entry.js'
+import { type Entry, type FormatName, isEmptyKey, lineError, type ReadingFlags } from './entry.js'
+import { nameOf } from './open.js'
 import { readInput } from './read.js'
 import { describeMarks, stripMarks } from './suspicions.js'
 
 export interface KeysFileFlags extends ReadingFlags {
   keyColumn?: string[]
+  skipEmptyKeys?: boolean
+  plainFormat?: FormatName
 }
 
 /** In a table or among objects, the keys are under the same names as in the database's own source, by default. */
 export async function readKeys(
   path: string,
   flags: KeysFileFlags,
-  { format, keyParts = 1 }: Pick<DatabaseInfo, 'format' | 'keyParts'>,
+  { format, keyParts = 1, keyType }: Pick<DatabaseInfo, 'format' | 'keyParts' | 'keyType'>,
   onNotice: (message: string) => void,
-  onKey: (key: Key, line: number) => void,
+  onKey: (key: Key, line: number, value?: Uint8Array) => void,
 ): Promise<void> {
-  const onEntry = ({ line, key = '' }: Entry): void => {
+  let emptyKeys = 0
+  const onEntry = ({ line, key = '', value }: Entry): void => {
+    if (isEmptyKey(key) && flags.skipEmptyKeys) return void emptyKeys++
     if (isEmptyKey(key)) throw lineError(line, 'the key is empty')
     if (partCountOf(key) !== keyParts)
       throw lineError(line, `the database's keys have ${keyParts} parts, and this has ${partCountOf(key)}`)
-    onKey(key, line)
+    onKey(key, line, value)
   }
   // With one part, a repeated flag replaces the one before.
-  const keyFields = flags.keyColumn?.slice(keyParts === 1 ? -1 : 0) ?? keyFieldsOf(format)
+  const keyFields = flags.keyColumn?.slice(keyParts === 1 ? -1 : 0) ?? keyFieldsOf(format).slice(0, keyParts)
   const namesColumn = flags.keyColumn !== undefined
   await readInput(path, {
     ...flags,
@@ -35,19 +40,29 @@ export async function readKeys(
     namesColumn,
     keysOnly: true,
     soughtParts: keyParts,
+    keyType,
     onEntry,
     onNotice,
   })
+  if (emptyKeys > 0) onNotice(`${nameOf(path)}: records left out for an empty key: ${emptyKeys}`)
 }
 
 export async function readKeysFile(
   path: string,
   flags: KeysFileFlags,
-  info: Pick<DatabaseInfo, 'format' | 'keyParts'>,
+  info: Pick<DatabaseInfo, 'format' | 'keyParts' | 'keyType'>,
   onNotice: (message: string) => void,
+  check?: (key: Key) => unknown,
 ): Promise<Key[]> {
   const keys: Key[] = []
-  await readKeys(path, flags, info, onNotice, (key) => keys.push(key))
+  await readKeys(path, flags, info, onNotice, (key, line) => {
+    try {
+      check?.(key)
+    } catch (error) {
+      throw errorAt(`line ${line}`, error)
+    }
+    keys.push(key)
+  })
   return keys
 }
 

@@ -63,9 +63,21 @@ async function peek(chunks: Chunks): Promise<{ head: string; all: Chunks }> {
   return { head: start.toString('latin1', 0, HEAD_BYTES), all: all() }
 }
 
-async function* gunzip(chunks: Chunks): AsyncGenerator<Buffer> {
+async function* gunzip(chunks: Chunks, notify: (message: string) => void): AsyncGenerator<Buffer> {
+  const unzipper = createGunzip({ chunkSize: 2 ** 16 })
+  // Zeros may pad it. At anything after those, zlib stops without a word.
+  let [length, end] = [0, 0]
+  async function* measured(): AsyncGenerator<Buffer> {
+    for await (const chunk of chunks) {
+      if (chunk.some(Boolean)) end = length + chunk.findLastIndex(Boolean) + 1
+      length += chunk.length
+      yield chunk
+    }
+  }
   try {
-    yield* pipeline(chunks, createGunzip({ chunkSize: 2 ** 16 }), () => undefined)
+    yield* pipeline(measured(), unzipper, () => undefined)
+    if (end > unzipper.bytesWritten)
+      notify(`what follows its gzip data, from byte ${unzipper.bytesWritten} on, is not read`)
   } catch (cause) {
     if (!(cause as NodeJS.ErrnoException).code?.startsWith('Z_')) throw cause
     throw new PirError('INVALID_INPUT', `its gzip data is damaged or cut short: ${messageOf(cause)}`)
@@ -86,7 +98,7 @@ export async function unpack(
       notify(
         `it is gzip, and the records are cut from ${unzips ? 'what it holds' : 'its own bytes; to unzip it, end its name in .gz'}`,
       )
-    if (unzips) ({ head, all } = await peek(gunzip(all)))
+    if (unzips) ({ head, all } = await peek(gunzip(all, notify)))
   }
   const kind =
     head.startsWith('PK\x03\x04') && /\.(xls[xmb]|ods|numbers)$/i.test(path)

@@ -5,11 +5,12 @@ import type { RecordFormat } from '../../protocol/record-format.js'
 import { PirError } from '../../src/base/errors.js'
 import { MAX_RECORD_COUNT } from '../../src/base/limits.js'
 import type { OnProgress } from '../../src/base/pause.js'
+import { readBlocklist, readHosts } from './blocklist.js'
 import { decodeText } from './decoding.js'
 import type { Entry, FormatName, Reader, Reading } from './entry.js'
 import { readFolder } from './folder.js'
 import { readJson, readJsonLines } from './json.js'
-import { readHosts, readLines } from './lines.js'
+import { readLines } from './lines.js'
 import { inputError, nameOf, unpack, withInput } from './open.js'
 import { KeyWatcher, stripMarks } from './suspicions.js'
 import { readTable } from './table.js'
@@ -21,6 +22,7 @@ const READERS: Record<FormatName, Reader> = {
   jsonl: readJsonLines,
   lines: readLines,
   hosts: readHosts,
+  blocklist: readBlocklist,
 }
 const EXTENSIONS: Partial<Record<string, FormatName>> = {
   '.csv': 'csv',
@@ -35,6 +37,8 @@ export interface InputReading extends Reading {
   recordSize?: number
   /** Whether the user named a column, which makes a file of no known extension a table. */
   namesColumn?: boolean
+  /** The format of a file that nothing else speaks for. */
+  plainFormat?: FormatName
   onProgress?: OnProgress
 }
 
@@ -55,7 +59,9 @@ function formatOf(path: string, reading: InputReading): FormatName {
     namesColumn || header === false || (delimiter ?? headerLine ?? columns ?? quote ?? values) !== undefined
   const extension = extname(path.replace(/\.gz$/i, '')).toLowerCase()
   const format =
-    reading.format ?? EXTENSIONS[extension] ?? (jsonPath !== undefined ? 'json' : isTable ? 'csv' : 'lines')
+    reading.format ??
+    EXTENSIONS[extension] ??
+    (jsonPath !== undefined ? 'json' : isTable ? 'csv' : (reading.plainFormat ?? 'lines'))
   // A line of a composite key is a row.
   return format === 'lines' && soughtParts > 1 ? 'csv' : format
 }
@@ -127,7 +133,10 @@ export async function readInput(path: string, given: InputReading): Promise<Reco
   const onEntry = (entry: Entry): void => {
     if (entry.key !== undefined) {
       if (given.stripMarks) entry.key = stripMarks(entry.key)
-      if (kind !== 'folder') watcher.see(entry.key, entry.line)
+      // No key of a type has a space in it, so what follows one can only be a comment.
+      if (given.keyType && isWholeLine && typeof entry.key === 'string')
+        entry.key = entry.key.replace(/(?<=\S)\s+(#|;|\/\/).*/, '')
+      if (kind !== 'folder' && kind !== 'blocklist') watcher.see(entry.key, entry.line)
     }
     given.onEntry(entry)
   }

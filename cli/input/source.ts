@@ -2,7 +2,7 @@
 import type { RecordFormat } from '../../protocol/record-format.js'
 import { PirError, show } from '../../src/base/errors.js'
 import type { OnProgress } from '../../src/base/pause.js'
-import type { Duplicates, Key, Repeat, Wording } from '../../src/keys/key.js'
+import type { Duplicates, Key, KeyType, Repeat, Wording } from '../../src/keys/key.js'
 import { type Entry, isEmptyKey, lineError, quoted, type ReadingFlags } from './entry.js'
 import { inputError, nameOf } from './open.js'
 import { readInput } from './read.js'
@@ -11,12 +11,16 @@ import { commentIn } from './shapes.js'
 export interface SourceFlags extends ReadingFlags {
   recordSize?: number
   key?: string[]
+  range?: string[]
+  keyType?: KeyType
   values?: string[]
   keysOnly?: boolean
   ignoreCase?: boolean
   duplicates?: Duplicates
   skipEmptyKeys?: boolean
   oblivious?: boolean
+  /** Set for changes to a database, of which there may be none. */
+  isChange?: boolean
 }
 
 export interface Listeners {
@@ -42,11 +46,15 @@ export const LINE_WORDING: Wording = {
   describeRepeat: (repeat) => describeRepeat(repeat, ', or both with --duplicates all'),
 }
 
-/** What a format implies. A hosts file's names have no case, and often come once for each kind of address. */
+/** What flags imply. A hosts file's names have no case, and often come once for each kind of address. */
 export function withDefaults<T extends SourceFlags>(flags: T): T {
+  if (flags.range) return withDefaults({ ...flags, key: flags.range, range: undefined })
+  if (flags.format === 'blocklist') return { ...flags, keyType: 'domain', keysOnly: true, duplicates: 'last' }
   const implied =
     flags.format === 'hosts' ? { ...flags, ignoreCase: true, duplicates: flags.duplicates ?? 'first' } : flags
-  return flags.keysOnly && flags.duplicates === 'all' ? { ...implied, duplicates: 'first' } : implied
+  return flags.keysOnly && (flags.duplicates ?? (flags.keyType && 'all')) === 'all'
+    ? { ...implied, duplicates: 'first' }
+    : implied
 }
 
 export async function readSource(
@@ -69,9 +77,10 @@ export async function readSource(
     ...listeners,
     keyFields: flags.key,
     namesColumn: flags.key !== undefined,
+    isSource: !flags.isChange,
     onEntry,
   })
-  if (count === 0) {
+  if (count === 0 && !flags.isChange) {
     const advice =
       format.kind === 'table' && format.columns.length > 0 && emptyKeys === 0
         ? '; if its first line is one, use --no-header'

@@ -11,6 +11,81 @@ const MARKS =
   /(?<![^\0-\x7f])[\u200c\u200d]|(?![\t\n\u200c\u200d\p{Variation_Selector}\u{e0020}-\u{e007f}])[\p{Cc}\p{Default_Ignorable_Code_Point}]/gu
 const UNUSUAL = /^\s*[#/;!%-]|[^ -~]/
 
+const NAME = '([\\w-]+\\.)+[a-z][\\w-]*'
+const ADDRESS = '(\\d+(\\.\\d+){3}|[\\da-f]*:[\\da-f]*:[\\da-f:.]*)'
+const [COMMENTED_NAME, COMMENTED_ADDRESS] = [`(\\*\\.)?${NAME}\\.?`, `${ADDRESS}(/\\d+)?`].map(
+  (key) => new RegExp(`^${key}\\s+(#|;|//)`, 'i'),
+)
+/** Letters that gained a case after Unicode 15.1, which Node 20 began with. */
+const NEWLY_CASED =
+  /[\u019b\u0264\u1c89\u1c8a\ua7cb-\ua7cf\ua7d2-\ua7d5\ua7da-\ua7dc\u{10d50}-\u{10d85}\u{16ea0}-\u{16ed3}]/u
+/** Any key that a sign could match has one of these. */
+const MARKED = /[*/<=+# ;]|\d-|\.$|\d\.0$|^'/
+
+/** What one key can show, and what is then to be said. Those that a key type reads are `untyped`. */
+const SIGNS: readonly { pattern: RegExp; says: string; untyped?: true }[] = [
+  {
+    pattern: new RegExp(`^\\*\\.(${NAME}|[a-z]+)\\.?$`, 'i'),
+    says: 'is a wildcard, and matches only as written; build with --key-type domain',
+    untyped: true,
+  },
+  {
+    pattern: new RegExp(`^${NAME}\\.$`, 'i'),
+    says: 'ends in a dot, and matches only so; build with --key-type domain',
+    untyped: true,
+  },
+  {
+    pattern: new RegExp(`^${ADDRESS}(/\\d+|\\s*-\\s*${ADDRESS})$`, 'i'),
+    says: 'is a range, and matches only as written; build with --key-type ip',
+    untyped: true,
+  },
+  {
+    pattern: COMMENTED_NAME,
+    says: 'has a comment after it, which stays part of it; --format hosts or --format blocklist leaves that out',
+  },
+  {
+    pattern: COMMENTED_ADDRESS,
+    says: 'has a comment after it, which stays part of it; --key-type ip leaves that out',
+    untyped: true,
+  },
+  {
+    pattern: /^<(!doctype\s|\/?(html|head|body)\b)/i,
+    says: 'is HTML: this looks like a web page, and not the list that it shows',
+  },
+  {
+    pattern: /^(\d([.,]\d+)?E\+\d+|=".*"|'\d+)$/i,
+    says: 'is a number as a spreadsheet rewrites it, and may have lost digits; export the column as text',
+  },
+]
+
+function isNumberRange(key: string): boolean {
+  const [, first, last] = /^(0|[1-9]\d*)-([1-9]\d*)$/.exec(key) ?? []
+  return first !== undefined && BigInt(first) < BigInt(last) && last.length - first.length < 3
+}
+
+/** The same for what shows only when most keys have it. */
+const HABITS: readonly {
+  pattern: Pick<RegExp, 'test'>
+  says: string
+  isSettled: (reading: Reading) => unknown
+}[] = [
+  {
+    pattern: /^(?=.*[a-f])([\da-f]{32}|[\da-f]{40}|[\da-f]{56}|[\da-f]{64}|[\da-f]{96}|[\da-f]{128})$/i,
+    says: 'are hexadecimal hashes, which match only in the same case; --ignore-case takes either',
+    isSettled: ({ ignoreCase, isSource }) => ignoreCase || !isSource,
+  },
+  {
+    pattern: /^\d+\.0$/,
+    says: 'are whole numbers that an export has rewritten with ".0", and match only so',
+    isSettled: () => false,
+  },
+  {
+    pattern: { test: isNumberRange },
+    says: 'may be ranges, which match only as written; if so, use --key-type number',
+    isSettled: ({ keyType, isSource }) => keyType || !isSource,
+  },
+]
+
 export function stripMarks(key: Key): Key {
   return typeof key === 'string' ? key.replace(MARKS, '') : key.map((part) => part.replace(MARKS, ''))
 }
@@ -55,8 +130,10 @@ function remedyFor(key: string): string | undefined {
     return 'the lines of a hosts file; use --format hosts'
   if (/^\{.*\}$/.test(key)) return 'JSON; use --format jsonl, and name the field of the keys'
   if (/^"[^"]*"$/.test(key)) return 'cells in quotes, which stay part of them; use --format csv --no-header'
-  if (/^(@@)?\|\|/.test(key))
-    return 'Adblock rules, which match only as written; most lists also come for --format hosts'
+  if (/^(@@)?\|\|/.test(key)) return 'Adblock rules; use --format blocklist'
+  if (/^((address|server|local)=\/|local-(zone|data):|\$TTL\s|\S+\s+(\d+\s+)?(IN\s+)?CNAME\s)/.test(key))
+    return "a resolver's rules; use --format blocklist"
+  if (COMMENTED_NAME.test(key)) return undefined
   const delimiter = delimiterIn(key)
   return delimiter && `several columns; use --delimiter ${quoted(delimiter)} --no-header KEY-FLAG 1`
 }
@@ -74,6 +151,7 @@ export class KeyWatcher {
   see(key: Key, line: number): void {
     if (typeof key !== 'string') return key.forEach((part) => UNUSUAL.test(part) && this.examine(part, line))
     if (UNUSUAL.test(key)) this.examine(key, line)
+    if (MARKED.test(key)) this.lookForSigns(key.trim(), line)
     if (this.sample?.push(key.trim()) === SAMPLED_KEYS) this.end()
   }
 
@@ -84,7 +162,12 @@ export class KeyWatcher {
     const opening = commentIn(sample.at(0) ?? '')
     if (opening && ['#', '//'].includes(opening.prefix) && 2 * keys.length >= sample.length)
       this.tellOfComment(sample[0], opening.prefix)
-    if (!this.isWholeLine() || reading.delimiter !== undefined) return
+    for (const { pattern, says, isSettled } of HABITS) {
+      const alike = keys.filter((key) => pattern.test(key))
+      if (alike.length > 0.6 * keys.length && !isSettled(reading))
+        reading.onNotice(`keys such as ${show(alike[0])} ${says}`)
+    }
+    if (!this.isWholeLine() || reading.delimiter !== undefined || reading.keyType) return
     const remedies = keys.map(remedyFor)
     const common = [...new Set(remedies)].find(
       (remedy) => remedy && remedies.filter((other) => other === remedy).length >= 0.6 * keys.length,
@@ -96,11 +179,29 @@ export class KeyWatcher {
       )
   }
 
+  private lookForSigns(key: string, line: number): void {
+    const { keyType, isSource, isChange } = this.reading
+    for (const { pattern, says, untyped } of key.length < 512 ? SIGNS : []) {
+      if (this.told.has(says) || (untyped && (keyType || !(isSource || isChange))) || !pattern.test(key))
+        continue
+      const doubt =
+        isChange && !untyped
+          ? '. Without the flags that build had, the file reads otherwise than at the build'
+          : ''
+      this.tellOnce(says, `line ${line}: the key ${show(key)} ${says}${doubt}`)
+    }
+  }
+
   private examine(key: string, line: number): void {
     const comment = commentIn(key)
     if (comment?.sure) this.tellOfComment(key, comment.prefix)
     const marks = !this.told.has('marks') && describeMarks(key)
     if (marks) this.tellOnce('marks', `line ${line}: ${marks}; --strip-marks removes them`)
+    if (this.reading.ignoreCase && NEWLY_CASED.test(key))
+      this.tellOnce(
+        'case',
+        `line ${line}: the key ${show(key)} has a letter whose case is new to Unicode, so an older Node or browser will not find it`,
+      )
     if (key.trim().includes('\n'))
       this.tellOnce(
         'break',

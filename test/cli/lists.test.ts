@@ -25,6 +25,7 @@ const saidOf = (reading) =>
     ({ notices }) => notices.join('\n'),
     ({ message }) => message,
   )
+const notesOf = (...patterns) => patterns.map((pattern) => expect.stringMatching(pattern))
 const HASH = '5BAA61E4C9B93F3F0682250B6CF8331B7EE68FD8'
 
 describe.each([
@@ -49,7 +50,10 @@ describe.each([
     '#list\n127.0.0.1 localhost\n0.0.0.0 ads.example  a.example. # two\n::\tads.example\n',
     '--keys-only',
     '--format hosts',
-    { keys: ['ads.example', 'a.example', 'ads.example'] },
+    {
+      keys: ['ads.example', 'a.example', 'ads.example'],
+      notices: notesOf(/machine itself/, /--key-type domain/),
+    },
   ],
   [
     't.txt',
@@ -58,14 +62,27 @@ describe.each([
     '--delimiter : --no-header --key 1',
     { keys: [HASH, `AB${HASH}`] },
   ],
-  ['t.txt', `${HASH}   a.iso\n`, '--keys-only', '--delimiter space --no-header --key 1', { keys: [HASH] }],
+  [
+    't.txt',
+    `${HASH}   a.iso\n`,
+    '--keys-only',
+    '--delimiter space --no-header --key 1',
+    { keys: [HASH], notices: notesOf(/--ignore-case/) },
+  ],
+  [
+    't.txt',
+    '1.2.3.4\n5.6.7.8 # a b\n9.9.9.9\n',
+    '--keys-only',
+    '--key-type ip',
+    { keys: ['1.2.3.4', '5.6.7.8', '9.9.9.9'] },
+  ],
   ['t.txt', 'a\t1\nb\t2\n', '--keys-only', '--delimiter tab --no-header --key 1', { keys: ['a', 'b'] }],
   [
     't.txt',
     '10.0.0.0/8 ; SBL1\n',
     '--keys-only',
     '--delimiter space --no-header --key 1',
-    { keys: ['10.0.0.0/8'] },
+    { keys: ['10.0.0.0/8'], notices: notesOf(/--key-type ip/) },
   ],
   ['t.txt', '"a"\n"b"\n', '--keys-only', '--format csv --no-header', { keys: ['a', 'b'] }],
   ['t.dat', '// part\ncom\n// part\norg\n', '--keys-only', '--comment //', { keys: ['com', 'org'] }],
@@ -113,8 +130,8 @@ describe.each([
       ['.gz', gzipSync(windows)],
     ]) {
       expect(await read(name + ending, bytes, `${flags} ${remedy}`)).toMatchObject({
-        ...expected,
         notices: [],
+        ...expected,
       })
     }
   })

@@ -1,0 +1,244 @@
+// Lists as they are published, keys that would be missed in silence, and advice that must work when it is followed.
+import { writeFileSync } from 'node:fs'
+import { gzipSync } from 'node:zlib'
+import { afterAll, expect, test } from 'vitest'
+import { readKeysFile } from '../../cli/input/keys-file.js'
+import { openDatabase } from '../../server/index.js'
+import { readAsBuild } from '../support/input.js'
+import { batchpir, scratchFolder } from '../support/processes.js'
+import { fetchInProcess, serveForTest } from '../support/servers.js'
+import { WIDE } from '../support/wide.js'
+
+const file = scratchFolder(afterAll)
+const written = (name, content) => (writeFileSync(file(name), content), file(name))
+const read = (name, content, flags) => readAsBuild(written(name, content), flags)
+
+const LIST = `[Adblock Plus 2.0]
+! a comment
+@@||good.adblock.example^
+||adblock.example^$important
+||third.example^$third-party
+||path.example/ads^
+||ad*.example^
+/banner\\d+/
+news.example##.banner
+0.0.0.0 localhost hosts.example good.adblock.example # two
+plain.example. # one
+*.wild.example
+address=/masq.example/masq2.example/0.0.0.0
+server=/ok.masq.example/#
+server=/forwarded.example/192.0.2.1
+server:
+  local-zone: "unbound.example." always_nxdomain
+  local-zone: "ok.unbound.example" transparent
+  local-data: "data.example A 0.0.0.0"
+$TTL 2h
+$ORIGIN rpz.test.
+@ IN SOA localhost. root.localhost. (
+    1 6h 1h 1w 2h )
+  IN NS localhost.
+rpz.example CNAME . ; a comment
+*.below.example.rpz.test. 300 IN CNAME *.
+ok.below.example CNAME rpz-passthru.
+32.1.2.0.192.rpz-ip CNAME .
+`
+
+test('a block list gives each syntax its own meaning for subdomains, and takes updates', WIDE, async () => {
+  const out = file('list.pir')
+  const { stderr } = await batchpir([
+    'build',
+    written('list.txt', LIST),
+    '--format',
+    'blocklist',
+    '--spare',
+    '300',
+    '--scheme',
+    'xor',
+    '--out',
+    out,
+  ])
+  expect(stderr).toMatch(/not about a whole name are left out: 7, .* on line 5/)
+  const blocked = async (names) => {
+    const found = await fetchInProcess(
+      await openDatabase(out),
+      names.map((name) => `${name}.example`),
+    )
+    return names.filter((_, i) => found[i])
+  }
+  const listed =
+    'adblock x.adblock hosts plain x.wild masq x.masq2 unbound x.unbound data rpz x.below x.ok.below'.split(
+      ' ',
+    )
+  const free =
+    'good.adblock x.good.adblock third path news x.hosts x.plain wild ok.masq forwarded x.ok.unbound x.data x.rpz below ok.below'.split(
+      ' ',
+    )
+  expect(await blocked([...listed, ...free])).toEqual(listed)
+  await batchpir([
+    'update',
+    out,
+    written('changes.txt', '||new.example^\n@@||ok.new.example^\nbare.example # c\n'),
+    '--delete',
+    'adblock.example',
+  ])
+  expect(await blocked(['x.new', 'ok.new', 'bare', 'x.adblock'])).toEqual(['x.new', 'bare'])
+  expect(await batchpir(['update', out, written('none.txt', '# nothing\n')])).toMatchObject({
+    code: 0,
+    stdout: expect.stringMatching(/0 inserted/),
+  })
+})
+
+test('--range reads two columns, and a malformed key names its line', WIDE, async () => {
+  const build = (rows) =>
+    batchpir([
+      'build',
+      written('geo.csv', `from,to,cc\n${rows}`),
+      '--range',
+      'from,to',
+      '--key-type',
+      'ip',
+      '--values',
+      'cc',
+      '--out',
+      file('geo.pir'),
+    ])
+  expect((await build('1,2,AA\n3,x,BB\n')).stderr).toMatch(/geo.csv: line 3: "3-x" is not an IP/)
+  await build('16777216,16777471,AU\n2001:db8::,2001:db8::ff,ZZ\n')
+  const { url } = await serveForTest(file('geo.pir'))
+  const get = (keys) => batchpir(['get', url, '--json', '--keys-file', written('ips.txt', keys)])
+  expect((await get('1.0.0.255\n1.0.1.0\n2001:db8::1\n')).stdout).toBe('[{"cc":"AU"},null,{"cc":"ZZ"}]\n')
+  expect((await get('1.0.0.1\n1.0.0.0/24\n')).stderr).toMatch(/ips.txt: line 2: .* is not an IP address/)
+})
+
+test.each([
+  ['a.example\n*.b.example', {}, /wildcard.*--key-type domain/],
+  ['a.example.', {}, /ends in a dot/],
+  ['192.0.2.1\n2001:db8::/32', {}, /line 2.*--key-type ip/],
+  ['192.0.2.1-192.0.2.9', {}, /--key-type ip/],
+  ['100-199\n200-299', {}, /--key-type number/],
+  ['address=/a.example/0.0.0.0', {}, /--format blocklist/],
+  ['local-zone: "a.example" refuse', {}, /--format blocklist/],
+  ['a.example CNAME .', {}, /--format blocklist/],
+  ['a.example\nb.example # why\nc.example', {}, /line 2.*comment after it/],
+  ['<!doctype html>', {}, /HTML/],
+  ['AB12'.repeat(10), {}, /--ignore-case/],
+  ['7\n1.23457E+17', {}, /spreadsheet/],
+  ['="007"', {}, /spreadsheet/],
+  ['7.0\n8.0', {}, /export has rewritten/],
+  ['\u{10d50}', { ignoreCase: true }, /case is new/],
+  ['0.0.0.0 localhost a.example', { format: 'hosts' }, /machine itself are left out: 1[^]*--key-type domain/],
+])('keys such as %j draw a note', async (text, flags, note) => {
+  expect((await read('keys.txt', text, { keysOnly: true, ...flags })).notices.join('\n')).toMatch(note)
+})
+
+const gb18030 = Buffer.concat([
+  Buffer.from(`id,n\na,${'x'.repeat(65_526)}`),
+  Buffer.from('90308130', 'hex'),
+  Buffer.from('\nz,12345'),
+])
+
+test.each([
+  [
+    'spaces.csv',
+    'n, id\n"A, B", "a" \n "5" nail, b',
+    { key: 'id' },
+    [
+      { n: 'A, B', id: 'a' },
+      { n: ' "5" nail', id: ' b' },
+    ],
+  ],
+  ['words.txt', 'id n\n1 "A B"', { key: 'id', delimiter: 'space' }, [{ id: '1', n: 'A B' }]],
+  ['dos.csv', 'id\r\na\r\n\x1a', { key: 'id' }, [{ id: 'a' }]],
+  [
+    'nested.jsonl',
+    '{"a":{"b":1}}\n{"a":{"b":null}}\n{"a":2}\n{}',
+    { key: 'a.b', skipEmptyKeys: true },
+    ['{"a":{"b":1}}'],
+  ],
+  [
+    'edge.csv.gz',
+    gzipSync(gb18030),
+    { key: 'id', encoding: 'gb18030', values: ['n'] },
+    [{ n: `${'x'.repeat(65_526)}\u{10000}` }, { n: '12345' }],
+  ],
+])('%s is read whole', async (name, content, flags, values) => {
+  expect((await read(name, content, flags)).values).toEqual(values)
+})
+
+test('what follows gzip data is named', async () => {
+  const content = Buffer.concat([gzipSync('a\n'), Buffer.from('\0\0more')])
+  expect((await read('tail.txt.gz', content, { keysOnly: true })).notices).toEqual([
+    expect.stringMatching(/follows its gzip data/),
+  ])
+})
+
+test('rows above one that equals the name of the key column are never dropped', async () => {
+  const wanted = (flags) =>
+    readKeysFile(
+      written('wanted.csv', 'letmein\nabc\npassword\nqwerty\n'),
+      flags,
+      { format: { kind: 'keys', keyField: 'password' } },
+      () => undefined,
+    )
+  await expect(wanted({})).rejects.toThrow(/--header-line 3; if every line is a record, --no-header$/)
+  expect([await wanted({ header: false }), await wanted({ headerLine: 3 })]).toEqual([
+    ['letmein', 'abc', 'password', 'qwerty'],
+    ['qwerty'],
+  ])
+})
+
+// Each flag that the message names is added in turn, and must leave neither that message nor an error.
+test.each([
+  ['a.txt', '||a.example^', '--format hosts --keys-only', ['--format blocklist']],
+  ['a.txt', '*.a.example', '--keys-only', ['--key-type domain']],
+  ['a.txt', '192.0.2.0/24', '--keys-only', ['--key-type ip']],
+  ['a.txt', 'a.example # why', '--keys-only', ['--format hosts', '--format blocklist']],
+  ['a.txt', 'address=/a.example/', '--keys-only', ['--format blocklist']],
+  ['a.txt', 'AB12'.repeat(10), '--keys-only', ['--ignore-case']],
+  ['a.jsonl', '{"id":1}\n{"id":null}', '--key id', ['--skip-empty-keys']],
+  ['a.jsonl', '{"id":1}\n{}', '--key id', ['--skip-empty-keys']],
+  ['a.json', '{"id":1}\n{"id":2}', '--key id', ['--format jsonl']],
+  ['a.csv', 'id\na\na', '--key id', ['--duplicates first', '--duplicates last', '--duplicates all']],
+  ['a.csv', 'x\nid\ny', '--key id', ['--header-line 2']],
+  ['a.csv', 'id,n\n1,"a\n2,b', '--key id', ['--quote none']],
+  ['a.csv', Buffer.from('\xef\xbb\xbfid\ncaf\xe9\n', 'latin1'), '--key id', ['--encoding windows-1252']],
+])('the advice on %s with %j settles it', WIDE, async (name, content, flags, remedies) => {
+  const build = (more) =>
+    batchpir([
+      'build',
+      written(name, content),
+      '--scheme',
+      'xor',
+      '--out',
+      file('advised.pir'),
+      ...`${flags} ${more}`.trim().split(' '),
+    ])
+  const [complaint] = /^(note|error): .*/m.exec((await build('')).stderr)
+  for (const remedy of remedies) {
+    expect(complaint).toContain(remedy.replace(' windows-1252', ''))
+    expect(await build(remedy)).toMatchObject({ code: 0, stderr: expect.not.stringContaining(complaint) })
+  }
+})
+
+test(
+  "changes without a header take the database's columns, and an empty file changes nothing",
+  WIDE,
+  async () => {
+    const out = file('people.pir')
+    await batchpir([
+      'build',
+      written('people.csv', 'name,email\nA,a@example.org\n'),
+      '--key',
+      'email',
+      '--spare',
+      '200',
+      '--out',
+      out,
+    ])
+    const update = (content, ...flags) => batchpir(['update', out, written('changes.csv', content), ...flags])
+    expect((await update('C,c@example.org\n')).stderr).toMatch(/use --no-header/)
+    expect((await update('C,c@example.org\n', '--no-header')).stdout).toMatch(/1 inserted/)
+    for (const content of ['', 'name,email\n'])
+      expect((await update(content)).stdout).toMatch(/0 inserted.* revision 1/)
+  },
+)
