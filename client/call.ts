@@ -1,9 +1,11 @@
 // Sends a call's rounds. Nothing that depends on the wanted records happens before the last one has gone.
+import { revisionBytesOf } from '../protocol/description.js'
 import { total } from '../protocol/manifest.js'
 import { decodeAnswer, encodeQuery } from '../protocol/messages.js'
-import { decodeRevision } from '../protocol/revisions.js'
+import { decodeRevision, oldestOf, type Revision } from '../protocol/revisions.js'
 import {
   checkAnswers,
+  checkRevision,
   decryptRound,
   encryptRound,
   extractRound,
@@ -31,8 +33,8 @@ async function align(
   payloads: Uint8Array[],
   send: Send,
 ): Promise<boolean> {
-  const revisions = payloads.map(decodeRevision)
-  const oldest = revisions.reduce((a, b) => (b.number < a.number ? b : a))
+  const revisions = payloads.map((payload) => decodeRevision(payload))
+  const oldest = oldestOf(revisions)
   await Promise.all(
     messages.map(async (message, i) => {
       if (revisions[i].number === oldest.number) return
@@ -52,31 +54,32 @@ export async function runRounds<T>(
   maxHeldBytes = MAX_HELD_BYTES,
 ): Promise<T[]> {
   const { shards } = attempt.manifest
-  const rounds: Round<T>[] = []
-  const readers: (() => Promise<Uint8Array[]>)[] = []
+  const rounds: { round: Round<T>; read: () => Promise<Uint8Array[]>; revision?: Revision }[] = []
   let heldBytes = 0
   while (rounds.length < attempt.roundCount) {
     const round = await request.round(attempt, rounds.length)
-    rounds.push(round)
+    // Another call may see a later head while this round is away.
+    const seen = attempt.verifier?.seen
     const { messages, secrets } = await encryptRound(attempt, round, await attempt.choosePin?.())
     const payloads = await checkAnswers(attempt, secrets, await Promise.all(messages.map(send)))
     const wasAligned =
-      attempt.manifest.database.updates !== undefined && (await align(attempt, messages, payloads, send))
+      revisionBytesOf(attempt.manifest.database) > 0 && (await align(attempt, messages, payloads, send))
     const revision = sharedRevision(attempt.manifest, payloads, attempt.minRevision)
+    await checkRevision(attempt, revision, seen)
     if (revision) attempt.onRevision?.(revision, wasAligned)
     const read = decryptRound.bind(undefined, attempt, secrets, payloads)
     heldBytes +=
       (messages.length / shards.length) * total(shards, 'answerBytes') + shards.length * SECRET_BYTES
-    if (heldBytes <= maxHeldBytes) readers.push(read)
+    if (heldBytes <= maxHeldBytes) rounds.push({ round, read, revision })
     else {
       // A call too long to hold keeps only each bucket's symbol. That is the same work for any records, and a failure waits.
       const symbols = read()
       await symbols.catch(() => undefined)
-      readers.push(() => symbols)
+      rounds.push({ round, read: () => symbols, revision })
     }
   }
   const results: T[][] = []
-  for (const [i, read] of readers.entries())
-    results.push(await extractRound(attempt, rounds[i], await read()))
+  for (const { round, read, revision } of rounds)
+    results.push(await extractRound(attempt, round, await read(), revision))
   return results.flat()
 }

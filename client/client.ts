@@ -3,6 +3,7 @@ import { type DatabaseInfo, infoOf, type Manifest } from '../protocol/manifest.j
 import { FRAMING_BYTES } from '../protocol/messages.js'
 import { type ParsedRecord, parseRecord } from '../protocol/record-format.js'
 import type { Revision } from '../protocol/revisions.js'
+import { decodeHead } from '../protocol/signatures.js'
 import { type Bytes, equalBytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import { createPause } from '../src/base/pause.js'
@@ -16,6 +17,7 @@ import { callChecker, type CallOptions, checkConnectOptions, type ConnectOptions
 import type { Message } from './round.js'
 import { DEFAULT_RETRIES, Transport } from './transport.js'
 import { checkNoWeaker } from './trust.js'
+import { hasExpired, StaleError, Verifier } from './verifier.js'
 import { backoffMs, sleep, untilAborted, withSignals } from './waiting.js'
 import { listOf, type Request, requestIndices, requestKeys } from './wanted.js'
 
@@ -44,12 +46,14 @@ class HttpClient implements Client {
     private readonly keyService: Transport,
     private view: View,
     options: ConnectOptions,
+    private readonly verifier?: Verifier,
   ) {
     this.#options = options
+    this.see(view)
   }
 
   get info(): DatabaseInfo {
-    return infoOf(this.view.manifest, this.view.revision)
+    return infoOf(this.view.manifest, this.view.revision, !!this.verifier)
   }
 
   async get(indices: Iterable<number>, options: CallOptions = {}): Promise<Bytes[]> {
@@ -80,8 +84,14 @@ class HttpClient implements Client {
     const { token, retries = DEFAULT_RETRIES } = this.#options
     const common = { tooLong: 'DECODING_FAILED', signal } as const
     const keys: KeyAccess = {
-      send: (body) =>
-        this.keyService.exchange({ route: EVALUATE_ROUTE, body, token, maxBytes: body.length, ...common }),
+      send: (body, answerBytes) =>
+        this.keyService.exchange({
+          route: EVALUATE_ROUTE,
+          body,
+          token,
+          maxBytes: answerBytes + FRAMING_BYTES,
+          ...common,
+        }),
       purchases: new Map(),
     }
     let { manifest } = this.view
@@ -95,16 +105,20 @@ class HttpClient implements Client {
       const oldest = this.isChanging
         ? await probeRevision(this.servers, manifest.shards.length, signal)
         : undefined
-      return oldest && oldest.number >= minRevision ? oldest.id : undefined
+      const seen = this.verifier ? (this.view.revision?.number ?? 0) : 0
+      return oldest && oldest.number >= Math.max(minRevision, seen) ? oldest.id : undefined
     }
     const onRevision = (revision: Revision, wasAligned: boolean): void => {
       this.isChanging = (wasAligned || this.isChanging) && revision.number !== this.view.revision?.number
-      if (manifest === this.view.manifest) this.view = { manifest, revision }
+      if (manifest === this.view.manifest) this.see({ manifest, revision })
     }
     const roundsFor = (count: number): number => Math.max(1, Math.ceil(count / manifest.database.batchSize))
     const shownCount = roundsFor(request.count) * manifest.database.batchSize
 
-    for (let refreshes = 0; ; refreshes++) {
+    const { verifier } = this
+    // The owner may have signed again since, and nothing is asked of a database that has expired.
+    const isExpired = verifier && hasExpired(this.view.revision?.head as Uint8Array)
+    for (let refreshes = isExpired ? 1 : 0; ; refreshes++) {
       try {
         if (refreshes > 0) manifest = await this.refresh(signal)
         const scheme = await untilAborted(() => loadScheme(manifest.database.scheme), signal)
@@ -112,6 +126,7 @@ class HttpClient implements Client {
           manifest,
           scheme,
           keys,
+          verifier,
           pause: createPause(signal),
           isFirst: refreshes === 0,
           minRevision,
@@ -123,7 +138,13 @@ class HttpClient implements Client {
         )
       } catch (error) {
         // One refresh is no retry. After it, servers may be part way through a change of version.
-        if ((error as PirError).code !== 'VERSION_MISMATCH' || refreshes > 2 * retries) throw error
+        const most =
+          error instanceof StaleError
+            ? retries - 1
+            : (error as PirError).code === 'VERSION_MISMATCH'
+              ? 2 * retries
+              : -1
+        if (refreshes > most) throw error
         this.isChanging = false
         if (refreshes > 0) await sleep(backoffMs(refreshes), signal)
       }
@@ -131,11 +152,19 @@ class HttpClient implements Client {
   }
 
   private async refresh(signal?: AbortSignal): Promise<Manifest> {
-    const next = await fetchManifest(this.servers, { ...this.#options, signal })
+    const next = await fetchManifest(this.servers, { ...this.#options, signal }, this.verifier)
     const { manifest } = this.view
     checkNoWeaker(next.manifest, manifest, this.#options.accept !== undefined)
-    this.view = equalBytes(next.manifest.version, manifest.version) ? { ...next, manifest } : next
+    this.see(equalBytes(next.manifest.version, manifest.version) ? { ...next, manifest } : next)
     return this.view.manifest
+  }
+
+  /** Calls end in any order, and a client that verifies never goes back. */
+  private see(view: View): void {
+    const { verifier } = this
+    const head = view.revision?.head
+    if (head) verifier?.note(view.manifest, head)
+    if (!head || !verifier || decodeHead(head).signedAt === verifier.seen?.signedAt) this.view = view
   }
 }
 
@@ -151,5 +180,12 @@ export async function connect(
   const servers = [urls].flat().map(reach)
   checkServers(servers)
   const keyService = options.keyService === undefined ? servers[0] : reach(options.keyService)
-  return new HttpClient(servers, keyService, await fetchManifest(servers, options), { ...options })
+  const verifier = options.publicKey === undefined ? undefined : new Verifier(options.publicKey)
+  return new HttpClient(
+    servers,
+    keyService,
+    await fetchManifest(servers, options, verifier),
+    { ...options },
+    verifier,
+  )
 }

@@ -1,5 +1,6 @@
 // The client's steps on bytes, with no transport.
-import { type DatabaseInfo, infoOf, parseManifest } from '../protocol/manifest.js'
+import { type DatabaseInfo, infoOf, parseManifest, revisionOfHead } from '../protocol/manifest.js'
+import { checkSigner } from '../protocol/signatures.js'
 import type { Bytes } from '../src/base/bytes.js'
 import { checkInteger, PirError } from '../src/base/errors.js'
 import { checked, checkOptions, warn } from '../src/base/options.js'
@@ -9,6 +10,7 @@ import { loadScheme } from '../src/schemes/clients.js'
 import { callChecker, type CallOptions } from './options.js'
 import {
   checkAnswers,
+  checkRevision,
   decryptRound,
   encryptRound,
   extractRound,
@@ -16,6 +18,7 @@ import {
   sharedRevision,
 } from './round.js'
 import { askAccept, checkAccept } from './trust.js'
+import { checkUnexpired, Verifier } from './verifier.js'
 import { listOf, type Request, requestIndices, requestKeys } from './wanted.js'
 
 export interface CodecOptions {
@@ -26,6 +29,8 @@ export interface CodecOptions {
   serverCount?: number
   /** Asked about the manifest before it is used. */
   accept?: (info: DatabaseInfo) => boolean | Promise<boolean>
+  /** The owner's, or several during a change of keys. Every result is then verified, and an unsigned database refused. */
+  publicKey?: string | Uint8Array | readonly (string | Uint8Array)[]
   /** For an oblivious database: carries a request to the responder's `evaluate`, and returns its answer. */
   evaluate?: (request: Bytes) => Promise<Uint8Array>
 }
@@ -69,20 +74,32 @@ function checkServerCount({ scheme, serverCount }: DatabaseInfo, given: number |
 
 /** Checks a manifest and makes queries from it, for people who bring their own transport. */
 export function createCodec(manifestBytes: Uint8Array, options: CodecOptions = {}): Codec {
-  checkOptions('createCodec', options, { ...checked('serverCount', 'accept'), evaluate: 'function' })
+  checkOptions('createCodec', options, {
+    ...checked('serverCount', 'accept', 'publicKey'),
+    evaluate: 'function',
+  })
   const checkCall = callChecker()
   const { evaluate = noKeyService, accept } = options
   checkAccept(accept)
   const manifest = parseManifest(manifestBytes)
-  const info = infoOf(manifest)
+  const revision = manifest.signed && revisionOfHead(manifest.signed.head)
+  const verifier = options.publicKey === undefined ? undefined : new Verifier(options.publicKey)
+  if (verifier) checkSigner(manifest.database.signed, verifier.keys)
+  let info = infoOf(manifest, revision)
   checkServerCount(info, options.serverCount)
-  const accepted = Promise.resolve(askAccept(info, accept))
+  const accepted = verifier
+    ? checkRevision({ manifest, verifier }, revision, undefined).then(() =>
+        askAccept((info = infoOf(manifest, revision, true)), accept),
+      )
+    : Promise.resolve(askAccept(info, accept))
   // A late refusal is the failure of every query.
   accepted.catch(() => undefined)
 
   async function queryFor<T>(request: Request<T>, call: CallOptions = {}): Promise<Query<T>> {
     const { signal, minRevision } = checkCall(call)
     await accepted
+    if (verifier && revision?.head) checkUnexpired(revision.head)
+    const seen = verifier?.seen
     const { batchSize } = manifest.database
     if (request.count > batchSize)
       throw new PirError(
@@ -90,21 +107,24 @@ export function createCodec(manifestBytes: Uint8Array, options: CodecOptions = {
         `one query holds ${batchSize} records at most, got ${request.count}`,
       )
     const pause = createPause(signal)
-    const attempt = { manifest, pause, scheme: await loadScheme(manifest.database.scheme) }
-    const keys = { send: evaluate, purchases: new Map() }
+    const attempt = { manifest, pause, verifier, scheme: await loadScheme(manifest.database.scheme) }
+    const keys = { send: (body: Bytes) => evaluate(body), purchases: new Map() }
     const round = await request.round({ ...attempt, keys, roundCount: 1, isFirst: true }, 0)
     const { messages, secrets } = await encryptRound(attempt, round)
     return {
       messages,
       async decode(answers): Promise<T[]> {
         const payloads = await checkAnswers(attempt, secrets, answers)
-        sharedRevision(manifest, payloads, minRevision)
-        return extractRound(attempt, round, await decryptRound(attempt, secrets, payloads))
+        const answered = sharedRevision(manifest, payloads, minRevision)
+        await checkRevision(attempt, answered, seen)
+        return extractRound(attempt, round, await decryptRound(attempt, secrets, payloads), answered)
       },
     }
   }
   return {
-    info,
+    get info(): DatabaseInfo {
+      return info
+    },
     get: async (indices, call) => queryFor(requestIndices(listOf('indices', indices)), call),
     lookup: async (keys, call) => queryFor(requestKeys(listOf('keys', keys)), call),
   }

@@ -1,8 +1,9 @@
 // The server, or the servers that must not collude, that a client talks to.
 import { hexToBytes } from '@noble/hashes/utils.js'
 import { INSTANCE_HEADER, MANIFEST_ROUTE, queryRoute, REVISION_HEADER } from '../protocol/http.js'
-import { infoOf, type Manifest, parseManifest } from '../protocol/manifest.js'
-import { decodeRevision, type Revision, REVISION_BYTES } from '../protocol/revisions.js'
+import { infoOf, type Manifest, parseManifest, revisionOfHead } from '../protocol/manifest.js'
+import { decodeRevision, oldestOf, type Revision, REVISION_BYTES } from '../protocol/revisions.js'
+import { checkSigner, HEAD_BYTES } from '../protocol/signatures.js'
 import { equalBytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import { MAX_MANIFEST_BYTES } from '../src/base/limits.js'
@@ -10,6 +11,7 @@ import { times } from '../src/math/range.js'
 import { SCHEME_MODELS } from '../src/schemes/models.js'
 import type { Transport } from './transport.js'
 import { type Accept, askAccept } from './trust.js'
+import { Verifier } from './verifier.js'
 import { untilAborted } from './waiting.js'
 
 /** The names of loopback count as one host, and a final dot changes no name. */
@@ -41,7 +43,7 @@ export interface View {
 function revisionIn(responses: readonly Response[]): Revision | undefined {
   const stated = responses.map(({ headers }) => headers.get(REVISION_HEADER) ?? '')
   if (!stated.every((text) => text.length === 2 * REVISION_BYTES && /^[\da-f]+$/.test(text))) return undefined
-  return stated.map((text) => decodeRevision(hexToBytes(text))).sort((a, b) => a.number - b.number)[0]
+  return oldestOf(stated.map((text) => decodeRevision(hexToBytes(text))))
 }
 
 /** The oldest revision among every shard of every server, if they all say. */
@@ -71,7 +73,9 @@ export async function probeRevision(
 export async function fetchManifest(
   servers: readonly Transport[],
   { signal, accept }: { signal?: AbortSignal; accept?: Accept },
+  verifier?: Verifier,
 ): Promise<View> {
+  const seen = verifier?.seen
   const responses: Response[] = []
   const [first, ...others] = await Promise.all(
     servers.map((server, i) =>
@@ -92,6 +96,7 @@ export async function fetchManifest(
     )
   const manifest = parseManifest(first)
   const { scheme } = manifest.database
+  if (verifier) checkSigner(manifest.database.signed, verifier.keys)
   const { serverCount } = SCHEME_MODELS[scheme]
   if (servers.length !== serverCount) {
     throw new PirError(
@@ -99,13 +104,17 @@ export async function fetchManifest(
       `the ${scheme} scheme takes ${serverCount === 1 ? 'one URL' : `the URLs of ${serverCount} servers`}, got ${servers.length}`,
     )
   }
-  if (!others.every((other) => equalBytes(other, first))) {
+  const end = manifest.signed && -HEAD_BYTES
+  if (!others.every((other) => equalBytes(other.subarray(0, end), first.subarray(0, end)))) {
     throw new PirError(
       'VERSION_MISMATCH',
       'the servers hold different versions of the database; both must serve copies of one file',
     )
   }
-  const revision = manifest.database.updates && revisionIn(responses)
-  await untilAborted(async () => askAccept(infoOf(manifest, revision), accept), signal)
+  const revision = manifest.signed
+    ? oldestOf([first, ...others].map((bytes) => revisionOfHead(bytes.slice(end))))
+    : manifest.database.updates && revisionIn(responses)
+  await verifier?.checkHead(manifest, revision?.head, seen)
+  await untilAborted(async () => askAccept(infoOf(manifest, revision, !!verifier), accept), signal)
   return { manifest, revision }
 }

@@ -17,6 +17,8 @@ export interface ConnectOptions extends Patience {
   fetch?: Fetch
   /** Asked about every manifest before it is used, the first and any that replaces it. */
   accept?: (info: DatabaseInfo) => boolean | Promise<boolean>
+  /** The owner's, or several during a change of keys. Every result is then verified, and an unsigned database refused. */
+  publicKey?: string | Uint8Array | readonly (string | Uint8Array)[]
   /** For an oblivious database. Only the key service is shown it. */
   token?: string
   /** The key service's URL, if it is not the first server's. */
@@ -36,7 +38,7 @@ function checkSignal(signal: AbortSignal | undefined): void {
 /** @internal */
 export function checkConnectOptions(options: ConnectOptions): void {
   checkOptions('connect', options, {
-    ...checked('token', 'timeoutMs', 'retries', 'accept', 'keyService'),
+    ...checked('token', 'timeoutMs', 'retries', 'accept', 'keyService', 'publicKey'),
     ...{ fetch: 'function', signal: 'object' },
   })
   const { token, timeoutMs, retries, accept, signal } = options

@@ -1,8 +1,9 @@
 // One round: up to a batch of wanted records, as one message to every shard of every server.
 import { concatBytes } from '@noble/hashes/utils.js'
-import type { Manifest } from '../protocol/manifest.js'
+import { revisionBytesOf, storedItems } from '../protocol/description.js'
+import { type Manifest, revisionOfHead } from '../protocol/manifest.js'
 import { decodeAnswer, encodeQuery, type QueryId } from '../protocol/messages.js'
-import { decodeRevision, ID_BYTES, type Revision, REVISION_BYTES } from '../protocol/revisions.js'
+import { decodeRevision, ID_BYTES, type Revision } from '../protocol/revisions.js'
 import { type Bytes, equalBytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import type { Pause } from '../src/base/pause.js'
@@ -10,6 +11,7 @@ import type { Wanted } from '../src/packing/find.js'
 import { itemsOf } from '../src/packing/pieces.js'
 import { type BatchPlan, recoverItem } from '../src/pir/reduction.js'
 import type { SchemeClient } from '../src/schemes/scheme.js'
+import { type Seen, Verifier } from './verifier.js'
 
 const LATEST = new Uint8Array(ID_BYTES)
 
@@ -29,6 +31,8 @@ export interface RoundContext {
   manifest: Manifest
   scheme: SchemeClient
   pause: Pause
+  /** Present if the client has a public key. */
+  verifier?: Verifier
 }
 
 /** What stays with the client while a round is away. */
@@ -54,7 +58,7 @@ export async function encryptRound(
       const { id, body } = await encodeQuery(
         manifest,
         shard,
-        manifest.database.updates ? concatBytes(pin, payload) : payload,
+        revisionBytesOf(manifest.database) ? concatBytes(pin, payload) : payload,
         pause,
       )
       secrets.ids.push(id)
@@ -85,13 +89,27 @@ export function sharedRevision(
   payloads: readonly Uint8Array[],
   minRevision = 0,
 ): Revision | undefined {
-  const revisions = database.updates ? payloads.map(decodeRevision) : []
-  const revision = revisions.at(0)
-  if (revision && !revisions.every(({ id }) => equalBytes(id, revision.id)))
+  const length = revisionBytesOf(database)
+  const revisions = length ? payloads.map((payload) => decodeRevision(payload, length)) : []
+
+  const stated = revisions.at(0)
+  if (stated && !revisions.every(({ id }) => equalBytes(id, stated.id)))
     throw new PirError('VERSION_MISMATCH', 'the servers are at different revisions of the database')
+  // Only a head's number and count are signed.
+  const revision = stated?.head ? { ...revisionOfHead(stated.head), id: stated.id } : stated
   if ((revision?.number ?? 0) >= minRevision) return revision
   const state = revision ? `is at revision ${revision.number}` : 'holds a database that is not updatable'
   throw new PirError('VERSION_MISMATCH', `the server ${state}, and minRevision is ${minRevision}`)
+}
+
+/** Checks the head that a round was answered from, if there is a key to check it with. */
+export async function checkRevision(
+  { manifest, verifier }: Pick<RoundContext, 'manifest' | 'verifier'>,
+  revision: Revision | undefined,
+  since: Seen | undefined,
+): Promise<void> {
+  await verifier?.checkHead(manifest, revision?.head, since)
+  if (revision?.head) verifier?.note(manifest, revision.head)
 }
 
 /** A symbol for each bucket. Whether this fails can depend on what is wanted, so it does all its work first. */
@@ -104,7 +122,7 @@ export async function decryptRound(
   for (const [shard, { setup }] of manifest.shards.entries()) {
     const own = payloads
       .filter((_, i) => secrets.ids[i].shard === shard)
-      .map((payload) => payload.subarray(manifest.database.updates ? REVISION_BYTES : 0))
+      .map((payload) => payload.subarray(revisionBytesOf(manifest.database)))
     shards.push(scheme.decode(setup, secrets.shards[shard], own, pause))
     await shards[shard].catch(() => undefined)
     await pause()
@@ -113,17 +131,23 @@ export async function decryptRound(
 }
 
 export async function extractRound<T>(
-  { manifest, pause }: RoundContext,
+  { manifest, pause, verifier }: RoundContext,
   { wanted, plan }: Round<T>,
   symbols: readonly Uint8Array[],
+  revision: Revision | undefined,
 ): Promise<T[]> {
-  const { itemBytes } = manifest.database.packing
-  if (plan.failure) throw plan.failure
+  const { database } = manifest
   // Many keys may share an item, and each is recovered once.
   const items = new Map<number, Uint8Array>()
   const itemOf = (item: number): Uint8Array => {
-    if (!items.has(item)) items.set(item, recoverItem(plan, item, symbols, itemBytes))
-    return items.get(item) as Uint8Array
+    if (!items.has(item)) items.set(item, recoverItem(plan, item, symbols, storedItems(database).itemBytes))
+    return (items.get(item) as Uint8Array).subarray(0, database.packing.itemBytes)
+  }
+  if (plan.failure) throw plan.failure
+  if (verifier) {
+    // The plan has the items that fill the batch too.
+    for (const item of plan.reads.keys()) itemOf(item)
+    await verifier.checkItems(manifest, revision?.head as Uint8Array, items, pause)
   }
   const results: T[] = []
   for (const one of wanted) {

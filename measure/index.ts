@@ -17,6 +17,7 @@ export type {
   Progress,
   RecordFormat,
   SchemeName,
+  SignOptions,
 } from '../server/index.js'
 
 export interface MeasureOptions extends BuildOptions {
@@ -81,7 +82,11 @@ export async function measure(
         keyMs = ms
         return response
       })
-    const codec = createCodec(responder.manifest, { evaluate, serverCount: info.serverCount })
+    const codec = createCodec(responder.manifest, {
+      evaluate,
+      serverCount: info.serverCount,
+      publicKey: info.signed?.signer,
+    })
     const rows = Array.from({ length: info.batchSize }, () => randomInt(values.length))
     const [query, queryMs] = await timed(async () =>
       keys ? codec.lookup(rows.map((row) => keys[row])) : codec.get(rows),

@@ -14,7 +14,7 @@ import { rebuildCode } from '../src/codes/catalogue/families.js'
 import type { BatchCode, CodeTarget } from '../src/codes/code.js'
 import { ExpanderCode } from '../src/codes/constructions/expander/expander.js'
 import { keyTypeOf } from '../src/keys/key.js'
-import { type Packing, packingSchema } from '../src/packing/packing.js'
+import { type Items, type Packing, packingSchema } from '../src/packing/packing.js'
 import { pageStarts } from '../src/packing/pages.js'
 import { itemsPerBatch, piecesOf } from '../src/packing/pieces.js'
 import type { Choices } from '../src/pir/planner.js'
@@ -22,6 +22,8 @@ import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
 import { KEY_BITS, type KeyBits } from '../src/schemes/scheme.js'
 import { encode } from './msgpack.js'
 import { type RecordFormat, recordFormatSchema } from './record-format.js'
+import { REVISION_BYTES } from './revisions.js'
+import { headBytesOf, MAX_CHANGES, MAX_NAME_LENGTH, SIGNATURE_BYTES, type Signed } from './signatures.js'
 
 export const SEED_BYTES = 32
 
@@ -43,9 +45,16 @@ export interface Description {
   batchSize: number
   format: RecordFormat
   /** Present if the records are encrypted for oblivious transfer. */
-  oblivious?: { secretFingerprint: Uint8Array; paddings?: number[] }
+  oblivious?: {
+    secretFingerprint: Uint8Array
+    paddings?: number[]
+    /** If it is signed: what the key service's proofs are checked against. */
+    publicKey?: Uint8Array
+  }
   /** Present if the records can be updated. `recordCount` is then as of the last packing. */
   updates?: UpdateSettings
+  /** Present if its owner signs it. */
+  signed?: Signed
   packing: Packing
   scheme: SchemeName
   /** Paillier's key size, if the builder chose one. */
@@ -65,7 +74,11 @@ export const descriptionSchema: v.GenericSchema<Description> = v.strictObject({
   batchSize: integer(1, MAX_BATCH_SIZE),
   format: recordFormatSchema,
   oblivious: v.exactOptional(
-    v.strictObject({ secretFingerprint: bytes(32), paddings: v.exactOptional(paddingsSchema) }),
+    v.strictObject({
+      secretFingerprint: bytes(32),
+      paddings: v.exactOptional(paddingsSchema),
+      publicKey: v.exactOptional(bytes(32)),
+    }),
   ),
   updates: v.exactOptional(
     v.strictObject({
@@ -76,12 +89,29 @@ export const descriptionSchema: v.GenericSchema<Description> = v.strictObject({
       values: v.exactOptional(v.array(v.string())),
     }),
   ),
+  signed: v.exactOptional(
+    v.strictObject({
+      publicKey: bytes(32),
+      name: v.exactOptional(v.pipe(v.string(), v.maxLength(MAX_NAME_LENGTH))),
+      maxChanges: integer(0, MAX_CHANGES),
+    }),
+  ),
   packing: packingSchema,
   scheme: v.picklist(Object.keys(SCHEME_MODELS) as SchemeName[]),
   keyBits: v.exactOptional(v.picklist(KEY_BITS)),
   code: v.pipe(v.string(), v.maxLength(200)),
   failureLog2: v.number(),
 })
+
+/** The items as they are stored and served. A packing knows nothing of their signatures. */
+export function storedItems({ packing, signed }: Pick<Description, 'packing' | 'signed'>): Items {
+  return { itemCount: packing.itemCount, itemBytes: packing.itemBytes + (signed ? SIGNATURE_BYTES : 0) }
+}
+
+/** What an answer takes to say which revision it is from, or 0 if the database has only one. */
+export function revisionBytesOf({ updates, signed }: Description): number {
+  return updates || signed ? REVISION_BYTES + headBytesOf(signed) : 0
+}
 
 export function checkChoices({ scheme = 'lattice', code, exact, keyBits }: Choices): Choices {
   const { defaultKeyBits } = checkChoice('scheme', scheme, SCHEME_MODELS)
@@ -119,6 +149,8 @@ export function codeOf(description: Description, errorCode: PirErrorCode): Batch
     if (packing.kind === 'ranges') pageStarts(packing)
     if (!updates === 'updatable' in packing || (oblivious && !updates !== !oblivious.paddings))
       throw new Error('its parts disagree on whether it is updatable')
+    if (oblivious && !oblivious.publicKey !== !description.signed)
+      throw new Error('its parts disagree on whether it is signed')
     const code = rebuildCode(description.code, codeTarget(packing, batchSize, seed))
     if (!(code.guarantee.failureLog2 <= FAILURE_LOG2)) {
       throw new Error(`${code.spec} does not meet the failure bound of 2^${FAILURE_LOG2}`)

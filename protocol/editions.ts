@@ -9,9 +9,10 @@ import { keyTypeOf } from '../src/keys/key.js'
 import type { Forms } from '../src/pir/planner.js'
 import { SCHEME_MODELS } from '../src/schemes/models.js'
 import type { Description } from './description.js'
-import { decode, encode } from './msgpack.js'
+import { decode, encode, encodeSorted } from './msgpack.js'
+import { HEAD_BYTES } from './signatures.js'
 
-export const NEWEST_EDITION = 4
+export const NEWEST_EDITION = 5
 
 type Features = Partial<Description>
 
@@ -21,6 +22,7 @@ const FEATURES: readonly [edition: number, isUsed: (database: Features) => unkno
   [2, ({ format }) => format?.multiple],
   [3, ({ packing = {} }) => 'updatable' in packing],
   [4, ({ packing }) => packing && 'keyRule' in packing && keyTypeOf(packing.keyRule)],
+  [5, ({ signed }) => signed],
 ]
 
 /** Of a description, or of as much of one as is settled. */
@@ -51,6 +53,14 @@ export function sealBoth(database: Description, newer: unknown, older: unknown):
 export function sealManifest(database: Description, forms: readonly Forms[]): Bytes {
   const newer = forms.map(({ parameters }) => parameters)
   const shards = forms.map(({ parameters, fallback = parameters }) => fallback)
+  // The head comes last, and is no part of the version, so that revisions can share one.
+  if (database.signed)
+    return encode({
+      protocol: editionOf(database),
+      database: encodeSorted(database),
+      shards,
+      head: new Uint8Array(HEAD_BYTES),
+    })
   const both = forms.some(({ fallback }) => fallback) && sealBoth(database, newer, shards)
   return both && both.length <= MAX_MANIFEST_BYTES
     ? both

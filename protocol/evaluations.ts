@@ -5,7 +5,7 @@ import * as v from 'valibot'
 import { type Bytes, equalBytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import { bytes } from '../src/base/validation.js'
-import { ELEMENT_BYTES } from '../src/packing/oblivious.js'
+import { ELEMENT_BYTES, ELEMENTS_PER_PROOF, PROOF_BYTES } from '../src/packing/oblivious.js'
 import { type Description, SEED_BYTES } from './description.js'
 import { openEnvelope, sealEnvelope } from './envelope.js'
 
@@ -18,16 +18,19 @@ export interface EvaluationRequest {
 const requestSchema = v.strictObject({ seed: bytes(SEED_BYTES), checksum: bytes(32), payload: bytes() })
 const responseSchema = v.strictObject({ checksum: bytes(32), payload: bytes() })
 
-function join(elements: readonly Uint8Array[]): Uint8Array {
-  const payload = new Uint8Array(elements.length * ELEMENT_BYTES)
-  elements.forEach((element, i) => payload.set(element, i * ELEMENT_BYTES))
+function join(parts: readonly Uint8Array[]): Uint8Array {
+  const payload = new Uint8Array(parts.reduce((sum, { length }) => sum + length, 0))
+  parts.reduce((at, part) => (payload.set(part, at), at + part.length), 0)
   return payload
 }
 
-function split(payload: Uint8Array): Uint8Array[] {
-  return Array.from({ length: payload.length / ELEMENT_BYTES }, (_, i) =>
-    payload.subarray(i * ELEMENT_BYTES, (i + 1) * ELEMENT_BYTES),
-  )
+/** An answer's payload: the elements, and for a signed database the proofs. */
+export function evaluationBytes({ batchSize, signed }: Description): number {
+  return batchSize * ELEMENT_BYTES + (signed ? PROOF_BYTES * Math.ceil(batchSize / ELEMENTS_PER_PROOF) : 0)
+}
+
+function split(payload: Uint8Array, size = ELEMENT_BYTES): Uint8Array[] {
+  return Array.from({ length: payload.length / size }, (_, i) => payload.subarray(i * size, (i + 1) * size))
 }
 
 /** It names the build and not the manifest, so that a key service need not know how the PIR servers are sharded. */
@@ -68,10 +71,10 @@ export function encodeEvaluations(id: Uint8Array, elements: readonly Uint8Array[
 }
 
 export function decodeEvaluations(
-  { batchSize }: Description,
+  database: Description,
   id: Uint8Array,
   message: Uint8Array,
-): Uint8Array[] {
+): { elements: Uint8Array[]; proofs: Uint8Array[] } {
   const { checksum, payload } = openEnvelope(
     responseSchema,
     message,
@@ -79,7 +82,7 @@ export function decodeEvaluations(
     "the key service's answer",
   )
   if (
-    payload.length !== batchSize * ELEMENT_BYTES ||
+    payload.length !== evaluationBytes(database) ||
     !equalBytes(sha256(concatBytes(id, payload)), checksum)
   ) {
     throw new PirError(
@@ -87,5 +90,6 @@ export function decodeEvaluations(
       "the key service's answer is corrupted, or belongs to another request",
     )
   }
-  return split(payload)
+  const end = database.batchSize * ELEMENT_BYTES
+  return { elements: split(payload.subarray(0, end)), proofs: split(payload.subarray(end), PROOF_BYTES) }
 }

@@ -1,21 +1,23 @@
 // The manifest: all that a client needs to query a database, and all that its traffic may depend on.
 import { sha256 } from '@noble/hashes/sha2.js'
-import { bytesToHex } from '@noble/hashes/utils.js'
+import { bytesToHex, concatBytes } from '@noble/hashes/utils.js'
 import * as v from 'valibot'
 import { checkInteger, PirError } from '../src/base/errors.js'
 import { MAX_MANIFEST_BYTES, MAX_MESSAGE_BYTES, MAX_SHARD_COUNT } from '../src/base/limits.js'
-import { validate } from '../src/base/validation.js'
+import { bytes, validate } from '../src/base/validation.js'
 import type { BatchCode } from '../src/codes/code.js'
 import { type KeyType, keyTypeOf } from '../src/keys/key.js'
 import { chooseForms } from '../src/pir/planner.js'
 import { splitBuckets } from '../src/pir/reduction.js'
 import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
 import type { Cost, KeyBits, Setup } from '../src/schemes/scheme.js'
-import { codeOf, type Description, descriptionSchema } from './description.js'
+import { codeOf, type Description, descriptionSchema, revisionBytesOf, storedItems } from './description.js'
 import { editionOf, newerShardsOf, NEWEST_EDITION, sealManifest } from './editions.js'
 import { messageBytes, openEnvelope } from './envelope.js'
+import { decode } from './msgpack.js'
 import type { RecordFormat } from './record-format.js'
-import { ID_BYTES, type Revision, REVISION_BYTES } from './revisions.js'
+import { ID_BYTES, type Revision } from './revisions.js'
+import { decodeHead, expiryOf, HEAD_BYTES, type Signed } from './signatures.js'
 
 /** One way to query a shard. */
 export interface QueryForm {
@@ -31,16 +33,22 @@ export interface Shard extends QueryForm {
 
 export interface Manifest {
   bytes: Uint8Array
-  /** The SHA-256 of `bytes`. Every query and answer carries it. */
+  /** The SHA-256 of `bytes`, up to any head. Every query and answer carries it. */
   version: Uint8Array
   database: Description
+  /** Of a signed database: the description's bytes, and the head that these `bytes` end in. */
+  signed?: { description: Uint8Array; head: Uint8Array }
   code: BatchCode
   shards: Shard[]
 }
 
 /** The scheme's parameters for each range of buckets. */
 const shardsSchema = v.pipe(v.array(v.unknown()), v.minLength(1), v.maxLength(MAX_SHARD_COUNT))
-const manifestSchema = v.strictObject({ database: descriptionSchema, shards: shardsSchema })
+const manifestSchema = v.strictObject({
+  database: v.unknown(),
+  shards: shardsSchema,
+  head: v.exactOptional(bytes(HEAD_BYTES)),
+})
 
 /** Checks everything, and allocates nothing in proportion to a size that the manifest claims. */
 export function parseManifest(given: Uint8Array): Manifest {
@@ -49,20 +57,34 @@ export function parseManifest(given: Uint8Array): Manifest {
   const refuse = (fault: string): PirError => new PirError('INVALID_MANIFEST', `the manifest ${fault}`)
   const fields = openEnvelope(manifestSchema, bytes, 'INVALID_MANIFEST', 'the manifest', NEWEST_EDITION)
   if (bytes.length > MAX_MANIFEST_BYTES) throw refuse(`is longer than ${MAX_MANIFEST_BYTES} bytes`)
-  const { database } = fields
+  const signed =
+    fields.database instanceof Uint8Array
+      ? { description: fields.database, head: bytes.subarray(-HEAD_BYTES) }
+      : undefined
+  const described = signed
+    ? decode(signed.description, 'INVALID_MANIFEST', 'the description')
+    : fields.database
+  const { database } = validate(
+    v.object({ database: descriptionSchema }),
+    { database: described },
+    'INVALID_MANIFEST',
+    'the manifest',
+  )
+  if (!signed !== !database.signed || !signed !== !fields.head) throw refuse('is signed only in part')
+  const revisionBytes = revisionBytesOf(database)
   const code = codeOf(database, 'INVALID_MANIFEST')
   if (fields.shards.length > code.bucketCount) throw refuse('has more shards than buckets')
 
   const model = SCHEME_MODELS[database.scheme]
-  const ranges = splitBuckets(code, database.packing.itemBytes, fields.shards.length)
+  const ranges = splitBuckets(code, storedItems(database).itemBytes, fields.shards.length)
   function shardsOf(list: unknown): Shard[] {
     const sent = validate(shardsSchema, list, 'INVALID_MANIFEST', "the manifest's list of shards")
     if (sent.length !== ranges.length) throw refuse('has lists of shards that differ in length')
     const shards = ranges.map(({ firstBucket, shape }, i) => {
       const parameters = model.parse(shape, sent[i], database.keyBits)
       const cost = { ...model.cost(shape, parameters) }
-      if (database.updates)
-        [cost.queryBytes, cost.answerBytes] = [cost.queryBytes + ID_BYTES, cost.answerBytes + REVISION_BYTES]
+      if (revisionBytes)
+        [cost.queryBytes, cost.answerBytes] = [cost.queryBytes + ID_BYTES, cost.answerBytes + revisionBytes]
       return { firstBucket, setup: { shape, parameters, seed: database.seed }, cost }
     })
     const largest = Math.max(total(shards, 'queryBytes'), total(shards, 'answerBytes'))
@@ -79,14 +101,34 @@ export function parseManifest(given: Uint8Array): Manifest {
       : shardsOf(newer).map((shard, i) =>
           shard.cost.queryBytes < older[i].cost.queryBytes ? { ...shard, fallback: older[i] } : older[i],
         )
-  return { bytes, version: sha256(bytes), database, code, shards }
+  return {
+    bytes,
+    version: sha256(signed ? bytes.subarray(0, -HEAD_BYTES) : bytes),
+    database,
+    signed,
+    code,
+    shards,
+  }
+}
+
+/** What a server sends as its manifest, while it is at some revision. */
+export function manifestAt({ bytes }: Manifest, revision: Revision | undefined): Uint8Array {
+  return revision?.head
+    ? concatBytes(bytes.subarray(0, -HEAD_BYTES), revision.head.subarray(0, HEAD_BYTES))
+    : bytes
+}
+
+/** The revision that a head speaks of. Only an answer tells its id. */
+export function revisionOfHead(head: Uint8Array): Revision {
+  const { number, recordCount } = decodeHead(head)
+  return { id: new Uint8Array(ID_BYTES), number, recordCount, head }
 }
 
 /** Scheme parameters are chosen here, when a database is served, so that stored files outlive any layout. */
 export function createManifest(database: Description, shardCount: number): Manifest {
   const code = codeOf(database, 'DAMAGED_DATABASE')
   checkInteger('the shard count', shardCount, 1, Math.min(code.bucketCount, MAX_SHARD_COUNT))
-  const shapes = splitBuckets(code, database.packing.itemBytes, shardCount).map(({ shape }) => shape)
+  const shapes = splitBuckets(code, storedItems(database).itemBytes, shardCount).map(({ shape }) => shape)
   const chosen = shapes.map((shape) => {
     const forms = chooseForms(database.scheme, shape, database.keyBits, editionOf(database))
     if (!forms) throw new PirError('LIMIT_EXCEEDED', `the buckets are too large for ${database.scheme} PIR`)
@@ -127,6 +169,17 @@ export interface DatabaseInfo {
   spare?: number
   /** How many updates it has had. A codec does not know, and a client of an older server only after a call. */
   revision?: number
+  /** Present if it is signed. Times are in ISO 8601. */
+  signed?: {
+    /** The public key, in hexadecimal. */
+    signer: string
+    name?: string
+    signedAt: string
+    /** Absent if it never expires. */
+    expiresAt?: string
+    /** Whether this was checked against a `publicKey`. Otherwise it is only the server's word. */
+    verified: boolean
+  }
   format: RecordFormat
   scheme: SchemeName
   /** How many servers the scheme needs. If there are several, they must not collude. */
@@ -152,7 +205,26 @@ export function idOf({ seed }: Description): string {
   return bytesToHex(seed.subarray(0, 8))
 }
 
-export function infoOf({ database, code, shards, version }: Manifest, revision?: Revision): DatabaseInfo {
+function signedInfo(
+  { publicKey, name }: Signed,
+  bytes: Uint8Array,
+  verified: boolean,
+): DatabaseInfo['signed'] {
+  const head = decodeHead(bytes)
+  return {
+    signer: bytesToHex(publicKey),
+    ...(name !== undefined && { name }),
+    signedAt: new Date(head.signedAt).toISOString(),
+    ...(head.lifetimeSeconds > 0 && { expiresAt: new Date(expiryOf(head)).toISOString() }),
+    verified,
+  }
+}
+
+export function infoOf(
+  { database, code, shards, version }: Manifest,
+  revision?: Revision,
+  isVerified = false,
+): DatabaseInfo {
   const { recordCount, batchSize, format, scheme, packing } = database
   const { serverCount, defaultKeyBits } = SCHEME_MODELS[scheme]
   const keyType = 'keyRule' in packing && keyTypeOf(packing.keyRule)
@@ -169,6 +241,8 @@ export function infoOf({ database, code, shards, version }: Manifest, revision?:
     oblivious: database.oblivious !== undefined,
     ...(database.updates && { spare: database.updates.spare }),
     ...(revision && { revision: revision.number }),
+    ...(database.signed &&
+      revision?.head && { signed: signedInfo(database.signed, revision.head, isVerified) }),
     format,
     scheme,
     serverCount,

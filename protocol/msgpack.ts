@@ -71,6 +71,21 @@ export function encode(value: unknown): Bytes {
   return new Uint8Array(packer.pack(value))
 }
 
+function sorted(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(sorted)
+  if (typeof value !== 'object' || value?.constructor !== Object) return value
+  return Object.fromEntries(
+    Object.entries(value)
+      .sort(([a], [b]) => (a < b ? -1 : 1))
+      .map(([name, field]) => [name, sorted(field)]),
+  )
+}
+
+/** The same bytes whatever the order of a value's fields, as a signature needs. */
+export function encodeSorted(value: unknown): Bytes {
+  return encode(sorted(value))
+}
+
 /** Binary values in the result are views of `bytes`. */
 export function decode(bytes: Uint8Array, code: PirErrorCode, what: string): unknown {
   if (!(bytes instanceof Uint8Array)) throw new PirError('INVALID_ARGUMENT', `${what} must be a Uint8Array`)

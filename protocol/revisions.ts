@@ -1,7 +1,7 @@
-// The states of an updatable database. They share one manifest, so each payload starts by saying which it is about.
+// The states of an updatable or signed database. They share one manifest, so each payload starts by saying which it is about.
 //
 //   query   the id of the revision to answer from, or zeros for the latest
-//   answer  the id, number and record count of the one that it is from
+//   answer  the id, number and record count of the one that it is from, and its head if the database is signed
 import { readUint, writeUint } from '../src/base/bytes.js'
 
 export const ID_BYTES = 32
@@ -13,21 +13,25 @@ export interface Revision {
   /** How many updates led to it. */
   number: number
   recordCount: number
+  /** Its owner's signature on it. */
+  head?: Uint8Array
 }
 
-export function encodeRevision({ id, number, recordCount }: Revision): Uint8Array {
-  const bytes = new Uint8Array(REVISION_BYTES)
+export function encodeRevision({ id, number, recordCount, head }: Revision): Uint8Array {
+  const bytes = new Uint8Array(REVISION_BYTES + (head?.length ?? 0))
+  if (head) bytes.set(head, REVISION_BYTES)
   bytes.set(id)
   writeUint(bytes, ID_BYTES, 6, number)
   writeUint(bytes, ID_BYTES + 6, 4, recordCount)
   return bytes
 }
 
-export function decodeRevision(bytes: Uint8Array): Revision {
+export function decodeRevision(bytes: Uint8Array, length = REVISION_BYTES): Revision {
   return {
     id: new Uint8Array(bytes.subarray(0, ID_BYTES)),
     number: readUint(bytes, ID_BYTES, 6),
     recordCount: readUint(bytes, ID_BYTES + 6, 4),
+    ...(length > REVISION_BYTES && { head: new Uint8Array(bytes.subarray(REVISION_BYTES, length)) }),
   }
 }
 
@@ -35,4 +39,8 @@ export function decodeRevision(bytes: Uint8Array): Revision {
 export function pinOf(payload: Uint8Array): Uint8Array | undefined {
   const id = new Uint8Array(payload.subarray(0, ID_BYTES))
   return id.some(Boolean) ? id : undefined
+}
+
+export function oldestOf(revisions: readonly Revision[]): Revision {
+  return revisions.reduce((a, b) => (b.number < a.number ? b : a))
 }

@@ -21,6 +21,7 @@ export type {
   OpenOptions,
   ResponderOptions,
   ServeOptions,
+  SignOptions,
 } from './options.js'
 export { type Database, grantBatches, openDatabase, saveDatabase } from './store/database.js'
 export type { Changes, UpdateOptions } from './updates/changes.js'

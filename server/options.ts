@@ -7,6 +7,15 @@ export interface OpenOptions {
   secret?: string | false
 }
 
+export interface SignOptions {
+  /** The owner's private Ed25519 key, in PEM, as `batchpir keygen` writes it. */
+  key: string | Uint8Array
+  /** Tells the owner's databases apart, for a client to pin. An update keeps it. */
+  name?: string
+  /** From now on. By default a build never expires, and an update keeps the lifetime that the database had. */
+  expiresInSeconds?: number
+}
+
 export interface BatchClaim {
   /** The client's bearer token, if it sent one. */
   token: string | undefined

@@ -3,7 +3,8 @@ import { inheritBackEnd } from './engine/back-end.js'
 import { PREPARE_TASKS } from './engine/prepare-tasks.js'
 import { ANSWER_TASKS } from './engine/respond.js'
 import { OPRF_TASKS } from './oblivious/oprf.js'
+import { SIGNING_TASKS } from './store/signing.js'
 import { serveTasks } from './system/pool.js'
 
 inheritBackEnd()
-serveTasks({ ...ANSWER_TASKS, ...PREPARE_TASKS, ...OPRF_TASKS })
+serveTasks({ ...ANSWER_TASKS, ...PREPARE_TASKS, ...OPRF_TASKS, ...SIGNING_TASKS })

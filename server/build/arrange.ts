@@ -1,7 +1,8 @@
 // Chooses the packing and the code that make a batch cheapest.
-import { codeTarget } from '../../protocol/description.js'
+import { codeTarget, storedItems } from '../../protocol/description.js'
 import { editionOf } from '../../protocol/editions.js'
 import type { RecordFormat } from '../../protocol/record-format.js'
+import type { Signed } from '../../protocol/signatures.js'
 import { equalBytes, viewOf } from '../../src/base/bytes.js'
 import { PirError } from '../../src/base/errors.js'
 import { MAX_ITEM_BYTES, MAX_RECORD_COUNT } from '../../src/base/limits.js'
@@ -29,12 +30,14 @@ export interface ArrangeSettings extends Needs {
   keyRule: KeyRule
   choices: Choices
   splitLong?: boolean
+  signedFor?: (packing: Packing) => Signed
   onProgress?: OnProgress
 }
 
 export interface Arrangement {
   placement: Placement
   packing: Packing
+  signed?: Signed
   code: BatchCode
 }
 
@@ -88,7 +91,7 @@ export async function arrange(
 ): Promise<Arrangement> {
   const { seed, batchSize, keyRule, choices, splitLong, format, onProgress } = settings
   const { entries, twins, probes } = collected
-  const needs = { ...settings, batchSize: batchSize * (probes?.length ?? 1) }
+  const needs = { ...settings, isSigned: !!settings.signedFor, batchSize: batchSize * (probes?.length ?? 1) }
   const outlines = (splitLong ? [false, true] : [false]).flatMap((split) =>
     outlinesOf(entries.lengths, entries.keyed, needs, split),
   )
@@ -120,11 +123,12 @@ export async function arrange(
           target.batchSize * (hasRoom ? 1 + Math.min(MAX_BATCH_ROOM, (settings.spare ?? 0) / 100) : 1),
         ),
       }
-      const { code, cost } = chooseCode(roomy, packing.itemBytes, {
+      const signed = settings.signedFor?.(packing)
+      const { code, cost } = chooseCode(roomy, storedItems({ packing, signed }).itemBytes, {
         ...allowed,
-        edition: editionOf({ packing, format }),
+        edition: editionOf({ packing, format, signed }),
       })
-      return { placement, packing, cost, code: hasRoom ? rebuildCode(code.spec, target) : code }
+      return { placement, packing, signed, cost, code: hasRoom ? rebuildCode(code.spec, target) : code }
     }),
   )
   checkTwins(twins, best.packing)

@@ -1,4 +1,5 @@
 // Building from a program's own records: in memory, or straight to a file from more than fit there.
+import { storedItems } from '../../protocol/description.js'
 import { createManifest, type DatabaseInfo, infoOf } from '../../protocol/manifest.js'
 import type { RecordFormat } from '../../protocol/record-format.js'
 import { PirError, show } from '../../src/base/errors.js'
@@ -7,6 +8,7 @@ import { createPause } from '../../src/base/pause.js'
 import type { Key, Wording } from '../../src/keys/key.js'
 import { checkRecord } from '../../src/packing/records.js'
 import { Database } from '../store/database.js'
+import { tableOf } from '../store/store.js'
 import { writeDatabase } from '../store/write.js'
 import { checkWritable, followLinks } from '../system/files.js'
 import { Builder, type Built } from './builder.js'
@@ -89,8 +91,11 @@ export async function buildDatabase(records: Records, options: BuildOptions = {}
     collected = await collector.finish()
   }
   const format = options.format ?? { kind: isSet ? 'keys' : 'binary' }
-  const { description, entries, placement, secret } = await builder.finish(collected, format)
-  return new Database(description, await packTable(entries, placement, options.onProgress), secret)
+  const { description, entries, placement, secret, seal } = await builder.finish(collected, format)
+  const packed = await packTable(entries, placement, options.onProgress)
+  const [revision, pages] = seal(packed.pages)
+  const items = revision ? await tableOf(storedItems(description), pages, 'the signed database') : packed
+  return new Database(description, items, secret, revision)
 }
 
 /** @internal */
@@ -106,11 +111,10 @@ export async function buildToFile(
     const builder = new Builder(options, scratch)
     const built = await builder.finish(...(await collect(builder)))
     const manifest = createManifest(built.description, 1)
-    const revision = await writeDatabase(
-      path,
-      built,
+    const [signed, pages] = built.seal(
       packStream(built.entries, built.placement, scratch, options.onProgress),
     )
+    const revision = await writeDatabase(path, { ...built, revision: signed }, pages)
     return { built, info: infoOf(manifest, revision) }
   } finally {
     scratch.close()

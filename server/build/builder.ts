@@ -2,12 +2,16 @@
 import { randomBytes } from '@noble/hashes/utils.js'
 import { checkChoices, codeFields, type Description, SEED_BYTES } from '../../protocol/description.js'
 import { type RecordFormat, recordFormatSchema } from '../../protocol/record-format.js'
+import type { Revision } from '../../protocol/revisions.js'
 import { checkChoice, checkInteger, PirError } from '../../src/base/errors.js'
 import { MAX_BATCH_SIZE, MAX_SPARE } from '../../src/base/limits.js'
 import { validate } from '../../src/base/validation.js'
 import { isRangeRule, type KeyRule, type Repeat, type Wording } from '../../src/keys/key.js'
 import { loadOprf } from '../oblivious/oprf.js'
 import { fingerprintOf } from '../store/secret.js'
+import { Signer } from '../store/signing.js'
+import { firstRevision } from '../store/steps.js'
+import type { Pages } from '../store/store.js'
 import { threadCount } from '../system/resources.js'
 import { arrange, type ArrangeSettings } from './arrange.js'
 import { type Collected, Collector } from './collector.js'
@@ -25,6 +29,8 @@ export interface Built {
   placement: Placement
   /** Before any padding for encryption. */
   plainLengths: Lengths
+  /** From its packed items to those that are stored, with their revision if it is signed. */
+  seal: (pages: Pages) => [Revision | undefined, Pages]
 }
 
 function keyRuleOf({ keyType, subdomains, ignoreCase, oblivious, spare, splitLong }: BuildOptions): KeyRule {
@@ -51,6 +57,7 @@ function keyRuleOf({ keyType, subdomains, ignoreCase, oblivious, spare, splitLon
 
 export class Builder {
   private readonly settings: ArrangeSettings
+  private readonly signer?: Signer
 
   /** Checks the options, before any record is read. */
   constructor(
@@ -65,11 +72,16 @@ export class Builder {
         "--split-long (splitLong) cannot go with --oblivious: the manifest would list the long records' lengths, which an oblivious database hides",
       )
     }
+    const keyRule = keyRuleOf(options)
+    const signer = (this.signer = options.sign === undefined ? undefined : new Signer(options.sign))
+    // What is signed is meant to be kept fresh, so it takes changes wherever its packing can.
+    const { spare = signer && !isRangeRule(keyRule) ? 0 : undefined } = options
     this.settings = {
       ...{ splitLong, onProgress, seed: randomBytes(SEED_BYTES) },
       batchSize: checkInteger('batchSize', options.batchSize ?? DEFAULT_BATCH_SIZE, 1, MAX_BATCH_SIZE),
-      spare: options.spare === undefined ? undefined : checkInteger('spare', options.spare, 0, MAX_SPARE),
-      keyRule: keyRuleOf(options),
+      spare: spare === undefined ? undefined : checkInteger('spare', spare, 0, MAX_SPARE),
+      keyRule,
+      signedFor: signer?.signedFor.bind(signer),
       choices: checkChoices(options),
     }
   }
@@ -98,10 +110,17 @@ export class Builder {
     const format = validate(recordFormatSchema, givenFormat, 'INVALID_ARGUMENT', 'format')
     if (options.duplicates === 'all' && collected.entries.keyed && format.kind !== 'keys')
       format.multiple = true
-    const secret = options.oblivious ? (await loadOprf()).generateSecret() : undefined
+    const oprf = options.oblivious ? await loadOprf() : undefined
+    const secret = oprf?.generateSecret()
     const plainLengths = collected.entries.lengths
     const updatable = spare !== undefined
-    const how = { threads: threadCount(options.threads), updatable, scratch, onProgress }
+    const how = {
+      threads: threadCount(options.threads),
+      updatable,
+      isVerifiable: !!this.signer,
+      scratch,
+      onProgress,
+    }
     const sealed = secret && (await encryptEntries(collected.entries, secret, how))
     const { keyRule } = settings
     if (options.keyType && !collected.entries.keyed)
@@ -112,7 +131,7 @@ export class Builder {
     const paged = isRangeRule(keyRule) ? await pageRanges(collected.entries, batchSize, scratch) : undefined
     const { entries } = sealed ?? paged ?? collected
     const lengthIsFixed = (format.kind === 'keys' && !options.keyType) || secret !== undefined
-    const { placement, packing, code } = await arrange(
+    const { placement, packing, signed, code } = await arrange(
       { ...collected, ...sealed, ...paged },
       { ...settings, lengthIsFixed, format },
       scratch.stepBytes,
@@ -131,12 +150,16 @@ export class Builder {
           oblivious: {
             secretFingerprint: fingerprintOf(secret),
             ...(updatable && { paddings: [sealed.longest] }),
+            ...(signed && oprf && { publicKey: oprf.publicKeyOf(secret) }),
           },
         }),
       ...(updatable && { updates: { spare, ...remembered } }),
+      ...(signed && { signed }),
       packing,
       ...codeFields(code, choices),
     }
-    return { description, secret, entries, placement, plainLengths }
+    const seal: Built['seal'] = (pages) =>
+      this.signer?.signAll(description, firstRevision(description), pages, options) ?? [undefined, pages]
+    return { description, secret, entries, placement, plainLengths, seal }
   }
 }

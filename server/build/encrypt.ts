@@ -25,9 +25,16 @@ export async function encryptEntries(
   {
     threads,
     updatable,
+    isVerifiable,
     scratch,
     onProgress,
-  }: { threads: number; updatable: boolean; scratch: Scratch; onProgress?: OnProgress },
+  }: {
+    threads: number
+    updatable: boolean
+    isVerifiable: boolean
+    scratch: Scratch
+    onProgress?: OnProgress
+  },
 ): Promise<Pick<Collected, 'entries' | 'twins'> & { longest: number }> {
   const { count } = plain.lengths
   const keyEnd = ({ values, start }: Entry): number => (plain.keyed ? 2 + readUint(values, start, 2) : 0)
@@ -50,7 +57,7 @@ export async function encryptEntries(
   const pool =
     threads > 1 && count > MIN_RECORDS_FOR_THREADS ? await Pool.start<typeof OPRF_TASKS>(threads) : undefined
   function startRun(): Promise<Uint8Array> {
-    const task: EncryptTask = { secret, longest, updatable, names: [], values: [] }
+    const task: EncryptTask = { secret, longest, updatable, isVerifiable, names: [], values: [] }
     for (; entry.index < count && task.names.length < runLength; entry.index++) {
       next(entry)
       task.names.push(plain.keyed ? utf8.decode(entry.value().subarray(2, keyEnd(entry))) : entry.index)

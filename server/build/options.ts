@@ -3,6 +3,7 @@ import { checked, type OptionKinds } from '../../src/base/options.js'
 import type { OnProgress } from '../../src/base/pause.js'
 import type { KeyType } from '../../src/keys/key.js'
 import { CHOICE_KINDS, type Choices } from '../../src/pir/planner.js'
+import type { SignOptions } from '../options.js'
 
 export const DEFAULT_BATCH_SIZE = 32
 
@@ -30,7 +31,9 @@ export interface BuildOptions extends Choices {
   values?: string[]
   /** Encrypts each record, so that a client learns only the ones that it is granted. */
   oblivious?: boolean
-  /** For encrypting. All cores by default. */
+  /** Signs it, so that a client can tell a wrong, missing or stale record. It is then updatable too. */
+  sign?: SignOptions
+  /** For encrypting and signing. All cores by default. */
   threads?: number
   onProgress?: OnProgress
 }
@@ -43,7 +46,7 @@ export interface BuildFileOptions extends BuildOptions {
 /** @internal */
 export const BUILD_KINDS: OptionKinds<BuildOptions> = {
   ...CHOICE_KINDS,
-  ...checked('batchSize', 'format', 'keyType', 'duplicates', 'spare', 'threads', 'values'),
+  ...checked('batchSize', 'format', 'keyType', 'duplicates', 'spare', 'threads', 'values', 'sign'),
   ...{
     ignoreCase: 'boolean',
     subdomains: 'boolean',

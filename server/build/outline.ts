@@ -1,4 +1,5 @@
 // The ways to lay records into items, and a rough price for each, from the records' lengths alone.
+import { SIGNATURE_BYTES } from '../../protocol/signatures.js'
 import { widthOf } from '../../src/base/bytes.js'
 import { MAX_BATCH_ITEMS, MAX_ITEM_BYTES, MAX_LONG_RECORDS, MAX_RECORD_COUNT } from '../../src/base/limits.js'
 import { entryBytes, type EntryFormat, extentFormat, homeFormat } from '../../src/packing/item.js'
@@ -17,6 +18,8 @@ export interface Outline {
   batchSize: number
   /** Room to grow, as a percentage, if the packing is to be updatable. */
   spare?: number
+  /** What a stored item has beside its entries. */
+  overhead: number
   lengthBytes: number
   /** The length of every value, or 0 if entries carry their own. */
   valueBytes: number
@@ -47,6 +50,7 @@ export interface Needs {
   spare?: number
   /** Whether no update can bring a value of another length. */
   lengthIsFixed?: boolean
+  isSigned?: boolean
 }
 
 /** The room that a record takes in pieces. */
@@ -58,7 +62,7 @@ export function extentBytesOf({ spare, format }: Pick<Outline, 'spare' | 'format
 function outlineOf(
   lengths: Lengths,
   choices: number,
-  { batchSize, spare, lengthIsFixed }: Needs,
+  { batchSize, spare, lengthIsFixed, isSigned }: Needs,
   top: number[],
   longCount: number,
 ): Outline {
@@ -87,6 +91,7 @@ function outlineOf(
     : 0
   return {
     ...{ choices, batchSize, lengthBytes, valueBytes, format, headBytes, longestWhole, spare },
+    overhead: isSigned ? SIGNATURE_BYTES : 0,
     ...{ long: extents, unusedBytes: Math.ceil(unusedBytes) },
     sizes: [count, total + count * headBytes, squares + 2 * headBytes * total + count * headBytes ** 2],
   }
@@ -94,7 +99,7 @@ function outlineOf(
 
 /** For homes whose fullest holds `load` bytes. */
 export function sizingOf(
-  { long, unusedBytes, choices, batchSize }: Outline,
+  { long, unusedBytes, choices, batchSize, overhead }: Outline,
   homeCount: number,
   load: number,
 ): Sizing {
@@ -108,7 +113,7 @@ export function sizingOf(
   const fits = itemBytes <= MAX_ITEM_BYTES && itemCount <= MAX_RECORD_COUNT
   const extraBytes =
     PIECE_BYTES * (batchItems - Math.max(1, choices) * batchSize) + (LISTING_BYTES * long.length) / 4
-  const price = itemBytes * itemCount + FETCH_WEIGHT * (itemBytes * batchItems + extraBytes)
+  const price = (itemBytes + overhead) * (itemCount + FETCH_WEIGHT * batchItems) + FETCH_WEIGHT * extraBytes
   return { homeCount, itemCount, itemBytes, batchItems, price: fits ? price : Infinity }
 }
 
@@ -136,10 +141,12 @@ export function estimatesOf(outline: Outline, maxHomes = Infinity): Sizing[] {
   const [count] = sizes
   const estimates = choices === 0 ? [sizingOf(outline, count, headBytes + longestWhole)] : []
   if (choices === 0 && lengthBytes === 0) return estimates
+  // The size of a home matters more where each has an overhead.
+  const growth = outline.overhead > 0 ? 1.1 : 1.4
   for (
     let perHome = choices === 0 ? 2 : 0.5;
     perHome <= count;
-    perHome = perHome < 1 ? 1 : Math.ceil(1.4 * perHome)
+    perHome = perHome < 1 ? 1 : Math.ceil(growth * perHome)
   ) {
     const homeCount = Math.ceil(count / perHome)
     if (homeCount <= maxHomes) estimates.push(sizingOf(outline, homeCount, likelyLoad(outline, homeCount)))

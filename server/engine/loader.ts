@@ -12,11 +12,12 @@ import { type ReadOptions, scanItems, type Source, type Store } from '../store/s
 import { FileSource } from '../store/write.js'
 import type { Log } from '../system/log.js'
 import { collectGarbage, memoryLimit, threadCount } from '../system/resources.js'
-import { type Changes, feedOf, UPDATE_KINDS, type UpdateOptions } from '../updates/changes.js'
-import { notUpdatable, update, type UpdateResult } from '../updates/update.js'
+import { type Changes, feedOf, notUpdatable, UPDATE_KINDS, type UpdateOptions } from '../updates/changes.js'
+import { update, type UpdateResult } from '../updates/update.js'
 import { Scheduler } from './scheduler.js'
 import {
   followStore,
+  headOf,
   type LoadSettings,
   loadVersion,
   logLoaded,
@@ -78,7 +79,12 @@ export class Loader {
     this.settings = { ...limitsOf(options), onFault, onBroken, scheduler, signal: this.stopping.signal }
     const isBroken = (): boolean => !this.version || this.version.engine?.fault !== undefined
     this.watcher = new Watcher(
-      { isBroken, stamp: async () => this.source?.stamp(), load: () => this.loadOwn() },
+      {
+        isBroken,
+        head: () => headOf(this.version),
+        stamp: async () => this.source?.stamp(),
+        load: () => this.loadOwn(),
+      },
       log,
     )
   }

@@ -3,6 +3,7 @@
 // Threads read only from memory, and the memory is filled by the same pass that verifies the file. So a file that
 // changes meanwhile is an error, and never a mixture. A shard, or a server short of memory, keeps only the items that
 // it needs, in as many passes as that takes.
+import { storedItems } from '../../protocol/description.js'
 import type { Manifest } from '../../protocol/manifest.js'
 import { copyBytes } from '../../src/base/bytes.js'
 import type { OnProgress } from '../../src/base/pause.js'
@@ -54,7 +55,7 @@ export async function prepareShard(
   source: Store,
   { room, spareBytes, onProgress, signal }: PrepareSettings,
 ): Promise<unknown> {
-  const { itemCount, itemBytes } = manifest.database.packing
+  const { itemCount, itemBytes } = storedItems(manifest.database)
   const { setup, cost } = manifest.shards[shard]
   const scheme = SCHEME_SERVERS[manifest.database.scheme]
   const total = scheme.partCount(setup)

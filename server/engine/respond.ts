@@ -1,5 +1,6 @@
 // Answering and patching, as they run on worker threads. Large messages stay off the main thread.
 import { createHash } from 'node:crypto'
+import { storedItems } from '../../protocol/description.js'
 import { type Manifest, parseManifest, type QueryForm } from '../../protocol/manifest.js'
 import { checkChecksum, encodeAnswer, openQuery, type Terms } from '../../protocol/messages.js'
 import { encodeRevision, ID_BYTES, pinOf, type Revision, REVISION_BYTES } from '../../protocol/revisions.js'
@@ -63,7 +64,10 @@ function work(order: PassOrder, { terms, shard, scheme, prepared, boxes }: Shard
   const questions = order.queries.map(({ workspace, isFallback }, i): Question => {
     const { setup, cost } = (isFallback && terms.shards[shard].fallback) || terms.shards[shard]
     const query = boxes[workspace].query.subarray(0, cost.queryBytes - (revision ? ID_BYTES : 0))
-    const answer = boxes[workspace].answer.subarray(0, cost.answerBytes - (revision ? REVISION_BYTES : 0))
+    const answer = boxes[workspace].answer.subarray(
+      0,
+      cost.answerBytes - (revision ? REVISION_BYTES + (revision.head?.length ?? 0) : 0),
+    )
     return { setup, workspace, query, answer, isDropped: () => progress.isDropped(i) }
   })
   const outcomes: Outcome[] = []
@@ -108,7 +112,7 @@ function findChanges(runs: Uint8Array[][], data: ShardData): SymbolChanges[] {
   return runs.map((bodies) =>
     symbolChanges(
       code,
-      database.packing.itemBytes,
+      storedItems(database).itemBytes,
       { firstBucket, shape: setup.shape },
       bodies.flatMap(decodeChanges),
     ),

@@ -1,5 +1,5 @@
 // Answers queries as bytes, with no transport.
-import { createManifest } from '../../protocol/manifest.js'
+import { createManifest, manifestAt } from '../../protocol/manifest.js'
 import type { Bytes } from '../../src/base/bytes.js'
 import { checkOptions } from '../../src/base/options.js'
 import { symbolReader } from '../../src/pir/symbols.js'
@@ -49,7 +49,7 @@ export async function createResponder(
     room,
   )
   return {
-    manifest: manifest.bytes.slice(),
+    manifest: manifestAt(manifest, revision).slice(),
     evaluate,
     async answer(message) {
       const { form, query, wrap } = unwrap(manifest, message, revision)

@@ -2,6 +2,7 @@
 import { type Description, sharesItems } from '../../protocol/description.js'
 import { createManifest, idOf, largestCost } from '../../protocol/manifest.js'
 import { encode } from '../../protocol/msgpack.js'
+import { decodeHead, type Head, HEAD_BYTES } from '../../protocol/signatures.js'
 import { equalBytes } from '../../src/base/bytes.js'
 import { PirError } from '../../src/base/errors.js'
 import type { OnProgress } from '../../src/base/pause.js'
@@ -64,7 +65,7 @@ async function startKeyService(source: KeySource, settings: LoadSettings, versio
         throw new PirError('UNAVAILABLE', 'the key service is overloaded')
       return pool.run('checkElements', elements)
     },
-    evaluate: (elements) => pool.run('evaluateElements', elements),
+    evaluate: (task) => pool.run('evaluateElements', task),
   })
   const fitting = Math.max(1, Math.floor(version.spareBytes / 2 ** 26))
   const pool = await Pool.start<typeof OPRF_TASKS>(
@@ -118,6 +119,12 @@ export async function loadVersion(
     await stopVersion(version)
     throw error
   }
+}
+
+/** The latest that it serves, if it is signed. */
+export function headOf(version: Version | undefined): Head | undefined {
+  const head = version?.engine?.timeline?.latest.head
+  return head && decodeHead(head.subarray(0, HEAD_BYTES))
 }
 
 /** Cuts short any work, and lets go of its threads. */
@@ -188,7 +195,9 @@ export async function followStore(version: Version, store: Store): Promise<boole
     if (!engine.timeline || engine.fault) return false
     const { revision } = journal
     let steps = journal.stepsSince(engine.timeline.latest)
-    if (!steps && snapshot) {
+    // In a new epoch every item has another signature.
+    const [was, is] = [engine.timeline.latest, revision].map(({ head }) => head && decodeHead(head).epoch)
+    if (!steps && snapshot && !(was && is && !equalBytes(was, is))) {
       // The earlier file may have been overwritten where it lay.
       const changes = await differences(snapshot, store, MAX_PATCHED_BYTES).catch(() => undefined)
       steps = changes && [{ revision, body: encodeChanges(revision.recordCount, changes) }]

@@ -1,6 +1,7 @@
-// Keeps a server up with its file, or else says that it is behind. Polling works on every system and through links, where
+// Keeps a server up with its file, or else says that it is behind, or about to expire. Polling works on every system and through links, where
 // events do not.
 
+import { expiryOf, type Head } from '../../protocol/signatures.js'
 import { messageOf } from '../../src/base/errors.js'
 import type { Stamp } from '../store/store.js'
 import type { Log } from '../system/log.js'
@@ -9,12 +10,17 @@ const POLL_MS = { watching: 200, looking: 1000 }
 const MAX_RETRY_MS = 15_000
 const [FIRST_COMPLAINT_MS, MAX_COMPLAINT_MS] = [2000, 60_000]
 
+/** The last part of a signature's life, in which the log warns of its end. */
+const EXPIRING_SHARE = 1 / 4
+const MAX_REMINDER_MS = 3_600_000
+
 export interface Watched {
   /** What the file holds now. */
   stamp(): Promise<Stamp | undefined>
   /** Whether a failed patch has left nothing to serve. */
   isBroken(): boolean
   load(): Promise<void>
+  head(): Head | undefined
 }
 
 export class Watcher {
@@ -24,6 +30,7 @@ export class Watcher {
   private failure?: { count: number; cause: string; retryAt: number }
   private behind?: { since: number; complainAt: number }
   private isLoading = false
+  private reminded?: { expiry: number; againAt: number }
 
   constructor(
     private readonly watched: Watched,
@@ -56,6 +63,7 @@ export class Watcher {
   /** With `follows` it loads whatever changes. Otherwise it only looks, but for a database that is broken. */
   start(follows: boolean, signal: AbortSignal): void {
     const poll = async (): Promise<void> => {
+      this.remind()
       const { served } = this
       const stamp = await this.watched.stamp()
       if (served !== this.served) return
@@ -78,7 +86,21 @@ export class Watcher {
         () => void (signal.aborted || poll().then(next, next)),
         POLL_MS[follows ? 'watching' : 'looking'],
       ).unref()
+    this.remind()
     next()
+  }
+
+  private remind(): void {
+    const [head, now] = [this.watched.head(), Date.now()]
+    if (!head?.lifetimeSeconds) return
+    const expiry = expiryOf(head)
+    const isQuiet = this.reminded?.expiry === expiry && now < this.reminded.againAt
+    if (isQuiet || expiry - now > EXPIRING_SHARE * 1000 * head.lifetimeSeconds) return
+    this.reminded = { expiry, againAt: Math.min(now + MAX_REMINDER_MS, now < expiry ? expiry : Infinity) }
+    const state = now < expiry ? 'expires soon' : 'has expired, and clients that verify refuse it'
+    this.log('error', `the database's signature ${state}; its owner renews it with update --sign`, {
+      expiresAt: new Date(expiry).toISOString(),
+    })
   }
 
   private look(stamp: Stamp | undefined, follows: boolean): void {

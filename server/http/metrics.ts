@@ -2,7 +2,9 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client'
 import { queryRoute } from '../../protocol/http.js'
 import { idOf } from '../../protocol/manifest.js'
+import { expiryOf } from '../../protocol/signatures.js'
 import type { Loader } from '../engine/loader.js'
+import { headOf } from '../engine/version.js'
 import type { ByteBudget } from './budget.js'
 
 export interface Metrics {
@@ -55,6 +57,10 @@ export function createMetrics(
     'For how long the file has held something else than is served.',
     () => loader.watcher.behindSeconds,
   )
+  gauge('batchpir_expires_seconds', "The time until the database's signature expires.", () => {
+    const head = headOf(loader.version)
+    return head ? (expiryOf(head) - Date.now()) / 1000 : Infinity
+  })
   gauge('batchpir_transfers', 'Requests being received, answered or sent.', () => budget.count)
   gauge('batchpir_transfer_bytes', 'The room that they hold.', () => budget.heldBytes)
   gauge('batchpir_transfer_limit_bytes', 'The room that they may hold.', () => budget.capacity())

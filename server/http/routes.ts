@@ -9,7 +9,7 @@ import {
   queryRoute,
   REVISION_HEADER,
 } from '../../protocol/http.js'
-import { largestCost } from '../../protocol/manifest.js'
+import { largestCost, manifestAt } from '../../protocol/manifest.js'
 import { FRAMING_BYTES } from '../../protocol/messages.js'
 import { encodeRevision } from '../../protocol/revisions.js'
 import { PirError } from '../../src/base/errors.js'
@@ -61,7 +61,8 @@ export function createRoutes(state: State, metrics: Metrics): Routes {
   }
   const stateRevision = (response: Exchange['response']): undefined => {
     const latest = state.loader.version?.engine?.timeline?.latest
-    if (latest) response.setHeader(REVISION_HEADER, bytesToHex(encodeRevision(latest)))
+    if (latest)
+      response.setHeader(REVISION_HEADER, bytesToHex(encodeRevision({ ...latest, head: undefined })))
   }
   /** The room is held until the answer has gone. */
   const receive = (
@@ -98,7 +99,7 @@ export function createRoutes(state: State, metrics: Metrics): Routes {
       admit()
       response.setHeader(INSTANCE_HEADER, instance)
       stateRevision(response)
-      return { type: CONTENT_TYPE, body: engine().manifest.bytes }
+      return { type: CONTENT_TYPE, body: manifestAt(engine().manifest, engine().timeline?.latest) }
     },
 
     // Proxies route this path to each shard already.

@@ -49,7 +49,7 @@ export function checkGuards(
 /** @internal */
 export interface Evaluator {
   check: (elements: Uint8Array[]) => Promise<void>
-  evaluate: (elements: Uint8Array[]) => Promise<Uint8Array[]>
+  evaluate: (task: Parameters<typeof evaluateElements>[0]) => Promise<Uint8Array[]>
 }
 
 /**
@@ -65,7 +65,7 @@ export function createKeyService(
   const charge = chargeFor(path, authorize)
   const { check, evaluate } = evaluator ?? {
     check: checkElements,
-    evaluate: (elements) => evaluateElements(elements, secret),
+    evaluate: (task) => evaluateElements(task, secret),
   }
   return async (request, token) => {
     // The caller's bytes could change after they were checked and paid for.
@@ -75,6 +75,6 @@ export function createKeyService(
     )
     await check(elements)
     await charge({ token, requestId: bytesToHex(id) })
-    return encodeEvaluations(id, await evaluate(elements))
+    return encodeEvaluations(id, await evaluate({ elements, isVerifiable: !!description.signed }))
   }
 }

@@ -1,18 +1,22 @@
-// The server's side of RFC 9497 (base mode, ristretto255-SHA512). Its secret scalar meets only libsodium's
-// constant-time arithmetic.
+// The server's side of RFC 9497 (ristretto255-SHA512). Its secret scalar meets only libsodium's constant-time arithmetic.
+// A signed database uses the verifiable mode, since a false evaluation would make a key seem absent.
 import { createHash, randomBytes } from 'node:crypto'
 import { expand_message_xmd } from '@noble/curves/abstract/hash-to-curve.js'
 import { sha512 } from '@noble/hashes/sha2.js'
 import type { CHash } from '@noble/hashes/utils.js'
 import { PirError } from '../../src/base/errors.js'
 import { LOCATOR_BYTES } from '../../src/keys/locator.js'
-import { oprfInput, sealedBytesOf, sealRecord } from '../../src/packing/oblivious.js'
+import { ELEMENTS_PER_PROOF, oprfInput, sealedBytesOf, sealRecord } from '../../src/packing/oblivious.js'
 
-const HASH_TO_GROUP = Buffer.from('HashToGroup-OPRFV1-\x00-ristretto255-SHA512', 'latin1')
-const FINALIZE = Buffer.from('Finalize')
+const [FINALIZE, COMPOSITE, CHALLENGE] = ['Finalize', 'Composite', 'Challenge'].map((label) =>
+  Buffer.from(label),
+)
 
 export interface Oprf {
   generateSecret(): Uint8Array
+  publicKeyOf(secret: Uint8Array): Uint8Array
+  /** That one secret gave the public key and all these evaluations: GenerateProof, of section 2.2.1. */
+  prove(secret: Uint8Array, blinded: readonly Uint8Array[], evaluated: readonly Uint8Array[]): Uint8Array
   /** Whether it encodes a group element other than the identity. */
   isElement(bytes: Uint8Array): boolean
   blindEvaluate(secret: Uint8Array, element: Uint8Array): Uint8Array
@@ -30,23 +34,55 @@ function withLength(bytes: Uint8Array): Uint8Array[] {
   return [Uint8Array.of(bytes.length >> 8, bytes.length), bytes]
 }
 
-export async function loadOprf(): Promise<Oprf> {
+export async function loadOprf(isVerifiable = false): Promise<Oprf> {
   const { default: sodium } = await import('libsodium-wrappers-sumo')
   await sodium.ready
+  const [toGroup, toScalar, toSeed] = ['HashToGroup', 'HashToScalar', 'Seed'].map((use) =>
+    Buffer.from(`${use}-OPRFV1-${isVerifiable ? '\x01' : '\x00'}-ristretto255-SHA512`),
+  )
+  const {
+    crypto_scalarmult_ristretto255: multiply,
+    crypto_scalarmult_ristretto255_base: publicKeyOf,
+    crypto_core_ristretto255_scalar_reduce: reduce,
+  } = sodium
+  const scalarOf = (...parts: Uint8Array[]): Uint8Array =>
+    reduce(expand_message_xmd(Buffer.concat(parts), toScalar, 64, nativeSha512))
   return {
-    generateSecret: () => sodium.crypto_core_ristretto255_scalar_reduce(randomBytes(64)),
+    generateSecret: () => reduce(randomBytes(64)),
+    publicKeyOf: (secret) => publicKeyOf(secret),
+    prove(secret, blinded, evaluated): Uint8Array {
+      const [B, r] = [publicKeyOf(secret), reduce(randomBytes(64))]
+      const seed = hash(...[B, toSeed].flatMap(withLength))
+      const M = blinded
+        .map((C, i) =>
+          multiply(
+            scalarOf(
+              ...withLength(seed),
+              Uint8Array.of(i >> 8, i),
+              ...[C, evaluated[i]].flatMap(withLength),
+              COMPOSITE,
+            ),
+            C,
+          ),
+        )
+        .reduce((sum, term) => sodium.crypto_core_ristretto255_add(sum, term))
+      const c = scalarOf(
+        ...[B, M, multiply(secret, M), publicKeyOf(r), multiply(r, M)].flatMap(withLength),
+        CHALLENGE,
+      )
+      return Buffer.concat([
+        c,
+        sodium.crypto_core_ristretto255_scalar_sub(r, sodium.crypto_core_ristretto255_scalar_mul(c, secret)),
+      ])
+    },
     isElement: (bytes) =>
       sodium.crypto_core_ristretto255_is_valid_point(bytes) && bytes.some((byte) => byte !== 0),
-    blindEvaluate: (secret, element) => sodium.crypto_scalarmult_ristretto255(secret, element),
+    blindEvaluate: (secret, element) => multiply(secret, element),
     evaluate(secret, input): Uint8Array {
       const element = sodium.crypto_core_ristretto255_from_hash(
-        expand_message_xmd(input, HASH_TO_GROUP, 64, nativeSha512),
+        expand_message_xmd(input, toGroup, 64, nativeSha512),
       )
-      return hash(
-        ...withLength(input),
-        ...withLength(sodium.crypto_scalarmult_ristretto255(secret, element)),
-        FINALIZE,
-      )
+      return hash(...withLength(input), ...withLength(multiply(secret, element)), FINALIZE)
     },
   }
 }
@@ -58,18 +94,30 @@ export async function checkElements(elements: readonly Uint8Array[]): Promise<vo
     throw new PirError('INVALID_REQUEST', `element ${invalid} of the key request is not in the group`)
 }
 
+/** The evaluations, and then any proofs. */
 export async function evaluateElements(
-  elements: readonly Uint8Array[],
+  { elements, isVerifiable }: { elements: readonly Uint8Array[]; isVerifiable: boolean },
   secret: Uint8Array,
 ): Promise<Uint8Array[]> {
-  const oprf = await loadOprf()
-  return elements.map((element) => oprf.blindEvaluate(secret, element))
+  const oprf = await loadOprf(isVerifiable)
+  const evaluated = elements.map((element) => oprf.blindEvaluate(secret, element))
+  const proofs: Uint8Array[] = []
+  for (let at = 0; isVerifiable && at < elements.length; at += ELEMENTS_PER_PROOF)
+    proofs.push(
+      oprf.prove(
+        secret,
+        elements.slice(at, at + ELEMENTS_PER_PROOF),
+        evaluated.slice(at, at + ELEMENTS_PER_PROOF),
+      ),
+    )
+  return [...evaluated, ...proofs.map((proof) => new Uint8Array(proof))]
 }
 
 export interface EncryptTask {
   secret: Uint8Array
   longest: number
   updatable: boolean
+  isVerifiable: boolean
   /** Each record's index or normalised key. */
   names: (number | string)[]
   values: Uint8Array[]
@@ -80,10 +128,11 @@ export async function encryptRun({
   secret,
   longest,
   updatable,
+  isVerifiable,
   names,
   values,
 }: EncryptTask): Promise<Uint8Array> {
-  const oprf = await loadOprf()
+  const oprf = await loadOprf(isVerifiable)
   const stride = LOCATOR_BYTES + sealedBytesOf(longest, updatable)
   const run = new Uint8Array(names.length * stride)
   names.forEach((name, i) => {

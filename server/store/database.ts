@@ -1,6 +1,6 @@
 // A database in memory: saving it, opening it, and updating it where it is.
 import { resolve } from 'node:path'
-import type { Description } from '../../protocol/description.js'
+import { type Description, storedItems } from '../../protocol/description.js'
 import { createManifest, type DatabaseInfo, infoOf } from '../../protocol/manifest.js'
 import type { Revision } from '../../protocol/revisions.js'
 import { PirError, show } from '../../src/base/errors.js'
@@ -87,7 +87,7 @@ export async function saveDatabase(database: Database, path: string): Promise<vo
 export async function openDatabase(path: string, options: OpenOptions = {}): Promise<Database> {
   checkOptions('openDatabase', options, OPEN_KINDS)
   return DatabaseFile.use(path, { secret: options.secret }, async (file) => {
-    const items = await tableOf(file.description.packing, file.chunks(), `reading ${path}`)
+    const items = await tableOf(storedItems(file.description), file.chunks(), `reading ${path}`)
     const database = new Database(file.description, items, file.secret, file.journal?.revision)
     database.path = file.path
     return database
@@ -117,7 +117,11 @@ export class MemorySource implements Source, Store, Writer {
     checkDatabase(database)
     const { description, items, path, revision } = database
     ;[this.description, this.items, this.path, this.ownSecret] = [description, items, path, database.secret()]
-    this.journal = revision && new Journal(revision, description.packing)
+    this.journal = revision && new Journal(revision, storedItems(description))
+  }
+
+  get itemBytes(): number {
+    return this.items.itemBytes
   }
 
   get table(): ItemTable | undefined {
@@ -174,9 +178,9 @@ export class MemorySource implements Source, Store, Writer {
   }
 
   async rewrite({ description, revision, steps = [] }: Contents, pages: Pages): Promise<void> {
-    this.items = await tableOf(description.packing, pages, 'the updated database')
+    this.items = await tableOf(storedItems(description), pages, 'the updated database')
     this.description = description
-    this.journal = revision && new Journal(revision, description.packing)
+    this.journal = revision && new Journal(revision, storedItems(description))
     for (const step of steps) this.journal?.push(step)
   }
 }

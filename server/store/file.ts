@@ -5,7 +5,12 @@ import { type FileHandle, open } from 'node:fs/promises'
 import { resolve } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { crc32 } from 'node:zlib'
-import { type Description, descriptionSchema } from '../../protocol/description.js'
+import {
+  type Description,
+  descriptionSchema,
+  revisionBytesOf,
+  storedItems,
+} from '../../protocol/description.js'
 import { editionOf, NEWEST_EDITION } from '../../protocol/editions.js'
 import { decode } from '../../protocol/msgpack.js'
 import { decodeRevision, ID_BYTES } from '../../protocol/revisions.js'
@@ -83,6 +88,10 @@ export class DatabaseFile implements Store {
     }
   }
 
+  get itemBytes(): number {
+    return storedItems(this.description).itemBytes
+  }
+
   /** An open file outlives its name, but on Windows it could not be replaced. */
   keep(): Snapshot | undefined {
     const { journal, handle } = this
@@ -94,7 +103,7 @@ export class DatabaseFile implements Store {
 
   async *chunks(journal = this.journal): AsyncGenerator<Uint8Array> {
     const { sections, options } = this
-    const { itemCount, itemBytes } = this.description.packing
+    const { itemCount, itemBytes } = storedItems(this.description)
     const itemsPerChunk = Math.ceil(CHUNK_BYTES / itemBytes)
     const buffer = new Uint8Array(Math.min(itemCount, itemsPerChunk) * itemBytes)
     const [hash, blocks] = [
@@ -121,7 +130,7 @@ export class DatabaseFile implements Store {
 
   readItem(item: number): Uint8Array {
     const { sections } = this
-    const { itemCount, itemBytes } = this.description.packing
+    const { itemCount, itemBytes } = storedItems(this.description)
     const firstBlock = Math.floor((item * itemBytes) / BLOCK_BYTES)
     const blockCount = Math.ceil(((item + 1) * itemBytes) / BLOCK_BYTES) - firstBlock
     const start = firstBlock * BLOCK_BYTES
@@ -187,11 +196,12 @@ export class DatabaseFile implements Store {
     )
     if (editionOf(this.description) > version)
       throw this.damaged(`its header does not belong to format ${version}`)
-    this.sections = sectionsOf(headerBytes, this.description.packing)
-    if (!this.description.updates && size !== this.sections.crcs)
+    this.sections = sectionsOf(headerBytes, this.description)
+    const hasJournal = revisionBytesOf(this.description) > 0
+    if (!hasJournal && size !== this.sections.crcs)
       throw this.damaged(`it has ${size} bytes, and should have ${this.sections.crcs}`)
     await this.read(this.sections.crcs - CHECKSUM_BYTES, this.itemsChecksum)
-    if (this.description.updates) await this.readJournal()
+    if (hasJournal) await this.readJournal()
   }
 
   /** An update may be writing the pointer at this very moment. Anything past it was never committed. */
@@ -219,7 +229,7 @@ export class DatabaseFile implements Store {
     // A copy that is taken during updates may have the size of one moment, and the pointer of a later one.
     const { size } = await this.handle.stat()
     const end = Math.min(stated ?? size, size)
-    const base = decodeRevision(this.storedRevision)
+    const base = decodeRevision(this.storedRevision, revisionBytesOf(this.description))
     const known = this.options.journal
     const isContinued =
       known &&
@@ -230,7 +240,7 @@ export class DatabaseFile implements Store {
           known.revision.id,
           await this.read(start + known.byteLength - ID_BYTES, new Uint8Array(ID_BYTES)),
         ))
-    const journal = (this.journal = isContinued ? known : new Journal(base, this.description.packing))
+    const journal = (this.journal = isContinued ? known : new Journal(base, storedItems(this.description)))
     const rest = await this.read(start + journal.byteLength, new Uint8Array(end - start - journal.byteLength))
     try {
       journal.parse(rest, end !== stated)

@@ -1,7 +1,7 @@
 // The updates that follow an updatable file's items. Each is its body's length, the body, and the id that it leads to.
 import { ID_BYTES, type Revision } from '../../protocol/revisions.js'
 import { equalBytes, readUint } from '../../src/base/bytes.js'
-import type { Packing } from '../../src/packing/packing.js'
+import type { Items } from '../../src/packing/packing.js'
 import type { ItemChange } from '../../src/pir/symbols.js'
 import { applyChange, decodeChanges, type Step, stepAfter } from './steps.js'
 
@@ -23,7 +23,7 @@ export class Journal {
   /** `base` is the revision of the items themselves. */
   constructor(
     readonly base: Revision,
-    private readonly packing: Packing,
+    private readonly items: Items,
   ) {}
 
   get revision(): Revision {
@@ -32,7 +32,7 @@ export class Journal {
 
   /** Another that has only the first steps. */
   upTo(count: number, steps: readonly Step[] = this.steps): Journal {
-    const journal = new Journal(this.base, this.packing)
+    const journal = new Journal(this.base, this.items)
     for (const step of steps.slice(0, count)) journal.push(step)
     return journal
   }
@@ -45,7 +45,7 @@ export class Journal {
   }
 
   push(step: Step): void {
-    const { itemCount, itemBytes } = this.packing
+    const { itemCount, itemBytes } = this.items
     const changes = decodeChanges(step.body)
     if (changes.some(({ item, start, delta }) => item >= itemCount || start + delta.length > itemBytes))
       throw new RangeError('a change lies outside the items')
@@ -72,7 +72,7 @@ export class Journal {
 
   /** Brings a run of the file's items up to date. */
   apply(chunk: Uint8Array, first: number): void {
-    const { itemBytes } = this.packing
+    const { itemBytes } = this.items
     if (this.changes.size === 0) return
     for (let offset = 0, item = first; offset < chunk.length; offset += itemBytes, item++)
       this.changes.get(item)?.forEach((change) => applyChange(chunk, offset, change))

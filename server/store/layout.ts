@@ -2,10 +2,10 @@
 //
 //   "BATCHPIR" | format version | header length | header | SHA-256 so far | items | SHA-256 so far
 //
-// An updatable one goes on:  a CRC for each block of items | their revision | the journal's end | the journal
+// One that is updatable or signed goes on: a CRC for each block of items | their revision | the journal's end | the journal
 import { crc32 } from 'node:zlib'
+import { type Description, revisionBytesOf, storedItems } from '../../protocol/description.js'
 import { REVISION_BYTES } from '../../protocol/revisions.js'
-import type { Packing } from '../../src/packing/packing.js'
 
 export const MAGIC = 'BATCHPIR'
 export const PREAMBLE_BYTES = 16
@@ -24,11 +24,13 @@ export interface Sections {
 }
 
 /** Where each section starts. */
-export function sectionsOf(headerBytes: number, { itemCount, itemBytes }: Packing): Sections {
+export function sectionsOf(headerBytes: number, description: Description): Sections {
+  const { itemCount, itemBytes } = storedItems(description)
   const items = PREAMBLE_BYTES + headerBytes + CHECKSUM_BYTES
   const crcs = items + itemCount * itemBytes + CHECKSUM_BYTES
   const revision = crcs + CRC_BYTES * Math.ceil((itemCount * itemBytes) / BLOCK_BYTES)
-  const pointer = POINTER_BYTES * Math.ceil((revision + REVISION_BYTES) / POINTER_BYTES)
+  const pointer =
+    POINTER_BYTES * Math.ceil((revision + (revisionBytesOf(description) || REVISION_BYTES)) / POINTER_BYTES)
   return { items, crcs, revision, pointer, journal: pointer + POINTER_BYTES }
 }
 

@@ -6,6 +6,8 @@ import { viewOf } from '../../src/base/bytes.js'
 import type { ItemChange } from '../../src/pir/symbols.js'
 
 const CHANGE_HEAD_BYTES = 12
+/** A signed database's head changes as an item does, under this number. */
+export const HEAD_ITEM = 2 ** 32 - 1
 
 export interface Step {
   /** The one that it leads to. */
@@ -23,11 +25,11 @@ export function firstRevision({ seed, recordCount }: Description): Revision {
   return { id: chain(seed, Buffer.from('first revision')), number: 0, recordCount }
 }
 
-export function stepAfter({ id, number }: Revision, body: Uint8Array): Step {
-  return {
-    revision: { id: chain(id, body), number: number + 1, recordCount: viewOf(body).getUint32(0, true) },
-    body,
-  }
+export function stepAfter({ id, number, head: old }: Revision, body: Uint8Array): Step {
+  const head = old && new Uint8Array(old)
+  if (head) for (const change of changesIn(body)) if (change.item === HEAD_ITEM) applyChange(head, 0, change)
+  const recordCount = viewOf(body).getUint32(0, true)
+  return { revision: { id: chain(id, body), number: number + 1, recordCount, ...(head && { head }) }, body }
 }
 
 export function encodeChanges(recordCount: number, changes: readonly ItemChange[]): Uint8Array {
@@ -43,7 +45,12 @@ export function encodeChanges(recordCount: number, changes: readonly ItemChange[
   return body
 }
 
+/** Those of the items. */
 export function decodeChanges(body: Uint8Array): ItemChange[] {
+  return changesIn(body).filter(({ item }) => item !== HEAD_ITEM)
+}
+
+function changesIn(body: Uint8Array): ItemChange[] {
   const view = viewOf(body)
   const changes: ItemChange[] = []
   for (let at = 4; at < body.length;) {

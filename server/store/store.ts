@@ -3,7 +3,7 @@ import type { Description } from '../../protocol/description.js'
 import type { Revision } from '../../protocol/revisions.js'
 import type { OnProgress } from '../../src/base/pause.js'
 import { ItemTable } from '../../src/packing/item-table.js'
-import type { Packing } from '../../src/packing/packing.js'
+import type { Items } from '../../src/packing/packing.js'
 import type { ItemChange } from '../../src/pir/symbols.js'
 import { checkMemory } from '../system/resources.js'
 import type { Journal } from './journal.js'
@@ -15,8 +15,10 @@ export interface Store {
   readonly secret?: Uint8Array
   /** Its file, beside which its grants are kept. */
   readonly path?: string
-  /** If it is updatable. */
+  /** If it is updatable or signed. */
   readonly journal?: Journal
+  /** The length of each item that it gives. */
+  readonly itemBytes: number
   /** All its items, if they are at hand and up to date. */
   readonly table?: ItemTable
   /** The items as a journal leaves them, in runs. Each is valid until the next, and it throws at the end if they were damaged. */
@@ -81,19 +83,19 @@ export const CHUNK_BYTES = 2 ** 20
 const COMPARED_BYTES = 2 ** 11
 
 export async function scanItems(
-  store: Pick<Store, 'description'> & Pick<Snapshot, 'chunks'>,
+  store: Pick<Store, 'itemBytes'> & Pick<Snapshot, 'chunks'>,
   visit: (chunk: Uint8Array, first: number) => void,
 ): Promise<void> {
   let first = 0
   for await (const chunk of store.chunks()) {
     visit(chunk, first)
-    first += chunk.length / store.description.packing.itemBytes
+    first += chunk.length / store.itemBytes
   }
 }
 
 /** Pages hold whole items. */
 export async function tableOf(
-  { itemCount, itemBytes }: Packing,
+  { itemCount, itemBytes }: Items,
   pages: Pages,
   what: string,
 ): Promise<ItemTable> {
@@ -113,7 +115,7 @@ export async function differences(
   store: Store,
   maxBytes: number,
 ): Promise<ItemChange[] | undefined> {
-  const { itemBytes } = store.description.packing
+  const { itemBytes } = store
   const changes: ItemChange[] = []
   const olds = (async function* (): AsyncGenerator<Uint8Array> {
     yield* earlier.chunks()

@@ -33,7 +33,7 @@ async function* chunksOf(
   const preamble = Buffer.alloc(PREAMBLE_BYTES, MAGIC)
   preamble.writeUInt32LE(editionOf(description), 8)
   preamble.writeUInt32LE(header.length, 12)
-  const sections = sectionsOf(header.length, description.packing)
+  const sections = sectionsOf(header.length, description)
   const [hash, blocks] = [createHash('sha256'), revision && new BlockChecks(sections)]
   for (const section of [[preamble, header], pages]) {
     for await (const chunk of section) {
@@ -118,12 +118,12 @@ export class FileSource implements Source {
       const headerBytes = Math.min((await read(0, PREAMBLE_BYTES)).readUInt32LE(12), MAX_MANIFEST_BYTES)
       const checksum = (await read(PREAMBLE_BYTES + headerBytes, CHECKSUM_BYTES)).toString('hex')
       if (this.known?.checksum !== checksum) {
-        const { packing } = decode(
+        const description = decode(
           await read(PREAMBLE_BYTES, headerBytes),
           'DAMAGED_DATABASE',
           'a header',
         ) as Description
-        this.known = { checksum, sections: sectionsOf(headerBytes, packing) }
+        this.known = { checksum, sections: sectionsOf(headerBytes, description) }
       }
       const { revision, journal } = this.known.sections
       const { dev, ino, size, mtimeNs, ctimeNs } = await file.stat({ bigint: true })

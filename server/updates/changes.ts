@@ -19,7 +19,7 @@ import { oprfInput } from '../../src/packing/oblivious.js'
 import { checkRecord, joinRows } from '../../src/packing/records.js'
 import { Scratch } from '../build/spool.js'
 import { loadOprf } from '../oblivious/oprf.js'
-import { OPEN_KINDS, type OpenOptions } from '../options.js'
+import { OPEN_KINDS, type OpenOptions, type SignOptions } from '../options.js'
 import type { Store } from '../store/store.js'
 import { type Note, Notes, NOTHING } from './notes.js'
 
@@ -39,6 +39,8 @@ export interface UpdateOptions extends OpenOptions {
   maxMemoryBytes?: number
   /** Packs the database again for its present records, even if they fit. */
   repack?: boolean
+  /** For a signed database. With no changes, it renews the expiry. */
+  sign?: SignOptions
 }
 
 /** @internal */
@@ -46,6 +48,7 @@ export const UPDATE_KINDS: OptionKinds<UpdateOptions> = {
   ...OPEN_KINDS,
   maxMemoryBytes: 'checked',
   repack: 'boolean',
+  sign: 'checked',
 }
 
 /**
@@ -63,6 +66,15 @@ export interface Feed {
 }
 
 const refuse = (message: string): PirError => new PirError('INVALID_ARGUMENT', message)
+
+/** @internal */
+export function notUpdatable(description?: Description, name = 'the database'): PirError {
+  return refuse(
+    description?.packing.kind === 'ranges'
+      ? `${name} holds ranges, which cannot change in place; build it again`
+      : `${name} is not updatable; build it again with room to grow, as in batchpir build --spare 20, or with the option spare`,
+  )
+}
 
 /** @internal */
 export function feedOf(changes: Changes, { format }: Description): Feed {
@@ -114,12 +126,14 @@ export async function noteChanges(
   scratch: Scratch,
 ): Promise<Notes> {
   const { packing, format, seed } = description
-  if (description.oblivious && !secret) throw refuse('updating an oblivious database needs its secret')
-  const oprf = secret && (await loadOprf())
+  if (feed.sync && !description.updates) throw notUpdatable(description)
+  const oprf = secret && (await loadOprf(!!description.signed))
   const notes = new Notes(scratch, packing.kind === 'keyed')
   let end = feed.sync ? 0 : recordCount
 
   function noteOf(place: number, key: unknown): Note {
+    if (!description.updates) throw notUpdatable(description)
+    if (description.oblivious && !secret) throw refuse('updating an oblivious database needs its secret')
     const sealing = (name: number | string): Uint8Array | undefined =>
       secret && oprf?.evaluate(secret, oprfInput(name))
     if (packing.kind === 'keyed') {
@@ -143,12 +157,12 @@ export async function noteChanges(
     }
   })
   for (const key of feed.doomed) {
-    if (packing.kind !== 'keyed')
+    if (packing.kind !== 'keyed' && description.updates)
       throw refuse(
         'a database by index cannot delete, since later indices would shift; put an empty record instead',
       )
     const note = noteOf(0, key)
-    if (!packing.probes) notes.add(note)
+    if (!('probes' in packing)) notes.add(note)
     else for (const entry of entriesNaming(note.name ?? '')) notes.add(noteOf(0, entry))
   }
   return notes

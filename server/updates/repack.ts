@@ -2,12 +2,12 @@
 import { randomBytes } from 'node:crypto'
 import { codeFields, type Description } from '../../protocol/description.js'
 import { PirError } from '../../src/base/errors.js'
-import { createPause, type OnProgress } from '../../src/base/pause.js'
+import { createPause } from '../../src/base/pause.js'
 import { parseSpec } from '../../src/codes/catalogue/spec.js'
 import { LOCATOR_BYTES } from '../../src/keys/locator.js'
 import { sealedBytesOf } from '../../src/packing/oblivious.js'
 import type { HomePacking } from '../../src/packing/packing.js'
-import { arrange, type Arrangement } from '../build/arrange.js'
+import { arrange, type Arrangement, type ArrangeSettings } from '../build/arrange.js'
 import { SpooledEntries } from '../build/entries.js'
 import type { Placement } from '../build/place.js'
 import type { Scratch } from '../build/spool.js'
@@ -52,7 +52,7 @@ export async function repack(
   items: Store,
   edits: Edits,
   scratch: Scratch,
-  onProgress?: OnProgress,
+  how: Pick<ArrangeSettings, 'onProgress' | 'signedFor'>,
 ): Promise<Repacked> {
   const old = items.description
   const { seed, batchSize, scheme, keyBits, format, oblivious } = old
@@ -67,7 +67,7 @@ export async function repack(
     format,
     spare,
     splitLong,
-    onProgress,
+    ...how,
     lengthIsFixed: (format.kind === 'keys' && !edits.probes) || oblivious !== undefined,
   }
   const arrangeWith = (code: string | undefined): Promise<Arrangement> =>
@@ -90,6 +90,7 @@ export async function repack(
     ...old,
     recordCount: entries.lengths.count,
     ...(oblivious && { oblivious: { ...oblivious, paddings: edits.paddings } }),
+    ...(arranged.signed && { signed: arranged.signed }),
     packing: arranged.packing,
     ...codeFields(arranged.code, { scheme, keyBits }),
   }

@@ -3,25 +3,23 @@
 import { type Description, sharesItems } from '../../protocol/description.js'
 import { createManifest, infoOf } from '../../protocol/manifest.js'
 import type { Revision } from '../../protocol/revisions.js'
-import { PirError } from '../../src/base/errors.js'
+import { decodeHead, expiryOf, type Signed } from '../../protocol/signatures.js'
 import { checkOptions, warn } from '../../src/base/options.js'
 import { createPause } from '../../src/base/pause.js'
-import type { HomePacking } from '../../src/packing/packing.js'
+import type { HomePacking, Packing } from '../../src/packing/packing.js'
 import { packStream } from '../build/pack.js'
 import { Scratch, workingMemory } from '../build/spool.js'
-import { Journal, storedBytesOf } from '../store/journal.js'
-import { chain, encodeChanges, type Step, stepAfter } from '../store/steps.js'
-import type { ReadOptions, Source, Store, Writer } from '../store/store.js'
+import { Signer } from '../store/signing.js'
+import { chain } from '../store/steps.js'
+import type { ReadOptions, Source } from '../store/store.js'
 import { FileSource } from '../store/write.js'
-import { type Changes, type Feed, feedOf, UPDATE_KINDS, type UpdateOptions } from './changes.js'
+import { type Changes, type Feed, feedOf, notUpdatable, UPDATE_KINDS, type UpdateOptions } from './changes.js'
+import { type Committer, committerOf } from './commit.js'
 import { Draft } from './draft.js'
 import { editOf, type Edits, editsOf } from './edits.js'
 import { Overlay } from './overlay.js'
 import { repack } from './repack.js'
 
-/** Every updater reads the journal, and folding it in rewrites the file. So it may take this share of the items. */
-const JOURNAL_SHARE = 1 / 64
-const [MIN_JOURNAL_BYTES, MAX_JOURNAL_BYTES] = [2 ** 16, 2 ** 22]
 /** A draft is mostly small objects, and a heap may be far smaller than the memory allowed. */
 const MAX_DRAFT_BYTES = 2 ** 26
 
@@ -36,60 +34,32 @@ export interface UpdateResult {
   repacked: boolean
   /** Then, what a batch sends and receives and what a server holds, before and after. */
   cost?: Record<'trafficBytes' | 'memoryBytes', [before: number, after: number]>
+  /** Of a signed database that expires: when it now does, in ISO 8601. */
+  expiresAt?: string
   /** Where a key has several rows: how many came, and how many went. */
   rows?: { written: number; removed: number }
 }
 
-/** @internal */
-export function notUpdatable(name = 'the database'): PirError {
-  return new PirError(
-    'INVALID_ARGUMENT',
-    `${name} is not updatable; build it again with room to grow, as in batchpir build --spare 20, or with the option spare`,
-  )
-}
-
 /** One update, from the moment that its edits are known. */
 interface Work {
-  store: Store
-  journal: Journal
-  writer: Writer
+  committer: Committer
+  signer?: Signer
+  /** Where it may keep temporary files. */
+  beside?: string
   scratch: Scratch
   edits: Edits
   /** What it leads to, unless it is a step. */
   revision: Revision
 }
 
-/** Appends a step, or folds older ones into the items. The newest stay, for servers that have yet to see them. */
-async function commitStep(
-  { store, journal, writer }: Work,
-  description: Description,
-  step: Step,
-): Promise<void> {
-  const { itemCount, itemBytes } = description.packing
-  const limit = Math.max(
-    MIN_JOURNAL_BYTES,
-    Math.min(MAX_JOURNAL_BYTES, JOURNAL_SHARE * itemCount * itemBytes),
-  )
-  if (description === store.description && journal.byteLength + storedBytesOf(step) <= limit)
-    return writer.append(step)
-  const steps = [...journal.steps, step]
-  const keptBytes = storedBytesOf(step) > limit ? 0 : Math.min(limit, storedBytesOf(step) + limit / 4)
-  let count = steps.length
-  for (let bytes = 0; count > 0 && (bytes += storedBytesOf(steps[count - 1])) <= keptBytes;) count--
-  const folded = journal.upTo(count, steps)
-  await writer.rewrite(
-    { description, revision: folded.revision, steps: steps.slice(count) },
-    store.chunks(folded),
-  )
-}
-
 /** Resolves to the new revision, or to undefined if the edits do not fit. */
 async function editInPlace(work: Work): Promise<Revision | undefined> {
-  const { store, journal, writer, scratch, edits, revision } = work
+  const { committer, beside, scratch, edits, revision } = work
+  const { store } = committer
   const packing = store.description.packing as HomePacking
-  const [overlay, pause] = [new Overlay(store, writer.beside), createPause()]
+  const [overlay, pause] = [new Overlay(store, beside), createPause()]
   const draft = new Draft(packing, store.description.updates?.spare ?? 0, (item) => overlay.readItem(item))
-  const maxBytes = writer.beside ? Math.min(MAX_DRAFT_BYTES, scratch.stepBytes) : Infinity
+  const maxBytes = beside ? Math.min(MAX_DRAFT_BYTES, scratch.stepBytes) : Infinity
   try {
     let done = 0
     // Deleting first makes room.
@@ -106,28 +76,27 @@ async function editInPlace(work: Work): Promise<Revision | undefined> {
       : store.description
     if (listing.hasChanged && !(listing.fits && sharesItems(store.description, description))) return undefined
     const changes = draft.flush()
-    if (!overlay.isEmpty) {
-      overlay.add(changes)
-      await writer.rewrite({ description, revision }, overlay.chunks())
-      return revision
-    }
-    if (changes.length === 0 && !listing.hasChanged) return journal.revision
-    const step = stepAfter(journal.revision, encodeChanges(revision.recordCount, changes))
-    await commitStep(work, description, step)
-    return step.revision
+    if (overlay.isEmpty) return await committer.step(description, revision, changes)
+    overlay.add(changes)
+    await committer.rewrite(description, revision, overlay.chunks())
+    return revision
   } finally {
     overlay.close()
   }
 }
 
 async function packAgain(
-  { store, writer, scratch, edits, revision }: Work,
+  { committer, signer, scratch, edits, revision }: Work,
   { onProgress, onNotice = warn }: ReadOptions,
 ): Promise<UpdateResult['cost']> {
-  const old = store.description
-  const { description, entries, placement } = await repack(store, edits, scratch, onProgress)
+  const old = committer.store.description
+  const signedFor = signer && ((packing: Packing): Signed => signer.signedFor(packing, old.signed?.name))
+  const { description, entries, placement } = await repack(committer.store, edits, scratch, {
+    onProgress,
+    signedFor,
+  })
   const [before, after] = [old, description].map((one) => infoOf(createManifest(one, 1)))
-  await writer.rewrite({ description, revision }, packStream(entries, placement, scratch, onProgress))
+  await committer.rewrite(description, revision, packStream(entries, placement, scratch, onProgress))
   const [was, is] = [before, after].map((info) => info.uploadBytes + info.downloadBytes)
   const growth = Math.max(
     is / was,
@@ -151,13 +120,15 @@ export function update(
   options: UpdateOptions & ReadOptions,
 ): Promise<UpdateResult> {
   const maxBytes = workingMemory(options.maxMemoryBytes)
+  const signer = options.sign === undefined ? undefined : new Signer(options.sign)
   return source.edit(options, async (store, writer) => {
     const { journal, description } = store
-    if (!journal) throw notUpdatable(store.path)
+    if (!journal || (options.repack && !description.updates)) throw notUpdatable(description, store.path)
+    const committer = committerOf(store, writer, signer, options)
     const scratch = new Scratch(writer.beside ? { maxBytes, beside: writer.beside } : undefined)
     try {
       const last = journal.revision
-      const edits = await editsOf(store, last.recordCount, feedFor(description), scratch)
+      const edits = await editsOf(committer.store, last.recordCount, feedFor(description), scratch)
       const { counts, rows, paddings, digest } = edits
       const recordCount = last.recordCount + counts.inserted - counts.deleted
       const revision = {
@@ -165,7 +136,7 @@ export function update(
         number: last.number + 1,
         recordCount,
       }
-      const work = { store, journal, writer, scratch, edits, revision }
+      const work = { committer, signer, beside: writer.beside, scratch, edits, revision }
       const { packing, oblivious } = description
       const isRedescribed =
         paddings !== oblivious?.paddings ||
@@ -173,7 +144,13 @@ export function update(
       const reached = options.repack || isRedescribed ? undefined : await editInPlace(work)
       const cost = reached ? undefined : await packAgain(work, options)
       const result = { ...counts, recordCount, revision: (reached ?? revision).number, repacked: !reached }
-      return { ...result, ...(cost && { cost }), ...(description.format.multiple && { rows }) }
+      const expiry = committer.head ? expiryOf(decodeHead(committer.head)) : Infinity
+      return {
+        ...result,
+        ...(expiry < Infinity && { expiresAt: new Date(expiry).toISOString() }),
+        ...(cost && { cost }),
+        ...(description.format.multiple && { rows }),
+      }
     } finally {
       scratch.close()
     }
@@ -190,10 +167,11 @@ export async function updateDatabase(
   options: UpdateOptions = {},
 ): Promise<UpdateResult> {
   checkOptions('updateDatabase', options, UPDATE_KINDS)
-  const { secret, maxMemoryBytes, repack } = options
+  const { secret, maxMemoryBytes, repack, sign } = options
   return update(new FileSource(path), (description) => feedOf(changes, description), {
     secret,
     maxMemoryBytes,
     repack,
+    sign,
   })
 }

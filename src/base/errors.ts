@@ -22,6 +22,8 @@ export type PirErrorCode =
   | 'INVALID_REQUEST'
   /** An answer is truncated or corrupted, or does not decrypt. */
   | 'DECODING_FAILED'
+  /** A signature is missing, wrong, expired, or older than one seen before. */
+  | 'VERIFICATION_FAILED'
   /** The server could not be reached, or the connection broke. */
   | 'NETWORK'
   /** A request took too long. */

@@ -10,6 +10,9 @@ import { PirError } from '../base/errors.js'
 
 /** A blinded or evaluated group element. */
 export const ELEMENT_BYTES = 32
+/** A client checks each proof in one go, so none covers more than this. */
+export const ELEMENTS_PER_PROOF = 16
+export const PROOF_BYTES = 64
 /** The first half of an OPRF output locates a key's record, and the second encrypts it. */
 const HALF = 32
 const PADDING_MARK = 0x80

@@ -6,7 +6,7 @@ import { MAX_PROBE } from '../keys/domain.js'
 import { KEY_RULES, type KeyRule } from '../keys/key.js'
 import type { RangeType } from '../keys/range.js'
 
-interface Items {
+export interface Items {
   itemCount: number
   itemBytes: number
 }

@@ -1,0 +1,155 @@
+// What the owner of a signed database signs, with Ed25519. `docs/protocol.md` specifies the bytes.
+//
+//   an item   ends in a signature of its epoch, number, version and bytes. An empty one is signed too, which proves absence
+//   the head  signs the description, the epoch, the revision, the time and expiry, and the versions of the items that
+//             have changed in this epoch. So no item passes beside a head that is newer than its replacement
+//
+// Epochs and versions are random, so that the two histories of a backup that was restored share none.
+import { sha256 } from '@noble/hashes/sha2.js'
+import { bytesToHex, concatBytes, hexToBytes, utf8ToBytes } from '@noble/hashes/utils.js'
+import { type Bytes, equalBytes, fromBase64, readUint, writeUint } from '../src/base/bytes.js'
+import { PirError, show } from '../src/base/errors.js'
+
+export const SIGNATURE_BYTES = 64
+export const EPOCH_BYTES = 16
+export const VERSION_BYTES = 8
+const CHANGE_BYTES = 4 + VERSION_BYTES
+/** Every answer carries the list, so it stays short. When it is full, a new epoch begins. */
+export const MAX_CHANGES = 1024
+export const MAX_NAME_LENGTH = 200
+
+// Where a head's fields start.
+const [NUMBER, COUNT, TIME, LIFETIME, LIST_HASH, SIGNATURE] = [16, 22, 26, 32, 36, 68]
+/** Without the list that follows it, which a manifest leaves out. */
+export const HEAD_BYTES = SIGNATURE + SIGNATURE_BYTES
+
+const [HEAD_LABEL, ITEM_LABEL] = ['batchpir head 1', 'batchpir item 1'].map((label) => utf8ToBytes(label))
+const UNCHANGED = new Uint8Array(VERSION_BYTES)
+
+/** The part of a description that says who signs it. */
+export interface Signed {
+  publicKey: Uint8Array
+  name?: string
+  /** How many changed items a head has room to list. */
+  maxChanges: number
+}
+
+export interface Head {
+  epoch: Uint8Array
+  /** The revision's. */
+  number: number
+  recordCount: number
+  /** In milliseconds since 1970. It is later in each head than in the one before. */
+  signedAt: number
+  /** 0 if it never expires. */
+  lifetimeSeconds: number
+  versions: Map<number, Uint8Array>
+}
+
+export function headBytesOf(signed: Signed | undefined): number {
+  return signed ? HEAD_BYTES + CHANGE_BYTES * signed.maxChanges : 0
+}
+
+export function expiryOf({ signedAt, lifetimeSeconds }: Head): number {
+  return lifetimeSeconds > 0 ? signedAt + 1000 * lifetimeSeconds : Infinity
+}
+
+/** The head and its list, with zeros for the signature. */
+export function encodeHead(head: Head, signed: Signed): Uint8Array {
+  const bytes = new Uint8Array(headBytesOf(signed))
+  bytes.set(head.epoch)
+  writeUint(bytes, NUMBER, COUNT - NUMBER, head.number)
+  writeUint(bytes, COUNT, TIME - COUNT, head.recordCount)
+  writeUint(bytes, TIME, LIFETIME - TIME, head.signedAt)
+  writeUint(bytes, LIFETIME, LIST_HASH - LIFETIME, head.lifetimeSeconds)
+  let at = HEAD_BYTES
+  for (const [item, version] of head.versions) {
+    writeUint(bytes, at, 4, item)
+    bytes.set(version, at + 4)
+    at += CHANGE_BYTES
+  }
+  bytes.set(sha256(bytes.subarray(HEAD_BYTES)), LIST_HASH)
+  return bytes
+}
+
+/** It checks nothing. */
+export function decodeHead(bytes: Uint8Array): Head {
+  const versions = new Map<number, Uint8Array>()
+  for (let at = HEAD_BYTES; at < bytes.length; at += CHANGE_BYTES) {
+    const version = bytes.subarray(at + 4, at + CHANGE_BYTES)
+    if (version.some(Boolean)) versions.set(readUint(bytes, at, 4), version)
+  }
+  return {
+    epoch: bytes.subarray(0, EPOCH_BYTES),
+    number: readUint(bytes, NUMBER, COUNT - NUMBER),
+    recordCount: readUint(bytes, COUNT, TIME - COUNT),
+    signedAt: readUint(bytes, TIME, LIFETIME - TIME),
+    lifetimeSeconds: readUint(bytes, LIFETIME, LIST_HASH - LIFETIME),
+    versions,
+  }
+}
+
+export function hasOwnList(head: Uint8Array): boolean {
+  return equalBytes(sha256(head.subarray(HEAD_BYTES)), head.subarray(LIST_HASH, SIGNATURE))
+}
+
+/** A message, and a view of the place that holds its signature. */
+export type Claim = [message: Bytes, signature: Uint8Array]
+
+/** `description` is in the form that `encodeSorted` gives. */
+export function headClaim(description: Uint8Array, head: Uint8Array): Claim {
+  return [
+    concatBytes(HEAD_LABEL, sha256(description), head.subarray(0, SIGNATURE)),
+    head.subarray(SIGNATURE, HEAD_BYTES),
+  ]
+}
+
+export function itemClaim(
+  { epoch, versions }: Pick<Head, 'epoch' | 'versions'>,
+  number: number,
+  item: Uint8Array,
+): Claim {
+  const place = new Uint8Array(4)
+  writeUint(place, 0, 4, number)
+  return [
+    concatBytes(
+      ITEM_LABEL,
+      epoch,
+      place,
+      versions.get(number) ?? UNCHANGED,
+      item.subarray(0, -SIGNATURE_BYTES),
+    ),
+    item.subarray(-SIGNATURE_BYTES),
+  ]
+}
+
+export function unverified(fault: string): PirError {
+  return new PirError('VERIFICATION_FAILED', fault)
+}
+
+/** What comes before the 32 bytes of an Ed25519 key in its SubjectPublicKeyInfo, in base64. */
+const PEM = /^-----BEGIN PUBLIC KEY-----\s*(MCowBQYDK2VwAyEA[\w+/]{43}=)\s*-----END PUBLIC KEY-----$/
+
+/** One key or several, each as 64 hexadecimal digits, 32 bytes, or PEM. */
+export function publicKeysOf(given: unknown): Uint8Array[] {
+  const keys = (Array.isArray(given) ? (given as unknown[]) : [given]).map((key) => {
+    if (key instanceof Uint8Array && key.length === 32) return new Uint8Array(key)
+    const text = typeof key === 'string' ? key.trim() : ''
+    const [, base64] = PEM.exec(text) ?? []
+    if (base64) return fromBase64(base64).slice(-32)
+    if (/^[\da-f]{64}$/i.test(text)) return hexToBytes(text)
+    const got = text.includes('PRIVATE') ? 'a private key, which only the owner should hold' : show(key)
+    throw new PirError(
+      'INVALID_ARGUMENT',
+      `a public key is the 64 hexadecimal digits that keygen prints, or PEM; got ${got}`,
+    )
+  })
+  if (keys.length > 0) return keys
+  throw new PirError('INVALID_ARGUMENT', 'publicKey lists no key; leave it out to verify nothing')
+}
+
+export function checkSigner(signed: Signed | undefined, keys: readonly Uint8Array[]): Signed {
+  if (!signed) throw unverified('the database is not signed')
+  if (keys.some((key) => equalBytes(key, signed.publicKey))) return signed
+  throw unverified(`the database is signed by another key, ${bytesToHex(signed.publicKey)}`)
+}

@@ -1,0 +1,257 @@
+// The owner's side of a signed database: the key, signing items and heads, and checking what is stored.
+import {
+  createPrivateKey,
+  createPublicKey,
+  generateKeyPairSync,
+  type KeyObject,
+  sign,
+  verify,
+} from 'node:crypto'
+import { type Description, storedItems } from '../../protocol/description.js'
+import { encodeSorted } from '../../protocol/msgpack.js'
+import type { Revision } from '../../protocol/revisions.js'
+import {
+  type Claim,
+  decodeHead,
+  encodeHead,
+  EPOCH_BYTES,
+  hasOwnList,
+  type Head,
+  headClaim,
+  itemClaim,
+  MAX_CHANGES,
+  MAX_NAME_LENGTH,
+  SIGNATURE_BYTES,
+  type Signed,
+  unverified,
+} from '../../protocol/signatures.js'
+import { copyBytes, secureBytes } from '../../src/base/bytes.js'
+import { checkInteger, PirError, show } from '../../src/base/errors.js'
+import { checked, checkOptions } from '../../src/base/options.js'
+import { createPause, type OnProgress } from '../../src/base/pause.js'
+import type { Items, Packing } from '../../src/packing/packing.js'
+import type { SignOptions } from '../options.js'
+import { Pool } from '../system/pool.js'
+import { threadCount } from '../system/resources.js'
+import type { Pages, Store } from './store.js'
+
+const RUN_LENGTH = 512
+const RUN_BYTES = 2 ** 20
+/** Below this, starting threads takes longer than they save. */
+const MIN_ITEMS_FOR_THREADS = 4096
+const MIN_CHANGES = 16
+
+/** Items that follow each other, and what signs or verifies them. */
+interface Run {
+  key: KeyObject
+  head: Pick<Head, 'epoch' | 'versions'>
+  first: number
+  itemBytes: number
+  items: Uint8Array
+}
+
+function signClaim(key: KeyObject, [message, place]: Claim): void {
+  place.set(sign(null, message, key))
+}
+
+/** Returns the items, each with its signature. */
+function signRun({ key, head, first, itemBytes, items }: Run): Uint8Array {
+  const [count, stride] = [items.length / itemBytes, itemBytes + SIGNATURE_BYTES]
+  const signed = new Uint8Array(count * stride)
+  for (let i = 0; i < count; i++) {
+    copyBytes(signed, i * stride, items, i * itemBytes, itemBytes)
+    signClaim(key, itemClaim(head, first + i, signed.subarray(i * stride, (i + 1) * stride)))
+  }
+  return signed
+}
+
+/** Returns the items without their signatures. Without a key it takes them on trust. */
+function verifyRun({ key, head, first, itemBytes, items }: Omit<Run, 'key'> & Partial<Run>): Uint8Array {
+  const [count, stride] = [items.length / itemBytes, itemBytes - SIGNATURE_BYTES]
+  const plain = new Uint8Array(count * stride)
+  for (let i = 0; i < count; i++) {
+    copyBytes(plain, i * stride, items, i * itemBytes, stride)
+    if (!key) continue
+    const [message, signature] = itemClaim(
+      head,
+      first + i,
+      items.subarray(i * itemBytes, (i + 1) * itemBytes),
+    )
+    if (!verify(null, message, key, signature))
+      throw unverified(`the signature of item ${first + i} does not match`)
+  }
+  return plain
+}
+
+export const SIGNING_TASKS = { signRun, verifyRun }
+
+export interface Effort {
+  threads?: number
+  onProgress?: OnProgress
+}
+
+/** Puts all the items through a task, on all cores, and yields the results in order. */
+async function* mapItems(
+  task: keyof typeof SIGNING_TASKS,
+  { itemCount, itemBytes }: Items,
+  pages: Pages,
+  common: Pick<Run, 'key' | 'head'>,
+  effort: Effort,
+): AsyncGenerator<Uint8Array> {
+  const threads = itemCount > MIN_ITEMS_FOR_THREADS ? threadCount(effort.threads) : 1
+  const pool = threads > 1 ? await Pool.start<typeof SIGNING_TASKS>(threads) : undefined
+  const runBytes = itemBytes * Math.min(RUN_LENGTH, Math.ceil(RUN_BYTES / itemBytes))
+  const [running, pause] = [[] as Promise<Uint8Array>[], createPause()]
+  let first = 0
+  try {
+    for await (const page of pages) {
+      for (let at = 0; at < page.length; at += runBytes) {
+        const run = { ...common, first, itemBytes, items: new Uint8Array(page.subarray(at, at + runBytes)) }
+        const result = pool ? pool.run(task, run) : Promise.resolve(SIGNING_TASKS[task](run))
+        // Its failure is met when its turn comes.
+        result.catch(() => undefined)
+        if (running.push(result) > 2 * threads) yield await (running.shift() as typeof result)
+        first += run.items.length / itemBytes
+        effort.onProgress?.({
+          step: task === 'signRun' ? 'signing' : 'verifying signatures',
+          done: first,
+          total: itemCount,
+        })
+        await pause()
+      }
+    }
+    yield* running
+  } finally {
+    await pool?.stop()
+  }
+}
+
+/** A signed store's items as its packing knows them. Each is verified before it is first used, and the head at once. */
+export function verifiedView(store: Store, effort: Effort): Store {
+  const { description, secret, path, journal, itemBytes } = store
+  const [stored, { publicKey }] = [journal?.revision.head as Uint8Array, description.signed as Signed]
+  const key = createPublicKey({
+    format: 'jwk',
+    key: { kty: 'OKP', crv: 'Ed25519', x: Buffer.from(publicKey).toString('base64url') },
+  })
+  const [message, signature] = headClaim(encodeSorted(description), stored)
+  if (!verify(null, message, key, signature) || !hasOwnList(stored))
+    throw unverified('the signature of its description does not match')
+  const head = decodeHead(stored)
+  let isVerified = false
+  return {
+    ...{ description, secret, path, journal, itemBytes: description.packing.itemBytes },
+    async *chunks(): AsyncGenerator<Uint8Array> {
+      if (isVerified)
+        for await (const items of store.chunks()) yield verifyRun({ head, first: 0, itemBytes, items })
+      else yield* mapItems('verifyRun', storedItems(description), store.chunks(), { key, head }, effort)
+      isVerified = true
+    },
+    readItem: (first) =>
+      verifyRun({ key: isVerified ? undefined : key, head, first, itemBytes, items: store.readItem(first) }),
+    keep: () => undefined,
+  }
+}
+
+function publicKeyOf(key: KeyObject): Uint8Array {
+  return new Uint8Array(createPublicKey(key).export({ format: 'der', type: 'spki' }).subarray(-32))
+}
+
+export function generateKey(): { pem: string; publicKey: Uint8Array } {
+  const { privateKey } = generateKeyPairSync('ed25519')
+  return {
+    pem: privateKey.export({ format: 'pem', type: 'pkcs8' }) as string,
+    publicKey: publicKeyOf(privateKey),
+  }
+}
+
+/** No error quotes the key. */
+function privateKeyOf(pem: unknown): KeyObject {
+  const text = typeof pem === 'string' || pem instanceof Uint8Array ? Buffer.from(pem).toString().trim() : ''
+  let fault = text.includes('PUBLIC KEY')
+    ? 'is a public key'
+    : text.includes('ENCRYPTED')
+      ? 'has a passphrase'
+      : 'is not the text of a PEM key'
+  try {
+    const key = createPrivateKey({ key: text.replace(/\r\n?/g, '\n'), passphrase: '' })
+    if (key.asymmetricKeyType === 'ed25519') return key
+    fault = `is of the type ${key.asymmetricKeyType}`
+  } catch {
+    // OpenSSL's own message names no cause.
+  }
+  throw new PirError(
+    'INVALID_ARGUMENT',
+    `the signing key ${fault}; it must be a private Ed25519 key, as batchpir keygen makes`,
+  )
+}
+
+export class Signer {
+  readonly publicKey: Uint8Array
+  readonly name?: string
+  private readonly lifetimeSeconds?: number
+  readonly #key: KeyObject
+
+  constructor(options: SignOptions) {
+    if (typeof options !== 'object' || !options)
+      throw new PirError('INVALID_ARGUMENT', 'sign must be an object, such as { key }')
+    // A misspelt expiry would sign for ever.
+    checkOptions('sign', options, checked('key', 'name', 'expiresInSeconds'), (message) => {
+      throw new PirError('INVALID_ARGUMENT', message.replace('ignores', 'has'))
+    })
+    const { key, name, expiresInSeconds } = options
+    if (
+      name !== undefined &&
+      !(typeof name === 'string' && name.isWellFormed() && name.length > 0 && name.length <= MAX_NAME_LENGTH)
+    )
+      throw new PirError(
+        'INVALID_ARGUMENT',
+        `a name is text of 1 to ${MAX_NAME_LENGTH} characters, got ${show(name)}`,
+      )
+    if (expiresInSeconds !== undefined) checkInteger('expiresInSeconds', expiresInSeconds, 1, 2 ** 32 - 1)
+    this.#key = privateKeyOf(key)
+    ;[this.publicKey, this.name, this.lifetimeSeconds] = [publicKeyOf(this.#key), name, expiresInSeconds]
+  }
+
+  /** The longer a head's list, the more every answer carries, and the more seldom everything is signed again. */
+  signedFor(packing: Packing, name = this.name): Signed {
+    const room = Math.min(MAX_CHANGES, Math.max(MIN_CHANGES, Math.ceil(Math.sqrt(packing.itemCount))))
+    return {
+      publicKey: this.publicKey,
+      ...(name !== undefined && { name }),
+      maxChanges: 'updatable' in packing ? room : 0,
+    }
+  }
+
+  /** It keeps the lifetime of the head before, unless it was given one. */
+  signHead(
+    description: Description,
+    state: Omit<Head, 'signedAt' | 'lifetimeSeconds'>,
+    before?: Head,
+  ): Uint8Array {
+    const signedAt = Math.max(Date.now(), (before?.signedAt ?? 0) + 1)
+    const lifetimeSeconds = this.lifetimeSeconds ?? before?.lifetimeSeconds ?? 0
+    const head = encodeHead({ ...state, signedAt, lifetimeSeconds }, description.signed as Signed)
+    signClaim(this.#key, headClaim(encodeSorted(description), head))
+    return head
+  }
+
+  signItem(head: Run['head'], first: number, items: Uint8Array): Uint8Array {
+    return signRun({ key: this.#key, head, first, itemBytes: items.length, items })
+  }
+
+  /** Begins an epoch. The items are signed as they are asked for. */
+  signAll(
+    description: Description,
+    revision: Revision,
+    pages: Pages,
+    effort: Effort,
+    before?: Head,
+  ): [Revision, Pages] {
+    const head = { epoch: secureBytes(EPOCH_BYTES), versions: new Map<number, Uint8Array>() }
+    return [
+      { ...revision, head: this.signHead(description, { ...revision, ...head }, before) },
+      mapItems('signRun', description.packing, pages, { key: this.#key, head }, effort),
+    ]
+  }
+}

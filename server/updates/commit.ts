@@ -1,0 +1,150 @@
+// How an update's result is stored: as a step or as new items, and for a signed database with its signatures.
+
+import { bytesToHex } from '@noble/hashes/utils.js'
+import { type Description, storedItems } from '../../protocol/description.js'
+import type { Revision } from '../../protocol/revisions.js'
+import { decodeHead, HEAD_BYTES, VERSION_BYTES } from '../../protocol/signatures.js'
+import { equalBytes, secureBytes } from '../../src/base/bytes.js'
+import { PirError, show } from '../../src/base/errors.js'
+import type { ItemChange } from '../../src/pir/symbols.js'
+import { Journal, storedBytesOf } from '../store/journal.js'
+import { type Effort, Signer, verifiedView } from '../store/signing.js'
+import { applyChange, changeOf, encodeChanges, HEAD_ITEM, type Step, stepAfter } from '../store/steps.js'
+import type { Pages, Store, Writer } from '../store/store.js'
+
+/** Every updater reads the journal, and folding it in rewrites the file. So it may take this share of the items. */
+const JOURNAL_SHARE = 1 / 64
+const [MIN_JOURNAL_BYTES, MAX_JOURNAL_BYTES] = [2 ** 16, 2 ** 22]
+
+/** It deals in items as their packing knows them. */
+export interface Committer {
+  readonly store: Store
+  /** The last that it signed. */
+  head?: Uint8Array
+  /** Resolves to the revision that it leads to. `next` is that revision, should all the items be written. */
+  step(description: Description, next: Revision, changes: readonly ItemChange[]): Promise<Revision>
+  rewrite(description: Description, next: Revision, pages: Pages): Promise<void>
+}
+
+/** Appends a step, or folds older ones into the items. The newest stay, for servers that have yet to see them. */
+async function commitStep(store: Store, writer: Writer, description: Description, step: Step): Promise<void> {
+  const journal = store.journal as Journal
+  const { itemCount, itemBytes } = storedItems(description)
+  const limit = Math.max(
+    MIN_JOURNAL_BYTES,
+    Math.min(MAX_JOURNAL_BYTES, JOURNAL_SHARE * itemCount * itemBytes),
+  )
+  if (description === store.description && journal.byteLength + storedBytesOf(step) <= limit)
+    return writer.append(step)
+  const steps = [...journal.steps, step]
+  const keptBytes = storedBytesOf(step) > limit ? 0 : Math.min(limit, storedBytesOf(step) + limit / 4)
+  let count = steps.length
+  for (let bytes = 0; count > 0 && (bytes += storedBytesOf(steps[count - 1])) <= keptBytes;) count--
+  const folded = journal.upTo(count, steps)
+  await writer.rewrite(
+    { description, revision: folded.revision, steps: steps.slice(count) },
+    store.chunks(folded),
+  )
+}
+
+function plainCommitter(store: Store, writer: Writer, last: Revision): Committer {
+  return {
+    store,
+    async step(description, { recordCount }, changes): Promise<Revision> {
+      if (changes.length === 0 && description === store.description) return last
+      const step = stepAfter(last, encodeChanges(recordCount, changes))
+      await commitStep(store, writer, description, step)
+      return step.revision
+    },
+    rewrite: (description, revision, pages) => writer.rewrite({ description, revision }, pages),
+  }
+}
+
+/** It reads only what verifies, so that it never signs what someone else put in the file. Every step has a new head. */
+function signingCommitter(
+  stored: Store,
+  writer: Writer,
+  last: Revision,
+  signer: Signer,
+  effort: Effort,
+): Committer {
+  const [store, plain] = [verifiedView(stored, effort), plainCommitter(stored, writer, last)]
+  const oldHead = last.head as Uint8Array
+  const before = decodeHead(oldHead)
+  const committer: Committer = { store, step, rewrite }
+
+  function rewrite(description: Description, next: Revision, pages: Pages): Promise<void> {
+    const [revision, signed] = signer.signAll(description, next, pages, effort, before)
+    committer.head = revision.head
+    return plain.rewrite(description, revision, signed)
+  }
+
+  async function* changed(changes: readonly ItemChange[]): AsyncGenerator<Uint8Array> {
+    const byItem = new Map(changes.map((change) => [change.item, change]))
+    let item = 0
+    for await (const chunk of store.chunks()) {
+      for (let at = 0; at < chunk.length; at += store.itemBytes) {
+        const change = byItem.get(item++)
+        if (change) applyChange(chunk, at, change)
+      }
+      yield chunk
+    }
+  }
+
+  async function step(
+    description: Description,
+    next: Revision,
+    changes: readonly ItemChange[],
+  ): Promise<Revision> {
+    const [versions, version] = [new Map(before.versions), secureBytes(VERSION_BYTES)]
+    // Zeros stand for no change.
+    version[0] |= 1
+    for (const { item } of changes) versions.set(item, version)
+    if (versions.size > (description.signed?.maxChanges ?? 0))
+      return rewrite(description, next, changed(changes)).then(() => next)
+    const state = { ...next, epoch: before.epoch, versions }
+    const ofItems = changes.map((change) => {
+      const item = store.readItem(change.item)
+      applyChange(item, 0, change)
+      return changeOf(change.item, stored.readItem(change.item), signer.signItem(state, change.item, item))
+    })
+    // The fields and the list are taken apart, since little between them changes.
+    const head = signer.signHead(description, state, before)
+    committer.head = head.slice()
+    const ofHead = [
+      [0, HEAD_BYTES],
+      [HEAD_BYTES, head.length],
+    ].map(([start, end]) => {
+      const change = changeOf(HEAD_ITEM, oldHead.subarray(start, end), head.subarray(start, end))
+      return change && { ...change, start: start + change.start }
+    })
+    return plain.step(
+      description,
+      next,
+      [...ofItems, ...ofHead].filter((change) => change !== undefined),
+    )
+  }
+  return committer
+}
+
+export function committerOf(
+  store: Store,
+  writer: Writer,
+  signer: Signer | undefined,
+  effort: Effort,
+): Committer {
+  const {
+    description: { signed },
+    path: name = 'the database',
+  } = store
+  const last = (store.journal as Journal).revision
+  if (!signed && !signer) return plainCommitter(store, writer, last)
+  const refuse = (fault: string): PirError => new PirError('INVALID_ARGUMENT', `${name} ${fault}`)
+  if (!signed) throw refuse('is not signed; to sign it, build it again with --sign (sign)')
+  if (!signer) throw refuse("is signed, so an update needs its owner's key: --sign (sign)")
+  if (!equalBytes(signer.publicKey, signed.publicKey))
+    throw refuse(`is signed by another key, ${bytesToHex(signed.publicKey)}; to change keys, build it again`)
+  if (signer.name !== undefined && signer.name !== signed.name)
+    throw refuse(`is signed as ${show(signed.name ?? '')}; to change its name, build it again`)
+  return signingCommitter(store, writer, last, signer, effort)
+}
