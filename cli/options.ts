@@ -1,5 +1,8 @@
 // Parsers for flag values. What they throw is wrong usage.
+import { readFile } from 'node:fs/promises'
 import { type Command, InvalidArgumentError, Option } from 'commander'
+import type { SignOptions } from '../server/options.js'
+import { ioError } from '../server/system/files.js'
 import { SCHEME_MODELS } from '../src/schemes/models.js'
 import { KEY_BITS } from '../src/schemes/scheme.js'
 import { parseList, SPACES } from './input/csv.js'
@@ -118,4 +121,42 @@ export function addChoiceOptions(command: Command): Command {
     .option('--code <spec>', 'the batch code, such as subcube or subcube:l=2,d=3; the cheapest by default')
     .option('--exact', 'use a code that serves every batch with certainty')
     .option('--key-bits <bits>', 'the size of Paillier keys; 3072 by default', keyBitsOption)
+}
+
+const SECONDS = { s: 1, m: 60, h: 3600, d: 86_400, w: 604_800 }
+
+function durationOption(text: string): number {
+  const [, count, unit] = /^([1-9]\d*)([smhdw])$/.exec(text) ?? []
+  if (count) return Number(count) * SECONDS[unit as keyof typeof SECONDS]
+  throw new InvalidArgumentError('Expected a whole number and a unit, such as 90s, 30m, 12h, 7d or 2w.')
+}
+
+export interface SigningFlags {
+  sign?: string
+  name?: string
+  expires?: number
+}
+
+export function addSigningOptions(command: Command): Command {
+  return command
+    .optionsGroup('Signing:')
+    .option('--sign <file>', "the owner's private key, from keygen")
+    .option('--name <name>', "the database's name, which clients can pin")
+    .option('--expires <time>', 'for how long clients accept it, such as 7d', durationOption)
+}
+
+export function readPem(path: string): Promise<Buffer> {
+  return readFile(path).catch((cause: unknown) => {
+    throw ioError(`read ${path}`, cause)
+  })
+}
+
+export async function signOptionsOf(
+  { sign, name, expires }: SigningFlags,
+  command: Command,
+): Promise<SignOptions | undefined> {
+  if (sign === undefined && (name ?? expires) !== undefined)
+    command.error('error: --name and --expires need --sign')
+  if (sign?.includes('-----BEGIN')) command.error("error: --sign takes the key's file, and not its text")
+  return sign === undefined ? undefined : { key: await readPem(sign), name, expiresInSeconds: expires }
 }

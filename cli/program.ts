@@ -7,6 +7,7 @@ import { addGet } from './commands/get.js'
 import { addGrant } from './commands/grant.js'
 import { addInspect } from './commands/inspect.js'
 import { addKernels } from './commands/kernels.js'
+import { addKeygen } from './commands/keygen.js'
 import { addPlan } from './commands/plan.js'
 import { addRepair } from './commands/repair.js'
 import { addServe } from './commands/serve.js'
@@ -29,6 +30,7 @@ export function createProgram(): Command {
     addUpdate,
     addInspect,
     addRepair,
+    addKeygen,
     addGrant,
     addServe,
     addGet,

@@ -16,17 +16,20 @@ import { LINE_WORDING, readSource, type SourceFlags, withDefaults } from '../inp
 import {
   addChoiceOptions,
   addReadingOptions,
+  addSigningOptions,
   checkStandardInput,
   integerOption,
   namesOption,
   READING_FLAGS,
   repeatedOption,
+  type SigningFlags,
+  signOptionsOf,
 } from '../options.js'
 import { Preview } from '../preview.js'
 import { note, notice, print, progressReporter } from '../terminal.js'
 import { describeDatabase } from './inspect.js'
 
-interface Flags extends SourceFlags, Omit<BuildOptions, 'format'> {
+interface Flags extends SourceFlags, SigningFlags, Omit<BuildOptions, 'format' | 'sign'> {
   out: string
   batch: number
   maxMemory?: number
@@ -59,6 +62,8 @@ async function build(input: string, given: Flags, command: Command): Promise<voi
   if (given.format === 'blocklist' && (given.keyType ?? 'domain') !== 'domain')
     command.error('error: --format blocklist holds domain names')
   await checkDistinct(input, given.out)
+  if (given.sign !== undefined) await checkDistinct(given.sign, given.out)
+  const sign = await signOptionsOf(given, command)
   const flags = withDefaults(given)
   const preview = new Preview()
   // Long work shows the keys as soon as it shows progress. Short work that fails shows only why.
@@ -69,7 +74,7 @@ async function build(input: string, given: Flags, command: Command): Promise<voi
   }
   const onProgress: OnProgress = progressReporter(showKeys)
   const maxMemoryBytes = flags.maxMemory && flags.maxMemory * 2 ** 20
-  const options = { ...flags, format: undefined, batchSize: flags.batch, maxMemoryBytes, onProgress }
+  const options = { ...flags, sign, format: undefined, batchSize: flags.batch, maxMemoryBytes, onProgress }
 
   const { built, info } = await buildToFile(flags.out, options, async (builder) => {
     const collector = builder.collector(LINE_WORDING)
@@ -96,6 +101,10 @@ async function build(input: string, given: Flags, command: Command): Promise<voi
     `wrote ${flags.out}${flags.oblivious ? `, and its secret in ${secretPathOf(flags.out)}` : ''}`,
     ...describeDatabase(info),
   )
+  if (info.signed && !info.signed.expiresAt)
+    notice(
+      'it never expires, so a host can serve it for ever in place of a later one; --expires sets a limit',
+    )
   advise(built, info, preview)
 }
 
@@ -120,7 +129,11 @@ export function addBuild(program: Command): void {
       integerOption(0, MAX_SPARE),
     )
     .option('--oblivious', 'let clients learn only the records that they are granted; also writes <db>.key')
-    .option('--threads <n>', 'threads for --oblivious; all cores by default', integerOption(1, MAX_THREADS))
+    .option(
+      '--threads <n>',
+      'threads for --oblivious and --sign; all cores by default',
+      integerOption(1, MAX_THREADS),
+    )
     .option(
       '--max-memory <MiB>',
       'the memory to work in, 1024 by default; the rest goes to disk',
@@ -157,7 +170,7 @@ export function addBuild(program: Command): void {
     )
     .option('--skip-empty-keys', 'leave out records whose key is empty')
     .action(build)
-  addReadingOptions(addChoiceOptions(command)).addOption(
+  addReadingOptions(addChoiceOptions(addSigningOptions(command))).addOption(
     new Option('--record-size <bytes>', 'read the input as binary records of this size')
       .argParser(integerOption(1, MAX_RECORD_BYTES))
       .conflicts(['key', 'range', 'keysOnly', 'values', ...READING_FLAGS]),

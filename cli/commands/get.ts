@@ -1,6 +1,8 @@
 import { type Command, Option } from 'commander'
 import { connect } from '../../client/client.js'
-import { PirError } from '../../src/base/errors.js'
+import type { DatabaseInfo } from '../../protocol/manifest.js'
+import { unverified } from '../../protocol/signatures.js'
+import { PirError, show } from '../../src/base/errors.js'
 import { soughtDomain } from '../../src/keys/domain.js'
 import { type Key, typedText } from '../../src/keys/key.js'
 import { soughtPoint } from '../../src/keys/range.js'
@@ -23,6 +25,8 @@ interface Flags extends KeysFileFlags {
   keysFile?: string
   token?: string
   keyService?: string
+  publicKey?: string[]
+  name?: string
   timeout?: number
   minRevision?: number
   json?: boolean
@@ -40,13 +44,24 @@ async function get(
     command.error('error: say what to fetch with --index, --key or --keys-file')
   if (keysFile !== undefined) checkStandardInput(command, keysFile, flags)
 
+  const { publicKey, name } = flags
+  if (name !== undefined && !publicKey)
+    command.error('error: --name needs --public-key, since only a signature vouches for it')
+  function accept({ signed }: DatabaseInfo): boolean {
+    if (name === undefined || signed?.name === name) return true
+    throw unverified(`the database is signed as ${show(signed?.name ?? '')}, and not as ${show(name)}`)
+  }
   const client = await connect(secondUrl === undefined ? url : [url, secondUrl], {
     fetch: proxiedFetch(notice),
     token: flags.token || undefined,
     keyService: flags.keyService,
+    publicKey,
+    accept: name === undefined ? undefined : accept,
     timeoutMs: flags.timeout && 1000 * flags.timeout,
   })
   const { info } = client
+  if (info.signed && !publicKey)
+    notice('the database is signed, but nothing is verified without --public-key')
   const keys = key.map((text) => typedKey(text, info, flags, notice))
   const { keyType } = info
   const check =
@@ -86,6 +101,8 @@ export function addGet(program: Command): void {
     .option('--keys-file <file>', 'a file of keys, in any format that build reads; - for standard input')
     .addOption(new Option('--token <token>', 'for an oblivious database').env('BATCHPIR_TOKEN'))
     .option('--key-service <url>', "an oblivious database's key service, if it runs apart")
+    .option('--public-key <key>', "verify every result against the owner's key; repeatable", repeatedOption)
+    .option('--name <name>', 'the name that the database must be signed as')
     .option('--timeout <seconds>', 'for each attempt at each request', integerOption(1, 86_400))
     .option('--min-revision <n>', 'refuse answers from before this update', integerOption(0, 2 ** 48))
     .option('--json', 'print one JSON array, in request order')

@@ -1,8 +1,11 @@
 import type { Command } from 'commander'
 import { createManifest, type DatabaseInfo, infoOf } from '../../protocol/manifest.js'
 import { keyFieldsOf } from '../../protocol/record-format.js'
+import { checkSigner, publicKeysOf } from '../../protocol/signatures.js'
 import { DatabaseFile } from '../../server/store/file.js'
+import { verifiedView } from '../../server/store/signing.js'
 import { scanItems } from '../../server/store/store.js'
+import { repeatedOption } from '../options.js'
 import {
   formatBytes,
   formatCount,
@@ -15,7 +18,7 @@ import {
 } from '../terminal.js'
 
 export function describeDatabase(info: DatabaseInfo): string[] {
-  const { format } = info
+  const { format, signed } = info
   const fields = keyFieldsOf(format)
   const kind = format.kind === 'table' ? `table: ${format.columns.join(', ')}` : format.kind
   const compact =
@@ -31,6 +34,14 @@ export function describeDatabase(info: DatabaseInfo): string[] {
     ...(info.spare === undefined
       ? []
       : [['updatable', `${info.spare}% spare, revision ${info.revision ?? 0}`]]),
+    ...(signed
+      ? [
+          ['signed by', signed.signer],
+          ...(signed.name === undefined ? [] : [['name', signed.name]]),
+          ['signed at', signed.signedAt],
+          ['expires', signed.expiresAt ?? 'never'],
+        ]
+      : []),
     ['batch size', formatCount(info.batchSize)],
     ['scheme', info.oblivious ? `${info.scheme}, oblivious` : info.scheme],
     ['code', `${info.code} (${formatCount(info.bucketCount)} buckets)`],
@@ -40,24 +51,30 @@ export function describeDatabase(info: DatabaseInfo): string[] {
   ])
 }
 
-async function inspect(path: string, { json }: { json?: boolean }): Promise<void> {
-  const info = await DatabaseFile.use(
-    path,
-    { secret: false, onNotice: notice, onProgress: progressReporter() },
-    async (file) => {
-      await scanItems(file, () => undefined)
-      return infoOf(createManifest(file.description, 1), file.journal?.revision)
-    },
-  )
+async function inspect(
+  path: string,
+  { json, publicKey }: { json?: boolean; publicKey?: string[] },
+): Promise<void> {
+  const [keys, onProgress] = [publicKey && publicKeysOf(publicKey), progressReporter()]
+  const info = await DatabaseFile.use(path, { secret: false, onNotice: notice, onProgress }, async (file) => {
+    const { description, journal } = file
+    if (keys) checkSigner(description.signed, keys)
+    await scanItems(description.signed ? verifiedView(file, { onProgress }) : file, () => undefined)
+    return infoOf(createManifest(description, 1), journal?.revision, keys !== undefined)
+  })
+  const expiresAt = info.signed?.expiresAt
+  if (expiresAt && Date.parse(expiresAt) < Date.now())
+    notice(`it expired at ${expiresAt}; update --sign renews it`)
   if (json) printJson(info)
-  else print(`${path}: checksums verified`, ...describeDatabase(info))
+  else print(`${path}: checksums ${info.signed ? 'and signatures ' : ''}verified`, ...describeDatabase(info))
 }
 
 export function addInspect(program: Command): void {
   program
     .command('inspect')
-    .description("verify a database file's checksums and describe it")
+    .description("verify a database file's checksums and signatures, and describe it")
     .argument('<db>', 'a database file')
+    .option('--public-key <key>', 'the key that must have signed it; repeatable', repeatedOption)
     .option('--json', 'print JSON')
     .action(inspect)
 }

@@ -1,10 +1,9 @@
-import { readFile } from 'node:fs/promises'
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { DEFAULT_HOST, DEFAULT_PORT } from '../../server/http/listen.js'
 import type { ServeOptions } from '../../server/options.js'
-import { endBy, ioError } from '../../server/system/files.js'
+import { endBy } from '../../server/system/files.js'
 import { MAX_THREADS } from '../../server/system/resources.js'
-import { integerOption, repeatedOption } from '../options.js'
+import { integerOption, readPem, repeatedOption } from '../options.js'
 import { print, progressReporter } from '../terminal.js'
 
 interface Flags extends ServeOptions {
@@ -19,12 +18,6 @@ function shardOption(text: string): ServeOptions['shard'] {
   const [index, count] = /^(\d+)\/(\d+)$/.exec(text)?.slice(1).map(Number) ?? []
   if (index < count) return { index, count }
   throw new InvalidArgumentError('Expected I/S with I from 0 to S-1, such as 0/2.')
-}
-
-function readPem(path: string): Promise<Uint8Array> {
-  return readFile(path).catch((cause: unknown) => {
-    throw ioError(`read ${path}`, cause)
-  })
 }
 
 async function run(

@@ -2,8 +2,8 @@ import { type Command, Option } from 'commander'
 import type { Description } from '../../protocol/description.js'
 import { DatabaseFile } from '../../server/store/file.js'
 import { FileSource } from '../../server/store/write.js'
-import { type Feed, feedOf } from '../../server/updates/changes.js'
-import { notUpdatable, update } from '../../server/updates/update.js'
+import { type Feed, feedOf, notUpdatable } from '../../server/updates/changes.js'
+import { update } from '../../server/updates/update.js'
 import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
 import { keyTypeOf, storedKey } from '../../src/keys/key.js'
 import { readChanges } from '../input/changes.js'
@@ -11,14 +11,17 @@ import { type KeysFileFlags, readKeysFile, typedKey } from '../input/keys-file.j
 import type { SourceFlags } from '../input/source.js'
 import {
   addReadingOptions,
+  addSigningOptions,
   checkStandardInput,
   integerOption,
   READING_FLAGS,
   repeatedOption,
+  type SigningFlags,
+  signOptionsOf,
 } from '../options.js'
 import { formatBytes, formatCount, notice, print, printJson, progressReporter } from '../terminal.js'
 
-interface Flags extends SourceFlags, KeysFileFlags {
+interface Flags extends SourceFlags, KeysFileFlags, SigningFlags {
   delete?: string[]
   deleteFile?: string
   secret?: string
@@ -29,8 +32,11 @@ interface Flags extends SourceFlags, KeysFileFlags {
 
 async function run(path: string, input: string | undefined, flags: Flags, command: Command): Promise<void> {
   const { deleteFile, secret, repack } = flags
-  if ((input ?? flags.delete ?? deleteFile ?? repack) === undefined)
-    command.error('error: say what to change with a file of changes, --delete, --delete-file or --repack')
+  const sign = await signOptionsOf(flags, command)
+  if ((input ?? flags.delete ?? deleteFile ?? repack ?? sign) === undefined)
+    command.error(
+      'error: say what to change with a file of changes, --delete, --delete-file, --repack or --sign',
+    )
   if (input === '-' && deleteFile === '-')
     command.error('error: only one of the two files can be standard input')
   for (const name of [input, deleteFile]) checkStandardInput(command, name ?? '', flags)
@@ -39,7 +45,8 @@ async function run(path: string, input: string | undefined, flags: Flags, comman
     { secret: false, onNotice: () => undefined },
     async (file) => file.description,
   )
-  if (!description.updates) throw notUpdatable(path)
+  if (!description.updates && !(description.signed && input === undefined))
+    throw notUpdatable(description, path)
 
   const { format, packing } = description
   const { keyParts, keyRule = 'nfc' } = packing.kind === 'keyed' ? packing : {}
@@ -65,7 +72,13 @@ async function run(path: string, input: string | undefined, flags: Flags, comman
       ? feedOf({ delete: doomed }, current)
       : { ...readChanges(input, flags, current, listeners), doomed }
   const maxMemoryBytes = flags.maxMemory && flags.maxMemory * 2 ** 20
-  const result = await update(new FileSource(path), feedFor, { secret, repack, maxMemoryBytes, ...listeners })
+  const result = await update(new FileSource(path), feedFor, {
+    secret,
+    repack,
+    sign,
+    maxMemoryBytes,
+    ...listeners,
+  })
 
   const { inserted, replaced, deleted, recordCount, revision, repacked, cost } = result
   if (deleted < doomed.length)
@@ -77,6 +90,7 @@ async function run(path: string, input: string | undefined, flags: Flags, comman
   print(
     `updated ${path}: ${counts.join(', ')}; ${formatCount(recordCount)} records at revision ${revision}${repacked ? ', packed again' : ''}`,
   )
+  if (result.expiresAt) print(`signed until ${result.expiresAt}`)
   const change = ([before, after]: number[]): string => `${formatBytes(after)}, from ${formatBytes(before)}`
   if (cost)
     print(`a batch now costs ${change(cost.trafficBytes)}, and a server holds ${change(cost.memoryBytes)}`)
@@ -85,7 +99,7 @@ async function run(path: string, input: string | undefined, flags: Flags, comman
 export function addUpdate(program: Command): void {
   const command = program
     .command('update')
-    .description('insert, replace or delete records of a database that was built with --spare')
+    .description('insert, replace or delete records of a database that was built with --spare or --sign')
     .argument('<db>', 'a database file')
     .argument('[changes]', 'records with the columns that build read; by index, they are appended')
     .option('--delete <key>', 'a key to delete; repeatable', repeatedOption)
@@ -103,7 +117,7 @@ export function addUpdate(program: Command): void {
     .option('--secret <file>', "an oblivious database's secret; <db>.key by default")
     .option('--json', 'print JSON')
     .action(run)
-  addReadingOptions(command).addOption(
+  addReadingOptions(addSigningOptions(command)).addOption(
     new Option('--record-size <bytes>', 'read the changes as binary records of this size')
       .argParser(integerOption(1, MAX_RECORD_BYTES))
       .conflicts(READING_FLAGS),
