@@ -20,14 +20,23 @@ function longRecordAdvice(
   { description, entries, plainLengths, placement }: Built,
   info: DatabaseInfo,
 ): string | undefined {
-  const { batchSize, seed, scheme, keyBits, code, oblivious } = description
+  const { batchSize, seed, scheme, keyBits, code, oblivious, signed, updates } = description
   if (info.keyType) return undefined
-  const [best] = outlinesOf(plainLengths, entries.keyed, { batchSize }, true)
+  const [best] = outlinesOf(
+    plainLengths,
+    entries.keyed,
+    { batchSize, spare: updates?.spare, isSigned: !!signed },
+    true,
+  )
     .map((outline) => ({ outline, ...estimatesOf(outline)[0] }))
     .sort((a, b) => a.price - b.price)
   if (!best || placement.outline.long.length > 0 || best.price > placement.price / 1.5) return undefined
   const target = { recordCount: best.itemCount, batchSize: best.batchItems, seed }
-  const { cost } = chooseCode(target, best.itemBytes, { scheme, keyBits, code: parseSpec(code).name })
+  const { cost } = chooseCode(target, best.itemBytes + best.outline.overhead, {
+    scheme,
+    keyBits,
+    code: parseSpec(code).name,
+  })
   const [traffic, otherwise] = [
     info.uploadBytes + info.downloadBytes,
     info.serverCount * (cost.queryBytes + cost.answerBytes),

@@ -16,6 +16,7 @@ import { PROXY, startBehindNginx } from '../support/nginx.js'
 import { CLI, scratchFolder, start } from '../support/processes.js'
 import { installReleases, PROTOCOL_1, PROTOCOL_3, RELEASES } from '../support/release.js'
 import { allowing, watchedFetch } from '../support/servers.js'
+import { ownerKey } from '../support/signing.js'
 
 const file = scratchFolder(afterAll)
 const releases = await installReleases()
@@ -139,6 +140,7 @@ test.each([
 test.each([
   ['domain names', new Set(['a.example']), { keyType: 'domain' }],
   ['ranges', new Set(['10.0.0.0/8']), { keyType: 'ip' }],
+  ['a signature', records.slice(0, 20), { sign: { key: ownerKey().key } }],
 ])('both releases say that a database with %s is newer', async (_, source, options) => {
   await current.saveDatabase(await current.buildDatabase(source, options), file('newer.pir'))
   const [url, newer] = [await serveWith(current, file('newer.pir')), { code: 'UNSUPPORTED_VERSION' }]

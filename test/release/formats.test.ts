@@ -12,7 +12,7 @@ import { serveForTest } from '../support/servers.js'
 import { WIDE } from '../support/wide.js'
 
 const file = scratchFolder(afterAll)
-for (const format of [1, 2, 3, 4])
+for (const format of [1, 2, 3, 4, 5])
   cpSync(new URL(`format-${format}`, import.meta.url), file(), { recursive: true })
 const rows = range(40).map((i) => ({ id: `Key-${i}`, note: 'é'.repeat(i % 7) }))
 const keys = [...rows.map(({ id }) => id.toUpperCase()), 'absent']
@@ -107,6 +107,18 @@ test('ranges open whole', async () => {
     ...[...range(200), 'wide', 'six'].map((v) => ({ v: `${v}` })),
     undefined,
   ])
+})
+
+test('signed databases open whole, with their journals, and verify', async () => {
+  const publicKey = readFileSync(file('public-key.txt'), 'utf8')
+  const ask = (client) => client.lookup(['Key-0', 'Key-1', 'Key-39', 'added'])
+  const expected = [undefined, rows[1], rows[39], { id: 'added', note: 'new' }]
+  expect(await fetched('signed.pir', ask, { publicKey })).toEqual(expected)
+  const token = await grantBatches(file('signed-oblivious.pir'), 1)
+  expect(await fetched('signed-oblivious.pir', ask, { publicKey, token })).toEqual(expected)
+  expect(
+    await fetched('signed-ranges.pir', (client) => client.lookup(['10.0.0.1', '11.0.0.1']), { publicKey }),
+  ).toEqual([true, undefined])
 })
 
 // Client and server rebuild a code apart, perhaps in different releases.
