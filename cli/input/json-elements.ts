@@ -1,8 +1,7 @@
 // Walks JSON text for its records, keeping each as its own tokens, so that numbers stay as typed.
 import { printParseErrorCode, visit } from 'jsonc-parser'
+import { MAX_JSON_DEPTH } from '../../src/base/limits.js'
 import { lineError } from './entry.js'
-
-const MAX_NESTING = 256
 
 export interface Field {
   name: string
@@ -71,8 +70,12 @@ export function forEachElement(text: string, search: Search, report: (element: E
   }
   function open(offset: number, length: number, line: number): void {
     begin(offset, length, line)
-    if (trail.push(text[offset] === '[' ? -1 : '') > MAX_NESTING)
-      throw lineError(firstLine + line, `the JSON nests deeper than ${MAX_NESTING} levels`, 'LIMIT_EXCEEDED')
+    if (trail.push(text[offset] === '[' ? -1 : '') > MAX_JSON_DEPTH)
+      throw lineError(
+        firstLine + line,
+        `the JSON nests deeper than ${MAX_JSON_DEPTH} levels`,
+        'LIMIT_EXCEEDED',
+      )
   }
   function close(offset: number, length: number): void {
     token(offset, length)

@@ -1,10 +1,11 @@
 // Building from a program's own records: in memory, or straight to a file from more than fit there.
 import { storedItems } from '../../protocol/description.js'
 import { createManifest, type DatabaseInfo, infoOf } from '../../protocol/manifest.js'
-import type { RecordFormat } from '../../protocol/record-format.js'
-import { PirError, show } from '../../src/base/errors.js'
+import { type RecordFormat, recordFormatSchema } from '../../protocol/record-format.js'
+import { errorAt, PirError, show } from '../../src/base/errors.js'
 import { checkOptions } from '../../src/base/options.js'
 import { createPause } from '../../src/base/pause.js'
+import { validate } from '../../src/base/validation.js'
 import type { Key, Wording } from '../../src/keys/key.js'
 import { checkRecord } from '../../src/packing/records.js'
 import { Database } from '../store/database.js'
@@ -16,22 +17,21 @@ import type { Collected, Collector } from './collector.js'
 import { arrayEntries } from './entries.js'
 import { BUILD_KINDS, type BuildFileOptions, type BuildOptions } from './options.js'
 import { packStream, packTable } from './pack.js'
+import { checkIterable, type RecordEntry, RowCodec, type Value } from './rows.js'
 import { Scratch, workingMemory } from './spool.js'
 
-/** A record by index, a key and its value, or a key alone for a membership test. */
-export type RecordEntry = Uint8Array | readonly [key: Key, value: Uint8Array | readonly Uint8Array[]] | Key
-
 /**
- * An array of bytes is fetched by index, and a map or an array of pairs by key. A set of keys makes a membership test.
- * A key's value may be an array of rows.
+ * An array of records is fetched by index, or with the option `key` by a field of each. A map or an array of pairs is
+ * fetched by key, and a key's value may be an array of rows. A set of keys makes a membership test.
  */
 export type Records =
-  | readonly Uint8Array[]
-  | ReadonlyMap<Key, Uint8Array | readonly Uint8Array[]>
-  | readonly (readonly [key: Key, value: Uint8Array | readonly Uint8Array[]])[]
+  | readonly Value[]
+  | ReadonlyMap<Key, Value | readonly Value[]>
+  | readonly (readonly [key: Key, value: Value | readonly Value[]])[]
   | ReadonlySet<Key>
 
 const EMPTY = new Uint8Array()
+const MEMBER = Symbol('a key alone')
 
 const ENTRY_WORDING: Wording = {
   where: (place) => `entry ${place}`,
@@ -39,30 +39,38 @@ const ENTRY_WORDING: Wording = {
     `entry ${place}: the key ${show(key)} repeats ${show(earlierKey)} of entry ${earlierPlace}`,
 }
 
-function isPair(entry: unknown): entry is [Key, unknown] {
-  return (
-    Array.isArray(entry) && entry.length === 2 && (entry[1] instanceof Uint8Array || Array.isArray(entry[1]))
+function codecOf({ key = [], values, format }: BuildOptions, takesText: boolean): RowCodec {
+  const [keyFields, chosen] = [[key].flat(), values ?? undefined]
+  if (
+    ![keyFields, chosen ?? []].every(
+      (names) => Array.isArray(names) && names.every((name) => typeof name === 'string'),
+    )
   )
+    throw new PirError('INVALID_ARGUMENT', 'key and values name fields, as strings')
+  const known = format ? validate(recordFormatSchema, format, 'INVALID_ARGUMENT', 'format') : undefined
+  return new RowCodec({ format: known, keyFields, values: chosen, takesText })
 }
 
-function addPair(
+/** Names the entry in whatever goes wrong. */
+function atEntry<T>(place: number, work: () => T): T {
+  try {
+    return work()
+  } catch (error) {
+    throw errorAt(ENTRY_WORDING.where(place), error)
+  }
+}
+
+function addEntry(
   collector: Collector,
+  codec: RowCodec,
   place: number,
-  [key, value]: [Key, unknown],
+  [key, value]: [unknown, unknown?],
   takesRows: boolean,
 ): void {
   const rows: unknown[] = takesRows && Array.isArray(value) ? value : [value]
   if (rows.length === 0) throw new PirError('INVALID_INPUT', `entry ${place}: the key has no rows`)
-  for (const row of rows) collector.add(place, key ?? null, row)
-}
-
-function addMember(collector: Collector, place: number, key: unknown): void {
-  collector.add(place, (key ?? null) as Key, EMPTY)
-}
-
-function collectArray(records: readonly unknown[]): Collected {
-  if (records.length === 0) throw new PirError('INVALID_INPUT', 'there are no records')
-  return { entries: arrayEntries(Array.from(records, checkRecord)), keyParts: 0, repeatCount: 0, twins: [] }
+  for (const row of rows)
+    collector.add(place, key as Key, value === MEMBER ? EMPTY : atEntry(place, () => codec.encode(row)))
 }
 
 /** Packs records, which may differ in length, and chooses a batch code for them. */
@@ -72,25 +80,40 @@ export async function buildDatabase(records: Records, options: BuildOptions = {}
   if (!isSet && !isArray && !(records instanceof Map))
     throw new PirError('INVALID_ARGUMENT', `records must be an array, a Map or a Set, got ${show(records)}`)
   const list = [...(records as Iterable<unknown>)]
-  const hasRows = !isSet && list.some((entry) => isPair(entry) && Array.isArray(entry[1]))
+  const codec = codecOf(options, !isSet)
+  const isIndexed = isArray && !Array.isArray(list[0]) && !options.key
+  const pairs = isIndexed
+    ? []
+    : list.map((entry, place): [unknown, unknown] => {
+        if (!isSet && Array.isArray(entry)) return [entry[0] ?? null, entry[1]]
+        const [key, value = MEMBER] = atEntry(place, () => codec.split(entry))
+        if (key !== undefined && (isSet || value !== MEMBER)) return [key, value]
+        throw new PirError(
+          'INVALID_ARGUMENT',
+          `entry ${place} must be ${isSet ? 'a key' : 'a key and a value'}, got ${show(entry)}`,
+        )
+      })
+  const hasRows = pairs.some(([, value]) => Array.isArray(value))
   const duplicates = isSet
     ? options.duplicates && 'first'
     : (options.duplicates ?? (hasRows ? 'all' : undefined))
   const builder = new Builder({ ...options, duplicates }, new Scratch())
-
+  codec.survey(isIndexed ? list : pairs.flatMap(([, value]) => value))
   let collected: Collected
-  if (isArray && !isPair(list[0])) collected = collectArray(list)
-  else {
+  if (isIndexed && list.length > 0) {
+    const encoded = list.map((value, i) =>
+      checkRecord(
+        atEntry(i, () => codec.encode(value)),
+        i,
+      ),
+    )
+    collected = { entries: arrayEntries(encoded), keyParts: 0, repeatCount: 0, twins: [] }
+  } else {
     const collector = builder.collector(ENTRY_WORDING)
-    list.forEach((entry, place) => {
-      if (isSet) addMember(collector, place, entry)
-      else if (Array.isArray(entry)) addPair(collector, place, entry as [Key, unknown], duplicates === 'all')
-      else
-        throw new PirError('INVALID_ARGUMENT', `entry ${place} must be a key and a value, got ${show(entry)}`)
-    })
+    pairs.forEach((pair, place) => addEntry(collector, codec, place, pair, duplicates === 'all'))
     collected = await collector.finish()
   }
-  const format = options.format ?? { kind: isSet ? 'keys' : 'binary' }
+  const { format } = codec
   const { description, entries, placement, secret, seal } = await builder.finish(collected, format)
   const packed = await packTable(entries, placement, options.onProgress)
   const [revision, pages] = seal(packed.pages)
@@ -101,16 +124,17 @@ export async function buildDatabase(records: Records, options: BuildOptions = {}
 /** @internal */
 export async function buildToFile(
   path: string,
-  options: BuildFileOptions,
+  options: BuildFileOptions & { dryRun?: boolean },
   collect: (builder: Builder) => Promise<[Collected, RecordFormat]>,
 ): Promise<{ built: Built; info: DatabaseInfo }> {
   const maxBytes = workingMemory(options.maxMemoryBytes)
-  await checkWritable(path)
+  if (!options.dryRun) await checkWritable(path)
   const scratch = new Scratch({ maxBytes, beside: await followLinks(path) })
   try {
     const builder = new Builder(options, scratch)
     const built = await builder.finish(...(await collect(builder)))
     const manifest = createManifest(built.description, 1)
+    if (options.dryRun) return { built, info: infoOf(manifest) }
     const [signed, pages] = built.seal(
       packStream(built.entries, built.placement, scratch, options.onProgress),
     )
@@ -131,32 +155,37 @@ export async function buildDatabaseFile(
   options: BuildFileOptions = {},
 ): Promise<DatabaseInfo> {
   checkOptions('buildDatabaseFile', options, { ...BUILD_KINDS, maxMemoryBytes: 'checked' })
-  if (
-    typeof records !== 'object' ||
-    !(Symbol.asyncIterator in Object(records) || Symbol.iterator in Object(records))
+  checkIterable('records', records)
+  // Strings by themselves are keys, unless something says otherwise.
+  const codec = codecOf(
+    options,
+    records instanceof Map || (!(records instanceof Set) && (options.format?.kind ?? 'keys') !== 'keys'),
   )
-    throw new PirError('INVALID_ARGUMENT', `records must be iterable, got ${show(records)}`)
   const { info } = await buildToFile(path, options, async (builder) => {
     const collector = builder.collector(ENTRY_WORDING)
     const pause = createPause()
     let isMembers: boolean | undefined
     let place = 0
     for await (const entry of records) {
-      const isMember = !(entry instanceof Uint8Array) && !isPair(entry)
+      const [key, value = MEMBER] = atEntry(place, () => codec.split(entry))
+      const isMember = value === MEMBER
       if (isMember !== (isMembers ??= isMember)) {
         const fault = isMember
-          ? `must be bytes, or a key and bytes, got ${show(entry)}`
+          ? `must be bytes or a row, or a key and a value, got ${show(entry)}`
           : 'has a value, and entry 0 is a key alone'
         throw new PirError('INVALID_ARGUMENT', `entry ${place} ${fault}`)
       }
-      if (entry instanceof Uint8Array) collector.add(place, undefined, entry)
-      else if (isPair(entry)) addPair(collector, place, entry, options.duplicates === 'all')
-      else addMember(collector, place, entry)
+      if (options.key && (key === undefined || isMember))
+        throw new PirError(
+          'INVALID_ARGUMENT',
+          `entry ${place} must be an object that holds its key, got ${show(entry)}`,
+        )
+      addEntry(collector, codec, place, [key, value], options.duplicates === 'all')
       if (++place % 4096 > 0) continue
       options.onProgress?.({ step: 'reading', done: place, total: 0 })
       await pause()
     }
-    return [await collector.finish(), options.format ?? { kind: isMembers ? 'keys' : 'binary' }]
+    return [await collector.finish(), codec.format]
   })
   return info
 }

@@ -141,7 +141,7 @@ export class Builder {
       ...(spec && { code: spec }),
       ...(exact && { exact: true }),
       ...(splitLong && { splitLong: true }),
-      ...(values && { values }),
+      ...(values && { values: [...values] }),
     }
     const description: Description = {
       ...{ seed, recordCount: plainLengths.count, batchSize, format },

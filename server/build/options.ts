@@ -10,7 +10,7 @@ export const DEFAULT_BATCH_SIZE = 32
 export interface BuildOptions extends Choices {
   /** The most records that a client fetches in one round. 32 by default. */
   batchSize?: number
-  /** Tells `client.parse` and `batchpir get` what the records are. Binary by default. */
+  /** Tells `client.parse` and `batchpir get` what the records are. By default it follows from them. */
   format?: RecordFormat
   /** Keys match whatever their case. */
   ignoreCase?: boolean
@@ -24,11 +24,10 @@ export interface BuildOptions extends Choices {
   splitLong?: boolean
   /** Makes the database updatable, with room for this many percent more records before it packs itself again. */
   spare?: number
-  /**
-   * The command's --values, which `update` must apply too.
-   * @internal
-   */
-  values?: string[]
+  /** Of records that are objects: the field to look them up by, or several for a composite key or the ends of a range. */
+  key?: string | readonly string[]
+  /** Of the same: the fields to store, if not all. Updates keep to them. */
+  values?: readonly string[]
   /** Encrypts each record, so that a client learns only the ones that it is granted. */
   oblivious?: boolean
   /** Signs it, so that a client can tell a wrong, missing or stale record. It is then updatable too. */
@@ -46,7 +45,7 @@ export interface BuildFileOptions extends BuildOptions {
 /** @internal */
 export const BUILD_KINDS: OptionKinds<BuildOptions> = {
   ...CHOICE_KINDS,
-  ...checked('batchSize', 'format', 'keyType', 'duplicates', 'spare', 'threads', 'values', 'sign'),
+  ...checked('batchSize', 'key', 'format', 'keyType', 'duplicates', 'spare', 'threads', 'values', 'sign'),
   ...{
     ignoreCase: 'boolean',
     subdomains: 'boolean',

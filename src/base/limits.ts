@@ -26,3 +26,4 @@ export const MAX_SPARE = 1000
 export const MAX_LONG_RECORDS = 2 ** 12
 /** The most items that a batch fetches, pieces included. */
 export const MAX_BATCH_ITEMS = 2 ** 16
+export const MAX_JSON_DEPTH = 256

@@ -1,0 +1,194 @@
+// From what a program gives, which may be bytes, strings or plain objects, to keys and stored bytes. An object is stored as
+// the same data is when it comes from a CSV or a JSON file.
+import { bytesToHex } from '@noble/hashes/utils.js'
+import { encodeRow, type RecordFormat } from '../../protocol/record-format.js'
+import { PirError, show } from '../../src/base/errors.js'
+import { MAX_JSON_DEPTH } from '../../src/base/limits.js'
+import type { Key } from '../../src/keys/key.js'
+
+/** A plain object, as a SQL cursor yields it. */
+export type Row = object
+export type Value = Uint8Array | string | Row
+
+/** A record by index, a key and its value or rows, a row that holds its key, or a key alone for a membership test. */
+export type RecordEntry = Value | readonly [key: Key, value: Value | readonly Value[]] | Key
+
+const NOTHING = new Uint8Array()
+const refuse = (message: string): PirError => new PirError('INVALID_INPUT', message)
+
+function isRow(value: unknown): value is Record<string, unknown> {
+  return Object.prototype.toString.call(value) === '[object Object]'
+}
+
+const isNested = (value: unknown): boolean =>
+  Array.isArray(value) || (isRow(value) && typeof value.toJSON !== 'function')
+
+function wellFormed(text: string): string {
+  if (text.isWellFormed()) return text
+  throw refuse(`${show(text)} has half of a surrogate pair, which UTF-8 cannot hold`)
+}
+
+/** `JSON.stringify`, but with exact digits for a bigint, and an error for what it would lose in silence. */
+function jsonOf(value: unknown, depth = 0): string {
+  if (depth > MAX_JSON_DEPTH) throw refuse(`it nests deeper than ${MAX_JSON_DEPTH} levels, or holds itself`)
+  if (typeof value === 'bigint') return String(value)
+  if (value instanceof Uint8Array) return `"${bytesToHex(value)}"`
+  if (Array.isArray(value)) return `[${Array.from(value, (one) => jsonOf(one, depth + 1)).join()}]`
+  if (isRow(value) && isNested(value)) {
+    const fields = Object.entries(value).filter(([, field]) => field !== undefined)
+    return `{${fields.map(([name, field]) => `${JSON.stringify(name)}:${jsonOf(field, depth + 1)}`).join()}}`
+  }
+  const isPlain =
+    value instanceof Date || typeof value === 'number'
+      ? Number.isFinite(Number(value))
+      : isRow(value) || !['object', 'function', 'symbol'].includes(typeof value)
+  if (value === null || isPlain) return JSON.stringify(value ?? null)
+  throw refuse(`a field holds ${show(value)} that has no form as text`)
+}
+
+/** As an export to CSV would write it. */
+function cellOf(value: unknown): string {
+  if (typeof value === 'string') return wellFormed(value)
+  if (value === null || value === undefined) return ''
+  const text = typeof value === 'number' ? String(value) : jsonOf(value)
+  return text.startsWith('"') ? (JSON.parse(text) as string) : text
+}
+
+/** A name may be a path into nested objects. */
+function fieldOf(row: unknown, name: string): unknown {
+  if (!isRow(row)) return undefined
+  if (Object.hasOwn(row, name)) return row[name]
+  const dot = name.indexOf('.')
+  return dot < 0 ? undefined : fieldOf(fieldOf(row, name.slice(0, dot)), name.slice(dot + 1))
+}
+
+/** @internal */
+export interface RowSettings {
+  /** Undefined until the first row settles it. */
+  format?: RecordFormat
+  keyFields: readonly string[]
+  /** The fields to store, if not all. */
+  values?: readonly string[]
+  /** Whether a string by itself, or beside a key, is a value. If not, it is a key or part of one. */
+  takesText: boolean
+  /** Whether a row must have every column, as one that replaces another must. */
+  isChange?: boolean
+}
+
+/** @internal */
+export class RowCodec {
+  private hasBytes = false
+  private hasText = false
+
+  constructor(private readonly settings: RowSettings) {}
+
+  /** What has been encoded, unless it was given. */
+  get format(): RecordFormat {
+    const { format = { kind: this.hasBytes ? 'binary' : this.hasText ? 'text' : 'keys' }, keyFields } =
+      this.settings
+    if (keyFields.length > 1) return { keyFields: [...keyFields], ...format }
+    return keyFields.length > 0 && format.kind !== 'binary' && format.kind !== 'text'
+      ? ({ keyField: keyFields[0], ...format } as RecordFormat)
+      : format
+  }
+
+  /** An entry's key, if it has one, and its value, unless it is a key alone. */
+  split(entry: unknown): [key: unknown, value?: unknown] {
+    const { takesText, keyFields } = this.settings
+    if (isRow(entry)) return [keyFields.length > 0 ? this.keyOf(entry) : undefined, entry]
+    const isValue = (value: unknown): boolean =>
+      value instanceof Uint8Array || isRow(value) || (takesText && typeof value === 'string')
+    if (isValue(entry)) return [undefined, entry]
+    const isPair =
+      Array.isArray(entry) && entry.length === 2 && (isValue(entry[1]) || Array.isArray(entry[1]))
+    return isPair ? [entry[0] ?? null, entry[1]] : [entry ?? null]
+  }
+
+  /** Settles the format of objects: a table, or JSON if any is nested. */
+  survey(values: Iterable<unknown>): void {
+    const { settings } = this
+    const [names, chosen] = [new Set<string>(), settings.values]
+    let isFlat = true
+    for (const row of settings.format ? [] : values) {
+      for (const [name, value] of isRow(row) ? Object.entries(row) : []) {
+        names.add(name)
+        isFlat &&= !isNested(value) || chosen?.includes(name) === false
+      }
+    }
+    const lacking = names.size > 0 && chosen?.find((name) => !names.has(name))
+    if (lacking)
+      throw refuse(`values names ${show(lacking)}, and the fields are ${[...names].map(show).join(', ')}`)
+    if (names.size > 0)
+      settings.format = isFlat ? { kind: 'table', columns: [...(chosen ?? names)] } : { kind: 'json' }
+  }
+
+  /** Anything that it does not know passes, for the check of records to refuse. */
+  encode(value: unknown): unknown {
+    if (isRow(value)) return this.encodeRow(value)
+    if (typeof value !== 'string') return ((this.hasBytes = true), value)
+    if (this.settings.format?.kind === 'table')
+      throw refuse(`a record of a table is an object, got ${show(value)}`)
+    if (this.settings.format?.kind === 'json') checkJson(value)
+    this.hasText = true
+    return Buffer.from(wellFormed(value))
+  }
+
+  private keyOf(row: Record<string, unknown>): Key {
+    const parts = this.settings.keyFields.map((name) => {
+      const part = fieldOf(row, name)
+      if (part === undefined || isNested(part))
+        throw refuse(
+          `it has no key in the field ${show(name)}; its fields are ${Object.keys(row).map(show).join(', ')}`,
+        )
+      if (Number.isInteger(part) && !Number.isSafeInteger(part))
+        throw refuse(`its key, ${show(part)}, may have lost digits; give it as a string or a bigint`)
+      return cellOf(part)
+    })
+    return parts.length > 1 ? parts : parts[0]
+  }
+
+  private encodeRow(row: Record<string, unknown>): Uint8Array {
+    const { settings } = this
+    if (!settings.format && !this.hasBytes && !this.hasText) this.survey([row])
+    const { format, values, isChange, keyFields } = settings
+    if (format?.kind === 'keys') return NOTHING
+    if (format?.kind === 'json')
+      return Buffer.from(
+        jsonOf(values ? Object.fromEntries(values.map((name) => [name, fieldOf(row, name)])) : row),
+      )
+    if (format?.kind !== 'table')
+      throw refuse('it is an object, and the records are not rows of a table or JSON')
+    const { columns } = format
+    const extra = values
+      ? undefined
+      : Object.keys(row).find(
+          (name, i) => name !== columns[i] && !columns.includes(name) && !keyFields.includes(name),
+        )
+    const missing = isChange ? columns.find((name) => !Object.hasOwn(row, name)) : undefined
+    if ((extra ?? missing) === undefined) return encodeRow(columns.map((name) => cellOf(fieldOf(row, name))))
+    const remedy = isChange ? '' : "; name the fields with values, or give the format { kind: 'json' }"
+    throw refuse(
+      `it ${extra === undefined ? 'lacks' : 'has'} the field ${show(extra ?? missing)}, and the columns are ${columns.map(show).join(', ')}${remedy}`,
+    )
+  }
+}
+
+function checkJson(text: string): void {
+  try {
+    JSON.parse(text)
+  } catch {
+    throw refuse(
+      `a record is JSON, so it must be a Uint8Array, an object or the text of some JSON, got ${show(text)}`,
+    )
+  }
+}
+
+/** @internal */
+export function checkIterable(name: string, value: unknown): void {
+  if (
+    typeof value === 'object' &&
+    (Symbol.asyncIterator in Object(value) || Symbol.iterator in Object(value))
+  )
+    return
+  throw new PirError('INVALID_ARGUMENT', `${name} must be iterable, got ${show(value)}`)
+}
