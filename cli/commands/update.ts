@@ -27,11 +27,17 @@ interface Flags extends SourceFlags, KeysFileFlags, SigningFlags {
   secret?: string
   maxMemory?: number
   repack?: boolean
+  sync?: boolean
+  append?: boolean
+  force?: boolean
   json?: boolean
 }
 
 async function run(path: string, input: string | undefined, flags: Flags, command: Command): Promise<void> {
-  const { deleteFile, secret, repack } = flags
+  const { deleteFile, secret, repack, sync, append, force } = flags
+  if (input === undefined && (sync || append))
+    command.error(`error: --${sync ? 'sync' : 'append'} needs a file`)
+  if (force && !sync) command.error('error: --force is for --sync')
   const sign = await signOptionsOf(flags, command)
   if ((input ?? flags.delete ?? deleteFile ?? repack ?? sign) === undefined)
     command.error(
@@ -67,28 +73,40 @@ async function run(path: string, input: string | undefined, flags: Flags, comman
           )),
         ]
   const listeners = { onNotice: notice, onProgress }
-  const feedFor = (current: Description): Feed =>
-    input === undefined
-      ? feedOf({ delete: doomed }, current)
-      : { ...readChanges(input, flags, current, listeners), doomed }
+  function feedFor(current: Description): Feed {
+    if (input === undefined) return feedOf({ delete: doomed }, current)
+    const feed = readChanges(input, flags, current, listeners)
+    return {
+      ...feed,
+      doomed,
+      sync,
+      read: (put) => feed.read((line, key, value) => put(line, key, value, append)),
+    }
+  }
   const maxMemoryBytes = flags.maxMemory && flags.maxMemory * 2 ** 20
   const result = await update(new FileSource(path), feedFor, {
     secret,
     repack,
+    force,
     sign,
     maxMemoryBytes,
     ...listeners,
   })
 
-  const { inserted, replaced, deleted, recordCount, revision, repacked, cost } = result
+  const { inserted, replaced, deleted, recordCount, revision, repacked, cost, rows } = result
   if (deleted < doomed.length)
     notice(`keys to delete that were absent or repeated: ${doomed.length - deleted}`)
+  if (rows && rows.removed > rows.written && replaced > 0 && deleted === 0 && !sync)
+    notice("a key's new rows replace all that it had; --append adds to them")
   if (flags.json) return printJson(result)
   const counts = Object.entries({ inserted, replaced, deleted }).map(
     ([name, count]) => `${formatCount(count)} ${name}`,
   )
+  const rowCounts = rows
+    ? `; rows: ${formatCount(rows.written)} written, ${formatCount(rows.removed)} removed`
+    : ''
   print(
-    `updated ${path}: ${counts.join(', ')}; ${formatCount(recordCount)} records at revision ${revision}${repacked ? ', packed again' : ''}`,
+    `updated ${path}: ${counts.join(', ')}; ${formatCount(recordCount)} records at revision ${revision}${repacked ? ', packed again' : ''}${rowCounts}`,
   )
   if (result.expiresAt) print(`signed until ${result.expiresAt}`)
   const change = ([before, after]: number[]): string => `${formatBytes(after)}, from ${formatBytes(before)}`
@@ -102,6 +120,15 @@ export function addUpdate(program: Command): void {
     .description('insert, replace or delete records of a database that was built with --spare or --sign')
     .argument('<db>', 'a database file')
     .argument('[changes]', 'records with the columns that build read; by index, they are appended')
+    .addOption(
+      new Option('--sync', 'make the database equal to the file, writing only the differences').conflicts([
+        'append',
+        'delete',
+        'deleteFile',
+      ]),
+    )
+    .option('--force', 'let --sync delete more than half of the records')
+    .option('--append', 'add rows to those that a key has, in place of replacing them')
     .option('--delete <key>', 'a key to delete; repeatable', repeatedOption)
     .option('--delete-file <file>', 'a file of keys to delete, read as get --keys-file reads')
     .addOption(

@@ -1,10 +1,11 @@
 // What a caller asks an update to do, checked and noted.
 
 import type { Description } from '../../protocol/description.js'
-import { parseRow } from '../../protocol/record-format.js'
+import { keyFieldsOf, parseRow } from '../../protocol/record-format.js'
 import { errorAt, messageOf, PirError, show } from '../../src/base/errors.js'
 import { MAX_RECORD_COUNT } from '../../src/base/limits.js'
 import type { OptionKinds } from '../../src/base/options.js'
+import { createPause } from '../../src/base/pause.js'
 import { entriesNaming, EXCEPTION } from '../../src/keys/domain.js'
 import {
   checkParts,
@@ -17,19 +18,26 @@ import {
 import { locate } from '../../src/keys/locator.js'
 import { oprfInput } from '../../src/packing/oblivious.js'
 import { checkRecord, joinRows } from '../../src/packing/records.js'
+import { checkIterable, type RecordEntry, RowCodec, type Value } from '../build/rows.js'
 import { Scratch } from '../build/spool.js'
 import { loadOprf } from '../oblivious/oprf.js'
 import { OPEN_KINDS, type OpenOptions, type SignOptions } from '../options.js'
 import type { Store } from '../store/store.js'
 import { type Note, Notes, NOTHING } from './notes.js'
 
+/** What `buildDatabaseFile` takes. A map's keys may also be indices. */
+export type ChangedRecords = ReadonlyMap<number, Value> | Iterable<RecordEntry> | AsyncIterable<RecordEntry>
+
 export interface Changes {
   /**
-   * By key, inserts or replaces; a set adds members. By index, replaces, or appends from the record count on. Where a
-   * key has several rows, they replace all that it had.
+   * By key, inserts or replaces, and where a key has several rows, replaces all that it had. By index, a map replaces, or
+   * appends from the record count on, and a list appends.
    */
-  put?:
-    ReadonlyMap<Key, Uint8Array | readonly Uint8Array[]> | ReadonlyMap<number, Uint8Array> | ReadonlySet<Key>
+  put?: ChangedRecords
+  /** Rows to follow those that their keys have. */
+  append?: ChangedRecords
+  /** All that the database is to hold. Only the differences are written. It goes with no other change. */
+  sync?: ChangedRecords
   /** Keys. One that is absent is no error. */
   delete?: Iterable<Key>
 }
@@ -39,6 +47,8 @@ export interface UpdateOptions extends OpenOptions {
   maxMemoryBytes?: number
   /** Packs the database again for its present records, even if they fit. */
   repack?: boolean
+  /** Lets a sync delete more than half of the records. */
+  force?: boolean
   /** For a signed database. With no changes, it renews the expiry. */
   sign?: SignOptions
 }
@@ -48,6 +58,7 @@ export const UPDATE_KINDS: OptionKinds<UpdateOptions> = {
   ...OPEN_KINDS,
   maxMemoryBytes: 'checked',
   repack: 'boolean',
+  force: 'boolean',
   sign: 'checked',
 }
 
@@ -61,8 +72,8 @@ export interface Feed {
   doomed: Iterable<Key>
   wording: Wording
   duplicates?: Duplicates
-  /** Whether it has all that the database is to hold, and then whether that may be less than half of what it holds. */
-  sync?: { force?: boolean }
+  /** Whether it has all that the database is to hold. */
+  sync?: boolean
 }
 
 const refuse = (message: string): PirError => new PirError('INVALID_ARGUMENT', message)
@@ -77,24 +88,73 @@ export function notUpdatable(description?: Description, name = 'the database'): 
 }
 
 /** @internal */
-export function feedOf(changes: Changes, { format }: Description): Feed {
-  const { put = new Map<never, never>(), delete: doomed = [], ...others } = changes ?? {}
+export function feedOf(changes: Changes, { format, packing, updates }: Description): Feed {
+  const { put, append, sync, delete: doomed = [], ...others } = changes ?? {}
   if (typeof changes !== 'object' || !changes || Symbol.iterator in changes || Object.keys(others).length > 0)
-    throw refuse('changes must be an object with put, delete or both')
-  if (!(put instanceof Map) && !(put instanceof Set && format.kind === 'keys'))
-    throw refuse(`put must be a Map, got ${show(put)}`)
+    throw refuse('changes must be an object with put, append, sync or delete')
+  const lists = Object.entries({ put, append, sync }).filter(([, list]) => list !== undefined)
+  for (const [name, list] of lists) checkIterable(name, list)
+  if (sync && (put ?? append ?? changes.delete))
+    throw refuse('sync is the whole database, so it goes with no other change')
   if (typeof doomed !== 'object' || !(Symbol.iterator in Object(doomed)))
     throw refuse(`delete must be an array of keys, got ${show(doomed)}`)
-  const list = (put instanceof Map ? [...put] : [...put].map((key) => [key, NOTHING])) as [unknown, unknown][]
-  if (list.every(([key]) => typeof key === 'number')) list.sort(([a], [b]) => Number(a) - Number(b))
+  const isMembers = format.kind === 'keys'
+  const codec = new RowCodec({
+    format,
+    keyFields: keyFieldsOf(format),
+    values: updates?.values,
+    takesText: !isMembers,
+    isChange: true,
+  })
+  let current: unknown
   const wording: Wording = {
-    where: (place) => `${typeof list[place][0] === 'number' ? 'record' : 'key'} ${showKey(list[place][0])}`,
+    where: (place) =>
+      current === undefined
+        ? `entry ${place}`
+        : `${typeof current === 'number' ? 'record' : 'key'} ${showKey(current)}`,
     describeRepeat: ({ key }) => `the key ${show(key)} is put twice`,
   }
+
+  function noteOf(entry: unknown, isPair: boolean): [key: unknown, value: unknown] {
+    current = undefined
+    const [key, value] = isPair ? (entry as unknown[]) : codec.split(entry)
+    current = isPair ? (key ?? null) : key
+    if (key === undefined && packing.kind === 'keyed')
+      throw refuse(
+        `it has no key, and ${keyFieldsOf(format).length > 0 ? 'is no object that holds one' : 'the database names no field that holds one; give a Map'}`,
+      )
+    if (value === undefined && isMembers) return [current, NOTHING]
+    return [current, Array.isArray(value) ? value.map((row) => codec.encode(row)) : codec.encode(value)]
+  }
+
+  const read: Feed['read'] = async (add) => {
+    const pause = createPause()
+    let place = 0
+    for (const [name, list] of lists) {
+      const isMap = list instanceof Map
+      const inOrder =
+        isMap && packing.kind !== 'keyed'
+          ? [...(list as Map<number, Value>)].sort(([a], [b]) => Number(a) - Number(b))
+          : (list as AsyncIterable<unknown>)
+      for await (const entry of inOrder) {
+        let note: [unknown, unknown]
+        try {
+          note = noteOf(entry, isMap)
+        } catch (error) {
+          throw errorAt(wording.where(place), error)
+        }
+        add(place, ...note, name === 'append')
+        if (++place % 256 === 0) await pause()
+      }
+    }
+  }
+  const isListed = lists.some(([, list]) => !(list instanceof Map))
   return {
     doomed,
     wording,
-    read: async (add) => list.forEach(([key, value], place) => add(place, key ?? null, value)),
+    read,
+    sync: !!sync,
+    duplicates: !isListed ? undefined : isMembers ? 'last' : format.multiple && 'all',
   }
 }
 
@@ -129,7 +189,7 @@ export async function noteChanges(
   if (feed.sync && !description.updates) throw notUpdatable(description)
   const oprf = secret && (await loadOprf(!!description.signed))
   const notes = new Notes(scratch, packing.kind === 'keyed')
-  let end = feed.sync ? 0 : recordCount
+  let [end, latest] = [feed.sync ? 0 : recordCount, -1]
 
   function noteOf(place: number, key: unknown): Note {
     if (!description.updates) throw notUpdatable(description)
@@ -144,14 +204,20 @@ export async function noteChanges(
     const index = key === undefined ? end : (key as number)
     if (!Number.isInteger(index) || index < 0 || index > Math.min(MAX_RECORD_COUNT - 1, end))
       throw refuse(`the database has ${recordCount} records by index, and new ones must follow without a gap`)
+    if (index <= latest) throw refuse('records by index must come in order, and each once')
+    latest = index
     if (index === end) end++
     return { place: index, locator: sealing(index) ?? NOTHING }
   }
   await feed.read((place, key, value, appends) => {
     try {
-      if (appends && packing.kind === 'keyed' && !format.multiple)
+      if (appends && key !== undefined && !format.multiple && format.kind !== 'keys')
         throw refuse('rows can be appended only where a key has several; build with --duplicates all')
-      notes.add({ ...noteOf(place, key), value: valueOf(description, value), appends })
+      notes.add({
+        ...noteOf(place, key),
+        value: valueOf(description, value),
+        appends: appends && format.multiple,
+      })
     } catch (error) {
       throw errorAt(feed.wording.where(place), error)
     }

@@ -126,13 +126,6 @@ export async function editsOf(
     }
   }
   changes.discard()
-  if (feed.sync && !feed.sync.force && 2 * counts.deleted > recordCount) {
-    throw new PirError(
-      'INVALID_INPUT',
-      `a sync would delete ${counts.deleted} of ${recordCount} records, as one from a download that was cut short would; --force (force) does it all the same`,
-    )
-  }
-
   let paddings = oblivious?.paddings
   const padded = paddings?.at(-1) ?? Infinity
   if (paddings && longest > padded)

@@ -4,6 +4,7 @@ import { type Description, sharesItems } from '../../protocol/description.js'
 import { createManifest, infoOf } from '../../protocol/manifest.js'
 import type { Revision } from '../../protocol/revisions.js'
 import { decodeHead, expiryOf, type Signed } from '../../protocol/signatures.js'
+import { PirError } from '../../src/base/errors.js'
 import { checkOptions, warn } from '../../src/base/options.js'
 import { createPause } from '../../src/base/pause.js'
 import type { HomePacking, Packing } from '../../src/packing/packing.js'
@@ -128,8 +129,15 @@ export function update(
     const scratch = new Scratch(writer.beside ? { maxBytes, beside: writer.beside } : undefined)
     try {
       const last = journal.revision
-      const edits = await editsOf(committer.store, last.recordCount, feedFor(description), scratch)
+      const feed = feedFor(description)
+      const edits = await editsOf(committer.store, last.recordCount, feed, scratch)
       const { counts, rows, paddings, digest } = edits
+      if (feed.sync && !options.force && 2 * counts.deleted > last.recordCount) {
+        throw new PirError(
+          'INVALID_INPUT',
+          `a sync would delete ${counts.deleted} of ${last.recordCount} records, as one from a download that was cut short would; --force (force) does it all the same`,
+        )
+      }
       const recordCount = last.recordCount + counts.inserted - counts.deleted
       const revision = {
         id: chain(last.id, chain(Buffer.from('written whole'), digest)),
@@ -167,11 +175,5 @@ export async function updateDatabase(
   options: UpdateOptions = {},
 ): Promise<UpdateResult> {
   checkOptions('updateDatabase', options, UPDATE_KINDS)
-  const { secret, maxMemoryBytes, repack, sign } = options
-  return update(new FileSource(path), (description) => feedOf(changes, description), {
-    secret,
-    maxMemoryBytes,
-    repack,
-    sign,
-  })
+  return update(new FileSource(path), (description) => feedOf(changes, description), options)
 }
