@@ -64,15 +64,12 @@ function valuesAdvice({ format, packing }: Description, preview: Preview): strin
   return `each record repeats its ${packing.kind === 'ranges' ? 'range, which a lookup seldom needs' : 'key, which a client already has'}; ${flag} would save about ${Math.round(100 * share)}% of the memory and server time`
 }
 
-function downloadAdvice({
-  databaseBytes,
-  uploadBytes,
-  downloadBytes,
-  oblivious,
-}: DatabaseInfo): string | undefined {
-  const traffic = uploadBytes + downloadBytes
-  if (oblivious || databaseBytes >= traffic) return undefined
-  return `downloading the whole database (${formatBytes(databaseBytes)}) is cheaper than one batch (${formatBytes(traffic)}), and as private`
+/** Whoever downloads gets no padding: the records, a short hash of each key, and no more than the file itself. */
+function downloadAdvice({ plainLengths }: Built, info: DatabaseInfo, fileBytes: number): string | undefined {
+  const traffic = info.uploadBytes + info.downloadBytes
+  const whole = Math.min(fileBytes, plainLengths.total + (info.keyed ? TAG_BYTES * plainLengths.count : 0))
+  if (info.oblivious || whole >= traffic) return undefined
+  return `downloading the whole database (${formatBytes(whole)}) is cheaper than one batch (${formatBytes(traffic)}), and as private`
 }
 
 function slownessAdvice(description: Description): string | undefined {
@@ -86,13 +83,13 @@ function slownessAdvice(description: Description): string | undefined {
   return `a batch will be slow, an estimated ${formatMs(serverMs)} on the server and ${formatMs(clientMs)} on the client. ${remedy}${serverMs > BROWSER_WAIT_MS ? '. Browsers and most proxies will not wait that long' : ''}`
 }
 
-export function advise(built: Built, info: DatabaseInfo, preview: Preview): void {
+export function advise(built: Built, info: DatabaseInfo, preview: Preview, fileBytes = Infinity): void {
   const { description } = built
   const advisers: [(line: string) => void, () => string | undefined][] = [
     [notice, (): string | undefined => longRecordAdvice(built, info)],
     [notice, (): string | undefined => slownessAdvice(description)],
     [hint, (): string | undefined => valuesAdvice(description, preview)],
-    [hint, (): string | undefined => downloadAdvice(info)],
+    [hint, (): string | undefined => downloadAdvice(built, info, Math.min(fileBytes, info.databaseBytes))],
   ]
   // The database that long records are compared with may be past a limit. Then there is nothing to say of them.
   for (const [say, advice] of feasible(advisers, ([say, find]) => [say, find()] as const))

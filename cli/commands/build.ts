@@ -1,4 +1,5 @@
 import { realpath, stat } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
 import { dirname, join, sep } from 'node:path'
 import { type Command, Option } from 'commander'
 import { buildToFile } from '../../server/build/build.js'
@@ -29,8 +30,9 @@ import { Preview } from '../preview.js'
 import { note, notice, print, progressReporter } from '../terminal.js'
 import { describeDatabase } from './inspect.js'
 
-interface Flags extends SourceFlags, SigningFlags, Omit<BuildOptions, 'format' | 'sign'> {
-  out: string
+interface Flags extends SourceFlags, SigningFlags, Omit<BuildOptions, 'format' | 'sign' | 'key' | 'values'> {
+  out?: string
+  dryRun?: boolean
   batch: number
   maxMemory?: number
 }
@@ -54,6 +56,10 @@ export async function checkDistinct(input: string, out: string): Promise<void> {
 }
 
 async function build(input: string, given: Flags, command: Command): Promise<void> {
+  if (given.out === undefined && !given.dryRun)
+    command.error("error: required option '--out <db>' not specified")
+  // A dry run only keeps its temporary file there.
+  const { out = join(tmpdir(), 'batchpir') } = given
   checkStandardInput(command, input, given)
   if (given.range && (given.range.length !== 2 || !['ip', 'number'].includes(given.keyType ?? '')))
     command.error('error: --range names two columns, and needs --key-type ip or --key-type number')
@@ -61,8 +67,8 @@ async function build(input: string, given: Flags, command: Command): Promise<voi
     command.error('error: a key of a type is one column; for the two ends of a range, use --range')
   if (given.format === 'blocklist' && (given.keyType ?? 'domain') !== 'domain')
     command.error('error: --format blocklist holds domain names')
-  await checkDistinct(input, given.out)
-  if (given.sign !== undefined) await checkDistinct(given.sign, given.out)
+  if (given.out) await checkDistinct(input, out)
+  if (given.sign !== undefined) await checkDistinct(given.sign, out)
   const sign = await signOptionsOf(given, command)
   const flags = withDefaults(given)
   const preview = new Preview()
@@ -76,7 +82,7 @@ async function build(input: string, given: Flags, command: Command): Promise<voi
   const maxMemoryBytes = flags.maxMemory && flags.maxMemory * 2 ** 20
   const options = { ...flags, sign, format: undefined, batchSize: flags.batch, maxMemoryBytes, onProgress }
 
-  const { built, info } = await buildToFile(flags.out, options, async (builder) => {
+  const { built, info } = await buildToFile(out, options, async (builder) => {
     const collector = builder.collector(LINE_WORDING)
     const format = await readSource(input, flags, {
       onRecord(line, key, value): void {
@@ -98,14 +104,17 @@ async function build(input: string, given: Flags, command: Command): Promise<voi
   if (info.oblivious && info.format.kind === 'table')
     note(`public column names: ${listNames(info.format.columns)}`)
   print(
-    `wrote ${flags.out}${flags.oblivious ? `, and its secret in ${secretPathOf(flags.out)}` : ''}`,
-    ...describeDatabase(info),
+    flags.dryRun
+      ? 'a dry run wrote nothing; by key, costs vary a little from one build to the next'
+      : `wrote ${out}${flags.oblivious ? `, and its secret in ${secretPathOf(out)}` : ''}`,
+    ...describeDatabase(info).slice(flags.dryRun ? 1 : 0),
   )
   if (info.signed && !info.signed.expiresAt)
     notice(
       'it never expires, so a host can serve it for ever in place of a later one; --expires sets a limit',
     )
-  advise(built, info, preview)
+  const file = input === '-' ? undefined : await stat(input).catch(() => undefined)
+  advise(built, info, preview, file?.isFile() ? file.size : undefined)
 }
 
 export function addBuild(program: Command): void {
@@ -116,7 +125,8 @@ export function addBuild(program: Command): void {
       '<input>',
       'a .csv, .tsv, .json or .jsonl file, a file of lines, a folder, or - for standard input',
     )
-    .requiredOption('--out <db>', 'the database file to write, or to replace')
+    .option('--out <db>', 'the database file to write, or to replace')
+    .option('--dry-run', 'read the input and print the costs, but write nothing')
     .option(
       '--batch <k>',
       'the most records that a client fetches in one round',

@@ -47,6 +47,7 @@ function run({ records, recordSize, batch, shards, json, ...choices }: Flags): v
     result.rows.some((row) => row.downloadIsCheaper)
       ? `! means that downloading ${whole} is cheaper than one batch, and just as private.`
       : `Every batch here takes less traffic than ${whole}.`,
+    'Keys and uneven lengths cost more than this: build --dry-run prices a real file.',
   )
 }
 
