@@ -25,3 +25,21 @@ export const ERROR_STATUS: Readonly<Partial<Record<PirErrorCode, number>>> = {
   VERSION_MISMATCH: 409,
   UNAVAILABLE: 503,
 }
+
+/** A key request's place among those of its call. */
+export interface Call {
+  /** From 0. */
+  batch: number
+  batches: number
+}
+
+/** These go as parameters of the content type, which released servers ignore, and which their CORS rules let through. */
+export function encodeCall({ batch, batches }: Call): string {
+  return batches > 1 ? `${CONTENT_TYPE}; batch=${batch}; batches=${batches}` : CONTENT_TYPE
+}
+
+export function decodeCall(contentType = ''): Call | undefined {
+  const [batch, batches] =
+    /;\s*batch=(\d{1,9})\s*;\s*batches=(\d{1,9})\s*(?:;|$)/.exec(contentType)?.slice(1).map(Number) ?? []
+  return batch < batches ? { batch, batches } : undefined
+}

@@ -11,7 +11,7 @@ export type { BuildFileOptions, BuildOptions } from './build/options.js'
 export type { RecordEntry, Row, Value } from './build/rows.js'
 export { createResponder, type Responder } from './engine/responder.js'
 export { serve, type Server } from './http/serve.js'
-export { createHandler, type Handler } from './http/service.js'
+export { createHandler, type DatabaseControls, type Handler, type Served } from './http/service.js'
 export { serveSymbol, type SymbolListener } from './http/symbol-server.js'
 export type { Evaluate } from './oblivious/key-service.js'
 export type {

@@ -21,6 +21,12 @@ export interface BatchClaim {
   token: string | undefined
   /** The same if the very same request comes again, which reveals nothing new and should cost nothing. */
   requestId: string
+  /** If the client says that its call takes several batches: how many. Refuse the first unless all can be paid for. */
+  batches?: number
+  /** Then, which of them this is, from 0. */
+  batch?: number
+  /** The database's name, if the server has several. */
+  database?: string
 }
 
 /** Says whether a valid request may have its batch, and charges for it before it says true. */
@@ -71,6 +77,8 @@ export interface Address {
 }
 
 export interface ServeOptions extends Address, HandlerOptions {
+  /** Serves the metrics on this port of the same host, in plain HTTP, and not on the public one. */
+  metricsPort?: number
   /** A certificate chain and its key, in PEM. A function is called again at each reload. */
   tls?:
     | { cert: string | Uint8Array; key: string | Uint8Array }

@@ -1,5 +1,7 @@
+import { existsSync } from 'node:fs'
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { DEFAULT_HOST, DEFAULT_PORT } from '../../server/http/listen.js'
+import type { Served } from '../../server/http/service.js'
 import type { ServeOptions } from '../../server/options.js'
 import { endBy } from '../../server/system/files.js'
 import { MAX_THREADS } from '../../server/system/resources.js'
@@ -20,8 +22,19 @@ function shardOption(text: string): ServeOptions['shard'] {
   throw new InvalidArgumentError('Expected I/S with I from 0 to S-1, such as 0/2.')
 }
 
+/** A path may have an equals sign in it too. */
+function servedBy(given: readonly string[], command: Command): Served {
+  const pairs = given.map((text) => /^([^=/\\]+)=(.+)$/s.exec(text)?.slice(1))
+  if (given.length === 1 && (!pairs[0] || existsSync(given[0]))) return given[0]
+  if (pairs.includes(undefined))
+    command.error('error: give each of several databases a name, as in people=people.pir')
+  const named = Object.fromEntries(pairs as [string, string][])
+  if (Object.keys(named).length < given.length) command.error('error: two databases have the same name')
+  return named
+}
+
 async function run(
-  path: string,
+  given: string[],
   { maxMemory, receiveTimeout, tlsCert, tlsKey, quiet, ...flags }: Flags,
   command: Command,
 ): Promise<void> {
@@ -32,7 +45,7 @@ async function run(
   process.stdout.removeAllListeners('error').on('error', () => undefined)
   // Progress is for the first load. After it, stderr holds only the log.
   let report: ServeOptions['onProgress'] = progressReporter()
-  const starting = serve(path, {
+  const starting = serve(servedBy(given, command), {
     ...flags,
     maxMemoryBytes: maxMemory && maxMemory * 2 ** 20,
     receiveTimeoutMs: receiveTimeout && receiveTimeout * 1000,
@@ -50,7 +63,11 @@ async function run(
   // A log that nobody reads would otherwise keep the process for ever.
   const stop = (): void => void server.close().then(() => setTimeout(() => process.exit(), 1000).unref())
   for (const signal of ['SIGINT', 'SIGTERM']) process.off(signal, endBy).once(signal, stop)
-  print(`listening on ${server.url}`)
+  print(
+    `listening on ${server.url}`,
+    ...Object.keys(server.databases).map((name) => `${name} is at ${server.url}/${name}`),
+    ...(server.metricsUrl ? [`metrics are at ${server.metricsUrl}/v1/metrics`] : []),
+  )
 }
 
 export function addServe(program: Command): void {
@@ -59,7 +76,7 @@ export function addServe(program: Command): void {
     .description(
       'answer private queries over HTTP; SIGHUP reloads the file and certificate, and SIGTERM drains',
     )
-    .argument('<db>', 'a database file')
+    .argument('<db...>', 'a database file; or several as NAME=FILE, each served under /NAME')
     .option('--host <address>', 'the address to listen on', DEFAULT_HOST)
     .option(
       '--port <n>',
@@ -80,6 +97,11 @@ export function addServe(program: Command): void {
     )
     .option('--tls-cert <file>', 'serve HTTPS with this PEM certificate chain')
     .option('--tls-key <file>', "the certificate's PEM key")
+    .option(
+      '--metrics-port <n>',
+      'serve the metrics on this port, and not on the public one',
+      integerOption(0, 65535),
+    )
     .option('--watch', 'reload whenever the file changes')
     .option('--quiet', 'write no log')
     .optionsGroup('Limits:')

@@ -3,18 +3,20 @@ import { once } from 'node:events'
 import { sharesItems } from '../../protocol/description.js'
 import { idOf } from '../../protocol/manifest.js'
 import { equalBytes } from '../../src/base/bytes.js'
-import { checkChoice, checkInteger, messageOf, PirError } from '../../src/base/errors.js'
+import { checkChoice, checkInteger, errorAt, messageOf, PirError } from '../../src/base/errors.js'
 import { MAX_SHARD_COUNT } from '../../src/base/limits.js'
 import { checkOptions, warn } from '../../src/base/options.js'
 import type { HandlerOptions } from '../options.js'
 import { type Database, MemorySource } from '../store/database.js'
 import { type ReadOptions, scanItems, type Source, type Store } from '../store/store.js'
 import { FileSource } from '../store/write.js'
+import { isMissing } from '../system/files.js'
 import type { Log } from '../system/log.js'
-import { collectGarbage, memoryLimit, threadCount } from '../system/resources.js'
+import { collectGarbage, formatMemory, memoryLimit, threadCount } from '../system/resources.js'
 import { type Changes, feedOf, notUpdatable, UPDATE_KINDS, type UpdateOptions } from '../updates/changes.js'
 import { update, type UpdateResult } from '../updates/update.js'
 import { Scheduler } from './scheduler.js'
+import { fixedBytes, needsOf } from './sizing.js'
 import {
   followStore,
   headOf,
@@ -47,11 +49,17 @@ function limitsOf(
   }
 }
 
+const sourceOf = (database: Database | string): Source =>
+  typeof database === 'string' ? new FileSource(database) : new MemorySource(database)
+
+const claimedBy = (loaders: readonly Loader[]): number =>
+  loaders.reduce((sum, { claimedBytes }) => sum + claimedBytes, 0)
+
 export class Loader {
   /** What is being served. It may change between any two awaits. */
   version?: Version
-  /** Whether a second version is being prepared beside it. */
-  isSwapping = false
+  /** The memory that it holds, is about to, or is owed. The server's other databases keep out of it. */
+  claimedBytes = 0
   readonly loads = { ok: 0, failed: 0 }
   readonly watcher: Watcher
   private readonly stopping = new AbortController()
@@ -69,6 +77,8 @@ export class Loader {
     private readonly options: HandlerOptions,
     private readonly log: Log,
     scheduler: Scheduler,
+    /** All the server's, itself too. They share its threads and its memory. */
+    private readonly loaders: readonly Loader[],
   ) {
     const onFault = (message: string, cause: unknown): void =>
       log('error', message, { cause: messageOf(cause) })
@@ -89,21 +99,81 @@ export class Loader {
     )
   }
 
-  /** The first load. */
-  async start(database: Database | string): Promise<void> {
-    const { watch = false } = this.options
-    if (watch && typeof database !== 'string' && database?.path === undefined)
+  get path(): string | undefined {
+    return this.source?.path
+  }
+
+  /** Its share of the memory that no database has claimed. */
+  get spareBytes(): number {
+    const { maxMemoryBytes, threads } = this.settings
+    const fixed = fixedBytes(this.version?.sizing?.room.threads ?? (this.version ? 0 : threads))
+    return Math.max(0, maxMemoryBytes - fixed - claimedBy(this.loaders)) / this.loaders.length
+  }
+
+  /**
+   * The first load of each. Memory is set aside for all before any loads, so the first does not take what the last needs.
+   * Of several, one whose file is bad fails by itself, and is tried again. A mistake in the options stops them all.
+   */
+  static async startAll(
+    loaders: readonly Loader[],
+    databases: readonly (Database | string)[],
+    names: readonly string[],
+  ): Promise<void> {
+    const {
+      settings,
+      options: { watch = false },
+    } = loaders[0]
+    const sources = databases.map(sourceOf)
+    if (watch && sources.some(({ path }) => path === undefined))
       throw new PirError('INVALID_ARGUMENT', 'watch needs a database that has a file')
-    await this.load(database)
-    this.watcher.start(watch, this.stopping.signal)
+    if (loaders.length > 1 && settings.only !== 'keys') {
+      const quietly = { secret: false, onNotice: (): void => undefined } as const
+      const needs = await Promise.all(
+        sources.map((source) =>
+          source.read(quietly, async ({ description }) => needsOf(description, settings)).catch(() => [0, 0]),
+        ),
+      )
+      const [least, fast] = [0, 1].map((form) =>
+        needs.reduce(
+          (sum, need) => sum + need[form],
+          fixedBytes(settings.threadsAreFixed ? settings.threads : 1),
+        ),
+      )
+      if (least > settings.maxMemoryBytes)
+        throw new PirError(
+          'LIMIT_EXCEEDED',
+          `the prepared databases need ${formatMemory(least)} of memory together, and there is ${formatMemory(settings.maxMemoryBytes)}: ${names.map((name, i) => `${name} takes ${formatMemory(needs[i][0])}`).join(', ')}`,
+        )
+      loaders.forEach(
+        (loader, i) =>
+          (loader.claimedBytes = needs[i][Number(!settings.compact && fast <= settings.maxMemoryBytes)]),
+      )
+    }
+    let fault: unknown
+    for (const [i, loader] of loaders.entries()) {
+      await loader
+        .inTurn(() => loader.reload(() => sources[i]))
+        .catch((error: unknown) => {
+          const { code, cause } = error as PirError
+          fault = names[i] ? errorAt(names[i], error) : error
+          const isBadFile =
+            code === 'DAMAGED_DATABASE' ||
+            code === 'UNSUPPORTED_VERSION' ||
+            (watch && cause && isMissing(cause))
+          if (!isBadFile || loaders.length === 1) throw fault
+          loader.source = sources[i]
+          loader.notify(`the database is not being served: ${messageOf(fault)}`)
+        })
+    }
+    if (!loaders.some(({ version }) => version)) throw fault
+    for (const loader of loaders) loader.watcher.start(watch, loader.stopping.signal)
   }
 
   load(next?: Database | string): Promise<void> {
     if (next === undefined && this.source?.path !== undefined) return this.loadOwn()
     return this.inTurn(() =>
       this.reload(() => {
-        if (next !== undefined)
-          return typeof next === 'string' ? new FileSource(next) : new MemorySource(next)
+        if (next !== undefined) return sourceOf(next)
         if (this.source?.path !== undefined) return this.source
         throw new PirError('INVALID_ARGUMENT', 'reload needs a database, since this one has no file')
       }),
@@ -163,9 +233,17 @@ export class Loader {
 
   private readOptions(): ReadOptions {
     const { only, secret, signal, onProgress } = this.settings
-    const onNotice = (message: string): void =>
-      this.options.log ? this.log('error', message) : warn(message)
-    return { secret: only === 'queries' ? false : secret, signal, onProgress, onNotice }
+    return {
+      secret: only === 'queries' ? false : secret,
+      signal,
+      onProgress,
+      onNotice: (message) => this.notify(message),
+    }
+  }
+
+  private notify(message: string): void {
+    if (this.options.log) this.log('error', message)
+    else warn(message)
   }
 
   private async reload(open: () => Source): Promise<void> {
@@ -181,7 +259,7 @@ export class Loader {
       this.loads.ok++
     } catch (error) {
       this.loads.failed++
-      if (this.loads.ok > 0 && !this.stopping.signal.aborted)
+      if (this.source && !this.stopping.signal.aborted)
         this.log('error', `reload failed${this.version ? '; the old database goes on serving' : ''}`, {
           cause: messageOf(error),
         })
@@ -192,7 +270,7 @@ export class Loader {
 
   private async takeUp(store: Store): Promise<void> {
     const { description, journal, secret, loss } = store
-    if (this.version?.evaluate && description.oblivious && !secret && store.path === this.version.path)
+    if (this.version?.keyService && description.oblivious && !secret && store.path === this.version.path)
       throw new PirError('IO', `${store.path} has come without its secret`)
     const isSameBuild = this.version && equalBytes(this.version.description.seed, description.seed)
     // It may be a copy that is still being written.
@@ -248,14 +326,21 @@ export class Loader {
 
   private async replace(store: Store): Promise<void> {
     const { settings, versions, version: old } = this
-    this.isSwapping = old !== undefined
+    const heldBytes = old?.sizing?.bytes ?? 0
+    const maxMemoryBytes = Math.max(1, settings.maxMemoryBytes - claimedBy(this.loaders) + this.claimedBytes)
+    const onSized = (bytes: number): void => void (this.claimedBytes = heldBytes + bytes)
     try {
-      const version = (this.version = await loadVersion(store, settings, old?.sizing?.bytes ?? 0))
+      const version = (this.version = await loadVersion(
+        store,
+        { ...settings, maxMemoryBytes },
+        heldBytes,
+        onSized,
+      ))
       versions.add(version)
       await this.retire(old)
       logLoaded(this.log, version, settings.shard)
     } finally {
-      this.isSwapping = false
+      this.claimedBytes = this.version?.sizing?.bytes ?? 0
     }
   }
 }

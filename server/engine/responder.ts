@@ -30,7 +30,7 @@ export async function createResponder(
   checkGuards(database as Pick<Database, 'description' | 'path'>, { authorize: options.authorize })
   const { authorize, onProgress } = options
   const { description, path, revision } = database
-  const evaluate = createKeyService({ description, path, secret: database.secret() }, authorize)
+  const keyService = createKeyService({ description, path, secret: database.secret() }, authorize)
   const manifest = createManifest(description, 1)
   const { memoryBytes, compactMemoryBytes } = database.info
   checkMemory(compactMemoryBytes, 'the prepared database')
@@ -50,7 +50,7 @@ export async function createResponder(
   )
   return {
     manifest: manifestAt(manifest, revision).slice(),
-    evaluate,
+    evaluate: keyService && ((request, token): Promise<Bytes> => keyService.evaluate(request, token)),
     async answer(message) {
       const { form, query, wrap } = unwrap(manifest, message, revision)
       return wrap(answerOne(server, form.setup, prepared, query, model))

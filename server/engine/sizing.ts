@@ -53,7 +53,7 @@ function bytesOf({ shards, database }: Manifest, index: number, room: Room): num
   )
 }
 
-const fixedBytes = (threads: number): number => PROCESS_BYTES + threads * THREAD_BYTES
+export const fixedBytes = (threads: number): number => PROCESS_BYTES + threads * THREAD_BYTES
 
 /** All that one query at a time takes. A tiny database is smaller in the fast form. */
 function leastFootprint(manifest: Manifest, index: number, threads: number): number {
@@ -61,6 +61,15 @@ function leastFootprint(manifest: Manifest, index: number, threads: number): num
     fixedBytes(threads) +
     Math.min(...[0, 1].map((fastShare) => bytesOf(manifest, index, { threads, workspaces: 1, fastShare })))
   )
+}
+
+/** What a shard takes beside the process: at the least, and in the fast form. */
+export function needsOf(description: Description, { shard, threads }: Limits): [least: number, fast: number] {
+  const manifest = createManifest(description, shard.count)
+  const [compact, fast] = [0, 1].map((fastShare) =>
+    bytesOf(manifest, shard.index, { threads, workspaces: 1, fastShare }),
+  )
+  return [Math.min(compact, fast), fast]
 }
 
 /** The largest number up to `most` that passes, or 0. */

@@ -6,7 +6,7 @@ import { decodeHead, type Head, HEAD_BYTES } from '../../protocol/signatures.js'
 import { equalBytes } from '../../src/base/bytes.js'
 import { PirError } from '../../src/base/errors.js'
 import type { OnProgress } from '../../src/base/pause.js'
-import { checkGuards, createKeyService, type Evaluate, type KeySource } from '../oblivious/key-service.js'
+import { checkGuards, createKeyService, type KeyService, type KeySource } from '../oblivious/key-service.js'
 import type { OPRF_TASKS } from '../oblivious/oprf.js'
 import type { Authorize, OpenOptions } from '../options.js'
 import { encodeChanges } from '../store/steps.js'
@@ -30,7 +30,7 @@ export interface Version {
   path?: string
   /** Absent in a key service that runs alone. */
   engine?: Engine
-  evaluate?: Evaluate
+  keyService?: KeyService
   /** The key service's threads. */
   keyPool?: Pool
   sizing?: Sizing
@@ -59,7 +59,7 @@ export interface LoadSettings extends OpenOptions, Limits {
 async function startKeyService(source: KeySource, settings: LoadSettings, version: Version): Promise<void> {
   const { only, authorize, threads, maxQueue, onFault } = settings
   if (only === 'queries' || !source.secret) return
-  version.evaluate = createKeyService(source, authorize, {
+  version.keyService = createKeyService(source, authorize, {
     async check(elements) {
       if (pool.waitingCount >= Math.max(MIN_KEY_QUEUE, maxQueue ?? 0))
         throw new PirError('UNAVAILABLE', 'the key service is overloaded')
@@ -81,6 +81,7 @@ export async function loadVersion(
   source: Store,
   settings: LoadSettings,
   heldBytes: number,
+  onSized: (bytes: number) => void,
 ): Promise<Version> {
   const { description, journal, path } = source
   const { only, shard, maxQueue, maxMemoryBytes, scheduler, onBroken } = settings
@@ -88,6 +89,7 @@ export async function loadVersion(
   if (only === 'keys' && !source.secret)
     throw new PirError('INVALID_ARGUMENT', 'a key service needs an oblivious database and its secret')
   const sizing = only === 'keys' ? undefined : sizeShard(description, settings, heldBytes)
+  onSized(sizing?.bytes ?? 0)
   const version: Version = {
     description,
     path,
@@ -138,12 +140,11 @@ const TRANSFER_BYTES = 2 ** 28
 const TRANSFER_SHARE = 1 / 3
 
 /** Each thread's own messages are already counted in what the version takes. */
-export function transferRoom({ engine, spareBytes, sizing }: Version, isReloading: boolean): number {
-  if (!engine) return Math.min(TRANSFER_BYTES, TRANSFER_SHARE * spareBytes)
+export function transferRoom({ engine }: Version, spare: number): number {
+  if (!engine) return Math.min(TRANSFER_BYTES, TRANSFER_SHARE * spare)
   const { room, maxWaiting } = engine.settings
   const { queryBytes, answerBytes } = largestCost(engine.manifest.shards[engine.shard])
   const messageBytes = queryBytes + answerBytes + 2 ** 17
-  const spare = Math.max(0, spareBytes - (isReloading ? (sizing?.bytes ?? 0) : 0))
   return (
     Math.max(4 * room.threads, room.workspaces) * messageBytes +
     Math.min(TRANSFER_BYTES + maxWaiting * messageBytes, TRANSFER_SHARE * spare)
@@ -155,7 +156,7 @@ const TRANSFORM_SECONDS = { avx512: 0.55, avx2: 1.5, wasm: 2.5 }
 
 export function logLoaded(
   log: Log,
-  { description, sizing, evaluate, keyPool }: Version,
+  { description, sizing, keyService, keyPool }: Version,
   shard: Limits['shard'],
 ): void {
   const kernels = chooseBackEnd().name
@@ -166,7 +167,7 @@ export function logLoaded(
     workspaces,
     kernels,
     memoryBytes: sizing?.bytes,
-    keyService: evaluate !== undefined,
+    keyService: keyService !== undefined,
   }
   log('info', 'loaded', { id: idOf(description), ...fields })
   if (!sizing?.compactShare) return

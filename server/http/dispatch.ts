@@ -1,12 +1,21 @@
 // From a request to its route, and from the route's result or error to a response, a log line and a metric.
+import { randomUUID } from 'node:crypto'
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { ERROR_STATUS, INSTANCE_HEADER, queryRoute, REVISION_HEADER } from '../../protocol/http.js'
 import { checkInteger, messageOf, PirError, show } from '../../src/base/errors.js'
-import type { HandlerOptions } from '../options.js'
+import type { ServeOptions } from '../options.js'
 import type { Log } from '../system/log.js'
 import { ABANDONED, Exchange, StatusError } from './exchange.js'
-import type { Metrics } from './metrics.js'
-import { createRoutes, json, type Result, type Routes, type State } from './routes.js'
+import { labelsOf, type Metrics } from './metrics.js'
+import {
+  databaseRoutes,
+  json,
+  type Mount,
+  type Result,
+  type Routes,
+  type State,
+  statusRoutes,
+} from './routes.js'
 
 const RETRY_AFTER_SECONDS = 1
 const NOTHING = new Uint8Array()
@@ -16,6 +25,8 @@ export interface Arrival {
   anyPrefix?: boolean
   /** The client has sent `Expect: 100-continue`, and nobody has answered that. */
   awaitsLeave?: boolean
+  /** It has come to the port for metrics, which serves no database. */
+  isPrivate?: boolean
 }
 
 /** Never rejects. */
@@ -58,20 +69,45 @@ function refusalOf(error: unknown, { response }: Exchange, log: Log): [number, R
   return [500, json({ code: 'SERVER_ERROR', message: 'the server failed; its log has the cause' })]
 }
 
-export function createDispatch(options: HandlerOptions, state: State, metrics: Metrics, log: Log): Dispatch {
+export function createDispatch(options: ServeOptions, state: State, metrics: Metrics, ownLog: Log): Dispatch {
   const { receiveTimeoutMs } = options
   if (receiveTimeoutMs !== undefined) checkInteger('receiveTimeoutMs', receiveTimeoutMs, 1, 2 ** 31 - 1)
   const origins = [options.cors || []].flat().map((url: unknown) => {
     if (typeof url === 'string') return url.replace(/\/$/, '')
     throw new PirError('INVALID_ARGUMENT', `cors must list origins as strings, got ${show(url)}`)
   })
-  const routes = createRoutes(state, metrics)
+  const [instance, { mounts }] = [randomUUID(), state]
+  const lone = mounts.find(({ name }) => name === '')
+  const shown = options.metricsPort === undefined ? metrics : undefined
+  const tables = new Map(
+    mounts.map((mount) => [
+      mount,
+      { ...statusRoutes(state, mount, shown), ...databaseRoutes(state, mount, instance) },
+    ]),
+  )
+  const [rootRoutes, privateRoutes] = [shown, metrics].map((one) => statusRoutes(state, lone, one))
 
-  return async (request, response, { anyPrefix, awaitsLeave }) => {
+  /** A path is a prefix, a database's name if it has one, and then a route. */
+  function resolve(
+    whole: string,
+    { anyPrefix, isPrivate }: Arrival,
+  ): [path: string, routes: Routes, mount?: Mount] {
+    if (isPrivate) return [whole, privateRoutes]
+    const at = Math.max(0, whole.lastIndexOf('/v1/'))
+    const [prefix, path] = [whole.slice(0, at), whole.slice(at)]
+    const mount = mounts.find(({ name }) =>
+      anyPrefix ? !name || prefix.endsWith(`/${name}`) : prefix === (name && `/${name}`),
+    )
+    return [path, (mount && tables.get(mount)) ?? (anyPrefix || !prefix ? rootRoutes : {}), mount]
+  }
+  const noRoute = `there is no such route${lone ? '' : '; this server has several databases, and a URL ends in the name of one'}`
+
+  return async (request, response, arrival) => {
     const startedAt = performance.now()
-    const exchange = new Exchange(request, response, receiveTimeoutMs, awaitsLeave)
+    const exchange = new Exchange(request, response, receiveTimeoutMs, arrival.awaitsLeave)
     const [whole] = (request.url ?? '').replace(/^https?:\/\/[^/]*/, '').split('?')
-    const path = anyPrefix ? whole.slice(Math.max(0, whole.lastIndexOf('/v1/'))) : whole
+    const [path, routes, mount] = resolve(whole, arrival)
+    const { log = ownLog, budget } = mount ?? {}
     const shard = /^\/v1\/shards\/([^/]+)\/query$/.exec(path)?.[1]
     const pattern = shard === undefined ? path : queryRoute(':shard')
     const run = routes[`${request.method === 'HEAD' ? 'GET' : request.method} ${pattern}`]
@@ -80,7 +116,7 @@ export function createDispatch(options: HandlerOptions, state: State, metrics: M
       try {
         if (origins.length > 0) allowOrigin(exchange, origins)
         const methods = methodsOf(routes, pattern).join(', ')
-        if (!methods) throw new StatusError(404, 'SERVER_ERROR', 'there is no such route')
+        if (!methods) throw new StatusError(404, 'SERVER_ERROR', noRoute)
         if (!run || request.method === 'OPTIONS') response.setHeader('allow', methods)
         if (request.method === 'OPTIONS') status = 204
         else if (!run) throw new StatusError(405, 'INVALID_REQUEST', `this route takes ${methods}`)
@@ -88,7 +124,7 @@ export function createDispatch(options: HandlerOptions, state: State, metrics: M
         exchange.signal.throwIfAborted()
       } catch (error) {
         ;[status, result] = refusalOf(error, exchange, log)
-        state.budget.release(exchange)
+        budget?.release(exchange)
       }
       response.setHeader('cache-control', 'no-store')
       if (state.draining) response.setHeader('connection', 'close')
@@ -97,12 +133,12 @@ export function createDispatch(options: HandlerOptions, state: State, metrics: M
       // A refusal counts as what it was, whether or not it was read.
       if (status < 400) status = error instanceof StatusError ? error.status : 500
     }
-    state.budget.release(exchange)
+    budget?.release(exchange)
     exchange.finish()
     // The pattern, not the URL, which holds whatever the client chose to put there.
     const [route, ms] = [run ? pattern : 'unknown', performance.now() - startedAt]
-    metrics.requests.observe({ route, status }, ms / 1000)
-    if (status === ABANDONED && shard !== undefined) metrics.abandoned.inc()
+    metrics.requests.observe({ ...labelsOf(mount), route, status }, ms / 1000)
+    if (status === ABANDONED && shard !== undefined) metrics.abandoned.inc(labelsOf(mount))
     if (request.method === 'POST' || status >= 400)
       log('info', 'request', { route, status, ms: Math.round(ms) })
   }

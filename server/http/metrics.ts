@@ -9,7 +9,7 @@ import type { ByteBudget } from './budget.js'
 
 export interface Metrics {
   registry: Registry
-  requests: Histogram<'route' | 'status'>
+  requests: Histogram
   abandoned: Counter
 }
 
@@ -21,66 +21,77 @@ export async function renderMetrics({ registry }: Metrics): Promise<string> {
   return Registry.merge([registry, processRegistry]).metrics()
 }
 
-export function createMetrics(
-  { loader, budget }: { loader: Loader; budget: ByteBudget },
-  kernels = 'wasm',
-): Metrics {
+type Source = { name: string; loader: Loader; budget: ByteBudget }
+
+export function labelsOf(source: Pick<Source, 'name'> | undefined): { database?: string } {
+  return source?.name ? { database: source.name } : {}
+}
+
+function expiresIn({ loader }: Source): number {
+  const head = headOf(loader.version)
+  return head ? (expiryOf(head) - Date.now()) / 1000 : Infinity
+}
+
+const GAUGES: Record<string, [help: string, read: (source: Source) => number | undefined]> = {
+  queries_running: ['Queries being answered.', ({ loader }) => loader.version?.engine?.runningCount],
+  queries_waiting: ['Queries waiting for a thread.', ({ loader }) => loader.version?.engine?.waitingCount],
+  threads: [
+    'Threads that answer queries.',
+    ({ loader: { version } }) => version?.sizing?.room.threads ?? version?.keyPool?.size,
+  ],
+  revision: [
+    'Updates that the database has had.',
+    ({ loader }) => loader.version?.engine?.timeline?.latest.number,
+  ],
+  behind_seconds: [
+    'For how long the file has held something else than is served.',
+    ({ loader }) => loader.watcher.behindSeconds,
+  ],
+  expires_seconds: ["The time until the database's signature expires.", expiresIn],
+  transfers: ['Requests being received, answered or sent.', ({ budget }) => budget.count],
+  transfer_bytes: ['The room that they hold.', ({ budget }) => budget.heldBytes],
+  transfer_limit_bytes: ['The room that they may hold.', ({ budget }) => budget.capacity()],
+}
+
+export function createMetrics(sources: readonly Source[], kernels = 'wasm'): Metrics {
   const registry = new Registry()
   const registers = [registry]
-  const gauge = (name: string, help: string, read: () => number | undefined): Gauge =>
+  const named = (
+    name: string,
+    help: string,
+    ...labels: string[]
+  ): { name: string; help: string; labelNames: string[]; registers: Registry[] } => ({
+    name: `batchpir_${name}`,
+    help,
+    labelNames: [...Object.keys(labelsOf(sources[0])), ...labels],
+    registers,
+  })
+  for (const [name, [help, read]] of Object.entries(GAUGES)) {
     new Gauge({
-      name,
-      help,
-      registers,
+      ...named(name, help),
       collect(): void {
-        this.set(read() ?? 0)
+        for (const source of sources) this.set(labelsOf(source), read(source) ?? 0)
       },
     })
-  gauge('batchpir_queries_running', 'Queries being answered.', () => loader.version?.engine?.runningCount)
-  gauge(
-    'batchpir_queries_waiting',
-    'Queries waiting for a thread.',
-    () => loader.version?.engine?.waitingCount,
-  )
-  gauge(
-    'batchpir_threads',
-    'Threads that answer queries.',
-    () => loader.version?.sizing?.room.threads ?? loader.version?.keyPool?.size,
-  )
-  gauge(
-    'batchpir_revision',
-    'Updates that the database has had.',
-    () => loader.version?.engine?.timeline?.latest.number,
-  )
-  gauge(
-    'batchpir_behind_seconds',
-    'For how long the file has held something else than is served.',
-    () => loader.watcher.behindSeconds,
-  )
-  gauge('batchpir_expires_seconds', "The time until the database's signature expires.", () => {
-    const head = headOf(loader.version)
-    return head ? (expiryOf(head) - Date.now()) / 1000 : Infinity
-  })
-  gauge('batchpir_transfers', 'Requests being received, answered or sent.', () => budget.count)
-  gauge('batchpir_transfer_bytes', 'The room that they hold.', () => budget.heldBytes)
-  gauge('batchpir_transfer_limit_bytes', 'The room that they may hold.', () => budget.capacity())
+  }
   new Counter({
-    ...{
-      name: 'batchpir_loads_total',
-      help: 'Attempts to load a database.',
-      labelNames: ['result'],
-      registers,
-    },
+    ...named('loads_total', 'Attempts to load a database.', 'result'),
     collect(): void {
       this.reset()
-      for (const [result, count] of Object.entries(loader.loads)) this.inc({ result }, count)
+      for (const source of sources)
+        for (const [result, count] of Object.entries(source.loader.loads))
+          this.inc({ ...labelsOf(source), result }, count)
     },
   })
   new Gauge({
-    ...{ name: 'batchpir_database_info', help: 'The build being served.', labelNames: ['id'], registers },
+    ...named('database_info', 'The build being served.', 'id'),
     collect(): void {
       this.reset()
-      if (loader.version) this.set({ id: idOf(loader.version.description) }, 1)
+      for (const {
+        loader: { version },
+        name,
+      } of sources)
+        if (version) this.set({ ...labelsOf({ name }), id: idOf(version.description) }, 1)
     },
   })
   new Gauge({
@@ -89,22 +100,13 @@ export function createMetrics(
     labelNames: ['kernels'],
     registers,
   }).set({ kernels }, 1)
-  const requests = new Histogram({
-    name: 'batchpir_request_seconds',
-    help: 'Time to answer a request.',
-    labelNames: ['route', 'status'],
-    registers,
-  })
+  const requests = new Histogram(named('request_seconds', 'Time to answer a request.', 'route', 'status'))
+  const abandoned = new Counter(named('queries_abandoned_total', 'Queries whose client left.'))
   // A rate needs the zero before the first event.
-  for (const status of [200, 400, 408, 409, 413, 499, 500, 503])
-    requests.zero({ route: queryRoute(':shard'), status })
-  return {
-    registry,
-    requests,
-    abandoned: new Counter({
-      name: 'batchpir_queries_abandoned_total',
-      help: 'Queries whose client left.',
-      registers,
-    }),
+  for (const labels of sources.map(labelsOf)) {
+    abandoned.inc(labels, 0)
+    for (const status of [200, 400, 408, 409, 413, 499, 500, 503])
+      requests.zero({ ...labels, route: queryRoute(':shard'), status })
   }
+  return { registry, requests, abandoned }
 }

@@ -1,8 +1,8 @@
 // The routes under /v1/.
-import { randomUUID } from 'node:crypto'
 import { bytesToHex } from '@noble/hashes/utils.js'
 import {
   CONTENT_TYPE,
+  decodeCall,
   EVALUATE_ROUTE,
   INSTANCE_HEADER,
   MANIFEST_ROUTE,
@@ -17,6 +17,8 @@ import { ELEMENT_BYTES } from '../../src/packing/oblivious.js'
 import type { Engine } from '../engine/engine.js'
 import type { Loader } from '../engine/loader.js'
 import type { Version } from '../engine/version.js'
+import type { KeyService } from '../oblivious/key-service.js'
+import type { Log } from '../system/log.js'
 import type { ByteBudget } from './budget.js'
 import type { Exchange } from './exchange.js'
 import { type Metrics, renderMetrics } from './metrics.js'
@@ -24,11 +26,18 @@ import { type Metrics, renderMetrics } from './metrics.js'
 /** What a connection's own buffers may hold. */
 const CONNECTION_BYTES = 2 ** 16
 
+/** One of a server's databases. A lone one has no name. Each has its own budget, so a busy one leaves room for the others. */
+export interface Mount {
+  name: string
+  loader: Loader
+  budget: ByteBudget
+  log: Log
+}
+
 /** What the routes see of a running server. */
 export interface State {
-  loader: Loader
+  mounts: Mount[]
   draining: boolean
-  budget: ByteBudget
 }
 
 export interface Result {
@@ -45,22 +54,81 @@ export function json(value: object): Result {
   return { type: 'application/json; charset=utf-8', body: Buffer.from(JSON.stringify(value)) }
 }
 
-export function createRoutes(state: State, metrics: Metrics): Routes {
-  const instance = randomUUID()
-  const version = (): Version => {
-    if (!state.loader.version) throw new PirError('UNAVAILABLE', 'the server is still preparing its database')
-    return state.loader.version
+function versionOf({ loader }: Mount): Version {
+  if (loader.version) return loader.version
+  throw new PirError(
+    'UNAVAILABLE',
+    loader.loads.failed > 0 && loader.loads.ok === 0
+      ? 'the database could not be loaded; the log has the cause'
+      : 'the server is still preparing its database',
+  )
+}
+
+function checkOpen({ draining }: State): void {
+  if (draining) throw new PirError('UNAVAILABLE', 'the server is shutting down')
+}
+
+function readiness(mount: Mount): object {
+  const { engine, keyPool } = versionOf(mount)
+  const { behindSeconds } = mount.loader.watcher
+  if (engine?.fault) throw engine.fault
+  if ([engine?.settings.scheduler.pool, keyPool].every((pool) => pool?.isHealthy ?? true))
+    return { status: 'ready', ...(behindSeconds > 0 && { behind: true, behindSeconds }) }
+  throw new PirError('UNAVAILABLE', 'a worker thread cannot start; the log has the cause')
+}
+
+/** Those of one database, or of the whole server. That is ready once each has been tried, for as long as any serves. */
+export function statusRoutes(state: State, mount: Mount | undefined, metrics: Metrics | undefined): Routes {
+  function ofAll(): object {
+    const { mounts } = state
+    const faults: unknown[] = []
+    const databases = mounts.map((one): [string, object] => {
+      try {
+        return [one.name, readiness(one)]
+      } catch (error) {
+        if (one.loader.loads.ok + one.loader.loads.failed === 0) throw error
+        faults.push(error)
+        return [one.name, { status: 'unavailable' }]
+      }
+    })
+    if (faults.length === mounts.length) throw faults[0]
+    return { status: 'ready', databases: Object.fromEntries(databases) }
+  }
+  return {
+    'GET /v1/health': async () => json({ status: 'ok' }),
+    'GET /v1/ready': async () => (checkOpen(state), json(mount ? readiness(mount) : ofAll())),
+    'GET /v1/metrics':
+      metrics &&
+      (async (): Promise<Result> => ({
+        type: metrics.registry.contentType,
+        body: Buffer.from(await renderMetrics(metrics)),
+      })),
+  }
+}
+
+const tokenOf = ({ request }: Exchange): string | undefined =>
+  /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1]
+
+/** `instance` is the server's random name. */
+export function databaseRoutes(state: State, mount: Mount, instance: string): Routes {
+  const version = (): Version => versionOf(mount)
+  const keyService = (): KeyService => {
+    const { keyService } = version()
+    if (!keyService)
+      throw new PirError(
+        'INVALID_REQUEST',
+        "this server is not a key service; give the client the key service's URL",
+      )
+    return keyService
   }
   const engine = (): Engine => {
     const { engine } = version()
     if (!engine) throw new PirError('INVALID_REQUEST', 'this server is a key service only')
     return engine
   }
-  const admit = (): void => {
-    if (state.draining) throw new PirError('UNAVAILABLE', 'the server is shutting down')
-  }
+  const admit = (): void => checkOpen(state)
   const stateRevision = (response: Exchange['response']): undefined => {
-    const latest = state.loader.version?.engine?.timeline?.latest
+    const latest = mount.loader.version?.engine?.timeline?.latest
     if (latest)
       response.setHeader(REVISION_HEADER, bytesToHex(encodeRevision({ ...latest, head: undefined })))
   }
@@ -70,7 +138,7 @@ export function createRoutes(state: State, metrics: Metrics): Routes {
     maxBytes: number,
     answerBytes: number,
   ): Promise<Uint8Array<ArrayBuffer>> => {
-    state.budget.take(exchange, Math.max(exchange.bodyBytes(maxBytes), answerBytes) + CONNECTION_BYTES)
+    mount.budget.take(exchange, Math.max(exchange.bodyBytes(maxBytes), answerBytes) + CONNECTION_BYTES)
     return exchange.receive(maxBytes)
   }
   /** A version is not stopped while it has work. */
@@ -81,20 +149,6 @@ export function createRoutes(state: State, metrics: Metrics): Routes {
   }
 
   return {
-    'GET /v1/health': async () => json({ status: 'ok' }),
-    async 'GET /v1/ready'() {
-      admit()
-      const { engine, keyPool } = version()
-      const { behindSeconds } = state.loader.watcher
-      if (engine?.fault) throw engine.fault
-      if ([engine?.settings.scheduler.pool, keyPool].every((pool) => pool?.isHealthy ?? true))
-        return json({ status: 'ready', ...(behindSeconds > 0 && { behind: true, behindSeconds }) })
-      throw new PirError('UNAVAILABLE', 'a worker thread cannot start; the log has the cause')
-    },
-    'GET /v1/metrics': async () => ({
-      type: metrics.registry.contentType,
-      body: Buffer.from(await renderMetrics(metrics)),
-    }),
     async [`GET ${MANIFEST_ROUTE}`]({ response }: Exchange) {
       admit()
       response.setHeader(INSTANCE_HEADER, instance)
@@ -126,15 +180,14 @@ export function createRoutes(state: State, metrics: Metrics): Routes {
       admit()
       const maxBytes = version().description.batchSize * ELEMENT_BYTES + FRAMING_BYTES
       const body = await receive(exchange, maxBytes, maxBytes)
-      const { evaluate } = version()
-      if (!evaluate)
-        throw new PirError(
-          'INVALID_REQUEST',
-          "this server is not a key service; give the client the key service's URL",
-        )
-      return perform(
-        evaluate(body, /^Bearer +(\S+)$/i.exec(exchange.request.headers.authorization ?? '')?.[1]),
-      )
+      const call = decodeCall(exchange.request.headers['content-type'])
+      return perform(keyService().evaluate(body, tokenOf(exchange), call))
+    },
+
+    // Proxies route this path to the key service already.
+    async [`GET ${EVALUATE_ROUTE}`](exchange: Exchange) {
+      admit()
+      return json({ batches: await keyService().quota(tokenOf(exchange)) })
     },
   }
 }

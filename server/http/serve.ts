@@ -4,20 +4,22 @@ import * as https from 'node:https'
 import type { Socket } from 'node:net'
 import type { Duplex } from 'node:stream'
 import { createSecureContext } from 'node:tls'
-import { messageOf, PirError } from '../../src/base/errors.js'
+import { checkInteger, messageOf, PirError } from '../../src/base/errors.js'
 import { checkOptions } from '../../src/base/options.js'
 import { ADDRESS_KINDS, HANDLER_KINDS, type ServeOptions } from '../options.js'
 import type { Database } from '../store/database.js'
 import { Connections } from './connections.js'
 import { IDLE_RECEIVE_MS } from './exchange.js'
 import { listen } from './listen.js'
-import { type Controls, Service } from './service.js'
+import { type Controls, type Served, Service } from './service.js'
 
 /** Longer than proxies keep theirs, so that they never reuse a connection as it closes. */
 const KEEP_ALIVE_MS = 72_000
 
 export interface Server extends Controls {
   readonly url: string
+  /** With `metricsPort`, where its /v1/metrics is. */
+  readonly metricsUrl?: string
 }
 
 async function credentialsOf(tls: NonNullable<ServeOptions['tls']>): Promise<{ cert: Buffer; key: Buffer }> {
@@ -47,10 +49,16 @@ function refuseConnection({ code }: NodeJS.ErrnoException, socket: Duplex, { met
 }
 
 /** Serves a database, or the file at a path. It listens at once, and resolves when it is ready for queries. */
-export async function serve(database: Database | string, options: ServeOptions = {}): Promise<Server> {
-  checkOptions('serve', options, { ...HANDLER_KINDS, ...ADDRESS_KINDS, tls: ['object', 'function'] })
-  const { tls, receiveTimeoutMs: headersTimeout = IDLE_RECEIVE_MS } = options
-  const service = new Service(options)
+export async function serve(database: Served, options: ServeOptions = {}): Promise<Server> {
+  checkOptions('serve', options, {
+    ...HANDLER_KINDS,
+    ...ADDRESS_KINDS,
+    metricsPort: 'checked',
+    tls: ['object', 'function'],
+  })
+  const { tls, host, metricsPort, receiveTimeoutMs: headersTimeout = IDLE_RECEIVE_MS } = options
+  const service = new Service(database, options)
+  const controls = service.controls()
   // The service times bodies itself.
   const timeouts = {
     headersTimeout,
@@ -74,13 +82,18 @@ export async function serve(database: Database | string, options: ServeOptions =
     service.log('error', 'a connection could not be accepted', { cause: cause.message }),
   )
 
+  const gauges =
+    metricsPort === undefined
+      ? undefined
+      : http.createServer((request, response) => void service.handle(request, response, { isPrivate: true }))
   let closing: Promise<void> | undefined
   async function stop(): Promise<void> {
     // It listens until the end, so that probes hear that it is draining.
     await service.close()
-    const closed = new Promise((resolve) => server.close(resolve))
+    const closed = [server, gauges].map((one) => one && new Promise((resolve) => one.close(resolve)))
     connections.closeAll()
-    await closed
+    gauges?.closeAllConnections()
+    await Promise.all(closed)
   }
   const close = (): Promise<void> => (closing ??= stop())
 
@@ -92,13 +105,17 @@ export async function serve(database: Database | string, options: ServeOptions =
       fault = cause instanceof PirError ? cause : new PirError('IO', messageOf(cause), { cause })
       service.log('error', 'reload failed; the old TLS certificate goes on serving', { cause: fault.message })
     }
-    await service.loader.load(next)
+    await controls.reload(next)
     if (fault) throw fault
   }
 
-  await service.start(database).catch(async (error: unknown) => {
+  try {
+    const metricsUrl =
+      gauges && (await listen(gauges, { host, port: checkInteger('metricsPort', metricsPort, 0, 65535) }))
+    await service.start()
+    return { ...controls, url, ...(metricsUrl && { metricsUrl }), reload, close }
+  } catch (error) {
     await close()
     throw error
-  })
-  return { url, reload, update: (changes, how) => service.loader.update(changes, how), close }
+  }
 }

@@ -2,14 +2,21 @@
 import { bytesToHex } from '@noble/hashes/utils.js'
 import type { Description } from '../../protocol/description.js'
 import { decodeEvaluationRequest, encodeEvaluations } from '../../protocol/evaluations.js'
+import type { Call } from '../../protocol/http.js'
 import type { Bytes } from '../../src/base/bytes.js'
 import { PirError } from '../../src/base/errors.js'
 import type { Authorize, BatchClaim, HandlerOptions } from '../options.js'
-import { spendGrant } from '../store/grants.js'
+import { batchesLeft, spendGrant } from '../store/grants.js'
 import { notOblivious } from '../store/secret.js'
 import { checkElements, evaluateElements } from './oprf.js'
 
 export type Evaluate = (request: Uint8Array, token?: string) => Promise<Bytes>
+
+/** @internal */
+export interface KeyService {
+  evaluate: (request: Uint8Array, token?: string, call?: Call) => Promise<Bytes>
+  quota: (token?: string) => Promise<number>
+}
 
 /** A charge throws if it is refused. */
 function chargeFor(path: string | undefined, authorize?: Authorize): (claim: BatchClaim) => Promise<void> {
@@ -19,7 +26,7 @@ function chargeFor(path: string | undefined, authorize?: Authorize): (claim: Bat
         throw new PirError('UNAUTHORIZED', 'the token is not allowed this batch')
     }
   }
-  if (path !== undefined) return ({ token, requestId }) => spendGrant(path, token, requestId)
+  if (path !== undefined) return (claim) => spendGrant(path, claim.token, { batch: 0, batches: 1, ...claim })
   throw new PirError(
     'INVALID_ARGUMENT',
     'an oblivious database needs an authorize hook, or to be saved so that it can have grants',
@@ -60,21 +67,29 @@ export function createKeyService(
   { description, secret, path }: KeySource,
   authorize?: Authorize,
   evaluator?: Evaluator,
-): Evaluate | undefined {
+): KeyService | undefined {
   if (!secret) return undefined
   const charge = chargeFor(path, authorize)
   const { check, evaluate } = evaluator ?? {
     check: checkElements,
     evaluate: (task) => evaluateElements(task, secret),
   }
-  return async (request, token) => {
+  async function quota(token?: string): Promise<number> {
+    if (!authorize) return batchesLeft(path as string, token)
+    throw new PirError(
+      'INVALID_REQUEST',
+      'this server keeps accounts of its own in place of grants, and does not tell what is left',
+    )
+  }
+  const answer: KeyService['evaluate'] = async (request, token, call) => {
     // The caller's bytes could change after they were checked and paid for.
     const { id, elements } = decodeEvaluationRequest(
       description,
       request instanceof Uint8Array ? new Uint8Array(request) : request,
     )
     await check(elements)
-    await charge({ token, requestId: bytesToHex(id) })
+    await charge({ token, requestId: bytesToHex(id), ...call })
     return encodeEvaluations(id, await evaluate({ elements, isVerifiable: !!description.signed }))
   }
+  return { evaluate: answer, quota }
 }

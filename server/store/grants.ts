@@ -1,13 +1,14 @@
 // Grants: a token buys a number of batches. Each is one file in the folder beside the database, named by the
 // token's hash, so that the folder holds no token and a grant outlives rebuilds.
 //
-// The file's first line is its size. Spending appends the request's id and syncs; the request is allowed if its id is
-// among the first that many distinct ones. Appends are atomic, so threads and processes agree without a lock,
+// The file's first line is its size. Spending appends the request's id and syncs; the request is allowed if the lines
+// before it leave room. The first of a call's several requests sets room aside for them all, or gets none. Appends are atomic, so threads and processes agree without a lock,
 // and an id is on disk before anything is evaluated for it.
 import { createHash, randomBytes } from 'node:crypto'
 import { constants } from 'node:fs'
 import { mkdir, open, readFile, stat } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
+import type { Call } from '../../protocol/http.js'
 import { checkInteger, PirError } from '../../src/base/errors.js'
 import { copyOwner, ioError, isMissing, replaceFile, syncDirectory } from '../system/files.js'
 
@@ -36,37 +37,75 @@ export async function writeGrant(databasePath: string, batches: number): Promise
   return token
 }
 
-/** Whether a request is paid for. It throws if it is not, and never can be. */
-async function isPaid(path: string, requestId: string): Promise<boolean> {
-  const text = await readFile(path, 'latin1')
-  const batches = Number(/^batchpir grant 1: (\d+) batches\n/.exec(text)?.[1])
-  if (Number.isNaN(batches)) throw new PirError('IO', 'the record of this grant is damaged')
-  // A line torn by a power cut was never answered, and does not count.
-  const spent = [...new Set(text.match(/^[0-9a-f]{64}$/gm))].slice(0, batches)
-  if (spent.includes(requestId)) return true
-  if (spent.length < batches) return false
-  throw new PirError('UNAUTHORIZED', `the token's grant is used up: all ${batches} of its batches are spent`)
+class Ledger {
+  readonly size: number
+  left: number
+  readonly paid = new Set<string>()
+  /** Set aside for the later requests of calls that have begun. */
+  private held = 0
+
+  constructor(text: string) {
+    this.left = this.size = Number(/^batchpir grant 1: (\d+) batches\n/.exec(text)?.[1])
+    if (Number.isNaN(this.size)) throw new PirError('IO', 'the record of this grant is damaged')
+    // A line torn by a power cut was never answered, and does not count.
+    for (const [, batch = 0, batches = 1, requestId] of text.matchAll(
+      /^(?:batch (\d+) of ([1-9]\d*)\n)?([\da-f]{64})$/gm,
+    ))
+      this.pay({ requestId, batch: Number(batch), batches: Number(batches) })
+  }
+
+  pay({ requestId, batch, batches }: Claim): boolean {
+    if (this.paid.has(requestId)) return true
+    const price = batch > 0 && this.held > 0 ? 0 : batches - batch
+    if (price > this.left) return false
+    this.left -= price
+    this.held += price - 1
+    this.paid.add(requestId)
+    return true
+  }
 }
 
-export async function spendGrant(
+type Claim = Call & { requestId: string }
+
+async function withGrant<T>(
   databasePath: string,
   token: string | undefined,
-  requestId: string,
-): Promise<void> {
+  work: (path: string, read: () => Promise<Ledger>) => Promise<T>,
+): Promise<T> {
   if (token === undefined) throw new PirError('UNAUTHORIZED', 'this database is oblivious, and needs a token')
   const path = grantPath(databasePath, token)
-  try {
+  return work(path, async () => new Ledger(await readFile(path, 'latin1'))).catch((cause: unknown) => {
+    throw isMissing(cause)
+      ? new PirError('UNAUTHORIZED', 'the token is unknown')
+      : ioError('record a batch', cause)
+  })
+}
+
+export function batchesLeft(databasePath: string, token: string | undefined): Promise<number> {
+  return withGrant(databasePath, token, async (_, read) => (await read()).left)
+}
+
+export function spendGrant(databasePath: string, token: string | undefined, claim: Claim): Promise<void> {
+  const { requestId, batch, batches } = claim
+  /** It throws if the request is not paid for, and never can be. */
+  function isPaid(ledger: Ledger): boolean {
+    const wasPaid = ledger.paid.has(requestId)
+    if (ledger.pay(claim)) return wasPaid
+    const fault =
+      ledger.left > 0
+        ? `has ${ledger.left} left, and this call takes ${batches - batch} batches; nothing was spent`
+        : `is used up: all ${ledger.size} of its batches are spent`
+    throw new PirError('UNAUTHORIZED', `the token's grant ${fault}`)
+  }
+  return withGrant(databasePath, token, async (path, read) => {
     const file = await open(path, constants.O_WRONLY | constants.O_APPEND)
     try {
-      if (!(await isPaid(path, requestId))) await file.write(`\n${requestId}\n`)
-      if (!(await isPaid(path, requestId))) throw new PirError('IO', 'the batch could not be recorded')
+      if (!isPaid(await read()))
+        await file.write(`\n${batches > 1 ? `batch ${batch} of ${batches}\n` : ''}${requestId}\n`)
+      if (!isPaid(await read())) throw new PirError('IO', 'the batch could not be recorded')
       await file.datasync()
     } finally {
       await file.close()
     }
-  } catch (cause) {
-    throw isMissing(cause)
-      ? new PirError('UNAUTHORIZED', 'the token is unknown')
-      : ioError('record a batch', cause)
-  }
+  })
 }

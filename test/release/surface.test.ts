@@ -6,7 +6,7 @@ import { expect, test } from 'vitest'
 import { createProgram } from '../../cli/program.js'
 import { SYMBOL_ROUTE } from '../../protocol/symbols.js'
 import { createMetrics } from '../../server/http/metrics.js'
-import { createRoutes } from '../../server/http/routes.js'
+import { databaseRoutes, statusRoutes } from '../../server/http/routes.js'
 import { CONSTRUCTIONS } from '../../src/codes/catalogue/table.js'
 import { ROOT } from '../support/processes.js'
 
@@ -55,9 +55,13 @@ function commandLines(command, name = command.name()) {
 }
 
 function routeLines() {
-  const metrics = createMetrics({})
+  const metrics = createMetrics([])
   const names = metrics.registry.getMetricsAsArray().map(({ name }) => `metric ${name}`)
-  return [`GET ${SYMBOL_ROUTE}`, ...names, ...Object.keys(createRoutes({}, metrics))].sort()
+  return [
+    `GET ${SYMBOL_ROUTE}`,
+    ...names,
+    ...Object.keys({ ...statusRoutes({}, {}, metrics), ...databaseRoutes({}, {}, '') }),
+  ].sort()
 }
 
 test('the public surface is as released', async () => {
