@@ -2,6 +2,7 @@
 import { ristretto255_oprf } from '@noble/curves/ed25519.js'
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { decodeEvaluations, encodeEvaluationRequest, evaluationBytes } from '../protocol/evaluations.js'
+import type { Call } from '../protocol/http.js'
 import { unverified } from '../protocol/signatures.js'
 import type { Bytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
@@ -23,14 +24,19 @@ interface Purchase {
 
 export interface KeyAccess {
   /** Carries a request to the key service, and returns its answer. */
-  send: (request: Bytes, answerBytes: number) => Promise<Uint8Array>
+  send: (request: Bytes, answerBytes: number, call: Call) => Promise<Uint8Array>
   /** Kept for the whole call, which then pays once for each round and build, however often it starts over. */
   purchases: Map<string, Purchase>
 }
 
 /** The outputs for one round's inputs. Dummies fill the batch, and take the same work. */
 export async function evaluateBatch(
-  { manifest: { database }, pause, keys }: RoundContext & { keys: KeyAccess },
+  {
+    manifest: { database },
+    pause,
+    keys,
+    roundCount,
+  }: Pick<RoundContext, 'manifest' | 'pause'> & { keys: KeyAccess; roundCount: number },
   round: number,
   inputs: readonly Uint8Array[],
 ): Promise<Uint8Array[]> {
@@ -56,10 +62,11 @@ export async function evaluateBatch(
     throw new PirError('INVALID_MANIFEST', 'two manifests of one build differ in their rule for keys')
   if (!purchase.outputs) {
     const { request, pairs } = purchase
+    const call = { batch: round, batches: roundCount }
     const { elements, proofs } = decodeEvaluations(
       database,
       request.id,
-      await keys.send(request.body, evaluationBytes(database)),
+      await keys.send(request.body, evaluationBytes(database), call),
     )
     const all = padded.map((input, i) => ({ input, ...pairs[i], evaluated: elements[i] }))
     const outputs: Uint8Array[] = []

@@ -1,4 +1,5 @@
-import { EVALUATE_ROUTE, queryRoute } from '../protocol/http.js'
+import * as v from 'valibot'
+import { encodeCall, EVALUATE_ROUTE, queryRoute } from '../protocol/http.js'
 import { type DatabaseInfo, infoOf, type Manifest } from '../protocol/manifest.js'
 import { FRAMING_BYTES } from '../protocol/messages.js'
 import { type ParsedRecord, parseRecord } from '../protocol/record-format.js'
@@ -7,13 +8,21 @@ import { decodeHead } from '../protocol/signatures.js'
 import { type Bytes, equalBytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import { createPause } from '../src/base/pause.js'
+import { integer, validate } from '../src/base/validation.js'
 import type { Key } from '../src/keys/key.js'
 import { loadScheme } from '../src/schemes/clients.js'
 import type { KeyAccess } from './blinding.js'
 import { runRounds } from './call.js'
+import { Coalescer } from './coalescer.js'
 import { defaultFetch } from './default-fetch.js'
 import { checkServers, fetchManifest, probeRevision, type View } from './endpoints.js'
-import { callChecker, type CallOptions, checkConnectOptions, type ConnectOptions } from './options.js'
+import {
+  callChecker,
+  type CallOptions,
+  checkConnectOptions,
+  type ConnectOptions,
+  tokenOf,
+} from './options.js'
 import type { Message } from './round.js'
 import { DEFAULT_RETRIES, Transport } from './transport.js'
 import { checkNoWeaker } from './trust.js'
@@ -33,13 +42,25 @@ export interface Client {
    * Where `info.format.multiple` is set, it is an array of those: call `parse<ParsedRecord[]>`.
    */
   parse<T extends ParsedRecord | ParsedRecord[] = ParsedRecord>(record: Uint8Array): T
+  /** For an oblivious database: the batches that the token's grant has left. Asking costs none. */
+  quota(options?: Pick<CallOptions, 'signal'>): Promise<number>
 }
+
+type Caller<Name, T> = (names: readonly Name[], options: CallOptions) => Promise<T[]>
+
+const quotaSchema = v.pipe(
+  v.string(),
+  v.parseJson(),
+  v.object({ batches: integer(0, Number.MAX_SAFE_INTEGER) }),
+)
 
 class HttpClient implements Client {
   readonly #options: ConnectOptions
   private readonly checkCall = callChecker()
   /** Whether the servers' revisions have differed in a round, and have moved in every round since. */
   private isChanging = false
+  private readonly byIndex: Caller<number, Bytes>
+  private readonly byKey: Caller<unknown, Bytes | undefined>
 
   constructor(
     private readonly servers: readonly Transport[],
@@ -50,6 +71,7 @@ class HttpClient implements Client {
   ) {
     this.#options = options
     this.see(view)
+    ;[this.byIndex, this.byKey] = [this.callerOf(requestIndices), this.callerOf(requestKeys)]
   }
 
   get info(): DatabaseInfo {
@@ -57,23 +79,48 @@ class HttpClient implements Client {
   }
 
   async get(indices: Iterable<number>, options: CallOptions = {}): Promise<Bytes[]> {
-    return this.retrieve(requestIndices(listOf('indices', indices)), options)
+    return this.byIndex(listOf('indices', indices), options)
   }
 
   async lookup(
     keys: Iterable<Key | number | bigint>,
     options: CallOptions = {},
   ): Promise<(Bytes | undefined)[]> {
-    return this.retrieve(requestKeys(listOf('keys', keys)), options)
+    return this.byKey(listOf('keys', keys), options)
   }
 
   parse<T extends ParsedRecord | ParsedRecord[] = ParsedRecord>(record: Uint8Array): T {
     return parseRecord(this.view.manifest.database.format, record) as T
   }
 
-  private async retrieve<T>(request: Request<T>, call: CallOptions): Promise<T[]> {
-    const { signal, minRevision } = this.checkCall(call)
-    return withSignals([this.#options.signal, signal], (both) => this.send(request, both, minRevision))
+  async quota(call: Pick<CallOptions, 'signal'> = {}): Promise<number> {
+    if (!this.view.manifest.database.oblivious)
+      throw new PirError('INVALID_ARGUMENT', 'this database is not oblivious, so it has no quota')
+    const request = {
+      route: EVALUATE_ROUTE,
+      token: () => tokenOf(this.#options),
+      maxBytes: FRAMING_BYTES,
+      tooLong: 'SERVER_ERROR',
+    } as const
+    const body = await withSignals([this.#options.signal, this.checkCall(call).signal], (signal) =>
+      this.keyService.exchange({ ...request, signal }),
+    )
+    return validate(quotaSchema, new TextDecoder().decode(body), 'SERVER_ERROR', 'the quota').batches
+  }
+
+  private callerOf<Name, T>(requestFor: (names: readonly Name[]) => Request<T>): Caller<Name, T> {
+    const { coalesceMs, signal: closing } = this.#options
+    const coalescer =
+      coalesceMs === undefined ? undefined : new Coalescer(coalesceMs, requestFor, this.send.bind(this))
+    return (names, call) => {
+      const { signal, minRevision } = this.checkCall(call)
+      return withSignals(
+        [closing, signal],
+        (both) =>
+          coalescer?.add(this.view.manifest, names, both, minRevision) ??
+          this.send(requestFor(names), both, minRevision),
+      )
+    }
   }
 
   /**
@@ -81,14 +128,16 @@ class HttpClient implements Client {
    * manifest says, the call shows no more than how many rounds it would have taken under the first.
    */
   private async send<T>(request: Request<T>, signal: AbortSignal, minRevision = 0): Promise<T[]> {
-    const { token, retries = DEFAULT_RETRIES } = this.#options
+    const token = (): Promise<string | undefined> => tokenOf(this.#options)
+    const { retries = DEFAULT_RETRIES } = this.#options
     const common = { tooLong: 'DECODING_FAILED', signal } as const
     const keys: KeyAccess = {
-      send: (body, answerBytes) =>
+      send: (body, answerBytes, call) =>
         this.keyService.exchange({
           route: EVALUATE_ROUTE,
           body,
           token,
+          contentType: encodeCall(call),
           maxBytes: answerBytes + FRAMING_BYTES,
           ...common,
         }),

@@ -1,7 +1,7 @@
 // The client's options, and their checks.
 
 import type { DatabaseInfo } from '../protocol/manifest.js'
-import { checkInteger, PirError } from '../src/base/errors.js'
+import { checkInteger, messageOf, PirError } from '../src/base/errors.js'
 import { checked, checkOptions, warn } from '../src/base/options.js'
 import type { Fetch, Patience } from './transport.js'
 import { checkAccept } from './trust.js'
@@ -19,12 +19,31 @@ export interface ConnectOptions extends Patience {
   accept?: (info: DatabaseInfo) => boolean | Promise<boolean>
   /** The owner's, or several during a change of keys. Every result is then verified, and an unsigned database refused. */
   publicKey?: string | Uint8Array | readonly (string | Uint8Array)[]
-  /** For an oblivious database. Only the key service is shown it. */
-  token?: string
+  /** For an oblivious database. Only the key service is shown it. A function is asked before each request there. */
+  token?: string | (() => string | Promise<string>)
+  /** Calls that start within this long of the first share their rounds. By default each has its own. */
+  coalesceMs?: number
   /** The key service's URL, if it is not the first server's. */
   keyService?: string | URL
   /** Aborts connecting, and every call on the client. */
   signal?: AbortSignal
+}
+
+function checkToken(token: unknown): string {
+  if (typeof token === 'string' && /^[!-~]+$/.test(token)) return token
+  throw new PirError('INVALID_ARGUMENT', 'a token must be printable ASCII, without spaces')
+}
+
+/** @internal */
+export async function tokenOf({ token }: ConnectOptions): Promise<string | undefined> {
+  if (typeof token !== 'function') return token
+  let given: unknown
+  try {
+    given = await token()
+  } catch (cause) {
+    throw new PirError('UNAUTHORIZED', `the token function failed: ${messageOf(cause)}`, { cause })
+  }
+  return checkToken(given)
 }
 
 function checkSignal(signal: AbortSignal | undefined): void {
@@ -38,14 +57,14 @@ function checkSignal(signal: AbortSignal | undefined): void {
 /** @internal */
 export function checkConnectOptions(options: ConnectOptions): void {
   checkOptions('connect', options, {
-    ...checked('token', 'timeoutMs', 'retries', 'accept', 'keyService', 'publicKey'),
+    ...checked('token', 'timeoutMs', 'retries', 'accept', 'keyService', 'publicKey', 'coalesceMs'),
     ...{ fetch: 'function', signal: 'object' },
   })
-  const { token, timeoutMs, retries, accept, signal } = options
+  const { token, timeoutMs, retries, accept, signal, coalesceMs } = options
   checkAccept(accept)
   checkSignal(signal)
-  if (token !== undefined && (typeof token !== 'string' || !/^[!-~]+$/.test(token)))
-    throw new PirError('INVALID_ARGUMENT', 'a token must be printable ASCII, without spaces')
+  if (token !== undefined && typeof token !== 'function') checkToken(token)
+  if (coalesceMs !== undefined) checkInteger('coalesceMs', coalesceMs, 0, 2 ** 31 - 1)
   if (timeoutMs !== undefined) checkInteger('timeoutMs', timeoutMs, 1, 2 ** 31 - 1)
   if (retries !== undefined) checkInteger('retries', retries, 0, 100)
 }

@@ -42,7 +42,9 @@ export interface Exchange {
   /** Only the response's headers matter, and it is tried once. */
   isProbe?: boolean
   body?: Uint8Array
-  token?: string
+  contentType?: string
+  /** Asked before each attempt. */
+  token?: () => Promise<string | undefined>
   maxBytes: number
   /** What a longer response means. */
   tooLong: PirErrorCode
@@ -154,19 +156,20 @@ export class Transport {
   }
 
   private async attempt(exchange: Exchange, asked: { waitMs: number }): Promise<Uint8Array> {
-    const { route, body, token, maxBytes, tooLong, scanMs = 0 } = exchange
+    const { route, body, contentType = CONTENT_TYPE, maxBytes, tooLong, scanMs = 0 } = exchange
     const url = this.base + route
     const transferMs = body ? (body.length + maxBytes) / SLOW_BYTES_PER_MS : 0
     const timeoutMs = Math.min(
       2 ** 31 - 1,
       Math.ceil(this.patience.timeoutMs ?? BASE_TIMEOUT_MS + SLOW_SERVER * scanMs + transferMs),
     )
-    const headers = {
-      ...(body && { 'content-type': CONTENT_TYPE }),
-      ...(token && { authorization: `Bearer ${token}` }),
-    }
     const { fetch } = this
     const send = async (signal: AbortSignal): Promise<Uint8Array> => {
+      const token = exchange.token && (await exchange.token())
+      const headers = {
+        ...(body && { 'content-type': contentType }),
+        ...(token && { authorization: `Bearer ${token}` }),
+      }
       // A redirect could bring both halves of a two-server query to one server.
       const response = await fetch(url, {
         method: body ? 'POST' : exchange.isProbe ? 'OPTIONS' : 'GET',

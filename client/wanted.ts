@@ -5,6 +5,7 @@ import type { Revision } from '../protocol/revisions.js'
 import { type Bytes, secureBytes } from '../src/base/bytes.js'
 import { checkInteger, loadModule, messageOf, PirError, show } from '../src/base/errors.js'
 import { MAX_KEY_BYTES, MAX_RECORD_COUNT } from '../src/base/limits.js'
+import { createPause } from '../src/base/pause.js'
 import { soughtDomain } from '../src/keys/domain.js'
 import { checkParts, normalizeKey, typedText } from '../src/keys/key.js'
 import { locate } from '../src/keys/locator.js'
@@ -31,14 +32,44 @@ export interface Attempt extends RoundContext {
   onRevision?: (revision: Revision, wasAligned: boolean) => void
 }
 
+/** Without `keys`, nothing is evaluated. */
+type Locating = Pick<Attempt, 'manifest' | 'pause' | 'roundCount' | 'isFirst'> & { keys?: KeyAccess }
+
 export class Request<T> {
   /** Kept while the manifest stays the same, so that a server cannot time the same work again and again. */
   private planned?: { manifest: Manifest; batches: Wanted<T>[][]; rounds: Round<T>[] }
 
   constructor(
     readonly count: number,
-    private readonly locate: (attempt: Attempt) => Promise<Wanted<T>[][]>,
+    private readonly locate: (attempt: Locating) => Promise<Wanted<T>[][]>,
   ) {}
+
+  /** Throws if an argument is plainly wrong. It sends nothing. */
+  async check(manifest: Manifest): Promise<void> {
+    await this.locate({
+      manifest,
+      roundCount: Math.ceil(this.count / manifest.database.batchSize),
+      pause: createPause(),
+      isFirst: true,
+    })
+  }
+
+  /** The same, but a record that cannot be had is an error in its place, and fails no other. */
+  settled(): Request<T | Error> {
+    const settle = ({ runs, extract }: Wanted<T>): Wanted<T | Error> => ({
+      runs,
+      extract(items): T | Error {
+        try {
+          return extract(items)
+        } catch (error) {
+          return error as Error
+        }
+      },
+    })
+    return new Request(this.count, async (attempt) =>
+      (await this.locate({ ...attempt, isFirst: false })).map((batch) => batch.map(settle)),
+    )
+  }
 
   /** Each is planned when its turn comes, so a call holds no more plans than it has had answers. */
   async round(attempt: Attempt, index: number): Promise<Round<T>> {
@@ -63,13 +94,14 @@ const dummyKey = (): string => bytesToHex(secureBytes(12))
 
 /** A copy, so that later changes to the caller's list cannot reach a retry. */
 export function listOf<T>(name: string, values: Iterable<T>): T[] {
-  if (typeof values === 'object' && Symbol.iterator in Object(values)) return [...values]
+  if (typeof values === 'object' && Symbol.iterator in Object(values))
+    return Array.from(values, (one) => (Array.isArray(one) ? ([...(one as unknown[])] as T) : one))
   throw new PirError('INVALID_ARGUMENT', `${name} must be an array, got ${show(values)}`)
 }
 
 /** Maps each round's share of a list, and dummies up to a full batch, whose results it drops. */
 async function mapBatches<A, B>(
-  { manifest, roundCount, pause }: Attempt,
+  { manifest, roundCount, pause }: Locating,
   list: readonly A[],
   dummy: A,
   map: (value: A, place: number) => B,
@@ -91,11 +123,13 @@ function failing(fail: () => unknown): Wanted<never> {
 }
 
 /** The PRF's output for each name, in order. */
-async function evaluate(attempt: Attempt, names: readonly (number | string)[]): Promise<Uint8Array[]> {
+async function evaluate(attempt: Locating, names: readonly (number | string)[]): Promise<Uint8Array[]> {
+  const { keys } = attempt
+  if (!keys) return []
   const { evaluateBatch } = await loadModule('the blinding of keys', () => import('./blinding.js'))
   const outputs: Uint8Array[][] = []
   for (const [round, inputs] of (await mapBatches(attempt, names, 0, oprfInput)).entries())
-    outputs.push(await evaluateBatch(attempt, round, inputs))
+    outputs.push(await evaluateBatch({ ...attempt, keys }, round, inputs))
   return outputs.flat()
 }
 
@@ -128,7 +162,7 @@ export function requestIndices(indices: readonly number[]): Request<Bytes> {
 
 /** Keys of a type, each through `want`. One that is malformed is named by its place. */
 function wantTyped(
-  attempt: Attempt,
+  attempt: Locating,
   keys: readonly unknown[],
   dummy: string,
   want: (text: string) => Wanted<Bytes | undefined>,
@@ -145,8 +179,7 @@ function wantTyped(
   })
 }
 
-export function requestKeys(given: readonly unknown[]): Request<Bytes | undefined> {
-  const typed = given.map((key) => (Array.isArray(key) ? [...(key as string[])] : key))
+export function requestKeys(typed: readonly unknown[]): Request<Bytes | undefined> {
   return new Request(typed.length, async (attempt) => {
     const { packing, seed, oblivious, format } = attempt.manifest.database
     if (packing.kind === 'ranges')

@@ -12,7 +12,7 @@ import { itemsOf, joinPieces, piecesOf, type Run, runOf } from './pieces.js'
 export interface Wanted<T> {
   /** They stay runs until a round is planned, so a long record takes no work before. */
   runs: Run[]
-  extract(items: readonly Uint8Array[]): T
+  extract: (items: readonly Uint8Array[]) => T
 }
 
 type Found = Bytes | undefined
