@@ -33,6 +33,7 @@ document.getElementById('form').addEventListener('submit', async (event) => {
   const { result, error } = await ask({
     urls: [valueOf('server'), valueOf('second')].filter(Boolean),
     token: valueOf('token').trim() || undefined,
+    publicKey: valueOf('public-key').trim() || undefined,
     wanted,
   })
   busy = false

@@ -2,6 +2,8 @@
 const HINTS = {
   NETWORK: `Check that the server is running, and was started with --cors ${location.origin}`,
   UNAUTHORIZED: 'This database needs a token with batches left. Its owner makes one with batchpir grant.',
+  VERIFICATION_FAILED:
+    'Check the public key. If it is right, do not trust this server, and do not ask it again.',
 }
 
 const byId = (id) => document.getElementById(id)
@@ -30,6 +32,12 @@ function fillTable(id, headings, rows) {
   byId(id).replaceChildren(element('thead', element('tr', head)), element('tbody', body))
 }
 
+function signatureNote(signed) {
+  if (!signed) return ''
+  if (!signed.verified) return ' It is signed, but nothing is verified without the public key.'
+  return ` Verified${signed.name ? ` as "${signed.name}"` : ''}, signed at ${new Date(signed.signedAt).toLocaleString()}.`
+}
+
 function showRecords({ info, wanted, records }) {
   const { kind, columns = ['Record'] } = info.format
   const cellsOf = (record) => {
@@ -40,7 +48,7 @@ function showRecords({ info, wanted, records }) {
   }
   byId('database').textContent =
     `From ${info.recordCount.toLocaleString('en')} records, by the ${info.scheme} scheme` +
-    `${info.oblivious ? ' with oblivious transfer' : ''}, in batches of ${info.batchSize}.`
+    `${info.oblivious ? ' with oblivious transfer' : ''}, in batches of ${info.batchSize}.${signatureNote(info.signed)}`
   fillTable(
     'records',
     [info.keyed ? 'Key' : 'Index', ...columns],

@@ -37,10 +37,10 @@ function parseIndex(line) {
   throw new Error(`this database has no keys, and "${line}" is not an index`)
 }
 
-async function lookUp({ urls, token, wanted }) {
+async function lookUp({ urls, token, publicKey, wanted }) {
   const traffic = []
   const start = performance.now()
-  const client = await connect(urls, { token, fetch: recordingFetch(traffic), retries: 1 })
+  const client = await connect(urls, { token, publicKey, fetch: recordingFetch(traffic), retries: 1 })
   const found = await (client.info.keyed ? client.lookup(wanted) : client.get(wanted.map(parseIndex)))
   const records = found.map((record) => record && client.parse(record))
   return { info: client.info, wanted, records, traffic, ms: performance.now() - start }

@@ -15,6 +15,7 @@ import { range } from '../support/data.js'
 import { bytesOf } from '../support/http.js'
 import { ROOT, scratchFolder } from '../support/processes.js'
 import { serveForTest } from '../support/servers.js'
+import { ownerKey } from '../support/signing.js'
 
 const EXAMPLE = join(ROOT, 'examples/browser')
 const CONTENT_TYPES = { '.html': 'text/html', '.js': 'text/javascript', '.css': 'text/css' }
@@ -142,6 +143,40 @@ describe('the example', () => {
     const other = await lookUp(page, urls, ['p0@example.org'])
     expect(other.traffic[1].slice(0, 3)).toEqual(shown.traffic[1].slice(0, 3))
     expect(other.traffic[1][3]).not.toBe(shown.traffic[1][3])
+  })
+
+  test('verifies a signed table, which scrolls and breaks no word', async () => {
+    const { page, origin } = await open('example', NO_WASM_POLICY)
+    const [{ key, publicKey }, row] = [
+      ownerKey(),
+      Object.fromEntries(range(11).map((i) => [`column${i}`, 'Heathrow -0.461941'])),
+    ]
+    const urls = await deployFor(origin, [row], {
+      scheme: 'xor',
+      format: undefined,
+      sign: { key, name: MARKUP },
+    })
+    await page.getByLabel('Public key').fill(ownerKey().publicKey)
+    expect((await lookUp(page, urls, [0])).error).toMatch(/another key/)
+    await page.getByLabel('Public key').fill(publicKey)
+    expect((await lookUp(page, urls, [0])).records[1]).toEqual(['0', ...Object.values(row)])
+    expect(await page.locator('#database').textContent()).toContain(`Verified as "${MARKUP}"`)
+    const lineCounts = await page.locator('#records td').evaluateAll((cells) =>
+      cells.map((cell) => {
+        const text = cell.ownerDocument.createRange()
+        text.selectNodeContents(cell)
+        return text.getClientRects().length
+      }),
+    )
+    expect(new Set(lineCounts)).toEqual(new Set([1]))
+    expect(
+      await page
+        .locator('#records')
+        .evaluate(
+          ({ parentElement: box }) =>
+            box.scrollWidth > box.clientWidth && box.ownerDocument.body.scrollWidth <= innerWidth,
+        ),
+    ).toBe(true)
   })
 
   test('fetches indices from two XOR servers, without node-seal or eval', async () => {

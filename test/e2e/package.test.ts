@@ -1,9 +1,10 @@
 // Installs the package as a user would, and runs the README's examples against it.
-import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { afterAll, expect, onTestFinished, test } from 'vitest'
-import { ROOT, scratchFolder, start } from '../support/processes.js'
+import { buildDatabaseFile } from '../../server/build/build.js'
+import { CLI, ROOT, scratchFolder, start } from '../support/processes.js'
 import { RELEASE } from '../support/wide.js'
 
 const file = scratchFolder(afterAll)
@@ -50,6 +51,54 @@ async function runCommands(home) {
   ])
 }
 
+/** Every link of the docs leads somewhere in the package, and each guide's example prints what the guide shows. */
+async function checkGuides(home) {
+  const installed = join(home, 'node_modules/batchpir')
+  const pages = [
+    'README.md',
+    ...readdirSync(join(installed, 'docs'), { recursive: true }).map((name) => `docs/${name}`),
+  ].filter((name) => name.endsWith('.md'))
+  const anchorsOf = (path) =>
+    [...readFileSync(path, 'utf8').matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    )
+  for (const page of pages) {
+    for (const [link, path, anchor] of readFileSync(join(installed, page), 'utf8').matchAll(
+      /\]\((?!https?:)([^)#]*)#?([^)]*)\)/g,
+    )) {
+      const target = path ? join(installed, page, '..', path) : join(installed, page)
+      expect(existsSync(target) && (!anchor || anchorsOf(target).includes(anchor)), `${page}: ${link}`).toBe(
+        true,
+      )
+    }
+  }
+  const guides = pages.filter((page) => page.includes('guides/'))
+  expect(guides).toHaveLength(3)
+  for (const guide of guides) {
+    const [, script, output] = /^\$ node (\S+)\n([^`]*)/m.exec(readFileSync(join(installed, guide), 'utf8'))
+    expect(await run(home, process.execPath, script)).toBe(output)
+  }
+}
+
+test('the systemd unit is sound, and its command takes its flags', async () => {
+  const unit = join(ROOT, 'deploy/batchpir.service')
+  expect(await start('systemd-analyze', ['verify', unit]).finished).toEqual({
+    code: 0,
+    stdout: '',
+    stderr: '',
+  })
+  const args = /^ExecStart=.* batchpir (.*)/m
+    .exec(readFileSync(unit, 'utf8'))[1]
+    .replace(/port \d+/g, 'port 0')
+  await buildDatabaseFile(['a'], file('people.pir'))
+  const server = start(process.execPath, [CLI, ...args.split(' ')], { cwd: file() })
+  await server.waitFor('stdout', /people is at/)
+  expect((await server.stop()).code).toBe(0)
+})
+
 async function checkInstall(name, source) {
   const home = file(name)
   mkdirSync(home)
@@ -64,6 +113,7 @@ async function checkInstall(name, source) {
     .map((path, i) => `export * as entry${i} from 'batchpir${path.slice(1)}'\n`)
     .join('')
   await runCommands(home)
+  await checkGuides(home)
 
   expect(examples).not.toHaveLength(0)
   const programs = [...examples, importAll, BLOBS]
