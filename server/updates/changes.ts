@@ -91,7 +91,7 @@ export function notUpdatable(description?: Description, name = 'the database'): 
 export function feedOf(changes: Changes, { format, packing, updates }: Description): Feed {
   const { put, append, sync, delete: doomed = [], ...others } = changes ?? {}
   if (typeof changes !== 'object' || !changes || Symbol.iterator in changes || Object.keys(others).length > 0)
-    throw refuse('changes must be an object with put, append, sync or delete')
+    throw refuse('changes must be an object with put, delete or both, or with append or sync')
   const lists = Object.entries({ put, append, sync }).filter(([, list]) => list !== undefined)
   for (const [name, list] of lists) checkIterable(name, list)
   if (sync && (put ?? append ?? changes.delete))
