@@ -2,17 +2,16 @@
 // records whose sets contain it. Sets past the last record hold zeros.
 import { sha256 } from '@noble/hashes/sha2.js'
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
-import { widthOf, writeUint } from '../base/bytes.js'
 import { checkInteger, PirError, show } from '../base/errors.js'
 import { countSetsUpTo } from '../codes/constructions/subset/sets.js'
-import { checkRecord } from '../packing/records.js'
 import { encodingIdOf, MAX_SERVER_COUNT, type SubsetDescription } from './description.js'
 import { planPreprocessing, type SubsetChoice } from './plan.js'
+import { padRecords } from './servers.js'
 import { type SymbolServer, tagSymbol } from './symbol.js'
 import { sumSupersets } from './transform.js'
 
 /** The symbols are computed in one typed array. */
-const MAX_ENCODING_BYTES = 2 ** 31
+export const MAX_ENCODING_BYTES = 2 ** 31
 
 export interface SubsetEncoding {
   readonly description: SubsetDescription
@@ -68,17 +67,8 @@ export function encodeBits(bits: readonly number[] | Uint8Array, choice: SubsetC
 
 /** Each symbol is as long as the longest record, and holds a length too if records differ in theirs. */
 export function encodeRecords(records: readonly Uint8Array[], choice: SubsetChoice = {}): SubsetEncoding {
-  const isArray: boolean = Array.isArray(records)
-  if (!isArray) throw new PirError('INVALID_ARGUMENT', `records must be an array, got ${show(records)}`)
-  const longest = Array.from(records, checkRecord).reduce((most, { length }) => Math.max(most, length), 0)
-  const lengthBytes = records.every((record) => record.length === longest) ? 0 : widthOf(longest)
-  const valueBytes = lengthBytes + longest
-  return encode({ unit: 'record', recordCount: records.length, valueBytes, lengthBytes }, choice, (target) =>
-    records.forEach((record, index) => {
-      writeUint(target, index * valueBytes, lengthBytes, record.length)
-      target.set(record, index * valueBytes + lengthBytes)
-    }),
-  )
+  const { fill, ...sizes } = padRecords(records)
+  return encode({ unit: 'record', recordCount: records.length, ...sizes }, choice, fill)
 }
 
 class LocalServer implements SymbolServer {
