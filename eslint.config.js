@@ -18,6 +18,7 @@ const LAYERS = {
     'schemes',
     'pir',
     ['preprocessing', 'study'],
+    'coded',
   ],
   'src/schemes/lattice/': ['shared', 'model', ['client', 'server']],
   'server/': ['system', 'store', 'oblivious', 'build', 'updates', 'engine', 'http'],

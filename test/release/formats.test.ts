@@ -5,6 +5,7 @@ import { cpSync, readFileSync } from 'node:fs'
 import { afterAll, expect, test } from 'vitest'
 import { connect } from '../../client/index.js'
 import { grantBatches, updateDatabase } from '../../server/index.js'
+import { loadPart, retrieve } from '../../src/coded/index.js'
 import { rebuildCode } from '../../src/codes/catalogue/families.js'
 import { range, seedOf } from '../support/data.js'
 import { scratchFolder } from '../support/processes.js'
@@ -119,6 +120,13 @@ test('signed databases open whole, with their journals, and verify', async () =>
   expect(
     await fetched('signed-ranges.pir', (client) => client.lookup(['10.0.0.1', '11.0.0.1']), { publicKey }),
   ).toEqual([true, undefined])
+})
+
+test('the parts of coded storage open whole', async () => {
+  const { description, parts } = JSON.parse(readFileSync(new URL('coded.json', import.meta.url), 'utf8'))
+  const servers = parts.map((part) => loadPart(description, Buffer.from(part, 'hex')))
+  for (const i of range(7))
+    expect(await retrieve(description, servers, i)).toEqual(new Uint8Array(i % 3).fill(i))
 })
 
 // Client and server rebuild a code apart, perhaps in different releases.

@@ -1,0 +1,80 @@
+// The client: k-server XOR PIR (Chor, Goldreich, Kushilevitz, Sudan), with a recovering set in each server's place. The k
+// queries are random, but XOR to the wanted column. Every server outside the sets gets a random one of its own, so each
+// server sees one uniform query, whatever the record.
+import { hexToBytes } from '@noble/hashes/utils.js'
+import { type Bytes, readUint, viewOf, xorInto } from '../base/bytes.js'
+import { checkInteger } from '../base/errors.js'
+import { checkOptions } from '../base/options.js'
+import { range, times } from '../math/range.js'
+import { askAll, checkServers, drawCoins, recordOf } from '../preprocessing/servers.js'
+import { tagSymbol } from '../preprocessing/symbol.js'
+import { checkCodedDescription, type CodedDescription, sizesOf } from './description.js'
+import type { CodedServer } from './storage.js'
+
+export interface RetrieveOptions {
+  /** Replaces the secure source, for tests. It is asked once: for k − 1 queries, k − 1 words of order, and a query for each server, should it be in no set. */
+  randomBytes?: (length: number) => Uint8Array
+}
+
+/** Fetches one record. `servers` lists every server, in the order of their numbers, and each is asked once. */
+export async function retrieve(
+  description: CodedDescription,
+  servers: readonly CodedServer[],
+  index: number,
+  options: RetrieveOptions = {},
+): Promise<Bytes> {
+  checkOptions('retrieve', options, { randomBytes: 'function' })
+  const {
+    recordCount,
+    columnCount,
+    recordsPerColumn,
+    valueBytes,
+    lengthBytes,
+    partCounts,
+    recoveringSets,
+    encodingId,
+  } = checkCodedDescription(description)
+  checkInteger('index', index, 0, recordCount - 1)
+  checkServers(servers, partCounts.length)
+  const { selectorBytes, columnBytes } = sizesOf(description)
+  const sets = [...recoveringSets[Math.floor(index / recordsPerColumn / columnCount)]]
+  const column = Math.floor(index / recordsPerColumn) % columnCount
+
+  const coins = drawCoins(
+    (sets.length - 1) * (selectorBytes + 4) + servers.length * selectorBytes,
+    options.randomBytes,
+  )
+  let used = 0
+  const take = (length: number): Uint8Array => coins.subarray(used, (used += length))
+  const [queries, last] = [times(sets.length - 1, () => take(selectorBytes)), new Uint8Array(selectorBytes)]
+  last[column >>> 3] = 1 << (column & 7)
+  for (const query of queries) xorInto(viewOf(last), 0, viewOf(query), 0, selectorBytes)
+  queries.push(last)
+  // The remainder's slight bias shows nothing, since every query is uniform.
+  for (let i = 1; i < sets.length; i++) {
+    const j = readUint(take(4), 0, 4) % (i + 1)
+    ;[sets[i], sets[j]] = [sets[j], sets[i]]
+  }
+  const selectors = servers.map(() => take(selectorBytes))
+  sets.forEach((set, i) => set.forEach(([server]) => (selectors[server] = queries[i])))
+
+  // Nothing is added up until all have answered, since that work depends on the record.
+  const answers: Uint8Array[] = []
+  await askAll(
+    { servers, encodingId, valueBytes: (server) => partCounts[server] * columnBytes },
+    range(servers.length),
+    (one, server) =>
+      one.answer(tagSymbol({ encodingId: hexToBytes(encodingId), server, value: selectors[server] })),
+    (server, value) => (answers[server] = new Uint8Array(value)),
+  )
+  const sum = new Uint8Array(valueBytes)
+  for (const [server, position] of sets.flat())
+    xorInto(
+      viewOf(sum),
+      0,
+      viewOf(answers[server]),
+      position * columnBytes + (index % recordsPerColumn) * valueBytes,
+      valueBytes,
+    )
+  return recordOf(sum, lengthBytes)
+}

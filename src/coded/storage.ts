@@ -1,0 +1,138 @@
+// The servers' side. The records are cut into s parts, which are the code's own records, and each bucket is a server.
+// A query selects columns, and the answer is their XOR. That is linear, so the answers of a recovering set XOR to the
+// answer that a server of the plain part would have given.
+import { sha256 } from '@noble/hashes/sha2.js'
+import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
+import { viewOf, xorInto } from '../base/bytes.js'
+import { checkInteger, PirError } from '../base/errors.js'
+import { checkCode, checkKind } from '../codes/checks.js'
+import type { Code } from '../codes/code.js'
+import { times } from '../math/range.js'
+import { MAX_ENCODING_BYTES } from '../preprocessing/encode.js'
+import { padRecords, valueIn } from '../preprocessing/servers.js'
+import { openSymbol, tagSymbol } from '../preprocessing/symbol.js'
+import { subjectOf } from '../study/subject.js'
+import {
+  checkCodedDescription,
+  type CodedDescription,
+  codedIdOf,
+  MAX_CODED_SERVERS,
+  sizesOf,
+} from './description.js'
+
+export interface CodedEncoding {
+  readonly description: CodedDescription
+  /** What one server stores, with a tag. */
+  part(server: number): Uint8Array
+}
+
+export interface CodedServer {
+  /** Where it is, for error messages. */
+  readonly url?: string
+  answer(query: Uint8Array): Uint8Array | Promise<Uint8Array>
+}
+
+function checkPirCode(code: Code): void {
+  checkCode(code)
+  checkKind(code, ['pir', 'multiset'], 'coded storage')
+  const refuse = (fault: string): PirError => new PirError('INVALID_ARGUMENT', `${code.spec} ${fault}`)
+  if (code.fieldBits > 1) throw refuse('is not binary; binaryCode, of batchpir/codes, makes it so')
+  if (code.batchSize < 2 || code.readsPerBucket > 1)
+    throw refuse('does not give each record two or more recovering sets with no bucket in common')
+  if (code.bucketCount > MAX_CODED_SERVERS)
+    throw new PirError(
+      'LIMIT_EXCEEDED',
+      `${code.spec} takes ${code.bucketCount} servers, and the limit is ${MAX_CODED_SERVERS}`,
+    )
+}
+
+/** `given` is a binary PIR or multiset batch code, or the spec of one in the catalogue. */
+export function encodeRecords(records: readonly Uint8Array[], given: Code | string): CodedEncoding {
+  const { valueBytes, lengthBytes, fill } = padRecords(records)
+  if (records.length === 0) throw new PirError('INVALID_INPUT', 'there are no records')
+  const code = typeof given === 'string' ? subjectOf(given) : given
+  checkPirCode(code)
+  // A query has a bit for each column, and an answer is one column. This makes the two about equal.
+  const perPart = Math.ceil(records.length / code.recordCount)
+  const recordsPerColumn = Math.max(1, Math.round(Math.sqrt(perPart / (8 * Math.max(1, valueBytes)))))
+  const columnCount = Math.ceil(perPart / recordsPerColumn)
+  const partBytes = columnCount * recordsPerColumn * valueBytes
+  if (code.recordCount * partBytes > MAX_ENCODING_BYTES)
+    throw new PirError(
+      'LIMIT_EXCEEDED',
+      `the padded records take ${code.recordCount * partBytes} bytes, and the limit is ${MAX_ENCODING_BYTES}`,
+    )
+  const data = new Uint8Array(code.recordCount * partBytes)
+  fill(data)
+  const fields = {
+    ...{
+      code: code.spec,
+      recordCount: records.length,
+      valueBytes,
+      lengthBytes,
+      columnCount,
+      recordsPerColumn,
+    },
+    partCounts: times(code.bucketCount, (bucket) => code.bucketSize(bucket)),
+    recoveringSets: times(code.recordCount, (part) =>
+      code
+        .plan(times(code.batchSize, () => part))
+        .map((reads) => reads.map(({ bucket, position }): [number, number] => [bucket, position])),
+    ),
+    recordsDigest: bytesToHex(sha256(data)),
+  }
+  const description = checkCodedDescription({ ...fields, encodingId: codedIdOf(fields) })
+  return {
+    description,
+    part(server): Uint8Array {
+      const count = fields.partCounts[checkInteger('server', server, 0, code.bucketCount - 1)]
+      const value = new Uint8Array(count * partBytes)
+      for (let position = 0; position < count; position++)
+        for (const { record } of code.terms(server, position))
+          xorInto(viewOf(value), position * partBytes, viewOf(data), record * partBytes, partBytes)
+      return tagSymbol({ encodingId: hexToBytes(description.encodingId), server, value })
+    },
+  }
+}
+
+function serverOf(description: CodedDescription, part: Uint8Array): ReturnType<typeof loadPart> {
+  const { encodingId, columnCount, partCounts } = description
+  const { selectorBytes, columnBytes, partBytes } = sizesOf(description)
+  const { server, value, ...tag } = openSymbol(part, 'DAMAGED_DATABASE', 'the part')
+  if (bytesToHex(tag.encodingId) !== encodingId || value.length !== partCounts[server] * partBytes)
+    throw new PirError('VERSION_MISMATCH', 'the part is of another encoding')
+  const stored = viewOf(new Uint8Array(value))
+  return {
+    answer(query): Uint8Array {
+      const selector = valueIn(
+        query,
+        { encodingId, server, valueBytes: selectorBytes },
+        'INVALID_REQUEST',
+        `the query to server ${server}`,
+      )
+      // A server of several parts answers for each, since which of them is wanted would tell it something.
+      const sums = new Uint8Array(partCounts[server] * columnBytes)
+      const target = viewOf(sums)
+      for (let column = 0; column < columnCount; column++) {
+        for (let own = 0; own < partCounts[server] && (selector[column >>> 3] >> (column & 7)) & 1; own++)
+          xorInto(target, own * columnBytes, stored, own * partBytes + column * columnBytes, columnBytes)
+      }
+      return tagSymbol({ encodingId: hexToBytes(encodingId), server, value: sums })
+    },
+  }
+}
+
+/** A server of one part, which it checks and copies. */
+export function loadPart(
+  description: CodedDescription,
+  part: Uint8Array,
+): { answer(query: Uint8Array): Uint8Array } {
+  return serverOf(checkCodedDescription(description), part)
+}
+
+/** All the servers, in this process. Each holds its own part and nothing of the others. */
+export function handOutParts(encoding: CodedEncoding): CodedServer[] {
+  return encoding.description.partCounts.map((_, server) =>
+    serverOf(encoding.description, encoding.part(server)),
+  )
+}
