@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
+import { addBench } from './commands/bench.js'
 import { addBuild } from './commands/build.js'
 import { addCodes } from './commands/codes.js'
 import { addDemo } from './commands/demo.js'
@@ -35,6 +36,7 @@ export function createProgram(): Command {
     addServe,
     addGet,
     addKernels,
+    addBench,
     addSubset,
     addCodes,
   ])

@@ -19,7 +19,7 @@ import {
 } from './round.js'
 import { askAccept, checkAccept } from './trust.js'
 import { checkUnexpired, Verifier } from './verifier.js'
-import { listOf, type Request, requestIndices, requestKeys } from './wanted.js'
+import { listOf, Request, requestIndices, requestKeys } from './wanted.js'
 
 export interface CodecOptions {
   /**
@@ -48,6 +48,11 @@ export interface Codec {
   get(indices: Iterable<number>, options?: CallOptions): Promise<Query<Bytes>>
   /** The query for up to one batch of keys. */
   lookup(keys: Iterable<Key | number | bigint>, options?: CallOptions): Promise<Query<Bytes | undefined>>
+  /**
+   * The query for whole items, as many as the code serves. It is for measuring a database whose keys are not known.
+   * @internal
+   */
+  items(numbers: readonly number[]): Promise<Query<Uint8Array>>
 }
 
 function noKeyService(): never {
@@ -125,6 +130,12 @@ export function createCodec(manifestBytes: Uint8Array, options: CodecOptions = {
     get info(): DatabaseInfo {
       return info
     },
+    items: (numbers) =>
+      queryFor(
+        new Request(0, async () => [
+          numbers.map((first) => ({ runs: [{ first, count: 1 }], extract: ([item]) => item })),
+        ]),
+      ),
     get: async (indices, call) => queryFor(requestIndices(listOf('indices', indices)), call),
     lookup: async (keys, call) => queryFor(requestKeys(listOf('keys', keys)), call),
   }

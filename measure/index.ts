@@ -1,15 +1,20 @@
 // The `batchpir/measure` entry point: what each step of a batch costs, for comparing with other systems.
 import { randomInt } from 'node:crypto'
-import { createCodec } from '../client/codec.js'
+import { type Codec, createCodec, type Query } from '../client/codec.js'
+import { hasExpired } from '../client/verifier.js'
 import type { DatabaseInfo } from '../protocol/manifest.js'
 import { buildDatabase } from '../server/build/build.js'
 import { BUILD_KINDS, type BuildOptions } from '../server/build/options.js'
 import { createResponder } from '../server/engine/responder.js'
+import { Database } from '../server/store/database.js'
 import { equalBytes } from '../src/base/bytes.js'
 import { checkInteger, PirError } from '../src/base/errors.js'
 import { checkOptions } from '../src/base/options.js'
+import { times } from '../src/math/range.js'
+import { itemsPerBatch } from '../src/packing/pieces.js'
 
 export type {
+  Database,
   DatabaseInfo,
   KeyBits,
   KeyType,
@@ -28,12 +33,15 @@ export interface MeasureOptions extends BuildOptions {
 /** Times are on one thread, and for a batch they are medians. */
 export interface Measurement {
   info: DatabaseInfo
+  /** 0 for a database that was built already. */
   buildMs: number
   prepareMs: number
   queryMs: number
   /** On the slower server, where there are two. It includes the key service's time, if there is one. */
   serverMs: number
   decodeMs: number
+  /** For each of those three, the slowest batch's time less the quickest's. */
+  spread: Record<'queryMs' | 'serverMs' | 'decodeMs', number>
   manifestBytes: number
   uploadBytes: number
   downloadBytes: number
@@ -46,21 +54,59 @@ async function timed<T>(work: () => Promise<T>): Promise<[result: T, ms: number]
   return [await work(), performance.now() - start]
 }
 
-/** Builds and prepares a database in this process, fetches full batches at random, and checks every record. */
-export async function measure(
+/** A full batch at random: how to ask for it, and what must come back. */
+type Draw = () => [ask: (codec: Codec) => Promise<Query<Uint8Array | undefined>>, expected: Uint8Array[]]
+
+function drawRecords(
   records: readonly Uint8Array[] | ReadonlyMap<string, Uint8Array>,
+  { keyed, batchSize }: DatabaseInfo,
+): Draw {
+  const [values, keys] = [[...records.values()], keyed ? ([...records.keys()] as string[]) : undefined]
+  return () => {
+    const rows = times(batchSize, () => randomInt(values.length))
+    return [
+      (codec) => (keys ? codec.lookup(rows.map((row) => keys[row])) : codec.get(rows)),
+      rows.map((row) => values[row]),
+    ]
+  }
+}
+
+/** A database keeps only hashes of its keys, so this asks for the items that keys would lead to. */
+function drawItems({ description: { packing, batchSize }, items }: Database): Draw {
+  return () => {
+    const numbers = times(itemsPerBatch(packing, batchSize), () => randomInt(packing.itemCount))
+    return [
+      (codec) => codec.items(numbers),
+      numbers.map((number) => items.at(number).subarray(0, packing.itemBytes)),
+    ]
+  }
+}
+
+/**
+ * Builds and prepares a database in this process, fetches full batches at random, and checks every record. Given a
+ * database, it takes it as it is, and leaves out any key service.
+ */
+export async function measure(
+  records: readonly Uint8Array[] | ReadonlyMap<string, Uint8Array> | Database,
   options: MeasureOptions = {},
 ): Promise<Measurement> {
   checkOptions('measure', options, { ...BUILD_KINDS, runs: 'checked' })
   const runs = checkInteger('runs', options.runs ?? 5, 1, 10_000)
   const building = Object.fromEntries(Object.entries(options).filter(([name]) => name in BUILD_KINDS))
-  const [database, buildMs] = await timed(() => buildDatabase(records, building))
+  const isBuilt = records instanceof Database
+  if (isBuilt && Object.keys(building).length > 0)
+    throw new PirError(
+      'INVALID_ARGUMENT',
+      `the database is built already, so ${Object.keys(building)[0]} cannot change`,
+    )
+  const [database, buildMs] = isBuilt ? [records, 0] : await timed(() => buildDatabase(records, building))
   const { info } = database
   const [responder, prepareMs] = await timed(() =>
     createResponder(database, info.oblivious ? { authorize: () => true } : {}),
   )
-  const values = [...records.values()]
-  const keys = info.keyed ? ([...records.keys()] as string[]) : undefined
+  const draw = isBuilt ? drawItems(database) : drawRecords(records, info)
+  const head = database.revision?.head
+  const publicKey = head && !hasExpired(head) ? info.signed?.signer : undefined
 
   async function fetchBatch(): Promise<Batch> {
     const traffic = { uploadBytes: 0, downloadBytes: 0 }
@@ -85,19 +131,17 @@ export async function measure(
     const codec = createCodec(responder.manifest, {
       evaluate,
       serverCount: info.serverCount,
-      publicKey: info.signed?.signer,
+      publicKey,
     })
-    const rows = Array.from({ length: info.batchSize }, () => randomInt(values.length))
-    const [query, queryMs] = await timed(async () =>
-      keys ? codec.lookup(rows.map((row) => keys[row])) : codec.get(rows),
-    )
+    const [ask, expected] = draw()
+    const [query, queryMs] = await timed(() => ask(codec))
     const answers: [Uint8Array, number][] = []
     for (const { body } of query.messages)
       answers.push(await exchange((message) => responder.answer(message), body))
     const [fetched, decodeMs] = await timed<(Uint8Array | undefined)[]>(() =>
       query.decode(answers.map(([answer]) => answer)),
     )
-    if (!fetched.every((record, i) => record && equalBytes(record, values[rows[i]]))) {
+    if (!fetched.every((record, i) => record && equalBytes(record, expected[i]))) {
       throw new PirError('DECODING_FAILED', 'a fetched record differs from the original')
     }
     return {
@@ -111,17 +155,15 @@ export async function measure(
   const { uploadBytes, downloadBytes } = await fetchBatch()
   const batches: Batch[] = []
   while (batches.length < runs) batches.push(await fetchBatch())
-  const median = (step: keyof Batch): number =>
-    batches.map((batch) => batch[step]).sort((a, b) => a - b)[runs >> 1]
+  const sorted = (step: keyof Batch): number[] => batches.map((batch) => batch[step]).sort((a, b) => a - b)
+  const each = (figure: (times: number[]) => number): Measurement['spread'] => ({
+    queryMs: figure(sorted('queryMs')),
+    serverMs: figure(sorted('serverMs')),
+    decodeMs: figure(sorted('decodeMs')),
+  })
   return {
-    ...{
-      info,
-      buildMs,
-      prepareMs,
-      queryMs: median('queryMs'),
-      serverMs: median('serverMs'),
-      decodeMs: median('decodeMs'),
-    },
+    ...{ info, buildMs, prepareMs, ...each((times) => times[runs >> 1]) },
+    spread: each((times) => times[runs - 1] - times[0]),
     ...{ manifestBytes: responder.manifest.length, uploadBytes, downloadBytes },
   }
 }

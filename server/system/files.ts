@@ -100,7 +100,7 @@ const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
 const paths = new Set<string>()
 
 function removeAll(): void {
-  for (const path of paths) rmSync(path, { force: true })
+  for (const path of paths) rmSync(path, { force: true, recursive: true })
 }
 
 /** The package signal-exit also ends the process only if nobody else listens. Each copy of it counts itself here. */
@@ -134,7 +134,7 @@ function listen(action: 'prependListener' | 'off'): void {
 }
 
 /** Returns a function to call once the file is finished or gone. */
-function removeOnExit(path: string): () => void {
+export function removeOnExit(path: string): () => void {
   if (paths.add(path).size === 1) listen('prependListener')
   return () => {
     if (paths.delete(path) && paths.size === 0) listen('off')

@@ -1,0 +1,56 @@
+// Measures one workload, in a process of its own: no other's memory or garbage counts, and it can be ended.
+import { randomFillSync } from 'node:crypto'
+import { measure, type Measurement } from '../../measure/index.js'
+import { buildDatabaseFile } from '../../server/build/build.js'
+import { Database, openDatabase } from '../../server/store/database.js'
+import { messageOf, PirError } from '../../src/base/errors.js'
+import { ItemTable } from '../../src/packing/item-table.js'
+import type { SchemeName } from '../../src/schemes/models.js'
+
+export interface Workload {
+  recordCount: number
+  recordBytes: number
+  batchSize: number
+  scheme: SchemeName
+  code?: string
+}
+
+/** Without a workload, the file is a user's own. With one, it is built from random records. */
+export interface Order {
+  path: string
+  runs: number
+  workload?: Workload
+}
+
+export type Reply = (Measurement & { peakBytes: number }) | { code: string; message: string }
+
+async function build(
+  path: string,
+  { recordCount, recordBytes, ...options }: Workload,
+): Promise<[Database, number]> {
+  const records = new ItemTable(recordCount, recordBytes)
+  for (const page of records.pages) randomFillSync(page)
+  const all = function* (): Generator<Uint8Array> {
+    for (let i = 0; i < recordCount; i++) yield records.at(i)
+  }
+  const start = performance.now()
+  await buildDatabaseFile(all(), path, options)
+  const [ms, database] = [performance.now() - start, await openDatabase(path)]
+  if (records.pages.every((page, i) => Buffer.compare(page, database.items.pages[i]) === 0))
+    return [database, ms]
+  throw new PirError('DECODING_FAILED', 'the database differs from its records')
+}
+
+async function run({ path, runs, workload }: Order): Promise<Reply> {
+  const [database, buildMs] = workload
+    ? await build(path, workload)
+    : [await openDatabase(path, { secret: false }), 0]
+  return { ...(await measure(database, { runs })), buildMs, peakBytes: 1024 * process.resourceUsage().maxRSS }
+}
+
+process.once('message', (order: Order) => {
+  void run(order)
+    .catch((error: unknown): Reply => ({ code: (error as PirError).code, message: messageOf(error) }))
+    .then((reply) => process.send?.(reply))
+})
+process.once('disconnect', () => process.exit())
