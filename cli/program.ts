@@ -22,24 +22,17 @@ export function createProgram(): Command {
   const program = new Command('batchpir')
     .description('Fetch a batch of records from a server that learns nothing about which.')
     .version(version)
+    .configureHelp({ subcommandTerm: (command) => command.name() })
     .exitOverride()
     .configureOutput({ outputError: (message) => note(message.trim().replaceAll('\n', ' ')) })
-  for (const add of [
-    addDemo,
-    addPlan,
-    addBuild,
-    addUpdate,
-    addInspect,
-    addRepair,
-    addKeygen,
-    addGrant,
-    addServe,
-    addGet,
-    addKernels,
-    addBench,
-    addSubset,
-    addCodes,
-  ])
-    add(program)
+  for (const [group, adders] of Object.entries({
+    'Starting out:': [addDemo, addPlan],
+    'Databases:': [addBuild, addUpdate, addInspect, addRepair, addKeygen, addGrant],
+    'Serving and fetching:': [addServe, addGet, addKernels],
+    'Research:': [addBench, addCodes, addSubset],
+  })) {
+    program.commandsGroup(group)
+    for (const add of adders) add(program)
+  }
   return program
 }

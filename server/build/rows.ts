@@ -88,7 +88,7 @@ export class RowCodec {
       this.settings
     if (keyFields.length > 1) return { keyFields: [...keyFields], ...format }
     return keyFields.length > 0 && format.kind !== 'binary' && format.kind !== 'text'
-      ? ({ keyField: keyFields[0], ...format } as RecordFormat)
+      ? { keyField: keyFields[0], ...format }
       : format
   }
 

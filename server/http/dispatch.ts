@@ -111,7 +111,8 @@ export function createDispatch(options: ServeOptions, state: State, metrics: Met
     const shard = /^\/v1\/shards\/([^/]+)\/query$/.exec(path)?.[1]
     const pattern = shard === undefined ? path : queryRoute(':shard')
     const run = routes[`${request.method === 'HEAD' ? 'GET' : request.method} ${pattern}`]
-    let [status, result]: [number, Result?] = [200]
+    let status = 200
+    let result: Result | undefined
     try {
       try {
         if (origins.length > 0) allowOrigin(exchange, origins)

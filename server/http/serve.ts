@@ -90,7 +90,9 @@ export async function serve(database: Served, options: ServeOptions = {}): Promi
   async function stop(): Promise<void> {
     // It listens until the end, so that probes hear that it is draining.
     await service.close()
-    const closed = [server, gauges].map((one) => one && new Promise((resolve) => one.close(resolve)))
+    const closed = [server, ...(gauges ? [gauges] : [])].map(
+      (one) => new Promise((resolve) => one.close(resolve)),
+    )
     connections.closeAll()
     gauges?.closeAllConnections()
     await Promise.all(closed)

@@ -201,6 +201,8 @@ export class Pool<Tasks extends TaskTable = TaskTable> {
       const thread: Thread = { worker, isReady: false, held: new Map() }
       let [hasStarted, fault]: [boolean, unknown] = [false, undefined]
       this.threads.add(thread)
+      // Each database that it holds may wait for its end.
+      worker.setMaxListeners(0)
       worker.on('error', (error) => (fault = error))
       worker.on('message', (reply: Reply) => {
         if (reply === 'ready') {

@@ -16,7 +16,8 @@ import { createPermutation } from '../../src/math/permutation.js'
 import { SeededWords } from '../../src/math/seeded-words.js'
 import { homesOf } from '../../src/packing/find.js'
 import { ItemTable } from '../../src/packing/item-table.js'
-import { hex } from '../support/data.js'
+import { hex, range } from '../support/data.js'
+import { evaluateLeaf } from '../support/dpf.js'
 
 const vectors = JSON.parse(readFileSync(new URL('../../docs/vectors.json', import.meta.url), 'utf8'))
 const bytes = (text) => new Uint8Array(Buffer.from(text, 'hex'))
@@ -91,3 +92,14 @@ test.each(vectors.databases)(
     }
   },
 )
+
+test('the DPF keys expand to bits that differ in the wanted column alone', () => {
+  const { columnCount, wantedColumns, queries, bitsOfSecondBucket } = vectors.dpf
+  const bits = queries.map((query) =>
+    Buffer.concat(range(4).map((leaf) => evaluateLeaf(bytes(query), columnCount, 1, leaf))),
+  )
+  expect(hex(bits)).toEqual(bitsOfSecondBucket)
+  expect(range(columnCount).filter((x) => ((bits[0][x >> 3] ^ bits[1][x >> 3]) >> (x & 7)) & 1)).toEqual([
+    wantedColumns[1],
+  ])
+})
