@@ -1,12 +1,10 @@
 // npx tsx bench/large.ts [KEYS]
-// One large membership test, from a stream of hashes to batches through the shipped nginx.conf, with one replica of each
-// of its two shards. At 10^8 keys it takes five to eight minutes and 12 GB of memory.
-import { chmodSync } from 'node:fs'
-import { join } from 'node:path'
+// One large membership test, from a stream of hashes to batches from one server that may take 4 GiB. At 10^8 keys it takes
+// about five minutes.
 import { Readable } from 'node:stream'
 import { connect } from '../client/index.js'
-import { range, seededRandom } from '../test/support/data.js'
-import { CLI, MEASURED, ROOT, scratchFolder, start, startServer, usedBy } from '../test/support/processes.js'
+import { seededRandom } from '../test/support/data.js'
+import { CLI, MEASURED, scratchFolder, start, startServer, usedBy } from '../test/support/processes.js'
 import { hashesOf, hashLines } from './hashes.js'
 import { median, repeat, rounded, timed } from './timing.js'
 
@@ -18,21 +16,11 @@ const build = await timed(() => start(process.execPath, [CLI, ...flags], { env: 
 if (build.result.code !== 0) throw new Error(build.result.stderr)
 console.log(build.result.stdout)
 
-const shards = await timed(() =>
-  Promise.all(
-    range(2).map((i) =>
-      startServer([file('db.pir'), '--quiet', '--shard', `${i}/2`, '--port', `${8401 + 2 * i}`], {
-        env: MEASURED,
-      }),
-    ),
-  ),
+const { result: server, ms: startMs } = await timed(() =>
+  startServer([file('db.pir'), '--quiet', '--threads', '2', '--max-memory', '4096'], { env: MEASURED }),
 )
-chmodSync(file(), 0o755)
-const nginx = start('nginx', ['-p', file(), '-e', 'stderr', '-c', join(ROOT, 'deploy/nginx.conf')], {
-  env: { PATH: `${process.env.PATH}:/usr/sbin` },
-})
 try {
-  const client = await connect('http://127.0.0.1:8400')
+  const client = await connect(server.url)
   const random = seededRandom('bench')
   const batches = await repeat(9, async () => {
     const lines = [0, keyCount - 1, ...random.many(30, 2 * keyCount)]
@@ -40,18 +28,17 @@ try {
     if (found.some((member, i) => (member !== undefined) !== lines[i] < keyCount))
       throw new Error('a wrong answer came back')
   })
-  const peaks = await Promise.all(shards.result.map(async ({ stop }) => usedBy(await stop()).peakMiB))
   const { uploadBytes, downloadBytes } = client.info
   console.table(
     rounded({
       'build, s': build.ms / 1000,
       'build, peak MiB': usedBy(build.result).peakMiB,
-      'start, s': shards.ms / 1000,
-      'a shard, peak MiB': Math.max(...peaks),
+      'start, s': startMs / 1000,
+      'server, peak MiB': usedBy(await server.stop()).peakMiB,
       'a batch, MB': (uploadBytes + downloadBytes) / 1e6,
       'a batch, ms': median(batches),
     }),
   )
 } finally {
-  await Promise.all([nginx, ...shards.result].map(({ stop }) => stop()))
+  await server.stop()
 }

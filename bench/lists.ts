@@ -1,5 +1,5 @@
-// npx tsx bench/lists.ts
-// One lookup at first contact, with batches of one: among 10^6 names of up to 12 labels, and among 400,000 IPv4 ranges.
+// npx tsx bench/lists.ts [MOST-LABELS]
+// One lookup at first contact, with batches of one: among 10^6 names of up to 12 labels by default, and among 400,000 IPv4 ranges.
 import { connect } from '../client/index.js'
 import { encodeRow } from '../protocol/record-format.js'
 import { buildDatabase, serve } from '../server/index.js'
@@ -9,8 +9,9 @@ import { rounded } from './timing.js'
 
 const random = seededRandom('lists')
 // Each further label is a third as likely, and the deepest are there in any case.
+const most = Number(process.argv[2] ?? 12)
 const depthOf = (i) =>
-  i < 11 ? 2 + i : 2 + Math.min(10, Math.floor(-Math.log((1 + random.below(1e6)) / 1e6) / Math.log(3)))
+  Math.min(most, 2 + (i < most ? i : Math.floor(-Math.log((1 + random.below(1e6)) / 1e6) / Math.log(3))))
 const names = range(1e6).map((i) => `${'x.'.repeat(depthOf(i) - 2)}n${i}.example`)
 const ends = random.distinct(400_001, 2 ** 32).sort((a, b) => a - b)
 const ranges = new Map(

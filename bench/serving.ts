@@ -1,6 +1,7 @@
 // npx tsx bench/serving.ts [RECORDS [BATCH [NAME...]]]
 // A lattice server's whole process, with each back end and form of the data: its start, a lone batch, and eight that are
 // sent together. The servers take turns, and every record is checked. Names pick from the table below.
+// With KEYS=1 in the environment, the records are the keys of a membership test.
 import { readdirSync, readFileSync } from 'node:fs'
 import { createCodec } from '../client/index.js'
 import { buildDatabaseFile } from '../server/build/build.js'
@@ -28,13 +29,19 @@ const [turnCount, file] = [
 
 const random = seededRandom('serving')
 const all = random.bytes(32 * recordCount)
-const records = new Proxy({}, { get: (_, i) => all.subarray(32 * i, 32 * i + 32) })
-await buildDatabaseFile(
+const keyOf = process.env.KEYS && ((i) => `key ${i}`)
+const records = new Proxy({}, { get: (_, i) => all.subarray(32 * i, 32 * i + (keyOf ? 0 : 32)) })
+const building = performance.now()
+const { uploadBytes, downloadBytes } = await buildDatabaseFile(
   (function* () {
-    for (let i = 0; i < recordCount; i++) yield all.subarray(32 * i, 32 * i + 32)
+    for (let i = 0; i < recordCount; i++) yield keyOf ? keyOf(i) : all.subarray(32 * i, 32 * i + 32)
   })(),
   file('db'),
   { batchSize },
+)
+
+console.log(
+  `built in ${Math.round(performance.now() - building)} ms; a batch takes ${uploadBytes + downloadBytes} bytes`,
 )
 
 const servers = []
@@ -46,7 +53,9 @@ for (const name of names) {
 }
 const codec = createCodec(await bytesOf(fetch(`${servers[0].url}/v1/manifest`)), { serverCount: 1 })
 const asked = range(8).map(() => random.many(batchSize, recordCount))
-const queries = await Promise.all(asked.map((indices) => codec.get(indices)))
+const queries = await Promise.all(
+  asked.map((indices) => (keyOf ? codec.lookup(indices.map(keyOf)) : codec.get(indices))),
+)
 
 /** These read Linux's /proc, so that measuring takes none of the server's time. */
 const statusOf = ({ child }) => readFileSync(`/proc/${child.pid}/status`, 'latin1')

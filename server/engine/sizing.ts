@@ -18,7 +18,7 @@ const MESSAGE_COPIES = 4
 /** Past this many queries in a pass, sharing it gains little. */
 const WORKSPACES_PER_THREAD = 8
 /** Workspaces may take this much, or an eighth of the data. */
-const WORKSPACE_BYTES = 2 ** 30
+const WORKSPACE_BYTES = 2 ** 31
 /** A server that is short of memory leaves this share for transfers, and for the system. */
 const MARGIN = 0.08
 
