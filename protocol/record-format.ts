@@ -1,8 +1,8 @@
 // What a database's records mean. Retrieval ignores this; it lets a client show a record as it was built.
 import * as v from 'valibot'
 import type { Bytes } from '../src/base/bytes.js'
+import { PirError } from '../src/base/errors.js'
 import { MAX_COLUMN_COUNT, MAX_KEY_PARTS } from '../src/base/limits.js'
-import { validate } from '../src/base/validation.js'
 import { splitRows } from '../src/packing/records.js'
 import { decode, encode } from './msgpack.js'
 
@@ -53,12 +53,18 @@ export function encodeRow(cells: readonly string[]): Uint8Array {
   return encode(cells)
 }
 
+export function decodeRow(columnCount: number, record: Uint8Array): string[] {
+  const cells = decode(record, 'DECODING_FAILED', 'a row')
+  if (Array.isArray(cells) && cells.length === columnCount && cells.every((cell) => typeof cell === 'string'))
+    return cells
+  throw new PirError('DECODING_FAILED', `a row is malformed (it is not ${columnCount} strings)`)
+}
+
 /** JSON stays text, since JSON.parse would round integers past 2^53. */
 export function parseRow(format: RecordFormat, record: Uint8Array): ParsedRecord {
   if (format.kind === 'keys') return true
   if (format.kind !== 'table') return format.kind === 'binary' ? (record as Bytes) : utf8.decode(record)
-  const rowSchema = v.pipe(v.array(v.string()), v.length(format.columns.length))
-  const cells = validate(rowSchema, decode(record, 'DECODING_FAILED', 'a row'), 'DECODING_FAILED', 'a row')
+  const cells = decodeRow(format.columns.length, record)
   return Object.fromEntries(format.columns.map((column, i) => [column, cells[i]]))
 }
 

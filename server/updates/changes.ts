@@ -1,7 +1,7 @@
 // What a caller asks an update to do, checked and noted.
 
 import type { Description } from '../../protocol/description.js'
-import { keyFieldsOf, parseRow } from '../../protocol/record-format.js'
+import { decodeRow, keyFieldsOf, parseRow } from '../../protocol/record-format.js'
 import { errorAt, messageOf, PirError, show } from '../../src/base/errors.js'
 import { MAX_RECORD_COUNT } from '../../src/base/limits.js'
 import type { OptionKinds } from '../../src/base/options.js'
@@ -163,7 +163,7 @@ function checkRow({ format, packing }: Description, given: unknown): Uint8Array 
   try {
     if (format.kind === 'keys' && row.length > 0 && !(row === EXCEPTION && 'probes' in packing))
       throw new Error('it holds keys alone')
-    if (format.kind === 'table') parseRow(format, row)
+    if (format.kind === 'table') decodeRow(format.columns.length, row)
     if (format.kind === 'json') JSON.parse(parseRow(format, row) as string)
     return row
   } catch (cause) {

@@ -53,7 +53,7 @@ interface Work {
   revision: Revision
 }
 
-/** Resolves to the new revision, or to undefined if the edits do not fit. */
+/** Resolves to the new revision, or to undefined if the edits do not fit, or are too many. */
 async function editInPlace(work: Work): Promise<Revision | undefined> {
   const { committer, beside, scratch, edits, revision } = work
   const { store } = committer
@@ -67,6 +67,8 @@ async function editInPlace(work: Work): Promise<Revision | undefined> {
     for (const puts of edits.counts.deleted > 0 ? [false, true] : [true]) {
       for (const note of edits.notes) {
         if (puts === (note.value !== undefined) && !draft.apply(editOf(note, packing))) return undefined
+        // Each item would be read and written again many times over, and a new packing writes it once.
+        if (draft.heldBytes > maxBytes && edits.notes.count > packing.itemCount) return undefined
         if (draft.heldBytes > maxBytes) overlay.add(draft.flush())
         if (++done % 64 === 0) await pause()
       }
