@@ -19,7 +19,7 @@ test('a few long records do not pad all the others', WIDE, async () => {
 
 test.each([
   [[], {}, 'INVALID_INPUT', /no records/],
-  [['text'], {}, 'INVALID_ARGUMENT', /record 0 must be a Uint8Array/],
+  [[42], {}, 'INVALID_ARGUMENT', /record 0 must be a Uint8Array/],
   [[new Uint8Array(2 ** 24 + 1)], {}, 'LIMIT_EXCEEDED', /record 0 has/],
   [randomRecords(9, 1), { batchSize: 0 }, 'INVALID_ARGUMENT', /batchSize/],
   [randomRecords(9, 1), { scheme: 'plain' }, 'INVALID_ARGUMENT', /one of lattice/],
