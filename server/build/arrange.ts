@@ -99,7 +99,7 @@ export async function arrange(
   const hopeful = outlines.filter((_, i) => prices[i] <= HOPELESS * Math.min(...prices))
   const candidates: Omit<Arrangement, 'code'>[] = []
   for (const placement of await place(entries, hopeful, maxBytes, onProgress)) {
-    const long = placement.outline.long.length > 0 ? await listLong(entries, placement.outline) : undefined
+    const long = placement.outline.long.length > 0 ? await listLong(entries, placement) : undefined
     if (placement.price < Infinity)
       candidates.push({ placement, packing: packingOf(placement, keyRule, collected, long) })
   }

@@ -1,7 +1,7 @@
 // Gives every entry a home. Homes are sized to fit the fullest, so no record is ever dropped.
 import type { OnProgress } from '../../src/base/pause.js'
 import { homeOfKey } from '../../src/keys/locator.js'
-import { encodeListing, listedName, UNUSED } from '../../src/packing/pieces.js'
+import { encodeListing, listedName, UNUSED, withShortUnused } from '../../src/packing/pieces.js'
 import { type Entries, type Entry, stepOf, walk, type Walk } from './entries.js'
 import { estimatesOf, extentBytesOf, leastLoad, type Outline, type Sizing, sizingOf } from './outline.js'
 
@@ -107,12 +107,13 @@ export async function place(
 }
 
 /** The packing's list of the records that are cut into pieces. */
-export async function listLong(entries: Entries, outline: Outline): Promise<Uint8Array> {
+export async function listLong(entries: Entries, { outline, itemBytes }: Placement): Promise<Uint8Array> {
   const kind = entries.keyed ? 'keyed' : 'grouped'
   const list: [bigint, number][] = []
   await walk(entries, {}, ({ heads, head, index, length }) => {
     if (length > outline.longestWhole)
       list.push([listedName({ kind }, index, heads.subarray(head)), extentBytesOf(outline, length)])
   })
-  return encodeListing(outline.unusedBytes > 0 ? [[UNUSED, 0], ...list, [UNUSED, outline.unusedBytes]] : list)
+  if (outline.unusedBytes > 0) list.push([UNUSED, outline.unusedBytes])
+  return encodeListing(withShortUnused(list, itemBytes))
 }

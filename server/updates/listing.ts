@@ -10,6 +10,7 @@ import {
   piecesOf,
   runOf,
   UNUSED,
+  withShortUnused,
 } from '../../src/packing/pieces.js'
 
 export class Listing {
@@ -43,7 +44,12 @@ export class Listing {
   }
 
   encode(): Uint8Array {
-    return encodeListing([[UNUSED, 0], ...this.list().map(([name, { length }]) => [name, length] as const)])
+    return encodeListing(
+      withShortUnused(
+        this.list().map(([name, { length }]) => [name, length]),
+        this.packing.itemBytes,
+      ),
+    )
   }
 
   /** The extents and the gaps between them, in order. */

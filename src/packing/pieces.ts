@@ -4,10 +4,11 @@
 //
 // In an updatable packing a record's extent has room to spare, so it can change, or go, under the same manifest.
 // Pieces that are kept for records to come are listed under one name that no record has. Of several listings of a name
-// the first counts, and that one is empty, so they add nothing to a batch.
+// the first counts, and that one is short, so they add nothing to a batch.
 import { type Bytes, readUint, viewOf, writeUint } from '../base/bytes.js'
 import { PirError } from '../base/errors.js'
 import { MAX_BATCH_ITEMS, MAX_LONG_RECORDS, MAX_RECORD_BYTES } from '../base/limits.js'
+import { tagBytesOf } from '../keys/locator.js'
 import { times } from '../math/range.js'
 import type { Packing } from './packing.js'
 
@@ -30,13 +31,23 @@ export interface Pieces {
   extents: Map<bigint, Extent>
 }
 
-export function encodeListing(list: readonly (readonly [name: bigint, length: number])[]): Uint8Array {
+type Listed = readonly [name: bigint, length: number]
+
+export function encodeListing(list: readonly Listed[]): Uint8Array {
   const bytes = new Uint8Array(list.length * LISTING_BYTES)
   list.forEach(([name, length], i) => {
     viewOf(bytes).setBigUint64(i * LISTING_BYTES, name, true)
     writeUint(bytes, i * LISTING_BYTES + NAME_BYTES, 4, length)
   })
   return bytes
+}
+
+/** Cuts the first unused run in two. Its first part is just long enough to read as an extent with no record. */
+export function withShortUnused(list: readonly Listed[], itemBytes: number): Listed[] {
+  const first = list.findIndex(([name]) => name === UNUSED)
+  const length = itemBytes * Math.ceil((tagBytesOf(true) + 4) / itemBytes)
+  const rest = first < 0 ? 0 : list[first][1] - length
+  return rest > 0 ? list.toSpliced(first, 1, [UNUSED, length], [UNUSED, rest]) : [...list]
 }
 
 /** What a record is listed by. */
