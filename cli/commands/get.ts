@@ -1,6 +1,5 @@
 import { type Command, Option } from 'commander'
 import { connect } from '../../client/client.js'
-import type { DatabaseInfo } from '../../protocol/manifest.js'
 import { unverified } from '../../protocol/signatures.js'
 import { PirError, show } from '../../src/base/errors.js'
 import { soughtDomain } from '../../src/keys/domain.js'
@@ -47,19 +46,18 @@ async function get(
   const { publicKey, name } = flags
   if (name !== undefined && !publicKey)
     command.error('error: --name needs --public-key, since only a signature vouches for it')
-  function accept({ signed }: DatabaseInfo): boolean {
-    if (name === undefined || signed?.name === name) return true
-    throw unverified(`the database is signed as ${show(signed?.name ?? '')}, and not as ${show(name)}`)
-  }
   const client = await connect(secondUrl === undefined ? url : [url, secondUrl], {
     fetch: proxiedFetch(notice),
     token: flags.token || undefined,
     keyService: flags.keyService,
     publicKey,
-    accept: name === undefined ? undefined : accept,
+
     timeoutMs: flags.timeout && 1000 * flags.timeout,
   })
   const { info } = client
+  // A client keeps to the name that it first saw.
+  if (name !== undefined && info.signed?.name !== name)
+    throw unverified(`the database is signed as ${show(info.signed?.name ?? '')}, and not as ${show(name)}`)
   if (info.signed && !publicKey)
     notice('the database is signed, but nothing is verified without --public-key')
   const keys = key.map((text) => typedKey(text, info, flags, notice))
