@@ -113,6 +113,10 @@ async function build(input: string, given: Flags, command: Command): Promise<voi
     notice(
       'it never expires, so a host can serve it for ever in place of a later one; --expires sets a limit',
     )
+  if (info.signed && info.signed.name === undefined)
+    notice(
+      'it has no name, so a host can serve it in place of any other that this key signs; --name gives it one',
+    )
   const file = input === '-' ? undefined : await stat(input).catch(() => undefined)
   advise(built, info, preview, file?.isFile() ? file.size : undefined)
 }

@@ -33,6 +33,7 @@ import type { Items, Packing } from '../../src/packing/packing.js'
 import type { SignOptions } from '../options.js'
 import { Pool } from '../system/pool.js'
 import { threadCount } from '../system/resources.js'
+import type { Journal } from './journal.js'
 import type { Pages, Store } from './store.js'
 
 const RUN_LENGTH = 512
@@ -129,7 +130,8 @@ async function* mapItems(
 /** A signed store's items as its packing knows them. Each is verified before it is first used, and the head at once. */
 export function verifiedView(store: Store, effort: Effort): Store {
   const { description, secret, path, journal, itemBytes } = store
-  const [stored, { publicKey }] = [journal?.revision.head as Uint8Array, description.signed as Signed]
+  const { revision } = journal as Journal
+  const [stored, { publicKey }] = [revision.head as Uint8Array, description.signed as Signed]
   const key = createPublicKey({
     format: 'jwk',
     key: { kty: 'OKP', crv: 'Ed25519', x: Buffer.from(publicKey).toString('base64url') },
@@ -138,6 +140,9 @@ export function verifiedView(store: Store, effort: Effort): Store {
   if (!verify(null, message, key, signature) || !hasOwnList(stored))
     throw unverified('the signature of its description does not match')
   const head = decodeHead(stored)
+  // A revision states these again, outside the signature.
+  if (head.number !== revision.number || head.recordCount !== revision.recordCount)
+    throw unverified("its revision's number or count of records is not the one that was signed")
   let isVerified = false
   return {
     ...{ description, secret, path, journal, itemBytes: description.packing.itemBytes },

@@ -250,6 +250,18 @@ describe('a host with the file and no key', () => {
     await expect((await host.connect()).lookup(['key-7'])).rejects.toMatchObject(unverified())
   })
 
+  test.each(['number', 'recordCount'])(
+    "changes the revision's %s, and the owner does not sign it",
+    async (field) => {
+      const forged = await forge(
+        await built('true.pir'),
+        file('forged.pir'),
+        ({ revision }) => (revision[field] += 9),
+      )
+      await expect(updateDatabase(forged, {}, { sign })).rejects.toMatchObject(unverified(/number or count/))
+    },
+  )
+
   test('cannot mix the two histories of a restored backup', async () => {
     copyFileSync(await built('true.pir'), file('backup.pir'))
     for (const name of ['true', 'backup'])
@@ -368,6 +380,18 @@ describe('an owner', () => {
     await host.hold(file('true.pir'))
     await client.lookup([])
     expect(client.info.signed.expiresAt).toBe(expiresAt)
+  })
+
+  test('whose client slept past an expiry has wrong indices refused all the same', async () => {
+    const host = await hostOf(await built('true.pir', {}, [bytes('first'), bytes('second')]))
+    const client = await host.connect()
+    moveClock(7_200_000)
+    await updateDatabase(file('true.pir'), {}, { sign })
+    await host.hold(file('true.pir'))
+    for (const index of ['', true, 1.5, -1])
+      await expect(client.get([index])).rejects.toMatchObject(failure('INVALID_ARGUMENT', /an index/))
+    expect(host.queries).toBe(0)
+    expect(texts(await client.get([1]))).toEqual(['second'])
   })
 
   test.each([{}, { splitLong: true }, { oblivious: true }])(
