@@ -167,6 +167,7 @@ class HttpClient implements Client {
     const { verifier } = this
     // The owner may have signed again since, and nothing is asked of a database that has expired.
     const isExpired = verifier && hasExpired(this.view.revision?.head as Uint8Array)
+    if (isExpired) await request.check(manifest)
     for (let refreshes = isExpired ? 1 : 0; ; refreshes++) {
       try {
         if (refreshes > 0) manifest = await this.refresh(signal)
