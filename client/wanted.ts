@@ -195,18 +195,25 @@ export function requestKeys(typed: readonly unknown[]): Request<Bytes | undefine
     const dummy = packing.keyParts
       ? new Array<string>(packing.keyParts).fill(dummyKey().slice(0, 6))
       : dummyKey()
-    const names = await mapBatches<unknown, string>(attempt, typed, dummy, (key) => {
-      if (attempt.isFirst) checkParts(key, packing.keyParts)
-      const name = normalizeKey(key, packing.keyRule)
-      // No database has a key past the limit, and the PRF would refuse one; the empty key is as surely absent.
-      return name.length > MAX_KEY_BYTES ? '' : name
+    const faults = new Map<number, unknown>()
+    const names = await mapBatches<unknown, string>(attempt, typed, dummy, (key, place) => {
+      try {
+        checkParts(key, packing.keyParts)
+        const name = normalizeKey(key, packing.keyRule)
+        // No database has a key past the limit, and the PRF would refuse one; the empty key is as surely absent.
+        return name.length > MAX_KEY_BYTES ? '' : name
+      } catch (fault) {
+        if (attempt.isFirst) throw fault
+        faults.set(place, fault)
+        return ''
+      }
     })
     // An oblivious database's homes follow from the PRF too, so they say nothing of other keys.
     const outputs = oblivious && (await evaluate(attempt, names.flat()))
     return mapBatches(attempt, names.flat(), dummyKey(), (name, place) => {
       const locator = outputs ? (outputs.at(place) ?? seed) : locate(seed, name)
       return mapWanted(wantKey(packing, locator), (value) => {
-        checkParts(typed[place], packing.keyParts)
+        if (faults.has(place)) throw faults.get(place)
         return value && outputs ? openRecord(locator, value, oblivious.paddings) : value
       })
     })

@@ -59,6 +59,15 @@ sweepSuites(SCHEMES, only('dpf'))('%s', async (scheme) => {
     expect(grown.outcomes).toEqual([wanted([11])])
   })
 
+  test('nor does a change in the type of its keys stop a key that no longer fits', async () => {
+    const table = new Map([['5', records[0]]])
+    const versions = [await build(table, 1, { keyType: 'number' }), await build(table, 1)]
+    expect(await compare(versions, staleFor(1), [[5], ['5']])).toEqual({
+      rounds: 2,
+      outcomes: ['INVALID_ARGUMENT', wanted([0])],
+    })
+  })
+
   test('a plan is made once for each manifest, however often it is refused', async () => {
     vi.mocked(planEvenly).mockClear()
     const { rounds, outcome } = await observe([base], staleFor(3), [3])
