@@ -13,6 +13,7 @@ import { bytes, integer } from '../src/base/validation.js'
 import { rebuildCode } from '../src/codes/catalogue/families.js'
 import type { BatchCode, CodeTarget } from '../src/codes/code.js'
 import { ExpanderCode } from '../src/codes/constructions/expander/expander.js'
+import { orderProbes } from '../src/keys/domain.js'
 import { keyTypeOf } from '../src/keys/key.js'
 import { type Items, type Packing, packingSchema } from '../src/packing/packing.js'
 import { pageStarts } from '../src/packing/pages.js'
@@ -146,6 +147,8 @@ export function codeOf(description: Description, errorCode: PirErrorCode): Batch
     const keyType = 'keyRule' in packing ? keyTypeOf(packing.keyRule) : undefined
     if ((keyType === 'domain') !== 'probes' in packing || (keyType && (oblivious || 'keyParts' in packing)))
       throw new Error('its parts disagree on the type of its keys')
+    if ('probes' in packing && orderProbes(packing.probes ?? []).join() !== packing.probes?.join())
+      throw new Error('its probes are repeated or out of order')
     if (packing.kind === 'ranges') pageStarts(packing)
     if (!updates === 'updatable' in packing || (oblivious && !updates !== !oblivious.paddings))
       throw new Error('its parts disagree on whether it is updatable')

@@ -54,7 +54,7 @@ export function homesOf(packing: KeyedPacking, locator: Uint8Array): number[] {
   return times(packing.choices, (choice) => homeOfKey(view, 0, choice, homeCount, packing.updatable))
 }
 
-export function wantKey(packing: KeyedPacking, locator: Uint8Array): Wanted<Found> {
+function wantEntry(packing: KeyedPacking, locator: Uint8Array): Wanted<Found> {
   const format = formatOf(packing)
   const tag = locator.subarray(0, format.tagBytes)
   function extract(items: readonly Uint8Array[]): Found {
@@ -68,7 +68,11 @@ export function wantKey(packing: KeyedPacking, locator: Uint8Array): Wanted<Foun
     }
     return found
   }
-  const whole = { runs: homesOf(packing, locator).map(single), extract }
+  return { runs: homesOf(packing, locator).map(single), extract }
+}
+
+export function wantKey(packing: KeyedPacking, locator: Uint8Array): Wanted<Found> {
+  const [whole, tag] = [wantEntry(packing, locator), locator.subarray(0, formatOf(packing).tagBytes)]
   return wantPieces(packing, viewOf(locator).getBigUint64(0, true), tag) ?? whole
 }
 
@@ -79,9 +83,10 @@ export function wantDomain(
   name: string,
   hasExceptions: boolean,
 ): Wanted<Found> {
+  // The probes that are deeper than the name repeat its entries, and must not each gather a long record.
   const asked = entriesFor(name, packing.probes ?? []).map(({ entry, depth }) => ({
     depth,
-    ...wantKey(packing, locate(seed, entry)),
+    ...(depth > 0 ? wantKey : wantEntry)(packing, locate(seed, entry)),
   }))
   function extract(items: readonly Uint8Array[]): Found {
     const rest = [...items]

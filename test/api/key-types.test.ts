@@ -1,7 +1,10 @@
 // Domain names, addresses and numbers, against brute force.
 import { afterAll, describe, expect, test } from 'vitest'
 import { connect } from '../../client/index.js'
+import { parseManifest } from '../../protocol/manifest.js'
+import { decode, encode } from '../../protocol/msgpack.js'
 import { buildDatabaseFile, openDatabase, saveDatabase, updateDatabase } from '../../server/index.js'
+import { wantDomain } from '../../src/packing/find.js'
 import { hex, range, seededRandom } from '../support/data.js'
 import { observe, scriptedServers, versionOf } from '../support/dishonest.js'
 import { scratchFolder } from '../support/processes.js'
@@ -80,6 +83,24 @@ describe('domain names', () => {
       )
       expect(view()[0]).toHaveLength(1)
     }
+  })
+
+  test('gather a long value once, however many probes are deeper than its name', async () => {
+    const table = valued(range(20).map((depth) => `${'f.'.repeat(depth + 2)}example`)).set(
+      'x.example',
+      new Uint8Array(50_000),
+    )
+    const options = { keyType: 'domain', subdomains: true, splitLong: true, scheme: 'xor', batchSize: 1 }
+    const version = await versionOf(table, options)
+    const { packing, seed } = parseManifest(version.manifest).database
+    const { runs } = wantDomain(packing, seed, 'x.example', false)
+    expect(runs.filter(({ count }) => count > 1)).toHaveLength(1)
+    expect((await observe([version], undefined, ['x.example'])).outcome).toEqual(
+      hex([table.get('x.example')]),
+    )
+    const fields = decode(version.manifest)
+    fields.database.packing.probes[1] = packing.probes[0]
+    expect(() => parseManifest(encode(fields))).toThrow(/probes are repeated/)
   })
 
   test('are updated in place, and at a new depth by packing again', async () => {
