@@ -223,7 +223,7 @@ export async function connect(
   urls: string | URL | readonly (string | URL)[],
   options: ConnectOptions = {},
 ): Promise<Client> {
-  checkConnectOptions(options)
+  options = checkConnectOptions(options)
   const { timeoutMs, retries } = options
   const reach = (url: string | URL): Transport =>
     new Transport(url, options.fetch ?? defaultFetch, { timeoutMs, retries })
@@ -235,7 +235,7 @@ export async function connect(
     servers,
     keyService,
     await fetchManifest(servers, options, verifier),
-    { ...options },
+    options,
     verifier,
   )
 }

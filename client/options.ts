@@ -55,8 +55,8 @@ function checkSignal(signal: AbortSignal | undefined): void {
 }
 
 /** @internal */
-export function checkConnectOptions(options: ConnectOptions): void {
-  checkOptions('connect', options, {
+export function checkConnectOptions(given: ConnectOptions): ConnectOptions {
+  const options = checkOptions('connect', given, {
     ...checked('token', 'timeoutMs', 'retries', 'accept', 'keyService', 'publicKey', 'coalesceMs'),
     ...{ fetch: 'function', signal: 'object' },
   })
@@ -67,6 +67,7 @@ export function checkConnectOptions(options: ConnectOptions): void {
   if (coalesceMs !== undefined) checkInteger('coalesceMs', coalesceMs, 0, 2 ** 31 - 1)
   if (timeoutMs !== undefined) checkInteger('timeoutMs', timeoutMs, 1, 2 ** 31 - 1)
   if (retries !== undefined) checkInteger('retries', retries, 0, 100)
+  return options
 }
 
 /**

@@ -90,7 +90,7 @@ export async function measure(
   records: readonly Uint8Array[] | ReadonlyMap<string, Uint8Array> | Database,
   options: MeasureOptions = {},
 ): Promise<Measurement> {
-  checkOptions('measure', options, { ...BUILD_KINDS, runs: 'checked' })
+  options = checkOptions('measure', options, { ...BUILD_KINDS, runs: 'checked' })
   const runs = checkInteger('runs', options.runs ?? 5, 1, 10_000)
   const building = Object.fromEntries(Object.entries(options).filter(([name]) => name in BUILD_KINDS))
   const isBuilt = records instanceof Database

@@ -75,7 +75,7 @@ function addEntry(
 
 /** Packs records, which may differ in length, and chooses a batch code for them. */
 export async function buildDatabase(records: Records, options: BuildOptions = {}): Promise<Database> {
-  checkOptions('buildDatabase', options, BUILD_KINDS)
+  options = checkOptions('buildDatabase', options, BUILD_KINDS)
   const [isSet, isArray] = [records instanceof Set, Array.isArray(records)]
   if (!isSet && !isArray && !(records instanceof Map))
     throw new PirError('INVALID_ARGUMENT', `records must be an array, a Map or a Set, got ${show(records)}`)
@@ -154,7 +154,7 @@ export async function buildDatabaseFile(
   path: string,
   options: BuildFileOptions = {},
 ): Promise<DatabaseInfo> {
-  checkOptions('buildDatabaseFile', options, { ...BUILD_KINDS, maxMemoryBytes: 'checked' })
+  options = checkOptions('buildDatabaseFile', options, { ...BUILD_KINDS, maxMemoryBytes: 'checked' })
   checkIterable('records', records)
   // Strings by themselves are keys, unless something says otherwise.
   const codec = codecOf(

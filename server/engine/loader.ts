@@ -183,7 +183,7 @@ export class Loader {
   update(changes: Changes, options: UpdateOptions = {}): Promise<UpdateResult> {
     return this.inTurn(async () => {
       const { source } = this
-      checkOptions('update', options, UPDATE_KINDS)
+      options = checkOptions('update', options, UPDATE_KINDS)
       if (!source) throw notUpdatable()
       const reading = this.readOptions()
       const result = await update(source, (description) => feedOf(changes, description), {

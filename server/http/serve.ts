@@ -50,7 +50,7 @@ function refuseConnection({ code }: NodeJS.ErrnoException, socket: Duplex, { met
 
 /** Serves a database, or the file at a path. It listens at once, and resolves when it is ready for queries. */
 export async function serve(database: Served, options: ServeOptions = {}): Promise<Server> {
-  checkOptions('serve', options, {
+  options = checkOptions('serve', options, {
     ...HANDLER_KINDS,
     ...ADDRESS_KINDS,
     metricsPort: 'checked',

@@ -184,7 +184,7 @@ export class Service {
 
 /** The server without a listener, to mount in one of your own. Resolves when it is ready for queries. */
 export async function createHandler(database: Served, options: HandlerOptions = {}): Promise<Handler> {
-  checkOptions('createHandler', options, HANDLER_KINDS)
+  options = checkOptions('createHandler', options, HANDLER_KINDS)
   const service = new Service(database, { ...options, metricsPort: undefined })
   await service.start()
   return {

@@ -85,7 +85,7 @@ export async function saveDatabase(database: Database, path: string): Promise<vo
 
 /** Reads a database and verifies its checksums. */
 export async function openDatabase(path: string, options: OpenOptions = {}): Promise<Database> {
-  checkOptions('openDatabase', options, OPEN_KINDS)
+  options = checkOptions('openDatabase', options, OPEN_KINDS)
   return DatabaseFile.use(path, { secret: options.secret }, async (file) => {
     const items = await tableOf(storedItems(file.description), file.chunks(), `reading ${path}`)
     const database = new Database(file.description, items, file.secret, file.journal?.revision)

@@ -176,6 +176,6 @@ export async function updateDatabase(
   changes: Changes,
   options: UpdateOptions = {},
 ): Promise<UpdateResult> {
-  checkOptions('updateDatabase', options, UPDATE_KINDS)
+  options = checkOptions('updateDatabase', options, UPDATE_KINDS)
   return update(new FileSource(path), (description) => feedOf(changes, description), options)
 }

@@ -34,20 +34,25 @@ export function nearest(name: string, known: readonly string[]): string {
 /**
  * A wrong type is an error. What released programs could pass and still get their way only draws a warning: an unknown
  * name, any value for a flag, and `false` for nothing.
+ *
+ * It returns a copy that is safe to spread, with the options that were inherited, such as a class's methods.
  */
 export function checkOptions<Options>(
   owner: string,
   options: Options,
   kinds: OptionKinds<NonNullable<Options>>,
   onWarning: (message: string) => void = warn,
-): void {
-  if (options === undefined) return
+): Options {
   if (options === null)
     throw new PirError('INVALID_ARGUMENT', `the options of ${owner} must be an object, got null`)
-  if (typeof options !== 'object')
-    return onWarning(`${owner} ignores ${show(options)}: its options are an object`)
-  for (const [name, value] of Object.entries(options)) {
-    if (value === undefined) continue
+  if (typeof options !== 'object') {
+    if (options !== undefined) onWarning(`${owner} ignores ${show(options)}: its options are an object`)
+    return options
+  }
+  const entries = [...new Set([...Object.keys(options), ...Object.keys(kinds)])]
+    .map((name): [string, unknown] => [name, options[name as keyof Options]])
+    .filter(([, value]) => value !== undefined)
+  for (const [name, value] of entries) {
     if (!Object.hasOwn(kinds, name)) {
       onWarning(
         `${owner} ignores the unknown option ${show(name)}; the nearest is ${nearest(name, Object.keys(kinds))}`,
@@ -60,6 +65,7 @@ export function checkOptions<Options>(
     if (value && allowed.join() !== 'boolean') throw new PirError('INVALID_ARGUMENT', fault)
     onWarning(`${fault}; it is read as ${value ? 'true' : 'not given'}`)
   }
+  return Object.fromEntries(entries) as Options
 }
 
 /** Kinds for options that are all `checked`. */

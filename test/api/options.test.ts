@@ -101,6 +101,26 @@ test.each([
   if (guard.authorize) await expect(createResponder(open, guard)).rejects.toMatchObject(refused)
 })
 
+test("a guard that is a class's method is kept", async () => {
+  class Guard {
+    authorize() {
+      return false
+    }
+  }
+  await expect(createHandler(open, new Guard())).rejects.toMatchObject(
+    failure('INVALID_ARGUMENT', /not oblivious/),
+  )
+  class Policy {
+    accept({ batchSize }) {
+      return batchSize === 1
+    }
+  }
+  const server = await serveForTest(open)
+  const client = await connect(server.url, new Policy())
+  await server.reload(await buildDatabase(records, { batchSize: 2 }))
+  await expect(client.get([0])).rejects.toMatchObject(failure('INVALID_MANIFEST', /accept refused/))
+})
+
 test('secret: false keeps a database in memory from serving keys', async () => {
   const client = await connect((await serveForTest(sealed, { secret: false })).url)
   await expect(client.get([0])).rejects.toMatchObject(failure('INVALID_REQUEST', /not a key service/))
