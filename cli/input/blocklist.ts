@@ -35,9 +35,10 @@ function dnsmasqRule(directive: string, parts: string[]): Rule {
   return { names: names.map(withBelow), isException: directive !== 'address' && target === '#' }
 }
 
-/** The records of a response policy zone, whose names are relative to its origin. */
+/** The records of a response policy zone. A name is relative to the latest origin, and its rule is what precedes the apex. */
 class Zone {
   private origin = ''
+  private apex = ''
   private isOpen = false
 
   /** False if the line is no part of a zone. */
@@ -49,12 +50,15 @@ class Zone {
     const wasOpen = this.isOpen
     if (!wasOpen && !directive && (!type || isIP(owner))) return false
     this.isOpen = (wasOpen || text.includes('(')) && !text.includes(')')
-    if (/^origin$/i.test(directive)) this.origin = value.replace(/^\.$/, '')
-    if (/^soa$/i.test(type) && owner.endsWith('.')) this.origin = owner
+    if (/^origin$/i.test(directive)) {
+      this.origin = this.expanded(value)
+      if (/.\.$/.test(this.origin) && this.inside(this.origin) === undefined) this.apex = this.origin
+    }
+    if (/^soa$/i.test(type) && /.\.$/.test(this.expanded(owner))) this.apex = this.expanded(owner)
     if (/^include$/i.test(directive)) return undefined
-    if (wasOpen || directive || /^(SOA|NS)$/i.test(type) || ['', '@'].includes(owner)) return NO_RULE
-    const isInside = this.origin && owner.toLowerCase().endsWith(`.${this.origin.toLowerCase()}`)
-    const name = isInside ? owner.slice(0, -this.origin.length - 1) : owner
+    if (wasOpen || directive || /^(SOA|NS)$/i.test(type) || owner === '') return NO_RULE
+    const name = this.inside(this.expanded(owner)) ?? this.expanded(owner)
+    if (name === '') return NO_RULE
     if (
       /\.rpz-(ip|nsip|nsdname|client-ip)\.?$/i.test(name) ||
       !isWhole(name) ||
@@ -62,6 +66,17 @@ class Zone {
     )
       return undefined
     return { names: [name], isException: /^rpz-passthru\.?$/i.test(target) || target === `${name}.` }
+  }
+
+  private expanded(name: string): string {
+    if (name === '@') return this.origin
+    return name.endsWith('.') || !this.origin ? name : `${name}.${this.origin.replace(/^\.$/, '')}`
+  }
+
+  /** Undefined for a name outside the zone. */
+  private inside(name: string): string | undefined {
+    if (!this.apex || !`.${name}`.toLowerCase().endsWith(`.${this.apex.toLowerCase()}`)) return undefined
+    return name.slice(0, -this.apex.length - 1)
   }
 }
 

@@ -88,6 +88,19 @@ test('a block list gives each syntax its own meaning for subdomains, and takes u
   })
 })
 
+const SOA = 'IN SOA localhost. root.localhost. 1 1 1 1 1'
+
+test.each([
+  `$ORIGIN rpz.test.\n@ ${SOA}\n$ORIGIN evil.example.rpz.test.`,
+  `$ORIGIN .\nrpz.test ${SOA}\n$ORIGIN example.rpz.test.\n$ORIGIN evil`,
+  `@ ${SOA}\n$ORIGIN evil.example`,
+])("a zone's names are relative to its latest origin: %j", async (head) => {
+  const { keys } = await read('zone.txt', `${head}\nwww CNAME .\n* CNAME .\n@ CNAME .\n`, {
+    format: 'blocklist',
+  })
+  expect(keys).toEqual(['www.evil.example', '*.evil.example', 'evil.example'])
+})
+
 test('--range reads two columns, and a malformed key names its line', WIDE, async () => {
   const build = (rows) =>
     batchpir([
