@@ -6,26 +6,30 @@ import { type Entry, isComment, lineError, type Reader, type Reading } from './e
 import { forEachLine } from './lines.js'
 
 /** A line's names, each marked as `domain.ts` has it. Undefined for a rule that is not about whole names. */
-type Rule = { names: string[]; isException?: boolean } | undefined
+type Rule = { names: string[]; isException?: boolean; trait?: 'important' | 'unbound' } | undefined
 
 const NO_RULE: Rule = { names: [] }
 /** What a hosts file says of the machine itself, which no list means to block. */
 const OWN_NAME = /^(localhost(\.localdomain)?|local|broadcasthost|ip6-\w+|0\.0\.0\.0)$/i
 const HIDES_ELEMENT = /^[^\s#]*#@?[?$%]*#[^\s#]|^[^\s$]*\$@?\$/
 const COMMENT = /^([!;]|#(?!@?[?$%]*#[^\s#])|\/\/|\[Adblock|server:\s*$)/i
+const ADBLOCK_LINE = /^(\[Adblock|!|@@|\|)/i
+/** Parts of URLs that no name resembles, and those that only an Adblock list would mean so. */
+const [URL_PART, ADBLOCK_URL_PART] = [/[\^$?=&|]|^[,+%:~]|[,;]$/, /[,;+%:~@()[\]]|^[._-]|[_-]$|^[^.]*\.$/]
 const UNBOUND_PASSES = /^(always_|type)?transparent$|^(inform|nodefault)$/i
 
 /** A name that also stands for what is below it, unless it says otherwise. */
 const withBelow = (name: string): string => (/^\*?\./.test(name) ? name : `.${name}`)
+const bare = (name: string): string => name.toLowerCase().replace(/^\.|\.$/g, '')
 const isWhole = (name: string): boolean => !/^[.*]*$|[*/]/.test(name.replace(/^\*\./, ''))
 
 function adblockRule(text: string): Rule {
   const [, exception, anchor, name, options = ''] =
     /^(@@)?(\|\|?)([^^|$:?=]+)\^\|?(?:\$(.*))?$/.exec(text) ?? []
   const narrows = options.split(',').some((option) => !['', 'important', 'all'].includes(option))
-  return name && isWhole(name) && !narrows
-    ? { names: [anchor === '|' ? name : withBelow(name)], isException: Boolean(exception) }
-    : undefined
+  if (!name || !isWhole(name) || narrows || (/^[\d.]+$/.test(name) && !isIP(name))) return undefined
+  const trait = options.includes('important') ? 'important' : undefined
+  return { names: [anchor === '|' ? name : withBelow(name)], isException: Boolean(exception), trait }
 }
 
 function dnsmasqRule(directive: string, parts: string[]): Rule {
@@ -80,7 +84,7 @@ class Zone {
   }
 }
 
-function ruleOf(line: string, zone: Zone): Rule {
+function ruleOf(line: string, zone: Zone, isAdblock: boolean): Rule {
   if (line.trim() === '' || COMMENT.test(line.trim())) return NO_RULE
   if (HIDES_ELEMENT.test(line.trim())) return undefined
   const text = line.replace(/(^|[^/])#.*/, '$1').trim()
@@ -89,7 +93,11 @@ function ruleOf(line: string, zone: Zone): Rule {
   const [, kind, name, type = ''] = /^local-(zone|data):\s*["']?([^\s"']+)["']?\s*(\S+)?/.exec(text) ?? []
   if (kind)
     return isWhole(name)
-      ? { names: [kind === 'zone' ? withBelow(name) : name], isException: UNBOUND_PASSES.test(type) }
+      ? {
+          names: [kind === 'zone' ? withBelow(name) : name],
+          isException: UNBOUND_PASSES.test(type),
+          trait: 'unbound',
+        }
       : undefined
   const inZone = zone.ruleOf(line)
   if (inZone !== false) return inZone
@@ -97,7 +105,8 @@ function ruleOf(line: string, zone: Zone): Rule {
   if (others.length > 0 && isIP(first)) return { names: others }
   if (/^(@@|\|)/.test(text)) return adblockRule(text)
   // What is left is a name, or a pattern for URLs.
-  if (others.length === 0 && (!isWhole(first) || /[\^$?=&|]|^-|[-_]$/.test(first))) return undefined
+  const isPattern = !isWhole(first) || URL_PART.test(first) || (isAdblock && ADBLOCK_URL_PART.test(first))
+  if (others.length === 0 && isPattern) return undefined
   return { names: [[first, ...others].join(' ')] }
 }
 
@@ -111,22 +120,38 @@ function tally(what: string, reading: Reading): { add(line: number, text: string
 }
 
 export const readBlocklist: Reader = async (text, reading) => {
-  const [zone, exceptions] = [new Zone(), [] as Entry[]]
+  const [zone, localData] = [new Zone(), new Set<string>()]
+  /** Of a repeated key the last is kept. So these wait, and each rank beats those before, wherever it stood. */
+  const held: (Entry & { key: string; rank: number; isZone: boolean })[] = []
   const [partial, own] = [
     tally('rules that are not about a whole name', reading),
     tally('names of the machine itself', reading),
   ]
+  let isAdblock = false
   await forEachLine(text, (content, line) => {
-    const rule = isComment(content, reading.comment) ? NO_RULE : ruleOf(content, zone)
+    isAdblock ||= ADBLOCK_LINE.test(content)
+    const rule = isComment(content, reading.comment) ? NO_RULE : ruleOf(content, zone, isAdblock)
     if (!rule) return partial.add(line, content)
-    for (const key of rule.names) {
+    const { names, isException = false, trait } = rule
+    const rank = Number(isException) + 2 * Number(trait === 'important')
+    for (const key of names) {
       if (OWN_NAME.test(key)) own.add(line, key)
-      else if (rule.isException) exceptions.push({ line, key, value: EXCEPTION })
+      else if (rank > 0)
+        held.push({
+          line,
+          key,
+          value: isException ? EXCEPTION : undefined,
+          rank,
+          isZone: trait === 'unbound',
+        })
       else reading.onEntry({ line, key })
+      if (trait === 'unbound' && !key.startsWith('.')) localData.add(bare(key))
     }
   })
-  // Of a repeated key the last is kept, so these win wherever they stood.
-  for (const entry of exceptions) reading.onEntry(entry)
+  for (const { line, key, value, isZone } of held.sort((a, b) => a.rank - b.rank)) {
+    // A transparent zone still answers for its own name from local data.
+    reading.onEntry({ line, key: isZone && localData.has(bare(key)) ? `*${key}` : key, value })
+  }
   for (const kind of [partial, own]) kind.end()
   return { kind: 'keys' }
 }

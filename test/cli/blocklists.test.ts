@@ -88,6 +88,50 @@ test('a block list gives each syntax its own meaning for subdomains, and takes u
   })
 })
 
+test('parts of URLs are left out and counted, and names that resemble them stay in a plain list', async () => {
+  const parts = [
+    ',160x600;',
+    '+advert.',
+    '%2Fads%2F',
+    '||185.1.2.^',
+    '_banner.',
+    '.adserver.',
+    '.ads.main.js',
+    '-x.example',
+  ]
+  const { keys, notices } = await read('easy.txt', `${parts.join('\n')}\na.example\n`, {
+    format: 'blocklist',
+  })
+  expect([keys, notices]).toEqual([['a.example'], [expect.stringMatching(/left out: 8/)]])
+  const names = ['-x.blog.example', '_a.example', '.b.example']
+  expect(await read('plain.txt', names.join('\n'), { format: 'blocklist' })).toMatchObject({
+    keys: names,
+    notices: [],
+  })
+})
+
+test('an important rule and local data beat an exception for their own name', WIDE, async () => {
+  const list = `||t.example^$important\n@@||t.example^\n@@||u.example^$important\n||u.example^$important
+    local-zone: "example" refuse\nlocal-data: "d.example A 0.0.0.0"\nlocal-zone: "d.example." transparent\n`
+  await batchpir([
+    'build',
+    written('ties.txt', list),
+    '--format',
+    'blocklist',
+    '--scheme',
+    'xor',
+    '--out',
+    file('ties.pir'),
+  ])
+  const found = await fetchInProcess(await openDatabase(file('ties.pir')), [
+    't.example',
+    'u.example',
+    'd.example',
+    'x.d.example',
+  ])
+  expect(found.map(Boolean)).toEqual([true, false, true, false])
+})
+
 const SOA = 'IN SOA localhost. root.localhost. 1 1 1 1 1'
 
 test.each([
