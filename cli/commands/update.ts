@@ -3,11 +3,13 @@ import type { Description } from '../../protocol/description.js'
 import { DatabaseFile } from '../../server/store/file.js'
 import { FileSource } from '../../server/store/write.js'
 import { type Feed, feedOf, notUpdatable } from '../../server/updates/changes.js'
+import { NOTHING } from '../../server/updates/notes.js'
 import { update } from '../../server/updates/update.js'
 import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
-import { keyTypeOf, storedKey } from '../../src/keys/key.js'
+import { type Key, keyTypeOf, storedKey } from '../../src/keys/key.js'
 import { readChanges } from '../input/changes.js'
-import { type KeysFileFlags, readKeysFile, typedKey } from '../input/keys-file.js'
+import { atLine } from '../input/entry.js'
+import { type KeysFileFlags, readKeys, typedKey } from '../input/keys-file.js'
 import type { SourceFlags } from '../input/source.js'
 import {
   addReadingOptions,
@@ -58,23 +60,26 @@ async function run(path: string, input: string | undefined, flags: Flags, comman
   const { keyParts, keyRule = 'nfc' } = packing.kind === 'keyed' ? packing : {}
   const keyed = { format, keyParts, keyType: keyTypeOf(keyRule) }
   const onProgress = progressReporter()
-  const typed = (flags.delete ?? []).map((text) => typedKey(text, keyed, flags, notice))
-  const doomed =
-    deleteFile === undefined
-      ? typed
-      : [
-          ...typed,
-          ...(await readKeysFile(
-            deleteFile,
-            { ...flags, plainFormat: keyed.keyType && 'blocklist' },
-            keyed,
-            notice,
-            (key) => storedKey(key, keyRule),
-          )),
-        ]
+  const doomed = (flags.delete ?? []).map((text): [Key, Uint8Array?] => [
+    typedKey(text, keyed, flags, notice),
+  ])
+  if (deleteFile !== undefined) {
+    const isRules = keyed.keyType && format.kind === 'keys'
+    await readKeys(
+      deleteFile,
+      { ...flags, plainFormat: keyed.keyType && 'blocklist' },
+      keyed,
+      notice,
+      (key, line, value) => {
+        atLine(line, () => storedKey(key, keyRule))
+        // A rule must not delete the exception of its name, nor the other way round.
+        doomed.push([key, isRules ? (value ?? NOTHING) : undefined])
+      },
+    )
+  }
   const listeners = { onNotice: notice, onProgress }
   function feedFor(current: Description): Feed {
-    if (input === undefined) return feedOf({ delete: doomed }, current)
+    if (input === undefined) return { ...feedOf({}, current), doomed }
     const feed = readChanges(input, flags, current, listeners)
     return {
       ...feed,

@@ -1,6 +1,6 @@
 // What the readers of every format have in common.
 import type { RecordFormat } from '../../protocol/record-format.js'
-import { PirError, type PirErrorCode, show } from '../../src/base/errors.js'
+import { errorAt, PirError, type PirErrorCode, show } from '../../src/base/errors.js'
 import { type Key, type KeyType, normalizeText } from '../../src/keys/key.js'
 
 export const FORMATS = ['csv', 'tsv', 'json', 'jsonl', 'lines', 'hosts', 'blocklist'] as const
@@ -64,6 +64,14 @@ export type Reader = (text: AsyncIterable<string>, reading: Reading) => Promise<
 
 export function lineError(line: number, fault: string, code: PirErrorCode = 'INVALID_INPUT'): PirError {
   return new PirError(code, `line ${line}: ${fault}`)
+}
+
+export function atLine(line: number, check: () => unknown): void {
+  try {
+    check()
+  } catch (error) {
+    throw errorAt(`line ${line}`, error)
+  }
 }
 
 export function countLineBreaks(text: string): number {

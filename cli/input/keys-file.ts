@@ -1,10 +1,18 @@
 // The keys to look up or delete: from a file in any format that `build` reads, or from a flag.
 import type { DatabaseInfo } from '../../protocol/manifest.js'
 import { keyFieldsOf } from '../../protocol/record-format.js'
-import { errorAt, PirError, show } from '../../src/base/errors.js'
+import { PirError, show } from '../../src/base/errors.js'
 import { type Key, partCountOf } from '../../src/keys/key.js'
 import { formatList, parseList } from './csv.js'
-import { type Entry, type FormatName, isEmptyKey, lineError, type ReadingFlags } from './entry.js'
+import {
+  atLine,
+  type Entry,
+  findName,
+  type FormatName,
+  isEmptyKey,
+  lineError,
+  type ReadingFlags,
+} from './entry.js'
 import { nameOf } from './open.js'
 import { readInput } from './read.js'
 import { describeMarks, stripMarks } from './suspicions.js'
@@ -29,6 +37,16 @@ export async function readKeys(
     if (isEmptyKey(key)) throw lineError(line, 'the key is empty')
     if (partCountOf(key) !== keyParts)
       throw lineError(line, `the database's keys have ${keyParts} parts, and this has ${partCountOf(key)}`)
+    if (
+      line === 1 &&
+      !flags.format &&
+      flags.header !== false &&
+      typeof key === 'string' &&
+      findName(keyFields, key).length > 0
+    )
+      onNotice(
+        `${nameOf(path)}: line 1 is read as a key, but names the database's key column; if it is a header, use --format csv`,
+      )
     onKey(key, line, value)
   }
   // With one part, a repeated flag replaces the one before.
@@ -56,11 +74,7 @@ export async function readKeysFile(
 ): Promise<Key[]> {
   const keys: Key[] = []
   await readKeys(path, flags, info, onNotice, (key, line) => {
-    try {
-      check?.(key)
-    } catch (error) {
-      throw errorAt(`line ${line}`, error)
-    }
+    atLine(line, () => check?.(key))
     keys.push(key)
   })
   return keys

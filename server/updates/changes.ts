@@ -2,6 +2,7 @@
 
 import type { Description } from '../../protocol/description.js'
 import { decodeRow, keyFieldsOf, parseRow } from '../../protocol/record-format.js'
+import { equalBytes } from '../../src/base/bytes.js'
 import { errorAt, messageOf, PirError, show } from '../../src/base/errors.js'
 import { MAX_RECORD_COUNT } from '../../src/base/limits.js'
 import type { OptionKinds } from '../../src/base/options.js'
@@ -23,7 +24,7 @@ import { Scratch } from '../build/spool.js'
 import { loadOprf } from '../oblivious/oprf.js'
 import { OPEN_KINDS, type OpenOptions, type SignOptions } from '../options.js'
 import type { Store } from '../store/store.js'
-import { type Note, Notes, NOTHING } from './notes.js'
+import { type Note, Notes, NOTHING, storedValue } from './notes.js'
 
 /** What `buildDatabaseFile` takes. A map's keys may also be indices. */
 export type ChangedRecords = ReadonlyMap<number, Value> | Iterable<RecordEntry> | AsyncIterable<RecordEntry>
@@ -69,7 +70,8 @@ export const UPDATE_KINDS: OptionKinds<UpdateOptions> = {
 export interface Feed {
   /** A record without a key follows whatever is last. */
   read(put: (place: number, key: unknown, value: unknown, appends?: boolean) => void): Promise<void>
-  doomed: Iterable<Key>
+  /** With a value, a key goes only if that is what it holds. */
+  doomed: Iterable<readonly [key: Key, value?: Uint8Array]>
   wording: Wording
   duplicates?: Duplicates
   /** Whether it has all that the database is to hold. */
@@ -150,7 +152,7 @@ export function feedOf(changes: Changes, { format, packing, updates }: Descripti
   }
   const isListed = lists.some(([, list]) => !(list instanceof Map))
   return {
-    doomed,
+    doomed: Array.from(doomed, (key) => [key]),
     wording,
     read,
     sync: !!sync,
@@ -180,11 +182,12 @@ function valueOf(description: Description, given: unknown): Uint8Array {
 
 /** @internal */
 export async function noteChanges(
-  { description, secret }: Store,
+  store: Store,
   recordCount: number,
   feed: Feed,
   scratch: Scratch,
 ): Promise<Notes> {
+  const { description, secret } = store
   const { packing, format, seed } = description
   if (feed.sync && !description.updates) throw notUpdatable(description)
   const oprf = secret && (await loadOprf(!!description.signed))
@@ -222,14 +225,16 @@ export async function noteChanges(
       throw errorAt(feed.wording.where(place), error)
     }
   })
-  for (const key of feed.doomed) {
+  for (const [key, value] of feed.doomed) {
     if (packing.kind !== 'keyed' && description.updates)
       throw refuse(
         'a database by index cannot delete, since later indices would shift; put an empty record instead',
       )
     const note = noteOf(0, key)
-    if (!('probes' in packing)) notes.add(note)
-    else for (const entry of entriesNaming(note.name ?? '')) notes.add(noteOf(0, entry))
+    for (const one of 'probes' in packing
+      ? entriesNaming(note.name ?? '').map((entry) => noteOf(0, entry))
+      : [note])
+      if (!value || equalBytes(value, storedValue(store, one) ?? value)) notes.add(one)
   }
   return notes
 }

@@ -82,6 +82,10 @@ test('a block list gives each syntax its own meaning for subdomains, and takes u
     'adblock.example',
   ])
   expect(await blocked(['x.new', 'ok.new', 'bare', 'x.adblock'])).toEqual(['x.new', 'bare'])
+  const remove = (rules) => batchpir(['update', out, '--delete-file', written('gone.txt', rules)])
+  expect((await remove('@@||new.example^\n||ok.new.example^\n')).stdout).toMatch(/ 0 deleted/)
+  expect((await remove('@@||ok.new.example^\nbare.example\n')).stdout).toMatch(/ 2 deleted/)
+  expect(await blocked(['x.new', 'ok.new', 'bare'])).toEqual(['x.new', 'ok.new'])
   expect(await batchpir(['update', out, written('none.txt', '# nothing\n')])).toMatchObject({
     code: 0,
     stdout: expect.stringMatching(/0 inserted/),
@@ -242,6 +246,17 @@ test('rows above one that equals the name of the key column are never dropped', 
     ['letmein', 'abc', 'password', 'qwerty'],
     ['qwerty'],
   ])
+})
+
+test('a header that is read as a key draws a note', async () => {
+  const [path, notices] = [written('header.txt', 'Domain\na.example\n'), []]
+  const keysOf = (flags) =>
+    readKeysFile(path, flags, { format: { kind: 'keys', keyField: 'domain' } }, (text) => notices.push(text))
+  expect([await keysOf({}), await keysOf({ format: 'csv' })]).toEqual([
+    ['Domain', 'a.example'],
+    ['a.example'],
+  ])
+  expect(notices).toEqual([expect.stringMatching(/line 1 .*--format csv/)])
 })
 
 // Each flag that the message names is added in turn, and must leave neither that message nor an error.
