@@ -26,7 +26,7 @@ export interface Reading extends ReadingFlags {
   keyFields?: string[]
   /** The columns or fields to store, if not all. */
   values?: string[]
-  /** Set for changes to a database, which may leave fields out: whether a column outside `values` is an error. */
+  /** Whether a column outside `values` is an error. */
   needsEveryColumn?: boolean
   /** Only keys are wanted, so a bare line or JSON string is one. */
   keysOnly?: boolean
@@ -40,6 +40,8 @@ export interface Reading extends ReadingFlags {
   isSource?: boolean
   /** Set for an update, which does not know the flags that the build had. */
   isChange?: boolean
+  /** Set for an update whose file has all the records. */
+  sync?: boolean
   /** The columns of a table without a header, unless `columns` names them. */
   knownColumns?: string[]
   /** The header will be public and the rows will not, so a doubt about it is an error. */

@@ -30,6 +30,8 @@ export interface Search {
   opensArrays: boolean
   /** Ends the message of a syntax error. */
   advice: string
+  /** Hears the path of each list that has elements, and lies outside the search's own. */
+  onOtherList?: (path: string) => void
 }
 
 /** Reports each record, and returns whether anything was at the path. */
@@ -48,6 +50,14 @@ export function forEachElement(text: string, search: Search, report: (element: E
   function begin(offset: number, length: number, line: number): void {
     const last = trail.at(-1)
     if (typeof last === 'number') trail[trail.length - 1] = last + 1
+    if (
+      depth < 0 &&
+      last === -1 &&
+      trail.findIndex((step) => typeof step === 'number') === trail.length - 1
+    ) {
+      const list = trail.slice(0, -1).join('.')
+      if (list && !path.startsWith(`${list}.`)) search.onOtherList?.(list)
+    }
     if (depth < 0 && trail.length > 0 === (path !== '') && trail.join('.') === path) {
       found = true
       const isOpened = text[offset] === '[' ? search.opensArrays : search.opensObjects

@@ -107,10 +107,11 @@ function keyOf(element: Element, reading: Reading, isLater: boolean): Key | unde
 class Emitter {
   /** The names in --values that no record has had yet. */
   private readonly unseen: Set<string>
+  private readonly otherLists = new Set<string>()
   private count = 0
 
   constructor(private readonly reading: Reading) {
-    this.unseen = new Set(reading.needsEveryColumn === undefined ? reading.values : [])
+    this.unseen = new Set(reading.values)
   }
 
   emit(element: Element, adviceFor: (element: Element) => string): void {
@@ -124,13 +125,22 @@ class Emitter {
     }
   }
 
+  readonly onOtherList = (path: string): void =>
+    void (this.otherLists.size < MAX_WRAPPER_MEMBERS && this.otherLists.add(path))
+
   end(): RecordFormat {
-    const { keysOnly, keyFields } = this.reading
-    if (this.unseen.size > 0)
-      throw new PirError(
-        'INVALID_INPUT',
-        `no record has the field ${listNames([...this.unseen])} of --values`,
-      )
+    const { keysOnly, keyFields, values, isChange, sync, onNotice } = this.reading
+    if (this.otherLists.size > 0)
+      onNotice(`lists outside --json-path are not read: ${listNames([...this.otherLists])}`)
+    if (this.unseen.size > 0 && (this.count > 0 || !isChange)) {
+      const nesting = [...this.unseen].some((name) => name.includes('.'))
+        ? ', which takes no nested ones'
+        : ''
+      const fault = `no record has the field ${listNames([...this.unseen])} of ${isChange ? "the build's " : ''}--values${nesting}`
+      // A few changes may well lack a field that few records have.
+      if (!isChange || sync) throw new PirError('INVALID_INPUT', fault)
+      if (this.unseen.size === values?.length) onNotice(`${fault}, so each is stored empty`)
+    }
     return { kind: keysOnly ? 'keys' : 'json', ...keyNames(keyFields) }
   }
 
@@ -200,7 +210,14 @@ export const readJson: Reader = async (text, reading) => {
     return /^\s*\{.*\s*$/.test(document.slice(0, 2 ** 16)) && element.fields.length === 0 ? AS_LINES : ''
   }
   const first: Element[] = []
-  const search = { firstLine: 1, path: jsonPath, opensObjects: true, opensArrays: true, advice: AS_LINES }
+  const search = {
+    firstLine: 1,
+    path: jsonPath,
+    opensObjects: true,
+    opensArrays: true,
+    advice: AS_LINES,
+    onOtherList: emitter.onOtherList,
+  }
   const found = forEachElement(document, search, (element) => {
     if (first.length <= MAX_WRAPPER_MEMBERS) first.push(element)
     emitter.emit(element, adviceFor)
@@ -239,7 +256,14 @@ export const readJsonLines: Reader = async (text, reading) => {
     if (content.trim() === '' || isComment(content, comment)) return
     const advice = count === 0 && /^\s*[[{]/.test(content) ? AS_DOCUMENT : ''
     const opensArrays = jsonPath !== undefined
-    const search = { firstLine, path: jsonPath, opensObjects: false, opensArrays, advice }
+    const search = {
+      firstLine,
+      path: jsonPath,
+      opensObjects: false,
+      opensArrays,
+      advice,
+      onOtherList: emitter.onOtherList,
+    }
     const found = forEachElement(content, search, (element) => {
       isList = ++count === 1 && element.tokens[0] === '['
       emitter.emit(element, adviceFor)

@@ -226,6 +226,33 @@ test.each([
   expect((await read(name, content, flags)).values).toEqual(values)
 })
 
+test('lists beside the one of --json-path are named', async () => {
+  const text = '{"date":1,"none":[],"v4":[{"ip":"a","tags":[1]}],"more":{"v6":[{"ip":"b","tags":[1]}]}}'
+  for (const name of ['lists.json', 'lists.jsonl'])
+    expect((await read(name, text, { key: 'ip', jsonPath: 'v4' })).notices).toEqual([
+      expect.stringMatching(/not read: "more.v6"$/),
+    ])
+})
+
+test('changes whose stored field has been renamed do not empty the records in silence', WIDE, async () => {
+  const [out, renamed] = [file('renamed.pir'), written('renamed.jsonl', '{"id":1,"score":5}')]
+  await batchpir([
+    'build',
+    written('named.jsonl', '{"id":1,"x":5}'),
+    '--key',
+    'id',
+    '--values',
+    'x',
+    '--spare',
+    '20',
+    '--out',
+    out,
+  ])
+  const lacking = expect.stringMatching(/no record has the field "x"/)
+  expect(await batchpir(['update', out, renamed, '--sync'])).toMatchObject({ code: 1, stderr: lacking })
+  expect(await batchpir(['update', out, renamed])).toMatchObject({ code: 0, stderr: lacking })
+})
+
 test('what follows gzip data is named', async () => {
   const content = Buffer.concat([gzipSync('a\n'), Buffer.from('\0\0more')])
   expect((await read('tail.txt.gz', content, { keysOnly: true })).notices).toEqual([
