@@ -138,7 +138,12 @@ export async function readInput(path: string, given: InputReading): Promise<Reco
         entry.key = entry.key.replace(/(?<=\S)\s+(#|;|\/\/).*/, '')
       if (kind !== 'folder' && kind !== 'blocklist') watcher.see(entry.key, entry.line)
     }
-    given.onEntry(entry)
+    try {
+      given.onEntry(entry)
+    } catch (error) {
+      if (!given.keyType || typeof entry.key !== 'string' || !(error instanceof PirError)) throw error
+      throw new PirError(error.code, error.message + watcher.adviceOn(entry.key), { cause: error.cause })
+    }
   }
   const reading = { ...given, onNotice, onEntry, onColumns: (count: number) => (isWholeLine = count === 1) }
 

@@ -1,7 +1,7 @@
 // Watches keys go by, for signs that nobody will ever look them up as they were read.
 import { isIP } from 'node:net'
 import { show } from '../../src/base/errors.js'
-import type { Key } from '../../src/keys/key.js'
+import type { Key, KeyType } from '../../src/keys/key.js'
 import { quoted, type Reading } from './entry.js'
 import { commentIn, shapeOf } from './shapes.js'
 
@@ -22,8 +22,13 @@ const NEWLY_CASED =
 /** Any key that a sign could match has one of these. */
 const MARKED = /[*/<=+# ;]|\d-|\.$|\d\.0$|^'/
 
+const HTML = {
+  pattern: /^<(!doctype\s|\/?(html|head|body)\b)/i,
+  says: 'is HTML: this looks like a web page, and not the list that it shows',
+}
+
 /** What one key can show, and what is then to be said. Those that a key type reads are `untyped`. */
-const SIGNS: readonly { pattern: RegExp; says: string; untyped?: true }[] = [
+const SIGNS: readonly { pattern: RegExp; says: string; untyped?: true; keyType?: KeyType }[] = [
   {
     pattern: new RegExp(`^\\*\\.(${NAME}|[a-z]+)\\.?$`, 'i'),
     says: 'is a wildcard, and matches only as written; build with --key-type domain',
@@ -49,9 +54,11 @@ const SIGNS: readonly { pattern: RegExp; says: string; untyped?: true }[] = [
     untyped: true,
   },
   {
-    pattern: /^<(!doctype\s|\/?(html|head|body)\b)/i,
-    says: 'is HTML: this looks like a web page, and not the list that it shows',
+    pattern: /^0*:[0:]*\/([1-7]?\d|80)$/,
+    says: 'holds ::ffff:0:0/96, and so matches every IPv4 address too',
+    keyType: 'ip',
   },
+  HTML,
   {
     pattern: /^(\d([.,]\d+)?E\+\d+|=".*"|'\d+)$/i,
     says: 'is a number as a spreadsheet rewrites it, and may have lost digits; export the column as text',
@@ -77,6 +84,11 @@ const HABITS: readonly {
   {
     pattern: /^\d+\.0$/,
     says: 'are whole numbers that an export has rewritten with ".0", and match only so',
+    isSettled: () => false,
+  },
+  {
+    pattern: /^[1-9]\d{0,2}([,'\u00a0\u202f]\d{3})+$/,
+    says: 'are numbers that an export has rewritten in groups of three, and match only so',
     isSettled: () => false,
   },
   {
@@ -172,16 +184,27 @@ export class KeyWatcher {
     const common = [...new Set(remedies)].find(
       (remedy) => remedy && remedies.filter((other) => other === remedy).length >= 0.6 * keys.length,
     )
-    const keyFlag = reading.soughtParts ? '--key-column' : '--key'
     if (common)
       reading.onNotice(
-        `keys such as ${show(keys[remedies.indexOf(common)])} are whole lines, but look like ${common.replace('KEY-FLAG', keyFlag)}`,
+        `keys such as ${show(keys[remedies.indexOf(common)])} are whole lines, but look like ${this.withFlag(common)}`,
       )
+  }
+
+  /** What to add to the error of a key that its type refuses. */
+  adviceOn(key: string): string {
+    if (HTML.pattern.test(key.trim())) return `; it ${HTML.says}`
+    const remedy = this.isWholeLine() && remedyFor(key.trim())
+    return remedy ? `; its lines look like ${this.withFlag(remedy)}` : ''
+  }
+
+  private withFlag(remedy: string): string {
+    return remedy.replace('KEY-FLAG', this.reading.soughtParts ? '--key-column' : '--key')
   }
 
   private lookForSigns(key: string, line: number): void {
     const { keyType, isSource, isChange } = this.reading
-    for (const { pattern, says, untyped } of key.length < 512 ? SIGNS : []) {
+    for (const { pattern, says, untyped, keyType: only = keyType } of key.length < 512 ? SIGNS : []) {
+      if (only !== keyType) continue
       if (this.told.has(says) || (untyped && (keyType || !(isSource || isChange))) || !pattern.test(key))
         continue
       const doubt =

@@ -185,6 +185,8 @@ test.each([
   ['AB12'.repeat(10), {}, /--ignore-case/],
   ['7\n1.23457E+17', {}, /spreadsheet/],
   ['="007"', {}, /spreadsheet/],
+  ['1,234,567\n12,345', {}, /groups of three/],
+  ['10.0.0.0/8\n::/8', { keyType: 'ip' }, /line 2.*every IPv4/],
   ['7.0\n8.0', {}, /export has rewritten/],
   ['\u{10d50}', { ignoreCase: true }, /case is new/],
   ['0.0.0.0 localhost a.example', { format: 'hosts' }, /machine itself are left out: 1[^]*--key-type domain/],
@@ -224,6 +226,10 @@ test.each([
   ],
 ])('%s is read whole', async (name, content, flags, values) => {
   expect((await read(name, content, flags)).values).toEqual(values)
+})
+
+test('a web page in place of a block list is called one', async () => {
+  await expect(read('page.txt', '<!doctype html>', { format: 'blocklist' })).rejects.toThrow(/HTML/)
 })
 
 test('lists beside the one of --json-path are named', async () => {
@@ -289,6 +295,9 @@ test('a header that is read as a key draws a note', async () => {
 // Each flag that the message names is added in turn, and must leave neither that message nor an error.
 test.each([
   ['a.txt', '||a.example^', '--format hosts --keys-only', ['--format blocklist']],
+  ['a.txt', '||a.example^', '--key-type domain --keys-only', ['--format blocklist']],
+  ['a.txt', '0.0.0.0 a.example', '--key-type domain --keys-only', ['--format hosts']],
+  ['a.txt', '192.0.2.1\t9', '--key-type ip --keys-only', ['--delimiter tab --no-header --key 1']],
   ['a.txt', '*.a.example', '--keys-only', ['--key-type domain']],
   ['a.txt', '192.0.2.0/24', '--keys-only', ['--key-type ip']],
   ['a.txt', 'a.example # why', '--keys-only', ['--format hosts', '--format blocklist']],
