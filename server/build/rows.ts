@@ -71,14 +71,16 @@ export interface RowSettings {
   values?: readonly string[]
   /** Whether a string by itself, or beside a key, is a value. If not, it is a key or part of one. */
   takesText: boolean
-  /** Whether a row must have every column, as one that replaces another must. */
-  isChange?: boolean
+  /** Whether they are for a database that exists. Then a row must have every column, unless it is part of a whole snapshot. */
+  change?: 'put' | 'sync'
 }
 
 /** @internal */
 export class RowCodec {
   private hasBytes = false
   private hasText = false
+  /** The fields to store that no object has had, once there has been one. */
+  private unseen?: readonly string[]
 
   constructor(private readonly settings: RowSettings) {}
 
@@ -133,6 +135,13 @@ export class RowCodec {
     return Buffer.from(wellFormed(value))
   }
 
+  /** After the last change. A field that its source has renamed would empty every record. */
+  checkSeen(): void {
+    const { unseen = [], settings } = this
+    if (unseen.length > 0 && (settings.change === 'sync' || unseen.length === settings.values?.length))
+      throw refuse(`no row has the field ${unseen.map(show).join(', ')}, which the database stores`)
+  }
+
   private keyOf(row: Record<string, unknown>): Key {
     const parts = this.settings.keyFields.map((name) => {
       const part = fieldOf(row, name)
@@ -150,8 +159,12 @@ export class RowCodec {
   private encodeRow(row: Record<string, unknown>): Uint8Array {
     const { settings } = this
     if (!settings.format && !this.hasBytes && !this.hasText) this.survey([row])
-    const { format, values, isChange, keyFields } = settings
+    const { format, values, change, keyFields } = settings
     if (format?.kind === 'keys') return NOTHING
+    if (change && this.unseen?.length !== 0)
+      this.unseen = (this.unseen ?? (format?.kind === 'table' ? format.columns : (values ?? []))).filter(
+        (name) => !Object.hasOwn(row, name),
+      )
     if (format?.kind === 'json')
       return Buffer.from(
         jsonOf(values ? Object.fromEntries(values.map((name) => [name, fieldOf(row, name)])) : row),
@@ -164,9 +177,9 @@ export class RowCodec {
       : Object.keys(row).find(
           (name, i) => name !== columns[i] && !columns.includes(name) && !keyFields.includes(name),
         )
-    const missing = isChange ? columns.find((name) => !Object.hasOwn(row, name)) : undefined
+    const missing = change === 'put' ? columns.find((name) => !Object.hasOwn(row, name)) : undefined
     if ((extra ?? missing) === undefined) return encodeRow(columns.map((name) => cellOf(fieldOf(row, name))))
-    const remedy = isChange ? '' : "; name the fields with values, or give the format { kind: 'json' }"
+    const remedy = change ? '' : "; name the fields with values, or give the format { kind: 'json' }"
     throw refuse(
       `it ${extra === undefined ? 'lacks' : 'has'} the field ${show(extra ?? missing)}, and the columns are ${columns.map(show).join(', ')}${remedy}`,
     )

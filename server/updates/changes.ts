@@ -48,6 +48,8 @@ export interface UpdateOptions extends OpenOptions {
   maxMemoryBytes?: number
   /** Packs the database again for its present records, even if they fit. */
   repack?: boolean
+  /** Which record to keep of a key that the changes repeat. */
+  duplicates?: 'first' | 'last'
   /** Lets a sync delete more than half of the records. */
   force?: boolean
   /** For a signed database. With no changes, it renews the expiry. */
@@ -59,6 +61,7 @@ export const UPDATE_KINDS: OptionKinds<UpdateOptions> = {
   ...OPEN_KINDS,
   maxMemoryBytes: 'checked',
   repack: 'boolean',
+  duplicates: 'checked',
   force: 'boolean',
   sign: 'checked',
 }
@@ -106,7 +109,7 @@ export function feedOf(changes: Changes, { format, packing, updates }: Descripti
     keyFields: keyFieldsOf(format),
     values: updates?.values,
     takesText: !isMembers,
-    isChange: true,
+    change: sync ? 'sync' : 'put',
   })
   let current: unknown
   const wording: Wording = {
@@ -149,10 +152,13 @@ export function feedOf(changes: Changes, { format, packing, updates }: Descripti
         if (++place % 256 === 0) await pause()
       }
     }
+    codec.checkSeen()
   }
   const isListed = lists.some(([, list]) => !(list instanceof Map))
   return {
-    doomed: Array.from(doomed, (key) => [key]),
+    doomed: (function* (): Generator<[Key]> {
+      for (const key of doomed) yield [key]
+    })(),
     wording,
     read,
     sync: !!sync,

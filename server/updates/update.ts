@@ -4,7 +4,7 @@ import { type Description, sharesItems } from '../../protocol/description.js'
 import { createManifest, infoOf } from '../../protocol/manifest.js'
 import type { Revision } from '../../protocol/revisions.js'
 import { decodeHead, expiryOf, type Signed } from '../../protocol/signatures.js'
-import { PirError } from '../../src/base/errors.js'
+import { checkChoice, PirError } from '../../src/base/errors.js'
 import { checkOptions, warn } from '../../src/base/options.js'
 import { createPause } from '../../src/base/pause.js'
 import type { HomePacking, Packing } from '../../src/packing/packing.js'
@@ -123,6 +123,8 @@ export function update(
   options: UpdateOptions & ReadOptions,
 ): Promise<UpdateResult> {
   const maxBytes = workingMemory(options.maxMemoryBytes)
+  const { duplicates } = options
+  if (duplicates) checkChoice('duplicates', duplicates, { first: true, last: true })
   const signer = options.sign === undefined ? undefined : new Signer(options.sign)
   return source.edit(options, async (store, writer) => {
     const { journal, description } = store
@@ -131,7 +133,7 @@ export function update(
     const scratch = new Scratch(writer.beside ? { maxBytes, beside: writer.beside } : undefined)
     try {
       const last = journal.revision
-      const feed = feedFor(description)
+      const feed = { ...feedFor(description), ...(duplicates && { duplicates }) }
       const edits = await editsOf(committer.store, last.recordCount, feed, scratch)
       const { counts, rows, paddings, digest } = edits
       if (feed.sync && !options.force && 2 * counts.deleted > last.recordCount) {

@@ -153,6 +153,16 @@ test.each([
   })
 })
 
+test('a sync takes the rows that the build took, and refuses those whose field was renamed', async () => {
+  const [path, rows] = [file('own.pir'), [{ id: 1, x: 'a' }, { id: 2 }, { id: 1, x: 'b' }]]
+  for (const options of [{}, { values: ['x'] }, { values: ['x'], format: { kind: 'json' } }]) {
+    await buildDatabaseFile(rows, path, { ...QUICK, key: 'id', spare: 10, duplicates: 'last', ...options })
+    expect(await updateDatabase(path, { sync: rows }, { duplicates: 'last' })).toMatchObject({ revision: 0 })
+    for (const kind of ['sync', 'put'])
+      await expect(updateDatabase(path, { [kind]: [{ id: 1 }, { id: 2 }] })).rejects.toThrow(/the field "x"/)
+  }
+})
+
 test('by index, a list appends and a sync may shorten', async () => {
   await buildDatabaseFile(['a', 'b'], file('own.pir'), { ...QUICK, spare: 50, format: { kind: 'text' } })
   await updateDatabase(file('own.pir'), { put: ['c', 'd'] })
