@@ -25,13 +25,13 @@ export interface Edit {
 
 export interface Edits {
   counts: { inserted: number; replaced: number; deleted: number }
-  /** Of keys that have several. */
-  rows: { written: number; removed: number }
+  /** Of keys that have several. `held` counts those of the records that were read, which for a sync is all. */
+  rows: { written: number; removed: number; held: number }
   /** Their values are as they will be stored. */
   notes: Notes
   /** An oblivious database's, with one more if a value is longer than any before. */
   paddings?: number[]
-  /** A database of domain names', with more if a lookup must now ask for more. */
+  /** What a lookup of a domain name must now ask for. Only a sync sees every name, and so can ask for less. */
   probes?: number[]
   /** Names the state that they lead to. */
   digest: Uint8Array
@@ -96,13 +96,13 @@ export async function editsOf(
   const changes = await noteChanges(store, recordCount, feed, scratch)
   const [counts, rows] = [
     { inserted: 0, replaced: 0, deleted: 0 },
-    { written: 0, removed: 0 },
+    { written: 0, removed: 0, held: 0 },
   ]
   const rowsIn = (value?: Uint8Array): number => (value && format.multiple ? splitRows(value).length : 0)
   const [plain, pause] = [new Notes(scratch, packing.kind === 'keyed'), createPause()]
   let [longest, seen] = [0, 0]
   const known = 'probes' in packing ? packing.probes : undefined
-  const probes = new Set(known)
+  const probes = new Set(feed.sync ? [] : known)
   for await (const part of findOlds(store, changes, feed, scratch)) {
     for (const [old, note] of part) {
       if (++seen % 256 === 0) await pause()
@@ -115,11 +115,12 @@ export async function editsOf(
       const value =
         note?.value &&
         checkRecord(adds ? Buffer.concat([before, note.value]) : note.value, `the key ${show(note.name)}`)
+      rows.held += rowsIn(before)
+      if (known && value) probes.add(probeOf(note.name ?? ''))
       if (feed.sync && value && before && equalBytes(value, before)) continue
       counts[value ? (old ? 'replaced' : 'inserted') : 'deleted']++
       rows.written += rowsIn(note?.value)
       rows.removed += adds ? 0 : rowsIn(before)
-      if (known && value) probes.add(probeOf(note.name ?? ''))
       longest = Math.max(longest, value?.length ?? 0)
       const { place, locator } = (note ?? old) as Note
       plain.add({ place, locator, value })
@@ -152,7 +153,7 @@ export async function editsOf(
     rows,
     notes,
     paddings,
-    probes: known && (probes.size > known.length ? orderProbes(probes) : known),
+    probes: known && orderProbes(probes),
     digest: hash.digest(),
   }
 }

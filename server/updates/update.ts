@@ -109,11 +109,27 @@ async function packAgain(
     const remedy = old.oblivious
       ? 'only a new build shortens the padding again'
       : 'once it is gone, update --repack brings the cost down again'
-    onNotice(
-      `this update has more than doubled the cost, to ${growth.toFixed(1)} times. The longest record has ${entries.lengths.longest()[0]} bytes; ${remedy}`,
+    const [asked, asks] = [old, description].map(
+      ({ packing }) => ('probes' in packing && packing.probes?.length) || 1,
     )
+    const cause =
+      asks / asked > Math.sqrt(growth)
+        ? `Rules at new depths make each lookup fetch ${asks} entries, from ${asked}; once they are gone, update --sync --repack brings the cost down again`
+        : `The longest record has ${entries.lengths.longest()[0]} bytes; ${remedy}`
+    onNotice(`this update has more than doubled the cost, to ${growth.toFixed(1)} times. ${cause}`)
   }
   return { trafficBytes: [was, is], memoryBytes: [before.memoryBytes, after.memoryBytes] }
+}
+
+function checkNotCutShort({ counts, rows }: Edits, recordCount: number): void {
+  const losses = { records: [counts.deleted, recordCount], rows: [rows.removed - rows.written, rows.held] }
+  for (const [unit, [lost, held]] of Object.entries(losses)) {
+    if (2 * lost <= held) continue
+    throw new PirError(
+      'INVALID_INPUT',
+      `a sync would delete ${lost} of ${held} ${unit}, as one from a download that was cut short would; --force (force) does it all the same`,
+    )
+  }
 }
 
 /** @internal */
@@ -136,12 +152,7 @@ export function update(
       const feed = { ...feedFor(description), ...(duplicates && { duplicates }) }
       const edits = await editsOf(committer.store, last.recordCount, feed, scratch)
       const { counts, rows, paddings, digest } = edits
-      if (feed.sync && !options.force && 2 * counts.deleted > last.recordCount) {
-        throw new PirError(
-          'INVALID_INPUT',
-          `a sync would delete ${counts.deleted} of ${last.recordCount} records, as one from a download that was cut short would; --force (force) does it all the same`,
-        )
-      }
+      if (feed.sync && !options.force) checkNotCutShort(edits, last.recordCount)
       const recordCount = last.recordCount + counts.inserted - counts.deleted
       const revision = {
         id: chain(last.id, chain(Buffer.from('written whole'), digest)),
@@ -152,16 +163,20 @@ export function update(
       const { packing, oblivious } = description
       const isRedescribed =
         paddings !== oblivious?.paddings ||
-        (packing.kind === 'keyed' ? edits.probes !== packing.probes : counts.deleted > 0)
+        (packing.kind === 'keyed'
+          ? edits.probes?.some((probe) => !packing.probes?.includes(probe))
+          : counts.deleted > 0)
       const reached = options.repack || isRedescribed ? undefined : await editInPlace(work)
       const cost = reached ? undefined : await packAgain(work, options)
       const result = { ...counts, recordCount, revision: (reached ?? revision).number, repacked: !reached }
+      // Without its key, an oblivious record's rows cannot be counted.
+      const hasRowCounts = description.format.multiple && !(oblivious && feed.sync && counts.deleted > 0)
       const expiry = committer.head ? expiryOf(decodeHead(committer.head)) : Infinity
       return {
         ...result,
         ...(expiry < Infinity && { expiresAt: new Date(expiry).toISOString() }),
         ...(cost && { cost }),
-        ...(description.format.multiple && { rows }),
+        ...(hasRowCounts && { rows: { written: rows.written, removed: rows.removed } }),
       }
     } finally {
       scratch.close()

@@ -1,5 +1,5 @@
 // Domain names, addresses and numbers, against brute force.
-import { afterAll, describe, expect, test } from 'vitest'
+import { afterAll, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { connect } from '../../client/index.js'
 import { parseManifest } from '../../protocol/manifest.js'
 import { decode, encode } from '../../protocol/msgpack.js'
@@ -101,6 +101,21 @@ describe('domain names', () => {
     const fields = decode(version.manifest)
     fields.database.packing.probes[1] = packing.probes[0]
     expect(() => parseManifest(encode(fields))).toThrow(/probes are repeated/)
+  })
+
+  test('cost less again once deep rules are gone, as the warning says', async () => {
+    const [path, shallow] = [file('deep.pir'), range(2000).map((i) => `.d${i}.example`)]
+    const deep = range(14).map((depth) => `.${'x.'.repeat(depth + 2)}example`)
+    await buildDatabaseFile(shallow, path, { keyType: 'domain', scheme: 'dpf', batchSize: 1, spare: 20 })
+    const warned = vi.spyOn(process, 'emitWarning').mockImplementation(() => undefined)
+    onTestFinished(() => warned.mockRestore())
+    const grown = await updateDatabase(path, { put: deep })
+    expect(warned.mock.calls[0][0]).toMatch(/15 entries, from 1; .*--sync --repack/)
+    expect(await updateDatabase(path, { sync: shallow })).toMatchObject({ deleted: 14, repacked: false })
+    const { cost } = await updateDatabase(path, { sync: shallow }, { repack: true })
+    expect(cost.trafficBytes[1]).toBeLessThan(grown.cost.trafficBytes[1] / 2)
+    const found = await fetchInProcess(await openDatabase(path), ['a.d7.example', 'x.x.example'])
+    expect(found.map(Boolean)).toEqual([true, false])
   })
 
   test('are updated in place, and at a new depth by packing again', async () => {

@@ -163,6 +163,16 @@ test('a sync takes the rows that the build took, and refuses those whose field w
   }
 })
 
+test('a sync that keeps every key and loses most rows needs force', async () => {
+  const rows = range(100).map((id) => ({ id, pkg: id % 10 }))
+  await buildDatabaseFile(rows, file('own.pir'), { ...QUICK, key: 'pkg', duplicates: 'all', spare: 10 })
+  await expect(updateDatabase(file('own.pir'), { sync: rows.slice(0, 49) })).rejects.toThrow(/51 of 100 rows/)
+  expect((await updateDatabase(file('own.pir'), { sync: rows.slice(0, 50) })).rows).toEqual({
+    written: 50,
+    removed: 100,
+  })
+})
+
 test('by index, a list appends and a sync may shorten', async () => {
   await buildDatabaseFile(['a', 'b'], file('own.pir'), { ...QUICK, spare: 50, format: { kind: 'text' } })
   await updateDatabase(file('own.pir'), { put: ['c', 'd'] })
