@@ -8,9 +8,9 @@ import { MAX_SHARD_COUNT } from '../../src/base/limits.js'
 import { checkOptions, warn } from '../../src/base/options.js'
 import type { HandlerOptions } from '../options.js'
 import { type Database, MemorySource } from '../store/database.js'
+import { hasSecretFile } from '../store/secret.js'
 import { type ReadOptions, scanItems, type Source, type Store } from '../store/store.js'
 import { FileSource } from '../store/write.js'
-import { isMissing } from '../system/files.js'
 import type { Log } from '../system/log.js'
 import { collectGarbage, formatMemory, memoryLimit, threadCount } from '../system/resources.js'
 import { type Changes, feedOf, notUpdatable, UPDATE_KINDS, type UpdateOptions } from '../updates/changes.js'
@@ -23,6 +23,7 @@ import {
   type LoadSettings,
   loadVersion,
   logLoaded,
+  startKeyService,
   stopVersion,
   type Version,
 } from './version.js'
@@ -92,6 +93,7 @@ export class Loader {
       {
         isBroken,
         head: () => headOf(this.version),
+        hasNewSecret: async () => this.awaitsSecret && this.path !== undefined && hasSecretFile(this.path),
         stamp: async () => this.source?.stamp(),
         load: () => this.loadOwn(),
       },
@@ -101,6 +103,12 @@ export class Loader {
 
   get path(): string | undefined {
     return this.source?.path
+  }
+
+  /** Whether it would be a key service, had its secret come. */
+  private get awaitsSecret(): boolean {
+    const { version } = this
+    return !!version?.description.oblivious && !version.keyService && this.readOptions().secret !== false
   }
 
   /** Its share of the memory that no database has claimed. */
@@ -154,12 +162,11 @@ export class Loader {
       await loader
         .inTurn(() => loader.reload(() => sources[i]))
         .catch((error: unknown) => {
-          const { code, cause } = error as PirError
+          const { code } = error as PirError
           fault = names[i] ? errorAt(names[i], error) : error
           const isBadFile =
-            code === 'DAMAGED_DATABASE' ||
-            code === 'UNSUPPORTED_VERSION' ||
-            (watch && cause && isMissing(cause))
+            ['DAMAGED_DATABASE', 'UNSUPPORTED_VERSION', 'VERSION_MISMATCH'].includes(code) ||
+            (watch && code === 'IO')
           if (!isBadFile || loaders.length === 1) throw fault
           loader.source = sources[i]
           loader.notify(`the database is not being served: ${messageOf(fault)}`)
@@ -279,13 +286,18 @@ export class Loader {
       isSameBuild &&
       (journal?.revision.number ?? 0) < (this.version?.engine?.timeline?.latest.number ?? 0)
     )
-      throw new PirError('DAMAGED_DATABASE', loss)
-    if (this.version && (await followStore(this.version, store)))
+      throw new PirError(
+        'DAMAGED_DATABASE',
+        `${loss}. If it is a backup to go back to, batchpir repair makes it whole`,
+      )
+    if (this.version && (await followStore(this.version, store))) {
+      await startKeyService(store, this.settings, this.version)
       return this.log('info', 'loaded', {
         id: idOf(description),
         ...this.settings.shard,
         revision: journal?.revision.number,
       })
+    }
     if (this.version?.engine?.fault) await this.drop()
     try {
       await this.swap(store)
@@ -339,6 +351,8 @@ export class Loader {
       versions.add(version)
       await this.retire(old)
       logLoaded(this.log, version, settings.shard)
+      if (this.awaitsSecret)
+        this.log('info', 'the database has no secret beside it, so this server is no key service')
     } finally {
       this.claimedBytes = this.version?.sizing?.bytes ?? 0
     }

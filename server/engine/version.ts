@@ -56,10 +56,14 @@ export interface LoadSettings extends OpenOptions, Limits {
 }
 
 /** Its threads are apart from those that scan, so that keys never wait for a scan. */
-async function startKeyService(source: KeySource, settings: LoadSettings, version: Version): Promise<void> {
+export async function startKeyService(
+  source: KeySource,
+  settings: LoadSettings,
+  version: Version,
+): Promise<void> {
   const { only, authorize, threads, maxQueue, onFault } = settings
-  if (only === 'queries' || !source.secret) return
-  version.keyService = createKeyService(source, authorize, {
+  if (only === 'queries' || !source.secret || version.keyService) return
+  const keyService = createKeyService(source, authorize, {
     async check(elements) {
       if (pool.waitingCount >= Math.max(MIN_KEY_QUEUE, maxQueue ?? 0))
         throw new PirError('UNAVAILABLE', 'the key service is overloaded')
@@ -73,7 +77,7 @@ async function startKeyService(source: KeySource, settings: LoadSettings, versio
     source.secret,
     onFault,
   )
-  version.keyPool = pool
+  Object.assign(version, { keyService, keyPool: pool })
 }
 
 /** `heldBytes` is what the version that it replaces takes meanwhile. */

@@ -17,6 +17,8 @@ const MAX_REMINDER_MS = 3_600_000
 export interface Watched {
   /** What the file holds now. */
   stamp(): Promise<Stamp | undefined>
+  /** Whether a secret has come that it loaded without. */
+  hasNewSecret(): Promise<boolean>
   /** Whether a failed patch has left nothing to serve. */
   isBroken(): boolean
   load(): Promise<void>
@@ -65,16 +67,16 @@ export class Watcher {
     const poll = async (): Promise<void> => {
       this.remind()
       const { served } = this
-      const stamp = await this.watched.stamp()
+      const [stamp, hasNewSecret] = [
+        await this.watched.stamp(),
+        follows && (await this.watched.hasNewSecret()),
+      ]
       if (served !== this.served) return
       this.look(stamp, follows)
       const isNew = stamp && (stamp.content !== this.tried?.content || stamp.written !== this.tried.written)
       const isDue = !this.failure || performance.now() > this.failure.retryAt
-      if (
-        this.isLoading ||
-        !((follows && (isNew || (stamp && this.failure && isDue))) || (this.watched.isBroken() && isDue))
-      )
-        return
+      const isOwed = (follows && stamp && this.failure) || hasNewSecret || this.watched.isBroken()
+      if (this.isLoading || !((follows && isNew) || (isOwed && isDue))) return
       this.isLoading = true
       void this.watched
         .load()

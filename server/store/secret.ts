@@ -3,6 +3,7 @@
 // Two files cannot be replaced at once. So a rebuild first adds its secret beside the old one, then replaces
 // the database, and only then drops the old secret: whichever database a crash leaves, its secret is there.
 import { createHash } from 'node:crypto'
+import { existsSync } from 'node:fs'
 import { readFile } from 'node:fs/promises'
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
 import * as v from 'valibot'
@@ -41,6 +42,10 @@ function writeSecrets(path: string, secrets: readonly Uint8Array[], ownedLike: s
 /** A database that is reached through a link may have its secret beside the link, or beside the file. */
 async function placesOf(databasePath: string): Promise<string[]> {
   return [...new Set([databasePath, await followLinks(databasePath)].map(secretPathOf))]
+}
+
+export async function hasSecretFile(databasePath: string): Promise<boolean> {
+  return (await placesOf(databasePath)).some((path) => existsSync(path))
 }
 
 async function findSecret(

@@ -76,6 +76,20 @@ test('a load that fails is tried again, and meanwhile the server says that it is
   expect(await has(url, 'key 3')).toEqual([true])
 })
 
+test.each([
+  [true, 50],
+  [true, undefined],
+  [false, 50],
+])('a secret that comes after the start is taken up: watch %s, spare %s', async (watch, spare) => {
+  const path = await saved('late.pir', 3, { oblivious: true, spare })
+  renameSync(`${path}.key`, file('late.key'))
+  const server = await serveForTest(path, { watch, authorize: () => true })
+  await expect(has(server.url, 'key 1')).rejects.toThrow(/not a key service/)
+  renameSync(file('late.key'), `${path}.key`)
+  if (!watch) await server.reload()
+  await until(async () => expect(await has(server.url, 'key 1')).toEqual([true]))
+})
+
 test('without watch it says so too, and many reloads at once are few', WIDE, async () => {
   const path = await saved('unwatched.pir', 3)
   const server = await serveForTest(path)

@@ -4,7 +4,7 @@ import { copyFileSync, writeFileSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest'
 import { connect } from '../../client/index.js'
-import { buildDatabase, buildDatabaseFile, createHandler, serve } from '../../server/index.js'
+import { buildDatabase, buildDatabaseFile, createHandler, saveDatabase, serve } from '../../server/index.js'
 import { randomRecords, range } from '../support/data.js'
 import { post, queryFor } from '../support/http.js'
 import { batchpir, scratchFolder, startServer } from '../support/processes.js'
@@ -60,6 +60,17 @@ test('one that is damaged fails by itself, at the start and later, and comes bac
   expect(await valueAt(`${server.url}/own`)).toBe('cow')
   copyFileSync(file('b.pir'), file('bad.pir'))
   expect(await vi.waitFor(() => valueAt(`${server.url}/bad`), { timeout: 30_000, interval: 200 })).toBe('bee')
+})
+
+test("so does one that has another build's secret", async () => {
+  for (const name of ['sealed.pir', 'later.pir'])
+    await saveDatabase(await buildDatabase(['x'], { oblivious: true }), file(name))
+  copyFileSync(file('later.pir.key'), file('sealed.pir.key'))
+  const { url } = await serveForTest(
+    { sealed: file('sealed.pir'), b: file('b.pir') },
+    { log: () => undefined },
+  )
+  expect([await statusOf(`${url}/sealed/v1/ready`), await valueAt(`${url}/b`)]).toEqual([503, 'bee'])
 })
 
 test('a mistake in the options stops them all', async () => {
