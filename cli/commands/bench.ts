@@ -113,6 +113,7 @@ async function rowOfFile(sweep: Sweep, path: string): Promise<Row> {
   )
   const { batchSize, scheme, code, packing } = description
   const { recordCount } = journal?.revision ?? description
+  if (recordCount === 0) throw new PirError('INVALID_INPUT', `${path} has no records to measure`)
   const workload = {
     recordCount,
     recordBytes: (packing.itemCount * packing.itemBytes) / recordCount,

@@ -20,6 +20,11 @@ export function checkRequests(code: Code, requests: readonly number[]): void {
 
 /** What the types say, for callers without them. */
 export function checkKind(code: Code, kinds: readonly GuaranteeKind[], purpose: string): void {
+  if (typeof code === 'string')
+    throw new PirError(
+      'INVALID_ARGUMENT',
+      `${purpose} needs a Code, as a construction returns it, and not a spec`,
+    )
   if (kinds.includes(code.guarantee.kind)) return
   throw new PirError(
     'INVALID_ARGUMENT',
