@@ -129,9 +129,10 @@ class Emitter {
     void (this.otherLists.size < MAX_WRAPPER_MEMBERS && this.otherLists.add(path))
 
   end(): RecordFormat {
-    const { keysOnly, keyFields, values, isChange, sync, onNotice } = this.reading
+    const { reading } = this
+    const { keysOnly, keyFields, values, isChange, sync } = reading
     if (this.otherLists.size > 0)
-      onNotice(`lists outside --json-path are not read: ${listNames([...this.otherLists])}`)
+      reading.onNotice(`lists outside --json-path are not read: ${listNames([...this.otherLists])}`)
     if (this.unseen.size > 0 && (this.count > 0 || !isChange)) {
       const nesting = [...this.unseen].some((name) => name.includes('.'))
         ? ', which takes no nested ones'
@@ -139,7 +140,7 @@ class Emitter {
       const fault = `no record has the field ${listNames([...this.unseen])} of ${isChange ? "the build's " : ''}--values${nesting}`
       // A few changes may well lack a field that few records have.
       if (!isChange || sync) throw new PirError('INVALID_INPUT', fault)
-      if (this.unseen.size === values?.length) onNotice(`${fault}, so each is stored empty`)
+      if (this.unseen.size === values?.length) reading.onNotice(`${fault}, so each is stored empty`)
     }
     return { kind: keysOnly ? 'keys' : 'json', ...keyNames(keyFields) }
   }
