@@ -38,14 +38,15 @@ function callsOf(q: number, from: number, draw: RandomBelow): Calls {
     blake2xb: [A, B, draw(99), 1 + draw(2), WORK],
     xorStream: [A, draw(9999), B, draw(99), draw(99), 8 + 12 * draw(2), WORK],
     storePlaintexts: [A, outputs - 1, outputs, 16, inputs, B, POLY_BYTES, inputs - 16, q],
-    expandPlaintext: [
+    expandPlaintexts: [
       A,
       outputs - 1,
       outputs,
-      draw(inputs),
+      draw(15),
       inputs,
       B,
       WORK,
+      2,
       nttTableAt(prime, 'forward'),
       prime,
     ],

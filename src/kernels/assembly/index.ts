@@ -20,7 +20,7 @@ export {
   subtractScale,
 } from './polynomial'
 export {
-  expandPlaintext,
+  expandPlaintexts,
   gatherDiagonals,
   loadPlaintext,
   narrow,

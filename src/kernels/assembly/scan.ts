@@ -272,8 +272,8 @@ export function widenCoefficients(poly: usize, words: usize, modulus: u32): void
   }
 }
 
-/** Stores a compact plaintext in a matrix, in NTT form. `work` is a polynomial. */
-export function expandPlaintext(
+/** Stores `count` compact plaintexts, 8,256 bytes apart, as `storePlaintexts` does, in NTT form. `work` is a polynomial. */
+export function expandPlaintexts(
   matrix: usize,
   output: usize,
   outputCount: usize,
@@ -281,10 +281,13 @@ export function expandPlaintext(
   inputCount: usize,
   words: usize,
   work: usize,
+  count: usize,
   table: usize,
   modulus: u32,
 ): void {
-  widenCoefficients(work, words, modulus)
-  forwardNtt(work, table, modulus)
-  storePlaintexts(matrix, output, outputCount, input, inputCount, work, 0, 1, modulus)
+  for (let i: usize = 0; i < count; i++) {
+    widenCoefficients(work, words + 8256 * i, modulus)
+    forwardNtt(work, table, modulus)
+    storePlaintexts(matrix, output, outputCount, input + i, inputCount, work, 0, 1, modulus)
+  }
 }

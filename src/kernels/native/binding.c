@@ -70,8 +70,8 @@ static void preferHugePages(u8 *memory, size_t size) {
   X(widenCoefficients, POLYS(0, 1), BYTES(1, 2 * DEGREE + 4), MODULUS(2))                                        \
   X(storePlaintexts, plaintextsAt(call, COUNT(7)), 64 * NUMBER(2) * NUMBER(4),                                   \
     BYTES(5, extent(COUNT(7), NUMBER(6), POLY_BYTES)), NUMBER(6), COUNT(7), MODULUS(8))                          \
-  X(expandPlaintext, plaintextsAt(call, 1), 64 * NUMBER(2) * NUMBER(4), BYTES(5, 2 * DEGREE + 4), POLYS(6, 1),   \
-    ROOTS(7), MODULUS(8))                                                                                        \
+  X(expandPlaintexts, plaintextsAt(call, COUNT(7)), 64 * NUMBER(2) * NUMBER(4),                                  \
+    BYTES(5, extent(COUNT(7), COMPACT_BYTES, 2 * DEGREE + 4)), POLYS(6, 1), COUNT(7), ROOTS(8), MODULUS(9))      \
   X(storeInput, range(call, NUMBER(0) + 256 * NUMBER(1), extent(256, 256 * COUNT(2), 256)), 256 * COUNT(2),      \
     BYTES(3, NUMBER(4) + POLY_BYTES), NUMBER(4), MODULUS(5))                                                     \
   X(scan, BYTES(0, extent(COUNT(2), NUMBER(1), POLY_BYTES + 64 * COUNT(7))), NUMBER(1), COUNT(2),                \
@@ -88,9 +88,8 @@ KERNELS(DEFINE)
 static bool readCall(napi_env env, napi_callback_info info, Call *call, void **kernel) {
   size_t count = MAX_ARGUMENTS;
   napi_value values[MAX_ARGUMENTS], view;
-  napi_typedarray_type type;
   if (napi_get_cb_info(env, info, &count, values, &view, kernel) != napi_ok) return false;
-  if (napi_get_typedarray_info(env, view, &type, &call->size, (void **)&call->memory, NULL, NULL) != napi_ok) return false;
+  if (napi_get_typedarray_info(env, view, NULL, &call->size, (void **)&call->memory, NULL, NULL) != napi_ok) return false;
   for (size_t i = 0; i < MAX_ARGUMENTS; i++) {
     u32 value = 0;
     if (i < count && napi_get_value_uint32(env, values[i], &value) != napi_ok) return false;

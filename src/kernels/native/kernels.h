@@ -4,6 +4,7 @@
 
 #define DEGREE 4096
 #define POLY_BYTES (4 * DEGREE)
+#define COMPACT_BYTES (2 * DEGREE + 64)
 /** The vectors of a polynomial. */
 #define POLY (DEGREE / LANES)
 /** The vectors of the scan's chunk of 16 coefficients. */
@@ -11,7 +12,7 @@
 
 void forwardNtt(vec *poly, const u32 *roots, u32 q);
 void inverseNtt(vec *poly, const u32 *roots, u32 q);
-void expandPlaintext(u8 *place, size_t chunkBytes, const shortVec *words, vec *work, const u32 *roots, u32 q);
+void expandPlaintexts(u8 *place, size_t chunkBytes, const u8 *words, vec *work, size_t count, const u32 *roots, u32 q);
 
 void clear(u8 *target, size_t bytes);
 void add(vec *target, const vec *source, u32 q);

@@ -24,8 +24,8 @@ INLINE vec fold(vec x, u32 bound) { return lesser(x, x - bound); }
 /** Adds `shift` to the residues modulo `from` that stand for negative numbers. */
 INLINE vec shiftUpper(vec x, u32 from, u32 shift) { return x + ((vec)((signedVec)x > (int32_t)(from >> 1)) & shift); }
 
-/** A centred residue as the scan reads it. */
-INLINE vec limbsOf(vec x) { return ((vec)((signedVec)(x << 18) >> 18) & 0xffff) | ((x + 8192) << 2 & 0xffff0000); }
+/** A centred residue as the scan reads it. The product divides the low half by four, and rounds the high one to itself. */
+INLINE vec limbsOf(vec x) { return (vec)ON(mulhrs_epi16)((raw)((x + 8192) << 2 ^ 0x8000), (raw)splat(0x7fff2000)); }
 
 /** Vector `i` of a compact plaintext, in [0, 2q). */
 INLINE vec coefficientsAt(const shortVec *words, size_t i, u32 q) {

@@ -94,8 +94,10 @@ void forwardNtt(vec *poly, const u32 *roots, u32 q) {
   else transform(poly, roots, false, NULL, NULL, 0, q);
 }
 
-__attribute__((nonnull)) void expandPlaintext(u8 *place, size_t chunkBytes, const shortVec *words, vec *work, const u32 *roots, u32 q) {
-  transform(work, roots, false, words, place, chunkBytes, q);
+__attribute__((nonnull)) void expandPlaintexts(u8 *place, size_t chunkBytes, const u8 *words, vec *work, size_t count,
+                                               const u32 *roots, u32 q) {
+  for (size_t i = 0; i < count; i++)
+    transform(work, roots, false, (const shortVec *)(words + i * COMPACT_BYTES), place + 64 * i, chunkBytes, q);
 }
 
 void inverseNtt(vec *poly, const u32 *roots, u32 q) {

@@ -20,8 +20,11 @@ export const OUTPUT_STRIDE = cipherBytes(SCAN_PRIMES) + 64
 /** Preparing stores this many plaintexts at once: a divisor of the scan's block. */
 export const STAGED_PLAINTEXTS = 8
 export const STAGED_STRIDE = 4 * DEGREE + 64
-/** A compact slab is transformed a tile at a time, for one prime. A run of its chunks then meets every query. */
-export const TILE = { outputs: 20, inputs: 16, chunks: 16 }
+/**
+ * A compact slab is transformed a tile at a time, for one prime. A run of its chunks then meets every query. An odd number of
+ * outputs spreads a plaintext's chunks over more cache sets.
+ */
+export const TILE = { outputs: 21, inputs: 16, chunks: 16 }
 
 /** Enough outputs to pay for reading the inputs, and few enough to stay in cache. */
 const OUTPUTS_PER_SLAB = 96

@@ -140,10 +140,8 @@ function scanCompact(
   for (let firstInput = 0; firstInput < slab.inputCount; firstInput += TILE.inputs) {
     const inputCount = Math.min(TILE.inputs, slab.inputCount - firstInput)
     for (let output = 0; output < outputCount; output++) {
-      for (let input = 0; input < inputCount; input++) {
-        const words = compactAt(slab, firstOutput + output, firstInput + input)
-        kernels.expandPlaintext(tile, output, outputCount, input, inputCount, words, staged, table, q)
-      }
+      const words = compactAt(slab, firstOutput + output, firstInput)
+      kernels.expandPlaintexts(tile, output, outputCount, 0, inputCount, words, staged, inputCount, table, q)
     }
     for (let chunk = 0; chunk < CHUNKS; chunk += TILE.chunks) {
       for (const { outputs, inputs } of workspaces) {
