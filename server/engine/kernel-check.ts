@@ -89,7 +89,20 @@ export function differingKernel(
     kernels.storePlaintexts(C + 4 * POLY_BYTES, 0, 1, 0, 16, B, POLY_BYTES, 16, q)
     for (let i = 0; i < 2 * outputs; i++) kernels.recentre(A + i * POLY_BYTES, B, 2 * q, q)
   }
-  return differs('scan', [A, PAIR_BYTES, outputs, C, 256 * inputs, inputs, C + 4 * POLY_BYTES, 8, draw(2), q])
+  return differs('scan', [
+    A,
+    PAIR_BYTES,
+    outputs,
+    C,
+    256 * inputs,
+    inputs,
+    C + 4 * POLY_BYTES,
+    8,
+    draw(2),
+    q,
+    1 + draw(4),
+    8 * 64,
+  ])
     ? 'scan'
     : undefined
 }

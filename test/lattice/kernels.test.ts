@@ -182,6 +182,8 @@ describe.each(SCAN_PRIMES)('the scan modulo %i', (q) => {
       256,
       0,
       q,
+      1,
+      0,
     )
     for (const output of range(outputCount)) {
       for (const component of [0, 1]) {

@@ -71,7 +71,7 @@ describe.each(RUNNING)('%s', (name) => {
     let [ran, refused] = [0, 0]
     for (const kernel of Object.values(native)) {
       for (let i = 0; i < 1000; i++) {
-        const error = thrownBy(() => kernel.apply(memory, range(10).map(draw)))
+        const error = thrownBy(() => kernel.apply(memory, range(12).map(draw)))
         if (error) expect(error).toBeInstanceOf(RangeError)
         if (error) refused++
         else ran++

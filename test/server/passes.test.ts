@@ -26,12 +26,12 @@ const file = scratchFolder(afterAll)
 const MiB = 2 ** 20
 
 /** Runs a pass as if its tasks fell to these threads at random, and in any order within a stage. */
-function answerAll(setup, prepared, queries, threadCount, random) {
+function answerAll(setup, prepared, queries, threadCount, random, places = [1, 0]) {
   const { answerBytes } = latticeModel.cost(setup.shape, setup.parameters)
   const questions = queries.map((query, i) => ({
     setup,
     query,
-    workspace: queries.length - 1 - i,
+    workspace: places[i],
     answer: random.bytes(answerBytes),
     isDropped: () => false,
   }))
@@ -75,6 +75,22 @@ test.each([
     expect(answerAll(setup, prepared, queries, 3, random)).toEqual(after)
   }
 })
+
+test.each([0, 1])(
+  'queries with gaps between their workspaces get their own answers, at a fast share of %i',
+  async (fastShare) => {
+    const [shape, layout, random] = [shapeOf(9, 300, 40), layoutOf(16, 2, 5, 3, 4), seededRandom('teams')]
+    const { setup, read, pick } = bucketsOf(shape, layout)
+    const [places, queries] = [[9, 0, 1, 2, 3, 4, 6, 8], []]
+    while (queries.length < places.length)
+      queries.push((await latticeClient.query(setup, pick().positions)).messages[0])
+    const map = mapMemory(shape, layout, { threads: 1, workspaces: 10, fastShare })
+    const prepared = prepareAll(latticeServer, setup, read, undefined, allocate(setup, map))
+    expect(answerAll(setup, prepared, queries, 1, random, places)).toEqual(
+      hex(queries.map((query) => answerOne(latticeServer, setup, prepared, query, latticeModel))),
+    )
+  },
+)
 
 test('a compact plaintext keeps every residue, however many of them need 17 bits', () => {
   const [shape, layout] = [shapeOf(1, 1, 2), layoutOf(1, 1, 1, 1, 1)]

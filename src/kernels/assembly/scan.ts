@@ -125,12 +125,7 @@ function accumulate(
   v128.store(sum, adds ? fold(i32x4.add(v128.load(sum), residue), q) : residue)
 }
 
-/**
- * Sets output[o] to Σ_i input[i] ⊙ plaintext[o][i], or with `adds` adds that to it, over `chunkCount` chunks. Outputs are
- * two polynomials each, `stride` bytes apart, and the inputs' chunks are `inputStride` apart. The 2 KiB after the matrix
- * must be readable.
- */
-export function scan(
+function scanOne(
   outputs: usize,
   stride: usize,
   outputCount: usize,
@@ -200,6 +195,29 @@ export function scan(
       }
     }
   }
+}
+
+/**
+ * Sets output[o] to Σ_i input[i] ⊙ plaintext[o][i], or with `adds` adds that to it, over `chunkCount` chunks. Outputs are
+ * two polynomials each, `stride` bytes apart, and the inputs' chunks are `inputStride` apart. It does so for `queryCount`
+ * queries, each with its outputs and inputs `gap` bytes after the last one's. The 2 KiB after the matrix must be readable.
+ */
+export function scan(
+  outputs: usize,
+  stride: usize,
+  outputCount: usize,
+  inputs: usize,
+  inputStride: usize,
+  inputCount: usize,
+  matrix: usize,
+  chunkCount: usize,
+  adds: u32,
+  modulus: u32,
+  queryCount: usize,
+  gap: usize,
+): void {
+  for (; queryCount > 0; queryCount--, outputs += gap, inputs += gap)
+    scanOne(outputs, stride, outputCount, inputs, inputStride, inputCount, matrix, chunkCount, adds, modulus)
 }
 
 /**

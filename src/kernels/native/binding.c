@@ -9,7 +9,7 @@
 #define MADV_HUGEPAGE MADV_NORMAL
 #endif
 
-#define MAX_ARGUMENTS 10
+#define MAX_ARGUMENTS 12
 /** Where a table's plain roots start, as `ntt-tables.ts` lays it out. */
 #define ROOTS_OFFSET (64 + 36 * 2048)
 
@@ -39,6 +39,7 @@ static u64 extent(u64 count, u64 stride, u64 bytes) { return (count - 1) * strid
 #define BYTES(i, bytes) range(call, NUMBER(i), bytes)
 #define POLYS(i, count) BYTES(i, (count) * POLY_BYTES)
 #define ROUNDED(i, unit) ((NUMBER(i) + unit - 1) / unit * unit)
+#define QUERIES(bytes) extent(COUNT(10), NUMBER(11), bytes)
 #define ROOTS(i) range(call, NUMBER(i) + ROOTS_OFFSET, 2 * POLY_BYTES)
 
 static void *plaintextsAt(Call *call, u64 count) {
@@ -74,9 +75,9 @@ static void preferHugePages(u8 *memory, size_t size) {
     BYTES(5, extent(COUNT(7), COMPACT_BYTES, 2 * DEGREE + 4)), POLYS(6, 1), COUNT(7), ROOTS(8), MODULUS(9))      \
   X(storeInput, range(call, NUMBER(0) + 256 * NUMBER(1), extent(256, 256 * COUNT(2), 256)), 256 * COUNT(2),      \
     BYTES(3, NUMBER(4) + POLY_BYTES), NUMBER(4), MODULUS(5))                                                     \
-  X(scan, BYTES(0, extent(COUNT(2), NUMBER(1), POLY_BYTES + 64 * COUNT(7))), NUMBER(1), COUNT(2),                \
-    BYTES(3, extent(COUNT(7), NUMBER(4), 256 * COUNT(5))), NUMBER(4), COUNT(5),                                  \
-    BYTES(6, 64 * COUNT(2) * COUNT(5) * COUNT(7)), COUNT(7), NUMBER(8), MODULUS(9))                              \
+  X(scan, BYTES(0, QUERIES(extent(COUNT(2), NUMBER(1), POLY_BYTES + 64 * COUNT(7)))), NUMBER(1), COUNT(2),       \
+    BYTES(3, QUERIES(extent(COUNT(7), NUMBER(4), 256 * COUNT(5)))), NUMBER(4), COUNT(5),                         \
+    BYTES(6, 64 * COUNT(2) * COUNT(5) * COUNT(7)), COUNT(7), NUMBER(8), MODULUS(9), COUNT(10), NUMBER(11))       \
   X(blake2xb, BYTES(0, 4096 * COUNT(3)), BYTES(1, 64), NUMBER(2), COUNT(3))                                      \
   X(xorStream, BYTES(0, ROUNDED(1, 256)), ROUNDED(1, 256), BYTES(2, 32), NUMBER(3), NUMBER(4), COUNT(5))         \
   X(preferHugePages, call->memory, call->size)

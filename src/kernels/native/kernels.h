@@ -29,7 +29,7 @@ void widenCoefficients(vec *poly, const shortVec *words, u32 q);
 void storePlaintexts(u8 *place, size_t chunkBytes, const u8 *polys, size_t gap, size_t count, u32 q);
 void storeInput(u8 *place, size_t chunkBytes, const u8 *poly, size_t gap, u32 q);
 void scan(u8 *outputs, size_t stride, size_t outputCount, const u8 *inputs, size_t inputStride, size_t inputCount,
-          const u8 *matrix, size_t chunkCount, bool adds, u32 q);
+          const u8 *matrix, size_t chunkCount, bool adds, u32 q, size_t queryCount, size_t gap);
 
 void blake2xb(u8 *target, const u8 *seed, u32 first, u32 count);
 void xorStream(u8 *target, size_t bytes, const u8 *key, u32 a, u32 b, u32 rounds);

@@ -42,15 +42,15 @@ INLINE void accumulate(vec *sum, bool adds, vec low, vec high, float ratio, u32 
   *sum = adds ? fold(*sum + residue, q) : residue;
 }
 
-/** One chunk of `count` outputs, from one block of inputs. */
+/** One chunk of `count` outputs, from one block of inputs. For each plaintext it fetches `step` bytes from `later` on. */
 INLINE void multiply(u8 *outputs, size_t stride, int count, const vec *inputs, size_t inputCount, const vec *matrix,
-                     const u8 *ahead, bool adds, float ratio, u32 q) {
+                     const u8 *later, size_t step, const u8 *ahead, bool adds, float ratio, u32 q) {
   for (int part = 0; part < CHUNK; part++) {
     vec sums[TOGETHER][4] = {0};
     for (size_t input = 0; input < inputCount; input++) {
       UNROLLED for (int output = 0; output < count; output++) {
         vec limbs = matrix[(output * inputCount + input) * CHUNK + part];
-        if (part == 0) __builtin_prefetch((const u8 *)matrix + AHEAD_BYTES + 64 * (input * count + output));
+        if (part == 0) __builtin_prefetch(later), later += step;
         if (part == 0 && output == 0) __builtin_prefetch(ahead + 64 * input);
         UNROLLED for (int i = 0; i < 4; i++)
           sums[output][i] = addDots(sums[output][i], limbs, inputs[(4 * input + i) * CHUNK + part]);
@@ -66,20 +66,25 @@ INLINE void multiply(u8 *outputs, size_t stride, int count, const vec *inputs, s
 }
 
 void scan(u8 *outputs, size_t stride, size_t outputCount, const u8 *inputs, size_t inputStride, size_t inputCount,
-          const u8 *matrix, size_t chunkCount, bool adds, u32 q) {
+          const u8 *matrix, size_t chunkCount, bool adds, u32 q, size_t queryCount, size_t gap) {
   float ratio = 16384.0 / q;
+  size_t step = 64 / queryCount;
   for (size_t chunk = 0; chunk < chunkCount; chunk++, inputs += inputStride, outputs += 64) {
     for (size_t first = 0; first < inputCount; first += BLOCK) {
       size_t size = inputCount - first < BLOCK ? inputCount - first : BLOCK;
-      const vec *block = (const vec *)(inputs + 256 * first);
       // Each run of outputs fetches a quarter of the next block of inputs.
       const u8 *next = first + BLOCK < inputCount ? inputs + 256 * (first + BLOCK) : inputs + inputStride;
       for (size_t output = 0, count; output < outputCount; output += count, matrix += 64 * size * count) {
-        u8 *at = outputs + output * stride;
-        const u8 *ahead = next + output / TOGETHER % 4 * 64 * BLOCK;
         count = outputCount - output < TOGETHER ? 1 : TOGETHER;
-        if (count == 1) multiply(at, stride, 1, block, size, (const vec *)matrix, ahead, adds || first, ratio, q);
-        else multiply(at, stride, TOGETHER, block, size, (const vec *)matrix, ahead, adds || first, ratio, q);
+        // The run stays in the first-level cache for all the queries, and each fetches its share of a later one.
+        for (size_t query = 0; query < queryCount; query++) {
+          u8 *at = outputs + query * gap + output * stride;
+          const vec *block = (const vec *)(inputs + query * gap + 256 * first), *run = (const vec *)matrix;
+          const u8 *later = matrix + AHEAD_BYTES + query * step * size * count;
+          const u8 *ahead = next + query * gap + output / TOGETHER % 4 * 64 * BLOCK;
+          if (count == 1) multiply(at, stride, 1, block, size, run, later, step, ahead, adds || first, ratio, q);
+          else multiply(at, stride, TOGETHER, block, size, run, later, step, ahead, adds || first, ratio, q);
+        }
       }
     }
   }

@@ -23,6 +23,8 @@ const CHUNKS = 256
 const CHUNKS_PER_TASK = 8
 /** Of one chunk of one input. */
 const INPUT_CHUNK_BYTES = 256
+/** The inputs of more queries would push each other out of the first-level cache. */
+const MAX_TEAM = 4
 
 function matrixOf({ start, outputCount, inputCount }: Slab, prime: number): Address {
   return start + prime * outputCount * inputCount * POLY_BYTES
@@ -95,11 +97,26 @@ export function loadPlain(
   kernels.scaleSigned(plain, NOTHING, plain, Q0, 1, PLAIN_MODULUS)
 }
 
+/** Workspaces that lie `gap` bytes apart, which one call scans for. */
+type Team = Workspace & { count: number; gap: number }
+
+function teamsOf(workspaces: readonly Workspace[]): Team[] {
+  const teams: Team[] = []
+  for (const workspace of workspaces.toSorted((a, b) => a.outputs - b.outputs)) {
+    const team = teams.at(-1)
+    if (team?.count === 1) team.gap = workspace.outputs - team.outputs
+    if (team && team.count < MAX_TEAM && workspace.outputs === team.outputs + team.count * team.gap)
+      team.count++
+    else teams.push({ ...workspace, count: 1, gap: 0 })
+  }
+  return teams
+}
+
 /** A chunk of the matrix meets every query while it is in the cache. */
 function scanFast(
   { kernels }: Machine,
   slab: Slab,
-  workspaces: readonly Workspace[],
+  teams: readonly Team[],
   prime: number,
   first: number,
 ): void {
@@ -107,7 +124,7 @@ function scanFast(
   const inputStride = inputCount * INPUT_CHUNK_BYTES
   for (let chunk = first; chunk < first + CHUNKS_PER_TASK; chunk++) {
     const matrix = matrixOf(slab, prime) + 64 * chunk * outputCount * inputCount
-    for (const { outputs, inputs } of workspaces) {
+    for (const { outputs, inputs, count, gap } of teams) {
       const [sums, own] = [outputs + prime * PAIR_BYTES + 64 * chunk, inputs[prime] + chunk * inputStride]
       kernels.scan(
         sums,
@@ -120,6 +137,8 @@ function scanFast(
         1,
         0,
         SCAN_PRIMES[prime],
+        count,
+        gap,
       )
     }
   }
@@ -130,7 +149,7 @@ function scanCompact(
   machine: Machine,
   { staged, tile }: ThreadSpace,
   slab: Slab,
-  workspaces: readonly Workspace[],
+  teams: readonly Team[],
   prime: number,
   firstOutput: number,
 ): void {
@@ -144,7 +163,7 @@ function scanCompact(
       kernels.expandPlaintexts(tile, output, outputCount, 0, inputCount, words, staged, inputCount, table, q)
     }
     for (let chunk = 0; chunk < CHUNKS; chunk += TILE.chunks) {
-      for (const { outputs, inputs } of workspaces) {
+      for (const { outputs, inputs, count, gap } of teams) {
         const sums = outputs + firstOutput * OUTPUT_STRIDE + prime * PAIR_BYTES + 64 * chunk
         const own = inputs[prime] + firstInput * INPUT_CHUNK_BYTES + chunk * inputStride
         const matrix = tile + 64 * chunk * outputCount * inputCount
@@ -159,6 +178,8 @@ function scanCompact(
           TILE.chunks,
           firstInput,
           q,
+          count,
+          gap,
         )
       }
     }
@@ -170,10 +191,10 @@ export function scanTasks(machine: Machine, space: ThreadSpace, slab: Slab, live
   const count = slab.isCompact ? Math.ceil(slab.outputCount / TILE.outputs) : CHUNKS / CHUNKS_PER_TASK
   return times(SCAN_PRIMES.length * count, (task) => ({
     run(): void {
-      const [workspaces, prime, index] = [live(), Math.floor(task / count), task % count]
-      if (workspaces.length === 0) return
-      if (slab.isCompact) scanCompact(machine, space, slab, workspaces, prime, index * TILE.outputs)
-      else scanFast(machine, slab, workspaces, prime, index * CHUNKS_PER_TASK)
+      const [teams, prime, index] = [teamsOf(live()), Math.floor(task / count), task % count]
+      if (teams.length === 0) return
+      if (slab.isCompact) scanCompact(machine, space, slab, teams, prime, index * TILE.outputs)
+      else scanFast(machine, slab, teams, prime, index * CHUNKS_PER_TASK)
     },
   }))
 }
