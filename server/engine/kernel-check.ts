@@ -1,5 +1,6 @@
 // Runs each native kernel beside its WebAssembly twin, on the same bytes.
 
+import { viewOf } from '../../src/base/bytes.js'
 import { bindKernels, type Kernels, type NativeKernels } from '../../src/kernels/kernels.js'
 import type { RandomBelow } from '../../src/math/seeded-words.js'
 import {
@@ -54,6 +55,16 @@ function callsOf(q: number, from: number, draw: RandomBelow): Calls {
   }
 }
 
+function copiesRightly({ copyScattered }: NativeKernels): boolean {
+  const [target, source, moves] = [
+    new Uint8Array(6),
+    Uint8Array.of(1, 2, 3, 4, 5),
+    Uint32Array.of(4, 0, 1, 3, 0, 0),
+  ]
+  copyScattered(viewOf(target), viewOf(source), new DataView(moves.buffer), 2, 2)
+  return target.join('') === '045012'
+}
+
 /** The first kernel that differs from its twin modulo `q`, if any does. `residueOf` gives the operands. */
 export function differingKernel(
   native: NativeKernels,
@@ -61,6 +72,7 @@ export function differingKernel(
   draw: RandomBelow,
   residueOf = (): number => draw(q),
 ): string | undefined {
+  if (!copiesRightly(native)) return 'copyScattered'
   const machines = [0, 1].map(() => Machine.create(WORK + 3 * POLY_BYTES))
   const sides = machines.map(({ memory }, i) => bindKernels(memory, i === 0 ? undefined : native))
   const residues = Uint32Array.from({ length: 3 * DEGREE + 1 }, residueOf)

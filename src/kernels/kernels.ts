@@ -15,7 +15,11 @@ const HUGE_BYTES = 2 ** 22
 export const MAX_MEMORY_BYTES = 2 ** 32 - PAGE_BYTES
 
 /** Native kernels take a view of their memory as `this`. */
-export type NativeKernels = Partial<Kernels> & { preferHugePages(this: Uint8Array): void }
+export type NativeKernels = Partial<Kernels> & {
+  preferHugePages(this: Uint8Array): void
+  /** Each move is two 32-bit words: where `length` bytes go in the target, and where they are in the source. */
+  copyScattered: (target: DataView, source: DataView, moves: DataView, count: number, length: number) => void
+}
 
 let compiled: WebAssembly.Module | undefined
 let native: NativeKernels | undefined
@@ -39,6 +43,11 @@ export function bindKernels(memory: WebAssembly.Memory, own?: NativeKernels): Ke
 export function loadKernels(memory: WebAssembly.Memory): Kernels {
   if (!loaded.has(memory)) loaded.set(memory, bindKernels(memory, native))
   return loaded.get(memory) as Kernels
+}
+
+/** Undefined without native kernels, since WebAssembly cannot reach two memories. */
+export function scatteredCopier(): NativeKernels['copyScattered'] | undefined {
+  return native?.copyScattered
 }
 
 /** For large memory that is about to be filled. */

@@ -1,11 +1,12 @@
 // Copies runs of scattered items out of a table. Nearly every read misses the cache, which sets the design.
+import { scatteredCopier } from '../kernels/kernels.js'
 import type { ItemTable } from './item-table.js'
 
 export const RUN_LENGTH = 256
 
-/** A run's items within one page, and where they go. The compiler checks less in a module's own arrays. */
-const starts = new Int32Array(RUN_LENGTH)
-const offsets = new Int32Array(RUN_LENGTH)
+/** For a run's items within one page, where each goes and where it starts. The compiler checks less in a module's own array. */
+const moves = new Int32Array(2 * RUN_LENGTH)
+const movesView = new DataView(moves.buffer)
 /** Keeps the compiler from dropping reads whose only purpose is to fill the cache. */
 const touched = new Uint8Array(1)
 
@@ -20,8 +21,8 @@ function locate(
   let kept = 0
   for (let i = 0; i < count; i++) {
     const index = (records[i] - first) >>> 0
-    starts[kept] = Math.imul(index, itemBytes)
-    offsets[kept] = destinations[i]
+    moves[2 * kept] = destinations[i]
+    moves[2 * kept + 1] = Math.imul(index, itemBytes)
     kept += Number(index < itemsPerPage)
   }
   return kept
@@ -33,15 +34,16 @@ function locate(
  */
 function touch(source: DataView, count: number, length: number): void {
   let sum = 0
-  for (let i = 0; i < count; i++) sum ^= source.getUint8(starts[i])
-  for (let i = 0; i < count; i++) sum ^= source.getUint8(starts[i] + length - 1)
+  for (let i = 0; i < count; i++) sum ^= source.getUint8(moves[2 * i + 1])
+  for (let i = 0; i < count; i++) sum ^= source.getUint8(moves[2 * i + 1] + length - 1)
   touched[0] = sum
 }
 
-function copy(target: DataView, source: DataView, count: number, length: number): void {
+function copy(target: DataView, source: DataView, _: DataView, count: number, length: number): void {
+  touch(source, count, length)
   for (let i = 0; i < count; i++) {
-    let to = offsets[i]
-    let from = starts[i]
+    let to = moves[2 * i]
+    let from = moves[2 * i + 1]
     const end = from + length
     for (; from + 16 <= end; to += 16, from += 16) {
       target.setInt32(to, source.getInt32(from, true), true)
@@ -62,10 +64,10 @@ export function gather(
   records: Uint32Array,
   count: number,
 ): void {
+  const copyScattered = scatteredCopier() ?? copy
   for (let first = 0; first < items.itemCount; first += items.itemsPerPage) {
     const source = items.viewOf(first)
     const kept = locate(items, first, records, destinations, count)
-    touch(source, kept, items.itemBytes)
-    copy(target, source, kept, items.itemBytes)
+    copyScattered(target, source, movesView, kept, items.itemBytes)
   }
 }

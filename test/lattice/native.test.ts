@@ -59,6 +59,24 @@ describe.each(RUNNING)('%s', (name) => {
     },
   )
 
+  test('copies between two memories, and refuses a move outside either', () => {
+    const view = (length) => new DataView(new ArrayBuffer(length))
+    const copy = (moves, count, length) =>
+      thrownBy(() =>
+        native.copyScattered(view(8), view(16), new DataView(Uint32Array.from(moves).buffer), count, length),
+      )
+    expect(copy([4, 12], 1, 4)).toBeUndefined()
+    for (const given of [
+      [[5, 0], 1, 4],
+      [[0, 13], 1, 4],
+      [[0, 0], 2, 4],
+      [[2 ** 32 - 1, 0], 1, 2],
+      [[1, 1], 1, 2 ** 32 - 1],
+    ])
+      expect(copy(...given)).toBeInstanceOf(RangeError)
+    expect(() => native.copyScattered(1, 2, 3)).toThrow(TypeError)
+  })
+
   test('no call reaches outside its memory', () => {
     const { below } = seededRandom('bounds')
     const [size, guard] = [2 ** 19, 2 ** 19]
@@ -69,7 +87,7 @@ describe.each(RUNNING)('%s', (name) => {
         below(6)
       ]
     let [ran, refused] = [0, 0]
-    for (const kernel of Object.values(native)) {
+    for (const kernel of Object.values({ ...native, copyScattered: undefined }).filter(Boolean)) {
       for (let i = 0; i < 1000; i++) {
         const error = thrownBy(() => kernel.apply(memory, range(12).map(draw)))
         if (error) expect(error).toBeInstanceOf(RangeError)

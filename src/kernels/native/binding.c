@@ -2,6 +2,7 @@
 // kernels. An address becomes a pointer only here, once all that the kernel will touch is known to lie in the memory.
 #include <node_api.h>
 #include <setjmp.h>
+#include <string.h>
 #include <sys/mman.h>
 #include "kernels.h"
 
@@ -10,6 +11,7 @@
 #endif
 
 #define MAX_ARGUMENTS 12
+#define OUT_OF_BOUNDS "a kernel's argument is out of bounds"
 /** Where a table's plain roots start, as `ntt-tables.ts` lays it out. */
 #define ROOTS_OFFSET (64 + 36 * 2048)
 
@@ -103,15 +105,39 @@ static napi_value run(napi_env env, napi_callback_info info) {
   Call call;
   void *kernel;
   if (!readCall(env, info, &call, &kernel)) napi_throw_type_error(env, NULL, "a kernel takes a memory and numbers");
-  else if (_setjmp(call.refusal)) napi_throw_range_error(env, NULL, "a kernel's argument is out of bounds");
+  else if (_setjmp(call.refusal)) napi_throw_range_error(env, NULL, OUT_OF_BOUNDS);
   else ((void (*)(Call *))kernel)(&call);
+  return NULL;
+}
+
+/** The one kernel that spans two memories: (target, source, moves, count, length). A move is a place in each, in that order. */
+static napi_value copyScattered(napi_env env, napi_callback_info info) {
+  size_t given = 5, sizes[3];
+  napi_value values[5];
+  u8 *views[3];
+  u32 count, length;
+  bool isRead = napi_get_cb_info(env, info, &given, values, NULL, NULL) == napi_ok;
+  for (int i = 0; i < 3; i++) isRead = isRead && napi_get_dataview_info(env, values[i], sizes + i, (void **)views + i, NULL, NULL) == napi_ok;
+  if (!isRead || napi_get_value_uint32(env, values[3], &count) != napi_ok || napi_get_value_uint32(env, values[4], &length) != napi_ok)
+    return napi_throw_type_error(env, NULL, "copyScattered takes three views and two numbers"), NULL;
+  bool isInside = count <= sizes[2] / 8;
+  // The first sweep only fetches, so that the misses overlap.
+  for (size_t i = 0; isInside && i < 2 * (size_t)count; i++) {
+    u32 move[2];
+    memcpy(move, views[2] + 8 * (i < count ? i : i - count), sizeof move);
+    isInside = (u64)move[0] + length <= sizes[0] && (u64)move[1] + length <= sizes[1];
+    if (i < count) __builtin_prefetch(views[1] + move[1]), __builtin_prefetch(views[1] + move[1] + length - 1);
+    else if (isInside) memmove(views[0] + move[0], views[1] + move[1], length);
+  }
+  if (!isInside) napi_throw_range_error(env, NULL, OUT_OF_BOUNDS);
   return NULL;
 }
 
 /** This runs on any x86-64. It exports nothing if the processor lacks the instructions of the rest. */
 __attribute__((target("no-avx"), visibility("default"))) napi_value napi_register_module_v1(napi_env env, napi_value exports) {
 #define DESCRIBE(name, ...) {#name, NULL, run, NULL, NULL, NULL, napi_enumerable, (void *)name##Call},
-  static const napi_property_descriptor kernels[] = {KERNELS(DESCRIBE)};
+  static const napi_property_descriptor kernels[] = {
+      KERNELS(DESCRIBE){"copyScattered", NULL, copyScattered, NULL, NULL, NULL, napi_enumerable, NULL}};
   __builtin_cpu_init();
   bool runs = __builtin_cpu_supports("avx2");
   if (LANES == 16) runs = runs && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vnni");
