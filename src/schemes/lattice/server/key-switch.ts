@@ -2,15 +2,10 @@
 //
 // A key is stored divided by the special prime, except modulo that prime, and every polynomial of it is followed by
 // its Shoup quotients. Digits are centred, which halves the noise of SEAL's own key switch.
+//
+// Loops here and in the products count by index: iterators take a new server longer to compile than a batch takes.
 import type { Address, Arena } from '../../../kernels/kernels.js'
-import {
-  ALL_PRIMES,
-  FACTOR_PRIMES,
-  invertMod,
-  keyPrimesOf,
-  type Primes,
-  SPECIAL_PRIME,
-} from '../shared/ring.js'
+import { ALL_PRIMES, FACTOR_PRIMES, invertMod, type Primes, SPECIAL_PRIME } from '../shared/ring.js'
 import { type Cipher, type Machine, NOTHING, PAIR_BYTES, POLY_BYTES } from './machine.js'
 
 export const KEY_BYTES = FACTOR_PRIMES.length * ALL_PRIMES.length * 2 * PAIR_BYTES
@@ -48,26 +43,27 @@ export class KeySwitcher {
     const { machine } = this
     const { kernels } = machine
     const { digit, lifted } = this.space
-    const add = (poly: Address, q: number): void =>
-      kernels.multiplyAddPair(target.poly(q, 0), poly, keyPolyOf(key, index, q, 0), q)
-    for (const [i, q] of own.entries()) {
-      add(digit[i], q)
-      machine.inverse(digit[i], q)
+    for (let i = 0; i < own.length; i++) {
+      this.addTimesKey(target, digit[i], key, index, own[i])
+      machine.inverse(digit[i], own[i])
     }
     // Over two primes, a coefficient is low + first·high.
-    const [[low, high], first, second] = [digit, own[0], own.at(1)]
+    const { 0: low, 1: high } = digit
+    const { 0: first, 1: second } = own
     if (second) {
       const inverse = inverseOf(first, second)
       kernels.scaleSigned(high, NOTHING, high, second, inverse, second)
       kernels.scaleSigned(high, high, low, first, second - inverse, second)
     }
-    for (const q of keyPrimesOf(primes).filter((prime) => !own.includes(prime))) {
+    for (let i = 0; i <= primes.length; i++) {
+      const q = i < primes.length ? primes[i] : SPECIAL_PRIME
+      if (own.includes(q)) continue
       if (second) {
         kernels.recentre(lifted, low, first, q)
         kernels.scaleSigned(lifted, lifted, high, second, first % q, q)
         machine.forward(lifted, q)
       } else machine.lift(lifted, low, first, q)
-      add(lifted, q)
+      this.addTimesKey(target, lifted, key, index, q)
     }
   }
 
@@ -77,7 +73,8 @@ export class KeySwitcher {
     const { digit, lifted } = this.space
     kernels.permute(target.special, source.special, order)
     kernels.clear(target.poly(SPECIAL_PRIME, 1), POLY_BYTES)
-    for (const [index, q] of primes.entries()) {
+    for (let index = 0; index < primes.length; index++) {
+      const q = primes[index]
       kernels.permute(lifted, source.poly(q, 0), order)
       kernels.add(target.poly(q, 0), lifted, q)
       kernels.permute(digit[0], source.poly(q, 1), order)
@@ -88,22 +85,29 @@ export class KeySwitcher {
   /** Finishes one component's division by the special prime, rounding to the nearest. */
   settle(cipher: Cipher, component: number, primes: Primes): void {
     const { machine } = this
+    const { kernels } = machine
     const { lifted } = this.space
     const remainder = cipher.poly(SPECIAL_PRIME, component)
     machine.inverse(remainder, SPECIAL_PRIME)
-    for (const q of primes) {
-      machine.kernels.scaleSigned(lifted, NOTHING, remainder, SPECIAL_PRIME, q - overSpecial(q), q)
+    for (let i = 0; i < primes.length; i++) {
+      const q = primes[i]
+      kernels.scaleSigned(lifted, NOTHING, remainder, SPECIAL_PRIME, q - overSpecial(q), q)
       machine.forward(lifted, q)
-      machine.kernels.add(cipher.poly(q, component), lifted, q)
+      kernels.add(cipher.poly(q, component), lifted, q)
     }
-    machine.kernels.clear(remainder, POLY_BYTES)
+    kernels.clear(remainder, POLY_BYTES)
   }
 
   /** target = source, rotated. Both are settled. */
   rotate(target: Cipher, source: Cipher, rotation: Rotation, primes: Primes): void {
-    for (const q of primes) this.machine.kernels.clear(target.poly(q, 0), PAIR_BYTES)
+    for (let i = 0; i < primes.length; i++) this.machine.kernels.clear(target.poly(primes[i], 0), PAIR_BYTES)
     this.addRotated(target, source, rotation, primes)
-    for (const component of [0, 1]) this.settle(target, component, primes)
+    this.settle(target, 0, primes)
+    this.settle(target, 1, primes)
+  }
+
+  private addTimesKey(target: Cipher, poly: Address, key: Address, digit: number, q: number): void {
+    this.machine.kernels.multiplyAddPair(target.poly(q, 0), poly, keyPolyOf(key, digit, q, 0), q)
   }
 }
 

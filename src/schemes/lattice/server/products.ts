@@ -32,11 +32,13 @@ export function storeMultiplier({ kernels }: Machine, multiplier: Address, facto
 function divide({ machine, space }: KeySwitcher, product: Cipher, component: number): void {
   const { kernels } = machine
   // The remainder is low + p·high.
-  const [low, high] = [product.poly(SPECIAL_PRIME, component), product.poly(Q2, component)]
+  const low = product.poly(SPECIAL_PRIME, component)
+  const high = product.poly(Q2, component)
   machine.inverse(low, SPECIAL_PRIME)
   machine.inverse(high, Q2)
   kernels.scaleSigned(high, high, low, SPECIAL_PRIME, Q2 - overSpecial(Q2), Q2)
-  for (const [index, q] of SCAN_PRIMES.entries()) {
+  for (let index = 0; index < SCAN_PRIMES.length; index++) {
+    const q = SCAN_PRIMES[index]
     kernels.recentre(space.lifted, high, Q2, q)
     kernels.scaleSigned(space.lifted, space.lifted, low, SPECIAL_PRIME, overSpecial(q), q)
     machine.forward(space.lifted, q)
@@ -56,8 +58,10 @@ export function multiply(
   const third = switcher.space.digit
   kernels.clear(product.start, cipherBytes(FACTOR_PRIMES))
   kernels.clear(product.special, PAIR_BYTES)
-  for (const [index, { primes }] of RELINEARISATION.digits.entries()) {
-    for (const [i, q] of primes.entries())
+  for (let index = 0; index < RELINEARISATION.digits.length; index++) {
+    const { primes } = RELINEARISATION.digits[index]
+    for (let i = 0; i < primes.length; i++) {
+      const q = primes[i]
       kernels.addTensor(
         product.poly(q, 0),
         third[i],
@@ -65,8 +69,10 @@ export function multiply(
         multiplierPolyOf(multiplier, q, 0),
         q,
       )
+    }
     switcher.addDigit(product, key, index, primes, FACTOR_PRIMES)
   }
-  for (const component of [0, 1]) divide(switcher, product, component)
+  divide(switcher, product, 0)
+  divide(switcher, product, 1)
   kernels.clear(product.special, PAIR_BYTES)
 }

@@ -109,7 +109,8 @@ class Run {
     const pairs = pairsOf(layout)
     return this.tasks(layout.factorCount, (i) => {
       let [factor, spare, turned] = [new Cipher(own.factors[i].turned), new Cipher(space.working[2]), 0]
-      for (const [index, { turns, left, right }] of pairs.entries()) {
+      for (let index = 0; index < pairs.length; index++) {
+        const { turns, left, right } = pairs[index]
         if (left !== i) continue
         for (; turned < turns; turned++, [factor, spare] = [spare, factor])
           switcher.rotate(spare, factor, this.turn, FACTOR_PRIMES)

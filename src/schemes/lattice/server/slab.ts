@@ -125,7 +125,8 @@ function scanFast(
   for (let chunk = first; chunk < first + CHUNKS_PER_TASK; chunk++) {
     const matrix = matrixOf(slab, prime) + 64 * chunk * outputCount * inputCount
     for (const { outputs, inputs, count, gap } of teams) {
-      const [sums, own] = [outputs + prime * PAIR_BYTES + 64 * chunk, inputs[prime] + chunk * inputStride]
+      const sums = outputs + prime * PAIR_BYTES + 64 * chunk
+      const own = inputs[prime] + chunk * inputStride
       kernels.scan(
         sums,
         OUTPUT_STRIDE,
