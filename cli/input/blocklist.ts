@@ -42,7 +42,8 @@ function dnsmasqRule(directive: string, parts: string[]): Rule {
 /** The records of a response policy zone. A name is relative to the latest origin, and its rule is what precedes the apex. */
 class Zone {
   private origin = ''
-  private apex = ''
+  /** Empty for a zone that does not say its own name. */
+  private apex?: string
   private isOpen = false
 
   /** False if the line is no part of a zone. */
@@ -56,9 +57,11 @@ class Zone {
     this.isOpen = (wasOpen || text.includes('(')) && !text.includes(')')
     if (/^origin$/i.test(directive)) {
       this.origin = this.expanded(value)
-      if (/.\.$/.test(this.origin) && this.inside(this.origin) === undefined) this.apex = this.origin
+      const isNewZone =
+        this.apex === undefined || (this.origin.endsWith('.') && this.inside(this.origin) === undefined)
+      if (isNewZone) this.apex = bare(this.origin)
     }
-    if (/^soa$/i.test(type) && /.\.$/.test(this.expanded(owner))) this.apex = this.expanded(owner)
+    if (/^soa$/i.test(type)) this.apex = bare(this.expanded(owner || '@'))
     if (/^include$/i.test(directive)) return undefined
     if (wasOpen || directive || /^(SOA|NS)$/i.test(type) || owner === '') return NO_RULE
     const name = this.inside(this.expanded(owner)) ?? this.expanded(owner)
@@ -69,7 +72,10 @@ class Zone {
       /^rpz-tcp-only/i.test(target)
     )
       return undefined
-    return { names: [name], isException: /^rpz-passthru\.?$/i.test(target) || target === `${name}.` }
+    return {
+      names: [name],
+      isException: /^rpz-passthru\.?$/i.test(target) || target.toLowerCase() === `${bare(name)}.`,
+    }
   }
 
   private expanded(name: string): string {
@@ -79,8 +85,8 @@ class Zone {
 
   /** Undefined for a name outside the zone. */
   private inside(name: string): string | undefined {
-    if (!this.apex || !`.${name}`.toLowerCase().endsWith(`.${this.apex.toLowerCase()}`)) return undefined
-    return name.slice(0, -this.apex.length - 1)
+    if (!this.apex || !`.${bare(name)}`.endsWith(`.${this.apex}`)) return undefined
+    return bare(name).slice(0, -this.apex.length - 1)
   }
 }
 

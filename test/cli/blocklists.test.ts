@@ -142,6 +142,8 @@ test.each([
   `$ORIGIN rpz.test.\n@ ${SOA}\n$ORIGIN evil.example.rpz.test.`,
   `$ORIGIN .\nrpz.test ${SOA}\n$ORIGIN example.rpz.test.\n$ORIGIN evil`,
   `@ ${SOA}\n$ORIGIN evil.example`,
+  `$ORIGIN RPZ.test\n@ ${SOA}\n$ORIGIN evil.example`,
+  '$ORIGIN rpz.test\n$ORIGIN evil.example.rpz.test.',
 ])("a zone's names are relative to its latest origin: %j", async (head) => {
   const { keys } = await read('zone.txt', `${head}\nwww CNAME .\n* CNAME .\n@ CNAME .\n`, {
     format: 'blocklist',
