@@ -55,21 +55,20 @@ function bytesOf({ shards, database }: Manifest, index: number, room: Room): num
 
 export const fixedBytes = (threads: number): number => PROCESS_BYTES + threads * THREAD_BYTES
 
-/** All that one query at a time takes. A tiny database is smaller in the fast form. */
-function leastFootprint(manifest: Manifest, index: number, threads: number): number {
-  return (
-    fixedBytes(threads) +
-    Math.min(...[0, 1].map((fastShare) => bytesOf(manifest, index, { threads, workspaces: 1, fastShare })))
-  )
-}
-
-/** What a shard takes beside the process: at the least, and in the fast form. */
-export function needsOf(description: Description, { shard, threads }: Limits): [least: number, fast: number] {
-  const manifest = createManifest(description, shard.count)
+/** What a shard takes beside the process, for one query at a time. A tiny database is smaller in the fast form. */
+function formsOf(manifest: Manifest, index: number, threads: number): [least: number, fast: number] {
   const [compact, fast] = [0, 1].map((fastShare) =>
-    bytesOf(manifest, shard.index, { threads, workspaces: 1, fastShare }),
+    bytesOf(manifest, index, { threads, workspaces: 1, fastShare }),
   )
   return [Math.min(compact, fast), fast]
+}
+
+function leastFootprint(manifest: Manifest, index: number, threads: number): number {
+  return fixedBytes(threads) + formsOf(manifest, index, threads)[0]
+}
+
+export function needsOf(description: Description, { shard, threads }: Limits): [least: number, fast: number] {
+  return formsOf(createManifest(description, shard.count), shard.index, threads)
 }
 
 /** The largest number up to `most` that passes, or 0. */
