@@ -110,24 +110,37 @@ static napi_value run(napi_env env, napi_callback_info info) {
   return NULL;
 }
 
-/** The one kernel that spans two memories: (target, source, moves, count, length). A move is a place in each, in that order. */
+typedef struct __attribute__((packed)) {
+  u32 to, from;
+} Move;
+
+static bool readView(napi_env env, napi_value view, size_t *size, void *start) {
+  return napi_get_dataview_info(env, view, size, start, NULL, NULL) == napi_ok;
+}
+
+/** The one kernel that spans two memories: (target, source, moves, count, length). */
 static napi_value copyScattered(napi_env env, napi_callback_info info) {
-  size_t given = 5, sizes[3];
+  size_t given = 5, targetBytes, sourceBytes, movesBytes;
   napi_value values[5];
-  u8 *views[3];
+  u8 *target, *source;
+  const Move *moves;
   u32 count, length;
-  bool isRead = napi_get_cb_info(env, info, &given, values, NULL, NULL) == napi_ok;
-  for (int i = 0; i < 3; i++) isRead = isRead && napi_get_dataview_info(env, values[i], sizes + i, (void **)views + i, NULL, NULL) == napi_ok;
-  if (!isRead || napi_get_value_uint32(env, values[3], &count) != napi_ok || napi_get_value_uint32(env, values[4], &length) != napi_ok)
-    return napi_throw_type_error(env, NULL, "copyScattered takes three views and two numbers"), NULL;
-  bool isInside = count <= sizes[2] / 8;
-  // The first sweep only fetches, so that the misses overlap.
-  for (size_t i = 0; isInside && i < 2 * (size_t)count; i++) {
-    u32 move[2];
-    memcpy(move, views[2] + 8 * (i < count ? i : i - count), sizeof move);
-    isInside = (u64)move[0] + length <= sizes[0] && (u64)move[1] + length <= sizes[1];
-    if (i < count) __builtin_prefetch(views[1] + move[1]), __builtin_prefetch(views[1] + move[1] + length - 1);
-    else if (isInside) memmove(views[0] + move[0], views[1] + move[1], length);
+  if (napi_get_cb_info(env, info, &given, values, NULL, NULL) != napi_ok || !readView(env, values[0], &targetBytes, &target) ||
+      !readView(env, values[1], &sourceBytes, &source) || !readView(env, values[2], &movesBytes, &moves) ||
+      napi_get_value_uint32(env, values[3], &count) != napi_ok || napi_get_value_uint32(env, values[4], &length) != napi_ok) {
+    napi_throw_type_error(env, NULL, "copyScattered takes three views and two numbers");
+    return NULL;
+  }
+  bool isInside = count <= movesBytes / sizeof(Move);
+  // Fetching them all first lets the misses overlap. A prefetch cannot fault.
+  for (size_t i = 0; isInside && i < count; i++) {
+    __builtin_prefetch(source + moves[i].from);
+    __builtin_prefetch(source + moves[i].from + length - 1);
+  }
+  for (size_t i = 0; isInside && i < count; i++) {
+    Move move = moves[i];
+    isInside = (u64)move.to + length <= targetBytes && (u64)move.from + length <= sourceBytes;
+    if (isInside) memmove(target + move.to, source + move.from, length);
   }
   if (!isInside) napi_throw_range_error(env, NULL, OUT_OF_BOUNDS);
   return NULL;
