@@ -77,7 +77,9 @@ export async function startKeyService(
     source.secret,
     onFault,
   )
-  Object.assign(version, { keyService, keyPool: pool })
+  // A version that is serving already must not offer keys before it has the threads.
+  version.keyPool = pool
+  version.keyService = keyService
 }
 
 /** `heldBytes` is what the version that it replaces takes meanwhile. */

@@ -115,12 +115,13 @@ export async function editsOf(
       const value =
         note?.value &&
         checkRecord(adds ? Buffer.concat([before, note.value]) : note.value, `the key ${show(note.name)}`)
-      rows.held += rowsIn(before)
+      const held = rowsIn(before)
+      rows.held += held
       if (known && value) probes.add(probeOf(note.name ?? ''))
       if (feed.sync && value && before && equalBytes(value, before)) continue
       counts[value ? (old ? 'replaced' : 'inserted') : 'deleted']++
       rows.written += rowsIn(note?.value)
-      rows.removed += adds ? 0 : rowsIn(before)
+      rows.removed += adds ? 0 : held
       longest = Math.max(longest, value?.length ?? 0)
       const { place, locator } = (note ?? old) as Note
       plain.add({ place, locator, value })
