@@ -8,6 +8,7 @@ const offline = { ...shared, env: { NODE_EXTRA_CA_CERTS: '' } }
 /** These replace modules or change the process's state. */
 const ISOLATED = [
   'api/dishonest',
+  'api/hostile',
   'api/products',
   'api/trust',
   'cli/proxy',
@@ -38,7 +39,15 @@ export default defineConfig({
           isolate: false,
         },
       },
-      { test: { ...offline, name: 'isolated', include: ISOLATED } },
+      // A library that is inlined gets the modules that a test has replaced.
+      {
+        test: {
+          ...offline,
+          name: 'isolated',
+          include: ISOLATED,
+          server: { deps: { inline: ['@noble/curves'] } },
+        },
+      },
       { test: { ...endToEnd, name: 'e2e', include: ['test/e2e/*.test.ts'], exclude: ALONE } },
       { test: { ...endToEnd, name: 'e2e-alone', include: ALONE, fileParallelism: false } },
     ],

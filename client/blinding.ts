@@ -1,17 +1,24 @@
 // The client's side of the oblivious PRF. It is loaded only for oblivious databases.
 import { ristretto255_oprf } from '@noble/curves/ed25519.js'
+import { sha512 } from '@noble/hashes/sha2.js'
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { decodeEvaluations, encodeEvaluationRequest, evaluationBytes } from '../protocol/evaluations.js'
 import type { Call } from '../protocol/http.js'
 import { unverified } from '../protocol/signatures.js'
 import type { Bytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
-import { ELEMENTS_PER_PROOF } from '../src/packing/oblivious.js'
+import { hashBlocks, padHashing } from '../src/base/even-work.js'
+import { ELEMENTS_PER_PROOF, MAX_OPRF_INPUT_BYTES } from '../src/packing/oblivious.js'
 import type { RoundContext } from './round.js'
 
 const { oprf, voprf } = ristretto255_oprf
-/** A blinded element is uniform whatever its input, and no record has this one. */
-const DUMMY = new Uint8Array(1)
+/** What RFC 9497 hashes along with an input: to map it to the group, and to finalize its output. */
+const FRAMING_BYTES = { blind: 172, finalize: 44 }
+
+function padInput({ length }: Uint8Array, step: keyof typeof FRAMING_BYTES): void {
+  const blocksFor = (inputBytes: number): number => hashBlocks(sha512, FRAMING_BYTES[step] + inputBytes)
+  padHashing(sha512, blocksFor(MAX_OPRF_INPUT_BYTES) - blocksFor(length))
+}
 
 /** One round's request to the key service. Sending it again is free. */
 interface Purchase {
@@ -29,7 +36,7 @@ export interface KeyAccess {
   purchases: Map<string, Purchase>
 }
 
-/** The outputs for one round's inputs. Dummies fill the batch, and take the same work. */
+/** The outputs for one round's inputs, which are a full batch. Each takes the same work, whatever its length. */
 export async function evaluateBatch(
   {
     manifest: { database },
@@ -42,15 +49,15 @@ export async function evaluateBatch(
 ): Promise<Uint8Array[]> {
   const { seed, batchSize, packing } = database
   const publicKey = database.oblivious?.publicKey
-  const padded = Array.from({ length: batchSize }, (_, i) => inputs.at(i) ?? DUMMY)
   const name = `${bytesToHex(seed)} ${batchSize} ${round} ${publicKey && bytesToHex(publicKey)}`
   const keyRule = 'keyRule' in packing ? packing.keyRule : undefined
   let purchase = keys.purchases.get(name)
   if (!purchase) {
     const pairs: Purchase['pairs'] = []
-    for (const input of padded) {
+    for (const input of inputs) {
       await pause()
       pairs.push((publicKey ? voprf : oprf).blind(input))
+      padInput(input, 'blind')
     }
     const request = encodeEvaluationRequest(
       database,
@@ -68,7 +75,7 @@ export async function evaluateBatch(
       request.id,
       await keys.send(request.body, evaluationBytes(database), call),
     )
-    const all = padded.map((input, i) => ({ input, ...pairs[i], evaluated: elements[i] }))
+    const all = inputs.map((input, i) => ({ input, ...pairs[i], evaluated: elements[i] }))
     const outputs: Uint8Array[] = []
     for (const size = publicKey ? ELEMENTS_PER_PROOF : 1; outputs.length < batchSize; await pause())
       outputs.push(
@@ -80,7 +87,7 @@ export async function evaluateBatch(
       )
     purchase.outputs = outputs
   }
-  return purchase.outputs.slice(0, inputs.length)
+  return purchase.outputs
 }
 
 function finalize(
@@ -88,6 +95,7 @@ function finalize(
   publicKey: Uint8Array | undefined,
   proof: Uint8Array,
 ): Uint8Array[] {
+  for (const { input } of items) padInput(input, 'finalize')
   try {
     return publicKey
       ? voprf.finalizeBatch(items, publicKey, proof)

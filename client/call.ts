@@ -10,6 +10,7 @@ import {
   encryptRound,
   extractRound,
   type Message,
+  type Outcome,
   type Round,
   sharedRevision,
 } from './round.js'
@@ -52,7 +53,7 @@ export async function runRounds<T>(
   request: Request<T>,
   send: Send,
   maxHeldBytes = MAX_HELD_BYTES,
-): Promise<T[]> {
+): Promise<Outcome<T>[]> {
   const { shards } = attempt.manifest
   const rounds: { round: Round<T>; read: () => Promise<Uint8Array[]>; revision?: Revision }[] = []
   let heldBytes = 0
@@ -78,8 +79,8 @@ export async function runRounds<T>(
       rounds.push({ round, read: () => symbols, revision })
     }
   }
-  const results: T[][] = []
+  const results: Outcome<T>[][] = []
   for (const { round, read, revision } of rounds)
     results.push(await extractRound(attempt, round, await read(), revision))
-  return results.flat()
+  return results.flatMap((outcomes) => outcomes)
 }

@@ -23,7 +23,7 @@ import {
   type ConnectOptions,
   tokenOf,
 } from './options.js'
-import type { Message } from './round.js'
+import { type Message, type Outcome, resultsOf } from './round.js'
 import { DEFAULT_RETRIES, Transport } from './transport.js'
 import { checkNoWeaker } from './trust.js'
 import { hasExpired, StaleError, Verifier } from './verifier.js'
@@ -46,7 +46,7 @@ export interface Client {
   quota(options?: Pick<CallOptions, 'signal'>): Promise<number>
 }
 
-type Caller<Name, T> = (names: readonly Name[], options: CallOptions) => Promise<T[]>
+type Caller<T> = (asked: readonly unknown[], options: CallOptions) => Promise<T[]>
 
 const quotaSchema = v.pipe(
   v.string(),
@@ -59,8 +59,8 @@ class HttpClient implements Client {
   private readonly checkCall = callChecker()
   /** Whether the servers' revisions have differed in a round, and have moved in every round since. */
   private isChanging = false
-  private readonly byIndex: Caller<number, Bytes>
-  private readonly byKey: Caller<unknown, Bytes | undefined>
+  private readonly byIndex: Caller<Bytes>
+  private readonly byKey: Caller<Bytes | undefined>
 
   constructor(
     private readonly servers: readonly Transport[],
@@ -108,17 +108,22 @@ class HttpClient implements Client {
     return validate(quotaSchema, new TextDecoder().decode(body), 'SERVER_ERROR', 'the quota').batches
   }
 
-  private callerOf<Name, T>(requestFor: (names: readonly Name[]) => Request<T>): Caller<Name, T> {
+  private callerOf<T>(requestFor: (asked: readonly unknown[]) => Request<T>): Caller<T> {
     const { coalesceMs, signal: closing } = this.#options
+    // Calls that share rounds were checked as they joined, and a later fault of one must not stop the others.
     const coalescer =
-      coalesceMs === undefined ? undefined : new Coalescer(coalesceMs, requestFor, this.send.bind(this))
-    return (names, call) => {
+      coalesceMs === undefined
+        ? undefined
+        : new Coalescer(coalesceMs, requestFor, (request, signal, minRevision) =>
+            this.send(request, false, signal, minRevision),
+          )
+    return (asked, call) => {
       const { signal, minRevision } = this.checkCall(call)
       return withSignals(
         [closing, signal],
         (both) =>
-          coalescer?.add(this.view.manifest, names, both, minRevision) ??
-          this.send(requestFor(names), both, minRevision),
+          coalescer?.add(this.view.manifest, asked, both, minRevision) ??
+          this.send(requestFor(asked), true, both, minRevision).then(resultsOf),
       )
     }
   }
@@ -127,7 +132,12 @@ class HttpClient implements Client {
    * Starts over if the database changes on the way, so that all results come from one version. Whatever the new
    * manifest says, the call shows no more than how many rounds it would have taken under the first.
    */
-  private async send<T>(request: Request<T>, signal: AbortSignal, minRevision = 0): Promise<T[]> {
+  private async send<T>(
+    request: Request<T>,
+    failsEarly: boolean,
+    signal: AbortSignal,
+    minRevision = 0,
+  ): Promise<Outcome<T>[]> {
     const token = (): Promise<string | undefined> => tokenOf(this.#options)
     const { retries = DEFAULT_RETRIES } = this.#options
     const common = { tooLong: 'DECODING_FAILED', signal } as const
@@ -167,7 +177,13 @@ class HttpClient implements Client {
     const { verifier } = this
     // The owner may have signed again since, and nothing is asked of a database that has expired.
     const isExpired = verifier && hasExpired(this.view.revision?.head as Uint8Array)
-    if (isExpired) await request.check(manifest)
+    if (isExpired)
+      await request.read({
+        manifest,
+        failsEarly,
+        pause: createPause(signal),
+        roundCount: roundsFor(shownCount),
+      })
     for (let refreshes = isExpired ? 1 : 0; ; refreshes++) {
       try {
         if (refreshes > 0) manifest = await this.refresh(signal)
@@ -178,7 +194,7 @@ class HttpClient implements Client {
           keys,
           verifier,
           pause: createPause(signal),
-          isFirst: refreshes === 0,
+          failsEarly: failsEarly && refreshes === 0,
           minRevision,
         }
         return await runRounds(

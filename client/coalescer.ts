@@ -1,72 +1,75 @@
 // Gathers the calls that start close together into one. The window never closes early, and rounds that have begun go on
-// for as long as any of their calls waits, so the server sees neither how many there were nor who left.
-
+// for as long as any of their calls waits, so the server sees neither how many there were nor who left. All the work that
+// is done for each call happens as it joins, inside the window, and none of it between the window and the first query.
 import type { Manifest } from '../protocol/manifest.js'
+import { type Outcome, resultsOf } from './round.js'
 import { onAbort, untilAborted } from './waiting.js'
 import type { Request } from './wanted.js'
 
-interface Member<Name, T> {
-  names: readonly Name[]
-  signal: AbortSignal
-  /** Whether its arguments are sound. One whose are not has already failed. */
-  isSound: Promise<boolean>
+interface Member<T> {
+  asked: readonly unknown[]
   resolve: (results: T[]) => void
   reject: (error: unknown) => void
 }
 
-export class Coalescer<Name, T> {
+interface Window<T> {
+  /** The calls that still wait for their results. */
+  members: Set<Member<T>>
+  /** Set once the window has closed. It fires when the last member leaves. */
+  rounds?: AbortController
+}
+
+export class Coalescer<T> {
   /** Those that are open, by the revision that their calls insist on. */
-  private readonly windows = new Map<number, Member<Name, T>[]>()
+  private readonly windows = new Map<number, Window<T>>()
 
   constructor(
     private readonly windowMs: number,
-    private readonly requestFor: (names: readonly Name[]) => Request<T>,
-    private readonly send: <R>(request: Request<R>, signal: AbortSignal, minRevision: number) => Promise<R[]>,
+    private readonly requestFor: (asked: readonly unknown[]) => Request<T>,
+    private readonly send: (
+      request: Request<T>,
+      signal: AbortSignal,
+      minRevision: number,
+    ) => Promise<Outcome<T>[]>,
   ) {}
 
-  add(manifest: Manifest, names: readonly Name[], signal: AbortSignal, minRevision = 0): Promise<T[]> {
-    const join = (resolve: Member<Name, T>['resolve'], reject: Member<Name, T>['reject']): void => {
-      const isSound = this.requestFor(names)
-        .check(manifest)
-        .then(
-          () => true,
-          (error: unknown) => (reject(error), false),
-        )
-      const members = this.windows.get(minRevision) ?? []
-      this.windows.set(minRevision, members)
-      if (members.push({ names, signal, isSound, resolve, reject }) === 1)
-        setTimeout(() => void this.close(minRevision), this.windowMs)
+  /** `signal` must be the call's own, since it keeps its listener. */
+  add(manifest: Manifest, asked: readonly unknown[], signal: AbortSignal, minRevision = 0): Promise<T[]> {
+    const join = (resolve: Member<T>['resolve'], reject: Member<T>['reject']): void => {
+      const window = this.windows.get(minRevision) ?? this.open(minRevision)
+      this.requestFor(asked).check(manifest)
+      const member = { asked, resolve, reject }
+      window.members.add(member)
+      onAbort(signal, () => {
+        window.members.delete(member)
+        if (window.members.size === 0) window.rounds?.abort(signal.reason)
+      })
     }
     return untilAborted(() => new Promise(join), signal)
   }
 
-  private async close(minRevision: number): Promise<void> {
-    const all = this.windows.get(minRevision) ?? []
+  private open(minRevision: number): Window<T> {
+    const window: Window<T> = { members: new Set() }
+    this.windows.set(minRevision, window)
+    setTimeout(() => void this.close(window, minRevision), this.windowMs)
+    return window
+  }
+
+  private async close(window: Window<T>, minRevision: number): Promise<void> {
     this.windows.delete(minRevision)
-    const verdicts = await Promise.all(all.map(({ isSound }) => isSound))
-    const members = all.filter(({ signal }, i) => verdicts[i] && !signal.aborted)
+    const members = [...window.members]
     if (members.length === 0) return
-    const controller = new AbortController()
-    const stops = members.map(({ signal }) =>
-      onAbort(signal, () => members.every((one) => one.signal.aborted) && controller.abort(signal.reason)),
-    )
-    try {
-      const results = await this.send(
-        this.requestFor(members.flatMap(({ names }) => names)).settled(),
-        controller.signal,
-        minRevision,
-      )
-      let at = 0
-      for (const { names, resolve, reject } of members) {
-        const own = results.slice(at, (at += names.length))
-        const fault = own.find((result) => result instanceof Error)
-        if (fault) reject(fault)
-        else resolve(own as T[])
-      }
-    } catch (error) {
-      for (const { reject } of members) reject(error)
-    } finally {
-      for (const stop of stops) stop()
+    window.rounds = new AbortController()
+    const request = this.requestFor(members.flatMap(({ asked }) => asked))
+    const sent = this.send(request, window.rounds.signal, minRevision)
+    // Each member is settled after the last round, and not before the first.
+    await sent.catch(() => undefined)
+    let end = 0
+    for (const { asked, resolve, reject } of members) {
+      const start = end
+      end += asked.length
+      const stop = end
+      sent.then((outcomes) => resultsOf(outcomes.slice(start, stop))).then(resolve, reject)
     }
   }
 }

@@ -6,6 +6,7 @@ import { checkInteger, PirError } from '../src/base/errors.js'
 import { checked, checkOptions, warn } from '../src/base/options.js'
 import { createPause } from '../src/base/pause.js'
 import type { Key } from '../src/keys/key.js'
+import { planEvenly } from '../src/pir/reduction.js'
 import { loadScheme } from '../src/schemes/clients.js'
 import { callChecker, type CallOptions } from './options.js'
 import {
@@ -15,11 +16,12 @@ import {
   encryptRound,
   extractRound,
   type Message,
+  resultsOf,
   sharedRevision,
 } from './round.js'
 import { askAccept, checkAccept } from './trust.js'
 import { checkUnexpired, Verifier } from './verifier.js'
-import { listOf, Request, requestIndices, requestKeys } from './wanted.js'
+import { listOf, type Request, requestIndices, requestKeys } from './wanted.js'
 
 export interface CodecOptions {
   /**
@@ -100,7 +102,10 @@ export function createCodec(manifestBytes: Uint8Array, options: CodecOptions = {
   // A late refusal is the failure of every query.
   accepted.catch(() => undefined)
 
-  async function queryFor<T>(request: Request<T>, call: CallOptions = {}): Promise<Query<T>> {
+  async function queryFor<T>(
+    request: Pick<Request<T>, 'count' | 'round'>,
+    call: CallOptions = {},
+  ): Promise<Query<T>> {
     const { signal, minRevision } = checkCall(call)
     await accepted
     if (verifier && revision?.head) checkUnexpired(revision.head)
@@ -114,7 +119,7 @@ export function createCodec(manifestBytes: Uint8Array, options: CodecOptions = {
     const pause = createPause(signal)
     const attempt = { manifest, pause, verifier, scheme: await loadScheme(manifest.database.scheme) }
     const keys = { send: (body: Bytes) => evaluate(body), purchases: new Map() }
-    const round = await request.round({ ...attempt, keys, roundCount: 1, isFirst: true }, 0)
+    const round = await request.round({ ...attempt, keys, roundCount: 1, failsEarly: true }, 0)
     const { messages, secrets } = await encryptRound(attempt, round)
     return {
       messages,
@@ -122,7 +127,8 @@ export function createCodec(manifestBytes: Uint8Array, options: CodecOptions = {
         const payloads = await checkAnswers(attempt, secrets, answers)
         const answered = sharedRevision(manifest, payloads, minRevision)
         await checkRevision(attempt, answered, seen)
-        return extractRound(attempt, round, await decryptRound(attempt, secrets, payloads), answered)
+        const symbols = await decryptRound(attempt, secrets, payloads)
+        return resultsOf(await extractRound(attempt, round, symbols, answered))
       },
     }
   }
@@ -130,12 +136,16 @@ export function createCodec(manifestBytes: Uint8Array, options: CodecOptions = {
     get info(): DatabaseInfo {
       return info
     },
-    items: (numbers) =>
-      queryFor(
-        new Request(0, async () => [
-          numbers.map((first) => ({ runs: [{ first, count: 1 }], extract: ([item]) => item })),
-        ]),
-      ),
+    items(numbers): Promise<Query<Uint8Array>> {
+      const runs = numbers.map((first) => ({ first, count: 1 }))
+      return queryFor({
+        count: 0,
+        round: async ({ pause }) => ({
+          wanted: runs.map((run) => ({ runs: [run], extract: ([item]) => item })),
+          plan: await planEvenly(manifest.code, runs, pause),
+        }),
+      })
+    },
     get: async (indices, call) => queryFor(requestIndices(listOf('indices', indices)), call),
     lookup: async (keys, call) => queryFor(requestKeys(listOf('keys', keys)), call),
   }

@@ -27,6 +27,15 @@ export interface Round<T> {
   plan: BatchPlan
 }
 
+/** A record, or why it cannot be had. One record's fault fails no other call that shares its round. */
+export type Outcome<T> = T | Error
+
+/** Throws the first fault among them. */
+export function resultsOf<T>(outcomes: readonly Outcome<T>[]): T[] {
+  for (const outcome of outcomes) if (outcome instanceof Error) throw outcome
+  return outcomes as T[]
+}
+
 export interface RoundContext {
   manifest: Manifest
   scheme: SchemeClient
@@ -135,7 +144,7 @@ export async function extractRound<T>(
   { wanted, plan }: Round<T>,
   symbols: readonly Uint8Array[],
   revision: Revision | undefined,
-): Promise<T[]> {
+): Promise<Outcome<T>[]> {
   const { database } = manifest
   // Many keys may share an item, and each is recovered once.
   const items = new Map<number, Uint8Array>()
@@ -149,10 +158,14 @@ export async function extractRound<T>(
     for (const item of plan.reads.keys()) itemOf(item)
     await verifier.checkItems(manifest, revision?.head as Uint8Array, items, pause)
   }
-  const results: T[] = []
+  const outcomes: Outcome<T>[] = []
   for (const one of wanted) {
-    results.push(one.extract(one.runs.flatMap(itemsOf).map(itemOf)))
+    try {
+      outcomes.push(one.extract(one.runs.flatMap(itemsOf).map(itemOf)))
+    } catch (error) {
+      outcomes.push(error as Error)
+    }
     await pause()
   }
-  return results
+  return outcomes
 }

@@ -2,9 +2,9 @@ import { type Command, Option } from 'commander'
 import { connect } from '../../client/client.js'
 import { unverified } from '../../protocol/signatures.js'
 import { PirError, show } from '../../src/base/errors.js'
-import { soughtDomain } from '../../src/keys/domain.js'
-import { type Key, typedText } from '../../src/keys/key.js'
-import { soughtPoint } from '../../src/keys/range.js'
+import { notADomain, soughtDomain } from '../../src/keys/domain.js'
+import { type Key, type KeyType, typedText } from '../../src/keys/key.js'
+import { notAPoint, soughtPoint } from '../../src/keys/range.js'
 import { type KeysFileFlags, readKeysFile, typedKey } from '../input/keys-file.js'
 import { inputError } from '../input/open.js'
 import {
@@ -30,6 +30,13 @@ interface Flags extends KeysFileFlags {
   minRevision?: number
   json?: boolean
   withKeys?: boolean
+}
+
+function checkTypedKey(key: Key, type: KeyType | undefined): void {
+  if (!type) return
+  const text = typedText(key)
+  if (type === 'domain' && soughtDomain(text) === undefined) throw notADomain(text)
+  if (type !== 'domain' && soughtPoint(text, type) === undefined) throw notAPoint(text, type)
 }
 
 async function get(
@@ -61,11 +68,7 @@ async function get(
   if (info.signed && !publicKey)
     notice('the database is signed, but nothing is verified without --public-key')
   const keys = key.map((text) => typedKey(text, info, flags, notice))
-  const { keyType } = info
-  const check =
-    keyType &&
-    ((one: Key): unknown =>
-      keyType === 'domain' ? soughtDomain(typedText(one)) : soughtPoint(typedText(one), keyType))
+  const check = (key: Key): void => checkTypedKey(key, info.keyType)
   const all =
     keysFile === undefined ? keys : [...keys, ...(await readKeysFile(keysFile, flags, info, notice, check))]
   if (keysFile !== undefined && all.length === keys.length)

@@ -6,6 +6,8 @@ import { PirError, show } from '../base/errors.js'
 /** A name matches itself, what is below it, or both. */
 const [ITSELF, BELOW, BOTH] = ['', '*.', '.']
 const MAX_LABELS = 127
+const MAX_LABEL_BYTES = 63
+const MAX_NAME_BYTES = 253
 export const MAX_PROBE = 2 * MAX_LABELS + 1
 /** The value of an exception, where entries have no values otherwise. */
 export const EXCEPTION = Uint8Array.of(0)
@@ -16,30 +18,30 @@ const LABELS = /^([^.*]{1,63}\.)*[^.*]{1,63}$/
 const ADDRESS = /^\[|^[\d.]+$/
 
 function hostOf(url: string): string {
-  try {
-    return new URL(url).hostname
-  } catch {
-    return ''
-  }
+  return URL.canParse(url) ? new URL(url).hostname : ''
 }
 
-/** The URL standard's form of a host, without a final dot. */
-function nameOf(host: string, typed: string, isStrict: boolean): string {
+/** The URL standard's form of a host, without a final dot. Undefined if it is no domain name. */
+function nameOf(host: string, isStrict: boolean): string | undefined {
   const name = SETTLED.test(host)
     ? host
     : /[\s/\\?#@%]|:[^\]]*$/.test(host)
       ? ''
       : hostOf(`http://${host}`).replace(/\.$/, '')
   const hasLetters = !isStrict || name.startsWith('[') || /^[\w.-]+$/.test(name)
-  if (name.length <= 253 && LABELS.test(name) && hasLetters) return name
-  throw new PirError('INVALID_INPUT', `${show(typed)} is not a domain name`)
+  return name.length <= MAX_NAME_BYTES && LABELS.test(name) && hasLetters ? name : undefined
+}
+
+export function notADomain(typed: string): PirError {
+  return new PirError('INVALID_INPUT', `${show(typed)} is not a domain name`)
 }
 
 /** An entry's normal form. With `subdomains`, a plain name matches what is below it too. */
 export function domainEntry(typed: string, subdomains: boolean): string {
   const text = typed.trim()
   const mark = [BELOW, BOTH].find((one) => text.startsWith(one)) ?? ITSELF
-  const name = nameOf(text.slice(mark.length), typed, true)
+  const name = nameOf(text.slice(mark.length), true)
+  if (name === undefined) throw notADomain(typed)
   return ADDRESS.test(name) ? name : (mark || (subdomains ? BOTH : ITSELF)) + name
 }
 
@@ -48,12 +50,12 @@ export function entriesNaming(entry: string): string[] {
   return entry.startsWith(BELOW) || entry.startsWith(BOTH) ? [entry] : [entry, BOTH + entry]
 }
 
-/** The name that a host or a URL asks about. */
-export function soughtDomain(typed: string): string {
+/** The name that a host or a URL asks about, or undefined if it has none. */
+export function soughtDomain(typed: string): string | undefined {
   const text = typed.trim()
   const isUrl = /^[a-z][a-z\d+.-]*:\/\//i.test(text)
   // Only the web's own schemes have their hosts put in order.
-  return nameOf(isUrl ? hostOf(text.replace(/^[^:]*/, 'http')) : text, typed, !isUrl)
+  return nameOf(isUrl ? hostOf(text.replace(/^[^:]*/, 'http')) : text, !isUrl)
 }
 
 /** What a lookup must ask to find an entry: 0 for the name itself, or else twice the entry's labels, plus 1 for `*.`. */
@@ -62,13 +64,34 @@ export function probeOf(entry: string): number {
   return isBelow || entry.startsWith(BOTH) ? 2 * (entry.split('.').length - 1) + Number(isBelow) : 0
 }
 
-/** For each probe, the entry that would match a name and its depth, or a depth of 0 if there can be none. */
-export function entriesFor(name: string, probes: readonly number[]): { entry: string; depth: number }[] {
-  const labels = ADDRESS.test(name) ? [name] : name.split('.')
+/** One of the keys that a lookup of a name asks for. */
+export interface ProbedKey {
+  key: string
+  /** The longest that this probe's key can be, for any name. */
+  maxBytes: number
+  /** How many labels it has, or 0 if the name has too few for this probe to match. */
+  depth: number
+}
+
+/** A key for each probe. Its time hardly depends on the name, since each key is one slice of it. */
+export function probedKeys(name: string, probes: readonly number[]): ProbedKey[] {
+  // Where the last d labels start, for each d.
+  const starts = [name.length]
+  const isAddress = ADDRESS.test(name)
+  for (let at = name.length - 1; at >= 0; at--) {
+    if (at === 0 || (name[at - 1] === '.' && !isAddress)) starts.push(at)
+  }
+  const labelCount = starts.length - 1
   return probes.map((probe) => {
-    const [depth, isBelow] = [probe === 0 ? labels.length : probe >> 1, probe & 1]
-    const entry = (probe === 0 ? ITSELF : isBelow ? BELOW : BOTH) + labels.slice(-depth).join('.')
-    return { entry, depth: depth + isBelow <= labels.length ? depth : 0 }
+    if (probe === 0) return { key: name, maxBytes: MAX_NAME_BYTES, depth: labelCount }
+    const labels = probe >> 1
+    const isBelow = probe % 2 === 1
+    const depth = labels + Number(isBelow) <= labelCount ? labels : 0
+    return {
+      key: (isBelow ? BELOW : BOTH) + name.slice(starts[depth]),
+      maxBytes: BELOW.length + Math.min(MAX_NAME_BYTES, labels * (MAX_LABEL_BYTES + 1)),
+      depth,
+    }
   })
 }
 

@@ -31,14 +31,16 @@ export function isRangeRule(rule: KeyRule): rule is RangeType {
   return rule === 'ip' || rule === 'number'
 }
 
-/** A key of a type is one string. A whole number will do for its digits. */
-export function typedText(key: unknown): string {
+/** A key of a type is one string. A whole number will do for its digits. Anything else gives undefined. */
+export function typedTextOf(key: unknown): string | undefined {
   const [text, more] = Array.isArray(key) ? (key as unknown[]) : [key]
-  if (
-    more === undefined &&
-    (typeof text === 'string' || typeof text === 'bigint' || Number.isSafeInteger(text))
-  )
-    return String(text)
+  const isText = typeof text === 'string' || typeof text === 'bigint' || Number.isSafeInteger(text)
+  return isText && more === undefined ? String(text) : undefined
+}
+
+export function typedText(key: unknown): string {
+  const text = typedTextOf(key)
+  if (text !== undefined) return text
   throw new PirError(
     'INVALID_ARGUMENT',
     `a key of this type is a string, or an integer that is exact, got ${showKey(key)}`,
@@ -86,12 +88,26 @@ export function checkParts(key: unknown, keyParts = 1): void {
   throw new PirError('INVALID_ARGUMENT', `a key of this database is ${expected}, got ${showKey(key)}`)
 }
 
+function isTooLong(name: string): boolean {
+  // A UTF-16 unit takes three bytes at most.
+  return 3 * name.length > MAX_KEY_BYTES && utf8ToBytes(name).length > MAX_KEY_BYTES
+}
+
+/** The normal form of a text key that a lookup asks for, or undefined if it is malformed. */
+export function soughtText(key: unknown, rule: KeyRule, keyParts = 1): string | undefined {
+  const parts: unknown[] = Array.isArray(key) ? key : [key]
+  if (parts.length !== keyParts) return undefined
+  for (const part of parts) if (typeof part !== 'string' || !part.isWellFormed()) return undefined
+  const name = normalizeKey(key, rule)
+  // No database holds a key past the limit, and none holds the empty key, which can therefore stand for it.
+  return isTooLong(name) ? '' : name
+}
+
 /** The normal form of a key that a database is to hold. */
 export function storedKey(key: unknown, rule: KeyRule): string {
   const name = normalizeKey(key, rule)
   if (name === '') throw new PirError('INVALID_INPUT', 'the key is empty')
-  // A UTF-16 unit takes three bytes at most.
-  const isLong = 3 * name.length > MAX_KEY_BYTES && utf8ToBytes(name).length > MAX_KEY_BYTES
+  const isLong = isTooLong(name)
   if (!isLong && partCountOf(key) <= MAX_KEY_PARTS) return name
   const excess = isLong ? `is longer than ${MAX_KEY_BYTES} bytes` : `has over ${MAX_KEY_PARTS} parts`
   throw new PirError('LIMIT_EXCEEDED', `the key ${showKey(key)} ${excess}`)

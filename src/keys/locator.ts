@@ -5,6 +5,8 @@
 // the price of a batch of twice as many items.
 import { sha256 } from '@noble/hashes/sha2.js'
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
+import { hashBlocks, padHashing } from '../base/even-work.js'
+import { MAX_KEY_BYTES } from '../base/limits.js'
 
 /** Two homes hold at most 2^24 entries, so an absent key matches one with probability at most 2^-40. */
 export const TAG_BYTES = 8
@@ -16,8 +18,28 @@ export const LOCATOR_BYTES = TAG_BYTES + 2 * CHOICE_BYTES
 /** A locator is the start of the SHA-256 of the seed, this, and the normalised key. */
 export const KEY_LABEL = 'key '
 
+function messageOf(seed: Uint8Array, normalizedKey: string): Uint8Array {
+  return concatBytes(seed, utf8ToBytes(KEY_LABEL + normalizedKey))
+}
+
 export function locate(seed: Uint8Array, normalizedKey: string): Uint8Array {
-  return sha256(concatBytes(seed, utf8ToBytes(KEY_LABEL + normalizedKey))).subarray(0, LOCATOR_BYTES)
+  return sha256(messageOf(seed, normalizedKey)).subarray(0, LOCATOR_BYTES)
+}
+
+/** Each key's locator. It hashes as many blocks as it would if every key were `maxBytes` long. */
+export function locateEvenly(
+  seed: Uint8Array,
+  keys: readonly { key: string; maxBytes?: number }[],
+): Uint8Array[] {
+  let spareBlocks = 0
+  const locators = keys.map(({ key, maxBytes = MAX_KEY_BYTES }) => {
+    const message = messageOf(seed, key)
+    spareBlocks +=
+      hashBlocks(sha256, seed.length + KEY_LABEL.length + maxBytes) - hashBlocks(sha256, message.length)
+    return sha256(message).subarray(0, LOCATOR_BYTES)
+  })
+  padHashing(sha256, spareBlocks)
+  return locators
 }
 
 export function tagBytesOf(updatable: boolean | undefined): number {

@@ -31,11 +31,13 @@ function addressOf(text: string): bigint | undefined {
 const POINTS = { ip: addressOf, number: decimalOf }
 const NAMES = { ip: 'an IP address', number: 'a whole number from 0 to 2^128' }
 
-/** The one value that a lookup asks about. */
-export function soughtPoint(typed: string, type: RangeType): bigint {
-  const point = POINTS[type](typed.trim())
-  if (point !== undefined) return point
-  throw new PirError('INVALID_INPUT', `${show(typed)} is not ${NAMES[type]}`)
+/** The one value that a lookup asks about, or undefined if it is malformed. */
+export function soughtPoint(typed: string, type: RangeType): bigint | undefined {
+  return POINTS[type](typed.trim())
+}
+
+export function notAPoint(typed: string, type: RangeType): PirError {
+  return new PirError('INVALID_INPUT', `${show(typed)} is not ${NAMES[type]}`)
 }
 
 function endsOf(key: string | readonly string[], type: RangeType): (bigint | undefined)[] {

@@ -1,8 +1,8 @@
 // Which items hold a record, and where it is in them. A search goes on past its record, so that its time shows neither
 // the record's place nor whether it was there.
 import { type Bytes, viewOf } from '../base/bytes.js'
-import { entriesFor } from '../keys/domain.js'
-import { homeOfKey, locate } from '../keys/locator.js'
+import { probedKeys } from '../keys/domain.js'
+import { homeOfKey, locate, locateEvenly } from '../keys/locator.js'
 import { times } from '../math/range.js'
 import { formatOf, malformedItem, readExtent, walkEntries } from './item.js'
 import type { FixedPacking, GroupedPacking, HomePacking, KeyedPacking } from './packing.js'
@@ -16,6 +16,8 @@ export interface Wanted<T> {
 }
 
 type Found = Bytes | undefined
+
+const NO_ITEMS: Run = { first: 0, count: 0 }
 
 const single = (first: number): Run => ({ first, count: 1 })
 
@@ -71,9 +73,13 @@ function wantEntry(packing: KeyedPacking, locator: Uint8Array): Wanted<Found> {
   return { runs: homesOf(packing, locator).map(single), extract }
 }
 
+/** It has a run for each choice of home, even if the record is a long one, whose further runs are then empty. */
 export function wantKey(packing: KeyedPacking, locator: Uint8Array): Wanted<Found> {
-  const [whole, tag] = [wantEntry(packing, locator), locator.subarray(0, formatOf(packing).tagBytes)]
-  return wantPieces(packing, viewOf(locator).getBigUint64(0, true), tag) ?? whole
+  const whole = wantEntry(packing, locator)
+  const tag = locator.subarray(0, formatOf(packing).tagBytes)
+  const long = wantPieces(packing, viewOf(locator).getBigUint64(0, true), tag)
+  if (!long) return whole
+  return { runs: whole.runs.map((_, i) => long.runs.at(i) ?? NO_ITEMS), extract: long.extract }
 }
 
 /** The value of the most specific entry that matches a name. At one depth, an exception beats the rest. */
@@ -83,20 +89,32 @@ export function wantDomain(
   name: string,
   hasExceptions: boolean,
 ): Wanted<Found> {
-  // The probes that are deeper than the name repeat its entries, and must not each gather a long record.
-  const asked = entriesFor(name, packing.probes ?? []).map(({ entry, depth }) => ({
-    depth,
-    ...(depth > 0 ? wantKey : wantEntry)(packing, locate(seed, entry)),
-  }))
-  function extract(items: readonly Uint8Array[]): Found {
+  const keys = probedKeys(name, packing.probes ?? [])
+  const locators = locateEvenly(seed, keys)
+  // A probe that cannot match takes the same work, and then fetches nothing.
+  const runs = locators.flatMap((locator, i) =>
+    wantKey(packing, locator).runs.map((run) => (keys[i].depth > 0 ? run : NO_ITEMS)),
+  )
+  // The keys are located again after the last round, which is cheaper than holding them all for the whole call.
+  return { runs, extract: domainExtractor(packing, seed, name, hasExceptions) }
+}
+
+function domainExtractor(
+  packing: KeyedPacking,
+  seed: Uint8Array,
+  name: string,
+  hasExceptions: boolean,
+): Wanted<Found>['extract'] {
+  return (items) => {
     const rest = [...items]
-    const values = asked.map((one) => one.extract(rest.splice(0, one.runs.flatMap(itemsOf).length)))
-    const hits = asked.flatMap(({ depth }, i) =>
-      depth > 0 && values[i] ? [{ depth, value: values[i] }] : [],
-    )
+    const hits = probedKeys(name, packing.probes ?? []).flatMap(({ key, depth }) => {
+      if (depth === 0) return []
+      const { runs, extract } = wantKey(packing, locate(seed, key))
+      const value = extract(rest.splice(0, runs.flatMap(itemsOf).length))
+      return value ? [{ depth, value }] : []
+    })
     const isExcepted =
       hasExceptions && hits.some(({ depth, value }) => depth === hits[0].depth && value.length > 0)
     return isExcepted ? undefined : hits.at(0)?.value
   }
-  return { runs: asked.flatMap(({ runs }) => runs), extract }
 }

@@ -7,6 +7,7 @@ import { chacha20poly1305 } from '@noble/ciphers/chacha.js'
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { type Bytes, secureBytes } from '../base/bytes.js'
 import { PirError } from '../base/errors.js'
+import { MAX_KEY_BYTES } from '../base/limits.js'
 
 /** A blinded or evaluated group element. */
 export const ELEMENT_BYTES = 32
@@ -19,6 +20,8 @@ const PADDING_MARK = 0x80
 const NONCE_BYTES = 12
 /** Unless a database is updatable, no key encrypts twice: it belongs to one record, under a secret of one build. */
 const FIXED_NONCE = new Uint8Array(NONCE_BYTES)
+
+export const MAX_OPRF_INPUT_BYTES = 'key '.length + MAX_KEY_BYTES
 
 export function oprfInput(indexOrNormalizedKey: number | string): Uint8Array {
   return utf8ToBytes(`${typeof indexOrNormalizedKey === 'number' ? 'index' : 'key'} ${indexOrNormalizedKey}`)

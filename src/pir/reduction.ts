@@ -1,6 +1,7 @@
 // Joins any batch code to any bucket scheme (Ishai, Kushilevitz, Ostrovsky, Sahai, §5): the client reads one
 // symbol from every bucket, wanted or not, and sums the ones that its plan names.
 import { randomIndices } from '../base/bytes.js'
+import { inEvenTime } from '../base/even-work.js'
 import { FAILURE_LOG2 } from '../base/limits.js'
 import type { Pause } from '../base/pause.js'
 import type { BatchCode, Read } from '../codes/code.js'
@@ -52,54 +53,38 @@ function fillBatch({ batchSize, recordCount }: BatchCode, items: ReadonlySet<num
 }
 
 export function planBatch(code: BatchCode, items: readonly number[]): BatchPlan {
-  const distinct = new Set(items)
-  const planFor = (batch: number[]): BatchPlan => {
-    const planned = code.plan(batch)
-    const positions = new Array<number>(code.bucketCount).fill(0)
-    for (const { bucket, position } of planned.flat()) positions[bucket] = position
-    return { code, positions, reads: new Map(batch.map((item, i) => [item, planned[i]])) }
-  }
-  try {
-    return planFor(fillBatch(code, distinct))
-  } catch {
-    return planFor([...distinct])
-  }
+  const batch = fillBatch(code, new Set(items))
+  const planned = code.plan(batch)
+  const positions = new Array<number>(code.bucketCount).fill(0)
+  for (const { bucket, position } of planned.flat()) positions[bucket] = position
+  return { code, positions, reads: new Map(batch.map((item, i) => [item, planned[i]])) }
 }
 
-/** A plan gets this many times as long as its slowest decoy took. */
-const TIME_MARGIN = 2
+function planRuns(code: BatchCode, runs: readonly Run[]): BatchPlan {
+  const distinct = new Map(runs.filter(({ count }) => count > 0).map((run) => [run.first, run]))
+  return planBatch(code, [...distinct.values()].flatMap(itemsOf))
+}
 
 /**
- * Plans in a time that does not depend on the items, and never throws.
+ * Plans in a time that depends on the number of runs alone, and never throws.
  *
  * A server chooses the code and the seed, and by the list of long records which items some keys have. So it can make one
  * batch slower than another, or impossible. Decoys that are as hard as any batch set a time, and the plan waits it out.
  */
 export async function planEvenly(code: BatchCode, runs: readonly Run[], pause: Pause): Promise<BatchPlan> {
-  function timed<T>(work: () => T): [result: T | Error, ms: number] {
-    const start = performance.now()
-    try {
-      return [work(), performance.now() - start]
-    } catch (error) {
-      return [error as Error, performance.now() - start]
-    }
-  }
+  const randomRuns = Array.from(randomIndices(runs.length, code.recordCount), (first) => ({
+    first,
+    count: 1,
+  }))
   // The hardest batch for a code that serves repeats is one record, over and over.
   const repeats = code.guarantee.kind === 'multiset' ? Math.min(code.batchSize, code.recordCount) : 0
-  const decoys = [() => planBatch(code, []), () => code.plan(new Array<number>(repeats).fill(0))]
-  const budgetMs = TIME_MARGIN * Math.max(...decoys.map((decoy) => timed<unknown>(decoy)[1]))
-  await pause()
-  const start = performance.now()
-  const [plan, ms] = timed(() => {
-    const distinct = new Map(runs.filter(({ count }) => count > 0).map((run) => [run.first, run]))
-    return planBatch(code, [...distinct.values()].flatMap(itemsOf))
-  })
+  const decoys = [() => planRuns(code, randomRuns), () => code.plan(new Array<number>(repeats).fill(0))]
   const idle = {
     code,
     positions: new Array<number>(code.bucketCount).fill(0),
     reads: new Map<number, Read[]>(),
   }
-  for (const end = start + budgetMs * Math.ceil(ms / budgetMs); performance.now() < end;) await pause()
+  const plan = await inEvenTime(decoys, () => planRuns(code, runs), pause)
   return plan instanceof Error ? { ...idle, failure: plan } : plan
 }
 

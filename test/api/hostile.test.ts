@@ -1,78 +1,133 @@
-// Under any manifest, two requests of as many rounds send the same, and plan no more items than the manifest allows.
+// Under any manifest, and across any refresh, two calls of as many rounds send the same and do the same counted work.
 import { join } from 'node:path'
-import fc from 'fast-check'
-import { expect, test, vi } from 'vitest'
+import { beforeAll, expect, test, vi } from 'vitest'
+import { indexFinder, keyFinder } from '../../client/finders.js'
 import { connect } from '../../client/index.js'
-import { range, seedOf } from '../support/data.js'
-import { blankServers, hostileManifest } from '../support/hostile.js'
+import { packingSchema } from '../../src/packing/packing.js'
+import { range, seededRandom, seedOf } from '../support/data.js'
+import {
+  blankServers,
+  familyOf,
+  finderOf,
+  hostileManifest,
+  hostileManifests,
+  OWNER,
+} from '../support/hostile.js'
 import { ROOT, start } from '../support/processes.js'
-import { WIDE } from '../support/wide.js'
+import { pick } from '../support/sample.js'
+import { RELEASE, WIDE } from '../support/wide.js'
+import { meter, metered } from '../support/work.js'
 
-const KEYS = range(12).map((i) => `key ${i}`)
+vi.mock('../../src/codes/catalogue/families.js', async (original) => {
+  const [families, { meterPlans }] = await Promise.all([original(), import('../support/work.js')])
+  return { ...families, rebuildCode: (...given) => meterPlans(families.rebuildCode(...given)) }
+})
 
-async function look(manifest, keys) {
-  const { urls, fetch, seen } = blankServers(manifest)
-  const client = await connect(urls, { fetch })
-  const plan = vi.spyOn(client.view.manifest.code, 'plan')
-  const outcome = await client.lookup(keys).then(
-    (found) => found.reduce((sum, record) => sum + (record?.length ?? 0), 0),
-    ({ code }) => code,
-  )
-  return {
-    seen,
-    outcome,
-    largestPlan: Math.max(...plan.mock.calls.map(([items]) => items.length)),
-    info: client.info,
-  }
+vi.mock('@noble/hashes/sha2.js', async (original) => {
+  const [hashes, { meterHash }] = await Promise.all([original(), import('../support/work.js')])
+  return { ...hashes, sha256: meterHash('sha256', hashes.sha256), sha512: meterHash('sha512', hashes.sha512) }
+})
+
+/** Each is well formed for some databases and malformed for others. */
+const INPUTS = [
+  ...[0, 1, 3, 40, 4000],
+  ...['7', '9'.repeat(38), '10.0.0.1', '2001:db8::1', '::ffff:192.0.2.1'],
+  ...['a', 'x.example', `${'a.'.repeat(120)}b`, `${'b'.repeat(60)}.`.repeat(4), 'Bücher.example'],
+  ...['https://ads.example/x?y', 'someone@example.org', '', 'é'.repeat(2000), 'k'.repeat(5000)],
+  ...range(15).flatMap((i) => ['a', 'é'.repeat(99)].map((part) => Array(2 + i).fill(part))),
+]
+const TARGETS = [0, 1, 3, 'a', '.a', 'x.example', '.x.example', '.example', '*.example', '7', '10.0.0.1']
+const MANIFESTS = hostileManifests('hostile', TARGETS, 2)
+
+const isKeyed = ({ database }) => 'keyRule' in database.packing
+
+/** What the servers saw of some calls, with the work done before each request, and how the calls ended. */
+async function look(manifests, calls, options) {
+  const { urls, fetch, seen } = blankServers(manifests, () => structuredClone(meter.counts))
+  const publicKey = manifests.every(({ signed }) => signed) ? { publicKey: OWNER.publicKey } : {}
+  const client = await connect(urls, { fetch, ...publicKey, ...options })
+  const ask = (asked) => (isKeyed(manifests[0]) ? client.lookup(asked) : client.get(asked))
+  const outcomes = await metered(() => Promise.allSettled(calls.map(ask)))
+  return { seen, outcomes, info: client.info }
 }
 
-test('hostile manifests, and pairs of requests', async () => {
-  const manifests = fc.record({
-    seed: fc.uint8Array({ minLength: 32, maxLength: 32 }),
-    code: fc.constantFrom(
-      'expander',
-      'expander:d=3,p=3',
-      'hashing',
-      'subcube',
-      'replication',
-      'subset',
-      'array',
-    ),
-    scheme: fc.constantFrom('xor', 'dpf'),
-    homeCount: fc.oneof(fc.integer({ min: 1, max: 9 }), fc.integer({ min: 1, max: 2 ** 16 })),
-    itemBytes: fc.integer({ min: 1, max: 64 }),
-    batchSize: fc.integer({ min: 1, max: 6 }),
-    named: fc.array(fc.tuple(fc.constantFrom(...KEYS), fc.nat(9)), { maxLength: 8 }),
-  })
-  const keys = fc.array(fc.constantFrom(...KEYS), { minLength: 12, maxLength: 12 })
-  await fc.assert(
-    fc.asyncProperty(
-      manifests,
-      fc.nat(1),
-      keys,
-      keys,
-      fc.nat(),
-      async (sizes, before, some, others, spare) => {
-        const manifest = hostileManifest(sizes)
-        fc.pre(manifest !== undefined)
-        const { batchSize } = sizes
-        const requests = [
-          some.slice(0, (before + 1) * batchSize),
-          others.slice(0, before * batchSize + 1 + (spare % batchSize)),
-        ]
-        const [a, b] = [await look(manifest, requests[0]), await look(manifest, requests[1])]
-        expect(a.seen).toEqual(b.seen)
-        expect(a.seen).toHaveLength(2 * (before + 2))
-        for (const [i, { outcome, largestPlan, info }] of [a, b].entries()) {
-          expect(largestPlan).toBe(Math.min(manifest.code.batchSize, manifest.code.recordCount))
-          if (typeof outcome === 'number')
-            expect(outcome).toBeLessThanOrEqual(requests[i].length * info.downloadBytes)
-          else expect(outcome).toBe('DECODING_FAILED')
-        }
-      },
-    ),
-    { numRuns: 60 },
-  )
+/** Compares a call that is as short as its rounds allow with a full one, and with as many calls that share rounds. */
+async function expectEven(manifests, random) {
+  const { database } = manifests[0]
+  const { batchSize } = database
+  const finder = (isKeyed(manifests[0]) ? keyFinder : indexFinder)(database)
+  const sound = INPUTS.filter((input) => finder.read(input) !== undefined)
+  const draw = (count) => range(count).map(() => pick(random, sound))
+  const earlier = batchSize * random.below(2)
+  const full = draw(earlier + batchSize)
+  const lists = [full, draw(earlier + 1), Array(earlier + batchSize).fill(pick(random, sound))]
+  const singly = [...full.map((one) => [one]), [{ malformed: true }]]
+  const what = manifests.map(familyOf).join(' to ')
+
+  const first = await look(manifests, [full])
+  expect(first.seen.filter(([url]) => url.endsWith('/query')).length, what).toBeGreaterThanOrEqual(2)
+  const looks = [
+    ...lists.slice(1).map((list) => () => look(manifests, [list])),
+    () => look(manifests, singly, { coalesceMs: 0 }),
+  ]
+  for (const other of looks) expect((await other()).seen, what).toEqual(first.seen)
+  if (manifests.length > 1) return
+  const [{ value, reason }] = first.outcomes
+  const { code } = manifests[0]
+  expect(Math.max(...first.seen.at(-1)[4].plans), what).toBe(Math.min(code.batchSize, code.recordCount))
+  if (reason) expect(reason.name, what).toBe('PirError')
+  else
+    expect(Buffer.concat(value.filter(Boolean)).length).toBeLessThanOrEqual(
+      full.length * first.info.downloadBytes,
+    )
+}
+
+// The curve library tests its source of randomness once, on first use.
+beforeAll(() => look([MANIFESTS.find((manifest) => manifest.database.oblivious)], [[]]))
+
+test('the manifests have every packing and rule for keys, plain and signed, and every layer', () => {
+  const families = new Set(MANIFESTS.map(familyOf))
+  for (const { entries } of packingSchema.options) {
+    for (const rule of entries.keyRule?.options ?? ['']) {
+      const name = `${entries.kind.literal} ${rule}`.trim()
+      const forms = entries.updatable ? [name, `${name}, updates`] : [name]
+      for (const form of forms)
+        expect([...families]).toEqual(expect.arrayContaining([form, `${form}, signed`]))
+    }
+  }
+  expect(families).toContain('keyed nfc, updates, signed, oblivious')
+})
+
+test('under one manifest', async () => {
+  const random = seededRandom('one manifest')
+  for (const manifest of MANIFESTS) await expectEven([manifest], random)
+})
+
+test('across a refresh from each way of finding records to each', async () => {
+  const random = seededRandom('refreshes')
+  const finders = [...new Set(MANIFESTS.map(finderOf))]
+  const withFinder = (name) =>
+    pick(
+      random,
+      MANIFESTS.filter((manifest) => finderOf(manifest) === name),
+    )
+  for (const from of finders)
+    for (const to of finders) await expectEven([withFinder(from), withFinder(to)], random)
+})
+
+test('across a refresh from each family to each', { ...RELEASE, timeout: 900_000 }, async () => {
+  const random = seededRandom('all refreshes')
+  const manifests = hostileManifests('others', TARGETS, 1)
+  for (const from of manifests) for (const to of manifests) await expectEven([from, to], random)
+})
+
+test('a long call locates one round before its first query', async () => {
+  const manifest = MANIFESTS.find((one) => familyOf(one) === 'keyed domain')
+  const hashesBeforeQuery = async (rounds) => {
+    const { seen } = await look([manifest], [Array(rounds * manifest.database.batchSize).fill('x.example')])
+    return seen.find(([url]) => url.endsWith('/query'))[4].sha256
+  }
+  expect(await hashesBeforeQuery(9)).toEqual(await hashesBeforeQuery(1))
 })
 
 test('keys that a server has put in one bucket are asked for as any others, and fail at the end', async () => {
@@ -88,8 +143,10 @@ test('keys that a server has put in one bucket are asked for as any others, and 
   const manifest = hostileManifest({ ...sizes, named })
   const home = (item) => manifest.code.plan([item])[0][0].bucket
   const crowded = named.filter((_, i) => home(99 + i) === home(99)).map(([key]) => key)
-  const [bad, good] = [await look(manifest, crowded.slice(0, 32)), await look(manifest, ['key 1'])]
-  expect([bad.outcome, good.outcome, bad.seen]).toEqual(['UNPLANNABLE_BATCH', 9, good.seen])
+  const bad = await look([manifest], [crowded.slice(0, 32)])
+  const good = await look([manifest], [['key 1']])
+  expect([bad.outcomes[0].reason.code, good.outcomes[0].value[0].length]).toEqual(['UNPLANNABLE_BATCH', 9])
+  expect(bad.seen).toEqual(good.seen)
 })
 
 test(

@@ -8,7 +8,7 @@ import { decodeRevision } from '../../protocol/revisions.js'
 import { createResponder } from '../../server/index.js'
 import { Database } from '../../server/store/database.js'
 import { rebuildCode } from '../../src/codes/catalogue/families.js'
-import { entriesFor, soughtDomain } from '../../src/keys/domain.js'
+import { probedKeys, soughtDomain } from '../../src/keys/domain.js'
 import { normalizeKey } from '../../src/keys/key.js'
 import { locate } from '../../src/keys/locator.js'
 import { soughtPoint } from '../../src/keys/range.js'
@@ -57,7 +57,7 @@ test.each(vectors.keys)(
 )
 
 test.each(vectors.domains)('the name $key', ({ key, probes, keysThatCount }) => {
-  expect(entriesFor(soughtDomain(key), probes).map(({ entry, depth }) => (depth > 0 ? entry : null))).toEqual(
+  expect(probedKeys(soughtDomain(key), probes).map(({ key, depth }) => (depth > 0 ? key : null))).toEqual(
     keysThatCount,
   )
 })
