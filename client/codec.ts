@@ -8,7 +8,7 @@ import { createPause } from '../src/base/pause.js'
 import type { Key } from '../src/keys/key.js'
 import { planEvenly } from '../src/pir/reduction.js'
 import { loadScheme } from '../src/schemes/clients.js'
-import { callChecker, type CallOptions } from './options.js'
+import { callChecker, type CallOptions, withGuards } from './options.js'
 import {
   checkAnswers,
   checkRevision,
@@ -81,6 +81,7 @@ function checkServerCount({ scheme, serverCount }: DatabaseInfo, given: number |
 
 /** Checks a manifest and makes queries from it, for people who bring their own transport. */
 export function createCodec(manifestBytes: Uint8Array, options: CodecOptions = {}): Codec {
+  options = withGuards('createCodec', options)
   checkOptions('createCodec', options, {
     ...checked('serverCount', 'accept', 'publicKey'),
     evaluate: 'function',

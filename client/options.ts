@@ -2,7 +2,7 @@
 
 import type { DatabaseInfo } from '../protocol/manifest.js'
 import { checkInteger, messageOf, PirError } from '../src/base/errors.js'
-import { checked, checkOptions, warn } from '../src/base/options.js'
+import { checked, checkOptions, respell, warn } from '../src/base/options.js'
 import type { Fetch, Patience } from './transport.js'
 import { checkAccept } from './trust.js'
 
@@ -54,9 +54,25 @@ function checkSignal(signal: AbortSignal | undefined): void {
   )
 }
 
+/**
+ * The options of `connect` and `createCodec`, with those that guard against a dishonest server spelt right.
+ * @internal
+ */
+export function withGuards<Options extends Pick<ConnectOptions, 'publicKey' | 'accept'>>(
+  owner: string,
+  given: Options,
+): Options {
+  const options = respell(owner, given, ['publicKey', 'accept'])
+  if (typeof options === 'object' && options && 'publicKey' in options && options.publicKey === undefined)
+    warn(
+      `the option publicKey of ${owner} is undefined, as an unset variable would be, so nothing is verified`,
+    )
+  return options
+}
+
 /** @internal */
 export function checkConnectOptions(given: ConnectOptions): ConnectOptions {
-  const options = checkOptions('connect', given, {
+  const options = checkOptions('connect', withGuards('connect', given), {
     ...checked('token', 'timeoutMs', 'retries', 'accept', 'keyService', 'publicKey', 'coalesceMs'),
     ...{ fetch: 'function', signal: 'object' },
   })
@@ -76,10 +92,13 @@ export function checkConnectOptions(given: ConnectOptions): ConnectOptions {
  */
 export function callChecker(): (options: CallOptions) => CallOptions {
   const given = new Set<string>()
-  return (options) => {
-    checkOptions('a call', options, { signal: 'object', minRevision: 'checked' }, (message) => {
-      if (given.size < given.add(message).size) warn(message)
-    })
+  function warnOnce(message: string): void {
+    if (!given.has(message)) warn(message)
+    given.add(message)
+  }
+  return (call) => {
+    const options = respell('a call', call, ['minRevision'], warnOnce)
+    checkOptions('a call', options, { signal: 'object', minRevision: 'checked' }, warnOnce)
     const { signal, minRevision } = options
     checkSignal(signal)
     if (minRevision !== undefined) checkInteger('minRevision', minRevision, 0, Number.MAX_SAFE_INTEGER)

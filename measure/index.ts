@@ -131,7 +131,7 @@ export async function measure(
     const codec = createCodec(responder.manifest, {
       evaluate,
       serverCount: info.serverCount,
-      publicKey,
+      ...(publicKey && { publicKey }),
     })
     const [ask, expected] = draw()
     const [query, queryMs] = await timed(() => ask(codec))

@@ -17,6 +17,10 @@ const CHANGE_BYTES = 4 + VERSION_BYTES
 /** Every answer carries the list, so it stays short. When it is full, a new epoch begins. */
 export const MAX_CHANGES = 1024
 export const MAX_NAME_LENGTH = 200
+/** How far two clocks may differ without anyone being told. A client accepts a signature this long past its expiry. */
+export const CLOCK_SKEW_MS = 300_000
+/** A client refuses a signature that is dated further ahead than this, since it would outlive its lifetime. */
+export const MAX_FUTURE_MS = 86_400_000
 
 // Where a head's fields start.
 const [NUMBER, COUNT, TIME, LIFETIME, LIST_HASH, SIGNATURE] = [16, 22, 26, 32, 36, 68]
@@ -130,6 +134,21 @@ export function unverified(fault: string): PirError {
 /** What comes before the 32 bytes of an Ed25519 key in its SubjectPublicKeyInfo, in base64. */
 const PEM = /^-----BEGIN PUBLIC KEY-----\s*(MCowBQYDK2VwAyEA[\w+/]{43}=)\s*-----END PUBLIC KEY-----$/
 
+const FIELD_PRIME = 2n ** 255n - 19n
+const ORDER_8_Y = 0x7a03ac9277fdc74ec6cc392cfa53202a0f67100d760b3cba4fd84d3d706a17c7n
+/** The y coordinates of the eight points of Ed25519 whose order is 1, 2, 4 or 8. */
+const SMALL_ORDER_YS = [1n, FIELD_PRIME - 1n, 0n, ORDER_8_Y, FIELD_PRIME - ORDER_8_Y]
+
+/** Anyone can forge signatures under a key of small order, whichever of its encodings is used. */
+function checkOrder(key: Uint8Array): void {
+  const y = BigInt.asUintN(255, BigInt(`0x${bytesToHex(key.toReversed())}`)) % FIELD_PRIME
+  if (!SMALL_ORDER_YS.includes(y)) return
+  throw new PirError(
+    'INVALID_ARGUMENT',
+    `the public key ${bytesToHex(key)} has small order, so anyone could forge its signatures; is it a placeholder?`,
+  )
+}
+
 /** One key or several, each as 64 hexadecimal digits, 32 bytes, or PEM. */
 export function publicKeysOf(given: unknown): Uint8Array[] {
   const keys = (Array.isArray(given) ? (given as unknown[]) : [given]).map((key) => {
@@ -144,6 +163,7 @@ export function publicKeysOf(given: unknown): Uint8Array[] {
       `a public key is the 64 hexadecimal digits that keygen prints, or PEM; got ${got}`,
     )
   })
+  keys.forEach(checkOrder)
   if (keys.length > 0) return keys
   throw new PirError('INVALID_ARGUMENT', 'publicKey lists no key; leave it out to verify nothing')
 }

@@ -57,8 +57,7 @@ async function get(
     fetch: proxiedFetch(notice),
     token: flags.token || undefined,
     keyService: flags.keyService,
-    publicKey,
-
+    ...(publicKey && { publicKey }),
     timeoutMs: flags.timeout && 1000 * flags.timeout,
   })
   const { info } = client

@@ -40,7 +40,12 @@ function parseIndex(line) {
 async function lookUp({ urls, token, publicKey, wanted }) {
   const traffic = []
   const start = performance.now()
-  const client = await connect(urls, { token, publicKey, fetch: recordingFetch(traffic), retries: 1 })
+  const client = await connect(urls, {
+    token,
+    ...(publicKey && { publicKey }),
+    fetch: recordingFetch(traffic),
+    retries: 1,
+  })
   const found = await (client.info.keyed ? client.lookup(wanted) : client.get(wanted.map(parseIndex)))
   const records = found.map((record) => record && client.parse(record))
   return { info: client.info, wanted, records, traffic, ms: performance.now() - start }

@@ -7,6 +7,11 @@ type Kind = 'boolean' | 'string' | 'function' | 'object' | 'checked'
 
 export type OptionKinds<Options> = Readonly<Record<keyof Options, Kind | readonly Kind[]>>
 
+/** A name without its case, underscores and dashes. */
+function spellingOf(name: string): string {
+  return name.toLowerCase().replace(/[_-]/g, '')
+}
+
 export function warn(message: string, type = 'BatchpirWarning'): void {
   const host = globalThis as { process?: { emitWarning?(message: string, type: string): void } }
   if (host.process?.emitWarning) host.process.emitWarning(`batchpir: ${message}`, type)
@@ -66,6 +71,37 @@ export function checkOptions<Options>(
     onWarning(`${fault}; it is read as ${value ? 'true' : 'not given'}`)
   }
   return Object.fromEntries(entries) as Options
+}
+
+/**
+ * For options that protect the user, which must not be lost to a spelling. A name that differs from one of them only in
+ * case, `_` or `-` counts as that option, with a warning. It returns options for `checkOptions`.
+ */
+export function respell<Options>(
+  owner: string,
+  options: Options,
+  protective: readonly string[],
+  onWarning: (message: string) => void = warn,
+): Options {
+  if (typeof options !== 'object' || options === null) return options
+  const given = options as Record<string, unknown>
+  const misspelt = Object.keys(given).flatMap((name) => {
+    const meant = protective.find((one) => one !== name && spellingOf(one) === spellingOf(name))
+    return meant ? [{ name, meant }] : []
+  })
+  if (misspelt.length === 0) return options
+  // The copy keeps the prototype, and so a class's methods.
+  const copy = Object.create(Object.getPrototypeOf(given) as object) as Record<string, unknown>
+  Object.assign(copy, given)
+  for (const { name, meant } of misspelt) {
+    const isRepeated = copy[meant] !== undefined
+    onWarning(
+      `${owner} ${isRepeated ? 'ignores' : 'takes'} the option ${show(name)} ${isRepeated ? 'beside' : 'as'} ${meant}`,
+    )
+    if (!isRepeated) copy[meant] = copy[name]
+    delete copy[name]
+  }
+  return copy as Options
 }
 
 /** Kinds for options that are all `checked`. */

@@ -1,5 +1,6 @@
 // No option is dropped in silence.
-import { afterAll, beforeEach, expect, test, vi } from 'vitest'
+import { ED25519_TORSION_SUBGROUP } from '@noble/curves/ed25519.js'
+import { afterAll, beforeEach, describe, expect, test, vi } from 'vitest'
 import { connect, createCodec } from '../../client/index.js'
 import { measure } from '../../measure/index.js'
 import { plan } from '../../protocol/index.js'
@@ -18,6 +19,7 @@ import { planPreprocessing } from '../../src/preprocessing/index.js'
 import { randomRecords, seedOf } from '../support/data.js'
 import { scratchFolder } from '../support/processes.js'
 import { failure, serveForTest } from '../support/servers.js'
+import { ownerKey } from '../support/signing.js'
 
 const file = scratchFolder(afterAll)
 const records = randomRecords(4, 4)
@@ -124,4 +126,46 @@ test("a guard that is a class's method is kept", async () => {
 test('secret: false keeps a database in memory from serving keys', async () => {
   const client = await connect((await serveForTest(sealed, { secret: false })).url)
   await expect(client.get([0])).rejects.toMatchObject(failure('INVALID_REQUEST', /not a key service/))
+})
+
+describe('an option that guards against the server', () => {
+  const { publicKey } = ownerKey()
+  const doors = {
+    connect: (given) => connect('http://s.invalid', { fetch, ...given }),
+    createCodec: async (given) => createCodec(manifest, given),
+  }
+
+  describe.each(Object.entries(doors))('of %s', (_, enter) => {
+    test.each([
+      ['publickey', publicKey, 'VERIFICATION_FAILED'],
+      ['PUBLIC_KEY', publicKey, 'VERIFICATION_FAILED'],
+      ['public-key', publicKey, 'VERIFICATION_FAILED'],
+      ['Accept', () => false, 'INVALID_MANIFEST'],
+    ])('still guards when it is spelt %s', async (name, value, code) => {
+      await expect(enter({ [name]: value })).rejects.toMatchObject(failure(code))
+      expect(warnings).toEqual([expect.stringContaining(`takes the option "${name}" as`)])
+    })
+
+    test('draws a warning when it is an undefined key', async () => {
+      await enter({ publicKey: undefined })
+      expect(warnings).toEqual([expect.stringMatching(/publicKey.*undefined.*nothing is verified/)])
+    })
+
+    test('is no key of small order, in any encoding', async () => {
+      const unreduced = ['ed', 'ee'].map((low) => `${low}${'ff'.repeat(30)}7f`)
+      for (const weak of [...ED25519_TORSION_SUBGROUP, ...unreduced, `01${'00'.repeat(30)}80`])
+        await expect(enter({ publicKey: [publicKey, weak] })).rejects.toMatchObject(
+          failure('INVALID_ARGUMENT', /small order/),
+        )
+    })
+  })
+
+  test('of a call still guards when it is spelt min_revision', async () => {
+    const query = await createCodec(manifest).get([0], { min_revision: 1 })
+    const answer = await (await createResponder(open)).answer(query.messages[0].body)
+    await expect(query.decode([answer])).rejects.toMatchObject(
+      failure('VERSION_MISMATCH', /minRevision is 1/),
+    )
+    expect(warnings).toEqual([expect.stringContaining('as minRevision')])
+  })
 })
