@@ -4,20 +4,20 @@ import type { Manifest } from '../protocol/manifest.js'
 import {
   checkSigner,
   type Claim,
+  CLOCK_SKEW_MS,
   decodeHead,
   expiryOf,
   hasOwnList,
   HEAD_BYTES,
   headClaim,
   itemClaim,
+  MAX_FUTURE_MS,
   publicKeysOf,
   unverified,
 } from '../protocol/signatures.js'
 import { loadModule, PirError, show } from '../src/base/errors.js'
 import type { Pause } from '../src/base/pause.js'
 
-/** How far a client's clock may be ahead of the owner's. */
-const SKEW_MS = 300_000
 /** Web Crypto works on other threads, so it gets several at a time. */
 const CLAIMS_AT_ONCE = 64
 
@@ -38,7 +38,7 @@ async function verifierFor(publicKey: Uint8Array): Promise<Verify> {
 }
 
 export function hasExpired(head: Uint8Array): boolean {
-  return Date.now() > expiryOf(decodeHead(head)) + SKEW_MS
+  return Date.now() > expiryOf(decodeHead(head)) + CLOCK_SKEW_MS
 }
 
 export function checkUnexpired(head: Uint8Array): void {
@@ -83,6 +83,10 @@ export class Verifier {
       )
     checkUnexpired(head)
     const { signedAt } = decodeHead(head)
+    if (signedAt > Date.now() + MAX_FUTURE_MS)
+      throw unverified(
+        `the database's signature is dated ${new Date(signedAt).toISOString()}, over a day in the future: this machine's clock says ${new Date().toISOString()}`,
+      )
     if (!since || signedAt >= since.signedAt) return
     const [own, seen] = [signedAt, since.signedAt].map((time) => new Date(time).toISOString())
     throw new StaleError(

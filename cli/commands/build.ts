@@ -80,7 +80,15 @@ async function build(input: string, given: Flags, command: Command): Promise<voi
   }
   const onProgress: OnProgress = progressReporter(showKeys)
   const maxMemoryBytes = flags.maxMemory && flags.maxMemory * 2 ** 20
-  const options = { ...flags, sign, format: undefined, batchSize: flags.batch, maxMemoryBytes, onProgress }
+  const options = {
+    ...flags,
+    sign,
+    format: undefined,
+    batchSize: flags.batch,
+    maxMemoryBytes,
+    onProgress,
+    onNotice: notice,
+  }
 
   const { built, info } = await buildToFile(out, options, async (builder) => {
     const collector = builder.collector(LINE_WORDING)

@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { createManifest, type DatabaseInfo, infoOf } from '../../protocol/manifest.js'
 import { keyFieldsOf } from '../../protocol/record-format.js'
-import { checkSigner, publicKeysOf } from '../../protocol/signatures.js'
+import { checkSigner, CLOCK_SKEW_MS, publicKeysOf } from '../../protocol/signatures.js'
 import { DatabaseFile } from '../../server/store/file.js'
 import { verifiedView } from '../../server/store/signing.js'
 import { scanItems } from '../../server/store/store.js'
@@ -65,6 +65,8 @@ async function inspect(
   const expiresAt = info.signed?.expiresAt
   if (expiresAt && Date.parse(expiresAt) < Date.now())
     notice(`it expired at ${expiresAt}; update --sign renews it`)
+  if (info.signed && Date.parse(info.signed.signedAt) > Date.now() + CLOCK_SKEW_MS)
+    notice(`it is dated ${info.signed.signedAt}, which is in the future by this machine's clock`)
   if (json) printJson(info)
   else print(`${path}: checksums ${info.signed ? 'and signatures ' : ''}verified`, ...describeDatabase(info))
 }

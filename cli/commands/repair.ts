@@ -1,11 +1,15 @@
 import type { Command } from 'commander'
 import { repairDatabase } from '../../server/store/write.js'
-import { formatCount, print, progressReporter } from '../terminal.js'
+import { formatCount, notice, print, progressReporter } from '../terminal.js'
 import { checkDistinct } from './build.js'
 
 async function repair(path: string, { out, secret }: { out: string; secret?: string }): Promise<void> {
   await checkDistinct(path, out)
-  const { revision, loss } = await repairDatabase(path, out, { secret, onProgress: progressReporter() })
+  const { revision, loss } = await repairDatabase(path, out, {
+    secret,
+    onProgress: progressReporter(),
+    onNotice: notice,
+  })
   const state = revision
     ? `: ${formatCount(revision.recordCount)} records at revision ${revision.number}`
     : ''

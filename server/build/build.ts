@@ -116,15 +116,23 @@ export async function buildDatabase(records: Records, options: BuildOptions = {}
   const { format } = codec
   const { description, entries, placement, secret, seal } = await builder.finish(collected, format)
   const packed = await packTable(entries, placement, options.onProgress)
-  const [revision, pages] = seal(packed.pages)
-  const items = revision ? await tableOf(storedItems(description), pages, 'the signed database') : packed
-  return new Database(description, items, secret, revision)
+  const { pages, revisionAfter } = seal(packed.pages)
+  const items = description.signed
+    ? await tableOf(storedItems(description), pages, 'the signed database')
+    : packed
+  return new Database(
+    description,
+    items,
+    secret,
+    revisionAfter(undefined),
+    description.signed && revisionAfter,
+  )
 }
 
 /** @internal */
 export async function buildToFile(
   path: string,
-  options: BuildFileOptions & { dryRun?: boolean },
+  options: BuildFileOptions & { dryRun?: boolean; onNotice?: (message: string) => void },
   collect: (builder: Builder) => Promise<[Collected, RecordFormat]>,
 ): Promise<{ built: Built; info: DatabaseInfo }> {
   const maxBytes = workingMemory(options.maxMemoryBytes)
@@ -135,10 +143,10 @@ export async function buildToFile(
     const built = await builder.finish(...(await collect(builder)))
     const manifest = createManifest(built.description, 1)
     if (options.dryRun) return { built, info: infoOf(manifest) }
-    const [signed, pages] = built.seal(
+    const { pages, revisionAfter } = built.seal(
       packStream(built.entries, built.placement, scratch, options.onProgress),
     )
-    const revision = await writeDatabase(path, { ...built, revision: signed }, pages)
+    const revision = await writeDatabase(path, { ...built, revisionAfter }, pages, options)
     return { built, info: infoOf(manifest, revision) }
   } finally {
     scratch.close()

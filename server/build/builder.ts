@@ -2,7 +2,7 @@
 import { randomBytes } from '@noble/hashes/utils.js'
 import { checkChoices, codeFields, type Description, SEED_BYTES } from '../../protocol/description.js'
 import { type RecordFormat, recordFormatSchema } from '../../protocol/record-format.js'
-import type { Revision } from '../../protocol/revisions.js'
+import { decodeHead } from '../../protocol/signatures.js'
 import { checkChoice, checkInteger, PirError } from '../../src/base/errors.js'
 import { MAX_BATCH_SIZE, MAX_SPARE } from '../../src/base/limits.js'
 import { validate } from '../../src/base/validation.js'
@@ -11,7 +11,7 @@ import { loadOprf } from '../oblivious/oprf.js'
 import { fingerprintOf } from '../store/secret.js'
 import { Signer } from '../store/signing.js'
 import { firstRevision } from '../store/steps.js'
-import type { Pages } from '../store/store.js'
+import type { Contents, Pages, ReadOptions } from '../store/store.js'
 import { threadCount } from '../system/resources.js'
 import { arrange, type ArrangeSettings } from './arrange.js'
 import { type Collected, Collector } from './collector.js'
@@ -29,8 +29,8 @@ export interface Built {
   placement: Placement
   /** Before any padding for encryption. */
   plainLengths: Lengths
-  /** From its packed items to those that are stored, with their revision if it is signed. */
-  seal: (pages: Pages) => [Revision | undefined, Pages]
+  /** From its packed items to those that are stored, and their revision. */
+  seal: (pages: Pages) => { pages: Pages; revisionAfter: Contents['revisionAfter'] }
 }
 
 function keyRuleOf({ keyType, subdomains, ignoreCase, oblivious, spare, splitLong }: BuildOptions): KeyRule {
@@ -61,7 +61,7 @@ export class Builder {
 
   /** Checks the options, before any record is read. */
   constructor(
-    private readonly options: BuildOptions,
+    private readonly options: BuildOptions & Pick<ReadOptions, 'onNotice'>,
     readonly scratch: Scratch,
   ) {
     const { splitLong, oblivious, duplicates, onProgress } = options
@@ -73,7 +73,8 @@ export class Builder {
       )
     }
     const keyRule = keyRuleOf(options)
-    const signer = (this.signer = options.sign === undefined ? undefined : new Signer(options.sign))
+    const signer = (this.signer =
+      options.sign === undefined ? undefined : new Signer(options.sign, options.onNotice))
     // What is signed is meant to be kept fresh, so it takes changes wherever its packing can.
     const { spare = signer && !isRangeRule(keyRule) ? 0 : undefined } = options
     this.settings = {
@@ -158,8 +159,17 @@ export class Builder {
       packing,
       ...codeFields(code, choices),
     }
-    const seal: Built['seal'] = (pages) =>
-      this.signer?.signAll(description, firstRevision(description), pages, options) ?? [undefined, pages]
+    const seal: Built['seal'] = (packed) => {
+      const first = firstRevision(description)
+      if (!this.signer) return { pages: packed, revisionAfter: () => description.updates && first }
+      const { pages, finish } = this.signer.signAll(description, packed, options)
+      // A build takes only the date from what it replaces, and not the lifetime.
+      return {
+        pages,
+        revisionAfter: (replaced) =>
+          finish(first, { signedAt: replaced?.head && decodeHead(replaced.head).signedAt }),
+      }
+    }
     return { description, secret, entries, placement, plainLengths, seal }
   }
 }

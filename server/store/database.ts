@@ -3,6 +3,8 @@ import { resolve } from 'node:path'
 import { type Description, storedItems } from '../../protocol/description.js'
 import { createManifest, type DatabaseInfo, infoOf } from '../../protocol/manifest.js'
 import type { Revision } from '../../protocol/revisions.js'
+import { decodeHead } from '../../protocol/signatures.js'
+import { equalBytes } from '../../src/base/bytes.js'
 import { PirError, show } from '../../src/base/errors.js'
 import { checkOptions } from '../../src/base/options.js'
 import type { ItemTable } from '../../src/packing/item-table.js'
@@ -44,9 +46,17 @@ export class Database {
    */
   revision?: Revision
   readonly #secret?: Uint8Array
+  readonly #signAgain?: Contents['revisionAfter']
 
   /** @internal */
-  constructor(description: Description, items: ItemTable, secret?: Uint8Array, revision?: Revision) {
+  constructor(
+    description: Description,
+    items: ItemTable,
+    secret?: Uint8Array,
+    revision?: Revision,
+    signAgain?: Contents['revisionAfter'],
+  ) {
+    this.#signAgain = signAgain
     this.description = description
     this.items = items
     this.#secret = secret
@@ -60,6 +70,23 @@ export class Database {
    */
   secret(): Uint8Array | undefined {
     return this.#secret
+  }
+
+  /**
+   * The revision to store in place of another. A build that was signed earlier than what it replaces is signed again,
+   * since clients would refuse it as a rollback. A database that was opened from a file has no key, and keeps its date.
+   * @internal
+   */
+  revisionAfter(replaced: Revision | undefined): Revision | undefined {
+    const own = this.revision?.head
+    const other = replaced?.head
+    const isOlder =
+      own && other && !equalBytes(own, other) && decodeHead(own).signedAt <= decodeHead(other).signedAt
+    if (isOlder && this.#signAgain) {
+      this.revision = this.#signAgain(replaced)
+      this.info.signed = infoOf(createManifest(this.description, 1), this.revision).signed
+    }
+    return this.revision
   }
 }
 
@@ -78,8 +105,9 @@ export function checkDatabase(value: unknown): void {
  */
 export async function saveDatabase(database: Database, path: string): Promise<void> {
   checkDatabase(database)
-  const { description, revision, items } = database
-  await writeDatabase(path, { description, revision, secret: database.secret() }, items.pages)
+  const { description, items } = database
+  const revisionAfter = database.revisionAfter.bind(database)
+  await writeDatabase(path, { description, revisionAfter, secret: database.secret() }, items.pages)
   database.path = resolve(path)
 }
 
@@ -177,10 +205,15 @@ export class MemorySource implements Source, Store, Writer {
     this.journal?.push(step)
   }
 
-  async rewrite({ description, revision, steps = [] }: Contents, pages: Pages): Promise<void> {
+  async rewrite(
+    { description, revisionAfter, steps = [] }: Contents,
+    pages: Pages,
+  ): Promise<Revision | undefined> {
     this.items = await tableOf(storedItems(description), pages, 'the updated database')
+    const revision = revisionAfter(this.journal?.revision)
     this.description = description
     this.journal = revision && new Journal(revision, storedItems(description))
     for (const step of steps) this.journal?.push(step)
+    return revision
   }
 }

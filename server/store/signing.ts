@@ -3,6 +3,7 @@ import {
   createPrivateKey,
   createPublicKey,
   generateKeyPairSync,
+  hash,
   type KeyObject,
   sign,
   verify,
@@ -12,6 +13,7 @@ import { encodeSorted } from '../../protocol/msgpack.js'
 import type { Revision } from '../../protocol/revisions.js'
 import {
   type Claim,
+  CLOCK_SKEW_MS,
   decodeHead,
   encodeHead,
   EPOCH_BYTES,
@@ -20,6 +22,7 @@ import {
   headClaim,
   itemClaim,
   MAX_CHANGES,
+  MAX_FUTURE_MS,
   MAX_NAME_LENGTH,
   SIGNATURE_BYTES,
   type Signed,
@@ -27,7 +30,7 @@ import {
 } from '../../protocol/signatures.js'
 import { copyBytes, secureBytes } from '../../src/base/bytes.js'
 import { checkInteger, PirError, show } from '../../src/base/errors.js'
-import { checked, checkOptions } from '../../src/base/options.js'
+import { checked, checkOptions, warn } from '../../src/base/options.js'
 import { createPause, type OnProgress } from '../../src/base/pause.js'
 import type { Items, Packing } from '../../src/packing/packing.js'
 import type { SignOptions } from '../options.js'
@@ -66,22 +69,22 @@ function signRun({ key, head, first, itemBytes, items }: Run): Uint8Array {
   return signed
 }
 
-/** Returns the items without their signatures. Without a key it takes them on trust. */
-function verifyRun({ key, head, first, itemBytes, items }: Omit<Run, 'key'> & Partial<Run>): Uint8Array {
-  const [count, stride] = [items.length / itemBytes, itemBytes - SIGNATURE_BYTES]
+function withoutSignatures(items: Uint8Array, itemBytes: number): Uint8Array {
+  const count = items.length / itemBytes
+  const stride = itemBytes - SIGNATURE_BYTES
   const plain = new Uint8Array(count * stride)
-  for (let i = 0; i < count; i++) {
-    copyBytes(plain, i * stride, items, i * itemBytes, stride)
-    if (!key) continue
-    const [message, signature] = itemClaim(
-      head,
-      first + i,
-      items.subarray(i * itemBytes, (i + 1) * itemBytes),
-    )
-    if (!verify(null, message, key, signature))
-      throw unverified(`the signature of item ${first + i} does not match`)
-  }
+  for (let i = 0; i < count; i++) copyBytes(plain, i * stride, items, i * itemBytes, stride)
   return plain
+}
+
+/** Returns the items without their signatures. */
+function verifyRun({ key, head, first, itemBytes, items }: Run): Uint8Array {
+  for (let at = 0, item = first; at < items.length; at += itemBytes, item++) {
+    const [message, signature] = itemClaim(head, item, items.subarray(at, at + itemBytes))
+    if (!verify(null, message, key, signature))
+      throw unverified(`the signature of item ${item} does not match`)
+  }
+  return withoutSignatures(items, itemBytes)
 }
 
 export const SIGNING_TASKS = { signRun, verifyRun }
@@ -127,7 +130,10 @@ async function* mapItems(
   }
 }
 
-/** A signed store's items as its packing knows them. Each is verified before it is first used, and the head at once. */
+/**
+ * A signed store's items as its packing knows them. The head is verified at once, and each item every time
+ * that it is read, since someone else may write to the file at any moment.
+ */
 export function verifiedView(store: Store, effort: Effort): Store {
   const { description, secret, path, journal, itemBytes } = store
   const { revision } = journal as Journal
@@ -143,17 +149,38 @@ export function verifiedView(store: Store, effort: Effort): Store {
   // A revision states these again, outside the signature.
   if (head.number !== revision.number || head.recordCount !== revision.recordCount)
     throw unverified("its revision's number or count of records is not the one that was signed")
-  let isVerified = false
+  /** The SHA-256 of each chunk, once a whole pass has verified them. A later pass compares these, which is far quicker. */
+  let verifiedDigests: string[] | undefined
+
+  async function* firstPass(): AsyncGenerator<Uint8Array> {
+    const digests: string[] = []
+    async function* noted(): AsyncGenerator<Uint8Array> {
+      for await (const chunk of store.chunks()) {
+        digests.push(hash('sha256', chunk))
+        yield chunk
+      }
+    }
+    yield* mapItems('verifyRun', storedItems(description), noted(), { key, head }, effort)
+    verifiedDigests = digests
+  }
+
+  async function* laterPass(digests: readonly string[]): AsyncGenerator<Uint8Array> {
+    let index = 0
+    for await (const chunk of store.chunks()) {
+      if (hash('sha256', chunk) !== digests[index++])
+        throw unverified('its items changed after they were verified')
+      yield withoutSignatures(chunk, itemBytes)
+    }
+  }
+
   return {
-    ...{ description, secret, path, journal, itemBytes: description.packing.itemBytes },
-    async *chunks(): AsyncGenerator<Uint8Array> {
-      if (isVerified)
-        for await (const items of store.chunks()) yield verifyRun({ head, first: 0, itemBytes, items })
-      else yield* mapItems('verifyRun', storedItems(description), store.chunks(), { key, head }, effort)
-      isVerified = true
-    },
-    readItem: (first) =>
-      verifyRun({ key: isVerified ? undefined : key, head, first, itemBytes, items: store.readItem(first) }),
+    description,
+    secret,
+    path,
+    journal,
+    itemBytes: description.packing.itemBytes,
+    chunks: () => (verifiedDigests ? laterPass(verifiedDigests) : firstPass()),
+    readItem: (first) => verifyRun({ key, head, first, itemBytes, items: store.readItem(first) }),
     keep: () => undefined,
   }
 }
@@ -197,7 +224,10 @@ export class Signer {
   private readonly lifetimeSeconds?: number
   readonly #key: KeyObject
 
-  constructor(options: SignOptions) {
+  constructor(
+    options: SignOptions,
+    private readonly onNotice: (message: string) => void = warn,
+  ) {
     if (typeof options !== 'object' || !options)
       throw new PirError('INVALID_ARGUMENT', 'sign must be an object, such as { key }')
     // A misspelt expiry would sign for ever.
@@ -228,13 +258,13 @@ export class Signer {
     }
   }
 
-  /** It keeps the lifetime of the head before, unless it was given one. */
+  /** Dates it after the head before, and keeps that one's lifetime unless it was given one. */
   signHead(
     description: Description,
     state: Omit<Head, 'signedAt' | 'lifetimeSeconds'>,
-    before?: Head,
+    before?: Partial<Pick<Head, 'signedAt' | 'lifetimeSeconds'>>,
   ): Uint8Array {
-    const signedAt = Math.max(Date.now(), (before?.signedAt ?? 0) + 1)
+    const signedAt = this.dateAfter(before?.signedAt ?? 0)
     const lifetimeSeconds = this.lifetimeSeconds ?? before?.lifetimeSeconds ?? 0
     const head = encodeHead({ ...state, signedAt, lifetimeSeconds }, description.signed as Signed)
     signClaim(this.#key, headClaim(encodeSorted(description), head))
@@ -245,18 +275,37 @@ export class Signer {
     return signRun({ key: this.#key, head, first, itemBytes: items.length, items })
   }
 
-  /** Begins an epoch. The items are signed as they are asked for. */
+  /**
+   * Begins an epoch. The items are signed as they are asked for. `finish` signs the head, and is called after the last
+   * item, so that the date is that of the moment when the items take effect.
+   */
   signAll(
     description: Description,
-    revision: Revision,
     pages: Pages,
     effort: Effort,
-    before?: Head,
-  ): [Revision, Pages] {
+  ): { pages: Pages; finish: (revision: Revision, before?: Parameters<Signer['signHead']>[2]) => Revision } {
     const head = { epoch: secureBytes(EPOCH_BYTES), versions: new Map<number, Uint8Array>() }
-    return [
-      { ...revision, head: this.signHead(description, { ...revision, ...head }, before) },
-      mapItems('signRun', description.packing, pages, { key: this.#key, head }, effort),
-    ]
+    return {
+      pages: mapItems('signRun', description.packing, pages, { key: this.#key, head }, effort),
+      finish: (revision, before) => ({
+        ...revision,
+        head: this.signHead(description, { ...revision, ...head }, before),
+      }),
+    }
+  }
+
+  /** Clients refuse a date that is earlier than one they have seen, and one that is over a day ahead of their clock. */
+  private dateAfter(previous: number): number {
+    const now = Date.now()
+    const clientsRefusedIt = previous > now + MAX_FUTURE_MS
+    if (previous > now + CLOCK_SKEW_MS) {
+      const consequence = clientsRefusedIt
+        ? 'The new signature is dated by this clock. If the earlier date was the wrong one, its signature becomes valid when that date comes, so build again with a new key (see "A wrong clock" in docs/signing.md)'
+        : 'The new signature is dated just after the earlier one, and so expires that much later'
+      this.onNotice(
+        `the previous signature is dated ${new Date(previous).toISOString()}, which is in the future: this machine's clock says ${new Date(now).toISOString()}. ${consequence}`,
+      )
+    }
+    return clientsRefusedIt ? now : Math.max(now, previous + 1)
   }
 }

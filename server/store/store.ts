@@ -40,8 +40,11 @@ export type Pages = Iterable<Uint8Array> | AsyncIterable<Uint8Array>
 
 export interface Contents {
   description: Description
-  /** Of the items, if they are updatable and not new. */
-  revision?: Revision
+  /**
+   * Gives the items' revision, if they have one. It is called after the last item, and while nobody else can change the
+   * database, with the latest revision of what is being replaced.
+   */
+  revisionAfter: (replaced: Revision | undefined) => Revision | undefined
   steps?: readonly Step[]
 }
 
@@ -50,7 +53,8 @@ export interface Writer {
   /** Where large work may keep temporary files. */
   readonly beside?: string
   append(step: Step): Promise<void>
-  rewrite(contents: Contents, pages: Pages): Promise<void>
+  /** Resolves to the items' revision. */
+  rewrite(contents: Contents, pages: Pages): Promise<Revision | undefined>
 }
 
 export interface ReadOptions {

@@ -1,15 +1,15 @@
 // Changes a database file: whole, by atomic replace, or by a step at the end of its journal.
 import { createHash } from 'node:crypto'
 import { constants, type FileHandle, open, rm, stat } from 'node:fs/promises'
-import type { Description } from '../../protocol/description.js'
+import { type Description, revisionBytesOf } from '../../protocol/description.js'
 import { editionOf } from '../../protocol/editions.js'
 import { decode, encode } from '../../protocol/msgpack.js'
 import { encodeRevision, ID_BYTES, type Revision } from '../../protocol/revisions.js'
 import { secureBytes } from '../../src/base/bytes.js'
 import { messageOf, PirError } from '../../src/base/errors.js'
 import { MAX_MANIFEST_BYTES } from '../../src/base/limits.js'
-import { type Access, followLinks, isMissing, replaceFile } from '../system/files.js'
-import { withLock } from '../system/lock.js'
+import { followLinks, isMissing, withReplacement } from '../system/files.js'
+import { checkOneName, withLock } from '../system/lock.js'
 import { DatabaseFile, type FileOptions } from './file.js'
 import { encodeStep, type Journal } from './journal.js'
 import {
@@ -22,44 +22,70 @@ import {
   sectionsOf,
 } from './layout.js'
 import { replaceWithSecret } from './secret.js'
-import { firstRevision, type Step } from './steps.js'
+import type { Step } from './steps.js'
 import type { Contents, Pages, ReadOptions, Source, Stamp, Store, Writer } from './store.js'
 
-async function* chunksOf(
-  { description, revision, steps = [] }: Contents,
+/** A database file's bytes, in two parts, since the revision is known only after the items. */
+function encodeFile(
+  { description, steps = [] }: Contents,
   pages: Pages,
-): AsyncGenerator<Uint8Array> {
+): { upToRevision: Pages; rest: (revision: Revision | undefined) => Uint8Array[] } {
   const header = encode(description)
   const preamble = Buffer.alloc(PREAMBLE_BYTES, MAGIC)
   preamble.writeUInt32LE(editionOf(description), 8)
   preamble.writeUInt32LE(header.length, 12)
   const sections = sectionsOf(header.length, description)
-  const [hash, blocks] = [createHash('sha256'), revision && new BlockChecks(sections)]
-  for (const section of [[preamble, header], pages]) {
-    for await (const chunk of section) {
+
+  async function* upToRevision(): AsyncGenerator<Uint8Array> {
+    const hash = createHash('sha256').update(preamble).update(header)
+    const blocks = revisionBytesOf(description) > 0 ? new BlockChecks(sections) : undefined
+    yield* [preamble, header, hash.copy().digest()]
+    for await (const chunk of pages) {
       hash.update(chunk)
-      if (section === pages) blocks?.update(chunk)
+      blocks?.update(chunk)
       yield chunk
     }
-    yield hash.copy().digest()
+    yield hash.digest()
+    if (blocks) yield blocks.table
   }
-  if (!revision || !blocks) return
-  const stored = Buffer.concat([encodeRevision(revision)], sections.pointer - sections.revision)
-  const journal = Buffer.concat(steps.map(encodeStep))
-  yield* [blocks.table, stored, encodePointer(stored, sections.journal + journal.length), journal]
+
+  function rest(revision: Revision | undefined): Uint8Array[] {
+    if (!revision) return []
+    const stored = Buffer.concat([encodeRevision(revision)], sections.pointer - sections.revision)
+    const journal = Buffer.concat(steps.map(encodeStep))
+    return [stored, encodePointer(stored, sections.journal + journal.length), journal]
+  }
+  return { upToRevision: upToRevision(), rest }
 }
 
-/** Resolves to the items' revision, if they have one. */
+/** Undefined if there is no such file, or it is no database, or has no revisions. */
+function latestRevisionIn(path: string): Promise<Revision | undefined> {
+  const options = { secret: false, salvages: true, onNotice: (): void => undefined } as const
+  return DatabaseFile.use(path, options, async (file) => file.journal?.revision).catch(() => undefined)
+}
+
+/**
+ * Writes a whole database, and takes the lock only to put it in place, so updates of the old file go on meanwhile.
+ * Resolves to the items' revision, if they have one.
+ */
 export async function writeDatabase(
   path: string,
-  given: Contents & { secret?: Uint8Array },
+  contents: Contents & { secret?: Uint8Array },
   pages: Pages,
-  access?: Access,
+  options: Pick<ReadOptions, 'onNotice'> = {},
 ): Promise<Revision | undefined> {
-  const { description, secret, revision = description.updates && firstRevision(description) } = given
-  const replace = (): Promise<void> => replaceFile(path, chunksOf({ ...given, revision }, pages), access)
-  await (secret ? replaceWithSecret(path, secret, replace) : replace())
-  return revision
+  const { description, secret } = contents
+  const { upToRevision, rest } = encodeFile(contents, pages)
+  return withReplacement(path, {}, async (replacement) => {
+    await replacement.append(upToRevision)
+    return withLock(await followLinks(path), options, async (confirm) => {
+      const revision = contents.revisionAfter(description.signed && (await latestRevisionIn(path)))
+      await replacement.append(rest(revision))
+      const commit = (): Promise<void> => confirm().then(() => replacement.commit())
+      await (secret ? replaceWithSecret(path, secret, commit) : commit())
+      return revision
+    })
+  })
 }
 
 /** Writes the last whole revision of a damaged file to another, and says what was lost. */
@@ -73,7 +99,7 @@ export async function repairDatabase(
     // Only the pointer or a step can vouch for the id of the items, and two states must never share one.
     const isVouched = !loss || journal?.steps.length
     const revision = journal && { ...journal.revision, ...(!isVouched && { id: secureBytes(ID_BYTES) }) }
-    await writeDatabase(out, { description, secret, revision }, file.chunks())
+    await writeDatabase(out, { description, secret, revisionAfter: () => revision }, file.chunks(), options)
     return { revision, loss }
   })
 }
@@ -152,6 +178,7 @@ export class FileSource implements Source {
   async edit<T>(options: ReadOptions, work: (store: Store, writer: Writer) => Promise<T>): Promise<T> {
     const { path } = this
     const target = await followLinks(path)
+    await checkOneName(target)
     return withLock(target, options, (confirm) =>
       this.read({ ...options, writable: true }, async (file) => {
         async function checkUnreplaced(): Promise<void> {
@@ -163,15 +190,21 @@ export class FileSource implements Source {
           if (held.ino !== named.ino)
             throw new PirError('IO', `${path} was replaced during the update, so nothing was changed`)
         }
-        // Windows replaces no file that is open.
-        const beforeReplacing = (): Promise<void> => checkUnreplaced().then(() => file.handle.close())
-        const access = { temporary: `${target}.update.tmp`, beforeReplacing }
-        await rm(access.temporary, { force: true })
-        return work(file, {
-          beside: target,
-          append: (step) => append(file, step, checkUnreplaced),
-          rewrite: async (contents, pages) => void (await writeDatabase(path, contents, pages, access)),
-        })
+        const temporary = `${target}.update.tmp`
+        await rm(temporary, { force: true })
+        const rewrite: Writer['rewrite'] = (contents, pages) =>
+          withReplacement(path, { temporary }, async (replacement) => {
+            const { upToRevision, rest } = encodeFile(contents, pages)
+            await replacement.append(upToRevision)
+            const revision = contents.revisionAfter(file.journal?.revision)
+            await replacement.append(rest(revision))
+            await checkUnreplaced()
+            // Windows replaces no file that is open.
+            await file.handle.close()
+            await replacement.commit()
+            return revision
+          })
+        return work(file, { beside: target, append: (step) => append(file, step, checkUnreplaced), rewrite })
       }),
     )
   }

@@ -4,6 +4,7 @@ import { rmSync, type Stats } from 'node:fs'
 import {
   access,
   constants,
+  type FileHandle,
   lchown,
   open,
   readFile,
@@ -145,46 +146,67 @@ export interface Access {
   mode?: number
   /** The file whose owner a new one takes. */
   ownedLike?: string
-  /** For a caller with a lock: a fixed name to write under, so that crashes leave one stray file at most. */
+  /** Where to write it first. A random name beside the file by default. */
   temporary?: string
-  /** Throws if the file must not be replaced after all. */
-  beforeReplacing?: () => Promise<void>
+}
+
+/** A file that is written under a temporary name, and then takes the place of another. */
+export interface Replacement {
+  /** Writes on at the end, and syncs. */
+  append(chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>): Promise<void>
+  commit(): Promise<void>
 }
 
 /**
- * After a crash or an error, `path` holds either what it held before or all of `chunks`. It keeps its owner, and its
- * mode unless one is given. A link is followed.
+ * After a crash or an error, `path` holds either what it held before or all that `work` wrote before it committed. It
+ * keeps its owner, and its mode unless one is given. A link is followed.
  */
-export async function replaceFile(
+export async function withReplacement<T>(
   path: string,
-  chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
-  { mode, ownedLike = path, temporary, beforeReplacing }: Access = {},
-): Promise<void> {
+  { mode, ownedLike = path, temporary: given }: Access,
+  work: (replacement: Replacement) => Promise<T>,
+): Promise<T> {
   await checkWritable(path)
   const target = await followLinks(path)
-  temporary ??= temporaryPath(target)
+  const temporary = given ?? temporaryPath(target)
   const forget = removeOnExit(temporary)
+  let file: FileHandle | undefined
   try {
     const [old, model] = await Promise.all([target, ownedLike].map((one) => stat(one).catch(() => undefined)))
     mode ??= old?.mode
-    const file = await open(temporary, 'wx', mode)
-    try {
-      await copyOwner(temporary, old ?? model)
-      if (mode !== undefined) await file.chmod(mode)
-      for await (const chunk of chunks) await file.writeFile(chunk)
-      await file.sync()
-    } finally {
-      await file.close()
-    }
-    await beforeReplacing?.()
-    await rename(temporary, target)
-    await syncDirectory(dirname(target)).catch((cause: unknown) => {
-      throw ioError(`make sure that ${path}, which is now in place, would outlast a power cut`, cause)
+    const handle = await open(temporary, 'wx', mode)
+    file = handle
+    await copyOwner(temporary, old ?? model)
+    if (mode !== undefined) await handle.chmod(mode)
+    return await work({
+      async append(chunks): Promise<void> {
+        for await (const chunk of chunks) await handle.writeFile(chunk)
+        await handle.sync()
+      },
+      async commit(): Promise<void> {
+        await handle.close()
+        await rename(temporary, target)
+        await syncDirectory(dirname(target)).catch((cause: unknown) => {
+          throw ioError(`make sure that ${path}, which is now in place, would outlast a power cut`, cause)
+        })
+      },
     })
   } catch (cause) {
+    await file?.close().catch(() => undefined)
     await rm(temporary, { force: true }).catch(() => undefined)
     throw ioError(`write ${path}`, cause)
   } finally {
     forget()
   }
+}
+
+export function replaceFile(
+  path: string,
+  chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
+  access: Access = {},
+): Promise<void> {
+  return withReplacement(path, access, async (replacement) => {
+    await replacement.append(chunks)
+    await replacement.commit()
+  })
 }

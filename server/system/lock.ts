@@ -58,7 +58,7 @@ async function isLive(folder: string, entry: string, sightings: Sightings): Prom
 
 /** Whoever may write the file may clear the folder. */
 async function makeFolder(file: string, folder: string): Promise<void> {
-  const stats = await stat(file)
+  const stats = await stat(file).catch(() => undefined)
   try {
     await mkdir(folder)
   } catch (error) {
@@ -66,7 +66,7 @@ async function makeFolder(file: string, folder: string): Promise<void> {
     throw error
   }
   await copyOwner(folder, stats)
-  await chmod(folder, 0o755 | (stats.mode & 0o022)).catch(() => undefined)
+  await chmod(folder, 0o755 | ((stats?.mode ?? 0) & 0o022)).catch(() => undefined)
 }
 
 /** Resolves to who is in the way, or to undefined if the lock is now held. */
@@ -98,8 +98,10 @@ async function tryLock(
 }
 
 /** The lock goes by the file's name, so updaters that know it by two would not take turns. */
-async function checkOneName(file: string): Promise<void> {
-  const { nlink } = await stat(file)
+export async function checkOneName(file: string): Promise<void> {
+  const { nlink } = await stat(file).catch((cause: unknown) => {
+    throw ioError(`update ${file}`, cause)
+  })
   const cause =
     nlink > 1
       ? `it has ${nlink} hard links; update a copy, or use symbolic links`
@@ -122,7 +124,6 @@ export async function withLock<T>(
   const touch = (): Promise<void> => utimes(join(folder, own), new Date(), new Date())
   let timer: NodeJS.Timeout | undefined
   try {
-    await checkOneName(file)
     const [startedAt, sightings, told] = [performance.now(), new Map() as Sightings, new Set<string>()]
     for (let tries = 1; ; tries++) {
       const isLong = performance.now() - startedAt > QUIET_WAIT_MS

@@ -42,7 +42,7 @@ async function commitStep(store: Store, writer: Writer, description: Description
   for (let bytes = 0; count > 0 && (bytes += storedBytesOf(steps[count - 1])) <= keptBytes;) count--
   const folded = journal.upTo(count, steps)
   await writer.rewrite(
-    { description, revision: folded.revision, steps: steps.slice(count) },
+    { description, revisionAfter: () => folded.revision, steps: steps.slice(count) },
     store.chunks(folded),
   )
 }
@@ -56,7 +56,9 @@ function plainCommitter(store: Store, writer: Writer, last: Revision): Committer
       await commitStep(store, writer, description, step)
       return step.revision
     },
-    rewrite: (description, revision, pages) => writer.rewrite({ description, revision }, pages),
+    async rewrite(description, next, pages): Promise<void> {
+      await writer.rewrite({ description, revisionAfter: () => next }, pages)
+    },
   }
 }
 
@@ -73,10 +75,10 @@ function signingCommitter(
   const before = decodeHead(oldHead)
   const committer: Committer = { store, step, rewrite }
 
-  function rewrite(description: Description, next: Revision, pages: Pages): Promise<void> {
-    const [revision, signed] = signer.signAll(description, next, pages, effort, before)
-    committer.head = revision.head
-    return plain.rewrite(description, revision, signed)
+  async function rewrite(description: Description, next: Revision, items: Pages): Promise<void> {
+    const { pages, finish } = signer.signAll(description, items, effort)
+    const revision = await writer.rewrite({ description, revisionAfter: () => finish(next, before) }, pages)
+    committer.head = revision?.head
   }
 
   async function* changed(changes: readonly ItemChange[]): AsyncGenerator<Uint8Array> {

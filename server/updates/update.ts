@@ -141,7 +141,7 @@ export function update(
   const maxBytes = workingMemory(options.maxMemoryBytes)
   const { duplicates } = options
   if (duplicates) checkChoice('duplicates', duplicates, { first: true, last: true })
-  const signer = options.sign === undefined ? undefined : new Signer(options.sign)
+  const signer = options.sign === undefined ? undefined : new Signer(options.sign, options.onNotice)
   return source.edit(options, async (store, writer) => {
     const { journal, description } = store
     if (!journal || (options.repack && !description.updates)) throw notUpdatable(description, store.path)

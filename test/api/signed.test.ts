@@ -1,17 +1,11 @@
 // Signed databases, from their owner's side and from that of a host that lies.
 import { createHash, createPublicKey, verify } from 'node:crypto'
-import { copyFileSync, readFileSync, statSync } from 'node:fs'
+import { copyFileSync, readFileSync, rmSync, statSync } from 'node:fs'
 import { afterAll, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { connect, createCodec } from '../../client/index.js'
 import { decode, encode } from '../../protocol/msgpack.js'
 import { decodeHead, HEAD_BYTES } from '../../protocol/signatures.js'
-import {
-  buildDatabase,
-  buildDatabaseFile,
-  createResponder,
-  openDatabase,
-  updateDatabase,
-} from '../../server/index.js'
+import { buildDatabase, buildDatabaseFile, updateDatabase } from '../../server/index.js'
 import { loadOprf } from '../../server/oblivious/oprf.js'
 import { Database } from '../../server/store/database.js'
 import { locate } from '../../src/keys/locator.js'
@@ -21,6 +15,7 @@ import { range, seededRandom } from '../support/data.js'
 import { metric } from '../support/http.js'
 import { batchpir, scratchFolder } from '../support/processes.js'
 import { allowing, buildForTest, failure, serveForTest } from '../support/servers.js'
+import { hostFor, moveClock, URLS } from '../support/host.js'
 import { contentsOf, forge, ownerKey } from '../support/signing.js'
 import { WIDE } from '../support/wide.js'
 
@@ -31,40 +26,13 @@ const bytes = (text) => new TextEncoder().encode(text)
 const texts = (records) => records.map((record) => record && Buffer.from(record).toString())
 const table = (count, mark = 'value') => new Map(range(count).map((i) => [`key-${i}`, bytes(`${mark} ${i}`)]))
 const unverified = (message) => failure('VERIFICATION_FAILED', message)
-const URLS = ['http://a.invalid', 'http://b.invalid']
-
-/** Both servers of a two-server scheme, as a `fetch`. They can change what they hold. */
-async function hostOf(source) {
-  const host = {
-    queries: 0,
-    async hold(next) {
-      const database = typeof next === 'string' ? await openDatabase(next) : next
-      host.responder = await createResponder(database, allowing(database))
-      host.urls = URLS.slice(0, database.info.serverCount)
-    },
-    async fetch(url, { body }) {
-      if (!body) return new Response(host.manifest ?? host.responder.manifest)
-      if (url.endsWith('evaluate')) return new Response(await host.responder.evaluate(body))
-      host.queries++
-      return host.responder.answer(body).then(
-        (answer) => new Response(answer),
-        ({ code }) => Response.json({ code, message: 'no' }, { status: 409 }),
-      )
-    },
-    connect: (options) => connect(host.urls, { fetch: host.fetch, publicKey, retries: 1, ...options }),
-  }
-  await host.hold(source)
-  return host
-}
+const hostOf = (source) => hostFor(source, publicKey)
 
 async function built(name, options = {}, records = table(300)) {
+  // A build is dated after what it replaces, which an earlier test may have signed by a moved clock.
+  rmSync(file(name), { force: true })
   await buildDatabaseFile(records, file(name), { sign, scheme: 'xor', batchSize: 4, spare: 20, ...options })
   return file(name)
-}
-
-function moveClock(ms) {
-  vi.setSystemTime(Date.now() + ms)
-  onTestFinished(() => vi.useRealTimers())
 }
 
 describe('an honest host', () => {
