@@ -3,7 +3,7 @@
 It is an example. It takes no care over timing, so a server that measures it may learn something of what it
 asks. It never retries, and it trusts the servers with its memory and its time.
 
-    python3 client.py URL1 URL2 (--index N,... | --key K ...) [--public-key HEX]
+    python3 client.py URL1 URL2 (--index N,... | --key K ...) [--public-key HEX [--name NAME]]
 """
 import argparse
 import json
@@ -25,9 +25,13 @@ from items import Layout, Lookup, number, parse
 from schemes import SCHEMES, xor
 
 TIMEOUT_SECONDS = 60
-CLOCK_SKEW_SECONDS = 300
+CLOCK_SKEW_SECONDS, MAX_FUTURE_SECONDS = 300, 86400
 MAX_MANIFEST_BYTES, MAX_OVERHEAD_BYTES = 1 << 24, 1024
 REVISION_BYTES, HEAD_BYTES, SIGNATURE_BYTES = 42, 132, 64
+FIELD_PRIME = 2**255 - 19
+ORDER_8_Y = 0x7A03AC9277FDC74EC6CC392CFA53202A0F67100D760B3CBA4FD84D3D706A17C7
+# The y coordinates of the points of small order. Anyone can forge signatures under such a key.
+SMALL_ORDER_YS = (1, FIELD_PRIME - 1, 0, ORDER_8_Y, FIELD_PRIME - ORDER_8_Y)
 
 
 def require(condition: object, problem: str) -> None:
@@ -64,6 +68,12 @@ def with_checksum(payload: bytes) -> dict[str, bytes]:
     return {"checksum": sha256(payload).digest(), "payload": payload}
 
 
+def owner_key(key: bytes) -> Ed25519PublicKey:
+    is_small = number(key) % 2**255 % FIELD_PRIME in SMALL_ORDER_YS
+    require(not is_small, "the public key has small order, so anyone could forge its signatures")
+    return Ed25519PublicKey.from_public_bytes(key)
+
+
 class Database:
     """What follows from a manifest and, if it has one, a revision."""
 
@@ -76,13 +86,15 @@ class Database:
         about = msgpack.unpackb(manifest["database"]) if self.head else manifest["database"]
         require("oblivious" not in about, "oblivious databases are not supported")
         require(about["scheme"] in SCHEMES, f"the scheme {about['scheme']} is neither xor nor dpf")
-        self.owner = None if public_key is None else Ed25519PublicKey.from_public_bytes(public_key)
+        self.owner = None if public_key is None else owner_key(public_key)
         if self.owner:
             require(self.head, "the database is not signed")
             self.verify(b"batchpir head 1" + sha256(manifest["database"]).digest(), self.head, "the database")
             signed_at, lifetime = number(self.head[26:32]) / 1000, number(self.head[32:36])
             expired = lifetime and time.time() > signed_at + lifetime + CLOCK_SKEW_SECONDS
             require(not expired, "the database's signature has expired")
+            is_early = signed_at > time.time() + MAX_FUTURE_SECONDS
+            require(not is_early, "the database's signature is dated over a day in the future")
         self.description, packing, self.layout = about, about["packing"], Layout(about)
         self.code = make_code(about["code"], about["seed"], packing["itemCount"], self.layout.batch_items())
         self.symbol_bytes: int = packing["itemBytes"] + (SIGNATURE_BYTES if self.head else 0)
@@ -186,9 +198,15 @@ def main() -> None:
     wanted.add_argument("--index", action="extend", type=indices, default=[], help="as 0,7,9; repeatable")
     wanted.add_argument("--key", action="append", default=[], help="a composite one as a CSV row; repeatable")
     parser.add_argument("--public-key", metavar="HEX", type=bytes.fromhex, help="the owner's, to verify with")
+    parser.add_argument("--name", help="the name that the database must be signed as")
     args = parser.parse_args()
+    if args.name is not None and args.public_key is None:
+        parser.error("--name needs --public-key, since only a signature vouches for it")
     try:
         database = connect(args.urls, args.public_key)
+        if args.name is not None:
+            name = database.description["signed"].get("name", "")
+            require(name == args.name, f"the database is signed as {name!r}, and not as {args.name!r}")
         lookups = [*map(database.layout.by_index, args.index), *map(database.layout.by_key, args.key)]
         print(json.dumps(database.fetch(args.urls, lookups)))
     except ValueError as error:

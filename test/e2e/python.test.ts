@@ -4,6 +4,7 @@ import { once } from 'node:events'
 import { createServer } from 'node:http'
 import { join } from 'node:path'
 import { buffer } from 'node:stream/consumers'
+import { ED25519_TORSION_SUBGROUP } from '@noble/curves/ed25519.js'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { buildDatabaseFile, updateDatabase } from '../../server/index.js'
 import { range } from '../support/data.js'
@@ -12,7 +13,7 @@ import { forge, ownerKey } from '../support/signing.js'
 
 const file = scratchFolder(afterAll)
 const owner = ownerKey()
-const sign = { key: owner.key, expiresInSeconds: 3600 }
+const sign = { key: owner.key, name: 'list', expiresInSeconds: 3600 }
 
 const lines = range(300).map((i) => `é${i}`.repeat(i % 4))
 const digits = (count) => range(count).map((i) => String(i).padStart(6, '0'))
@@ -75,6 +76,8 @@ beforeAll(async () => {
 
   vi.setSystemTime(Date.now() - 86_400_000)
   await build('expired', lines, { sign }).finally(() => vi.useRealTimers())
+  vi.setSystemTime(Date.now() + 2 * 86_400_000)
+  await build('early', lines, { sign }).finally(() => vi.useRealTimers())
   await forge(file('signed'), file('behind'), () => undefined)
   await updateDatabase(file('signed'), { put: table([300, 'added']) }, { sign })
   await forge(file('signed'), file('forged'), ({ items }) => (items.pages[0][1] ^= 1))
@@ -88,7 +91,7 @@ beforeAll(async () => {
   const flags = ['--format', 'blocklist', '--scheme', 'xor', '--out', file('blocklist')]
   expect(await batchpir(['build', '-', ...flags], { input: list })).toMatchObject({ code: 0 })
 
-  const names = [...Object.keys(DATABASES), 'expired', 'behind', 'forged', 'blocklist']
+  const names = [...Object.keys(DATABASES), 'expired', 'early', 'behind', 'forged', 'blocklist']
   const served = names.map((name) => `${name}=${file(name)}`)
   servers = await Promise.all(range(2).map(() => startServer(served)))
 }, 60_000)
@@ -185,7 +188,11 @@ describe('the client fetches', () => {
       ['short', 'one', 'n', null, null, uneven[2007], uneven[3]],
     ],
     ['appended', index(1007, 2999, 3000, 3001, 3002), [uneven[1007], uneven[2999], 'more', uneven[7], null]],
-    ['signed', [...index(0, 5, 299, 300, 301), ...verified], ['', lines[5], lines[299], 'added', null]],
+    [
+      'signed',
+      [...index(0, 5, 299, 300, 301), ...verified, '--name', 'list'],
+      ['', lines[5], lines[299], 'added', null],
+    ],
     ['expired', ...at(lines, [5])],
   ])('from the database %s', async (name, args, expected) => {
     expect(await fetched(urlsOf(name), args)).toEqual(expected)
@@ -225,6 +232,10 @@ describe('the client refuses', () => {
     ['signed', [...index(0), '--public-key', ownerKey().publicKey], /database is not signed by/],
     ['forged', [...index(0), ...verified], /item is not signed by/],
     ['expired', [...index(0), ...verified], /expired/],
+    ['early', [...index(0), ...verified], /in the future/],
+    ['signed', [...index(0), ...verified, '--name', 'other'], /signed as 'list', and not as 'other'/],
+    ['signed', [...index(0), '--name', 'list'], /--name needs --public-key/],
+    ...ED25519_TORSION_SUBGROUP.map((weak) => ['signed', [...index(0), '--public-key', weak], /small order/]),
   ])('case %#, of the database %s', (name, args, message) => expectRefusal(urlsOf(name), args, message))
 
   test('one server twice', async () => {
