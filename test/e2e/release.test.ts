@@ -14,7 +14,7 @@ import { hex, randomRecords, range, seededRandom } from '../support/data.js'
 import { bytesOf } from '../support/http.js'
 import { PROXY, startBehindNginx } from '../support/nginx.js'
 import { CLI, scratchFolder, start } from '../support/processes.js'
-import { installReleases, PROTOCOL_1, PROTOCOL_3, RELEASES } from '../support/release.js'
+import { installReleases, PROTOCOL_1, PROTOCOL_3, PROTOCOL_5, RELEASES } from '../support/release.js'
 import { allowing, watchedFetch } from '../support/servers.js'
 import { ownerKey } from '../support/signing.js'
 
@@ -141,17 +141,37 @@ test.each([
   ['domain names', new Set(['a.example']), { keyType: 'domain' }],
   ['ranges', new Set(['10.0.0.0/8']), { keyType: 'ip' }],
   ['a signature', records.slice(0, 20), { sign: { key: ownerKey().key } }],
-])('both releases say that a database with %s is newer', async (_, source, options) => {
+])('protocols 1 and 3 say that a database with %s is newer', async (_, source, options) => {
   await current.saveDatabase(await current.buildDatabase(source, options), file('newer.pir'))
   const [url, newer] = [await serveWith(current, file('newer.pir')), { code: 'UNSUPPORTED_VERSION' }]
-  for (const released of Object.values(releases)) {
+  for (const released of [releases[PROTOCOL_1], releases[PROTOCOL_3]]) {
     await expect(released.connect(url)).rejects.toMatchObject(newer)
     await expect(released.openDatabase(file('newer.pir'))).rejects.toMatchObject(newer)
   }
 })
 
-describe(`a file stored by the command of ${PROTOCOL_3}`, () => {
-  const released = releases[PROTOCOL_3]
+test.each([
+  ['domain names', new Set(['*.a.example']), { keyType: 'domain', spare: 20 }, ['x.a.example', 'a.example']],
+  ['ranges', new Set(['10.0.0.0/8']), { keyType: 'ip' }, ['10.1.2.3', '11.0.0.1']],
+  ['oblivious keys', new Set(['a']), { oblivious: true }, ['a', 'b']],
+])(
+  `signed %s pass between ${PROTOCOL_5} and us, whoever builds, renews, serves or asks`,
+  async (name, source, options, keys) => {
+    const { key, publicKey } = ownerKey()
+    const sides = [current, releases[PROTOCOL_5]]
+    for (const [builder, updater] of [sides, sides.toReversed()]) {
+      await builder.buildDatabaseFile(source, file(name), { ...options, batchSize: 2, sign: { key } })
+      await updater.updateDatabase(file(name), {}, { sign: { key }, repack: !!options.spare })
+      for (const [asker, host] of [sides, sides.toReversed()]) {
+        const client = await asker.connect(await serveWith(host, file(name)), { publicKey })
+        expect(hex(await client.lookup(keys))).toEqual(['', undefined])
+      }
+    }
+  },
+)
+
+describe.each([PROTOCOL_3, PROTOCOL_5])('a file stored by the command of %s', (commit) => {
+  const released = releases[commit]
   const rows = range(60_000).map((i) => ({
     id: `k${i}`,
     part: `p${i % 3}`,
@@ -271,12 +291,15 @@ describe(`a file stored by the command of ${PROTOCOL_3}`, () => {
 async function answerAs(commit, scheme, setup, code, items, message) {
   const { load } = releases[commit]
   const servers = await load('src/schemes/servers')
-  const { symbolReader } = await load(commit === PROTOCOL_1 ? 'src/reduction' : 'src/symbols')
+  const { symbolReader } = await load(
+    { [PROTOCOL_1]: 'src/reduction', [PROTOCOL_3]: 'src/symbols' }[commit] ?? 'src/pir/symbols',
+  )
   const [half, read] = [servers.SCHEME_SERVERS[scheme], symbolReader(code, items, 0)]
   const prepared =
     commit === PROTOCOL_1
       ? half.prepare(setup, read, { slotCount: 1 })
       : servers.prepareAll(half, setup, read)
+  if (commit === PROTOCOL_5) return servers.answerOne(half, setup, prepared, message, SCHEME_MODELS[scheme])
   return half.answer(setup, prepared, message, 0)
 }
 
@@ -329,6 +352,7 @@ test.each([
   [PROTOCOL_3, 1, {}],
   [PROTOCOL_3, 2, { format: { kind: 'binary', multiple: true } }],
   [PROTOCOL_3, 3, { updates: { spare: 20 } }],
+  [PROTOCOL_5, 3, { updates: { spare: 20 } }],
 ])(
   "%s accepts our manifest of format %i wherever it accepted its own, within its proxy's limit",
   async (commit, _, later) => {

@@ -6,7 +6,8 @@ import { ROOT, start } from './processes.js'
 
 export const PROTOCOL_1 = '0b15d5c'
 export const PROTOCOL_3 = '21f4c74'
-export const RELEASES = [PROTOCOL_1, PROTOCOL_3]
+export const PROTOCOL_5 = 'c0dc8ea'
+export const RELEASES = [PROTOCOL_1, PROTOCOL_3, PROTOCOL_5]
 
 const CACHE = join(ROOT, 'node_modules/.cache')
 
