@@ -7,7 +7,7 @@ import { encode } from '../protocol/msgpack.js'
 import { buildDatabase } from '../server/index.js'
 import { SCHEME_MODELS } from '../src/schemes/models.js'
 import { randomRecords, range, seededRandom } from '../test/support/data.js'
-import { hostileManifest } from '../test/support/hostile.js'
+import { blankServers, hostileManifest, withCode } from '../test/support/hostile.js'
 import { median, rounded, timed } from './timing.js'
 
 const random = seededRandom('bench')
@@ -90,6 +90,57 @@ for (const [name, code, pieces, asked] of [
   hostile[name] = { 'first, ms': first, 'second, ms': second, ratio: second / first }
 }
 console.table(rounded(hostile))
+
+// The server refuses the first query, and offers domain names with every probe. The time is to the second query.
+const text = hostileManifest({
+  seed: random.bytes(32),
+  code: 'expander',
+  scheme: 'xor',
+  homeCount: 999,
+  itemBytes: 16,
+  batchSize: 64,
+  named: [],
+})
+const domains = withCode(
+  {
+    ...text.database,
+    packing: { ...text.database.packing, keyRule: 'domain', probes: range(255).map((i) => 255 - i) },
+  },
+  { scheme: 'xor', code: 'expander' },
+)
+const many = (key) => range(64).map((i) => key(i))
+const probed = {}
+for (const [name, manifests, options, ...sides] of [
+  ['one e-mail address or 64', [text, domains], {}, [[keyOf(0)]], [many(keyOf)]],
+  ['one short name or 64', [domains], {}, [['a.example']], [many((i) => `${i}.example`)]],
+  [
+    '64 names of 2 labels or of 121',
+    [domains],
+    {},
+    [many((i) => `${i}.example`)],
+    [many((i) => `${'a.'.repeat(120)}x${i}`)],
+  ],
+  [
+    'one call or 64 that share a round',
+    [domains],
+    { coalesceMs: 10 },
+    [['a.example']],
+    many((i) => [`${i}.example`]),
+  ],
+]) {
+  const times = [[], []]
+  for (let run = 0; run < 62; run++) {
+    const side = [0, 1, 1, 0][run % 4]
+    const { urls, fetch, seen } = blankServers(manifests, () => performance.now())
+    const client = await connect(urls, { fetch, ...options })
+    const start = performance.now()
+    await Promise.allSettled(sides[side].map((asked) => client.lookup(asked)))
+    times[side].push({ ms: seen.at(-2).at(-1) - start })
+  }
+  const [first, second] = times.map((list) => median(list))
+  probed[name] = { 'first, ms': first, 'second, ms': second, ratio: second / first }
+}
+console.table(rounded(probed))
 
 const flat = { laneWidth: 4, lanesPerBucket: 1, queryCount: 1024, answerCount: 1, babySteps: 1 }
 const waits = {}

@@ -13,7 +13,6 @@ import { locate } from '../../src/keys/locator.js'
 import { packingSchema } from '../../src/packing/packing.js'
 import { chooseCode } from '../../src/pir/planner.js'
 import { range, seededRandom } from './data.js'
-import { stale } from './dishonest.js'
 import { pick, sample } from './sample.js'
 import { ownerKey } from './signing.js'
 
@@ -37,7 +36,7 @@ function orRefused(work) {
   }
 }
 
-function withCode(base, choices) {
+export function withCode(base, choices) {
   const target = codeTarget(base.packing, base.batchSize, base.seed)
   const { code } = chooseCode(target, storedItems(base).itemBytes, { ...choices, edition: 2 })
   return createManifest({ ...base, ...codeFields(code, choices) }, 1)
@@ -159,7 +158,8 @@ export function blankServers(manifests, observe = () => undefined) {
       const isVerifiable = !!manifest.database.signed
       return new Response(encodeEvaluations(id, await evaluateElements({ elements, isVerifiable }, secret)))
     }
-    if (server === 0 && stages[0] < manifests.length - 1) return stale()
+    if (server === 0 && stages[0] < manifests.length - 1)
+      return Response.json({ code: 'VERSION_MISMATCH', message: 'no' }, { status: 409 })
     const payload = new Uint8Array(manifest.shards[0].cost.answerBytes)
     if (revision) payload.set(encodeRevision(revision))
     const checksum = createHash('sha256').update(payload).digest()
