@@ -1,4 +1,5 @@
 // How each kind of database finds what a user asks for: by index, by text key, by domain name, or by address or number.
+import { utf8ToBytes } from '@noble/hashes/utils.js'
 import type { Description } from '../protocol/description.js'
 import type { Bytes } from '../src/base/bytes.js'
 import { checkInteger, PirError } from '../src/base/errors.js'
@@ -71,7 +72,7 @@ function textFinder({ seed, oblivious }: Description, packing: KeyedPacking): Fi
     },
     decoys: [keyParts ? new Array<string>(keyParts).fill(SLOW_TEXT) : SLOW_TEXT],
     want(name, oprfOutput): Wanted<Found> {
-      if (!oprfOutput) return wantKey(packing, locateEvenly(seed, [{ key: name }])[0])
+      if (!oprfOutput) return wantKey(packing, locateEvenly(seed, [{ key: utf8ToBytes(name) }])[0])
       // An oblivious database's homes follow from the OPRF too, so they say nothing of other keys.
       return mapWanted(
         wantKey(packing, oprfOutput),

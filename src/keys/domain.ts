@@ -1,6 +1,7 @@
 // Domain names as keys. An entry is a name after a mark that says what it matches, and a lookup asks for every entry
 // that could match: one for each mark and depth that the database has, whatever the name.
 
+import { utf8ToBytes } from '@noble/hashes/utils.js'
 import { PirError, show } from '../base/errors.js'
 
 /** A name matches itself, what is below it, or both. */
@@ -66,14 +67,23 @@ export function probeOf(entry: string): number {
 
 /** One of the keys that a lookup of a name asks for. */
 export interface ProbedKey {
-  key: string
+  /** In UTF-8. */
+  key: Uint8Array
   /** The longest that this probe's key can be, for any name. */
   maxBytes: number
   /** How many labels it has, or 0 if the name has too few for this probe to match. */
   depth: number
 }
 
-/** A key for each probe. Its time hardly depends on the name, since each key is one slice of it. */
+/** Short and long arrays are allocated in different ways, so every key is a view of an array of one size. */
+function markedSuffix(mark: string, name: Uint8Array, start: number): Uint8Array {
+  const key = new Uint8Array(BELOW.length + MAX_NAME_BYTES)
+  for (let i = 0; i < mark.length; i++) key[i] = mark.charCodeAt(i)
+  key.set(name.subarray(start), mark.length)
+  return key.subarray(0, mark.length + name.length - start)
+}
+
+/** A key for each probe, in a time that hardly depends on the name, which is ASCII. */
 export function probedKeys(name: string, probes: readonly number[]): ProbedKey[] {
   // Where the last d labels start, for each d.
   const starts = [name.length]
@@ -82,13 +92,14 @@ export function probedKeys(name: string, probes: readonly number[]): ProbedKey[]
     if (at === 0 || (name[at - 1] === '.' && !isAddress)) starts.push(at)
   }
   const labelCount = starts.length - 1
+  const bytes = utf8ToBytes(name)
   return probes.map((probe) => {
-    if (probe === 0) return { key: name, maxBytes: MAX_NAME_BYTES, depth: labelCount }
+    if (probe === 0) return { key: bytes, maxBytes: MAX_NAME_BYTES, depth: labelCount }
     const labels = probe >> 1
     const isBelow = probe % 2 === 1
     const depth = labels + Number(isBelow) <= labelCount ? labels : 0
     return {
-      key: (isBelow ? BELOW : BOTH) + name.slice(starts[depth]),
+      key: markedSuffix(isBelow ? BELOW : BOTH, bytes, starts[depth]),
       maxBytes: BELOW.length + Math.min(MAX_NAME_BYTES, labels * (MAX_LABEL_BYTES + 1)),
       depth,
     }

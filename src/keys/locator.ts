@@ -26,17 +26,18 @@ export function locate(seed: Uint8Array, normalizedKey: string): Uint8Array {
   return sha256(messageOf(seed, normalizedKey)).subarray(0, LOCATOR_BYTES)
 }
 
-/** Each key's locator. It hashes as many blocks as it would if every key were `maxBytes` long. */
+/** The locator of each key, which is in UTF-8. It hashes as many blocks as it would if every key were `maxBytes` long. */
 export function locateEvenly(
   seed: Uint8Array,
-  keys: readonly { key: string; maxBytes?: number }[],
+  keys: readonly { key: Uint8Array; maxBytes?: number }[],
 ): Uint8Array[] {
+  const prefix = messageOf(seed, '')
   let spareBlocks = 0
   const locators = keys.map(({ key, maxBytes = MAX_KEY_BYTES }) => {
-    const message = messageOf(seed, key)
     spareBlocks +=
-      hashBlocks(sha256, seed.length + KEY_LABEL.length + maxBytes) - hashBlocks(sha256, message.length)
-    return sha256(message).subarray(0, LOCATOR_BYTES)
+      hashBlocks(sha256, prefix.length + maxBytes) - hashBlocks(sha256, prefix.length + key.length)
+    // Calling sha256() itself would take a quicker path for short keys.
+    return sha256.create().update(prefix).update(key).digest().subarray(0, LOCATOR_BYTES)
   })
   padHashing(sha256, spareBlocks)
   return locators

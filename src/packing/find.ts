@@ -2,7 +2,7 @@
 // the record's place nor whether it was there.
 import { type Bytes, viewOf } from '../base/bytes.js'
 import { probedKeys } from '../keys/domain.js'
-import { homeOfKey, locate, locateEvenly } from '../keys/locator.js'
+import { homeOfKey, locateEvenly } from '../keys/locator.js'
 import { times } from '../math/range.js'
 import { formatOf, malformedItem, readExtent, walkEntries } from './item.js'
 import type { FixedPacking, GroupedPacking, HomePacking, KeyedPacking } from './packing.js'
@@ -107,9 +107,10 @@ function domainExtractor(
 ): Wanted<Found>['extract'] {
   return (items) => {
     const rest = [...items]
-    const hits = probedKeys(name, packing.probes ?? []).flatMap(({ key, depth }) => {
-      if (depth === 0) return []
-      const { runs, extract } = wantKey(packing, locate(seed, key))
+    const keys = probedKeys(name, packing.probes ?? []).filter(({ depth }) => depth > 0)
+    const locators = locateEvenly(seed, keys)
+    const hits = keys.flatMap(({ depth }, i) => {
+      const { runs, extract } = wantKey(packing, locators[i])
       const value = extract(rest.splice(0, runs.flatMap(itemsOf).length))
       return value ? [{ depth, value }] : []
     })

@@ -57,9 +57,11 @@ test.each(vectors.keys)(
 )
 
 test.each(vectors.domains)('the name $key', ({ key, probes, keysThatCount }) => {
-  expect(probedKeys(soughtDomain(key), probes).map(({ key, depth }) => (depth > 0 ? key : null))).toEqual(
-    keysThatCount,
-  )
+  expect(
+    probedKeys(soughtDomain(key), probes).map(({ key, depth }) =>
+      depth > 0 ? Buffer.from(key).toString() : null,
+    ),
+  ).toEqual(keysThatCount)
 })
 
 test.each(vectors.addresses)('the address $key', ({ key, number }) => {
