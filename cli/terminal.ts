@@ -1,20 +1,10 @@
 // All output. Results go to stdout and everything else to stderr, and no text can act on the terminal.
 import type { OnProgress, Progress } from '../src/base/pause.js'
+import { escapeText } from '../src/base/text.js'
 
-/** Control characters, line separators, and the marks that reorder text. */
-const UNSAFE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu
-const SHORT_ESCAPES: Partial<Record<string, string>> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' }
 const QUIET_MS = 1000
 
 let progressShown = false
-
-/** The escapes are JSON's, so compact JSON stays valid and keeps its meaning. */
-function escapeText(text: string): string {
-  return text.replace(
-    UNSAFE,
-    (char) => SHORT_ESCAPES[char] ?? `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  )
-}
 
 function clearProgress(): void {
   if (progressShown) process.stderr.write('\r\x1b[K')

@@ -1,5 +1,6 @@
 // The log: one line of JSON for each event. Nothing that happens to it can stop the server.
 import { PirError } from '../../src/base/errors.js'
+import { escapeText } from '../../src/base/text.js'
 import type { HandlerOptions } from '../options.js'
 
 /** While a stream's reader has stalled, lines past this are dropped. */
@@ -20,7 +21,7 @@ export function createLog(given: HandlerOptions['log']): Log {
   if (!stream?.listeners?.('error').includes(ignore)) stream?.on?.('error', ignore)
   return (level, msg, fields) => {
     if (!output || (stream?.writableLength ?? 0) > MAX_BACKLOG_BYTES) return
-    const line = `${JSON.stringify({ level, time: Date.now(), ...fields, msg })}\n`
+    const line = `${escapeText(JSON.stringify({ level, time: Date.now(), ...fields, msg }))}\n`
     new Promise((resolve) => resolve(output.write(line))).catch(ignore)
   }
 }

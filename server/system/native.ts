@@ -24,11 +24,15 @@ const inPackage = (path: string): string => join(dirname(workerPath()), '../..',
 const binaryOf = (name: NativeName): string => inPackage(`dist/native/${PLATFORM}-${name}.node`)
 const checksumOf = (bytes: Uint8Array): string => createHash('sha256').update(bytes).digest('hex')
 
+function checkPlatform(): void {
+  if (process.arch === 'x64' && process.platform !== 'win32') return
+  throw new PirError('IO', `there are no native kernels for ${process.platform}-${process.arch}`)
+}
+
 /** `CC` names another compiler than `cc`, and `CFLAGS` adds to its flags. */
 export async function compileNative(name: NativeName): Promise<string> {
   const [compiler, ...given] = `${process.env.CC || 'cc'} ${process.env.CFLAGS ?? ''}`.trim().split(/\s+/)
-  if (process.arch !== 'x64' || process.platform === 'win32')
-    throw new PirError('IO', `there are no native kernels for ${PLATFORM}`)
+  checkPlatform()
   const [folder, path] = [inPackage('src/kernels/native'), binaryOf(name)]
   const temporary = temporaryPath(path)
   const { include_dir: headers } = require('node-api-headers') as { include_dir: string }
@@ -59,6 +63,7 @@ export async function compileNative(name: NativeName): Promise<string> {
 
 /** Throws why it cannot run here. */
 export function loadNative(name: NativeName): NativeKernels {
+  checkPlatform()
   const path = binaryOf(name)
   if (!existsSync(path))
     throw new Error(`there is no binary for ${PLATFORM}; batchpir kernels --build makes one`)

@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process'
 import { cpSync, existsSync, readFileSync, rmSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { afterAll, afterEach, describe, expect, test } from 'vitest'
+import { afterAll, afterEach, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { differingKernel } from '../../server/engine/kernel-check.js'
 import { loadNative, NATIVE_NAMES } from '../../server/system/native.js'
 import { useKernels } from '../../src/kernels/kernels.js'
@@ -153,3 +153,9 @@ test.runIf(RUNNING.length > 0)(
     expect((await kernels({}, '--build')).stdout).toMatch(/^wasm: [^]*avx2: its add does not give the same/)
   },
 )
+
+test('a platform without native kernels is not advised to build them', () => {
+  const arch = vi.spyOn(process, 'arch', 'get').mockReturnValue('arm64')
+  onTestFinished(() => arch.mockRestore())
+  expect(() => loadNative('avx2')).toThrow(/^there are no native kernels for \w+-arm64$/)
+})
