@@ -6,13 +6,13 @@
 // and an id is on disk before anything is evaluated for it.
 import { createHash, randomBytes } from 'node:crypto'
 import { constants } from 'node:fs'
-import { mkdir, open, readFile, stat } from 'node:fs/promises'
+import { type FileHandle, mkdir, open, stat } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
-import type { Call } from '../../protocol/http.js'
 import { checkInteger, PirError } from '../../src/base/errors.js'
 import { copyOwner, ioError, isMissing, replaceFile, syncDirectory } from '../system/files.js'
+import { Ledger, type Payment } from './ledger.js'
 
-/** Spending reads the whole file. */
+/** A server holds the id of every request that a grant in use has paid for. */
 export const MAX_GRANT_BATCHES = 100_000
 
 function grantPath(databasePath: string, token: string): string {
@@ -37,75 +37,92 @@ export async function writeGrant(databasePath: string, batches: number): Promise
   return token
 }
 
-class Ledger {
-  readonly size: number
-  left: number
-  readonly paid = new Set<string>()
-  /** Set aside for the later requests of calls that have begun. */
-  private held = 0
+/** The request ids that all the remembered ledgers may hold together. Each takes about a hundred bytes. */
+const MAX_REMEMBERED_IDS = 2 ** 19
+/** What an empty ledger counts as. */
+const LEDGER_IDS = 16
 
-  constructor(text: string) {
-    this.left = this.size = Number(/^batchpir grant 1: (\d+) batches\n/.exec(text)?.[1])
-    if (Number.isNaN(this.size)) throw new PirError('IO', 'the record of this grant is damaged')
-    // A line torn by a power cut was never answered, and does not count.
-    for (const [, batch = 0, batches = 1, requestId] of text.matchAll(
-      /^(?:batch (\d+) of ([1-9]\d*)\n)?([\da-f]{64})$/gm,
-    ))
-      this.pay({ requestId, batch: Number(batch), batches: Number(batches) })
-  }
-
-  pay({ requestId, batch, batches }: Claim): boolean {
-    if (this.paid.has(requestId)) return true
-    const price = batch > 0 && this.held > 0 ? 0 : batches - batch
-    if (price > this.left) return false
-    this.left -= price
-    this.held += price - 1
-    this.paid.add(requestId)
-    return true
-  }
+interface Remembered {
+  ledger: Ledger
+  /** Settles when the last reader has finished. */
+  turn: Promise<unknown>
+  /** Its part of `rememberedIds`. */
+  ids: number
 }
 
-type Claim = Call & { requestId: string }
+/** By the grant's path, the least recently used first. */
+const remembered = new Map<string, Remembered>()
+let rememberedIds = 0
+
+function forget(path: string): void {
+  rememberedIds -= remembered.get(path)?.ids ?? 0
+  remembered.delete(path)
+}
+
+function recall(path: string): Remembered {
+  const entry = remembered.get(path) ?? { ledger: new Ledger(), turn: Promise.resolve(), ids: 0 }
+  forget(path)
+  entry.ids = LEDGER_IDS + entry.ledger.paid.size
+  for (const oldest of remembered.keys()) {
+    if (rememberedIds + entry.ids <= MAX_REMEMBERED_IDS) break
+    forget(oldest)
+  }
+  remembered.set(path, entry)
+  rememberedIds += entry.ids
+  return entry
+}
+
+/** The grant's ledger, brought up to the end of its file. Requests of one grant take turns, so no line is read twice. */
+async function readLedger(path: string, file: FileHandle): Promise<Ledger> {
+  const entry = recall(path)
+  const read = entry.turn.then(async () => {
+    if (!(await entry.ledger.isStartOf(file))) entry.ledger = new Ledger()
+    await entry.ledger.readOn(file)
+    return entry.ledger
+  })
+  entry.turn = read.catch(() => undefined)
+  // Its size is known only now.
+  return read.finally(() => recall(path))
+}
 
 async function withGrant<T>(
   databasePath: string,
   token: string | undefined,
-  work: (path: string, read: () => Promise<Ledger>) => Promise<T>,
+  flags: number,
+  work: (file: FileHandle, read: () => Promise<Ledger>) => Promise<T>,
 ): Promise<T> {
   if (token === undefined) throw new PirError('UNAUTHORIZED', 'this database is oblivious, and needs a token')
   const path = grantPath(databasePath, token)
-  return work(path, async () => new Ledger(await readFile(path, 'latin1'))).catch((cause: unknown) => {
+  try {
+    const file = await open(path, flags)
+    return await work(file, () => readLedger(path, file)).finally(() => file.close())
+  } catch (cause) {
     throw isMissing(cause)
       ? new PirError('UNAUTHORIZED', 'the token is unknown')
       : ioError('record a batch', cause)
-  })
+  }
 }
 
 export function batchesLeft(databasePath: string, token: string | undefined): Promise<number> {
-  return withGrant(databasePath, token, async (_, read) => (await read()).left)
+  return withGrant(databasePath, token, constants.O_RDONLY, async (_, read) => (await read()).left)
 }
 
-export function spendGrant(databasePath: string, token: string | undefined, claim: Claim): Promise<void> {
-  const { requestId, batch, batches } = claim
+export function spendGrant(databasePath: string, token: string | undefined, payment: Payment): Promise<void> {
+  const { requestId, batch, batches } = payment
   /** It throws if the request is not paid for, and never can be. */
   function isPaid(ledger: Ledger): boolean {
-    const wasPaid = ledger.paid.has(requestId)
-    if (ledger.pay(claim)) return wasPaid
+    if (ledger.priceOf(payment) <= ledger.left) return ledger.paid.has(requestId)
     const fault =
       ledger.left > 0
         ? `has ${ledger.left} left, and this call takes ${batches - batch} batches; nothing was spent`
         : `is used up: all ${ledger.size} of its batches are spent`
     throw new PirError('UNAUTHORIZED', `the token's grant ${fault}`)
   }
-  return withGrant(databasePath, token, async (path, read) => {
-    const file = await open(path, constants.O_WRONLY | constants.O_APPEND)
-    try {
-      if (!isPaid(await read()))
-        await file.write(`\n${batches > 1 ? `batch ${batch} of ${batches}\n` : ''}${requestId}\n`)
+  return withGrant(databasePath, token, constants.O_RDWR | constants.O_APPEND, async (file, read) => {
+    if (!isPaid(await read())) {
+      await file.write(`\n${batches > 1 ? `batch ${batch} of ${batches}\n` : ''}${requestId}\n`)
       if (!isPaid(await read())) throw new PirError('IO', 'the batch could not be recorded')
-      await file.datasync()
-    } finally {
-      await file.close()
     }
+    await file.datasync()
   })
 }

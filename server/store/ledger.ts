@@ -1,0 +1,83 @@
+// What a grant has paid for, read from its file. The file only grows, so a ledger reads only what was appended since it
+// last looked.
+import type { FileHandle } from 'node:fs/promises'
+import type { Call } from '../../protocol/http.js'
+import { PirError } from '../../src/base/errors.js'
+
+export type Payment = Call & { requestId: string }
+
+/** Small enough that parsing one read does not hold up other requests. */
+const READ_BYTES = 2 ** 16
+/** Covers the first line, or a request's id. */
+const MARK_BYTES = 80
+
+async function readText(file: FileHandle, position: number, length: number): Promise<string> {
+  const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(length), 0, length, position)
+  return buffer.toString('latin1', 0, bytesRead)
+}
+
+export class Ledger {
+  /** In batches. */
+  size = 0
+  left = 0
+  readonly paid = new Set<string>()
+  /** Set aside for the later requests of calls that have begun. */
+  private held = 0
+  /** The first and last bytes that were read, by which it notices a file that was edited or replaced. */
+  private firstLine = ''
+  private lastBytes = ''
+  private position = 0
+  private unfinishedLine = ''
+  private previousLine = ''
+
+  /** The batches that a request would take from what is left. */
+  priceOf({ requestId, batch, batches }: Payment): number {
+    return this.paid.has(requestId) || (batch > 0 && this.held > 0) ? 0 : batches - batch
+  }
+
+  /** Whether the file still starts with all that has been read of it. */
+  async isStartOf(file: FileHandle): Promise<boolean> {
+    const { firstLine, lastBytes, position } = this
+    return (
+      (await readText(file, 0, firstLine.length)) === firstLine &&
+      (await readText(file, position - lastBytes.length, lastBytes.length)) === lastBytes
+    )
+  }
+
+  /** Reads to the file's end. Calls must not overlap. */
+  async readOn(file: FileHandle): Promise<void> {
+    if (this.position === 0) await this.readFirstLine(file)
+    for (
+      let text = await readText(file, this.position, READ_BYTES);
+      text;
+      text = await readText(file, this.position, READ_BYTES)
+    ) {
+      this.position += text.length
+      this.lastBytes = (this.lastBytes + text).slice(-MARK_BYTES)
+      const lines = (this.unfinishedLine + text).split('\n')
+      this.unfinishedLine = lines.pop() as string
+      for (const line of lines) this.readLine(line)
+    }
+  }
+
+  private async readFirstLine(file: FileHandle): Promise<void> {
+    const match = /^batchpir grant 1: (\d+) batches\n/.exec(await readText(file, 0, MARK_BYTES))
+    if (!match) throw new PirError('IO', 'the record of this grant is damaged')
+    this.firstLine = match[0]
+    this.position = match[0].length
+    this.size = Number(match[1])
+    this.left = this.size
+  }
+
+  /** A line that was torn by a power cut was never answered, and does not count. */
+  private readLine(line: string): void {
+    const [, batch = 0, batches = 1] = /^batch (\d+) of ([1-9]\d*)$/.exec(this.previousLine) ?? []
+    this.previousLine = line
+    if (!/^[\da-f]{64}$/.test(line) || this.paid.has(line)) return
+    const price = this.priceOf({ requestId: line, batch: Number(batch), batches: Number(batches) })
+    if (price > this.left) return
+    this.left -= price
+    this.held += price - 1
+    this.paid.add(line)
+  }
+}
