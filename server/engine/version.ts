@@ -9,6 +9,7 @@ import type { OnProgress } from '../../src/base/pause.js'
 import { checkGuards, createKeyService, type KeyService, type KeySource } from '../oblivious/key-service.js'
 import type { OPRF_TASKS } from '../oblivious/oprf.js'
 import type { Authorize, OpenOptions } from '../options.js'
+import type { Journal } from '../store/journal.js'
 import { encodeChanges } from '../store/steps.js'
 import { differences, type Snapshot, type Store } from '../store/store.js'
 import type { Log } from '../system/log.js'
@@ -36,6 +37,8 @@ export interface Version {
   sizing?: Sizing
   /** The items that it serves, to compare with those of a file whose journal does not lead on from them. */
   snapshot?: Snapshot
+  /** That of the store that it last took up. */
+  journal?: Journal
   /** The requests that it is working on. */
   busy: Set<Promise<unknown>>
   /** What it leaves of the memory allowed. */
@@ -99,6 +102,7 @@ export async function loadVersion(
   const version: Version = {
     description,
     path,
+    journal,
     sizing,
     busy: new Set(),
     spareBytes: sizing?.spareBytes ?? Math.max(0, maxMemoryBytes - PROCESS_BYTES),
@@ -201,7 +205,10 @@ export async function followStore(version: Version, store: Store): Promise<boole
   if (engine) {
     if (!engine.timeline || engine.fault) return false
     const { revision } = journal
-    let steps = journal.stepsSince(engine.timeline.latest)
+    const served = version.journal
+    const isImpostor =
+      !isRelisted && served && equalBytes(served.base.id, journal.base.id) && !served.sharesBase(journal)
+    let steps = isImpostor ? undefined : journal.stepsSince(engine.timeline.latest)
     // In a new epoch every item has another signature.
     const [was, is] = [engine.timeline.latest, revision].map(({ head }) => head && decodeHead(head).epoch)
     if (!steps && snapshot && !(was && is && !equalBytes(was, is))) {
@@ -218,5 +225,6 @@ export async function followStore(version: Version, store: Store): Promise<boole
     await snapshot?.close()
   }
   version.description = description
+  version.journal = journal
   return true
 }

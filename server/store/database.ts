@@ -165,8 +165,8 @@ export class MemorySource implements Source, Store, Writer {
     return this.path === undefined ? this.journal && this : new FileSource(this.path)
   }
 
-  async read<T>({ secret }: ReadOptions, work: (store: Store) => Promise<T>): Promise<T> {
-    this.secret = await secretOf(this.description, 'the database', secret, async () => this.ownSecret)
+  async read<T>(options: ReadOptions, work: (store: Store) => Promise<T>): Promise<T> {
+    this.secret = await secretOf(this.description, 'the database', options, async () => this.ownSecret)
     return work(this)
   }
 

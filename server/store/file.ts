@@ -79,7 +79,7 @@ export class DatabaseFile implements Store {
       file = new DatabaseFile(await open(path, options.writable ? 'r+' : 'r'), path, options)
       await file.readHeader()
       if (file.loss) (options.onNotice ?? warn)(file.loss)
-      file.secret = await secretOf(file.description, path, options.secret)
+      file.secret = await secretOf(file.description, path, options)
       return await work(file)
     } catch (cause) {
       throw ioError(`${options.writable ? 'update' : 'read'} ${path}`, cause)
@@ -230,17 +230,18 @@ export class DatabaseFile implements Store {
     const { size } = await this.handle.stat()
     const end = Math.min(stated ?? size, size)
     const base = decodeRevision(this.storedRevision, revisionBytesOf(this.description))
+    const fresh = new Journal(base, storedItems(this.description), this.itemsChecksum)
     const known = this.options.journal
     const isContinued =
       known &&
-      equalBytes(known.base.id, base.id) &&
+      known.sharesBase(fresh) &&
       start + known.byteLength <= end &&
       (known.byteLength === 0 ||
         equalBytes(
           known.revision.id,
           await this.read(start + known.byteLength - ID_BYTES, new Uint8Array(ID_BYTES)),
         ))
-    const journal = (this.journal = isContinued ? known : new Journal(base, storedItems(this.description)))
+    const journal = (this.journal = isContinued ? known : fresh)
     const rest = await this.read(start + journal.byteLength, new Uint8Array(end - start - journal.byteLength))
     try {
       journal.parse(rest, end !== stated)

@@ -1,5 +1,5 @@
 // The updates that follow an updatable file's items. Each is its body's length, the body, and the id that it leads to.
-import { ID_BYTES, type Revision } from '../../protocol/revisions.js'
+import { encodeRevision, ID_BYTES, type Revision } from '../../protocol/revisions.js'
 import { equalBytes, readUint } from '../../src/base/bytes.js'
 import type { Items } from '../../src/packing/packing.js'
 import type { ItemChange } from '../../src/pir/symbols.js'
@@ -20,19 +20,28 @@ export class Journal {
   byteLength = 0
   private readonly changes = new Map<number, ItemChange[]>()
 
-  /** `base` is the revision of the items themselves. */
+  /** `base` is the revision of the items themselves, and `checksum` is theirs, if they are in a file. */
   constructor(
     readonly base: Revision,
     private readonly items: Items,
+    private readonly checksum: Uint8Array = new Uint8Array(),
   ) {}
 
   get revision(): Revision {
     return this.steps.at(-1)?.revision ?? this.base
   }
 
+  /** Whether both start from the same bytes. Earlier releases could give two different files one id, so that does not tell. */
+  sharesBase(other: Journal): boolean {
+    return (
+      equalBytes(encodeRevision(this.base), encodeRevision(other.base)) &&
+      equalBytes(this.checksum, other.checksum)
+    )
+  }
+
   /** Another that has only the first steps. */
   upTo(count: number, steps: readonly Step[] = this.steps): Journal {
-    const journal = new Journal(this.base, this.items)
+    const journal = new Journal(this.base, this.items, this.checksum)
     for (const step of steps.slice(0, count)) journal.push(step)
     return journal
   }

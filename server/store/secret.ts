@@ -4,13 +4,22 @@
 // the database, and only then drops the old secret: whichever database a crash leaves, its secret is there.
 import { createHash } from 'node:crypto'
 import { existsSync } from 'node:fs'
-import { readFile } from 'node:fs/promises'
+import { readFile, rename, rm } from 'node:fs/promises'
+import { dirname, resolve } from 'node:path'
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
 import * as v from 'valibot'
 import type { Description } from '../../protocol/description.js'
 import { equalBytes } from '../../src/base/bytes.js'
 import { PirError, show } from '../../src/base/errors.js'
-import { followLinks, ioError, isMissing, replaceFile } from '../system/files.js'
+import {
+  type Access,
+  followLinks,
+  ioError,
+  isMissing,
+  replaceFile,
+  type Replacement,
+} from '../system/files.js'
+import type { Lock } from '../system/lock.js'
 
 const fileSchema = v.pipe(
   v.string(),
@@ -34,9 +43,9 @@ async function readSecrets(path: string): Promise<Uint8Array[] | undefined> {
   return result.output.secrets.map((hex) => hexToBytes(hex))
 }
 
-function writeSecrets(path: string, secrets: readonly Uint8Array[], ownedLike: string): Promise<void> {
+function writeSecrets(path: string, secrets: readonly Uint8Array[], access: Access): Promise<void> {
   const text = `${JSON.stringify({ format: 1, secrets: secrets.map((secret) => bytesToHex(secret)) })}\n`
-  return replaceFile(path, [Buffer.from(text)], { mode: 0o600, ownedLike })
+  return replaceFile(path, [Buffer.from(text)], { mode: 0o600, ...access })
 }
 
 /** A database that is reached through a link may have its secret beside the link, or beside the file. */
@@ -68,10 +77,10 @@ async function findSecret(
 export async function secretOf(
   { oblivious }: Description,
   name: string,
-  option: unknown,
+  { secret: option, mayBePublic }: { secret?: unknown; mayBePublic?: boolean },
   usual?: () => Promise<Uint8Array | undefined>,
 ): Promise<Uint8Array | undefined> {
-  if (option === false) return undefined
+  if (option === false || (mayBePublic && !oblivious)) return undefined
   if (option === undefined || option === null || (option === '' && !oblivious))
     return oblivious && (usual ? usual() : findSecret(await placesOf(name), oblivious.secretFingerprint))
   if (!oblivious) throw notOblivious(name, '--secret (secret)')
@@ -89,16 +98,36 @@ export function notOblivious(name: string, option: string): PirError {
   )
 }
 
-export async function replaceWithSecret(
+/** Puts a new database in place together with its secret. If that fails, the secret's file is left as it was. */
+export async function commitWithSecret(
   databasePath: string,
   secret: Uint8Array,
-  replaceDatabase: () => Promise<void>,
+  database: Replacement,
+  lock: Lock,
 ): Promise<void> {
-  const places = await placesOf(databasePath)
-  for (const path of places)
-    await writeSecrets(path, [secret, ...((await readSecrets(path)) ?? [])], databasePath)
-  await replaceDatabase()
-  for (const path of places) await writeSecrets(path, [secret], databasePath)
+  const folder = dirname(resolve(await followLinks(databasePath)))
+  async function store(place: string, secrets: readonly Uint8Array[] | undefined): Promise<void> {
+    const path = resolve(await followLinks(place))
+    // A file in another folder may be on another disk, and so cannot be renamed through the lock.
+    const temporary = dirname(path) === folder ? lock.temporary() : undefined
+    if (secrets) await writeSecrets(place, secrets, { ownedLike: databasePath, temporary })
+    else await (temporary ? rename(path, temporary) : rm(path))
+  }
+  const earlier = new Map<string, Uint8Array[] | undefined>()
+  try {
+    for (const place of await placesOf(databasePath)) {
+      earlier.set(place, await readSecrets(place))
+      await store(place, [secret, ...(earlier.get(place) ?? [])])
+    }
+    await database.commit(lock.temporary())
+  } catch (error) {
+    // A database that is in place, but might not outlast a power cut, needs both secrets.
+    if (!database.isCommitted)
+      for (const [place, secrets] of earlier) await store(place, secrets).catch(() => undefined)
+    throw error
+  }
+  // The build has succeeded whether or not this does, and the next one tries again.
+  for (const place of earlier.keys()) await store(place, [secret]).catch(() => undefined)
 }
 
 /** Public: it lets a server tell that a secret belongs to a database. */

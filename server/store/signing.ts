@@ -37,6 +37,7 @@ import type { SignOptions } from '../options.js'
 import { Pool } from '../system/pool.js'
 import { threadCount } from '../system/resources.js'
 import type { Journal } from './journal.js'
+import { withHead } from './steps.js'
 import type { Pages, Store } from './store.js'
 
 const RUN_LENGTH = 512
@@ -287,10 +288,8 @@ export class Signer {
     const head = { epoch: secureBytes(EPOCH_BYTES), versions: new Map<number, Uint8Array>() }
     return {
       pages: mapItems('signRun', description.packing, pages, { key: this.#key, head }, effort),
-      finish: (revision, before) => ({
-        ...revision,
-        head: this.signHead(description, { ...revision, ...head }, before),
-      }),
+      finish: (revision, before) =>
+        withHead(revision, this.signHead(description, { ...revision, ...head }, before)),
     }
   }
 

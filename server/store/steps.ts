@@ -1,6 +1,7 @@
 // An update as it is stored and applied: what to XOR into which items. A revision's id chains the hashes of its steps.
 import { createHash } from 'node:crypto'
 import type { Description } from '../../protocol/description.js'
+import { encodeSorted } from '../../protocol/msgpack.js'
 import type { Revision } from '../../protocol/revisions.js'
 import { viewOf } from '../../src/base/bytes.js'
 import type { ItemChange } from '../../src/pir/symbols.js'
@@ -16,13 +17,46 @@ export interface Step {
   body: Uint8Array
 }
 
-export function chain(id: Uint8Array, bytes: Uint8Array): Uint8Array {
+function chain(id: Uint8Array, bytes: Uint8Array): Uint8Array {
   return new Uint8Array(createHash('sha256').update(id).update(bytes).digest())
 }
 
 /** The seed is fresh for each build, so it stands for the content. */
 export function firstRevision({ seed, recordCount }: Description): Revision {
   return { id: chain(seed, Buffer.from('first revision')), number: 0, recordCount }
+}
+
+/** Two signatures of the same items differ in their dates, and so must differ in their ids. */
+export function withHead(revision: Revision, head: Uint8Array): Revision {
+  return { ...revision, id: chain(revision.id, head), head }
+}
+
+/**
+ * For an update that writes all the items anew. Its id is a hash of what is written, and not of what was asked for, since
+ * the same edits can be packed in several ways. `revision` can be called once `pages` has been read to its end.
+ */
+export function rewriteAfter(
+  last: Revision,
+  description: Description,
+  recordCount: number,
+  given: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
+): { pages: AsyncIterable<Uint8Array>; revision: () => Revision } {
+  const hash = createHash('sha256')
+    .update(last.id)
+    .update(`written whole ${recordCount} `)
+    .update(encodeSorted(description))
+  async function* pages(): AsyncGenerator<Uint8Array> {
+    for await (const page of given) {
+      hash.update(page)
+      yield page
+    }
+  }
+  const revision = (): Revision => ({
+    id: new Uint8Array(hash.digest()),
+    number: last.number + 1,
+    recordCount,
+  })
+  return { pages: pages(), revision }
 }
 
 export function stepAfter({ id, number, head: old }: Revision, body: Uint8Array): Step {

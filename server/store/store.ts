@@ -59,6 +59,8 @@ export interface Writer {
 
 export interface ReadOptions {
   secret?: string | false
+  /** Lets `secret` be given for a database that is not oblivious, where it is meant for the server's others. */
+  mayBePublic?: boolean
   signal?: AbortSignal
   onProgress?: OnProgress
   /** Hears what must not pass in silence. By default that is a warning of the process. */

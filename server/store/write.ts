@@ -1,6 +1,6 @@
 // Changes a database file: whole, by atomic replace, or by a step at the end of its journal.
 import { createHash } from 'node:crypto'
-import { constants, type FileHandle, open, rm, stat } from 'node:fs/promises'
+import { constants, type FileHandle, open, stat } from 'node:fs/promises'
 import { type Description, revisionBytesOf } from '../../protocol/description.js'
 import { editionOf } from '../../protocol/editions.js'
 import { decode, encode } from '../../protocol/msgpack.js'
@@ -8,8 +8,8 @@ import { encodeRevision, ID_BYTES, type Revision } from '../../protocol/revision
 import { secureBytes } from '../../src/base/bytes.js'
 import { messageOf, PirError } from '../../src/base/errors.js'
 import { MAX_MANIFEST_BYTES } from '../../src/base/limits.js'
-import { followLinks, isMissing, withReplacement } from '../system/files.js'
-import { checkOneName, withLock } from '../system/lock.js'
+import { followLinks, ioError, isMissing, withReplacement } from '../system/files.js'
+import { checkOneName, type Lock, withLock } from '../system/lock.js'
 import { DatabaseFile, type FileOptions } from './file.js'
 import { encodeStep, type Journal } from './journal.js'
 import {
@@ -21,7 +21,7 @@ import {
   type Sections,
   sectionsOf,
 } from './layout.js'
-import { replaceWithSecret } from './secret.js'
+import { commitWithSecret } from './secret.js'
 import type { Step } from './steps.js'
 import type { Contents, Pages, ReadOptions, Source, Stamp, Store, Writer } from './store.js'
 
@@ -78,11 +78,12 @@ export async function writeDatabase(
   const { upToRevision, rest } = encodeFile(contents, pages)
   return withReplacement(path, {}, async (replacement) => {
     await replacement.append(upToRevision)
-    return withLock(await followLinks(path), options, async (confirm) => {
+    return withLock(await followLinks(path), options, async (lock) => {
       const revision = contents.revisionAfter(description.signed && (await latestRevisionIn(path)))
       await replacement.append(rest(revision))
-      const commit = (): Promise<void> => confirm().then(() => replacement.commit())
-      await (secret ? replaceWithSecret(path, secret, commit) : commit())
+      await (secret
+        ? commitWithSecret(path, secret, replacement, lock)
+        : replacement.commit(lock.temporary()))
       return revision
     })
   })
@@ -104,27 +105,61 @@ export async function repairDatabase(
   })
 }
 
+/** Something that takes no lock, such as the restoring of a backup, may have put another file under the name. */
+async function checkUnreplaced({ handle, path }: DatabaseFile, lock: Lock): Promise<void> {
+  const [held, named] = await Promise.all([handle.stat({ bigint: true }), stat(path, { bigint: true })])
+  await lock.confirm()
+  if (held.ino !== named.ino)
+    throw new PirError('IO', `${path} was replaced during the update, so nothing was changed`)
+}
+
 /** The pointer moves only once the step is on disk, and is the moment that it takes effect. */
-async function append(file: DatabaseFile, step: Step, confirm: () => Promise<void>): Promise<void> {
+async function append(file: DatabaseFile, step: Step, lock: Lock): Promise<void> {
   const { handle, sections, storedRevision } = file
   const journal = file.journal as Journal
-  const [end, bytes] = [sections.journal + journal.byteLength, encodeStep(step)]
-  await confirm()
+  const bytes = encodeStep(step)
+  const start = sections.journal + journal.byteLength
+  const end = start + bytes.length
+  const pointer = encodePointer(storedRevision, end)
+  await checkUnreplaced(file, lock)
   try {
     // The pointer of a copy that was cut short lies past its end, where it could land inside this step.
-    if (file.loss) await handle.write(encodePointer(storedRevision, end), 0, undefined, sections.pointer)
-    await handle.truncate(end)
+    if (file.loss) await handle.write(encodePointer(storedRevision, start), 0, undefined, sections.pointer)
+    await handle.truncate(start)
     for (let done = 0; done < bytes.length;)
-      done += (await handle.write(bytes, done, bytes.length - done, end + done)).bytesWritten
+      done += (await handle.write(bytes, done, bytes.length - done, start + done)).bytesWritten
     await handle.datasync()
+    await checkUnreplaced(file, lock)
+    const witness = { position: end - ID_BYTES, bytes: bytes.subarray(-ID_BYTES) }
+    await lock.declare({ position: sections.pointer, bytes: pointer, witness })
   } catch (error) {
-    await handle.truncate(end).catch(() => undefined)
+    await handle.truncate(start).catch(() => undefined)
     throw error
   }
-  await confirm()
-  await handle.write(encodePointer(storedRevision, end + bytes.length), 0, undefined, sections.pointer)
-  await handle.datasync()
+  await handle.write(pointer, 0, undefined, sections.pointer)
+  await handle.datasync().catch((cause: unknown) => {
+    throw ioError(`make sure that the update, which is now in ${file.path}, would outlast a power cut`, cause)
+  })
   journal.push(step)
+}
+
+function rewrite(
+  file: DatabaseFile,
+  contents: Contents,
+  pages: Pages,
+  lock: Lock,
+): Promise<Revision | undefined> {
+  return withReplacement(file.path, { temporary: lock.temporary() }, async (replacement) => {
+    const { upToRevision, rest } = encodeFile(contents, pages)
+    await replacement.append(upToRevision)
+    const revision = contents.revisionAfter(file.journal?.revision)
+    await replacement.append(rest(revision))
+    await checkUnreplaced(file, lock)
+    // Windows replaces no file that is open.
+    await file.handle.close()
+    await replacement.commit()
+    return revision
+  })
 }
 
 /** A file that is read again and again, as a server's is. Its journal is read on from where it ended. */
@@ -176,36 +211,16 @@ export class FileSource implements Source {
   }
 
   async edit<T>(options: ReadOptions, work: (store: Store, writer: Writer) => Promise<T>): Promise<T> {
-    const { path } = this
-    const target = await followLinks(path)
+    const target = await followLinks(this.path)
     await checkOneName(target)
-    return withLock(target, options, (confirm) =>
-      this.read({ ...options, writable: true }, async (file) => {
-        async function checkUnreplaced(): Promise<void> {
-          await confirm()
-          const [held, named] = await Promise.all([
-            file.handle.stat({ bigint: true }),
-            stat(target, { bigint: true }),
-          ])
-          if (held.ino !== named.ino)
-            throw new PirError('IO', `${path} was replaced during the update, so nothing was changed`)
-        }
-        const temporary = `${target}.update.tmp`
-        await rm(temporary, { force: true })
-        const rewrite: Writer['rewrite'] = (contents, pages) =>
-          withReplacement(path, { temporary }, async (replacement) => {
-            const { upToRevision, rest } = encodeFile(contents, pages)
-            await replacement.append(upToRevision)
-            const revision = contents.revisionAfter(file.journal?.revision)
-            await replacement.append(rest(revision))
-            await checkUnreplaced()
-            // Windows replaces no file that is open.
-            await file.handle.close()
-            await replacement.commit()
-            return revision
-          })
-        return work(file, { beside: target, append: (step) => append(file, step, checkUnreplaced), rewrite })
-      }),
+    return withLock(target, options, (lock) =>
+      this.read({ ...options, writable: true }, (file) =>
+        work(file, {
+          beside: target,
+          append: (step) => append(file, step, lock),
+          rewrite: (contents, pages) => rewrite(file, contents, pages, lock),
+        }),
+      ),
     )
   }
 }

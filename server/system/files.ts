@@ -154,7 +154,9 @@ export interface Access {
 export interface Replacement {
   /** Writes on at the end, and syncs. */
   append(chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>): Promise<void>
-  commit(): Promise<void>
+  /** With `through`, it is first renamed to that path, and fails if the path's folder has gone. */
+  commit(through?: string): Promise<void>
+  readonly isCommitted: boolean
 }
 
 /**
@@ -178,19 +180,23 @@ export async function withReplacement<T>(
     file = handle
     await copyOwner(temporary, old ?? model)
     if (mode !== undefined) await handle.chmod(mode)
-    return await work({
-      async append(chunks): Promise<void> {
+    const replacement = {
+      isCommitted: false,
+      async append(chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>): Promise<void> {
         for await (const chunk of chunks) await handle.writeFile(chunk)
         await handle.sync()
       },
-      async commit(): Promise<void> {
+      async commit(through = temporary): Promise<void> {
         await handle.close()
-        await rename(temporary, target)
+        if (through !== temporary) await rename(temporary, through)
+        await rename(through, target)
+        replacement.isCommitted = true
         await syncDirectory(dirname(target)).catch((cause: unknown) => {
           throw ioError(`make sure that ${path}, which is now in place, would outlast a power cut`, cause)
         })
       },
-    })
+    }
+    return await work(replacement)
   } catch (cause) {
     await file?.close().catch(() => undefined)
     await rm(temporary, { force: true }).catch(() => undefined)

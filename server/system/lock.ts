@@ -1,100 +1,106 @@
-// One updater at a time for each file, across processes, in a way that outlives kill -9.
+// One writer at a time for each file, across processes and machines, in a way that outlives kill -9.
 //
-// Node has no flock. So a contender puts a uniquely named entry in a folder beside the file, and holds the lock if it
-// then finds no other live one. An entry is dead once its process has gone, or its holder has stopped touching it. Clocks
-// may differ, so that is judged by watching it.
-import { createHash, randomBytes } from 'node:crypto'
-import { readFileSync, readlinkSync } from 'node:fs'
-import { chmod, mkdir, readdir, rm, rmdir, stat, utimes, writeFile } from 'node:fs/promises'
-import { hostname } from 'node:os'
-import { join } from 'node:path'
+// Node has no flock. So a contender makes a uniquely named folder inside `FILE.lock`, and holds the lock if it then finds
+// no other live one there. A holder whose process can be looked up keeps the lock for exactly as long as it lives. Any
+// other must keep touching its folder, and is fenced (see `fence.ts`) once it has been silent for too long. Clocks may
+// differ, so silence is judged by watching the folder's date change, and never by the date itself.
+import type { Stats } from 'node:fs'
+import { chmod, mkdir, readdir, rm, rmdir, stat, utimes } from 'node:fs/promises'
+import { basename, dirname, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { abortError, PirError } from '../../src/base/errors.js'
 import { warn } from '../../src/base/options.js'
+import { fence, Holding } from './fence.js'
 import { copyOwner, ioError, isMissing, isMounted } from './files.js'
+import { describeHolder, newHolderName, stateOfHolder } from './holder.js'
 
 const TOUCH_MS = 2000
 const SILENT_MS = 20_000
-/** An entry that is dated this far back needs no watching. */
-const OLD_MS = 60_000
 const QUIET_WAIT_MS = 1000
 const MAX_BACKOFF_MS = 50
 
-function attempt<T>(read: () => T): T | undefined {
-  try {
-    return read()
-  } catch {
-    return undefined
+export type Lock = Pick<Holding, 'temporary' | 'confirm' | 'declare'>
+
+export interface LockOptions {
+  signal?: AbortSignal
+  onNotice?: (message: string) => void
+}
+
+/** The other folders in a lock, by what is to be done about them. */
+interface Rivals {
+  live: Holding[]
+  silent: Holding[]
+  dead: Holding[]
+}
+
+/** Sorts the other folders in a lock. It remembers, from one look to the next, when each one's date last changed. */
+class RivalWatch {
+  private sightings = new Map<string, { date: number | undefined; since: number }>()
+
+  async look(own: Holding): Promise<Rivals> {
+    const rivals: Rivals = { live: [], silent: [], dead: [] }
+    const earlier = this.sightings
+    this.sightings = new Map()
+    for (const name of await readdir(dirname(own.folder))) {
+      if (name === basename(own.folder)) continue
+      const rival = new Holding(join(dirname(own.folder), name))
+      const state = stateOfHolder(name)
+      const date = (await stat(rival.folder).catch(() => undefined))?.mtimeMs
+      const before = earlier.get(name)
+      const since = before && before.date === date ? before.since : performance.now()
+      this.sightings.set(name, { date, since })
+      const isSilent = state === 'unknown' && performance.now() - since >= SILENT_MS
+      if (state === 'dead') rivals.dead.push(rival)
+      else rivals[isSilent ? 'silent' : 'live'].push(rival)
+    }
+    return rivals
   }
-}
-
-/** Tells a process from a later one of the same id, where Linux's /proc can. Undefined if there is none. */
-function birthOf(pid: number): string | undefined {
-  const fields = attempt(() => readFileSync(`/proc/${pid}/stat`, 'latin1').split(') ').at(-1)?.split(' '))
-  if (fields) return fields[0] === 'Z' ? undefined : fields[19]
-  try {
-    process.kill(pid, 0)
-    return ''
-  } catch (error) {
-    return (error as NodeJS.ErrnoException).code === 'ESRCH' ? undefined : ''
-  }
-}
-
-function placeName(): string {
-  const namespace = attempt(() => readlinkSync('/proc/self/ns/pid'))
-  return createHash('sha256').update(`${hostname()} ${namespace}`).digest('hex').slice(0, 16)
-}
-
-/** When each entry was first seen with the date that it has. */
-type Sightings = Map<string, { dated: number; seenAt: number }>
-
-async function isLive(folder: string, entry: string, sightings: Sightings): Promise<boolean> {
-  const [place, pid, born] = entry.split('-')
-  if (place === placeName() && !['', born].includes(birthOf(Number(pid)) ?? 'never')) return false
-  const dated = (await stat(join(folder, entry)).catch(() => undefined))?.mtimeMs ?? 0
-  if (sightings.get(entry)?.dated !== dated) sightings.set(entry, { dated, seenAt: performance.now() })
-  return Date.now() - dated < OLD_MS && performance.now() - (sightings.get(entry)?.seenAt ?? 0) < SILENT_MS
 }
 
 /** Whoever may write the file may clear the folder. */
-async function makeFolder(file: string, folder: string): Promise<void> {
-  const stats = await stat(file).catch(() => undefined)
+async function makeFolder(folder: string, file: Stats | undefined): Promise<void> {
   try {
     await mkdir(folder)
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code === 'EEXIST') return
     throw error
   }
-  await copyOwner(folder, stats)
-  await chmod(folder, 0o755 | ((stats?.mode ?? 0) & 0o022)).catch(() => undefined)
+  await copyOwner(folder, file)
+  await chmod(folder, 0o755 | ((file?.mode ?? 0) & 0o022)).catch(() => undefined)
 }
 
-/** Resolves to who is in the way, or to undefined if the lock is now held. */
-async function tryLock(
+function remove({ folder }: Holding): Promise<void> {
+  return rm(folder, { recursive: true, force: true })
+}
+
+/** Resolves to the rivals, or to undefined if another process was just then making or removing the lock's folder. */
+async function contend(
   file: string,
-  folder: string,
-  own: string,
-  sightings: Sightings,
+  own: Holding,
+  watch: RivalWatch,
   isPatient: boolean,
-): Promise<string | undefined> {
-  await makeFolder(file, folder)
+): Promise<Rivals | undefined> {
+  const stats = await stat(file).catch(() => undefined)
+  await makeFolder(dirname(own.folder), stats)
   try {
-    await writeFile(join(folder, own), '')
+    await makeFolder(own.folder, stats)
+    await makeFolder(own.files, stats)
+    return await watch.look(own)
   } catch (error) {
-    // Another has just removed the folder, or has made it and not yet opened it to its group.
+    // A folder that has just been made is not yet open to its group.
     if (isMissing(error) || (isPatient && (error as NodeJS.ErrnoException).code === 'EACCES'))
-      return 'another update'
+      return undefined
     throw error
   }
-  for (const entry of await readdir(folder)) {
-    if (entry === own) continue
-    const live = await isLive(folder, entry, sightings)
-    await rm(join(folder, live ? own : entry), { force: true })
-    const [place, pid] = entry.split('-')
-    if (live)
-      return `process ${pid} on ${place === placeName() ? 'this machine' : 'another machine or container'}`
-  }
-  return undefined
+}
+
+function describeWait(file: string, rival: Holding): string {
+  const name = basename(rival.folder)
+  const end =
+    stateOfHolder(name) === 'alive'
+      ? 'if it is stopped, resume it or end it'
+      : `its lock expires if it is silent for ${SILENT_MS / 1000} s`
+  return `waiting for ${describeHolder(name)}, which holds ${file}.lock; ${end}`
 }
 
 /** The lock goes by the file's name, so updaters that know it by two would not take turns. */
@@ -113,41 +119,66 @@ export async function checkOneName(file: string): Promise<void> {
     )
 }
 
-/** `work` should call `confirm` just before it commits. */
+/** Waits until no live rival is left. Each try has a new name, so a judgement of an earlier try cannot hit a later one. */
+async function acquire(file: string, { signal, onNotice = warn }: LockOptions): Promise<[Holding, Rivals]> {
+  const watch = new RivalWatch()
+  const startedAt = performance.now()
+  const told = new Set<string>()
+  for (let tries = 1; ; tries++) {
+    const own = new Holding(join(`${file}.lock`, newHolderName()))
+    const isLong = performance.now() - startedAt > QUIET_WAIT_MS
+    const rivals = await contend(file, own, watch, !isLong).catch(async (error: unknown) => {
+      await remove(own).catch(() => undefined)
+      throw error
+    })
+    if (rivals?.live.length === 0) return [own, rivals]
+    await remove(own)
+    if (signal?.aborted) throw abortError(signal)
+    const message = isLong && rivals && describeWait(file, rivals.live[0])
+    if (message && !told.has(message)) {
+      told.add(message)
+      onNotice(message)
+    }
+    await sleep(Math.random() * Math.min(MAX_BACKOFF_MS, 2 * tries))
+  }
+}
+
+/** Whether an error is that of a path inside a folder that a takeover has removed. */
+async function isFromTakeover(error: unknown, own: Holding): Promise<boolean> {
+  const cause = error instanceof PirError ? error.cause : error
+  return !!cause && isMissing(cause) && own.confirm().then(() => false, isMissing)
+}
+
+/** `work` must change the file only in the ways that `fence.ts` describes. */
 export async function withLock<T>(
   file: string,
-  { signal, onNotice = warn }: { signal?: AbortSignal; onNotice?: (message: string) => void },
-  work: (confirm: () => Promise<void>) => Promise<T>,
+  options: LockOptions,
+  work: (lock: Lock) => Promise<T>,
 ): Promise<T> {
-  const folder = `${file}.lock`
-  const own = [placeName(), process.pid, birthOf(process.pid), randomBytes(8).toString('hex')].join('-')
-  const touch = (): Promise<void> => utimes(join(folder, own), new Date(), new Date())
-  let timer: NodeJS.Timeout | undefined
+  const [own, { silent, dead }] = await acquire(file, options).catch((cause: unknown) => {
+    throw ioError(`lock ${file}`, cause)
+  })
+  const timer = setInterval(
+    () => void utimes(own.folder, new Date(), new Date()).catch(() => undefined),
+    TOUCH_MS,
+  )
   try {
-    const [startedAt, sightings, told] = [performance.now(), new Map() as Sightings, new Set<string>()]
-    for (let tries = 1; ; tries++) {
-      const isLong = performance.now() - startedAt > QUIET_WAIT_MS
-      const holder = await tryLock(file, folder, own, sightings, !isLong)
-      if (!holder) break
-      if (signal?.aborted) throw abortError(signal)
-      if (isLong && told.size < told.add(holder).size)
-        onNotice(
-          `waiting for ${holder}, which holds ${folder}; its lock expires if it is silent for ${SILENT_MS / 1000} s`,
-        )
-      await sleep(Math.random() * Math.min(MAX_BACKOFF_MS, 2 * tries))
-    }
-    timer = setInterval(() => void touch().catch(() => undefined), TOUCH_MS)
-    return await work(() =>
-      touch().catch((cause: unknown) => {
-        throw new PirError('IO', `the lock on ${file} was taken away, so nothing was changed`, { cause })
-      }),
-    )
+    // Their folders go only after the fence is up, so if this process dies first, the next one fences them.
+    if (silent.length > 0) await fence(file, own, silent)
+    for (const rival of [...silent, ...dead]) await remove(rival)
+    return await work(own)
   } catch (cause) {
+    if (await isFromTakeover(cause, own))
+      throw new PirError(
+        'IO',
+        `the lock on ${file} was taken away while this process was paused, so nothing was changed`,
+        { cause },
+      )
     throw ioError(`update ${file}`, cause)
   } finally {
     clearInterval(timer)
-    await rm(join(folder, own), { force: true })
-      .then(() => rmdir(folder))
+    await remove(own)
+      .then(() => rmdir(dirname(own.folder)))
       .catch(() => undefined)
   }
 }

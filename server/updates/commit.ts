@@ -9,7 +9,15 @@ import { PirError, show } from '../../src/base/errors.js'
 import type { ItemChange } from '../../src/pir/symbols.js'
 import { Journal, storedBytesOf } from '../store/journal.js'
 import { type Effort, Signer, verifiedView } from '../store/signing.js'
-import { applyChange, changeOf, encodeChanges, HEAD_ITEM, type Step, stepAfter } from '../store/steps.js'
+import {
+  applyChange,
+  changeOf,
+  encodeChanges,
+  HEAD_ITEM,
+  rewriteAfter,
+  type Step,
+  stepAfter,
+} from '../store/steps.js'
 import type { Pages, Store, Writer } from '../store/store.js'
 
 /** Every updater reads the journal, and folding it in rewrites the file. So it may take this share of the items. */
@@ -19,11 +27,9 @@ const [MIN_JOURNAL_BYTES, MAX_JOURNAL_BYTES] = [2 ** 16, 2 ** 22]
 /** It deals in items as their packing knows them. */
 export interface Committer {
   readonly store: Store
-  /** The last that it signed. */
-  head?: Uint8Array
-  /** Resolves to the revision that it leads to. `next` is that revision, should all the items be written. */
-  step(description: Description, next: Revision, changes: readonly ItemChange[]): Promise<Revision>
-  rewrite(description: Description, next: Revision, pages: Pages): Promise<void>
+  /** Both resolve to the revision that they lead to. */
+  step(description: Description, recordCount: number, changes: readonly ItemChange[]): Promise<Revision>
+  rewrite(description: Description, recordCount: number, pages: Pages): Promise<Revision>
 }
 
 /** Appends a step, or folds older ones into the items. The newest stay, for servers that have yet to see them. */
@@ -50,14 +56,15 @@ async function commitStep(store: Store, writer: Writer, description: Description
 function plainCommitter(store: Store, writer: Writer, last: Revision): Committer {
   return {
     store,
-    async step(description, { recordCount }, changes): Promise<Revision> {
+    async step(description, recordCount, changes): Promise<Revision> {
       if (changes.length === 0 && description === store.description) return last
       const step = stepAfter(last, encodeChanges(recordCount, changes))
       await commitStep(store, writer, description, step)
       return step.revision
     },
-    async rewrite(description, next, pages): Promise<void> {
-      await writer.rewrite({ description, revisionAfter: () => next }, pages)
+    async rewrite(description, recordCount, items): Promise<Revision> {
+      const { pages, revision } = rewriteAfter(last, description, recordCount, items)
+      return (await writer.rewrite({ description, revisionAfter: revision }, pages)) as Revision
     },
   }
 }
@@ -73,12 +80,13 @@ function signingCommitter(
   const [store, plain] = [verifiedView(stored, effort), plainCommitter(stored, writer, last)]
   const oldHead = last.head as Uint8Array
   const before = decodeHead(oldHead)
-  const committer: Committer = { store, step, rewrite }
 
-  async function rewrite(description: Description, next: Revision, items: Pages): Promise<void> {
-    const { pages, finish } = signer.signAll(description, items, effort)
-    const revision = await writer.rewrite({ description, revisionAfter: () => finish(next, before) }, pages)
-    committer.head = revision?.head
+  async function rewrite(description: Description, recordCount: number, items: Pages): Promise<Revision> {
+    // The head has a random epoch, which stands for the items' signatures in the id.
+    const unsigned = rewriteAfter(last, description, recordCount, items)
+    const { pages, finish } = signer.signAll(description, unsigned.pages, effort)
+    const revisionAfter = (): Revision => finish(unsigned.revision(), before)
+    return (await writer.rewrite({ description, revisionAfter }, pages)) as Revision
   }
 
   async function* changed(changes: readonly ItemChange[]): AsyncGenerator<Uint8Array> {
@@ -95,7 +103,7 @@ function signingCommitter(
 
   async function step(
     description: Description,
-    next: Revision,
+    recordCount: number,
     changes: readonly ItemChange[],
   ): Promise<Revision> {
     const [versions, version] = [new Map(before.versions), secureBytes(VERSION_BYTES)]
@@ -103,8 +111,8 @@ function signingCommitter(
     version[0] |= 1
     for (const { item } of changes) versions.set(item, version)
     if (versions.size > (description.signed?.maxChanges ?? 0))
-      return rewrite(description, next, changed(changes)).then(() => next)
-    const state = { ...next, epoch: before.epoch, versions }
+      return rewrite(description, recordCount, changed(changes))
+    const state = { number: last.number + 1, recordCount, epoch: before.epoch, versions }
     const ofItems = changes.map((change) => {
       const item = store.readItem(change.item)
       applyChange(item, 0, change)
@@ -112,7 +120,6 @@ function signingCommitter(
     })
     // The fields and the list are taken apart, since little between them changes.
     const head = signer.signHead(description, state, before)
-    committer.head = head.slice()
     const ofHead = [
       [0, HEAD_BYTES],
       [HEAD_BYTES, head.length],
@@ -122,11 +129,11 @@ function signingCommitter(
     })
     return plain.step(
       description,
-      next,
+      recordCount,
       [...ofItems, ...ofHead].filter((change) => change !== undefined),
     )
   }
-  return committer
+  return { store, step, rewrite }
 }
 
 export function committerOf(

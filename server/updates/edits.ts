@@ -1,5 +1,4 @@
 // From noted changes to edits: one for each record that is to be written or to go.
-import { createHash } from 'node:crypto'
 import { equalBytes } from '../../src/base/bytes.js'
 import { PirError, show } from '../../src/base/errors.js'
 import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
@@ -33,8 +32,6 @@ export interface Edits {
   paddings?: number[]
   /** What a lookup of a domain name must now ask for. Only a sync sees every name, and so can ask for less. */
   probes?: number[]
-  /** Names the state that they lead to. */
-  digest: Uint8Array
 }
 
 /** Each key of a part once. */
@@ -135,28 +132,15 @@ export async function editsOf(
       ...paddings,
       Math.min(MAX_RECORD_BYTES, Math.max(longest, Math.ceil(PADDING_GROWTH * padded))),
     ]
-  const [notes, hash] = [
-    paddings ? new Notes(scratch, packing.kind === 'keyed') : plain,
-    createHash('sha256'),
-  ]
-  for (const note of plain) {
-    if (paddings) note.value &&= sealRecord(note.locator, note.value, paddings[paddings.length - 1], true)
-    if (paddings) notes.add(note)
-    const { index, tag, value } = editOf(note, packing)
-    hash
-      .update(`${index} ${value?.length} `)
-      .update(tag)
-      .update(value ?? NOTHING)
-    if (++seen % 256 === 0) await pause()
+  const notes = paddings ? new Notes(scratch, packing.kind === 'keyed') : plain
+  if (paddings) {
+    for (const note of plain) {
+      note.value &&= sealRecord(note.locator, note.value, paddings[paddings.length - 1], true)
+      notes.add(note)
+      if (++seen % 256 === 0) await pause()
+    }
   }
-  return {
-    counts,
-    rows,
-    notes,
-    paddings,
-    probes: known && orderProbes(probes),
-    digest: hash.digest(),
-  }
+  return { counts, rows, notes, paddings, probes: known && orderProbes(probes) }
 }
 
 export function editOf({ place, locator, value }: Note, { kind }: Packing): Edit {

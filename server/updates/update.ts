@@ -11,7 +11,6 @@ import type { HomePacking, Packing } from '../../src/packing/packing.js'
 import { packStream } from '../build/pack.js'
 import { Scratch, workingMemory } from '../build/spool.js'
 import { Signer } from '../store/signing.js'
-import { chain } from '../store/steps.js'
 import type { ReadOptions, Source } from '../store/store.js'
 import { FileSource } from '../store/write.js'
 import { type Changes, type Feed, feedOf, notUpdatable, UPDATE_KINDS, type UpdateOptions } from './changes.js'
@@ -49,13 +48,13 @@ interface Work {
   beside?: string
   scratch: Scratch
   edits: Edits
-  /** What it leads to, unless it is a step. */
-  revision: Revision
+  /** After the edits. */
+  recordCount: number
 }
 
 /** Resolves to the new revision, or to undefined if the edits do not fit, or are too many. */
 async function editInPlace(work: Work): Promise<Revision | undefined> {
-  const { committer, beside, scratch, edits, revision } = work
+  const { committer, beside, scratch, edits, recordCount } = work
   const { store } = committer
   const packing = store.description.packing as HomePacking
   const [overlay, pause] = [new Overlay(store, beside), createPause()]
@@ -79,19 +78,18 @@ async function editInPlace(work: Work): Promise<Revision | undefined> {
       : store.description
     if (listing.hasChanged && !(listing.fits && sharesItems(store.description, description))) return undefined
     const changes = draft.flush()
-    if (overlay.isEmpty) return await committer.step(description, revision, changes)
+    if (overlay.isEmpty) return await committer.step(description, recordCount, changes)
     overlay.add(changes)
-    await committer.rewrite(description, revision, overlay.chunks())
-    return revision
+    return await committer.rewrite(description, recordCount, overlay.chunks())
   } finally {
     overlay.close()
   }
 }
 
 async function packAgain(
-  { committer, signer, scratch, edits, revision }: Work,
+  { committer, signer, scratch, edits, recordCount }: Work,
   { onProgress, onNotice = warn }: ReadOptions,
-): Promise<UpdateResult['cost']> {
+): Promise<{ revision: Revision; cost: UpdateResult['cost'] }> {
   const old = committer.store.description
   const signedFor = signer && ((packing: Packing): Signed => signer.signedFor(packing, old.signed?.name))
   const { description, entries, placement } = await repack(committer.store, edits, scratch, {
@@ -99,7 +97,11 @@ async function packAgain(
     signedFor,
   })
   const [before, after] = [old, description].map((one) => infoOf(createManifest(one, 1)))
-  await committer.rewrite(description, revision, packStream(entries, placement, scratch, onProgress))
+  const revision = await committer.rewrite(
+    description,
+    recordCount,
+    packStream(entries, placement, scratch, onProgress),
+  )
   const [was, is] = [before, after].map((info) => info.uploadBytes + info.downloadBytes)
   const growth = Math.max(
     is / was,
@@ -118,7 +120,7 @@ async function packAgain(
         : `The longest record has ${entries.lengths.longest()[0]} bytes; ${remedy}`
     onNotice(`this update has more than doubled the cost, to ${growth.toFixed(1)} times. ${cause}`)
   }
-  return { trafficBytes: [was, is], memoryBytes: [before.memoryBytes, after.memoryBytes] }
+  return { revision, cost: { trafficBytes: [was, is], memoryBytes: [before.memoryBytes, after.memoryBytes] } }
 }
 
 function checkNotCutShort({ counts, rows }: Edits, recordCount: number): void {
@@ -151,15 +153,10 @@ export function update(
       const last = journal.revision
       const feed = { ...feedFor(description), ...(duplicates && { duplicates }) }
       const edits = await editsOf(committer.store, last.recordCount, feed, scratch)
-      const { counts, rows, paddings, digest } = edits
+      const { counts, rows, paddings } = edits
       if (feed.sync && !options.force) checkNotCutShort(edits, last.recordCount)
       const recordCount = last.recordCount + counts.inserted - counts.deleted
-      const revision = {
-        id: chain(last.id, chain(Buffer.from('written whole'), digest)),
-        number: last.number + 1,
-        recordCount,
-      }
-      const work = { committer, signer, beside: writer.beside, scratch, edits, revision }
+      const work = { committer, signer, beside: writer.beside, scratch, edits, recordCount }
       const { packing, oblivious } = description
       const isRedescribed =
         paddings !== oblivious?.paddings ||
@@ -167,11 +164,13 @@ export function update(
           ? edits.probes?.some((probe) => !packing.probes?.includes(probe))
           : counts.deleted > 0)
       const reached = options.repack || isRedescribed ? undefined : await editInPlace(work)
-      const cost = reached ? undefined : await packAgain(work, options)
-      const result = { ...counts, recordCount, revision: (reached ?? revision).number, repacked: !reached }
+      const { revision, cost } = reached
+        ? { revision: reached, cost: undefined }
+        : await packAgain(work, options)
+      const result = { ...counts, recordCount, revision: revision.number, repacked: !reached }
       // Without its key, an oblivious record's rows cannot be counted.
       const hasRowCounts = description.format.multiple && !(oblivious && feed.sync && counts.deleted > 0)
-      const expiry = committer.head ? expiryOf(decodeHead(committer.head)) : Infinity
+      const expiry = revision.head ? expiryOf(decodeHead(revision.head)) : Infinity
       return {
         ...result,
         ...(expiry < Infinity && { expiresAt: new Date(expiry).toISOString() }),

@@ -1,16 +1,22 @@
+import { createHash } from 'node:crypto'
+import { rename } from 'node:fs/promises'
 import { appendFileSync, copyFileSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { ristretto255_oprf } from '@noble/curves/ed25519.js'
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest'
 import { connect } from '../../client/index.js'
 import { encodeEvaluationRequest } from '../../protocol/evaluations.js'
 import { buildDatabase, grantBatches, openDatabase, saveDatabase } from '../../server/index.js'
-import { replaceFile } from '../../server/system/files.js'
+import { batchesLeft, spendGrant } from '../../server/store/grants.js'
+import { Ledger } from '../../server/store/ledger.js'
 import { hex, randomRecords, range } from '../support/data.js'
 import { batchpir, scratchFolder, startServer } from '../support/processes.js'
 import { failure, serveForTest } from '../support/servers.js'
 import { WIDE } from '../support/wide.js'
 
-vi.mock('../../server/system/files.js', { spy: true })
+vi.mock('node:fs/promises', async (original) => {
+  const fs = await original()
+  return { ...fs, rename: vi.fn(fs.rename) }
+})
 
 const file = scratchFolder(afterAll)
 const records = randomRecords(20, 6)
@@ -104,22 +110,69 @@ test('kill -9 under load forgets no batch that was answered', WIDE, async () => 
   for (const body of earlier) expect(await post(second.url, token, body)).toBe(200)
 })
 
-test.each([0, 1, 2])(
-  'a rebuild that stops at its write number %i leaves a database with its secret',
-  WIDE,
+/** The disk fails at a rename, and stays that way unless the fault `passes`. */
+async function failAtRename(number, passes) {
+  const { rename: real } = await vi.importActual('node:fs/promises')
+  let count = 0
+  vi.mocked(rename).mockImplementation((...paths) => {
+    const isFailing = passes ? count === number : count >= number
+    count++
+    return isFailing ? Promise.reject(new Error('power cut')) : real(...paths)
+  })
+  const restore = () => vi.mocked(rename).mockImplementation(real)
+  onTestFinished(restore)
+  return restore
+}
+
+test.each([0, 1, 2, 3])(
+  'a rebuild that stops at its rename number %i leaves a database with its secret',
   async (failing) => {
     const path = file(`crash${failing}.pir`)
-    await saveDatabase(await build(), path)
-    const { replaceFile: real } = await vi.importActual('../../server/system/files.js')
-    range(failing).forEach(() => vi.mocked(replaceFile).mockImplementationOnce(real))
-    vi.mocked(replaceFile).mockRejectedValueOnce(new Error('power cut'))
-    await expect(saveDatabase(await build(), path)).rejects.toThrow('power cut')
-    const { url } = await serveForTest(await openDatabase(path))
-    expect(hex(await (await connect(url, { token: await grantBatches(path, 1) })).get([1]))).toEqual(
-      hex([records[1]]),
+    const [old, next] = [await build(), await build()]
+    await saveDatabase(old, path)
+    const restore = await failAtRename(failing, false)
+    const kept = await saveDatabase(next, path).then(
+      () => next,
+      () => old,
     )
+    restore()
+    const opened = await openDatabase(path)
+    expect([opened.info.id, opened.secret(), kept]).toEqual([
+      kept.info.id,
+      kept.secret(),
+      failing < 3 ? old : next,
+    ])
   },
 )
+
+test.each([0, 1, 2])('a first build that fails at its rename number %i leaves nothing', async (failing) => {
+  await failAtRename(failing, true)
+  await expect(saveDatabase(await build(), file('first.pir'))).rejects.toThrow('power cut')
+  expect(readdirSync(file()).filter((name) => name.startsWith('first.pir'))).toEqual([])
+})
+
+test('spending reads only what was appended, by this process or another, and notices an edit', async () => {
+  const token = await grantBatches(file('db.pir'), 5003)
+  const path = file(`db.pir.grants/${createHash('sha256').update(token).digest('hex')}`)
+  const idOf = (number) => String(number).padStart(64, '0')
+  const spend = (number) =>
+    spendGrant(file('db.pir'), token, { requestId: idOf(number), batch: 0, batches: 1 })
+  appendFileSync(
+    path,
+    range(5000)
+      .map((i) => `\n${idOf(i)}\n`)
+      .join(''),
+  )
+  const parsed = vi.spyOn(Ledger.prototype, 'readLine')
+  onTestFinished(() => parsed.mockRestore())
+  await Promise.all([spend(5000), spend(5001), spend(7)])
+  expect(parsed).toHaveBeenCalledTimes(2 * 5002)
+  appendFileSync(path, `\n${idOf(6000)}\n`)
+  await expect(spend(5002)).rejects.toMatchObject(failure('UNAUTHORIZED', /used up/))
+  expect(parsed).toHaveBeenCalledTimes(2 * 5003)
+  writeFileSync(path, readFileSync(path, 'latin1').replace('5003 batches', '5009 batches'))
+  expect(await batchesLeft(file('db.pir'), token)).toBe(6)
+})
 
 test("the secret is in its own file alone, and another build's is refused", async () => {
   expect(statSync(file('db.pir.key')).mode & 0o777).toBe(0o600)

@@ -122,24 +122,27 @@ test('a folder that cannot be synced is no failure, and a file is closed before 
   expect([held, await members(path)]).toEqual([[[]], '11110'])
 })
 
-test('a wait for the lock names its holder, and ends when that is silent, whatever its date', async () => {
-  const [{ path }, heard] = [await updated('locked.pir'), warnings()]
-  chmodSync(path, 0o664)
-  let letGo
-  const holding = withLock(path, {}, () => new Promise((resolve) => (letGo = resolve)))
-  await vi.waitUntil(() => letGo)
-  expect(statSync(`${path}.lock`).mode & 0o070).toBe(0o070)
-  const entry = join(`${path}.lock`, 'elsewhere-42-1-1')
-  writeFileSync(entry, '')
-  utimesSync(entry, 2 ** 32, 2 ** 32)
-  await (letGo(), holding)
-  const now = performance.now.bind(performance)
-  const start = now()
-  const clock = vi.spyOn(performance, 'now').mockImplementation(() => start + 50 * (now() - start))
-  onTestFinished(() => clock.mockRestore())
-  await add(path, 'e')
-  expect(heard()).toEqual([expect.stringMatching(/waiting for process 42 on another machine/)])
-})
+test.each([1, 2 ** 32])(
+  'a wait for the lock names its holder, and ends when that is silent, even if it is dated %i',
+  async (date) => {
+    const [{ path }, heard] = [await updated('locked.pir'), warnings()]
+    chmodSync(path, 0o664)
+    let letGo
+    const holding = withLock(path, {}, () => new Promise((resolve) => (letGo = resolve)))
+    await vi.waitUntil(() => letGo)
+    expect(statSync(`${path}.lock`).mode & 0o070).toBe(0o070)
+    const entry = join(`${path}.lock`, 'elsewhere-42-1-1')
+    writeFileSync(entry, '')
+    utimesSync(entry, date, date)
+    await (letGo(), holding)
+    const now = performance.now.bind(performance)
+    const start = now()
+    const clock = vi.spyOn(performance, 'now').mockImplementation(() => start + 50 * (now() - start))
+    onTestFinished(() => clock.mockRestore())
+    await add(path, 'e')
+    expect(heard()).toEqual([expect.stringMatching(/waiting for process 42 on another machine/)])
+  },
+)
 
 test('with signal-exit in the process, an interrupt during a write still ends it', WIDE, async () => {
   const script = `
