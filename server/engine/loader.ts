@@ -1,22 +1,24 @@
 // What a server serves, and how that changes: by a new version, or by updates to this one. Changes take turns.
 import { once } from 'node:events'
-import { sharesItems } from '../../protocol/description.js'
+import type { Description } from '../../protocol/description.js'
 import { idOf } from '../../protocol/manifest.js'
 import { equalBytes } from '../../src/base/bytes.js'
 import { checkChoice, checkInteger, errorAt, messageOf, PirError } from '../../src/base/errors.js'
 import { MAX_SHARD_COUNT } from '../../src/base/limits.js'
 import { checkOptions, warn } from '../../src/base/options.js'
+import { guardOf } from '../oblivious/key-service.js'
 import type { HandlerOptions } from '../options.js'
 import { type Database, MemorySource } from '../store/database.js'
 import { hasSecretFile } from '../store/secret.js'
 import { type ReadOptions, scanItems, type Source, type Store } from '../store/store.js'
 import { FileSource } from '../store/write.js'
 import type { Log } from '../system/log.js'
-import { collectGarbage, formatMemory, memoryLimit, threadCount } from '../system/resources.js'
+import { collectGarbage, memoryLimit, threadCount } from '../system/resources.js'
 import { type Changes, feedOf, notUpdatable, UPDATE_KINDS, type UpdateOptions } from '../updates/changes.js'
 import { update, type UpdateResult } from '../updates/update.js'
+import type { Account, MemoryPlan } from './memory-plan.js'
 import { Scheduler } from './scheduler.js'
-import { fixedBytes, needsOf } from './sizing.js'
+import { type Needs, needsOf, sizeShard } from './sizing.js'
 import {
   followStore,
   headOf,
@@ -53,14 +55,9 @@ function limitsOf(
 const sourceOf = (database: Database | string): Source =>
   typeof database === 'string' ? new FileSource(database) : new MemorySource(database)
 
-const claimedBy = (loaders: readonly Loader[]): number =>
-  loaders.reduce((sum, { claimedBytes }) => sum + claimedBytes, 0)
-
 export class Loader {
   /** What is being served. It may change between any two awaits. */
   version?: Version
-  /** The memory that it holds, is about to, or is owed. The server's other databases keep out of it. */
-  claimedBytes = 0
   readonly loads = { ok: 0, failed: 0 }
   readonly watcher: Watcher
   private readonly stopping = new AbortController()
@@ -73,13 +70,15 @@ export class Loader {
   private turn: Promise<unknown> = Promise.resolve()
   /** A reload of its own file that has yet to start. It serves all who ask meanwhile. */
   private pending?: Promise<void>
+  /** Whether it may be public under an option that guards the server's other databases. Once it is oblivious, it may not. */
+  private mayBePublic = false
 
   constructor(
     private readonly options: HandlerOptions,
     private readonly log: Log,
     scheduler: Scheduler,
-    /** All the server's, itself too. They share its threads and its memory. */
-    private readonly loaders: readonly Loader[],
+    private readonly memory: MemoryPlan,
+    private readonly account: Account,
   ) {
     const onFault = (message: string, cause: unknown): void =>
       log('error', message, { cause: messageOf(cause) })
@@ -94,6 +93,7 @@ export class Loader {
         isBroken,
         head: () => headOf(this.version),
         hasNewSecret: async () => this.awaitsSecret && this.path !== undefined && hasSecretFile(this.path),
+        hasFile: () => this.path !== undefined,
         stamp: async () => this.source?.stamp(),
         load: () => this.loadOwn(),
       },
@@ -114,8 +114,10 @@ export class Loader {
   /** Its share of the memory that no database has claimed. */
   get spareBytes(): number {
     const { maxMemoryBytes, threads } = this.settings
-    const fixed = fixedBytes(this.version?.sizing?.room.threads ?? (this.version ? 0 : threads))
-    return Math.max(0, maxMemoryBytes - fixed - claimedBy(this.loaders)) / this.loaders.length
+    return this.memory.spareBytes(
+      maxMemoryBytes,
+      this.version?.sizing?.room.threads ?? (this.version ? 0 : threads),
+    )
   }
 
   /**
@@ -125,37 +127,18 @@ export class Loader {
   static async startAll(
     loaders: readonly Loader[],
     databases: readonly (Database | string)[],
-    names: readonly string[],
   ): Promise<void> {
-    const {
-      settings,
-      options: { watch = false },
-    } = loaders[0]
+    const { settings, memory, options } = loaders[0]
+    const { watch = false } = options
     const sources = databases.map(sourceOf)
     if (watch && sources.some(({ path }) => path === undefined))
       throw new PirError('INVALID_ARGUMENT', 'watch needs a database that has a file')
-    if (loaders.length > 1 && settings.only !== 'keys') {
-      const quietly = { secret: false, onNotice: (): void => undefined } as const
-      const needs = await Promise.all(
-        sources.map((source) =>
-          source.read(quietly, async ({ description }) => needsOf(description, settings)).catch(() => [0, 0]),
-        ),
-      )
-      const [least, fast] = [0, 1].map((form) =>
-        needs.reduce(
-          (sum, need) => sum + need[form],
-          fixedBytes(settings.threadsAreFixed ? settings.threads : 1),
-        ),
-      )
-      if (least > settings.maxMemoryBytes)
-        throw new PirError(
-          'LIMIT_EXCEEDED',
-          `the prepared databases need ${formatMemory(least)} of memory together, and there is ${formatMemory(settings.maxMemoryBytes)}: ${names.map((name, i) => `${name} takes ${formatMemory(needs[i][0])}`).join(', ')}`,
-        )
-      loaders.forEach(
-        (loader, i) =>
-          (loader.claimedBytes = needs[i][Number(!settings.compact && fast <= settings.maxMemoryBytes)]),
-      )
+    if (loaders.length > 1) {
+      const descriptions = await Promise.all(loaders.map((loader, i) => loader.peek(sources[i])))
+      // One that cannot be read yet may turn out to be oblivious.
+      const mayUseGuard = descriptions.some((description) => !description || description.oblivious)
+      loaders.forEach((loader, i) => (loader.mayBePublic = mayUseGuard && !descriptions[i]?.oblivious))
+      memory.checkFit(settings)
     }
     let fault: unknown
     for (const [i, loader] of loaders.entries()) {
@@ -163,7 +146,8 @@ export class Loader {
         .inTurn(() => loader.reload(() => sources[i]))
         .catch((error: unknown) => {
           const { code } = error as PirError
-          fault = names[i] ? errorAt(names[i], error) : error
+          const { name } = loader.account
+          fault = name ? errorAt(name, error) : error
           const isBadFile =
             ['DAMAGED_DATABASE', 'UNSUPPORTED_VERSION', 'VERSION_MISMATCH'].includes(code) ||
             (watch && code === 'IO')
@@ -225,6 +209,26 @@ export class Loader {
     this.version = this.source = undefined
   }
 
+  /** Reads a database's description, and enters its needs in the plan. A fault is left for the load to report. */
+  private peek(source: Source): Promise<Description | undefined> {
+    const note = async ({ description }: Store): Promise<Description> => {
+      this.account.needs = this.needsOf(description)
+      return description
+    }
+    return source.read({ secret: false, onNotice: () => undefined }, note).catch(() => undefined)
+  }
+
+  private needsOf(description: Description): Needs {
+    const settings = this.settingsFor(description, true)
+    return settings.only === 'keys' ? { leastBytes: 0, fastBytes: 0 } : needsOf(description, settings)
+  }
+
+  /** A public database that stands beside oblivious ones is served as if their options had not been given. */
+  private settingsFor({ oblivious }: Description, mayBePublic = this.mayBePublic): LoadSettings {
+    if (oblivious || !mayBePublic) return this.settings
+    return { ...this.settings, authorize: undefined, secret: undefined, only: undefined }
+  }
+
   private inTurn<T>(work: () => Promise<T>): Promise<T> {
     const done = this.turn.then(() => (this.stopping.signal.throwIfAborted(), work()))
     this.turn = done.catch(() => undefined)
@@ -242,6 +246,7 @@ export class Loader {
     const { only, secret, signal, onProgress } = this.settings
     return {
       secret: only === 'queries' ? false : secret,
+      mayBePublic: this.mayBePublic,
       signal,
       onProgress,
       onNotice: (message) => this.notify(message),
@@ -299,15 +304,34 @@ export class Loader {
       })
     }
     if (this.version?.engine?.fault) await this.drop()
+    await this.memory.inTurn(() => this.swapWithinPlan(store, !!isSameBuild))
+    if (description.oblivious) this.mayBePublic = false
+    const guard = guardOf(this.settings)
+    if (guard && !description.oblivious)
+      this.log(
+        'info',
+        `the database is not oblivious, so it is unguarded: ${guard} does not apply to it, and anyone can read its records`,
+      )
+  }
+
+  private async swapWithinPlan(store: Store, isSameBuild: boolean): Promise<void> {
+    const { account } = this
+    const { description } = store
+    const earlierNeeds = account.needs
     try {
-      await this.swap(store)
+      account.needs = this.needsOf(description)
+      await this.swap(store).catch(async (error: unknown) => {
+        // With memory for one copy, a pause is better than to stay behind its own updates for good.
+        if (!this.version || !isSameBuild || (error as PirError).code !== 'LIMIT_EXCEEDED') throw error
+        // The old version goes only if the new one fits by itself, and is whole.
+        sizeShard(description, this.memory.limitsFor(account, this.settings), 0)
+        await scanItems(store, () => undefined)
+        await this.drop()
+        await this.swap(store)
+      })
     } catch (error) {
-      // With memory for one copy, a pause is better than to stay behind for good.
-      const isSameSize = this.version && journal && sharesItems(description, this.version.description)
-      if (!isSameSize || (error as PirError).code !== 'LIMIT_EXCEEDED') throw error
-      await scanItems(store, () => undefined)
-      await this.drop()
-      await this.swap(store)
+      account.needs = earlierNeeds
+      throw error
     }
   }
 
@@ -316,6 +340,7 @@ export class Loader {
     const stopping = this.retire(this.version)
     this.version = undefined
     await stopping
+    this.account.heldBytes = 0
     await collectGarbage()
   }
 
@@ -337,24 +362,23 @@ export class Loader {
   }
 
   private async replace(store: Store): Promise<void> {
-    const { settings, versions, version: old } = this
+    const { account, versions, version: old } = this
+    const settings = this.settingsFor(store.description)
     const heldBytes = old?.sizing?.bytes ?? 0
-    const maxMemoryBytes = Math.max(1, settings.maxMemoryBytes - claimedBy(this.loaders) + this.claimedBytes)
-    const onSized = (bytes: number): void => void (this.claimedBytes = heldBytes + bytes)
+    function onSized(bytes: number): void {
+      account.heldBytes = heldBytes + bytes
+    }
     try {
-      const version = (this.version = await loadVersion(
-        store,
-        { ...settings, maxMemoryBytes },
-        heldBytes,
-        onSized,
-      ))
+      const limits = this.memory.limitsFor(account, settings)
+      const version = await loadVersion(store, { ...settings, ...limits }, heldBytes, onSized)
+      this.version = version
       versions.add(version)
       await this.retire(old)
       logLoaded(this.log, version, settings.shard)
       if (this.awaitsSecret)
         this.log('info', 'the database has no secret beside it, so this server is no key service')
     } finally {
-      this.claimedBytes = this.version?.sizing?.bytes ?? 0
+      account.heldBytes = this.version?.sizing?.bytes ?? 0
     }
   }
 }

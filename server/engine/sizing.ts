@@ -20,7 +20,7 @@ const WORKSPACES_PER_THREAD = 8
 /** Workspaces may take this much, or an eighth of the data. */
 const WORKSPACE_BYTES = 2 ** 31
 /** A server that is short of memory leaves this share for transfers, and for the system. */
-const MARGIN = 0.08
+export const MARGIN = 0.08
 
 export interface Limits {
   shard: { index: number; count: number }
@@ -30,6 +30,20 @@ export interface Limits {
   threadsAreFixed: boolean
   maxMemoryBytes: number
   compact?: boolean
+  /** Where the server has other databases. `maxMemoryBytes` then leaves out what they hold. */
+  share?: {
+    /** What this one may take between reloads, the process included. */
+    steadyBytes: number
+    /** What the others hold, in words. */
+    others: string
+  }
+}
+
+/** What a shard takes beside the process, for one query at a time. */
+export interface Needs {
+  /** In the compact form, or in the fast one for a database so tiny that this is smaller. */
+  leastBytes: number
+  fastBytes: number
 }
 
 export interface Sizing {
@@ -55,19 +69,18 @@ function bytesOf({ shards, database }: Manifest, index: number, room: Room): num
 
 export const fixedBytes = (threads: number): number => PROCESS_BYTES + threads * THREAD_BYTES
 
-/** What a shard takes beside the process, for one query at a time. A tiny database is smaller in the fast form. */
-function formsOf(manifest: Manifest, index: number, threads: number): [least: number, fast: number] {
+function formsOf(manifest: Manifest, index: number, threads: number): Needs {
   const [compact, fast] = [0, 1].map((fastShare) =>
     bytesOf(manifest, index, { threads, workspaces: 1, fastShare }),
   )
-  return [Math.min(compact, fast), fast]
+  return { leastBytes: Math.min(compact, fast), fastBytes: fast }
 }
 
 function leastFootprint(manifest: Manifest, index: number, threads: number): number {
-  return fixedBytes(threads) + formsOf(manifest, index, threads)[0]
+  return fixedBytes(threads) + formsOf(manifest, index, threads).leastBytes
 }
 
-export function needsOf(description: Description, { shard, threads }: Limits): [least: number, fast: number] {
+export function needsOf(description: Description, { shard, threads }: Limits): Needs {
   return formsOf(createManifest(description, shard.count), shard.index, threads)
 }
 
@@ -83,7 +96,9 @@ function refusal(
   threads: number,
   remedy?: string,
 ): PirError {
-  const { shard, maxMemoryBytes } = limits
+  const { shard, maxMemoryBytes, share } = limits
+  const available =
+    formatMemory(maxMemoryBytes) + (share ? ` beside the other databases (${share.others})` : '')
   for (const tried of remedy ? [] : new Set([threads, 1])) {
     const fits = (count: number): boolean => {
       try {
@@ -102,13 +117,17 @@ function refusal(
   }
   return new PirError(
     'LIMIT_EXCEEDED',
-    `the prepared database needs ${formatMemory(needed)} of memory${threads > 1 ? ` with ${threads} threads` : ''}, and there is ${formatMemory(maxMemoryBytes)}${remedy ?? '; no number of shards fits in that'}`,
+    `the prepared database needs ${formatMemory(needed)} of memory${threads > 1 ? ` with ${threads} threads` : ''}, and there is ${available}${remedy ?? '; no number of shards fits in that'}`,
   )
 }
 
 /** The best use of the memory, with no other version in it. */
 function idealRoom(manifest: Manifest, limits: Limits, mostThreads: number): Room {
-  const { shard, maxMemoryBytes, threadsAreFixed, compact } = limits
+  const { shard, threadsAreFixed, compact, share } = limits
+  const maxMemoryBytes = Math.max(
+    share?.steadyBytes ?? limits.maxMemoryBytes,
+    leastFootprint(manifest, shard.index, mostThreads),
+  )
   const { memoryBytes, compactBytes = memoryBytes } = manifest.shards[shard.index].cost
   const leftBy = (room: Room): number =>
     maxMemoryBytes - fixedBytes(room.threads) - bytesOf(manifest, shard.index, room)
@@ -118,7 +137,9 @@ function idealRoom(manifest: Manifest, limits: Limits, mostThreads: number): Roo
   const least = { threads: isFast ? fastThreads : mostThreads, workspaces: 1, fastShare: Number(isFast) }
   // Where there is room for a second, compact copy, it stays free for reloads. Preparing needs a little in any case.
   const copyBytes = bytesOf(manifest, shard.index, { ...least, fastShare: 0 })
-  const kept = Math.max(MARGIN * maxMemoryBytes, leftBy(least) >= copyBytes ? copyBytes : compactBytes / 8)
+  // Of several databases none keeps room of its own, since the plan that they share has kept it.
+  const reloadBytes = leftBy(least) >= copyBytes ? copyBytes : compactBytes / 8
+  const kept = share ? 0 : Math.max(MARGIN * maxMemoryBytes, reloadBytes)
   const forWorkspaces = Math.min((leftBy(least) - kept) / 2, Math.max(WORKSPACE_BYTES, memoryBytes / 8))
   const workspaces = largest(
     WORKSPACES_PER_THREAD * least.threads,

@@ -15,6 +15,8 @@ const EXPIRING_SHARE = 1 / 4
 const MAX_REMINDER_MS = 3_600_000
 
 export interface Watched {
+  /** Whether the database came from a file, whether or not that is still there. */
+  hasFile(): boolean
   /** What the file holds now. */
   stamp(): Promise<Stamp | undefined>
   /** Whether a secret has come that it loaded without. */
@@ -39,7 +41,7 @@ export class Watcher {
     private readonly log: Log,
   ) {}
 
-  /** For how long the file has held something else than is served, or 0. */
+  /** For how long the file has been missing or has held something else than is served, or 0. */
   get behindSeconds(): number {
     return this.behind ? Math.ceil(performance.now() + 1 - this.behind.since) / 1000 : 0
   }
@@ -107,13 +109,18 @@ export class Watcher {
 
   private look(stamp: Stamp | undefined, follows: boolean): void {
     const now = performance.now()
-    if (!stamp || stamp.content === this.served?.content) return void (this.behind = undefined)
+    const isCurrent = stamp ? stamp.content === this.served?.content : !this.watched.hasFile()
+    if (isCurrent) {
+      this.behind = undefined
+      return
+    }
     const behind = (this.behind ??= { since: now, complainAt: now + FIRST_COMPLAINT_MS })
     if (now < behind.complainAt) return
     behind.complainAt = now + Math.min(MAX_COMPLAINT_MS, now - behind.since)
-    const cause =
-      this.failure?.cause ??
-      (follows ? 'it is being loaded' : 'nothing has asked for a reload; send SIGHUP, or use --watch')
+    const unloaded = follows
+      ? 'it is being loaded'
+      : 'nothing has asked for a reload; send SIGHUP, or use --watch'
+    const cause = stamp ? (this.failure?.cause ?? unloaded) : 'the file is missing'
     this.log('error', 'the server is behind its file', { seconds: Math.round(this.behindSeconds), cause })
   }
 }

@@ -4,6 +4,7 @@ import { errorAt, messageOf, PirError, show } from '../../src/base/errors.js'
 import { checkOptions } from '../../src/base/options.js'
 import { chooseBackEnd } from '../engine/back-end.js'
 import { Loader } from '../engine/loader.js'
+import { MemoryPlan } from '../engine/memory-plan.js'
 import { Scheduler } from '../engine/scheduler.js'
 import { transferRoom } from '../engine/version.js'
 import { type BatchClaim, HANDLER_KINDS, type HandlerOptions, type ServeOptions } from '../options.js'
@@ -92,7 +93,7 @@ export class Service {
     this.scheduler = new Scheduler((message, cause) =>
       this.log('error', message, { cause: messageOf(cause) }),
     )
-    const loaders: Loader[] = []
+    const memory = new MemoryPlan()
     const mounts = this.unstarted.map(([database]): Mount => {
       const log: Log = (level, message, fields) =>
         this.log(level, message, { ...labelsOf({ name: database }), ...fields })
@@ -101,8 +102,7 @@ export class Service {
         authorize && database
           ? { ...options, authorize: (claim: BatchClaim) => authorize({ ...claim, database }) }
           : options
-      const loader = new Loader(own, log, this.scheduler, loaders)
-      loaders.push(loader)
+      const loader = new Loader(own, log, this.scheduler, memory, memory.open(database))
       return {
         name: database,
         loader,
@@ -122,7 +122,6 @@ export class Service {
     await Loader.startAll(
       mounts.map(({ loader }) => loader),
       databases,
-      mounts.map(({ name }) => name),
     ).catch(async (error: unknown) => {
       await this.close()
       throw error

@@ -42,14 +42,21 @@ export interface KeySource {
 }
 
 /**
+ * The option, if any, that is given for the sake of oblivious databases.
+ * @internal
+ */
+export function guardOf({ authorize, secret, only }: HandlerOptions): string | undefined {
+  if (authorize) return 'authorize'
+  if (secret) return '--secret (secret)'
+  return only === 'keys' ? '--only keys' : undefined
+}
+
+/**
  * An option that guards an oblivious database must not seem to guard another.
  * @internal
  */
-export function checkGuards(
-  { description, path }: KeySource,
-  { authorize, secret, only }: HandlerOptions,
-): void {
-  const guard = authorize ? 'authorize' : secret ? '--secret (secret)' : only === 'keys' && '--only keys'
+export function checkGuards({ description, path }: KeySource, options: HandlerOptions): void {
+  const guard = guardOf(options)
   if (guard && !description.oblivious) throw notOblivious(path ?? 'the database', guard)
 }
 

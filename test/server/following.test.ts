@@ -11,6 +11,7 @@ import { range } from '../support/data.js'
 import { metric, openRequest } from '../support/http.js'
 import { CLI, scratchFolder, start } from '../support/processes.js'
 import { serveForTest, thrownBy, watchWorkers } from '../support/servers.js'
+import { forge } from '../support/signing.js'
 import { WIDE } from '../support/wide.js'
 
 const file = scratchFolder(afterAll)
@@ -50,6 +51,37 @@ test('with memory for one copy it catches up past steps that were folded away, a
   writeFileSync(path, latest)
   await server.reload()
   expect(await has(server.url, 'new 7', 'key 1')).toEqual([true, false])
+})
+
+test('with memory for one copy it follows a new packing too', async () => {
+  const path = await saved('repacked.pir', 20_000)
+  const server = await serveForTest(path, { maxMemoryBytes: leastMemory(await openDatabase(path)) + 2 ** 18 })
+  await server.update({ delete: [...keysOf(2000)] }, { repack: true })
+  expect(await has(server.url, 'key 1', 'key 2001')).toEqual([false, true])
+})
+
+test('it tells apart two files that an earlier release gave one revision id', async () => {
+  const path = await saved('twin.pir', 50)
+  const { revision } = await openDatabase(path)
+  const server = await serveForTest(path)
+  copyFileSync(path, file('other twin.pir'))
+  await updateDatabase(file('other twin.pir'), { delete: ['key 1'] })
+  await forge(file('other twin.pir'), path, (contents) => (contents.revision = revision))
+  await server.reload()
+  expect(await has(server.url, 'key 1', 'key 2')).toEqual([false, true])
+})
+
+test('a watched file that is deleted counts as behind, and its name cannot act on a terminal', async () => {
+  const path = await saved('gone \u009b\u202e\u007f.pir', 3)
+  const lines = []
+  const server = await serveForTest(path, { watch: true, log: (line) => lines.push(line) })
+  renameSync(path, file('kept.pir'))
+  await until(() => expect(lines.join()).toContain('the file is missing'))
+  expect(await metric(server.url, 'batchpir_behind_seconds')).toBeGreaterThan(1)
+  await expect(server.reload()).rejects.toThrow(path)
+  expect(lines.join()).toContain('gone \\u009b\\u202e\\u007f.pir')
+  renameSync(file('kept.pir'), path)
+  await until(async () => expect(await ready(server.url)).toEqual({ status: 'ready' }))
 })
 
 test('a load that fails is tried again, and meanwhile the server says that it is behind', WIDE, async () => {

@@ -76,7 +76,8 @@ test("so does one that has another build's secret", async () => {
 test('a mistake in the options stops them all', async () => {
   const start = (served, options) => serve(served, { port: 0, threads: 1, ...options })
   await expect(start({ a: file('a.pir'), b: file('typo.pir') })).rejects.toMatchObject(failure('IO', /^b: /))
-  await expect(start({ a: file('a.pir') }, { authorize: () => true })).rejects.toThrow(/not oblivious/)
+  for (const served of [{ a: file('a.pir') }, { a: file('a.pir'), b: file('b.pir') }])
+    await expect(start(served, { authorize: () => true })).rejects.toThrow(/not oblivious/)
   for (const served of [{}, { v1: file('a.pir') }, { 'a/b': file('a.pir') }, { '..': file('a.pir') }])
     await expect(start(served)).rejects.toMatchObject(failure('INVALID_ARGUMENT'))
 })
@@ -148,3 +149,55 @@ test('the command takes names, and a lone path that has an equals sign', WIDE, a
   ])
     expect((await batchpir(['serve', ...args], { cwd: file() })).code).toBe(2)
 })
+
+test.each([
+  ['authorize', () => ({ authorize: () => true })],
+  ['--secret', () => ({ secret: file('guarded.pir.key') })],
+  ['--only keys', () => ({ only: 'keys' })],
+])('%s guards the oblivious ones, and the log names the others', async (_, guard) => {
+  await Promise.all([
+    build('guarded.pir', 'ant', { oblivious: true }),
+    build('public.pir', 'bee', { spare: 10 }),
+  ])
+  const lines = []
+  const { url, databases } = await serveForTest(
+    { open: file('public.pir'), guarded: file('guarded.pir') },
+    { ...guard(), log: (line) => lines.push(JSON.parse(line)) },
+  )
+  expect(lines.filter(({ msg }) => /unguarded/.test(msg)).map(({ database }) => database)).toEqual(['open'])
+  await databases.open.update({}, { repack: true })
+  expect(await valueAt(`${url}/open`)).toBe('bee')
+  await expect(databases.guarded.reload(file('public.pir'))).rejects.toThrow(/not oblivious/)
+  // A name is guarded from the moment that it first serves an oblivious database.
+  await databases.open.reload(file('guarded.pir'))
+  await expect(databases.open.reload(file('public.pir'))).rejects.toThrow(/not oblivious/)
+})
+
+test(
+  'they leave room for each other to be packed again, and an error names who holds the memory',
+  WIDE,
+  async () => {
+    const records = randomRecords(2 ** 17, 64)
+    const paths = { a: file('large-a.pir'), b: file('large-b.pir') }
+    const database = await buildDatabase(records, { batchSize: 64, spare: 10 })
+    for (const path of Object.values(paths)) await saveDatabase(database, path)
+    const { memoryBytes, compactMemoryBytes } = database.info
+    // One would fit in the fast form beside the other, with nothing to spare.
+    const maxMemoryBytes = Math.round(180 * 2 ** 20 + memoryBytes + 1.3 * compactMemoryBytes)
+    const { url, databases } = await serveForTest(paths, { maxMemoryBytes })
+    const statuses = new Set()
+    let isDone = false
+    const updates = Promise.all(
+      Object.values(databases).map((one) =>
+        one.update({ put: new Map([[7, records[0]]]) }, { repack: true }),
+      ),
+    ).finally(() => (isDone = true))
+    while (!isDone) for (const name of 'ab') statuses.add(await statusOf(`${url}/${name}/v1/ready`))
+    await updates
+    expect([...statuses]).toEqual([200])
+    for (const name of 'ab') expect(await (await connect(`${url}/${name}`)).get([7])).toEqual([records[0]])
+    await expect(
+      databases.a.reload(await buildDatabase(randomRecords(2 ** 20, 64), { batchSize: 64 })),
+    ).rejects.toMatchObject(failure('LIMIT_EXCEEDED', /beside the other databases \(b holds/))
+  },
+)

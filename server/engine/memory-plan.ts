@@ -1,0 +1,81 @@
+// How the databases of one server share its memory. Each gets the least that it needs. Then room is kept for one more
+// compact copy of the largest, so that any of them can reload. What is left is divided among them, for the fast form.
+import { PirError } from '../../src/base/errors.js'
+import { formatMemory } from '../system/resources.js'
+import { fixedBytes, type Limits, MARGIN, type Needs } from './sizing.js'
+
+/** One database's place in the plan. */
+export interface Account {
+  name: string
+  /** Zeros while its file cannot be read. */
+  needs: Needs
+  /** What its loaded versions take. */
+  heldBytes: number
+}
+
+const sum = (values: readonly number[]): number => values.reduce((total, value) => total + value, 0)
+
+const claimOf = ({ needs, heldBytes }: Account): number => Math.max(needs.leastBytes, heldBytes)
+
+export class MemoryPlan {
+  readonly accounts: Account[] = []
+  private turn: Promise<unknown> = Promise.resolve()
+
+  open(name: string): Account {
+    const account = { name, needs: { leastBytes: 0, fastBytes: 0 }, heldBytes: 0 }
+    this.accounts.push(account)
+    return account
+  }
+
+  /** There is room for one second copy, so the databases prepare theirs one at a time. */
+  inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const done = this.turn.then(work)
+    this.turn = done.catch(() => undefined)
+    return done
+  }
+
+  /** Refuses databases that cannot all be served, even in the compact form. */
+  checkFit({ maxMemoryBytes, threads, threadsAreFixed }: Limits): void {
+    const needed = fixedBytes(threadsAreFixed ? threads : 1) + sum(this.accounts.map(claimOf))
+    if (needed <= maxMemoryBytes) return
+    const parts = this.accounts.map((account) => `${account.name} takes ${formatMemory(claimOf(account))}`)
+    throw new PirError(
+      'LIMIT_EXCEEDED',
+      `the prepared databases need ${formatMemory(needed)} of memory together, and there is ${formatMemory(maxMemoryBytes)}: ${parts.join(', ')}`,
+    )
+  }
+
+  /** An equal part, for each database, of the memory that none has claimed. */
+  spareBytes(maxMemoryBytes: number, threads: number): number {
+    const unclaimed = maxMemoryBytes - fixedBytes(threads) - sum(this.accounts.map(claimOf))
+    return Math.max(0, unclaimed) / this.accounts.length
+  }
+
+  /** The server's limits, narrowed to what one database may take. */
+  limitsFor(own: Account, limits: Limits): Limits {
+    const others = this.accounts.filter((account) => account !== own)
+    if (others.length === 0) return limits
+    const needs = this.accounts.map((account) => account.needs)
+    const least = needs.map(({ leastBytes }) => leastBytes)
+    const pastLeast = Math.max(0, limits.maxMemoryBytes - fixedBytes(limits.threads) - sum(least))
+    const reloadBytes = Math.min(pastLeast, Math.max(...least))
+    const extra = Math.max(0, pastLeast - reloadBytes - MARGIN * limits.maxMemoryBytes)
+    const wishOf = ({ leastBytes, fastBytes }: Needs): number => (limits.compact ? 0 : fastBytes - leastBytes)
+    const wished = sum(needs.map(wishOf))
+    const ownExtra =
+      wished > extra
+        ? (extra * wishOf(own.needs)) / wished
+        : wishOf(own.needs) + (extra - wished) / needs.length
+    const held = others.map((account) => `${account.name} holds ${formatMemory(claimOf(account))}`)
+    const maxMemoryBytes = Math.max(1, limits.maxMemoryBytes - sum(others.map(claimOf)))
+    const plannedBytes = fixedBytes(limits.threads) + own.needs.leastBytes + ownExtra
+    return {
+      ...limits,
+      maxMemoryBytes,
+      share: {
+        steadyBytes: Math.min(plannedBytes, maxMemoryBytes - reloadBytes),
+        others: held.join(', '),
+      },
+    }
+  }
+}
