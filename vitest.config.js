@@ -13,6 +13,7 @@ const ISOLATED = [
   'api/trust',
   'cli/proxy',
   'oblivious/grants',
+  'server/model',
   'server/outages',
 ].map((name) => `test/${name}.test.ts`)
 
