@@ -87,9 +87,7 @@ export class Service {
   ) {
     this.unstarted = entriesOf(served)
     this.log = createLog(options.log)
-    const { name, passedOver } = chooseBackEnd()
-    for (const [kernels, cause] of Object.entries(passedOver))
-      this.log('info', 'native kernels passed over', { kernels, cause })
+    const { name } = chooseBackEnd()
     this.scheduler = new Scheduler((message, cause) =>
       this.log('error', message, { cause: messageOf(cause) }),
     )
@@ -126,6 +124,8 @@ export class Service {
       await this.close()
       throw error
     })
+    for (const [kernels, cause] of Object.entries(chooseBackEnd().passedOver))
+      this.log('info', 'native kernels passed over', { kernels, cause })
   }
 
   controls(): Controls {

@@ -85,7 +85,7 @@ test('a flag of another type counts by its truth, with a warning', async () => {
 test('log may be a function', async () => {
   const lines = []
   await serveForTest(open, { log: (line) => lines.push(JSON.parse(line).msg) })
-  expect([lines.at(-1), warnings]).toEqual(['loaded', []])
+  expect([lines[0], warnings]).toEqual(['loaded', []])
 })
 
 test.each([
