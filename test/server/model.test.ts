@@ -1,5 +1,6 @@
 // A seeded mix of everything that changes a database file. After every step a server that follows the file, a fresh
 // server and a plain map must agree, and the map holds exactly the updates that reported success.
+import { createHash } from 'node:crypto'
 import { copyFileSync, readdirSync, renameSync } from 'node:fs'
 import { afterAll, expect, test, vi } from 'vitest'
 import { createCodec } from '../../client/index.js'
@@ -32,6 +33,7 @@ class World {
       sign: isSigned ? { key, expiresInSeconds: 3600 } : undefined,
       model: new Map(KEYS.slice(0, 300).map((name) => [name, 'first value'])),
       log: [],
+      contents: new Map(),
     })
     world.path = file(world.name)
     await buildDatabaseFile(world.model, world.path, { ...BUILD, sign: world.sign })
@@ -117,6 +119,12 @@ class World {
       this.model.size,
     ])
 
+    const { id, head = '' } = database.revision
+    const content = createHash('sha256').update(database.items.pages[0]).update(head).digest('hex')
+    const [name] = hex([id])
+    expect(this.contents.get(name) ?? content, `one id, one content: ${what}`).toBe(content)
+    this.contents.set(name, content)
+
     // Each answer is the XOR of a random half of every bucket, so it shows nearly any byte that differs.
     const fresh = await createResponder(database)
     const manifest = await bytesOf(fetch(`${this.server.url}/v1/manifest`))
@@ -151,8 +159,7 @@ const STEPS = {
     await world.update(changes, { ...world.options(), maxMemoryBytes: LITTLE_MEMORY })
     await world.check('the update to repeat')
     world.restore()
-    await world.update(changes)
-    if (world.random.below(2)) await STEPS.update(world)
+    await world.update(changes, { ...world.options(), repack: true })
   },
   async 'repeat of all since the backup'(world) {
     const earlier = world.sinceBackup
