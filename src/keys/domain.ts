@@ -1,48 +1,34 @@
 // Domain names as keys. An entry is a name after a mark that says what it matches, and a lookup asks for every entry
 // that could match: one for each mark and depth that the database has, whatever the name.
 
-import { utf8ToBytes } from '@noble/hashes/utils.js'
+import { hexToBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { PirError, show } from '../base/errors.js'
+import { hostName, hostNameFault, MAX_LABEL_BYTES, MAX_NAME_BYTES } from './host-name.js'
 
 /** A name matches itself, what is below it, or both. */
 const [ITSELF, BELOW, BOTH] = ['', '*.', '.']
 const MAX_LABELS = 127
-const MAX_LABEL_BYTES = 63
-const MAX_NAME_BYTES = 253
 export const MAX_PROBE = 2 * MAX_LABELS + 1
 /** The value of an exception, where entries have no values otherwise. */
 export const EXCEPTION = Uint8Array.of(0)
 
-/** A name that the URL standard would leave as it is. */
-const SETTLED = /^(?!.*xn--)([a-z\d_-]{1,63}\.)*[a-z_][a-z\d_-]{0,62}$/
-const LABELS = /^([^.*]{1,63}\.)*[^.*]{1,63}$/
 const ADDRESS = /^\[|^[\d.]+$/
+/** The web's own schemes may have any number of slashes before the host. */
+const URL_HOST =
+  /^(?:(?:https?|wss?|ftp):[/\\]*|[a-z][a-z\d+.-]*:\/\/)(?:[^/\\?#]*@)?(?<host>\[[^\]]*\]|[^/\\?#:]*)(?::\d*)?(?:[/\\?#]|$)/i
+/** As about:blank and data: are. A name with a port is not, and nor is an IPv6 address. */
+const HOSTLESS_URL = /^(?!(?:https?|wss?|ftp):|[\da-f:.]+$)[a-z][a-z\d+-]*:(?!\d+(?:[/?#]|$))(?!\/\/[^/?#])/i
 
-function hostOf(url: string): string {
-  return URL.canParse(url) ? new URL(url).hostname : ''
-}
-
-/** The URL standard's form of a host, without a final dot. Undefined if it is no domain name. */
-function nameOf(host: string, isStrict: boolean): string | undefined {
-  const name = SETTLED.test(host)
-    ? host
-    : /[\s/\\?#@%]|:[^\]]*$/.test(host)
-      ? ''
-      : hostOf(`http://${host}`).replace(/\.$/, '')
-  const hasLetters = !isStrict || name.startsWith('[') || /^[\w.-]+$/.test(name)
-  return name.length <= MAX_NAME_BYTES && LABELS.test(name) && hasLetters ? name : undefined
-}
-
-export function notADomain(typed: string): PirError {
-  return new PirError('INVALID_INPUT', `${show(typed)} is not a domain name`)
+export function notADomain(typed: string, host = URL_HOST.exec(typed)?.groups?.host ?? typed): PirError {
+  return new PirError('INVALID_INPUT', `${show(typed)} is not a domain name: ${hostNameFault(host.trim())}`)
 }
 
 /** An entry's normal form. With `subdomains`, a plain name matches what is below it too. */
 export function domainEntry(typed: string, subdomains: boolean): string {
   const text = typed.trim()
   const mark = [BELOW, BOTH].find((one) => text.startsWith(one)) ?? ITSELF
-  const name = nameOf(text.slice(mark.length), true)
-  if (name === undefined) throw notADomain(typed)
+  const name = hostName(text.slice(mark.length))
+  if (name === undefined) throw notADomain(typed, text.slice(mark.length))
   return ADDRESS.test(name) ? name : (mark || (subdomains ? BOTH : ITSELF)) + name
 }
 
@@ -51,12 +37,22 @@ export function entriesNaming(entry: string): string[] {
   return entry.startsWith(BELOW) || entry.startsWith(BOTH) ? [entry] : [entry, BOTH + entry]
 }
 
-/** The name that a host or a URL asks about, or undefined if it has none. */
+function percentDecoded(text: string): string {
+  return text.replace(/(%[\da-f]{2})+/gi, (run) =>
+    new TextDecoder().decode(hexToBytes(run.replaceAll('%', ''))),
+  )
+}
+
+/**
+ * The name that a host or a URL asks about, or undefined if it is malformed. For a URL that has no host it is empty, which
+ * matches nothing.
+ */
 export function soughtDomain(typed: string): string | undefined {
   const text = typed.trim()
-  const isUrl = /^[a-z][a-z\d+.-]*:\/\//i.test(text)
-  // Only the web's own schemes have their hosts put in order.
-  return nameOf(isUrl ? hostOf(text.replace(/^[^:]*/, 'http')) : text, !isUrl)
+  if (HOSTLESS_URL.test(text)) return ''
+  // A URL may be broken by tabs and line ends.
+  const host = URL_HOST.exec(text.replace(/[\t\n\r]/g, ''))?.groups?.host
+  return host === undefined ? hostName(text) : hostName(percentDecoded(host), true)
 }
 
 /** What a lookup must ask to find an entry: 0 for the name itself, or else twice the entry's labels, plus 1 for `*.`. */

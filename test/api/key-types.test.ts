@@ -74,7 +74,7 @@ describe('domain names', () => {
       '*.a.example',
       'a.example/path',
       `${'a'.repeat(64)}.example`,
-      'xn--a.example',
+      'a.example:80',
       ['a', 'b'],
     ]) {
       const { urls, fetch, view } = scriptedServers([version])
