@@ -11,6 +11,10 @@ export type Syntax = Pick<ReadingFlags, 'quote' | 'comment'> & { delimiter: stri
 
 /** A pattern's backtracking takes stack for every character. */
 const MAX_PADDED_LENGTH = 2 ** 20
+/** A quote after a backslash that is neither a cell's last character nor one of a pair, as standard CSV would have it. */
+const ESCAPED_QUOTE = /\\"(?!$|[",;|\t])|\\""(?:$|[,;|\t])/
+export const BACKSLASHES =
+  "a quote is escaped with a backslash, as MySQL writes it, and the backslash is read as text. Export the table with its quotes doubled (ESCAPED BY '\"' in MySQL)"
 const OR_NO_QUOTES = 'if quotes are ordinary text here, use --quote none'
 
 /** Several times faster than `split` on short lines. */
@@ -54,6 +58,8 @@ export class RowParser {
   line = 0
   /** Its lines, if it had several. */
   lines: string[] = []
+  /** The first line that seems to escape a quote with a backslash. */
+  backslashLine?: number
   private cells: string[] = []
   /** A quoted cell so far, if the last line ended inside one. */
   private open?: string
@@ -73,6 +79,7 @@ export class RowParser {
       this.cells = []
       this.length = 0
     }
+    if (ESCAPED_QUOTE.test(text)) this.backslashLine ??= line
     const continued = this.open !== undefined
     const complete = this.split(text)
     if (continued || !complete) this.lines.push(text)

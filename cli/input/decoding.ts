@@ -28,11 +28,35 @@ class Fault extends Error {
   }
 }
 
+type Decoding = Pick<Reading, 'encoding' | 'onNotice'>
+
 /** Takes the chunks in order, and then undefined. */
 type Decoder = (chunk?: Buffer) => string
 
 export function isEncoding(name: string): boolean {
   return iconv.encodingExists(name) && !/^(base64|hex)$/i.test(name)
+}
+
+/** Lines of 8-bit text, which UTF-16 reads as Chinese. No real text in UTF-16 has the first of these, or ends in the second. */
+const NARROW_LINE = /[\t -~]{2}\r\n/
+const NARROW_END = /[\t -~]{4}\n$/
+
+/** Command Prompt appends ASCII to the UTF-16 files that Windows PowerShell writes. */
+function refusingAscii(decoder: Decoder, name: string): Decoder {
+  let tail = ''
+  return (chunk) => {
+    const bytes = tail + (chunk?.toString('latin1') ?? '')
+    const found = chunk ? NARROW_LINE.exec(bytes) : /le$/i.test(name) && NARROW_END.exec(bytes)
+    if (found) {
+      const before = chunk?.subarray(0, Math.max(0, found.index - tail.length))
+      throw new Fault(
+        new TextDecoder(name).decode(before),
+        'the text changes from UTF-16 to ASCII here, as when two programs have appended to one file; save it in one encoding',
+      )
+    }
+    tail = bytes.slice(-5)
+    return decoder(chunk)
+  }
 }
 
 function namedDecoder(name: string, advice = SETTLE): Decoder {
@@ -55,7 +79,7 @@ function namedDecoder(name: string, advice = SETTLE): Decoder {
     }
   }
   const [strict, lenient] = [true, false].map((fatal) => new TextDecoder(`utf-${unicode[1]}`, { fatal }))
-  return (chunk) => {
+  const decoder: Decoder = (chunk) => {
     const text = lenient.decode(chunk, { stream: chunk !== undefined })
     try {
       return strict.decode(chunk, { stream: chunk !== undefined })
@@ -63,10 +87,11 @@ function namedDecoder(name: string, advice = SETTLE): Decoder {
       throw new Fault(text.split('\ufffd')[0], `the text is not valid ${name}; ${advice}`)
     }
   }
+  return unicode[1] === '8' ? decoder : refusingAscii(decoder, `utf-${unicode[1]}`)
 }
 
 /** UTF-8 and Windows-1252 agree on ASCII, so the choice can wait for the first byte that is not. */
-function guessingDecoder(reading: Reading): Decoder {
+function guessingDecoder(reading: Decoding): Decoder {
   let guess: 'utf-8' | 'windows-1252' | undefined
   let held: Buffer = Buffer.alloc(0)
   return (chunk) => {
@@ -104,7 +129,7 @@ function guessingDecoder(reading: Reading): Decoder {
   }
 }
 
-function decoderFor(head: Buffer, reading: Reading): Decoder {
+function decoderFor(head: Buffer, reading: Decoding): Decoder {
   const marked = MARKS.find(([mark]) => head.toString('hex', 0, 4).startsWith(mark))?.[1]
   const { encoding } = reading
   // Some programs put UTF-8's mark before text that is not. Then the named encoding is believed.
@@ -127,7 +152,7 @@ function decoderFor(head: Buffer, reading: Reading): Decoder {
 }
 
 /** The text of a stream, with every line ending turned into \n. */
-export async function* decodeText(chunks: AsyncIterable<Buffer>, reading: Reading): AsyncGenerator<string> {
+export async function* decodeText(chunks: AsyncIterable<Buffer>, reading: Decoding): AsyncGenerator<string> {
   let line = 1
   let afterReturn = false
   let decoder: Decoder | undefined

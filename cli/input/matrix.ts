@@ -103,7 +103,7 @@ export function readCodeFile(
   return withInput(path, async (chunks) => {
     const onNotice = (message: string): void => notify(`${nameOf(path)}: ${message}`)
     let text = ''
-    for await (const part of decodeText(chunks, { encoding, onNotice, onEntry: () => undefined })) {
+    for await (const part of decodeText(chunks, { encoding, onNotice })) {
       if ((text += part).length > MAX_TEXT_LENGTH)
         throw new PirError('LIMIT_EXCEEDED', `it is longer than the limit of ${MAX_TEXT_LENGTH} characters`)
     }

@@ -1,6 +1,6 @@
 // CSV and TSV, as a stream.
 import { encodeRow } from '../../protocol/record-format.js'
-import { RowParser } from './csv.js'
+import { BACKSLASHES, RowParser } from './csv.js'
 import { detectDialect, isBlank, sampleRows } from './dialect.js'
 import { keyNames, lineError, quoted, type Reader, type Reading } from './entry.js'
 import { type Header, readHeader } from './header.js'
@@ -115,7 +115,7 @@ export const readTable: Reader = async (text, reading) => {
   let table: { header: Header; fitter: Fitter } | undefined
   let trustsQuotes = reading.quote !== undefined
 
-  await forEachLine(all, (content, lastLine) => {
+  function readLine(content: string, lastLine: number): void {
     const cells = parser.push(content, lastLine)
     const { line, lines } = parser
     if (!cells || line < dialect.headerLine || cells.every(isBlank)) return
@@ -141,8 +141,15 @@ export const readTable: Reader = async (text, reading) => {
       ? undefined
       : encodeRowBriefly(valueColumns?.map((column) => row[column]) ?? row)
     reading.onEntry({ line, key, value })
-  })
-  parser.end()
+  }
+  try {
+    await forEachLine(all, readLine)
+    parser.end()
+  } finally {
+    // It may well be the cause of an error too.
+    if (parser.backslashLine && !reading.quote)
+      reading.onNotice(`line ${parser.backslashLine}: ${BACKSLASHES}`)
+  }
   table?.fitter.end()
   const { columns = [], keyColumns = [], valueColumns } = table?.header ?? {}
   const keyed = keyNames(keyColumns.map((column) => columns[column]))
