@@ -90,8 +90,12 @@ export function addReadingOptions(command: Command): Command {
     )
     .option('--comment <prefix>', 'skip lines that start with this; repeatable', prefixOption)
     .addOption(new Option('--quote <kind>', 'none makes quotes ordinary text').choices(['none', 'double']))
-    .option('--json-path <path>', 'where the records are in the JSON, such as data.items')
+    .option(
+      '--json-path <path>',
+      'where the records are in the JSON, such as data.items, or v4|v6 for two lists',
+    )
     .option('--strip-marks', 'remove invisible marks from keys')
+    .option('--skip-invalid-keys', 'leave out records whose key is malformed, and count them')
 }
 
 export function checkStandardInput(command: Command, path: string, flags: SourceFlags): void {

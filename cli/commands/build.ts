@@ -13,7 +13,7 @@ import { DUPLICATES } from '../../src/keys/key.js'
 import { advise } from '../advice.js'
 import { listNames } from '../input/entry.js'
 import { inputError, nameOf } from '../input/open.js'
-import { LINE_WORDING, readSource, type SourceFlags, withDefaults } from '../input/source.js'
+import { LINE_WORDING, rangeColumns, readSource, type SourceFlags, withDefaults } from '../input/source.js'
 import {
   addChoiceOptions,
   addReadingOptions,
@@ -61,8 +61,13 @@ async function build(input: string, given: Flags, command: Command): Promise<voi
   // A dry run only keeps its temporary file there.
   const { out = join(tmpdir(), 'batchpir') } = given
   checkStandardInput(command, input, given)
-  if (given.range && (given.range.length !== 2 || !['ip', 'number'].includes(given.keyType ?? '')))
-    command.error('error: --range names two columns, and needs --key-type ip or --key-type number')
+  if (
+    given.range &&
+    (rangeColumns(given.range).length !== 2 || !['ip', 'number'].includes(given.keyType ?? ''))
+  )
+    command.error(
+      'error: --range names two columns, as START,END or START+COUNT, and needs --key-type ip or --key-type number',
+    )
   if (given.keyType && (given.key?.length ?? 0) > 1)
     command.error('error: a key of a type is one column; for the two ends of a range, use --range')
   if (given.format === 'blocklist' && (given.keyType ?? 'domain') !== 'domain')
@@ -175,7 +180,10 @@ export function addBuild(program: Command): void {
     )
     .option('--subdomains', 'a plain domain name matches what is below it too')
     .addOption(
-      new Option('--range <start,end>', 'the two columns that hold each range')
+      new Option(
+        '--range <start,end>',
+        'the two columns that hold each range; START+COUNT if the second is its size',
+      )
         .argParser(namesOption)
         .conflicts('key'),
     )

@@ -6,9 +6,8 @@ import { type Feed, feedOf, notUpdatable } from '../../server/updates/changes.js
 import { NOTHING } from '../../server/updates/notes.js'
 import { update } from '../../server/updates/update.js'
 import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
-import { type Key, keyTypeOf, storedKey } from '../../src/keys/key.js'
+import { type Key, keyTypeOf } from '../../src/keys/key.js'
 import { readChanges } from '../input/changes.js'
-import { atLine } from '../input/entry.js'
 import { type KeysFileFlags, readKeys, typedKey } from '../input/keys-file.js'
 import type { SourceFlags } from '../input/source.js'
 import {
@@ -70,8 +69,7 @@ async function run(path: string, input: string | undefined, flags: Flags, comman
       { ...flags, plainFormat: keyed.keyType && 'blocklist' },
       keyed,
       notice,
-      (key, line, value) => {
-        atLine(line, () => storedKey(key, keyRule))
+      (key, _, value) => {
         // A rule must not delete the exception of its name, nor the other way round.
         doomed.push([key, isRules ? (value ?? NOTHING) : undefined])
       },

@@ -1,6 +1,6 @@
 // What the readers of every format have in common.
 import type { RecordFormat } from '../../protocol/record-format.js'
-import { errorAt, PirError, type PirErrorCode, show } from '../../src/base/errors.js'
+import { PirError, type PirErrorCode, show } from '../../src/base/errors.js'
 import { type Key, type KeyType, normalizeText } from '../../src/keys/key.js'
 
 export const FORMATS = ['csv', 'tsv', 'json', 'jsonl', 'lines', 'hosts', 'blocklist'] as const
@@ -19,6 +19,9 @@ export interface ReadingFlags {
   quote?: 'none' | 'double'
   jsonPath?: string
   stripMarks?: boolean
+  skipInvalidKeys?: boolean
+  /** In MiB. */
+  maxMemory?: number
 }
 
 export interface Reading extends ReadingFlags {
@@ -49,6 +52,10 @@ export interface Reading extends ReadingFlags {
   /** Hears how wide a table is, if it has no header to vouch for that. */
   onColumns?(count: number): void
   onEntry(entry: Entry): void
+  /** Hears of a line that should hold a key, and holds none. */
+  onInvalid(line: number, cause: string): void
+  /** Hears how many lines of a block list were sound rules that gave no key. */
+  onOtherRules(count: number): void
   /** Hears of each guess that was safe enough to make, so that none is silent. */
   onNotice(message: string): void
 }
@@ -68,11 +75,19 @@ export function lineError(line: number, fault: string, code: PirErrorCode = 'INV
   return new PirError(code, `line ${line}: ${fault}`)
 }
 
-export function atLine(line: number, check: () => unknown): void {
-  try {
-    check()
-  } catch (error) {
-    throw errorAt(`line ${line}`, error)
+/** Counts the lines of one kind that are left out, for a note at the end. */
+export class Tally {
+  count = 0
+  private first = ''
+
+  constructor(private readonly what: string) {}
+
+  add(line: number, text: string): void {
+    if (this.count++ === 0) this.first = `${show(text.trim())} on line ${line}`
+  }
+
+  report(reading: Reading): void {
+    if (this.count > 0) reading.onNotice(`${this.what} are left out: ${this.count}, such as ${this.first}`)
   }
 }
 

@@ -2,6 +2,7 @@
 import { printParseErrorCode, visit } from 'jsonc-parser'
 import { MAX_JSON_DEPTH } from '../../src/base/limits.js'
 import { lineError } from './entry.js'
+import { alternativesOf } from './json-paths.js'
 
 export interface Field {
   name: string
@@ -22,7 +23,7 @@ export interface Element {
 
 export interface Search {
   firstLine: number
-  /** Names joined by dots. Without it, the search is at the top. */
+  /** Names joined by dots, or several such paths between bars. Without it, the search is at the top. */
   path?: string
   /** Whether the members of an object there are the records. Otherwise the object is one. */
   opensObjects: boolean
@@ -37,6 +38,7 @@ export interface Search {
 /** Reports each record, and returns whether anything was at the path. */
 export function forEachElement(text: string, search: Search, report: (element: Element) => void): boolean {
   const { firstLine, path = '' } = search
+  const paths = alternativesOf(path)
   /** The name of the current member of each open object, or the index in an array. */
   const trail: (string | number)[] = []
   let found = false
@@ -56,9 +58,9 @@ export function forEachElement(text: string, search: Search, report: (element: E
       trail.findIndex((step) => typeof step === 'number') === trail.length - 1
     ) {
       const list = trail.slice(0, -1).join('.')
-      if (list && !path.startsWith(`${list}.`)) search.onOtherList?.(list)
+      if (list && !paths.some((one) => one.startsWith(`${list}.`))) search.onOtherList?.(list)
     }
-    if (depth < 0 && trail.length > 0 === (path !== '') && trail.join('.') === path) {
+    if (depth < 0 && trail.length > 0 === (path !== '') && paths.includes(trail.join('.'))) {
       found = true
       const isOpened = text[offset] === '[' ? search.opensArrays : search.opensObjects
       if (isOpened && !'[{'.includes(text[offset]))

@@ -11,8 +11,10 @@ import {
   quoted,
   type Reader,
   type Reading,
+  Tally,
 } from './entry.js'
-import { type Element, forEachElement } from './json-elements.js'
+import { type Element, type Field, forEachElement } from './json-elements.js'
+import { alternativesOf, findMatches } from './json-paths.js'
 import { forEachLine } from './lines.js'
 
 const MAX_DOCUMENT_LENGTH = 2 ** 28
@@ -45,62 +47,92 @@ function pathFlag({ name, tokens }: Element, { jsonPath }: Reading): string | un
   return below && `--json-path ${quoted([...(jsonPath ? [jsonPath] : []), ...below].join('.'))}`
 }
 
-function nestedIn({ tokens, line }: Element, path: string): Element | undefined {
-  let found: Element | undefined
-  forEachElement(
-    tokens.join(''),
-    { firstLine: line, path, opensObjects: false, opensArrays: false, advice: '' },
-    (inner) => (found ??= inner),
-  )
-  return found
+/** A key, and the record that goes with it: the element, or the part of it that an array's element leads to. */
+interface Keyed {
+  key?: Key
+  element: Element
 }
 
-/** `isLater` says that other records have had their keys, so a missing field is no misreading. */
-function keyOf(element: Element, reading: Reading, isLater: boolean): Key | undefined {
-  const { line, name, scalar, fields, tokens } = element
-  const { keyFields = [], keysOnly, soughtParts = 1 } = reading
-  if (soughtParts > 1 && tokens[0] === '[') {
-    const parts = tokens.filter((_, i) => i % 2 === 1)
-    if (parts.every((part) => /^["\d-]/.test(part)))
-      return parts.map((part) => (part[0] === '"' ? (JSON.parse(part) as string) : part))
-  }
-  if (keysOnly && (name ?? scalar) !== undefined && (keyFields.length === 0 || fields.length === 0))
-    return name ?? scalar
-  if (keyFields.length === 0) {
-    if (keysOnly)
-      throw lineError(line, 'a key must be a string or a number; for an object, name the field that holds it')
-    return name
-  }
-  const names = fields.map((field) => field.name)
-  const parts = keyFields.map((wanted) => {
-    const found = findName(names, wanted)
-    const holder =
-      found.length === 0 && wanted.includes('.')
-        ? nestedIn(element, wanted)
-        : fields.at(found[0] ?? fields.length)
-    if (found.length > 1)
-      throw lineError(
-        line,
-        `there is more than one field ${show(wanted)}; the fields are ${listNames(names)}`,
-      )
-    if (holder?.scalar !== undefined) return holder.scalar
-    const isNull = holder && ('start' in holder ? tokens[holder.start + 2] : holder.tokens[0]) === 'null'
-    if (holder && !isNull)
+/** The text of a JSON string or number. */
+function scalarOf(json: string): string | undefined {
+  if (json.startsWith('"')) return JSON.parse(json) as string
+  return /^[\d-]/.test(json) ? json : undefined
+}
+
+function elementOf(text: string, firstLine: number): Element {
+  const elements: Element[] = []
+  forEachElement(text, { firstLine, opensObjects: false, opensArrays: false, advice: '' }, (one) =>
+    elements.push(one),
+  )
+  return elements[0]
+}
+
+/** A field's name matches whatever its case. */
+function fieldOf({ fields, line }: Element, wanted: string): Field | undefined {
+  const names = fields.map(({ name }) => name)
+  const found = findName(names, wanted)
+  if (found.length < 2) return fields.at(found[0] ?? fields.length)
+  throw lineError(line, `there is more than one field ${show(wanted)}; the fields are ${listNames(names)}`)
+}
+
+/** The keys that one --key finds. `isLater` says that other records have had theirs, so a missing field is no misreading. */
+function keysAt(element: Element, wanted: string, reading: Reading, isLater: boolean): Keyed[] {
+  const { line, fields, tokens } = element
+  const direct = fieldOf(element, wanted)?.scalar
+  if (direct !== undefined) return [{ key: direct, element }]
+  const paths = alternativesOf(wanted).map((path) => fieldOf(element, path)?.name ?? path)
+  const matches = findMatches(tokens.join(''), paths)
+  const present = matches?.filter(({ value }) => value !== 'null') ?? []
+  if (present.length > 0 || matches?.length === 0) {
+    return present.map(({ value, record, isInArray }) => {
+      const key = scalarOf(value)
+      if (key !== undefined) return { key, element: isInArray ? elementOf(record, line) : element }
       throw lineError(
         line,
         `the field ${show(wanted)} must be a string or a number; a name inside it follows a dot`,
       )
-    if (reading.skipEmptyKeys) return ''
-    const known = names.length > 0 ? `the fields are ${listNames(names)}` : 'the value has none'
-    const skip = reading.isSource || reading.isChange ? '--skip-empty-keys leaves such records out' : ''
-    if (isNull)
-      throw lineError(
-        line,
-        `the field ${show(wanted)} must be a string or a number, and is null${skip && `; ${skip}`}`,
-      )
-    throw lineError(line, `there is no field ${show(wanted)}; ${known}${skip && isLater ? `. ${skip}` : ''}`)
+    })
+  }
+  if (reading.skipEmptyKeys) return [{ key: '', element }]
+  const skip = reading.isSource || reading.isChange ? '--skip-empty-keys leaves such records out' : ''
+  if (matches)
+    throw lineError(
+      line,
+      `the field ${show(wanted)} must be a string or a number, and is null${skip && `; ${skip}`}`,
+    )
+  const known =
+    fields.length > 0 ? `the fields are ${listNames(fields.map(({ name }) => name))}` : 'the value has none'
+  throw lineError(line, `there is no field ${show(wanted)}; ${known}${skip && isLater ? `. ${skip}` : ''}`)
+}
+
+/** An element gives several records where its key is in an array, and none if that is empty. */
+function recordsOf(element: Element, reading: Reading, isLater: boolean): Keyed[] {
+  const { line, name, scalar, fields, tokens } = element
+  const { keyFields = [], keysOnly, soughtParts = 1 } = reading
+  if (soughtParts > 1 && tokens[0] === '[') {
+    const parts = tokens.filter((_, i) => i % 2 === 1).map(scalarOf)
+    if (!parts.includes(undefined)) return [{ key: parts as string[], element }]
+  }
+  if (keysOnly && (name ?? scalar) !== undefined && (keyFields.length === 0 || fields.length === 0))
+    return [{ key: name ?? scalar, element }]
+  if (keyFields.length === 0) {
+    if (!keysOnly) return [{ key: name, element }]
+    throw lineError(line, 'a key must be a string or a number; for an object, name the field that holds it')
+  }
+  if (keyFields.length === 1) return keysAt(element, keyFields[0], reading, isLater)
+  const parts = keyFields.map((wanted, i) => {
+    // A range may lack its end.
+    const mayBeEmpty =
+      reading.skipEmptyKeys ||
+      (reading.keyType !== undefined && i === 1 && (isLater || fieldOf(element, wanted) !== undefined))
+    const found = keysAt(element, wanted, { ...reading, skipEmptyKeys: mayBeEmpty }, isLater)
+    if (found.length === 1) return found[0].key as string
+    throw lineError(
+      line,
+      `the field ${show(wanted)} is one part of a key, so it must have one value, and has ${found.length}`,
+    )
   })
-  return parts.length > 1 ? parts : parts[0]
+  return [{ key: parts, element }]
 }
 
 /** Turns elements into entries. */
@@ -108,6 +140,7 @@ class Emitter {
   /** The names in --values that no record has had yet. */
   private readonly unseen: Set<string>
   private readonly otherLists = new Set<string>()
+  private readonly keyless = new Tally('records whose array of keys is empty')
   private count = 0
 
   constructor(private readonly reading: Reading) {
@@ -117,8 +150,12 @@ class Emitter {
   emit(element: Element, adviceFor: (element: Element) => string): void {
     const { reading } = this
     try {
-      const value = reading.keysOnly ? undefined : Buffer.from(this.textOf(element))
-      reading.onEntry({ line: element.line, key: keyOf(element, reading, this.count++ > 0), value })
+      const records = recordsOf(element, reading, this.count++ > 0)
+      if (records.length === 0) this.keyless.add(element.line, element.tokens.join(''))
+      for (const record of records) {
+        const value = reading.keysOnly ? undefined : Buffer.from(this.textOf(record.element))
+        reading.onEntry({ line: element.line, key: record.key, value })
+      }
     } catch (error) {
       const isOfInput = error instanceof PirError && error.code !== 'IO'
       throw isOfInput ? new PirError(error.code, error.message + adviceFor(element)) : error
@@ -131,6 +168,7 @@ class Emitter {
   end(): RecordFormat {
     const { reading } = this
     const { keysOnly, keyFields, values, isChange, sync } = reading
+    this.keyless.report(reading)
     if (this.otherLists.size > 0)
       reading.onNotice(`lists outside --json-path are not read: ${listNames([...this.otherLists])}`)
     if (this.unseen.size > 0 && (this.count > 0 || !isChange)) {

@@ -2,17 +2,9 @@
 import type { DatabaseInfo } from '../../protocol/manifest.js'
 import { keyFieldsOf } from '../../protocol/record-format.js'
 import { PirError, show } from '../../src/base/errors.js'
-import { type Key, partCountOf } from '../../src/keys/key.js'
+import { type Key, partCountOf, storedKey } from '../../src/keys/key.js'
 import { formatList, parseList } from './csv.js'
-import {
-  atLine,
-  type Entry,
-  findName,
-  type FormatName,
-  isEmptyKey,
-  lineError,
-  type ReadingFlags,
-} from './entry.js'
+import { type Entry, findName, type FormatName, isEmptyKey, lineError, type ReadingFlags } from './entry.js'
 import { nameOf } from './open.js'
 import { readInput } from './read.js'
 import { describeMarks, stripMarks } from './suspicions.js'
@@ -21,6 +13,8 @@ export interface KeysFileFlags extends ReadingFlags {
   keyColumn?: string[]
   skipEmptyKeys?: boolean
   plainFormat?: FormatName
+  /** Throws if a key is invalid. By default, if the database could not hold it. */
+  check?: (key: Key) => unknown
 }
 
 /** In a table or among objects, the keys are under the same names as in the database's own source, by default. */
@@ -59,6 +53,11 @@ export async function readKeys(
     keysOnly: true,
     soughtParts: keyParts,
     keyType,
+    checkKey(key): Key {
+      if (flags.check) flags.check(key)
+      else if (partCountOf(key) === keyParts) storedKey(key, keyType ?? 'nfc')
+      return key
+    },
     onEntry,
     onNotice,
   })
@@ -70,13 +69,10 @@ export async function readKeysFile(
   flags: KeysFileFlags,
   info: Pick<DatabaseInfo, 'format' | 'keyParts' | 'keyType'>,
   onNotice: (message: string) => void,
-  check?: (key: Key) => unknown,
+  check: (key: Key) => unknown = () => undefined,
 ): Promise<Key[]> {
   const keys: Key[] = []
-  await readKeys(path, flags, info, onNotice, (key, line) => {
-    atLine(line, () => check?.(key))
-    keys.push(key)
-  })
+  await readKeys(path, { ...flags, check }, info, onNotice, (key) => keys.push(key))
   return keys
 }
 

@@ -5,10 +5,13 @@ import type { RecordFormat } from '../../protocol/record-format.js'
 import { PirError } from '../../src/base/errors.js'
 import { MAX_RECORD_COUNT } from '../../src/base/limits.js'
 import type { OnProgress } from '../../src/base/pause.js'
-import { readBlocklist, readHosts } from './blocklist.js'
+import type { Key } from '../../src/keys/key.js'
+import { readHosts } from './blocklist/hosts.js'
+import { readBlocklist } from './blocklist/read.js'
 import { decodeText } from './decoding.js'
-import type { Entry, FormatName, Reader, Reading } from './entry.js'
+import { type Entry, type FormatName, isEmptyKey, type Reader, type Reading } from './entry.js'
 import { readFolder } from './folder.js'
+import { InvalidKeys } from './invalid-keys.js'
 import { readJson, readJsonLines } from './json.js'
 import { readLines } from './lines.js'
 import { inputError, nameOf, unpack, withInput } from './open.js'
@@ -33,7 +36,9 @@ const EXTENSIONS: Partial<Record<string, FormatName>> = {
   '.ndjson': 'jsonl',
 }
 
-export interface InputReading extends Reading {
+export interface InputReading extends Omit<Reading, 'onInvalid' | 'onOtherRules'> {
+  /** From a key as it was read to the one to report. It throws if the key is invalid. */
+  checkKey?: (key: Key) => Key
   recordSize?: number
   /** Whether the user named a column, which makes a file of no known extension a table. */
   namesColumn?: boolean
@@ -129,30 +134,49 @@ export async function readInput(path: string, given: InputReading): Promise<Reco
   const kind = stats?.isDirectory() ? 'folder' : formatOf(path, given)
   const onNotice = (message: string): void => given.onNotice(`${nameOf(path)}: ${message}`)
   let isWholeLine = kind === 'lines'
-  const watcher = new KeyWatcher({ ...given, onNotice }, () => isWholeLine)
-  const onEntry = (entry: Entry): void => {
-    if (entry.key !== undefined) {
-      if (given.stripMarks) entry.key = stripMarks(entry.key)
-      // No key of a type has a space in it, so what follows one can only be a comment.
-      if (given.keyType && isWholeLine && typeof entry.key === 'string')
-        entry.key = entry.key.replace(/(?<=\S)\s+(#|;|\/\/).*/, '')
-      if (kind !== 'folder' && kind !== 'blocklist') watcher.see(entry.key, entry.line)
-    }
-    try {
-      given.onEntry(entry)
-    } catch (error) {
-      if (!given.keyType || typeof entry.key !== 'string' || !(error instanceof PirError)) throw error
-      throw new PirError(error.code, error.message + watcher.adviceOn(entry.key), { cause: error.cause })
-    }
+  const invalid = new InvalidKeys(!!given.skipInvalidKeys || kind === 'blocklist' || kind === 'hosts')
+  const reading: Reading = {
+    ...given,
+    onNotice,
+    onEntry,
+    onInvalid: (line, cause) => invalid.add(line, cause),
+    onOtherRules: (count) => invalid.addValid(count),
+    onColumns: (count) => (isWholeLine = count === 1),
   }
-  const reading = { ...given, onNotice, onEntry, onColumns: (count: number) => (isWholeLine = count === 1) }
+  const watcher = new KeyWatcher(reading, () => isWholeLine)
+
+  function tidied(key: Key): Key {
+    const stripped = given.stripMarks ? stripMarks(key) : key
+    // No key of a type has a space in it, so what follows one can only be a comment.
+    const mayHaveComment = given.keyType && isWholeLine && typeof stripped === 'string'
+    return mayHaveComment ? stripped.replace(/(?<=\S)\s+(#|;|\/\/).*/, '') : stripped
+  }
+
+  function onEntry(entry: Entry): void {
+    // A block list's reader has checked its names already.
+    if (entry.key !== undefined && kind !== 'blocklist') {
+      const key = tidied(entry.key)
+      if (kind !== 'folder') watcher.see(key, entry.line)
+      try {
+        entry.key = isEmptyKey(key) ? key : (given.checkKey?.(key) ?? key)
+      } catch (error) {
+        if (!(error instanceof PirError)) throw error
+        const advice = given.keyType && typeof key === 'string' ? watcher.adviceOn(key) : ''
+        return invalid.add(entry.line, error.message + advice, error.code)
+      }
+    }
+    invalid.addValid(1)
+    given.onEntry(entry)
+  }
 
   if (kind === 'folder') {
     try {
       if (given.recordSize ?? given.format)
         throw new PirError('INVALID_INPUT', 'a folder takes no --format or --record-size')
       checkFlags(kind, given)
-      return await readFolder(path, reading)
+      const format = await readFolder(path, reading)
+      invalid.end(onNotice)
+      return format
     } catch (cause) {
       throw inputError(path, cause)
     }
@@ -171,6 +195,7 @@ export async function readInput(path: string, given: InputReading): Promise<Reco
     )
     if (recordSize) return readBinary(chunks, recordSize, reading)
     const format = await READERS[kind](decodeText(chunks, reading), { ...reading, format: kind })
+    invalid.end(onNotice)
     watcher.end()
     return format
   })

@@ -2,7 +2,15 @@
 import type { RecordFormat } from '../../protocol/record-format.js'
 import { PirError, show } from '../../src/base/errors.js'
 import type { OnProgress } from '../../src/base/pause.js'
-import type { Duplicates, Key, KeyType, Repeat, Wording } from '../../src/keys/key.js'
+import {
+  type Duplicates,
+  type Key,
+  type KeyType,
+  type Repeat,
+  storedKey,
+  type Wording,
+} from '../../src/keys/key.js'
+import { countedRange, type RangeType } from '../../src/keys/range.js'
 import { type Entry, isEmptyKey, lineError, quoted, type ReadingFlags } from './entry.js'
 import { inputError, nameOf } from './open.js'
 import { readInput } from './read.js'
@@ -12,6 +20,8 @@ export interface SourceFlags extends ReadingFlags {
   recordSize?: number
   key?: string[]
   range?: string[]
+  /** Whether the second of the two key columns is a count, and not an end. */
+  isCounted?: boolean
   keyType?: KeyType
   values?: string[]
   keysOnly?: boolean
@@ -46,9 +56,25 @@ export const LINE_WORDING: Wording = {
   describeRepeat: (repeat) => describeRepeat(repeat, ', or both with --duplicates all'),
 }
 
+/** The columns of `--range START,END` or `--range START+COUNT`. */
+export function rangeColumns(range: readonly string[]): string[] {
+  return range.length === 1 ? range[0].split('+').map((name) => name.trim()) : [...range]
+}
+
+function keyChecker({ keyType, isCounted }: SourceFlags): (key: Key) => Key {
+  return (given) => {
+    const key = isCounted ? countedRange(given[0], given[1], keyType as RangeType) : given
+    storedKey(key, keyType ?? 'nfc')
+    return key
+  }
+}
+
 /** What flags imply. A hosts file's names have no case, and often come once for each kind of address. */
 export function withDefaults<T extends SourceFlags>(flags: T): T {
-  if (flags.range) return withDefaults({ ...flags, key: flags.range, range: undefined })
+  if (flags.range) {
+    const isCounted = flags.range.length === 1
+    return withDefaults({ ...flags, key: rangeColumns(flags.range), isCounted, range: undefined })
+  }
   if (flags.format === 'blocklist') return { ...flags, keyType: 'domain', keysOnly: true, duplicates: 'last' }
   const implied =
     flags.format === 'hosts' ? { ...flags, ignoreCase: true, duplicates: flags.duplicates ?? 'first' } : flags
@@ -78,6 +104,7 @@ export async function readSource(
     keyFields: flags.key,
     namesColumn: flags.key !== undefined,
     isSource: !flags.isChange,
+    checkKey: keyChecker(flags),
     onEntry,
   })
   if (count === 0 && !flags.isChange) {

@@ -145,6 +145,8 @@ function remedyFor(key: string): string | undefined {
   if (/^(@@)?\|\|/.test(key)) return 'Adblock rules; use --format blocklist'
   if (/^((address|server|local)=\/|local-(zone|data):|\$TTL\s|\S+\s+(\d+\s+)?(IN\s+)?CNAME\s)/.test(key))
     return "a resolver's rules; use --format blocklist"
+  if (/:\d+(\.\d+){3}-\d+(\.\d+){3}$/.test(key))
+    return "a PeerGuardian (P2P) list; cut off the labels first, as with sed 's/.*://'"
   if (COMMENTED_NAME.test(key)) return undefined
   const delimiter = delimiterIn(key)
   return delimiter && `several columns; use --delimiter ${quoted(delimiter)} --no-header KEY-FLAG 1`

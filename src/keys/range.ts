@@ -36,13 +36,61 @@ export function soughtPoint(typed: string, type: RangeType): bigint | undefined 
   return POINTS[type](typed.trim())
 }
 
+/** What to add to the error for a malformed address, if the cause is one that is easy to miss. */
+function causeIn(text: string, type: RangeType): string {
+  const hasLeadingZero =
+    type === 'ip' && /\d+(\.\d+){3}/.test(text) && /(^|[\s.:-])0\d+(\.|\s|-|\/|$)/.test(text)
+  return hasLeadingZero
+    ? ': an octet has a leading zero, which some programs read as octal; remove the zeros'
+    : ''
+}
+
 export function notAPoint(typed: string, type: RangeType): PirError {
-  return new PirError('INVALID_INPUT', `${show(typed)} is not ${NAMES[type]}`)
+  return new PirError('INVALID_INPUT', `${show(typed)} is not ${NAMES[type]}${causeIn(typed, type)}`)
+}
+
+/** Whether the second of two IPv4 addresses is the first one's netmask, and not the end of its range. */
+function isNetmask(first: bigint, last: bigint): boolean {
+  if (first < MAPPED || last >= MAPPED + 2n ** 32n) return false
+  const start = first - MAPPED
+  const hostBits = MAPPED + 0xffffffffn - last
+  // Tables that cover every address end at 255.255.255.255, from the start of some block.
+  if (hostBits === 0n) return start < 0xe0000000n && start % 256n !== 0n
+  return start < 0xff000000n && hostBits < 2n ** 24n && (hostBits & (hostBits + 1n)) === 0n
+}
+
+/**
+ * The two ends of the range that has `count` values from `start` on. For an IPv6 address, a count of up to 128 is the length of
+ * a prefix, as in the delegation files of the regional registries.
+ */
+export function countedRange(start: string, count: string, type: RangeType): string {
+  const first = soughtPoint(start, type)
+  const size = decimalOf(count.trim())
+  if (first === undefined) throw notAPoint(start, type)
+  if (!size) throw new PirError('INVALID_INPUT', `the count ${show(count)} is not a whole number from 1 on`)
+  if (type === 'number') return `${first}-${first + size - 1n}`
+  const isIpv6 = start.includes(':')
+  if (isIpv6 && size <= 128n) return `${start.trim()}/${size}`
+  const last = first + size - 1n
+  if (last >= (isIpv6 ? MAX_NUMBER : MAPPED + 2n ** 32n))
+    throw new PirError(
+      'INVALID_INPUT',
+      `${count.trim()} addresses from ${start.trim()} go past the last address`,
+    )
+  if (isIpv6)
+    return `${start.trim()}-${last
+      .toString(16)
+      .padStart(32, '0')
+      .replace(/.{4}(?!$)/g, '$&:')}`
+  return `${start.trim()}-${[24n, 16n, 8n, 0n].map((shift) => (last >> shift) & 255n).join('.')}`
 }
 
 function endsOf(key: string | readonly string[], type: RangeType): (bigint | undefined)[] {
   const parts = (typeof key === 'string' ? key.split('-') : key).map((part) => part.trim())
   if (parts.length === 2) {
+    // An empty end makes a range of one, which may itself be a block.
+    if (typeof key !== 'string' && parts[1] === '')
+      return endsOf(/^\d+$/.test(parts[0]) ? [parts[0], parts[0]] : parts[0], type)
     const numbers = typeof key === 'string' ? [undefined] : parts.map(decimalOf)
     if (type === 'number' || numbers.includes(undefined)) return parts.map(POINTS[type])
     // Geolocation tables write addresses as integers, and IPv4 ones without the mapping.
@@ -65,7 +113,12 @@ export function rangeEntry(key: string | readonly string[], type: RangeType): st
   if (first === undefined || last === undefined)
     throw new PirError(
       'INVALID_INPUT',
-      `${shown} is not ${NAMES[type]}${type === 'ip' ? ', a CIDR block' : ''} or a range a-b`,
+      `${shown} is not ${NAMES[type]}${type === 'ip' ? ', a CIDR block' : ''} or a range a-b${causeIn([key].flat().join('-'), type)}`,
+    )
+  if (type === 'ip' && [key].flat().join().includes('.') && isNetmask(first, last))
+    throw new PirError(
+      'INVALID_INPUT',
+      `the range ${shown} has a netmask in the place of its end; write it as a CIDR block, or give its last address`,
     )
   if (first > last) throw new PirError('INVALID_INPUT', `the range ${shown} ends before it starts`)
   return [first, last].map((end) => end.toString(16).padStart(DIGITS, '0')).join('')

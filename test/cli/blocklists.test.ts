@@ -4,7 +4,7 @@ import { gzipSync } from 'node:zlib'
 import { afterAll, expect, test } from 'vitest'
 import { readKeysFile } from '../../cli/input/keys-file.js'
 import { openDatabase } from '../../server/index.js'
-import { readAsBuild } from '../support/input.js'
+import { blocklistOf, readAsBuild } from '../support/input.js'
 import { batchpir, scratchFolder } from '../support/processes.js'
 import { fetchInProcess, serveForTest } from '../support/servers.js'
 import { WIDE } from '../support/wide.js'
@@ -16,7 +16,7 @@ const read = (name, content, flags) => readAsBuild(written(name, content), flags
 const LIST = `[Adblock Plus 2.0]
 ! a comment
 @@||good.adblock.example^
-||adblock.example^$important
+||adblock.example^
 ||third.example^$third-party
 ||path.example/ads^
 ||ad*.example^
@@ -57,7 +57,7 @@ test('a block list gives each syntax its own meaning for subdomains, and takes u
     '--out',
     out,
   ])
-  expect(stderr).toMatch(/not about a whole name are left out: 7, .* on line 5/)
+  expect(stderr).toMatch(/not about a whole name are left out: 6, .* on line 5/)
   const blocked = async (names) => {
     const found = await fetchInProcess(
       await openDatabase(out),
@@ -65,12 +65,11 @@ test('a block list gives each syntax its own meaning for subdomains, and takes u
     )
     return names.filter((_, i) => found[i])
   }
-  const listed =
-    'adblock x.adblock hosts plain x.wild masq x.masq2 unbound x.unbound data rpz x.below x.ok.below'.split(
-      ' ',
-    )
+  const listed = 'adblock x.adblock hosts plain x.wild masq x.masq2 unbound x.unbound data rpz x.below'.split(
+    ' ',
+  )
   const free =
-    'good.adblock x.good.adblock third path news x.hosts x.plain wild ok.masq forwarded x.ok.unbound x.data x.rpz below ok.below'.split(
+    'good.adblock x.good.adblock third path news x.hosts x.plain wild ok.masq forwarded x.ok.unbound x.data x.rpz below ok.below x.ok.below'.split(
       ' ',
     )
   expect(await blocked([...listed, ...free])).toEqual(listed)
@@ -136,6 +135,68 @@ test('an important rule and local data beat an exception for their own name', WI
   expect(found.map(Boolean)).toEqual([true, false, true, false])
 })
 
+const TOP = '$TTL 60\n@ SOA localhost. root.localhost. 1 2 3 4 5\n  NS localhost.\n'
+
+// Every name is under .example. Those after the bar must pass.
+test.each([
+  ['[Adblock Plus 2.0]\n||a.example^\nb.example###top\nc.example#@##x\nd.example#?#p:has(b)', 'a | b c d'],
+  ["||a.example^\n$csp=script-src 'self',domain=b.example", 'a | b'],
+  ['||a.example^$badfilter\n||a.example^\n||b.example^$important\n||b.example^$badfilter', 'b | a'],
+  ['||a.example^\n@@||x.a.example^\n@@||x.a.example^$badfilter', 'a x.a |'],
+  [
+    '||a.example^$document\n||b.example^$doc\n||c.example^$all\n||d.example\n||e.example^$third-party',
+    'a b x.c x.d | e',
+  ],
+  [
+    '||a.example^$dnsrewrite=NXDOMAIN\n||b.example^$dnsrewrite=0.0.0.0\n||c.example^$dnsrewrite=192.0.2.1',
+    'a b | c',
+  ],
+  ['||x.a.example^\n0.0.0.0 y.a.example\n@@||a.example^', '| a x.a y.a'],
+  ['@@||a.example^\n||x.a.example^$important\n||y.x.a.example^\n@@||z.x.a.example^', 'x.a y.x.a z.x.a | a'],
+  ['||x.a.example^$important\n@@||a.example^$important', '| a x.a'],
+  ['||a.example^\n@@|a.example^\n||x.a.example^\n||b.example^\n@@||*.b.example^', 'x.a y.a b | a x.b'],
+  [
+    `${TOP}a.example TXT "listed (phishing; 2024)"\nb.example 1h30m CNAME .\n0.0.0.0 CNAME .\nc.example MX 10 d.example.`,
+    'a b c | d',
+  ],
+  [`${TOP}\\097.example IN 60 NEWTYPE x\nb.example TYPE65 \\# 0`, 'a b |'],
+  [
+    'local-zone: a.example refuse\nlocal-zone: "x.a.example" "transparent"\nlocal-zone: "y.a.example" nodefault',
+    'a y.a | x.a',
+  ],
+  ['address=/a.example/\nserver=/x.a.example/192.0.2.53', 'a | x.a'],
+  ['0.0.0.0 a mx a.example bad..example', 'a |'],
+])('the list %j blocks %s', async (list, names) => {
+  const { blocks } = await blocklistOf(written('case.txt', list))
+  const [blocked, passed] = names.split('|').map((half) => half.split(' ').filter(Boolean))
+  expect([...blocked, ...passed].filter((name) => blocks(`${name}.example`))).toEqual(blocked)
+})
+
+test('a line that cannot be a name is left out with its cause, unless most are', async () => {
+  const long = `${'a'.repeat(70)}.example`
+  expect(
+    await read('bad.txt', `a.example\n${long}\nb.example\nno such rule\nc.example`, { format: 'blocklist' }),
+  ).toMatchObject({
+    keys: ['a.example', 'b.example', 'c.example'],
+    notices: [expect.stringMatching(/invalid key: 2, the first on line 2: .*label that is longer than 63/)],
+  })
+  await expect(
+    read('ranks.txt', '1,a.example\n2,b.example\nc.example', { format: 'blocklist' }),
+  ).rejects.toThrow(/line 1: .*","\. Most of the file/)
+  await expect(
+    read('open.txt', `${TOP}a.example TXT ( "x"\nb.example CNAME .`, { format: 'blocklist' }),
+  ).rejects.toThrow(/line 4: a parenthesis/)
+})
+
+test('a list that outgrows its memory keeps its precedence', WIDE, async () => {
+  const rules = Array.from({ length: 20_000 }, (_, i) => `||n${i}.${'ab'[i % 2]}.example^`)
+  const { keys } = await read('long.txt', `${rules.join('\n')}\n@@||a.example^`, {
+    format: 'blocklist',
+    maxMemory: 1,
+  })
+  expect([keys.length, keys.at(-2), keys.at(-1)]).toEqual([10_001, '.n19999.b.example', '.a.example'])
+})
+
 const SOA = 'IN SOA localhost. root.localhost. 1 1 1 1 1'
 
 test.each([
@@ -148,7 +209,7 @@ test.each([
   const { keys } = await read('zone.txt', `${head}\nwww CNAME .\n* CNAME .\n@ CNAME .\n`, {
     format: 'blocklist',
   })
-  expect(keys).toEqual(['www.evil.example', '*.evil.example', 'evil.example'])
+  expect(keys).toEqual(['www.evil.example', '*.evil.example', 'evil.example', '*.www.evil.example'])
 })
 
 test('--range reads two columns, and a malformed key names its line', WIDE, async () => {
@@ -300,6 +361,7 @@ test.each([
   ['a.txt', '||a.example^', '--key-type domain --keys-only', ['--format blocklist']],
   ['a.txt', '0.0.0.0 a.example', '--key-type domain --keys-only', ['--format hosts']],
   ['a.txt', '192.0.2.1\t9', '--key-type ip --keys-only', ['--delimiter tab --no-header --key 1']],
+  ['a.txt', '192.0.2.1\nnonsense\n192.0.2.2', '--key-type ip --keys-only', ['--skip-invalid-keys']],
   ['a.txt', '*.a.example', '--keys-only', ['--key-type domain']],
   ['a.txt', '192.0.2.0/24', '--keys-only', ['--key-type ip']],
   ['a.txt', 'a.example # why', '--keys-only', ['--format hosts', '--format blocklist']],
@@ -352,3 +414,23 @@ test(
       expect((await update(content)).stdout).toMatch(/0 inserted.* revision 1/)
   },
 )
+
+test.each([
+  ['"Sam \\"Red\\" Oak",Leeds', 1],
+  ['"C:\\dir\\","say \\""hi"""', 0],
+])('quotes after backslashes, as in %s, draw %i notes', async (row, count) => {
+  const { notices } = await read('mysql.csv', `name,city\n${row}\n`, { key: 'name' })
+  expect(notices).toEqual(Array(count).fill(expect.stringMatching(/line 2: .*backslash/)))
+})
+
+test('ASCII that was appended to UTF-16 is refused, and Chinese is not', async () => {
+  const wide = (text) => Buffer.from(`\ufeff${text}`, 'utf16le')
+  for (const tail of ['two.example\r\nsix.example\r\n', 'odd.example\r\n', 'two.example\n'])
+    await expect(
+      read('mixed.txt', Buffer.concat([wide('one.example\r\n'), Buffer.from(tail)]), { keysOnly: true }),
+    ).rejects.toThrow(/UTF-16 to ASCII/)
+  expect((await read('wide.txt', wide('你好上海\r\n你好上'), { keysOnly: true })).keys).toEqual([
+    '你好上海',
+    '你好上',
+  ])
+})

@@ -1,0 +1,37 @@
+// dnsmasq's configuration. Of its options, three are about names:
+//
+//   address=/name/…/[address | #]     answer with this address, or with NXDOMAIN if there is none
+//   server=/name/…/[server | #]       forward to this server or the usual ones, or with none, answer locally
+//   local=/name/…/                    the same as server
+//
+// A name covers what is below it too, and `*.name` only that. The longest match wins.
+import { PARTIAL, RANKS, type Rule, rulesFor, type Statement, type Syntax } from './rule.js'
+
+const OPTION = /^(?<option>address|server|local)\s*=\s*(?<value>.*)$/
+const NAMES_AND_TARGET = /^\/(?<names>.*)\/(?<target>[^/]*)$/
+
+export class DnsmasqSyntax implements Syntax {
+  read(text: string): Statement | undefined {
+    // A comment starts with # only after white space.
+    const { option, value } = OPTION.exec(text.replace(/\s+#.*/, ''))?.groups ?? {}
+    if (!option) return undefined
+    const { names, target } = NAMES_AND_TARGET.exec(value.replaceAll('"', ''))?.groups ?? {}
+    if (names === undefined) return PARTIAL
+    const allows = option !== 'address' && target !== ''
+    // For one name, an address beats a server, and a server beats an empty answer.
+    const rank = allows ? RANKS.dnsmasqForward : target === '' ? RANKS.dnsmasqLocal : RANKS.ordinary
+    const rules: Rule[] = []
+    for (const typed of names.split('/')) {
+      const isWildcard = typed.startsWith('*.')
+      const name = typed.replace(/^\*\.|^\.+/, '')
+      // These match every name, names without a dot, and any name that ends in some text.
+      if (name === '#' || name === '' || name.startsWith('*')) continue
+      const statement = isWildcard
+        ? rulesFor([name], { scope: 'below', allows, rank: rank + RANKS.dnsmasqWildcard })
+        : rulesFor([name], { scope: 'both', allows, rank })
+      if (statement.kind !== 'rules') return statement
+      rules.push(...statement.rules)
+    }
+    return rules.length > 0 ? { kind: 'rules', rules } : PARTIAL
+  }
+}
