@@ -37,10 +37,8 @@ function longRecordAdvice(
     keyBits,
     code: parseSpec(code).name,
   })
-  const [traffic, otherwise] = [
-    info.uploadBytes + info.downloadBytes,
-    info.serverCount * (cost.queryBytes + cost.answerBytes),
-  ]
+  const traffic = info.uploadBytes + info.downloadBytes
+  const otherwise = info.serverCount * (cost.queryBytes + cost.answerBytes)
   if (traffic < 2 * otherwise && (info.memoryBytes < 2 * cost.memoryBytes || traffic < otherwise))
     return undefined
   const { long, longestWhole } = best.outline
@@ -74,7 +72,8 @@ function downloadAdvice({ plainLengths }: Built, info: DatabaseInfo, fileBytes: 
 
 function slownessAdvice(description: Description): string | undefined {
   const { shards } = createManifest(description, 1)
-  const [serverMs, clientMs] = [total(shards, 'serverMs'), total(shards, 'clientMs')]
+  const serverMs = total(shards, 'serverMs')
+  const clientMs = total(shards, 'clientMs')
   if (serverMs + clientMs < SLOW_MS) return undefined
   const remedy =
     description.scheme === 'paillier'

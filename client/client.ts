@@ -71,7 +71,8 @@ class HttpClient implements Client {
   ) {
     this.#options = options
     this.see(view)
-    ;[this.byIndex, this.byKey] = [this.callerOf(requestIndices), this.callerOf(requestKeys)]
+    this.byIndex = this.callerOf(requestIndices)
+    this.byKey = this.callerOf(requestKeys)
   }
 
   get info(): DatabaseInfo {

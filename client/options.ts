@@ -74,7 +74,8 @@ export function withGuards<Options extends Pick<ConnectOptions, 'publicKey' | 'a
 export function checkConnectOptions(given: ConnectOptions): ConnectOptions {
   const options = checkOptions('connect', withGuards('connect', given), {
     ...checked('token', 'timeoutMs', 'retries', 'accept', 'keyService', 'publicKey', 'coalesceMs'),
-    ...{ fetch: 'function', signal: 'object' },
+    fetch: 'function',
+    signal: 'object',
   })
   const { token, timeoutMs, retries, accept, signal, coalesceMs } = options
   checkAccept(accept)

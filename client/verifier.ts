@@ -109,7 +109,8 @@ export class Verifier {
     pause: Pause,
   ): Promise<void> {
     const verify = await verifierFor(checkSigner(database.signed, this.keys).publicKey)
-    const [state, list] = [decodeHead(head), [...items]]
+    const state = decodeHead(head)
+    const list = [...items]
     const count = Math.max(list.length, Math.min(code.batchSize, code.recordCount))
     let isSound = true
     for (let first = 0; first < count; first += CLAIMS_AT_ONCE) {

@@ -61,7 +61,8 @@ function drawRecords(
   records: readonly Uint8Array[] | ReadonlyMap<string, Uint8Array>,
   { keyed, batchSize }: DatabaseInfo,
 ): Draw {
-  const [values, keys] = [[...records.values()], keyed ? ([...records.keys()] as string[]) : undefined]
+  const values = [...records.values()]
+  const keys = keyed ? ([...records.keys()] as string[]) : undefined
   return () => {
     const rows = times(batchSize, () => randomInt(values.length))
     return [
@@ -162,8 +163,13 @@ export async function measure(
     decodeMs: figure(sorted('decodeMs')),
   })
   return {
-    ...{ info, buildMs, prepareMs, ...each((times) => times[runs >> 1]) },
+    info,
+    buildMs,
+    prepareMs,
+    ...each((times) => times[runs >> 1]),
     spread: each((times) => times[runs - 1] - times[0]),
-    ...{ manifestBytes: responder.manifest.length, uploadBytes, downloadBytes },
+    manifestBytes: responder.manifest.length,
+    uploadBytes,
+    downloadBytes,
   }
 }

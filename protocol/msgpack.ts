@@ -50,7 +50,8 @@ function checkStructure(bytes: Uint8Array): void {
     if ((valueCount += count) > MAX_VALUES) throw new Error(`it announces more than ${MAX_VALUES} values`)
     for (let i = 0; i < count; i++) {
       const type = bytes[skip(1)]
-      const [scalarBytes, sized] = [SCALAR_BYTES[type], SIZED[type]]
+      const scalarBytes = SCALAR_BYTES[type]
+      const sized = SIZED[type]
       if (type < 0x80 || type >= 0xe0) continue
       if (type < 0xa0) walk((type & 15) * (type < 0x90 ? 2 : 1), depth + 1)
       else if (type < 0xc0) skip(type & 31)

@@ -80,14 +80,16 @@ export function plan(options: PlanOptions): Plan {
       const { bucketCount, failureLog2, uploadBytes, downloadBytes, memoryBytes, compactMemoryBytes } =
         infoOf(manifest)
       return {
-        ...{
-          scheme,
-          code: code.spec,
-          chosen: code === priced[0].code,
-          bucketCount,
-          storage: symbolCount(code) / recordCount,
-        },
-        ...{ failureLog2, uploadBytes, downloadBytes, memoryBytes, compactMemoryBytes },
+        scheme,
+        code: code.spec,
+        chosen: code === priced[0].code,
+        bucketCount,
+        storage: symbolCount(code) / recordCount,
+        failureLog2,
+        uploadBytes,
+        downloadBytes,
+        memoryBytes,
+        compactMemoryBytes,
         serverMs: total(manifest.shards, 'serverMs'),
         clientMs: total(manifest.shards, 'clientMs'),
         downloadIsCheaper: databaseBytes < uploadBytes + downloadBytes,

@@ -23,7 +23,12 @@ export const CLOCK_SKEW_MS = 300_000
 export const MAX_FUTURE_MS = 86_400_000
 
 // Where a head's fields start.
-const [NUMBER, COUNT, TIME, LIFETIME, LIST_HASH, SIGNATURE] = [16, 22, 26, 32, 36, 68]
+const NUMBER = 16
+const COUNT = 22
+const TIME = 26
+const LIFETIME = 32
+const LIST_HASH = 36
+const SIGNATURE = 68
 /** Without the list that follows it, which a manifest leaves out. */
 export const HEAD_BYTES = SIGNATURE + SIGNATURE_BYTES
 

@@ -103,5 +103,8 @@ export const HANDLER_KINDS: OptionKinds<HandlerOptions> = {
   ...OPEN_KINDS,
   ...RESPONDER_KINDS,
   ...checked('receiveTimeoutMs', 'threads', 'maxQueue', 'only', 'maxMemoryBytes', 'drainMs'),
-  ...{ cors: ['object', 'string'], log: ['function', 'object'], shard: 'object', watch: 'boolean' },
+  cors: ['object', 'string'],
+  log: ['function', 'object'],
+  shard: 'object',
+  watch: 'boolean',
 }

@@ -35,7 +35,8 @@ async function build(
   }
   const start = performance.now()
   await buildDatabaseFile(all(), path, options)
-  const [ms, database] = [performance.now() - start, await openDatabase(path)]
+  const ms = performance.now() - start
+  const database = await openDatabase(path)
   if (records.pages.every((page, i) => Buffer.compare(page, database.items.pages[i]) === 0))
     return [database, ms]
   throw new PirError('DECODING_FAILED', 'the database differs from its records')

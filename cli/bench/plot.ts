@@ -12,7 +12,11 @@ const PANELS: [title: string, figure: (point: Point) => number, format: (value: 
 ]
 /** Okabe and Ito's, which readers with colour blindness can tell apart. */
 const COLOURS = ['#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9', '#000']
-const [WIDTH, HEIGHT, LEFT, TOP, LINE] = [300, 230, 70, 55, 18]
+const WIDTH = 300
+const HEIGHT = 230
+const LEFT = 70
+const TOP = 55
+const LINE = 18
 
 const escaped = (text: string): string =>
   text.replace(/[&<>"]/g, (char) => `&#${char.charCodeAt(0)};`).replace(/\p{Cc}/gu, ' ')
@@ -46,7 +50,8 @@ export function renderPlot(points: readonly Point[], nameOf: (row: Row) => strin
 
   const panels = PANELS.map(([title, figure, format], panel) => {
     const powers = points.map((point) => Math.log10(figure(point)))
-    const [low, high] = [Math.floor(Math.min(...powers)), Math.ceil(Math.max(...powers))]
+    const low = Math.floor(Math.min(...powers))
+    const high = Math.ceil(Math.max(...powers))
     const y = (value: number): number => HEIGHT - scale(10 ** low, 10 ** high, HEIGHT)(value)
     const lines = series.map((name, i) => {
       const own = points.filter((point) => seriesOf(point) === name).sort((a, b) => a[across] - b[across])
@@ -68,7 +73,8 @@ export function renderPlot(points: readonly Point[], nameOf: (row: Row) => strin
     ]
   })
   const legendAt = (i: number): number => TOP + HEIGHT + (3.5 + i) * LINE
-  const [width, height] = [2 * (WIDTH + LEFT + 30), legendAt(series.length + 1)]
+  const width = 2 * (WIDTH + LEFT + 30)
+  const height = legendAt(series.length + 1)
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}" font-family="sans-serif" font-size="12">`,
     '<rect width="100%" height="100%" fill="#fff"/>',

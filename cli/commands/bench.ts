@@ -149,7 +149,8 @@ async function bench(path: string | undefined, flags: Flags, command: Command): 
       ),
     ),
   )
-  const [sweep, rows] = [new Sweep(flags.runs, 1000 * flags.timeout), [] as Row[]]
+  const sweep = new Sweep(flags.runs, 1000 * flags.timeout)
+  const rows: Row[] = []
   const nameOf = (i: number): string =>
     [path ? rows[i].scheme : workloads[i].scheme, workloads[i].code].filter(Boolean).join(' ')
   if (path !== undefined) {

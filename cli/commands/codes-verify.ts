@@ -101,7 +101,8 @@ export async function runVerify(
   if (asynchronous && generator === undefined) command.error('error: --asynchronous needs --generator FILE')
   if (path === undefined) return verifySpec(spec as string, flags)
   if (encoding !== undefined && !isEncoding(encoding)) command.error(`error: ${encoding} is not an encoding`)
-  const [name, matrix] = [nameOf(path), await readCodeFile(path, encoding, notice)]
+  const name = nameOf(path)
+  const matrix = await readCodeFile(path, encoding, notice)
   if (!Array.isArray(matrix)) {
     if (graph !== undefined)
       command.error('error: --graph takes a matrix; an exported code goes to --generator')
@@ -109,7 +110,8 @@ export async function runVerify(
   }
   if (graph !== undefined) return verifyGraph(name, matrix, flags)
   if (batch === undefined) command.error('error: a matrix needs --batch, the batch size to check')
-  const [rows, columns] = [matrix.length, matrix[0].length]
+  const rows = matrix.length
+  const columns = matrix[0].length
   const [recordCount, bucketCount] = incidence === undefined ? [rows, columns] : [columns, rows]
   const verify =
     incidence !== undefined ? verifyIncidence : asynchronous ? verifyAsynchronous : verifyGenerator

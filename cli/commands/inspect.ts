@@ -55,7 +55,8 @@ async function inspect(
   path: string,
   { json, publicKey }: { json?: boolean; publicKey?: string[] },
 ): Promise<void> {
-  const [keys, onProgress] = [publicKey && publicKeysOf(publicKey), progressReporter()]
+  const keys = publicKey && publicKeysOf(publicKey)
+  const onProgress = progressReporter()
   const info = await DatabaseFile.use(path, { secret: false, onNotice: notice, onProgress }, async (file) => {
     const { description, journal } = file
     if (keys) checkSigner(description.signed, keys)

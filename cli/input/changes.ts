@@ -60,10 +60,8 @@ export function readChanges(
     return { read, wording, duplicates: 'last' }
   }
   // Columns are matched by name. Unless --values chose them, any other would be lost.
-  const [keyFields, values] = [
-    keyFieldsOf(format),
-    format.kind === 'table' ? format.columns : updates?.values,
-  ]
+  const keyFields = keyFieldsOf(format)
+  const values = format.kind === 'table' ? format.columns : updates?.values
   const knownColumns = format.kind === 'table' && !updates?.values ? format.columns : undefined
   const flags = withDefaults({
     ...given,
@@ -76,7 +74,8 @@ export function readChanges(
   })
   const read: Feed['read'] = async (put) => {
     // What is wrong with the whole file says more than what is then wrong with a row.
-    let [fault, isEmpty]: [unknown, boolean] = [undefined, true]
+    let fault: unknown = undefined
+    let isEmpty = true
     function onRecord(line: number, key: Key | undefined, value: Uint8Array): void {
       if ((key === undefined) === (packing.kind === 'keyed'))
         throw lineError(

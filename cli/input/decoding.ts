@@ -173,7 +173,8 @@ export async function* decodeText(chunks: AsyncIterable<Buffer>, reading: Decodi
     }
   }
   // DOS ends a file with Ctrl-Z, so one is held back until more text follows.
-  let [length, mark] = [0, '']
+  let length = 0
+  let mark = ''
   function withoutMark(text: string): string {
     const all = mark + text
     mark = /\cZ\n?$/.exec(all.slice(-2))?.[0] ?? ''

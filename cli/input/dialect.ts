@@ -106,10 +106,8 @@ function tellOfTitle({ headerLine }: Dialect, reading: Reading): void {
 function checkTitle(sample: string, firstLine: number, guess: Guess, reading: Reading): void {
   const rows = sampleRows(sample, guess.delimiter, firstLine, reading)
   const isProse = ({ cells }: Row): boolean => /\S\s+\S/.test(cells[0])
-  const [above, below] = [
-    rows.filter(({ line }) => line < guess.headerLine),
-    rows.filter(({ line }) => line > guess.headerLine),
-  ]
+  const above = rows.filter(({ line }) => line < guess.headerLine)
+  const below = rows.filter(({ line }) => line > guess.headerLine)
   if (above.every(isProse) && below.length > 0 && !below.some(isProse)) return tellOfTitle(guess, reading)
   const asRows = reading.isSource ? '--no-header --key 1' : '--no-header'
   throw lineError(

@@ -152,7 +152,8 @@ export function readHeader(sample: string, rows: readonly Row[], dialect: Dialec
   if (isAllKey && !namesAll(columns, keyFields) && (reading.soughtParts || keyFields.length === 0))
     return { ...found, keyColumns: [...columns.keys()] }
   if (keysOnly && keyFields.length === 0) throw refuse('name the column that holds the keys')
-  const [keyColumns, valueColumns] = [keyFields.map(columnOf), values?.map(columnOf)]
+  const keyColumns = keyFields.map(columnOf)
+  const valueColumns = values?.map(columnOf)
   const extra = reading.needsEveryColumn && valueColumns && columns.find((_, i) => !valueColumns.includes(i))
   if (extra) throw lineError(line, `the database has no column ${show(extra)}; to add one, build it again`)
   return { ...found, keyColumns, valueColumns }

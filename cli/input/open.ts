@@ -66,7 +66,8 @@ async function peek(chunks: Chunks): Promise<{ head: string; all: Chunks }> {
 async function* gunzip(chunks: Chunks, notify: (message: string) => void): AsyncGenerator<Buffer> {
   const unzipper = createGunzip({ chunkSize: 2 ** 16 })
   // Zeros may pad it. At anything after those, zlib stops without a word.
-  let [length, end] = [0, 0]
+  let length = 0
+  let end = 0
   async function* measured(): AsyncGenerator<Buffer> {
     for await (const chunk of chunks) {
       if (chunk.some(Boolean)) end = length + chunk.findLastIndex(Boolean) + 1

@@ -75,7 +75,8 @@ function checkFlags(
   kind: FormatName | 'folder',
   { jsonPath, columns, values, namesColumn, soughtParts }: InputReading,
 ): void {
-  const [isTable, isJson] = [kind === 'csv' || kind === 'tsv', kind === 'json' || kind === 'jsonl']
+  const isTable = kind === 'csv' || kind === 'tsv'
+  const isJson = kind === 'json' || kind === 'jsonl'
   const misplaced = Object.entries({
     '--json-path': jsonPath !== undefined && !isJson,
     '--columns': columns && !isTable,
@@ -101,7 +102,8 @@ async function readBinary(
   reading: Reading,
 ): Promise<RecordFormat> {
   const value = Buffer.alloc(recordBytes)
-  let [filled, line] = [0, 0]
+  let filled = 0
+  let line = 0
   for await (const chunk of chunks) {
     for (let offset = 0; offset < chunk.length;) {
       const copied = chunk.copy(value, filled, offset)

@@ -23,7 +23,8 @@ export function shapeOf(given: string): string | undefined {
 export function looksLikeRow(header: readonly string[], rows: readonly (readonly string[])[]): boolean {
   const verdicts = header.map((name, column) => {
     const cells = rows.map((row) => row.at(column)?.trim() ?? '').filter(Boolean)
-    const [own, shapes] = [shapeOf(name), cells.map(shapeOf)]
+    const own = shapeOf(name)
+    const shapes = cells.map(shapeOf)
     const isNumber = (shape?: string): boolean => shape === 'number' || shape === 'year'
     const share = (test: (shape?: string) => boolean): number => shapes.filter(test).length / shapes.length
     if (name.trim() === '') return 0

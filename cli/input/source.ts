@@ -89,7 +89,9 @@ export async function readSource(
   listeners: Listeners,
 ): Promise<RecordFormat> {
   const { onRecord, onNotice } = listeners
-  let [count, emptyKeys, keyed] = [0, 0, false]
+  let count = 0
+  let emptyKeys = 0
+  let keyed = false
   function onEntry({ line, key, value = EMPTY }: Entry): void {
     keyed = key !== undefined
     if (key === undefined || !isEmptyKey(key)) {

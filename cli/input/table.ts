@@ -11,7 +11,9 @@ const SAMPLE_LENGTH = 2 ** 17
 
 const MAX_CELLS = 15
 const MAX_CELL_LENGTH = 255
-const [FIXED_ARRAY, FIXED_STRING, SHORT_STRING] = [0x90, 0xa0, 0xd9]
+const FIXED_ARRAY = 0x90
+const FIXED_STRING = 0xa0
+const SHORT_STRING = 0xd9
 
 const buffer = new Uint8Array(1 + MAX_CELLS * (2 + MAX_CELL_LENGTH))
 const views = new Array<Uint8Array | undefined>(buffer.length + 1).fill(undefined)

@@ -40,7 +40,8 @@ const ENTRY_WORDING: Wording = {
 }
 
 function codecOf({ key = [], values, format }: BuildOptions, takesText: boolean): RowCodec {
-  const [keyFields, chosen] = [[key].flat(), values ?? undefined]
+  const keyFields = [key].flat()
+  const chosen = values ?? undefined
   if (
     ![keyFields, chosen ?? []].every(
       (names) => Array.isArray(names) && names.every((name) => typeof name === 'string'),
@@ -76,7 +77,8 @@ function addEntry(
 /** Packs records, which may differ in length, and chooses a batch code for them. */
 export async function buildDatabase(records: Records, options: BuildOptions = {}): Promise<Database> {
   options = checkOptions('buildDatabase', options, BUILD_KINDS)
-  const [isSet, isArray] = [records instanceof Set, Array.isArray(records)]
+  const isSet = records instanceof Set
+  const isArray = Array.isArray(records)
   if (!isSet && !isArray && !(records instanceof Map))
     throw new PirError('INVALID_ARGUMENT', `records must be an array, a Map or a Set, got ${show(records)}`)
   const list = [...(records as Iterable<unknown>)]

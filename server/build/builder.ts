@@ -78,7 +78,9 @@ export class Builder {
     // What is signed is meant to be kept fresh, so it takes changes wherever its packing can.
     const { spare = signer && !isRangeRule(keyRule) ? 0 : undefined } = options
     this.settings = {
-      ...{ splitLong, onProgress, seed: randomBytes(SEED_BYTES) },
+      splitLong,
+      onProgress,
+      seed: randomBytes(SEED_BYTES),
       batchSize: checkInteger('batchSize', options.batchSize ?? DEFAULT_BATCH_SIZE, 1, MAX_BATCH_SIZE),
       spare: spare === undefined ? undefined : checkInteger('spare', spare, 0, MAX_SPARE),
       keyRule,
@@ -145,7 +147,10 @@ export class Builder {
       ...(values && { values: [...values] }),
     }
     const description: Description = {
-      ...{ seed, recordCount: plainLengths.count, batchSize, format },
+      seed,
+      recordCount: plainLengths.count,
+      batchSize,
+      format,
       ...(secret &&
         sealed && {
           oblivious: {

@@ -52,7 +52,8 @@ export async function encryptEntries(
   const indexed = new SpooledEntries(scratch, false)
   // The new locators need the check for shared tags.
   const sieve = plain.keyed ? new Sieve(scratch, { duplicates: 'first' }) : undefined
-  const [entry, next] = [new Entry(), plain.open(true)]
+  const entry = new Entry()
+  const next = plain.open(true)
   const runLength = Math.min(RUN_LENGTH, Math.ceil(RUN_BYTES / stride))
   const pool =
     threads > 1 && count > MIN_RECORDS_FOR_THREADS ? await Pool.start<typeof OPRF_TASKS>(threads) : undefined

@@ -63,7 +63,8 @@ export class SpooledEntries implements Entries {
     scratch: Scratch,
     readonly keyed: boolean,
   ) {
-    ;[this.heads, this.values] = [new Spool(scratch), new Spool(scratch)]
+    this.heads = new Spool(scratch)
+    this.values = new Spool(scratch)
     this.locatorBytes = keyed ? LOCATOR_BYTES : 0
   }
 
@@ -78,7 +79,8 @@ export class SpooledEntries implements Entries {
   }
 
   open(withValues: boolean): (entry: Entry) => void {
-    const [heads, values] = [this.heads.read(), this.values.read()]
+    const heads = this.heads.read()
+    const values = this.values.read()
     const { locatorBytes } = this
     return (entry) => {
       entry.head = heads.take(locatorBytes + 4)
@@ -118,7 +120,9 @@ export interface Walk {
 
 export async function walk(entries: Entries, how: Walk, visit: (entry: Entry) => void): Promise<void> {
   const { count } = entries.lengths
-  const [entry, next, pause] = [new Entry(), entries.open(how.withValues ?? false), createPause()]
+  const entry = new Entry()
+  const next = entries.open(how.withValues ?? false)
+  const pause = createPause()
   while (entry.index < count) {
     for (const end = Math.min(count, entry.index + ENTRIES_PER_TURN); entry.index < end; entry.index++) {
       next(entry)

@@ -46,11 +46,10 @@ export interface BuildFileOptions extends BuildOptions {
 export const BUILD_KINDS: OptionKinds<BuildOptions> = {
   ...CHOICE_KINDS,
   ...checked('batchSize', 'key', 'format', 'keyType', 'duplicates', 'spare', 'threads', 'values', 'sign'),
-  ...{
-    ignoreCase: 'boolean',
-    subdomains: 'boolean',
-    splitLong: 'boolean',
-    oblivious: 'boolean',
-    onProgress: 'function',
-  },
+
+  ignoreCase: 'boolean',
+  subdomains: 'boolean',
+  splitLong: 'boolean',
+  oblivious: 'boolean',
+  onProgress: 'function',
 }

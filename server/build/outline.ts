@@ -66,7 +66,8 @@ function outlineOf(
   top: number[],
   longCount: number,
 ): Outline {
-  const [long, longestWhole] = [top.slice(0, longCount), top[longCount]]
+  const long = top.slice(0, longCount)
+  const longestWhole = top[longCount]
   const updatable = spare !== undefined
   const canBeUniform =
     choices > 0 ? !updatable || lengthIsFixed : !updatable && longCount === 0 && longestWhole > 0
@@ -90,9 +91,17 @@ function outlineOf(
       )
     : 0
   return {
-    ...{ choices, batchSize, lengthBytes, valueBytes, format, headBytes, longestWhole, spare },
+    choices,
+    batchSize,
+    lengthBytes,
+    valueBytes,
+    format,
+    headBytes,
+    longestWhole,
+    spare,
     overhead: isSigned ? SIGNATURE_BYTES : 0,
-    ...{ long: extents, unusedBytes: Math.ceil(unusedBytes) },
+    long: extents,
+    unusedBytes: Math.ceil(unusedBytes),
     sizes: [count, total + count * headBytes, squares + 2 * headBytes * total + count * headBytes ** 2],
   }
 }

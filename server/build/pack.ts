@@ -73,7 +73,8 @@ function writerOf(placement: Placement, target: Target): (entry: Entry) => void 
     const { values, start } = entry
     let { length } = entry
     if (length > longestWhole) {
-      const [tag, value] = [entry.heads.subarray(entry.head), entry.value()]
+      const tag = entry.heads.subarray(entry.head)
+      const value = entry.value()
       const whole = updatable
         ? writeEntries(extentFormat(format), [{ tag, value }], extentBytesOf(outline, length))
         : value
@@ -119,7 +120,9 @@ export async function* packStream(
   let fill: (index: number) => void
   if (outline.choices === 0 && itemCount === count && outline.long.length === 0) {
     // Each record is an item, so they already come in order.
-    const [entry, next, write] = [new Entry(), entries.open(true), writerOf(placement, window)]
+    const entry = new Entry()
+    const next = entries.open(true)
+    const write = writerOf(placement, window)
     fill = (index): void => {
       for (const end = Math.min(count, (index + 1) * windowItems); entry.index < end; entry.index++) {
         next(entry)

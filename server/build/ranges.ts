@@ -50,7 +50,8 @@ class Heap<T> {
 
 /** Each value comes after its name, and that after its length in two bytes. */
 function* rangesIn(entries: Entries): Generator<Range> {
-  const [entry, next] = [new Entry(), entries.open(true)]
+  const entry = new Entry()
+  const next = entries.open(true)
   for (; entry.index < entries.lengths.count; entry.index++) {
     next(entry)
     const own = Buffer.from(entry.value())
@@ -64,7 +65,8 @@ function* sorted(entries: Entries, scratch: Scratch): Generator<Range> {
   const heads = new Heap<{ range: Range; rest: Iterator<Range, void> }>((a, b) => a.range.name < b.range.name)
   const advance = (rest: Iterator<Range, void>, { value: range } = rest.next()): unknown =>
     range && heads.push({ range, rest })
-  let [run, bytes]: [Range[], number] = [[], 0]
+  let run: Range[] = []
+  let bytes = 0
   const inOrder = (): Range[] => run.sort((a, b) => (a.name < b.name ? -1 : 1))
   for (const range of rangesIn(entries)) {
     run.push(range)
@@ -75,7 +77,8 @@ function* sorted(entries: Entries, scratch: Scratch): Generator<Range> {
       spooled.add(named, 0, named.length)
     }
     advance(rangesIn(spooled))
-    ;[run, bytes] = [[], 0]
+    run = []
+    bytes = 0
   }
   advance(inOrder().values())
   for (let head; (head = heads.top); advance(head.rest)) {
@@ -90,7 +93,8 @@ function* intervals(ranges: Iterable<Range>): Generator<{ start: bigint; value?:
   const open = new Heap<Open>((a, b) =>
     a.last - a.first === b.last - b.first ? a.first > b.first : a.last - a.first < b.last - b.first,
   )
-  let [start, shown]: [bigint, Uint8Array | undefined | null] = [0n, null]
+  let start = 0n
+  let shown: Uint8Array | undefined | null = null
   function* sweepTo(end: bigint): ReturnType<typeof intervals> {
     while (start < end) {
       while (open.top && open.top.last < start) open.pop()
@@ -113,13 +117,16 @@ export async function pageRanges(
   batchSize: number,
   scratch: Scratch,
 ): Promise<Pick<Collected, 'entries' | 'index' | 'twins'>> {
-  const [flat, pause] = [new SpooledEntries(scratch, false), createPause()]
-  let [before, distanceBytes] = [0n, 0]
+  const flat = new SpooledEntries(scratch, false)
+  const pause = createPause()
+  let before = 0n
+  let distanceBytes = 0
   for (const { start, value } of intervals(sorted(ranges, scratch))) {
     const distance = encodeNumber(start - before)
     const interval = Buffer.concat([Uint8Array.from(distance), encodeInterval(value)])
     flat.add(interval, 0, interval.length)
-    ;[before, distanceBytes] = [start, distanceBytes + distance.length]
+    before = start
+    distanceBytes = distanceBytes + distance.length
     if (flat.lengths.count % 1024 === 0) await pause()
   }
   // The index is fetched once, and a batch's pages each time at about three bytes for one. This makes the two equal.
@@ -129,19 +136,19 @@ export async function pageRanges(
     Math.max(MIN_PAGE_BYTES, balanced, flat.lengths.longest()[0], (2.1 * total) / MAX_PAGES),
   )
 
-  const [entries, page, index] = [
-    new SpooledEntries(scratch, false),
-    new Uint8Array(pageBytes),
-    [] as number[],
-  ]
-  let [used, sincePage] = [0, 0n]
+  const entries = new SpooledEntries(scratch, false)
+  const page = new Uint8Array(pageBytes)
+  const index: number[] = []
+  let used = 0
+  let sincePage = 0n
   await walk(flat, { withValues: true }, (entry) => {
     const reader = new NumberReader(entry.value())
     sincePage += reader.next()
     if (used + entry.length > pageBytes) {
       entries.add(page.fill(0, used), 0, pageBytes)
       index.push(...encodeNumber(sincePage))
-      ;[used, sincePage] = [0, 0n]
+      used = 0
+      sincePage = 0n
     }
     const bytes = entry.value().subarray(used === 0 ? reader.at : 0)
     page.set(bytes, used)

@@ -109,7 +109,8 @@ export class RowCodec {
   /** Settles the format of objects: a table, or JSON if any is nested. */
   survey(values: Iterable<unknown>): void {
     const { settings } = this
-    const [names, chosen] = [new Set<string>(), settings.values]
+    const names = new Set<string>()
+    const chosen = settings.values
     let isFlat = true
     for (const row of settings.format ? [] : values) {
       for (const [name, value] of isRow(row) ? Object.entries(row) : []) {

@@ -144,7 +144,8 @@ export class Sieve {
 
     const table = new LocatorTable(count, this.twins)
     // For each record its key's number; for each key the record that stands for it, and the length of all its rows.
-    const [keys, chosen] = [new Uint32Array(count), new Uint32Array(count)]
+    const keys = new Uint32Array(count)
+    const chosen = new Uint32Array(count)
     const sizes = new Float64Array(duplicates === 'all' ? count : 0)
     let firstRepeat = -1
     forEach((cursor, at, record, valueBytes) => {
@@ -182,7 +183,9 @@ export class Sieve {
         merged.filled = writeRow(merged.rows, merged.filled, bytes.subarray(start, start + length))
         if (chosen[key] === record) merging.delete(key)
         else merging.set(key, merged)
-        ;[bytes, start, length] = [merged.rows, 0, merged.filled]
+        bytes = merged.rows
+        start = 0
+        length = merged.filled
       }
       if (chosen[key] !== record) return
       if (!keepsKeys) return this.entries.add(bytes, start, length, cursor.bytes, at)

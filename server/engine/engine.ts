@@ -86,7 +86,8 @@ export class Engine implements Claimant {
       scheme: database.scheme,
     }
     this.timeline = revision && new Timeline(revision)
-    ;[this.workspaces, this.threads] = [range(room.workspaces), range(room.threads)]
+    this.workspaces = range(room.workspaces)
+    this.threads = range(room.threads)
     scheduler.claimants.add(this)
   }
 

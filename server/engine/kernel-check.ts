@@ -21,7 +21,10 @@ type Calls = { [Name in keyof Kernels]?: Parameters<Kernels[Name]> }
 
 /** In an order in which each finds valid operands. */
 function callsOf(q: number, from: number, draw: RandomBelow): Calls {
-  const [outputs, inputs, scale, prime] = [1 + draw(2), 17 + draw(3), draw(q), SCAN_PRIMES[draw(2)]]
+  const outputs = 1 + draw(2)
+  const inputs = 17 + draw(3)
+  const scale = draw(q)
+  const prime = SCAN_PRIMES[draw(2)]
   return {
     forwardNtt: [A, nttTableAt(q, 'forward'), q],
     inverseNtt: [A + POLY_BYTES, nttTableAt(q, 'inverse'), q],
@@ -56,11 +59,9 @@ function callsOf(q: number, from: number, draw: RandomBelow): Calls {
 }
 
 function copiesRightly({ copyScattered }: NativeKernels): boolean {
-  const [target, source, moves] = [
-    new Uint8Array(6),
-    Uint8Array.of(1, 2, 3, 4, 5),
-    Uint32Array.of(4, 0, 1, 3, 0, 0),
-  ]
+  const target = new Uint8Array(6)
+  const source = Uint8Array.of(1, 2, 3, 4, 5)
+  const moves = Uint32Array.of(4, 0, 1, 3, 0, 0)
   copyScattered(viewOf(target), viewOf(source), new DataView(moves.buffer), 2, 2)
   return target.join('') === '045012'
 }
@@ -95,7 +96,8 @@ export function differingKernel(
   )
   if (found || !SCAN_PRIMES.includes(q)) return found?.[0]
   // Eight chunks of one plaintext's limbs and one input's, taken as many.
-  const [outputs, inputs] = [1 + draw(9), 1 + draw(31)]
+  const outputs = 1 + draw(9)
+  const inputs = 1 + draw(31)
   for (const kernels of sides) {
     kernels.storeInput(C, 0, 1, B, POLY_BYTES, q)
     kernels.storePlaintexts(C + 4 * POLY_BYTES, 0, 1, 0, 16, B, POLY_BYTES, 16, q)

@@ -40,7 +40,13 @@ function limitsOf(
   if (only !== undefined) checkChoice('only', only, { queries: true, keys: true })
   if (maxQueue !== undefined) checkInteger('maxQueue', maxQueue, 0, 2 ** 20)
   return {
-    ...{ only, secret, authorize, onProgress, shard, maxQueue, compact },
+    only,
+    secret,
+    authorize,
+    onProgress,
+    shard,
+    maxQueue,
+    compact,
     threads: threadCount(options.threads),
     threadsAreFixed: options.threads !== undefined,
     maxMemoryBytes: checkInteger(

@@ -5,7 +5,9 @@
 
 import type { Task } from '../../src/schemes/scheme.js'
 
-const [NEXT, DONE, DROPPED] = [0, 1, 2]
+const NEXT = 0
+const DONE = 1
+const DROPPED = 2
 /** More tasks than any pass has. */
 const ALL = 2 ** 30
 
@@ -37,7 +39,8 @@ export class PassProgress {
   run(stages: Iterable<Task[]>, perform: (task: Task) => void, isLeader: boolean): void {
     const { counters } = this
     if (isLeader) this.finishOne()
-    let [first, task] = [1, Atomics.add(counters, NEXT, 1)]
+    let first = 1
+    let task = Atomics.add(counters, NEXT, 1)
     for (const stage of stages) {
       for (; task < first + stage.length; task = Atomics.add(counters, NEXT, 1)) {
         if (this.waitFor(first) >= ALL) return

@@ -35,7 +35,8 @@ export async function createResponder(
   const { memoryBytes, compactMemoryBytes } = database.info
   checkMemory(compactMemoryBytes, 'the prepared database')
   chooseBackEnd()
-  const [server, model] = [SCHEME_SERVERS[description.scheme], SCHEME_MODELS[description.scheme]]
+  const server = SCHEME_SERVERS[description.scheme]
+  const model = SCHEME_MODELS[description.scheme]
   const [{ setup, firstBucket }] = manifest.shards
   const room = server.allocate(setup, {
     ...ONE_AT_A_TIME,

@@ -8,7 +8,8 @@ import type { Log } from '../system/log.js'
 
 const POLL_MS = { watching: 200, looking: 1000 }
 const MAX_RETRY_MS = 15_000
-const [FIRST_COMPLAINT_MS, MAX_COMPLAINT_MS] = [2000, 60_000]
+const FIRST_COMPLAINT_MS = 2000
+const MAX_COMPLAINT_MS = 60_000
 
 /** The last part of a signature's life, in which the log warns of its end. */
 const EXPIRING_SHARE = 1 / 4
@@ -51,14 +52,19 @@ export class Watcher {
     const startedAt = performance.now()
     try {
       await load()
-      ;[this.served, this.tried, this.failure, this.behind] = [stamp, stamp, undefined, undefined]
+      this.served = stamp
+      this.tried = stamp
+      this.failure = undefined
+      this.behind = undefined
     } catch (error) {
       if (!isOwnFile) throw error
       // A load that takes long is tried again less often.
-      const [count, now] = [(this.failure?.count ?? 0) + 1, performance.now()]
+      const count = (this.failure?.count ?? 0) + 1
+      const now = performance.now()
       const retryAt =
         now + Math.max(2 * (now - startedAt), Math.min(MAX_RETRY_MS, POLL_MS.watching * 2 ** count))
-      ;[this.tried, this.failure] = [stamp, { count, cause: messageOf(error), retryAt }]
+      this.tried = stamp
+      this.failure = { count, cause: messageOf(error), retryAt }
       this.look(stamp, true)
       throw error
     }
@@ -69,10 +75,8 @@ export class Watcher {
     const poll = async (): Promise<void> => {
       this.remind()
       const { served } = this
-      const [stamp, hasNewSecret] = [
-        await this.watched.stamp(),
-        follows && (await this.watched.hasNewSecret()),
-      ]
+      const stamp = await this.watched.stamp()
+      const hasNewSecret = follows && (await this.watched.hasNewSecret())
       if (served !== this.served) return
       this.look(stamp, follows)
       const isNew = stamp && (stamp.content !== this.tried?.content || stamp.written !== this.tried.written)
@@ -95,7 +99,8 @@ export class Watcher {
   }
 
   private remind(): void {
-    const [head, now] = [this.watched.head(), Date.now()]
+    const head = this.watched.head()
+    const now = Date.now()
     if (!head?.lifetimeSeconds) return
     const expiry = expiryOf(head)
     const isQuiet = this.reminded?.expiry === expiry && now < this.reminded.againAt

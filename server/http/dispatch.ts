@@ -76,7 +76,8 @@ export function createDispatch(options: ServeOptions, state: State, metrics: Met
     if (typeof url === 'string') return url.replace(/\/$/, '')
     throw new PirError('INVALID_ARGUMENT', `cors must list origins as strings, got ${show(url)}`)
   })
-  const [instance, { mounts }] = [randomUUID(), state]
+  const instance = randomUUID()
+  const { mounts } = state
   const lone = mounts.find(({ name }) => name === '')
   const shown = options.metricsPort === undefined ? metrics : undefined
   const tables = new Map(
@@ -94,7 +95,8 @@ export function createDispatch(options: ServeOptions, state: State, metrics: Met
   ): [path: string, routes: Routes, mount?: Mount] {
     if (isPrivate) return [whole, privateRoutes]
     const at = Math.max(0, whole.lastIndexOf('/v1/'))
-    const [prefix, path] = [whole.slice(0, at), whole.slice(at)]
+    const prefix = whole.slice(0, at)
+    const path = whole.slice(at)
     const mount = mounts.find(({ name }) =>
       anyPrefix ? !name || prefix.endsWith(`/${name}`) : prefix === (name && `/${name}`),
     )
@@ -137,7 +139,8 @@ export function createDispatch(options: ServeOptions, state: State, metrics: Met
     budget?.release(exchange)
     exchange.finish()
     // The pattern, not the URL, which holds whatever the client chose to put there.
-    const [route, ms] = [run ? pattern : 'unknown', performance.now() - startedAt]
+    const route = run ? pattern : 'unknown'
+    const ms = performance.now() - startedAt
     metrics.requests.observe({ ...labelsOf(mount), route, status }, ms / 1000)
     if (status === ABANDONED && shard !== undefined) metrics.abandoned.inc(labelsOf(mount))
     if (request.method === 'POST' || status >= 400)

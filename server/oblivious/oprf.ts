@@ -51,7 +51,8 @@ export async function loadOprf(isVerifiable = false): Promise<Oprf> {
     generateSecret: () => reduce(randomBytes(64)),
     publicKeyOf: (secret) => publicKeyOf(secret),
     prove(secret, blinded, evaluated): Uint8Array {
-      const [B, r] = [publicKeyOf(secret), reduce(randomBytes(64))]
+      const B = publicKeyOf(secret)
+      const r = reduce(randomBytes(64))
       const seed = hash(...[B, toSeed].flatMap(withLength))
       const M = blinded
         .map((C, i) =>

@@ -144,7 +144,10 @@ export class MemorySource implements Source, Store, Writer {
   constructor(database: Database) {
     checkDatabase(database)
     const { description, items, path, revision } = database
-    ;[this.description, this.items, this.path, this.ownSecret] = [description, items, path, database.secret()]
+    this.description = description
+    this.items = items
+    this.path = path
+    this.ownSecret = database.secret()
     this.journal = revision && new Journal(revision, storedItems(description))
   }
 

@@ -106,10 +106,8 @@ export class DatabaseFile implements Store {
     const { itemCount, itemBytes } = storedItems(this.description)
     const itemsPerChunk = Math.ceil(CHUNK_BYTES / itemBytes)
     const buffer = new Uint8Array(Math.min(itemCount, itemsPerChunk) * itemBytes)
-    const [hash, blocks] = [
-      this.headerHash.copy(),
-      journal && !options.salvages ? new BlockChecks(sections) : undefined,
-    ]
+    const hash = this.headerHash.copy()
+    const blocks = journal && !options.salvages ? new BlockChecks(sections) : undefined
     for (let first = 0; first < itemCount; first += itemsPerChunk) {
       if (options.signal?.aborted) throw abortError(options.signal)
       const chunk = await this.read(
@@ -173,7 +171,8 @@ export class DatabaseFile implements Store {
     const preamble = await this.read(0, Buffer.alloc(Math.min(size, PREAMBLE_BYTES)))
     if (preamble.length < PREAMBLE_BYTES || preamble.toString('latin1', 0, 8) !== MAGIC)
       throw new PirError('DAMAGED_DATABASE', `${name} is ${size === 0 ? 'empty' : 'not a batchpir database'}`)
-    const [version, headerBytes] = [preamble.readUInt32LE(8), preamble.readUInt32LE(12)]
+    const version = preamble.readUInt32LE(8)
+    const headerBytes = preamble.readUInt32LE(12)
     if (version < 1 || version > NEWEST_EDITION) {
       throw new PirError(
         'UNSUPPORTED_VERSION',

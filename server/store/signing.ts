@@ -61,7 +61,8 @@ function signClaim(key: KeyObject, [message, place]: Claim): void {
 
 /** Returns the items, each with its signature. */
 function signRun({ key, head, first, itemBytes, items }: Run): Uint8Array {
-  const [count, stride] = [items.length / itemBytes, itemBytes + SIGNATURE_BYTES]
+  const count = items.length / itemBytes
+  const stride = itemBytes + SIGNATURE_BYTES
   const signed = new Uint8Array(count * stride)
   for (let i = 0; i < count; i++) {
     copyBytes(signed, i * stride, items, i * itemBytes, itemBytes)
@@ -106,7 +107,8 @@ async function* mapItems(
   const threads = itemCount > MIN_ITEMS_FOR_THREADS ? threadCount(effort.threads) : 1
   const pool = threads > 1 ? await Pool.start<typeof SIGNING_TASKS>(threads) : undefined
   const runBytes = itemBytes * Math.min(RUN_LENGTH, Math.ceil(RUN_BYTES / itemBytes))
-  const [running, pause] = [[] as Promise<Uint8Array>[], createPause()]
+  const running: Promise<Uint8Array>[] = []
+  const pause = createPause()
   let first = 0
   try {
     for await (const page of pages) {
@@ -138,7 +140,8 @@ async function* mapItems(
 export function verifiedView(store: Store, effort: Effort): Store {
   const { description, secret, path, journal, itemBytes } = store
   const { revision } = journal as Journal
-  const [stored, { publicKey }] = [revision.head as Uint8Array, description.signed as Signed]
+  const stored = revision.head as Uint8Array
+  const { publicKey } = description.signed as Signed
   const key = createPublicKey({
     format: 'jwk',
     key: { kty: 'OKP', crv: 'Ed25519', x: Buffer.from(publicKey).toString('base64url') },
@@ -246,7 +249,9 @@ export class Signer {
       )
     if (expiresInSeconds !== undefined) checkInteger('expiresInSeconds', expiresInSeconds, 1, 2 ** 32 - 1)
     this.#key = privateKeyOf(key)
-    ;[this.publicKey, this.name, this.lifetimeSeconds] = [publicKeyOf(this.#key), name, expiresInSeconds]
+    this.publicKey = publicKeyOf(this.#key)
+    this.name = name
+    this.lifetimeSeconds = expiresInSeconds
   }
 
   /** The longer a head's list, the more every answer carries, and the more seldom everything is signed again. */

@@ -88,11 +88,9 @@ function changesIn(body: Uint8Array): ItemChange[] {
   const view = viewOf(body)
   const changes: ItemChange[] = []
   for (let at = 4; at < body.length;) {
-    const [item, start, length] = [
-      view.getUint32(at, true),
-      view.getUint32(at + 4, true),
-      view.getUint32(at + 8, true),
-    ]
+    const item = view.getUint32(at, true)
+    const start = view.getUint32(at + 4, true)
+    const length = view.getUint32(at + 8, true)
     at += CHANGE_HEAD_BYTES + length
     changes.push({ item, start, delta: body.subarray(at - length, at) })
   }

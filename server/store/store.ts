@@ -126,7 +126,8 @@ export async function differences(
   const olds = (async function* (): AsyncGenerator<Uint8Array> {
     yield* earlier.chunks()
   })()
-  let [old, item]: [Uint8Array, number] = [new Uint8Array(), 0]
+  let old: Uint8Array = new Uint8Array()
+  let item = 0
   for await (const chunk of store.chunks()) {
     for (
       let at = 0, length;

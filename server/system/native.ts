@@ -33,7 +33,8 @@ function checkPlatform(): void {
 export async function compileNative(name: NativeName): Promise<string> {
   const [compiler, ...given] = `${process.env.CC || 'cc'} ${process.env.CFLAGS ?? ''}`.trim().split(/\s+/)
   checkPlatform()
-  const [folder, path] = [inPackage('src/kernels/native'), binaryOf(name)]
+  const folder = inPackage('src/kernels/native')
+  const path = binaryOf(name)
   const temporary = temporaryPath(path)
   const { include_dir: headers } = require('node-api-headers') as { include_dir: string }
   try {

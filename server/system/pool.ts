@@ -189,7 +189,8 @@ export class Pool<Tasks extends TaskTable = TaskTable> {
   }
 
   private retire(thread: Thread): void {
-    ;[thread.isReady, thread.isRetiring] = [false, true]
+    thread.isReady = false
+    thread.isRetiring = true
     thread.worker.ref()
     void thread.worker.terminate()
   }
@@ -199,7 +200,8 @@ export class Pool<Tasks extends TaskTable = TaskTable> {
       // Flags such as --input-type belong to the main script, and would stop a worker from starting.
       const worker = new Worker(this.path, { workerData: this.data, execArgv: [] })
       const thread: Thread = { worker, isReady: false, held: new Map() }
-      let [hasStarted, fault]: [boolean, unknown] = [false, undefined]
+      let hasStarted = false
+      let fault: unknown = undefined
       this.threads.add(thread)
       // Each database that it holds may wait for its end.
       worker.setMaxListeners(0)

@@ -198,7 +198,8 @@ export async function noteChanges(
   if (feed.sync && !description.updates) throw notUpdatable(description)
   const oprf = secret && (await loadOprf(!!description.signed))
   const notes = new Notes(scratch, packing.kind === 'keyed')
-  let [end, latest] = [feed.sync ? 0 : recordCount, -1]
+  let end = feed.sync ? 0 : recordCount
+  let latest = -1
 
   function noteOf(place: number, key: unknown): Note {
     if (!description.updates) throw notUpdatable(description)

@@ -22,7 +22,8 @@ import type { Pages, Store, Writer } from '../store/store.js'
 
 /** Every updater reads the journal, and folding it in rewrites the file. So it may take this share of the items. */
 const JOURNAL_SHARE = 1 / 64
-const [MIN_JOURNAL_BYTES, MAX_JOURNAL_BYTES] = [2 ** 16, 2 ** 22]
+const MIN_JOURNAL_BYTES = 2 ** 16
+const MAX_JOURNAL_BYTES = 2 ** 22
 
 /** It deals in items as their packing knows them. */
 export interface Committer {
@@ -77,7 +78,8 @@ function signingCommitter(
   signer: Signer,
   effort: Effort,
 ): Committer {
-  const [store, plain] = [verifiedView(stored, effort), plainCommitter(stored, writer, last)]
+  const store = verifiedView(stored, effort)
+  const plain = plainCommitter(stored, writer, last)
   const oldHead = last.head as Uint8Array
   const before = decodeHead(oldHead)
 
@@ -106,7 +108,8 @@ function signingCommitter(
     recordCount: number,
     changes: readonly ItemChange[],
   ): Promise<Revision> {
-    const [versions, version] = [new Map(before.versions), secureBytes(VERSION_BYTES)]
+    const versions = new Map(before.versions)
+    const version = secureBytes(VERSION_BYTES)
     // Zeros stand for no change.
     version[0] |= 1
     for (const { item } of changes) versions.set(item, version)

@@ -98,7 +98,8 @@ export class Draft {
     const resident = { tag, value: value ?? NOTHING }
     if (packing.kind !== 'keyed') {
       const { homeCount } = piecesOf(packing)
-      const [home, rank] = [this.residentsOf(index % homeCount), Math.floor(index / homeCount)]
+      const home = this.residentsOf(index % homeCount)
+      const rank = Math.floor(index / homeCount)
       home[rank] = resident
       if (this.canHold(resident) && this.roomIn(home) >= 0) return true
       home[rank] = { tag, value: NOTHING }
@@ -167,7 +168,8 @@ export class Draft {
 
   /** A record that does not fit leaves it empty. */
   private fillExtent(extent: Extent, { tag, value }: Edit): boolean {
-    const [format, { itemBytes }] = [extentFormat(this.format), this.packing]
+    const format = extentFormat(this.format)
+    const { itemBytes } = this.packing
     const fits = !value || entryBytes(format, value.length) <= extent.length
     const bytes = writeEntries(format, value && fits ? [{ tag, value }] : [], extent.length)
     for (const [i, item] of itemsOf(runOf(this.packing, extent)).entries()) {

@@ -91,13 +91,13 @@ export async function editsOf(
 ): Promise<Edits> {
   const { format, oblivious, packing } = store.description
   const changes = await noteChanges(store, recordCount, feed, scratch)
-  const [counts, rows] = [
-    { inserted: 0, replaced: 0, deleted: 0 },
-    { written: 0, removed: 0, held: 0 },
-  ]
+  const counts = { inserted: 0, replaced: 0, deleted: 0 }
+  const rows = { written: 0, removed: 0, held: 0 }
   const rowsIn = (value?: Uint8Array): number => (value && format.multiple ? splitRows(value).length : 0)
-  const [plain, pause] = [new Notes(scratch, packing.kind === 'keyed'), createPause()]
-  let [longest, seen] = [0, 0]
+  const plain = new Notes(scratch, packing.kind === 'keyed')
+  const pause = createPause()
+  let longest = 0
+  let seen = 0
   const known = 'probes' in packing ? packing.probes : undefined
   const probes = new Set(feed.sync ? [] : known)
   for await (const part of findOlds(store, changes, feed, scratch)) {

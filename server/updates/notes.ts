@@ -28,8 +28,14 @@ export interface Note {
 export const NOTHING = new Uint8Array()
 const PART_COUNT = 256
 // A note is its place, its kind, the lengths of its three fields, and then those.
-const [KIND, LOCATOR_LENGTH, NAME_LENGTH, VALUE_LENGTH, HEAD_BYTES] = [8, 9, 10, 12, 16]
-const [DELETES, PUTS, APPENDS] = [0, 1, 2]
+const KIND = 8
+const LOCATOR_LENGTH = 9
+const NAME_LENGTH = 10
+const VALUE_LENGTH = 12
+const HEAD_BYTES = 16
+const DELETES = 0
+const PUTS = 1
+const APPENDS = 2
 
 export class Notes {
   count = 0
@@ -47,7 +53,8 @@ export class Notes {
   }
 
   add({ place, locator, value, name = '', appends }: Note): void {
-    const [part, nameBytes] = [this.parts[this.keyed ? locator[0] : 0], Buffer.byteLength(name)]
+    const part = this.parts[this.keyed ? locator[0] : 0]
+    const nameBytes = Buffer.byteLength(name)
     const at = part.reserve(HEAD_BYTES + locator.length + nameBytes + (value?.length ?? 0))
     const { bytes, view } = part
     view.setFloat64(at, place, true)
@@ -66,14 +73,13 @@ export class Notes {
     for (let left = this.parts[index].count; left > 0; left--) {
       const at = cursor.take(HEAD_BYTES)
       const { bytes, view } = cursor
-      const [nameStart, kind] = [bytes[at + LOCATOR_LENGTH], bytes[at + KIND]]
+      const nameStart = bytes[at + LOCATOR_LENGTH]
+      const kind = bytes[at + KIND]
       const valueStart = nameStart + view.getUint16(at + NAME_LENGTH, true)
       const own = Buffer.allocUnsafe(valueStart + view.getUint32(at + VALUE_LENGTH, true))
       copyBytes(own, 0, bytes, cursor.take(own.length), own.length)
-      const [locator, value] = [
-        own.subarray(0, nameStart),
-        kind === DELETES ? undefined : own.subarray(valueStart),
-      ]
+      const locator = own.subarray(0, nameStart)
+      const value = kind === DELETES ? undefined : own.subarray(valueStart)
       yield {
         place: view.getFloat64(at, true),
         locator,
@@ -134,7 +140,9 @@ export function storedValue(store: Store, { place, locator }: Note): Uint8Array 
 /** All the stored records. */
 export async function storedNotes(store: Store, scratch: Scratch): Promise<Notes> {
   const packing = store.description.packing as HomePacking
-  const [format, { homeCount, extents }, { itemBytes }] = [formatOf(packing), piecesOf(packing), packing]
+  const format = formatOf(packing)
+  const { homeCount, extents } = piecesOf(packing)
+  const { itemBytes } = packing
   const notes = new Notes(scratch, packing.kind === 'keyed')
   // By index a home holds every h-th record, so each rank is set aside until its turn.
   const ranks = createSpools(

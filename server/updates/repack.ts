@@ -23,11 +23,9 @@ export interface Repacked {
 
 async function gather(store: Store, { notes, paddings }: Edits, scratch: Scratch): Promise<SpooledEntries> {
   const keyed = store.description.packing.kind === 'keyed'
-  const [entries, olds, pause] = [
-    new SpooledEntries(scratch, keyed),
-    await storedNotes(store, scratch),
-    createPause(),
-  ]
+  const entries = new SpooledEntries(scratch, keyed)
+  const olds = await storedNotes(store, scratch)
+  const pause = createPause()
   const sealedBytes = paddings ? sealedBytesOf(paddings[paddings.length - 1], true) : 0
   const locator = new Uint8Array(LOCATOR_BYTES)
   for (let part = 0; part < notes.partCount; part++) {

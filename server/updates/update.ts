@@ -57,7 +57,8 @@ async function editInPlace(work: Work): Promise<Revision | undefined> {
   const { committer, beside, scratch, edits, recordCount } = work
   const { store } = committer
   const packing = store.description.packing as HomePacking
-  const [overlay, pause] = [new Overlay(store, beside), createPause()]
+  const overlay = new Overlay(store, beside)
+  const pause = createPause()
   const draft = new Draft(packing, store.description.updates?.spare ?? 0, (item) => overlay.readItem(item))
   const maxBytes = beside ? Math.min(MAX_DRAFT_BYTES, scratch.stepBytes) : Infinity
   try {

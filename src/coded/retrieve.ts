@@ -46,7 +46,8 @@ export async function retrieve(
   )
   let used = 0
   const take = (length: number): Uint8Array => coins.subarray(used, (used += length))
-  const [queries, last] = [times(sets.length - 1, () => take(selectorBytes)), new Uint8Array(selectorBytes)]
+  const queries = times(sets.length - 1, () => take(selectorBytes))
+  const last = new Uint8Array(selectorBytes)
   last[column >>> 3] = 1 << (column & 7)
   for (const query of queries) xorInto(viewOf(last), 0, viewOf(query), 0, selectorBytes)
   queries.push(last)

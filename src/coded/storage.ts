@@ -66,14 +66,12 @@ export function encodeRecords(records: readonly Uint8Array[], given: Code | stri
   const data = new Uint8Array(code.recordCount * partBytes)
   fill(data)
   const fields = {
-    ...{
-      code: code.spec,
-      recordCount: records.length,
-      valueBytes,
-      lengthBytes,
-      columnCount,
-      recordsPerColumn,
-    },
+    code: code.spec,
+    recordCount: records.length,
+    valueBytes,
+    lengthBytes,
+    columnCount,
+    recordsPerColumn,
     partCounts: times(code.bucketCount, (bucket) => code.bucketSize(bucket)),
     recoveringSets: times(code.recordCount, (part) =>
       code

@@ -22,8 +22,16 @@ export function describeCode(code: Code): CodeDescription {
   const kind = entryOf(code)?.bounds
   const { lowerBounds = [], upperBounds = [] } = kind ? SPECIAL_BOUNDS[kind](code) : {}
   return {
-    ...{ spec, ...(fitting && { fitting }), recordCount, symbolCount: symbols, batchSize },
-    ...{ bucketCount, readsPerBucket, fieldBits, rate: recordCount / symbols, guarantee },
+    spec,
+    ...(fitting && { fitting }),
+    recordCount,
+    symbolCount: symbols,
+    batchSize,
+    bucketCount,
+    readsPerBucket,
+    fieldBits,
+    rate: recordCount / symbols,
+    guarantee,
     functional: isFunctional(code),
     ...(isAsynchronous(code) && { asynchronousBatchSize: code.asynchronousBatchSize }),
     lowerBounds: [...generalLowerBounds(code), ...lowerBounds],

@@ -65,8 +65,15 @@ export function exportCode(code: Code): ExportedCode {
   )
   const { spec, fitting, recordCount, batchSize, readsPerBucket, guarantee } = code
   return {
-    ...{ spec, fitting, recordCount, batchSize, readsPerBucket, functional: isFunctional(code) },
+    spec,
+    fitting,
+    recordCount,
+    batchSize,
+    readsPerBucket,
+    functional: isFunctional(code),
     ...(isAsynchronous(code) && { asynchronousBatchSize: code.asynchronousBatchSize }),
-    ...{ field: describeField(code.fieldBits), guarantee, buckets },
+    field: describeField(code.fieldBits),
+    guarantee,
+    buckets,
   }
 }

@@ -27,7 +27,8 @@ let loaded = new WeakMap<WebAssembly.Memory, Kernels>()
 
 /** For this thread, from now on. Without an argument, all kernels are WebAssembly's. */
 export function useKernels(kernels?: NativeKernels): void {
-  ;[native, loaded] = [kernels, new WeakMap()]
+  native = kernels
+  loaded = new WeakMap()
 }
 
 export function bindKernels(memory: WebAssembly.Memory, own?: NativeKernels): Kernels {

@@ -6,7 +6,9 @@ import { PirError, show } from '../base/errors.js'
 import { hostName, hostNameFault, MAX_LABEL_BYTES, MAX_NAME_BYTES } from './host-name.js'
 
 /** A name matches itself, what is below it, or both. */
-const [ITSELF, BELOW, BOTH] = ['', '*.', '.']
+const ITSELF = ''
+const BELOW = '*.'
+const BOTH = '.'
 const MAX_LABELS = 127
 export const MAX_PROBE = 2 * MAX_LABELS + 1
 /** The value of an exception, where entries have no values otherwise. */

@@ -41,7 +41,8 @@ function checkOrder(
 ): number {
   const order = checkInteger(name, value, min, MAX_FIELD_ORDER)
   if (isValid(order)) return order
-  let [below, above] = [order, order]
+  let below = order
+  let above = order
   while (below >= min && !isValid(below)) below--
   while (!isValid(above)) above++
   const nearest = below >= min ? `are ${below} and ${above}` : `is ${above}`
@@ -77,7 +78,8 @@ function powersOfGenerator(order: number, p: number): Uint16Array {
   for (let tail = 1; ; tail++) {
     // With a constant term x is a unit, so its powers do come back to 1.
     if (tail % p === 0) continue
-    let [count, power] = [0, 1]
+    let count = 0
+    let power = 1
     do {
       powers[count++] = power
       const overflow = Math.floor(power / topPlace)

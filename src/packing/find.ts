@@ -52,7 +52,8 @@ export function wantIndex(packing: FixedPacking | GroupedPacking, index: number)
 }
 
 export function homesOf(packing: KeyedPacking, locator: Uint8Array): number[] {
-  const [view, { homeCount }] = [viewOf(locator), piecesOf(packing)]
+  const view = viewOf(locator)
+  const { homeCount } = piecesOf(packing)
   return times(packing.choices, (choice) => homeOfKey(view, 0, choice, homeCount, packing.updatable))
 }
 

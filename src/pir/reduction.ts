@@ -20,7 +20,8 @@ export function splitBuckets(code: BatchCode, itemBytes: number, shardCount: num
   const symbolBytes = symbolBytesOf(code, itemBytes)
   const boundary = (shard: number): number => Math.floor((shard * code.bucketCount) / shardCount)
   return Array.from({ length: shardCount }, (_, shard) => {
-    const [firstBucket, end] = [boundary(shard), boundary(shard + 1)]
+    const firstBucket = boundary(shard)
+    const end = boundary(shard + 1)
     let bucketSize = 1
     for (let bucket = firstBucket; bucket < end; bucket++)
       bucketSize = Math.max(bucketSize, code.bucketSize(bucket))

@@ -145,11 +145,10 @@ export function symbolChanges(
     }
   }
   const multiplyAdd = multiplyAdder(code.fieldBits, itemBytes)
-  const [whole, deltas] = [
-    new Uint8Array(itemBytes),
-    new Uint8Array(new SharedArrayBuffer(found.length * shape.symbolBytes)),
-  ]
-  const [source, target] = [viewOf(whole), viewOf(deltas)]
+  const whole = new Uint8Array(itemBytes)
+  const deltas = new Uint8Array(new SharedArrayBuffer(found.length * shape.symbolBytes))
+  const source = viewOf(whole)
+  const target = viewOf(deltas)
   found.forEach(({ coefficient, change }, i) => {
     whole.fill(0).set(change.delta, change.start)
     multiplyAdd(target, i * shape.symbolBytes, coefficient, source, 0)

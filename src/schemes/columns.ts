@@ -29,7 +29,10 @@ export function chooseColumns(
     symbolsPerColumn += 1 + (symbolsPerColumn >> 6)
   ) {
     const next = score(cost({ symbolsPerColumn }), linkBytesPerMs)
-    if (next < bestScore) [best, bestScore] = [{ symbolsPerColumn }, next]
+    if (next < bestScore) {
+      best = { symbolsPerColumn }
+      bestScore = next
+    }
   }
   return best
 }

@@ -23,7 +23,8 @@ export function prepareAll<P, Prepared>(
   onProgress?: OnProgress,
   prepared: Prepared = server.allocate(setup, ONE_AT_A_TIME),
 ): Prepared {
-  const [fill, total] = [server.filler(setup, prepared, read, 0), server.partCount(setup)]
+  const fill = server.filler(setup, prepared, read, 0)
+  const total = server.partCount(setup)
   for (let part = 0; part < total; part++) {
     fill(part)
     onProgress?.({ step: 'preparing', done: part + 1, total })

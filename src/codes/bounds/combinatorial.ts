@@ -25,7 +25,8 @@ function ceilRoot(x: number): number {
 /** Bound (1) on N. Past n = U_{k−1} it has no s, and the exact value kn − U_{k−1} takes its place. */
 export function combinatorialStorageBound(sizes: CodeSizes): number {
   const [n, k, m] = lettersOf(sizes)
-  let [top, bottom] = [BigInt(k - 1), 1n]
+  let top = BigInt(k - 1)
+  let bottom = 1n
   for (let s = 1; s < k; s++) {
     top *= BigInt(m - s + 1)
     bottom *= BigInt(k - s)

@@ -22,7 +22,8 @@ function isPrimitive(code: Code): boolean {
 /** Every bound that applies and says more than N ≥ n, and that one. */
 export function generalLowerBounds(code: Code): Bound[] {
   const { recordCount: n, bucketCount: m, readsPerBucket: t, guarantee } = code
-  const [k, N] = [fullBatchSize(code), symbolCount(code)]
+  const k = fullBatchSize(code)
+  const N = symbolCount(code)
   const bounds: Bound[] = [{ quantity: 'symbols', bound: n, actual: N, source: 'N ≥ n, by counting' }]
   const symbols = (bound: number, source: string): void => {
     if (bound > n) bounds.push({ quantity: 'symbols', bound: Math.ceil(bound), actual: N, source })

@@ -24,10 +24,8 @@ export function halvesCode({ k }: { k: number }): MultisetCode {
     guarantee: certain('multiset', 'Ishai et al., §4, for primitive codes'),
     terms: (bucket) => xorOf(bucket < 2 * copies ? [Math.floor(bucket / copies)] : [0, 1]),
     plan(requests) {
-      const [asked, taken] = [
-        [0, 0],
-        [0, 0, 0],
-      ]
+      const asked = [0, 0]
+      const taken = [0, 0, 0]
       const take = (part: number): number => part * copies + taken[part]++
       return requests.map((record) =>
         readsOf(asked[record]++ < copies ? [take(record)] : [take(1 - record), take(2)]),

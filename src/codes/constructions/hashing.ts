@@ -75,7 +75,8 @@ export function hashingCode(options: HashingOptions): Code<'distinct'> {
       const loads = new Map<number, number>()
       return requests.map((record) => {
         const image = dealer().forward(record)
-        const [bucket, load] = [image % m, (loads.get(image % m) ?? 0) + 1]
+        const bucket = image % m
+        const load = (loads.get(image % m) ?? 0) + 1
         if (load > t) {
           throw new PirError(
             'UNPLANNABLE_BATCH',

@@ -47,7 +47,8 @@ function route(l: number, depth: number, prefix: number, wants: readonly Want[])
   const send = (slice: number, want: Want): void => {
     if (!slices.get(slice)?.push(want)) slices.set(slice, [want])
   }
-  const [stride, room] = [l ** (depth - 1), 2 ** (depth - 1)]
+  const stride = l ** (depth - 1)
+  const room = 2 ** (depth - 1)
   for (const want of wants) {
     const own = Math.floor(want.record / stride) % l
     if ((slices.get(own)?.length ?? 0) < room) send(own, want)

@@ -12,7 +12,8 @@ import { asynchronousCode, type ServerSets } from '../scheduling/first-fit.js'
  */
 export function asynchronousChainCode({ k }: { k: number }): AsynchronousCode {
   const spec = checkedSpec('async-chain', 'k', k, 3, (size) => 2 * size - 1)
-  const [middle, last] = [k - 1, 2 * k - 2]
+  const middle = k - 1
+  const last = 2 * k - 2
   const servers: ServerSets = {
     recordCount: k,
     bucketCount: last + 1,
@@ -48,7 +49,8 @@ export function asynchronousSimplexCode({ k }: { k: number }): AsynchronousCode 
       for (let sum = 1; sum < 1 << k; sum++) if ((sum & bit) === 0) yield [sum - 1, sum + bit - 1]
     },
   }
-  const [source, t] = ['Riet et al., Proposition VIII.4', 2 ** (k - 2)]
+  const source = 'Riet et al., Proposition VIII.4'
+  const t = 2 ** (k - 2)
   return asynchronousCode(servers, { spec, source, batchSize: t, asynchronousBatchSize: t })
 }
 

@@ -13,7 +13,13 @@ export function derive<Kind extends GuaranteeKind>(
 ): Code<Kind> {
   const { spec, recordCount, batchSize, bucketCount, readsPerBucket, fieldBits, guarantee } = base
   const code: Code<Kind> = {
-    ...{ spec, recordCount, batchSize, bucketCount, readsPerBucket, fieldBits, guarantee },
+    spec,
+    recordCount,
+    batchSize,
+    bucketCount,
+    readsPerBucket,
+    fieldBits,
+    guarantee,
     bucketSize: (bucket) => base.bucketSize(bucket),
     terms: (bucket, position) => base.terms(bucket, position),
     ...changes,

@@ -52,7 +52,8 @@ interface Attempts {
 
 /** Enough independent attempts for each of `stepCount` steps, when one fails with probability 2^attemptLog2 < 1. */
 function attemptsFor(attemptLog2: number, stepCount: number): Attempts {
-  const [attempt, steps] = [attemptLog2 + ROUNDING_LOG2, Math.log2(stepCount)]
+  const attempt = attemptLog2 + ROUNDING_LOG2
+  const steps = Math.log2(stepCount)
   const count = Math.floor((TARGET_LOG2 - steps) / attempt) + 1
   return { count, failureLog2: steps + count * attempt }
 }
@@ -122,7 +123,8 @@ export function greedyCode(smooth: SmoothCode, random: RandomBelow = secureRando
 
 /** The least t with m·Pr[Binomial(k, q/m) > t] < 1/2, and the logarithm of that product. */
 function leastLoad(m: number, q: number, k: number): { t: number; overloadLog2: number } {
-  let [t, tail] = [k, -Infinity]
+  let t = k
+  let tail = -Infinity
   for (; t > 1 && q < m; t--) {
     const next = logAdd(tail, logBinomial(k, t) + t * Math.log(q / m) + (k - t) * Math.log1p(-q / m))
     // The margin settles an exact tie the same way on every machine, whatever its logarithm rounds to.

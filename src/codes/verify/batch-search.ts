@@ -10,7 +10,8 @@ interface Demand {
 
 /** Counting arguments that end most hopeless branches early. */
 function hasRoom(search: RecoverySearch, demands: readonly Demand[]): boolean {
-  let [usable, needed] = [0n, 0]
+  let usable = 0n
+  let needed = 0
   for (const { record, count, options } of demands) {
     if (options.length < count) return false
     const reached = options.reduce((mask, { servers }) => mask | servers, 0n)

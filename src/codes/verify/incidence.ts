@@ -57,12 +57,16 @@ interface Search extends Pick<Verdict, 'exhaustive' | 'method'> {
 }
 
 function chooseSearch(system: SetSystem, k: number): Search {
-  const [n, m, copies] = [system.bucketsOf.length, system.bucketCount, copyCount(system)]
+  const n = system.bucketsOf.length
+  const m = system.bucketCount
+  const copies = copyCount(system)
   if (k > m) return { exhaustive: true, method: 'a count of the buckets', recordSets: [range(m + 1)] }
   const contents = contentsOf(system)
-  const [batchCount, setCount] = [binomial(n, k), binomial(m, m - k + 1)]
+  const batchCount = binomial(n, k)
+  const setCount = binomial(m, m - k + 1)
   const setWork = n + m + copies
-  const [byBatches, bySets] = [batchCount * k * (1 + copies / n), setCount * setWork]
+  const byBatches = batchCount * k * (1 + copies / n)
+  const bySets = setCount * setWork
   if (byBatches <= Math.min(bySets, MAX_WORK)) {
     const method = `Hall's condition, on all ${batchCount} batches of ${k}`
     return { exhaustive: true, method, recordSets: allSubsets(n, k) }
@@ -107,7 +111,8 @@ function systemOfMatrix(matrix: readonly (readonly number[])[]): SetSystem {
   const isRow = (row: unknown): row is unknown[] => Array.isArray(row) && row.length > 0
   if (!isRow(matrix) || !isRow(matrix[0]))
     throw new PirError('INVALID_ARGUMENT', `the matrix must be rows of 0 and 1, got ${show(matrix)}`)
-  const [m, n] = [matrix.length, matrix[0].length]
+  const m = matrix.length
+  const n = matrix[0].length
   if (m * n > MAX_ENTRIES)
     throw new PirError('LIMIT_EXCEEDED', `the matrix has ${m * n} entries, and the limit is ${MAX_ENTRIES}`)
   const bucketsOf = range(n).map((): number[] => [])

@@ -9,13 +9,15 @@ import type { Verdict } from './verdict.js'
 
 /** Calls `visit` on each normal form until it returns false, and says whether it never did. */
 export function forEachNormalForm(s: number, visit: (masks: readonly number[]) => boolean): boolean {
-  const [size, end] = [2 ** (s - 1), 2 ** s]
+  const size = 2 ** (s - 1)
+  const end = 2 ** s
   const masks: number[] = []
   function extend(mask: number, most: number, sum: number): boolean {
     const left = size - masks.length
     if (left === 0) return sum !== 0 || visit(masks)
     if (left > most * (end - mask)) return true
-    const [before, isBasis] = [masks.length, (mask & (mask - 1)) === 0]
+    const before = masks.length
+    const isBasis = (mask & (mask - 1)) === 0
     for (let count = 0; count <= Math.min(most, left); count++) {
       if (count > 0) masks.push(mask)
       if (!extend(mask + 1, isBasis ? count : most, count % 2 === 1 ? sum ^ mask : sum)) return false

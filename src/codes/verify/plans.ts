@@ -13,7 +13,9 @@ const TRIAL_COUNT = 32
 
 /** Tries every full batch if they are few enough, and a seeded sample if not. Shorter batches are always sampled. */
 export function verifyPlanner(code: Code): Verdict {
-  const [{ kind }, n, k] = [code.guarantee, code.recordCount, fullBatchSize(code)]
+  const { kind } = code.guarantee
+  const n = code.recordCount
+  const k = fullBatchSize(code)
   if (k > MAX_BATCH_SIZE || hasLongSymbols(code, MAX_WORK / k)) throw tooLargeToVerify(code)
   const checker = new PlanChecker(code)
   const faultOf = (batch: number[]): string | undefined => checker.batchFault(batch)

@@ -52,7 +52,8 @@ class BlockingSearch {
     const reach = rivals.slice(0, count).reduce((sum, { blocks }) => sum + blocks.length, 0)
     if (reach < open.length) return undefined
     for (const chosen of rivals.filter(({ blocks }) => blocks[0] === open[0])) {
-      const [busy, blocked] = [new Set(chosen.buckets), new Set(chosen.blocks)]
+      const busy = new Set(chosen.buckets)
+      const blocked = new Set(chosen.blocks)
       const isOpen = (set: number): boolean => !blocked.has(set)
       const rest = rivals.flatMap((rival) => {
         this.steps += 8 + rival.buckets.length
@@ -70,11 +71,15 @@ class BlockingSearch {
 /** A code that is too large to cover is checked on its first records. */
 export function verifyRecoverySets(code: AsynchronousCode): Verdict {
   const { recordCount, asynchronousBatchSize: size } = code
-  const [checker, search] = [new PlanChecker(code), new BlockingSearch()]
+  const checker = new PlanChecker(code)
+  const search = new BlockingSearch()
   const setsOf: InFlight[][] = []
   const failure = (failingBatch: number[], fault: string): Verdict => ({
-    ...{ holds: false, exhaustive: false, method: `the recovery sets, with ${size} in flight` },
-    ...{ failingBatch, fault },
+    holds: false,
+    exhaustive: false,
+    method: `the recovery sets, with ${size} in flight`,
+    failingBatch,
+    fault,
   })
   for (let record = 0; record < recordCount && checker.work < MAX_WORK; record++) {
     let sets: Read[][]

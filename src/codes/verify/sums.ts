@@ -8,7 +8,8 @@ import { allOf, tryEach, type Verdict } from './verdict.js'
 const MAX_EXHAUSTIVE_BATCHES = 50_000
 /** A plan takes a step for each bucket and up to k² more, so larger codes get fewer batches. */
 const STEP_BUDGET = 2 ** 26
-const [MIN_SAMPLE, MAX_SAMPLE] = [4, 400]
+const MIN_SAMPLE = 4
+const MAX_SAMPLE = 400
 
 export function verifySums(code: FunctionalCode): Verdict {
   const { recordCount: s, batchSize: k } = code

@@ -56,7 +56,8 @@ function writeKeys(
     }
   }
   expand(depth)
-  const [wantedByte, wantedBit] = [(column % LEAF_BITS) >> 3, 1 << (column & 7)]
+  const wantedByte = (column % LEAF_BITS) >> 3
+  const wantedBit = 1 << (column & 7)
   for (let i = 0; i < leafBytes; i++) {
     const point = (((i ^ wantedByte) - 1) >> 31) & wantedBit
     first.key[leafStart + i] = second.key[leafStart + i] = first.block[i] ^ second.block[i] ^ point

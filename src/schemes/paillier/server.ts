@@ -21,7 +21,9 @@ function spansOf({ shape, parameters }: Setup<PaillierLayout>, bucket: number): 
   const { columnCount, columnBytes } = sizesOf(shape, parameters)
   const { symbolsPerColumn } = parameters
   return Array.from({ length: columnCount }, (_, column) => ({
-    ...{ bucket, symbolsPerColumn, columnBytes },
+    bucket,
+    symbolsPerColumn,
+    columnBytes,
     first: column * symbolsPerColumn,
     count: symbolsPerColumn,
   }))
@@ -53,7 +55,9 @@ function checkQuery(question: Question<PaillierLayout>): void {
 function answerBucket(pages: Pages, question: Question<PaillierLayout>, bucket: number): void {
   const { setup, answer } = question
   const { columnCount, rowCount, rowBytes, cipherBytes } = sizesOf(setup.shape, setup.parameters)
-  const [columns, first, [n, cipherAt]] = [tableOf(setup, pages), bucket * columnCount, numbersOf(question)]
+  const columns = tableOf(setup, pages)
+  const first = bucket * columnCount
+  const [n, cipherAt] = numbersOf(question)
   const group = new SquareModulus(n)
   const selectors = times(columnCount, (column) => group.digits(cipherAt(first + column)))
   const exponentOf = (row: number, column: number): Uint8Array =>
@@ -78,7 +82,8 @@ export const paillierServer: SchemeServer<PaillierLayout, Pages> = {
       )
   },
   patch(setup, pages, changes, thread) {
-    const [columns, { columnCount }] = [tableOf(setup, pages), sizesOf(setup.shape, setup.parameters)]
+    const columns = tableOf(setup, pages)
+    const { columnCount } = sizesOf(setup.shape, setup.parameters)
     if (thread === 0)
       patchColumns(setup, changes, (bucket, column) => viewOf(columns.at(bucket * columnCount + column)))
   },

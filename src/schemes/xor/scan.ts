@@ -55,7 +55,9 @@ function slabsOf({ shape, parameters }: Setup<Columns>): Slabs {
   const columnsPerSlab = Math.min(MAX_SLAB_COLUMNS, 8 * Math.ceil(MAX_SLAB_BYTES / storedBytes / 8))
   const slabsPerBucket = Math.ceil(columnCount / columnsPerSlab)
   return {
-    ...{ columnsPerSlab, slabsPerBucket, count: shape.bucketCount * slabsPerBucket },
+    columnsPerSlab,
+    slabsPerBucket,
+    count: shape.bucketCount * slabsPerBucket,
     at(slab) {
       const firstColumn = (slab % slabsPerBucket) * columnsPerSlab
       const bucket = Math.floor(slab / slabsPerBucket)
@@ -134,7 +136,8 @@ function pass(
   function scan(first: number, end: number): void {
     const live = [...questions.keys()].filter((i) => !questions[i].isDropped())
     for (let slab = first; slab < end; slab++) {
-      const [part, memory] = [slabs.at(slab), opened[places[2 * slab]]]
+      const part = slabs.at(slab)
+      const memory = opened[places[2 * slab]]
       for (const i of live) {
         const selector = selects[i](part, memory, scratch)
         memory.kernels.clear(sum, storedBytes)

@@ -30,7 +30,8 @@ function termOfAllParts({ d, b }: Graph, s: number): number {
   // The factor is log-concave. Tilted to peak at an even split, it is below e^-40 of that peak beyond `reach`.
   const tilt = logFactor(middle + 1) - logFactor(middle)
   const reach = Math.ceil(9 * Math.sqrt(middle)) + 9
-  const [low, high] = [Math.max(1, middle - reach), Math.min(b, middle + reach)]
+  const low = Math.max(1, middle - reach)
+  const high = Math.min(b, middle + reach)
   const factor = new Float64Array(high - low + 1).map((_, i) =>
     Math.exp(logFactor(low + i) - logFactor(middle) - tilt * (low + i - middle)),
   )

@@ -37,7 +37,8 @@ function neighboursOf(graph: ParityGraph): number[][] {
 
 /** A cycle of 4 or 6 vertices, if there is one. From any of its records, two paths of up to three edges meet. */
 function shortCycle(neighbours: readonly number[][], recordCount: number): number[] | undefined {
-  const [seenFrom, parents] = [new Int32Array(neighbours.length).fill(-1), new Int32Array(neighbours.length)]
+  const seenFrom = new Int32Array(neighbours.length).fill(-1)
+  const parents = new Int32Array(neighbours.length)
   let steps = 0
   for (let root = 0; root < recordCount; root++) {
     const pathTo = (vertex: number): number[] =>
@@ -52,7 +53,8 @@ function shortCycle(neighbours: readonly number[][], recordCount: number): numbe
         for (const other of neighbours[vertex]) {
           if (other === parents[vertex]) continue
           if (seenFrom[other] === root) {
-            const [a, b] = [pathTo(vertex), pathTo(other)]
+            const a = pathTo(vertex)
+            const b = pathTo(other)
             const fork = a.findLastIndex((one, i) => one === b[i])
             return [...a.slice(fork), ...b.slice(fork + 1).reverse()]
           }

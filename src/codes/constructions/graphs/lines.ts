@@ -30,11 +30,13 @@ function linesOf(t: number, s: number): Incidence {
     recordCount: s * height,
     parityCount: t * height,
     paritiesOf(record) {
-      const [slope, start] = [slopes[Math.floor(record / height)], record % height]
+      const slope = slopes[Math.floor(record / height)]
+      const start = record % height
       return times(t, (column) => column * height + ((start + column * slope) % height))
     },
     membersOf(parity) {
-      const [column, row] = [Math.floor(parity / height), parity % height]
+      const column = Math.floor(parity / height)
+      const row = parity % height
       return slopes.map((slope, i) => i * height + ((row + height - column * slope) % height))
     },
   }

@@ -48,11 +48,13 @@ export function packingPirCode({ q, t }: { q: number; t: number }): Code<'pir'> 
     recordCount: q * q,
     parityCount: (t - 1) * q,
     paritiesOf(record) {
-      const [x, y] = [Math.floor(record / q), record % q]
+      const x = Math.floor(record / q)
+      const y = record % q
       return times(t - 1, (c) => c * q + (c < q ? field.add(y, field.multiply(c, x)) : x))
     },
     membersOf(parity) {
-      const [c, b] = [Math.floor(parity / q), parity % q]
+      const c = Math.floor(parity / q)
+      const b = parity % q
       return times(q, (i) => (c < q ? i * q + field.subtract(b, field.multiply(c, i)) : b * q + i))
     },
   })

@@ -29,8 +29,10 @@ function insert(a: Arrangement, c: Arrangement, v: readonly number[], t: number)
 }
 
 function solve(s: number, v: readonly number[]): number[][] {
-  const [a, c] = [new Arrangement(s), new Arrangement(s)]
-  const [last, z] = [v.length - 1, 2 ** s - 1]
+  const a = new Arrangement(s)
+  const c = new Arrangement(s)
+  const last = v.length - 1
+  const z = 2 ** s - 1
   for (let t = 0; t < last; t++) insert(a, c, v, t)
   // Adding one constant to both copies keeps every sum, and can turn a[z] into the last request.
   const shift = a.columnAt[z] ^ v[last]

@@ -56,7 +56,10 @@ export function functionalCode(design: FunctionalDesign): FunctionalCode {
     return planOf(requests, masks.length > 0 ? design.solve(masks) : [])
   }
   const code = primitiveCode({
-    ...{ spec, recordCount, batchSize, bucketCount },
+    spec,
+    recordCount,
+    batchSize,
+    bucketCount,
     guarantee: certain('multiset', source),
     terms: (bucket) => xorOf(records.filter((record) => (design.maskOf(bucket) >> record) & 1)),
     plan: (requests) => planSums(requests.map((record) => 1 << record)),

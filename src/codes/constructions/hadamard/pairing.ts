@@ -57,7 +57,9 @@ function flip(g: Arrangement, pair: number, x: number, end: number): void {
 
 /** One round of Algorithm 1. It says whether the pair is now good, and changes no other sum but the spare's. */
 function settle(g: Arrangement, pair: number, spare: number, v: number): boolean {
-  const [first, second, spareFirst] = [2 * pair, 2 * pair + 1, 2 * spare]
+  const first = 2 * pair
+  const second = 2 * pair + 1
+  const spareFirst = 2 * spare
   const shortfall = (): number => g.columnAt[first] ^ g.columnAt[second] ^ v
   function attempt(): boolean {
     const x = shortfall()
@@ -104,7 +106,8 @@ export function pairsNeeded(k: number): number {
 /** For 1 to h requests, none of them 0. */
 export function pairUp(s: number, requests: readonly number[]): Pairing {
   const g = new Arrangement(s)
-  const [paired, spare] = [requests.length - 1, 2 ** (s - 1) - 1]
+  const paired = requests.length - 1
+  const spare = 2 ** (s - 1) - 1
   const bad = new Set<number>()
   for (let pair = 0; pair < paired; pair++) if (!settle(g, pair, spare, requests[pair])) bad.add(pair)
   clearBadCycles(g, bad, spare)

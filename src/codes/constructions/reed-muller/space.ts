@@ -43,7 +43,8 @@ export class Space {
   lineReads(origin: number, direction: number, steps: readonly number[]): Read[] {
     const { field } = this
     return steps.map((step) => {
-      let [numerator, denominator] = [1, 1]
+      let numerator = 1
+      let denominator = 1
       for (const other of steps) {
         if (other === step) continue
         numerator = field.multiply(numerator, other)

@@ -21,7 +21,8 @@ export function inverseNtt(poly: Uint32Array, q: number): void {
   for (let gap = 1; gap < DEGREE; gap *= 2) {
     for (let start = 0, group = DEGREE / (2 * gap); start < DEGREE; start += 2 * gap, group++) {
       for (let i = start; i < start + gap; i++) {
-        const [a, b] = [poly[i], poly[i + gap]]
+        const a = poly[i]
+        const b = poly[i + gap]
         poly[i] = wrap(a + b - q, q)
         poly[i + gap] = multiplyMod(wrap(a - b, q), roots[group], q)
       }

@@ -91,7 +91,10 @@ function setUp(library: SEALLibrary, primes: Primes): Seal {
     const zero = keep(keep(library.Encryptor(context, idleKey)).encryptZero() as CipherText)
     keep(library.Evaluator(context)).cipherModSwitchTo(zero, keep(context.lastParmsId), zero)
     return {
-      ...{ library, primes, context, idleKey },
+      library,
+      primes,
+      context,
+      idleKey,
       encoder: library.BatchEncoder(context),
       pool: library.MemoryPoolHandle.global,
       blankAnswer: zero.saveArray(library.ComprModeType.none),

@@ -21,7 +21,8 @@ function markerOf(layout: Layout): (column: number) => Mark[] {
   const { laneWidth } = layout
   const pairs = pairsOf(layout)
   return (column) => {
-    const [selector, place] = [Math.floor(column / laneWidth), column % laneWidth]
+    const selector = Math.floor(column / laneWidth)
+    const place = column % laneWidth
     if (!layout.factorCount) return [{ vector: selector, place, value: 1 }]
     const { turns, left, right } = pairs[selector]
     return [

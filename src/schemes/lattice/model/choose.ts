@@ -60,7 +60,10 @@ function roundBest(shape: Shape, form: Layout, bound: typeof noiseBound): Layout
       while (layout.queryDropBits >= 0 && bound(shape, layout) > NOISE_TARGET) layout.queryDropBits--
       if (layout.queryDropBits < 0) break
       const saved = sentCountOf(layout) * layout.queryDropBits + layout.answerCount * (drop0 + drop1)
-      if (saved > mostSaved) [best, mostSaved] = [{ ...layout }, saved]
+      if (saved > mostSaved) {
+        best = { ...layout }
+        mostSaved = saved
+      }
     }
   }
   return best

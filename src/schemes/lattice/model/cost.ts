@@ -68,7 +68,8 @@ export function cost(shape: Shape, layout: Layout): Cost {
 export function leastCost(shape: Shape, cut: Layout, factorCount?: number): Omit<Cost, 'memoryBytes'> {
   const geometry = geometryOf(shape, cut)
   const { queryCount, answerCount, laneWidth } = cut
-  const [selectors, answers] = [geometry.groupCount * queryCount, geometry.groupCount * answerCount]
+  const selectors = geometry.groupCount * queryCount
+  const answers = geometry.groupCount * answerCount
   const unturned = { ...cut, laneWidth: 1, factorCount }
   const sent = geometry.groupCount * sentCountOf(unturned) * queryPrimesOf(unturned).length
   return {

@@ -125,7 +125,8 @@ export function mapMemory(
   slabBytesPerMemory = Infinity,
 ): MemoryMap {
   const { groupCount, giantSteps } = geometryOf(shape, layout)
-  const [answersPerSlab, inputCount] = [answersPerSlabOf(layout), layout.queryCount * layout.babySteps]
+  const answersPerSlab = answersPerSlabOf(layout)
+  const inputCount = layout.queryCount * layout.babySteps
   const front = new Arena(TABLES_END)
   const orders = { turn: front.take(2 * DEGREE), giant: front.take(2 * DEGREE) }
   const threads = times(room.threads, () => threadSpaceOf(front, room.fastShare < 1))

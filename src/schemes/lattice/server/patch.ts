@@ -69,7 +69,8 @@ export function patch(
   const edits = editsOf(setup, changes, thread, threadCount)
   for (let next = 0; next < edits.length;) {
     const plaintext = Math.floor(edits[next] / PER_PLAINTEXT)
-    const [input, outputs] = [plaintext % inputCount, Math.floor(plaintext / inputCount)]
+    const input = plaintext % inputCount
+    const outputs = Math.floor(plaintext / inputCount)
     const answers = Math.floor(outputs / giantSteps)
     const slabs = map.groups[Math.floor(answers / answerCount)]
     const slab = slabs.findLast(({ firstAnswer }) => firstAnswer <= answers % answerCount) as Slab

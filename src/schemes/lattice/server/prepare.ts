@@ -184,7 +184,8 @@ export function filler(
         for (let first = 0; first < inputs; first += STAGED_PLAINTEXTS) {
           const count = Math.min(STAGED_PLAINTEXTS, inputs - first)
           for (let i = 0; i < count; i++) {
-            const [place, baby] = [Math.floor((first + i) / babySteps), (first + i) % babySteps]
+            const place = Math.floor((first + i) / babySteps)
+            const baby = (first + i) % babySteps
             machine.write(plainOf(space, i), stage.diagonal(place, output % giantSteps, baby))
           }
           storePlains(machine, space, slab, output, tiles[0] * babySteps + first, count)

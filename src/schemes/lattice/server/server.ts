@@ -76,7 +76,8 @@ class Run {
     const forms = keyFormsOf(this.layout)
     let end = 0
     return (['turn', 'giant', 'relinearise'] as const).flatMap((name) => {
-      const [form, start] = [forms[name], end]
+      const form = forms[name]
+      const start = end
       if (!form) return []
       end += keyBytes(form)
       return this.tasks(1, () => this.readerAt(start).readKey(this.machine, this.own.keys[name], form))
@@ -85,7 +86,8 @@ class Run {
 
   /** Carries the keys, and the inputs if they are made, over from another memory. */
   carry(from: Machine, hasInputs: boolean): Task[] {
-    const [start, end] = [this.own.keys.turn, hasInputs ? this.own.inputsEnd : this.own.inputs[0]]
+    const start = this.own.keys.turn
+    const end = hasInputs ? this.own.inputsEnd : this.own.inputs[0]
     return this.tasks(Math.ceil((end - start) / CARRIED_BYTES), (i) => {
       const at = start + i * CARRIED_BYTES
       this.machine.write(at, from.bytes.subarray(at, Math.min(end, at + CARRIED_BYTES)))
@@ -108,7 +110,9 @@ class Run {
       )
     const pairs = pairsOf(layout)
     return this.tasks(layout.factorCount, (i) => {
-      let [factor, spare, turned] = [new Cipher(own.factors[i].turned), new Cipher(space.working[2]), 0]
+      let factor = new Cipher(own.factors[i].turned)
+      let spare = new Cipher(space.working[2])
+      let turned = 0
       for (let index = 0; index < pairs.length; index++) {
         const { turns, left, right } = pairs[index]
         if (left !== i) continue
@@ -163,7 +167,8 @@ class Run {
   /** Stores every turn of a selector for the scan. */
   private storeTurns(selector: Cipher, index: number): void {
     const { queryCount, babySteps } = this.layout
-    let [cipher, spare] = [selector, new Cipher(this.space.working[1])]
+    let cipher = selector
+    let spare = new Cipher(this.space.working[1])
     for (let baby = 0; baby < babySteps; baby++) {
       if (baby > 0) {
         this.switcher.rotate(spare, cipher, this.turn, SCAN_PRIMES)

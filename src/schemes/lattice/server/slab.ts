@@ -43,7 +43,8 @@ export function plainOf({ staged }: ThreadSpace, index: number): Address {
 function storeCompact(machine: Machine, target: Address, plain: Address): void {
   const escape = new Uint32Array(machine.memory.buffer, target + 2 * DEGREE, 1).fill(PLAIN_MODULUS - 1)
   if (!machine.kernels.narrow(target, plain)) return
-  const [coefficients, words] = [machine.poly(plain), new Uint16Array(machine.memory.buffer, target, DEGREE)]
+  const coefficients = machine.poly(plain)
+  const words = new Uint16Array(machine.memory.buffer, target, DEGREE)
   const isUsed = new Uint8Array(DEGREE + 1)
   for (let i = 0; i < DEGREE; i++) if (words[i] <= DEGREE) isUsed[words[i]] = 1
   escape[0] = isUsed.indexOf(0)
@@ -90,7 +91,8 @@ export function loadPlain(
   output: number,
   input: number,
 ): void {
-  const [{ kernels }, plain] = [machine, plainOf(space, 0)]
+  const { kernels } = machine
+  const plain = plainOf(space, 0)
   if (slab.isCompact) return kernels.widenCoefficients(plain, compactAt(slab, output, input), PLAIN_MODULUS)
   kernels.loadPlaintext(plain, matrixOf(slab, 0), output, slab.outputCount, input, slab.inputCount, Q0)
   machine.inverse(plain, Q0)
@@ -154,8 +156,10 @@ function scanCompact(
   prime: number,
   firstOutput: number,
 ): void {
-  const [{ kernels }, q] = [machine, SCAN_PRIMES[prime]]
-  const [table, inputStride] = [nttTableAt(q, 'forward'), slab.inputCount * INPUT_CHUNK_BYTES]
+  const { kernels } = machine
+  const q = SCAN_PRIMES[prime]
+  const table = nttTableAt(q, 'forward')
+  const inputStride = slab.inputCount * INPUT_CHUNK_BYTES
   const outputCount = Math.min(TILE.outputs, slab.outputCount - firstOutput)
   for (let firstInput = 0; firstInput < slab.inputCount; firstInput += TILE.inputs) {
     const inputCount = Math.min(TILE.inputs, slab.inputCount - firstInput)
@@ -192,7 +196,9 @@ export function scanTasks(machine: Machine, space: ThreadSpace, slab: Slab, live
   const count = slab.isCompact ? Math.ceil(slab.outputCount / TILE.outputs) : CHUNKS / CHUNKS_PER_TASK
   return times(SCAN_PRIMES.length * count, (task) => ({
     run(): void {
-      const [teams, prime, index] = [teamsOf(live()), Math.floor(task / count), task % count]
+      const teams = teamsOf(live())
+      const prime = Math.floor(task / count)
+      const index = task % count
       if (teams.length === 0) return
       if (slab.isCompact) scanCompact(machine, space, slab, teams, prime, index * TILE.outputs)
       else scanFast(machine, slab, teams, prime, index * CHUNKS_PER_TASK)
