@@ -6,9 +6,9 @@ import { formatList } from './input/csv.js'
 import { tabulate } from './terminal.js'
 
 type Fetched = Uint8Array | undefined
-type Row = string | Record<string, string> | true
+type ResultRow = string | Record<string, string> | true
 
-function rowsOf(format: RecordFormat, record: Uint8Array): Row[] {
+function rowsOf(format: RecordFormat, record: Uint8Array): ResultRow[] {
   return [parseRecord(format, record)]
     .flat()
     .map((row) => (row instanceof Uint8Array ? bytesToHex(row) : row))

@@ -8,7 +8,7 @@ import { PirError } from '../src/base/errors.js'
 import { MAX_RECORD_BYTES } from '../src/base/limits.js'
 import type { SubsetEncoding } from '../src/preprocessing/index.js'
 import { openSymbol } from '../src/preprocessing/symbol.js'
-import type { Entry } from './input/entry.js'
+import type { InputEntry } from './input/entry.js'
 import { withInput } from './input/open.js'
 import { readInput } from './input/read.js'
 import { notice } from './terminal.js'
@@ -76,7 +76,7 @@ export function readDescription(path: string): Promise<DescriptionFile> {
 /** One URL a line. What `subset serve` prints will do. */
 export async function readUrls(path: string): Promise<string[]> {
   const urls: string[] = []
-  const onEntry = ({ key = '' }: Entry): void =>
+  const onEntry = ({ key = '' }: InputEntry): void =>
     void urls.push(
       String(key)
         .trim()

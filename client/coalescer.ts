@@ -12,7 +12,7 @@ interface Member<T> {
   reject: (error: unknown) => void
 }
 
-interface Window<T> {
+interface CallWindow<T> {
   /** The calls that still wait for their results. */
   members: Set<Member<T>>
   /** Set once the window has closed. It fires when the last member leaves. */
@@ -21,7 +21,7 @@ interface Window<T> {
 
 export class Coalescer<T> {
   /** Those that are open, by the revision that their calls insist on. */
-  private readonly windows = new Map<number, Window<T>>()
+  private readonly windows = new Map<number, CallWindow<T>>()
 
   constructor(
     private readonly windowMs: number,
@@ -48,14 +48,14 @@ export class Coalescer<T> {
     return untilAborted(() => new Promise(join), signal)
   }
 
-  private open(minRevision: number): Window<T> {
-    const window: Window<T> = { members: new Set() }
+  private open(minRevision: number): CallWindow<T> {
+    const window: CallWindow<T> = { members: new Set() }
     this.windows.set(minRevision, window)
     setTimeout(() => void this.close(window, minRevision), this.windowMs)
     return window
   }
 
-  private async close(window: Window<T>, minRevision: number): Promise<void> {
+  private async close(window: CallWindow<T>, minRevision: number): Promise<void> {
     this.windows.delete(minRevision)
     const members = [...window.members]
     if (members.length === 0) return

@@ -37,7 +37,7 @@ export interface Patience {
   retries?: number
 }
 
-export interface Exchange {
+export interface HttpRequest {
   route: string
   /** Only the response's headers matter, and it is tried once. */
   isProbe?: boolean
@@ -129,7 +129,7 @@ export class Transport {
   }
 
   /** A retry sends the very same bytes, which tells the server nothing new and spends no second grant. */
-  async exchange(exchange: Exchange): Promise<Uint8Array> {
+  async exchange(exchange: HttpRequest): Promise<Uint8Array> {
     const { retries } = this.patience
     let failedAt: number | undefined
     for (let attempt = 0; ; attempt++) {
@@ -155,7 +155,7 @@ export class Transport {
     }
   }
 
-  private async attempt(exchange: Exchange, asked: { waitMs: number }): Promise<Uint8Array> {
+  private async attempt(exchange: HttpRequest, asked: { waitMs: number }): Promise<Uint8Array> {
     const { route, body, contentType = CONTENT_TYPE, maxBytes, tooLong, scanMs = 0 } = exchange
     const url = this.base + route
     const transferMs = body ? (body.length + maxBytes) / SLOW_BYTES_PER_MS : 0

@@ -3,7 +3,7 @@
 import type { Manifest } from '../protocol/manifest.js'
 import {
   checkSigner,
-  type Claim,
+  type SignedMessage,
   CLOCK_SKEW_MS,
   decodeHead,
   expiryOf,
@@ -21,7 +21,7 @@ import type { Pause } from '../src/base/pause.js'
 /** Web Crypto works on other threads, so it gets several at a time. */
 const CLAIMS_AT_ONCE = 64
 
-type Verify = (claim: Claim) => Promise<boolean> | boolean
+type Verify = (claim: SignedMessage) => Promise<boolean> | boolean
 
 /** A replica may only be behind for a moment. Whether it is does not depend on what is wanted, so asking again is safe. */
 export class StaleError extends PirError {}

@@ -9,7 +9,7 @@ import { inEvenTime } from '../src/base/even-work.js'
 import { times } from '../src/math/range.js'
 import type { Wanted } from '../src/packing/find.js'
 import { oprfInput } from '../src/packing/oblivious.js'
-import type { Run } from '../src/packing/pieces.js'
+import type { ItemRun } from '../src/packing/pieces.js'
 import { planEvenly } from '../src/pir/reduction.js'
 import type { KeyAccess } from './blinding.js'
 import { type Finder, indexFinder, keyFinder, type Name } from './finders.js'
@@ -110,7 +110,7 @@ export class Request<T> {
   ): Promise<Round<T>> {
     const { finder, names, dummy, oprfOutputs } = progress
     const wanted: Wanted<T>[] = []
-    const runs: Run[] = []
+    const runs: ItemRun[] = []
     for (const [i, name] of names[round].entries()) {
       const place = round * names[round].length + i
       const found = finder.want(name ?? dummy, oprfOutputs?.[round][i])

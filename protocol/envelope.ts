@@ -6,11 +6,11 @@ import { validate } from '../src/base/validation.js'
 import { decode, encode } from './msgpack.js'
 
 /** Only a manifest is ever of a version past the first. */
-export function sealEnvelope(fields: object): Bytes {
+export function serializeMessage(fields: object): Bytes {
   return encode({ protocol: 1, ...fields })
 }
 
-export function openEnvelope<T>(
+export function parseMessage<T>(
   schema: v.GenericSchema<unknown, T>,
   message: Uint8Array,
   code: PirErrorCode,
@@ -34,7 +34,7 @@ export function openEnvelope<T>(
 /** The exact length of a message. */
 export function messageBytes(kind: 'query' | 'answer', shard: number, payloadBytes: number): number {
   const hash = new Uint8Array(32)
-  const empty = sealEnvelope({
+  const empty = serializeMessage({
     version: hash,
     shard,
     checksum: hash,

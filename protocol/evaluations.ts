@@ -7,7 +7,7 @@ import { PirError } from '../src/base/errors.js'
 import { bytes } from '../src/base/validation.js'
 import { ELEMENT_BYTES, ELEMENTS_PER_PROOF, PROOF_BYTES } from '../src/packing/oblivious.js'
 import { type Description, SEED_BYTES } from './description.js'
-import { openEnvelope, sealEnvelope } from './envelope.js'
+import { parseMessage, serializeMessage } from './envelope.js'
 
 export interface EvaluationRequest {
   /** The same whenever the same elements are sent for the same build, and different otherwise. */
@@ -40,11 +40,11 @@ export function encodeEvaluationRequest(
 ): { id: Uint8Array; body: Bytes } {
   const payload = join(elements)
   const id = sha256(concatBytes(seed, payload))
-  return { id, body: sealEnvelope({ seed, checksum: id, payload }) }
+  return { id, body: serializeMessage({ seed, checksum: id, payload }) }
 }
 
 export function decodeEvaluationRequest(database: Description, message: Uint8Array): EvaluationRequest {
-  const { seed, checksum, payload } = openEnvelope(
+  const { seed, checksum, payload } = parseMessage(
     requestSchema,
     message,
     'INVALID_REQUEST',
@@ -67,7 +67,7 @@ export function decodeEvaluationRequest(database: Description, message: Uint8Arr
 
 export function encodeEvaluations(id: Uint8Array, elements: readonly Uint8Array[]): Bytes {
   const payload = join(elements)
-  return sealEnvelope({ checksum: sha256(concatBytes(id, payload)), payload })
+  return serializeMessage({ checksum: sha256(concatBytes(id, payload)), payload })
 }
 
 export function decodeEvaluations(
@@ -75,7 +75,7 @@ export function decodeEvaluations(
   id: Uint8Array,
   message: Uint8Array,
 ): { elements: Uint8Array[]; proofs: Uint8Array[] } {
-  const { checksum, payload } = openEnvelope(
+  const { checksum, payload } = parseMessage(
     responseSchema,
     message,
     'DECODING_FAILED',

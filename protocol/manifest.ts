@@ -12,8 +12,8 @@ import { splitBuckets } from '../src/pir/reduction.js'
 import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
 import type { Cost, KeyBits, Setup } from '../src/schemes/scheme.js'
 import { codeOf, type Description, descriptionSchema, revisionBytesOf, storedItems } from './description.js'
-import { editionOf, newerShardsOf, NEWEST_EDITION, sealManifest } from './editions.js'
-import { messageBytes, openEnvelope } from './envelope.js'
+import { protocolVersionOf, newerShardsOf, NEWEST_PROTOCOL_VERSION, serializeManifest } from './versions.js'
+import { messageBytes, parseMessage } from './envelope.js'
 import { decode } from './msgpack.js'
 import type { RecordFormat } from './record-format.js'
 import { ID_BYTES, type Revision } from './revisions.js'
@@ -55,7 +55,13 @@ export function parseManifest(given: Uint8Array): Manifest {
   // What it returns has views of these bytes, which the caller may go on to change.
   const bytes = given instanceof Uint8Array ? new Uint8Array(given) : given
   const refuse = (fault: string): PirError => new PirError('INVALID_MANIFEST', `the manifest ${fault}`)
-  const fields = openEnvelope(manifestSchema, bytes, 'INVALID_MANIFEST', 'the manifest', NEWEST_EDITION)
+  const fields = parseMessage(
+    manifestSchema,
+    bytes,
+    'INVALID_MANIFEST',
+    'the manifest',
+    NEWEST_PROTOCOL_VERSION,
+  )
   if (bytes.length > MAX_MANIFEST_BYTES) throw refuse(`is longer than ${MAX_MANIFEST_BYTES} bytes`)
   const signed =
     fields.database instanceof Uint8Array
@@ -130,11 +136,11 @@ export function createManifest(database: Description, shardCount: number): Manif
   checkInteger('the shard count', shardCount, 1, Math.min(code.bucketCount, MAX_SHARD_COUNT))
   const shapes = splitBuckets(code, storedItems(database).itemBytes, shardCount).map(({ shape }) => shape)
   const chosen = shapes.map((shape) => {
-    const forms = chooseForms(database.scheme, shape, database.keyBits, editionOf(database))
+    const forms = chooseForms(database.scheme, shape, database.keyBits, protocolVersionOf(database))
     if (!forms) throw new PirError('LIMIT_EXCEEDED', `the buckets are too large for ${database.scheme} PIR`)
     return forms
   })
-  return parseManifest(sealManifest(database, chosen))
+  return parseManifest(serializeManifest(database, chosen))
 }
 
 export function total(shards: readonly Shard[], figure: keyof Cost): number {

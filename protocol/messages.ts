@@ -6,17 +6,17 @@ import { PirError } from '../src/base/errors.js'
 import { MAX_SHARD_COUNT } from '../src/base/limits.js'
 import { inPieces, noPause, type Pause } from '../src/base/pause.js'
 import { bytes, integer } from '../src/base/validation.js'
-import { openEnvelope, sealEnvelope } from './envelope.js'
+import { parseMessage, serializeMessage } from './envelope.js'
 import type { Manifest, QueryForm } from './manifest.js'
 import { extendBinary } from './msgpack.js'
 
 /** No message is longer than its payload by more than this. */
 export const FRAMING_BYTES = 256
 
-type Kind = 'query' | 'answer'
+type MessageKind = 'query' | 'answer'
 
 /** The part of a manifest that messages are checked against. It is plain data. */
-export type Terms = Pick<Manifest, 'version' | 'shards'>
+export type MessageRules = Pick<Manifest, 'version' | 'shards'>
 
 /** What ties an answer to its query. */
 export interface QueryId {
@@ -35,7 +35,7 @@ const answerSchema = v.strictObject({ ...common, query: bytes(32) })
 
 const FAULTS = { query: 'INVALID_REQUEST', answer: 'DECODING_FAILED' } as const
 
-function checkLength(payload: Uint8Array, length: number, kind: Kind): void {
+function checkLength(payload: Uint8Array, length: number, kind: MessageKind): void {
   if (payload.length === length) return
   throw new PirError(
     FAULTS[kind],
@@ -43,7 +43,7 @@ function checkLength(payload: Uint8Array, length: number, kind: Kind): void {
   )
 }
 
-export function checkChecksum(actual: Uint8Array, stated: Uint8Array, kind: Kind): void {
+export function checkChecksum(actual: Uint8Array, stated: Uint8Array, kind: MessageKind): void {
   if (!equalBytes(actual, stated))
     throw new PirError(FAULTS[kind], `the ${kind} is corrupted: its checksum does not match`)
 }
@@ -55,7 +55,7 @@ export async function encodeQuery(
   pause: Pause = noPause,
 ): Promise<{ id: QueryId; body: Bytes }> {
   const id = { shard, checksum: await digest(payload, pause) }
-  const empty = sealEnvelope({ version: manifest.version, ...id, payload: new Uint8Array() })
+  const empty = serializeMessage({ version: manifest.version, ...id, payload: new Uint8Array() })
   const body = extendBinary(empty, payload.length)
   await inPieces(payload, pause, (piece, offset) => body.set(piece, body.length - payload.length + offset))
   return { id, body }
@@ -63,10 +63,10 @@ export async function encodeQuery(
 
 /** Checks all but the checksum, which takes a pass over the payload. A query's length tells its form. */
 export function openQuery(
-  manifest: Terms,
+  manifest: MessageRules,
   message: Uint8Array,
 ): { id: QueryId; form: QueryForm; payload: Uint8Array } {
-  const query = openEnvelope(querySchema, message, 'INVALID_REQUEST', 'the query')
+  const query = parseMessage(querySchema, message, 'INVALID_REQUEST', 'the query')
   if (!equalBytes(query.version, manifest.version)) {
     throw new PirError(
       'VERSION_MISMATCH',
@@ -84,8 +84,19 @@ export function openQuery(
   return { id: { shard: query.shard, checksum: query.checksum }, form, payload: query.payload }
 }
 
-export function encodeAnswer(manifest: Terms, id: QueryId, payload: Uint8Array, checksum: Uint8Array): Bytes {
-  return sealEnvelope({ version: manifest.version, shard: id.shard, query: id.checksum, checksum, payload })
+export function encodeAnswer(
+  manifest: MessageRules,
+  id: QueryId,
+  payload: Uint8Array,
+  checksum: Uint8Array,
+): Bytes {
+  return serializeMessage({
+    version: manifest.version,
+    shard: id.shard,
+    query: id.checksum,
+    checksum,
+    payload,
+  })
 }
 
 export async function decodeAnswer(
@@ -94,7 +105,7 @@ export async function decodeAnswer(
   message: Uint8Array,
   pause: Pause = noPause,
 ): Promise<Uint8Array> {
-  const answer = openEnvelope(answerSchema, message, 'DECODING_FAILED', 'the answer')
+  const answer = parseMessage(answerSchema, message, 'DECODING_FAILED', 'the answer')
   if (
     !equalBytes(answer.version, manifest.version) ||
     answer.shard !== id.shard ||

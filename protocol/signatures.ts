@@ -103,10 +103,10 @@ export function hasOwnList(head: Uint8Array): boolean {
 }
 
 /** A message, and a view of the place that holds its signature. */
-export type Claim = [message: Bytes, signature: Uint8Array]
+export type SignedMessage = [message: Bytes, signature: Uint8Array]
 
 /** `description` is in the form that `encodeSorted` gives. */
-export function headClaim(description: Uint8Array, head: Uint8Array): Claim {
+export function headClaim(description: Uint8Array, head: Uint8Array): SignedMessage {
   return [
     concatBytes(HEAD_LABEL, sha256(description), head.subarray(0, SIGNATURE)),
     head.subarray(SIGNATURE, HEAD_BYTES),
@@ -117,7 +117,7 @@ export function itemClaim(
   { epoch, versions }: Pick<Head, 'epoch' | 'versions'>,
   number: number,
   item: Uint8Array,
-): Claim {
+): SignedMessage {
   const place = new Uint8Array(4)
   writeUint(place, 0, 4, number)
   return [

@@ -5,7 +5,7 @@ import { equalBytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import { bytes, validate } from '../src/base/validation.js'
 import { checkDescription, type SubsetDescription } from '../src/preprocessing/description.js'
-import { openEnvelope, sealEnvelope } from './envelope.js'
+import { parseMessage, serializeMessage } from './envelope.js'
 import { decode, encode } from './msgpack.js'
 import { type RecordFormat, recordFormatSchema } from './record-format.js'
 
@@ -23,12 +23,12 @@ const contentSchema = v.strictObject({ description: v.unknown(), format: recordF
 
 export function encodeDescriptionFile({ description, format }: DescriptionFile): Uint8Array {
   const subset = encode({ description, format })
-  return sealEnvelope({ subset, checksum: sha256(subset) })
+  return serializeMessage({ subset, checksum: sha256(subset) })
 }
 
 export function decodeDescriptionFile(file: Uint8Array): DescriptionFile {
   const [code, what] = ['INVALID_MANIFEST', 'the description'] as const
-  const { subset, checksum } = openEnvelope(envelopeSchema, file, code, what)
+  const { subset, checksum } = parseMessage(envelopeSchema, file, code, what)
   if (!equalBytes(sha256(subset), checksum))
     throw new PirError(code, `${what} is damaged: its checksum does not match`)
   const { description, format } = validate(contentSchema, decode(subset, code, what), code, what)

@@ -16,13 +16,13 @@ export interface Workload {
 }
 
 /** Without a workload, the file is a user's own. With one, it is built from random records. */
-export interface Order {
+export interface CaseRequest {
   path: string
   runs: number
   workload?: Workload
 }
 
-export type Reply = (Measurement & { peakBytes: number }) | { code: string; message: string }
+export type CaseReply = (Measurement & { peakBytes: number }) | { code: string; message: string }
 
 async function build(
   path: string,
@@ -42,16 +42,16 @@ async function build(
   throw new PirError('DECODING_FAILED', 'the database differs from its records')
 }
 
-async function run({ path, runs, workload }: Order): Promise<Reply> {
+async function run({ path, runs, workload }: CaseRequest): Promise<CaseReply> {
   const [database, buildMs] = workload
     ? await build(path, workload)
     : [await openDatabase(path, { secret: false }), 0]
   return { ...(await measure(database, { runs })), buildMs, peakBytes: 1024 * process.resourceUsage().maxRSS }
 }
 
-process.once('message', (order: Order) => {
+process.once('message', (order: CaseRequest) => {
   void run(order)
-    .catch((error: unknown): Reply => ({ code: (error as PirError).code, message: messageOf(error) }))
+    .catch((error: unknown): CaseReply => ({ code: (error as PirError).code, message: messageOf(error) }))
     .then((reply) => process.send?.(reply))
 })
 process.once('disconnect', () => process.exit())

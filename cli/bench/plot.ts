@@ -1,12 +1,12 @@
 // Server time and traffic against the parameter that varies, as SVG. Both axes are logarithmic.
 import { times } from '../../src/math/range.js'
 import { formatBytes, formatCount, formatMs } from '../terminal.js'
-import { type Figures, type Row, trafficOf } from './sweep.js'
+import { type Figures, type SweepRow, trafficOf } from './sweep.js'
 
-type Point = Row & Figures
+type PlotPoint = SweepRow & Figures
 
 const PARAMETERS = { batchSize: 'batch size', recordCount: 'records', recordBytes: 'bytes in a record' }
-const PANELS: [title: string, figure: (point: Point) => number, format: (value: number) => string][] = [
+const PANELS: [title: string, figure: (point: PlotPoint) => number, format: (value: number) => string][] = [
   ['server time', ({ serverMs }) => serverMs, formatMs],
   ['traffic', trafficOf, formatBytes],
 ]
@@ -31,17 +31,21 @@ function scale(least: number, most: number, length: number): (value: number) => 
 }
 
 /** `nameOf` gives the code that a row was asked for with, since the one that it got varies with its size. */
-export function renderPlot(points: readonly Point[], nameOf: (row: Row) => string, caption: string): string {
+export function renderPlot(
+  points: readonly PlotPoint[],
+  nameOf: (row: SweepRow) => string,
+  caption: string,
+): string {
   const valuesOf = (name: keyof typeof PARAMETERS): number[] =>
     [...new Set(points.map((point) => point[name]))].sort((a, b) => a - b)
   const [across, ...others] = (Object.keys(PARAMETERS) as (keyof typeof PARAMETERS)[]).sort(
     (a, b) => valuesOf(b).length - valuesOf(a).length,
   )
-  const settings = (point: Point, varies: boolean): string[] =>
+  const settings = (point: PlotPoint, varies: boolean): string[] =>
     others
       .filter((name) => valuesOf(name).length > 1 === varies)
       .map((name) => `${PARAMETERS[name]}: ${formatCount(point[name])}`)
-  const seriesOf = (point: Point): string => [nameOf(point), ...settings(point, true)].join(', ')
+  const seriesOf = (point: PlotPoint): string => [nameOf(point), ...settings(point, true)].join(', ')
   const series = [...new Set(points.map(seriesOf))]
   const paint = (i: number): string =>
     `stroke="${COLOURS[i % COLOURS.length]}" stroke-width="2" fill="none"${i < COLOURS.length ? '' : ` stroke-dasharray="${2 * Math.floor(i / COLOURS.length)} 3"`}`

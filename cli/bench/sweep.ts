@@ -9,9 +9,9 @@ import { checkMemory } from '../../server/system/resources.js'
 import { messageOf } from '../../src/base/errors.js'
 import { SCHEME_MODELS } from '../../src/schemes/models.js'
 import { formatMs } from '../terminal.js'
-import type { Order, Reply, Workload } from './case.js'
+import type { CaseRequest, CaseReply, Workload } from './case.js'
 
-type Measured = Exclude<Reply, { message: string }>
+type Measured = Exclude<CaseReply, { message: string }>
 
 /** Times are medians on one thread, and a spread is the slowest batch less the quickest. */
 export interface Figures {
@@ -37,7 +37,7 @@ export interface Figures {
   trafficGainOverDownload: number
 }
 
-export type Row = Workload & ((Figures & { reason?: undefined }) | { reason: string })
+export type SweepRow = Workload & ((Figures & { reason?: undefined }) | { reason: string })
 
 export const trafficOf = ({
   uploadBytes,
@@ -55,7 +55,7 @@ export class Sweep {
   ) {}
 
   /** With a `path`, the workload only describes that database. `single` is then one of its items, as a record. */
-  async row(workload: Workload, path?: string, single = workload): Promise<Row> {
+  async row(workload: Workload, path?: string, single = workload): Promise<SweepRow> {
     const own = await (path ? this.run({ path, runs: this.runs }) : this.measure(workload))
     if (typeof own === 'string') return { ...workload, reason: own }
     const { recordCount, recordBytes, batchSize } = workload
@@ -127,7 +127,7 @@ export class Sweep {
     )
   }
 
-  private run(order: Order): Promise<Measured | string> {
+  private run(order: CaseRequest): Promise<Measured | string> {
     const child = fork(new URL('./case.js', import.meta.url), {
       stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
       serialization: 'advanced',
@@ -142,7 +142,7 @@ export class Sweep {
       this.limitMs,
     )
     child.on('error', (error) => end(messageOf(error)))
-    child.on('message', (reply: Reply) => {
+    child.on('message', (reply: CaseReply) => {
       this.hasFailed ||= 'message' in reply && reply.code === 'DECODING_FAILED'
       end('message' in reply ? reply.message : reply)
     })

@@ -10,7 +10,7 @@ import { MAX_BATCH_SIZE, MAX_RECORD_BYTES, MAX_RECORD_COUNT } from '../../src/ba
 import { SCHEME_MODELS, type SchemeName } from '../../src/schemes/models.js'
 import type { Workload } from '../bench/case.js'
 import { renderPlot } from '../bench/plot.js'
-import { type Figures, type Row, Sweep } from '../bench/sweep.js'
+import { type Figures, type SweepRow, Sweep } from '../bench/sweep.js'
 import { formatList } from '../input/csv.js'
 import { integerOption } from '../options.js'
 import {
@@ -26,7 +26,7 @@ import {
 } from '../terminal.js'
 import { checkDistinct } from './build.js'
 
-interface Flags {
+interface BenchFlags {
   records: number[]
   recordSize: number[]
   batch: number[]
@@ -75,7 +75,7 @@ const COLUMNS: Record<string, (row: Figures) => string> = {
   'over download': (row) => ratio(row.trafficGainOverDownload),
 }
 
-function tableOf(rows: readonly Row[]): string[] {
+function tableOf(rows: readonly SweepRow[]): string[] {
   const cells = rows.map((row) => [
     ...[row.recordCount, Math.round(row.recordBytes), row.batchSize].map(formatCount),
     ...[row.scheme, row.code ?? '-'],
@@ -105,7 +105,7 @@ function csvOf(rows: readonly Record<string, string | number | null | undefined>
   )
 }
 
-async function rowOfFile(sweep: Sweep, path: string): Promise<Row> {
+async function rowOfFile(sweep: Sweep, path: string): Promise<SweepRow> {
   const { description, journal } = await DatabaseFile.use(
     path,
     { secret: false, onNotice: notice },
@@ -129,7 +129,7 @@ async function rowOfFile(sweep: Sweep, path: string): Promise<Row> {
   })
 }
 
-async function bench(path: string | undefined, flags: Flags, command: Command): Promise<void> {
+async function bench(path: string | undefined, flags: BenchFlags, command: Command): Promise<void> {
   if (path !== undefined && SWEPT.some((name) => command.getOptionValueSource(name) === 'cli'))
     command.error('error: a database is measured as it was built; leave out the flags that describe one')
   if (flags.plot !== undefined) await checkWritable(flags.plot)
@@ -150,7 +150,7 @@ async function bench(path: string | undefined, flags: Flags, command: Command): 
     ),
   )
   const sweep = new Sweep(flags.runs, 1000 * flags.timeout)
-  const rows: Row[] = []
+  const rows: SweepRow[] = []
   const nameOf = (i: number): string =>
     [path ? rows[i].scheme : workloads[i].scheme, workloads[i].code].filter(Boolean).join(' ')
   if (path !== undefined) {
@@ -182,7 +182,7 @@ async function bench(path: string | undefined, flags: Flags, command: Command): 
       `Medians of ${flags.runs} batches on one thread, every record checked; ± is half their range. Pairs are server time, then traffic.`,
       caption,
     )
-  const points = rows.filter((row): row is Row & Figures => row.reason === undefined)
+  const points = rows.filter((row): row is SweepRow & Figures => row.reason === undefined)
   if (flags.plot !== undefined && points.length === 0) notice('nothing was measured, so there is no plot')
   else if (flags.plot !== undefined)
     await replaceFile(flags.plot, [

@@ -30,7 +30,8 @@ import { Preview } from '../preview.js'
 import { note, notice, print, progressReporter } from '../terminal.js'
 import { describeDatabase } from './inspect.js'
 
-interface Flags extends SourceFlags, SigningFlags, Omit<BuildOptions, 'format' | 'sign' | 'key' | 'values'> {
+interface BuildFlags
+  extends SourceFlags, SigningFlags, Omit<BuildOptions, 'format' | 'sign' | 'key' | 'values'> {
   out?: string
   dryRun?: boolean
   batch: number
@@ -55,7 +56,7 @@ export async function checkDistinct(input: string, out: string): Promise<void> {
   }
 }
 
-async function build(input: string, given: Flags, command: Command): Promise<void> {
+async function build(input: string, given: BuildFlags, command: Command): Promise<void> {
   if (given.out === undefined && !given.dryRun)
     command.error("error: required option '--out <db>' not specified")
   // A dry run only keeps its temporary file there.

@@ -29,22 +29,22 @@ function boundCells({ quantity, bound, actual, source }: Bound): string[] {
   return [quantity, formatCount(bound), formatCount(actual), gap, source]
 }
 
-type Built = Pick<Code, 'recordCount' | 'fitting'> & { spec?: string }
+type BuiltCode = Pick<Code, 'recordCount' | 'fitting'> & { spec?: string }
 
-function isStretched({ recordCount, fitting }: Built): boolean {
+function isStretched({ recordCount, fitting }: BuiltCode): boolean {
   return fitting !== undefined && (fitting.copies > 1 || recordCount !== fitting.block.recordCount)
 }
 
 const counted = (count: number, one: string, many: string): string => `${count} ${count === 1 ? one : many}`
 
 /** The spec of a fitted code names only its block. */
-export function builtName(code: Built & { spec: string }): string {
+export function builtName(code: BuiltCode & { spec: string }): string {
   const { spec, fitting } = code
   if (!fitting || !isStretched(code)) return spec
   return `${counted(fitting.copies, 'copy', 'copies')} of ${spec} in ${counted(fitting.blocks, 'block', 'blocks')}`
 }
 
-export function blockLines(code: Built): string[] {
+export function blockLines(code: BuiltCode): string[] {
   if (!code.fitting || !isStretched(code)) return []
   const { recordCount, batchSize, bucketCount, readsPerBucket } = code.fitting.block
   const reads = readsPerBucket > 1 ? ` that are read ${readsPerBucket} times` : ''

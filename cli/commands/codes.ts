@@ -36,7 +36,7 @@ nothing between entries; or JSON, such as [[1,0,1],[0,1,1]]. Records count from 
 
 It exits with 1 if it finds a batch that fails.`
 
-interface Flags {
+interface CodesFlags {
   records?: number
   batch?: number
   json?: boolean
@@ -49,11 +49,11 @@ function requestsOption(text: string, earlier: number[][] = []): number[][] {
   throw new InvalidArgumentError('Expected records between commas, such as 0,0,3, or XORs such as 0+2,1.')
 }
 
-function subjectFor(spec: string, { records, batch }: Flags): Code {
+function subjectFor(spec: string, { records, batch }: CodesFlags): Code {
   return subjectOf(spec, { recordCount: records, batchSize: batch })
 }
 
-function runList({ json }: Flags): void {
+function runList({ json }: CodesFlags): void {
   const rows = Object.entries(CONSTRUCTIONS).map(([name, { summary, example, family }]) => ({
     name,
     example: formatSpec(name, example),
@@ -69,7 +69,7 @@ function runList({ json }: Flags): void {
   )
 }
 
-function runDescribe(spec: string, flags: Flags): void {
+function runDescribe(spec: string, flags: CodesFlags): void {
   const description = describeCode(subjectFor(spec, flags))
   const { summary } = CONSTRUCTIONS[parseSpec(spec).name]
   // JSON has no -Infinity, so the failureLog2 of a certain guarantee is null.
@@ -77,13 +77,13 @@ function runDescribe(spec: string, flags: Flags): void {
   else printLines(descriptionLines(description, summary))
 }
 
-function runExport(spec: string, flags: Flags): void {
+function runExport(spec: string, flags: CodesFlags): void {
   const exported = exportCode(subjectFor(spec, flags))
   if (flags.json) printJson(exported)
   else printLines(exportLines(exported))
 }
 
-function runSolve(spec: string, flags: Flags & { requests: number[][] }): void {
+function runSolve(spec: string, flags: CodesFlags & { requests: number[][] }): void {
   const plan = solveRequests(subjectFor(spec, flags), flags.requests)
   if (!flags.json) return printLines(planLines(flags.requests, plan))
   printJson(

@@ -12,7 +12,7 @@ const RECORD_COUNT = 200_000
 const BATCH_SIZE = 64
 
 /** One request, as the network saw it. */
-interface Seen {
+interface ObservedTraffic {
   route: string
   sent: Uint8Array
   receivedBytes: number
@@ -25,7 +25,11 @@ function makeRecord(index: number): Uint8Array {
 }
 
 /** Serves the records in batches of one size, fetches `indices`, checks them, and returns the requests. */
-async function fetchAndCheck(records: Uint8Array[], batchSize: number, indices: number[]): Promise<Seen[]> {
+async function fetchAndCheck(
+  records: Uint8Array[],
+  batchSize: number,
+  indices: number[],
+): Promise<ObservedTraffic[]> {
   const { serve } = await import('../../server/http/serve.js')
   const onProgress = progressReporter()
   const server = await serve(await buildDatabase(records, { batchSize, onProgress }), {
@@ -33,7 +37,7 @@ async function fetchAndCheck(records: Uint8Array[], batchSize: number, indices: 
     threads: 1,
     onProgress,
   })
-  const seen: Seen[] = []
+  const seen: ObservedTraffic[] = []
   const watch = async (url: string, init: RequestInit): Promise<Response> => {
     const start = performance.now()
     const response = await fetch(url, init)
@@ -60,7 +64,7 @@ async function fetchAndCheck(records: Uint8Array[], batchSize: number, indices: 
   }
 }
 
-function costRow(label: string, seen: readonly Seen[]): string[] {
+function costRow(label: string, seen: readonly ObservedTraffic[]): string[] {
   const bytes = seen.reduce((sum, { sent, receivedBytes }) => sum + sent.length + receivedBytes, 0)
   return [`  ${label}`, formatBytes(bytes), formatMs(seen.reduce((sum, { ms }) => sum + ms, 0))]
 }

@@ -18,7 +18,7 @@ import { proxiedFetch } from '../proxy.js'
 import { recordAsJson, resultsAsJson, resultsAsLines } from '../results.js'
 import { notice, print, printLines } from '../terminal.js'
 
-interface Flags extends KeysFileFlags {
+interface GetFlags extends KeysFileFlags {
   index?: number[]
   key?: string[]
   keysFile?: string
@@ -42,7 +42,7 @@ function checkTypedKey(key: Key, type: KeyType | undefined): void {
 async function get(
   url: string,
   secondUrl: string | undefined,
-  flags: Flags,
+  flags: GetFlags,
   command: Command,
 ): Promise<void> {
   const { index, key = [], keysFile } = flags

@@ -5,7 +5,7 @@ import type { Choices } from '../../src/pir/planner.js'
 import { addChoiceOptions, integerOption } from '../options.js'
 import { formatBytes, formatCount, formatFailure, print, printJson, tabulate } from '../terminal.js'
 
-interface Flags extends Choices {
+interface PlanFlags extends Choices {
   records: number
   recordSize: number
   batch: number
@@ -27,7 +27,7 @@ function cellsOf(row: PlanRow): string[] {
   ]
 }
 
-function run({ records, recordSize, batch, shards, json, ...choices }: Flags): void {
+function run({ records, recordSize, batch, shards, json, ...choices }: PlanFlags): void {
   const result = plan({
     recordCount: records,
     recordBytes: recordSize,

@@ -8,7 +8,7 @@ import { MAX_THREADS } from '../../server/system/resources.js'
 import { integerOption, readPem, repeatedOption } from '../options.js'
 import { print, progressReporter } from '../terminal.js'
 
-interface Flags extends ServeOptions {
+interface ServeFlags extends ServeOptions {
   maxMemory?: number
   receiveTimeout?: number
   tlsCert?: string
@@ -35,7 +35,7 @@ function servedBy(given: readonly string[], command: Command): Served {
 
 async function run(
   given: string[],
-  { maxMemory, receiveTimeout, tlsCert, tlsKey, quiet, ...flags }: Flags,
+  { maxMemory, receiveTimeout, tlsCert, tlsKey, quiet, ...flags }: ServeFlags,
   command: Command,
 ): Promise<void> {
   if (!tlsCert !== !tlsKey) command.error('error: --tls-cert and --tls-key go together')

@@ -22,7 +22,7 @@ import {
 } from '../options.js'
 import { formatBytes, formatCount, notice, print, printJson, progressReporter } from '../terminal.js'
 
-interface Flags extends SourceFlags, KeysFileFlags, SigningFlags {
+interface UpdateFlags extends SourceFlags, KeysFileFlags, SigningFlags {
   delete?: string[]
   deleteFile?: string
   secret?: string
@@ -34,7 +34,12 @@ interface Flags extends SourceFlags, KeysFileFlags, SigningFlags {
   json?: boolean
 }
 
-async function run(path: string, input: string | undefined, flags: Flags, command: Command): Promise<void> {
+async function run(
+  path: string,
+  input: string | undefined,
+  flags: UpdateFlags,
+  command: Command,
+): Promise<void> {
   const { deleteFile, secret, repack, sync, append, force } = flags
   if (input === undefined && (sync || append))
     command.error(`error: --${sync ? 'sync' : 'append'} needs a file`)

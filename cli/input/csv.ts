@@ -7,7 +7,7 @@ import { isComment, lineError, type ReadingFlags } from './entry.js'
 /** The delimiter that stands for any run of spaces and tabs. */
 export const SPACES = 'space'
 
-export type Syntax = Pick<ReadingFlags, 'quote' | 'comment'> & { delimiter: string }
+export type CsvSyntax = Pick<ReadingFlags, 'quote' | 'comment'> & { delimiter: string }
 
 /** A pattern's backtracking takes stack for every character. */
 const MAX_PADDED_LENGTH = 2 ** 20
@@ -65,7 +65,7 @@ export class RowParser {
   private open?: string
   private length = 0
 
-  constructor(private readonly syntax: Syntax) {}
+  constructor(private readonly syntax: CsvSyntax) {}
 
   /** The row that this line completes, if any. */
   push(text: string, line: number): string[] | undefined {

@@ -13,7 +13,7 @@ export interface Dialect {
   headerLine: number
 }
 
-export interface Row {
+export interface TableRow {
   line: number
   cells: string[]
 }
@@ -42,8 +42,13 @@ export function hasHeader({ header, columns, headerLine }: Reading): boolean {
   return headerLine !== undefined || (header !== false && !columns)
 }
 
-export function sampleRows(sample: string, delimiter: string, firstLine: number, reading: Reading): Row[] {
-  const rows: Row[] = []
+export function sampleRows(
+  sample: string,
+  delimiter: string,
+  firstLine: number,
+  reading: Reading,
+): TableRow[] {
+  const rows: TableRow[] = []
   let parser = new RowParser({ ...reading, delimiter })
   for (const [i, text] of sample.split('\n').entries()) {
     try {
@@ -59,10 +64,10 @@ export function sampleRows(sample: string, delimiter: string, firstLine: number,
 }
 
 /** The header is the first row that names the key column, or else the first below any one-cell titles. */
-function guessHeader(rows: Row[], delimiter: string, reading: Reading): Guess {
+function guessHeader(rows: TableRow[], delimiter: string, reading: Reading): Guess {
   const keyField = hasHeader(reading) && !reading.columns ? reading.keyFields?.at(0) : undefined
   const top = rows.slice(0, hasHeader(reading) && reading.headerLine === undefined ? MAX_TITLE_ROWS : 1)
-  const isTitle = ({ cells }: Row): boolean => cells.slice(1).every(isBlank)
+  const isTitle = ({ cells }: TableRow): boolean => cells.slice(1).every(isBlank)
   const byKey =
     keyField === undefined ? -1 : top.findIndex(({ cells }) => findName(cells, keyField).length > 0)
   const belowTitles = top.findIndex((row, i) => !isTitle(row) && (i === 0 || i + 1 < rows.length))
@@ -105,7 +110,7 @@ function tellOfTitle({ headerLine }: Dialect, reading: Reading): void {
 /** In one column, a row may happen to be the column's name. What stands above it is a title only if it is unlike the rows. */
 function checkTitle(sample: string, firstLine: number, guess: Guess, reading: Reading): void {
   const rows = sampleRows(sample, guess.delimiter, firstLine, reading)
-  const isProse = ({ cells }: Row): boolean => /\S\s+\S/.test(cells[0])
+  const isProse = ({ cells }: TableRow): boolean => /\S\s+\S/.test(cells[0])
   const above = rows.filter(({ line }) => line < guess.headerLine)
   const below = rows.filter(({ line }) => line > guess.headerLine)
   if (above.every(isProse) && below.length > 0 && !below.some(isProse)) return tellOfTitle(guess, reading)

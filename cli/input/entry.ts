@@ -51,7 +51,7 @@ export interface Reading extends ReadingFlags {
   oblivious?: boolean
   /** Hears how wide a table is, if it has no header to vouch for that. */
   onColumns?(count: number): void
-  onEntry(entry: Entry): void
+  onEntry(entry: InputEntry): void
   /** Hears of a line that should hold a key, and holds none. */
   onInvalid(line: number, cause: string): void
   /** Hears how many lines of a block list were sound rules that gave no key. */
@@ -60,7 +60,7 @@ export interface Reading extends ReadingFlags {
   onNotice(message: string): void
 }
 
-export interface Entry {
+export interface InputEntry {
   /** Where it starts, from 1. */
   line: number
   key?: Key

@@ -2,7 +2,7 @@
 import { type PirError, show } from '../../src/base/errors.js'
 import { MAX_COLUMN_COUNT } from '../../src/base/limits.js'
 import { formatList, RowParser } from './csv.js'
-import { type Dialect, hasHeader, isBlank, type Row } from './dialect.js'
+import { type Dialect, hasHeader, isBlank, type TableRow } from './dialect.js'
 import { findName, isComment, lineError, listNames, quoted, type Reading } from './entry.js'
 import { commentIn, looksLikeRow } from './shapes.js'
 
@@ -48,7 +48,7 @@ function commentedHeader(
   return { prefix, columns: columns ?? [] }
 }
 
-function columnsOf([first, ...below]: readonly Row[], reading: Reading): Omit<Header, 'keyColumns'> {
+function columnsOf([first, ...below]: readonly TableRow[], reading: Reading): Omit<Header, 'keyColumns'> {
   const { keyFields = [], soughtParts = 1, headerLine, columns } = reading
   const names = namesOf(first.cells)
   const asHeader = { columns: columns ?? names, firstLine: first.line + 1, cellCount: first.cells.length }
@@ -98,7 +98,12 @@ function columnsOf([first, ...below]: readonly Row[], reading: Reading): Omit<He
 }
 
 /** `rows` are the first of the table, from the header or first row on. */
-export function readHeader(sample: string, rows: readonly Row[], dialect: Dialect, reading: Reading): Header {
+export function readHeader(
+  sample: string,
+  rows: readonly TableRow[],
+  dialect: Dialect,
+  reading: Reading,
+): Header {
   const { keysOnly, values, soughtParts = 1 } = reading
   const [{ line, cells }] = rows
   const commented =

@@ -4,7 +4,7 @@ import { MAX_JSON_DEPTH } from '../../src/base/limits.js'
 import { lineError } from './entry.js'
 import { alternativesOf } from './json-paths.js'
 
-export interface Field {
+export interface JsonField {
   name: string
   /** Its text, if it is a string or a number. */
   scalar?: string
@@ -18,10 +18,10 @@ export interface Element {
   name?: string
   tokens: string[]
   scalar?: string
-  fields: Field[]
+  fields: JsonField[]
 }
 
-export interface Search {
+export interface ElementSearch {
   firstLine: number
   /** Names joined by dots, or several such paths between bars. Without it, the search is at the top. */
   path?: string
@@ -36,7 +36,11 @@ export interface Search {
 }
 
 /** Reports each record, and returns whether anything was at the path. */
-export function forEachElement(text: string, search: Search, report: (element: Element) => void): boolean {
+export function forEachElement(
+  text: string,
+  search: ElementSearch,
+  report: (element: Element) => void,
+): boolean {
   const { firstLine, path = '' } = search
   const paths = alternativesOf(path)
   /** The name of the current member of each open object, or the index in an array. */

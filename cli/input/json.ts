@@ -13,7 +13,7 @@ import {
   type Reading,
   Tally,
 } from './entry.js'
-import { type Element, type Field, forEachElement } from './json-elements.js'
+import { type Element, type JsonField, forEachElement } from './json-elements.js'
 import { alternativesOf, findMatches } from './json-paths.js'
 import { forEachLine } from './lines.js'
 
@@ -68,7 +68,7 @@ function elementOf(text: string, firstLine: number): Element {
 }
 
 /** A field's name matches whatever its case. */
-function fieldOf({ fields, line }: Element, wanted: string): Field | undefined {
+function fieldOf({ fields, line }: Element, wanted: string): JsonField | undefined {
   const names = fields.map(({ name }) => name)
   const found = findName(names, wanted)
   if (found.length < 2) return fields.at(found[0] ?? fields.length)

@@ -4,7 +4,14 @@ import { keyFieldsOf } from '../../protocol/record-format.js'
 import { PirError, show } from '../../src/base/errors.js'
 import { type Key, partCountOf, storedKey } from '../../src/keys/key.js'
 import { formatList, parseList } from './csv.js'
-import { type Entry, findName, type FormatName, isEmptyKey, lineError, type ReadingFlags } from './entry.js'
+import {
+  type InputEntry,
+  findName,
+  type FormatName,
+  isEmptyKey,
+  lineError,
+  type ReadingFlags,
+} from './entry.js'
 import { nameOf } from './open.js'
 import { readInput } from './read.js'
 import { describeMarks, stripMarks } from './suspicions.js'
@@ -26,7 +33,7 @@ export async function readKeys(
   onKey: (key: Key, line: number, value?: Uint8Array) => void,
 ): Promise<void> {
   let emptyKeys = 0
-  const onEntry = ({ line, key = '', value }: Entry): void => {
+  const onEntry = ({ line, key = '', value }: InputEntry): void => {
     if (isEmptyKey(key) && flags.skipEmptyKeys) return void emptyKeys++
     if (isEmptyKey(key)) throw lineError(line, 'the key is empty')
     if (partCountOf(key) !== keyParts)

@@ -13,7 +13,7 @@ const ENTRY = /^([01])(?:\.0+)?(?:e[+-]?0+)?$/i
 /** A comment, or a spreadsheet's note of its separator. A cell such as #N/A is neither. */
 const REMARK = /^\s*(#( |$)|"?sep=)/i
 
-interface Row {
+interface MatrixRow {
   line: number
   /** The empty cells before the first entry. */
   indent: number
@@ -31,7 +31,7 @@ function entryOf(text: string, line: number, column: number): number {
 }
 
 /** A line has one kind of separator, so that `1,0;0,1` is refused and not taken for one row. */
-function rowOf(text: string, line: number): Row | undefined {
+function rowOf(text: string, line: number): MatrixRow | undefined {
   const separator = [';', ',', '\t'].find((candidate) => text.includes(candidate))
   const cells = (separator ? text.split(separator) : text.trim().split(/\s+/)).map((cell) =>
     cell
@@ -47,12 +47,12 @@ function rowOf(text: string, line: number): Row | undefined {
   return { line, indent, entries: entries.map((entry, column) => entryOf(entry, line, column)) }
 }
 
-function textRows(text: string): Row[] {
+function textRows(text: string): MatrixRow[] {
   return text.split('\n').flatMap((content, i) => (REMARK.test(content) ? [] : (rowOf(content, i + 1) ?? [])))
 }
 
-function jsonRows(text: string): Row[] {
-  const rows: Row[] = []
+function jsonRows(text: string): MatrixRow[] {
+  const rows: MatrixRow[] = []
   let depth = 0
   const refuse = (_offset: number, _length: number, line: number): never => {
     throw lineError(line + 1, 'expected a JSON array of rows, such as [[1,0,1],[0,1,1]]')

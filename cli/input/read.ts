@@ -9,7 +9,7 @@ import type { Key } from '../../src/keys/key.js'
 import { readHosts } from './blocklist/hosts.js'
 import { readBlocklist } from './blocklist/read.js'
 import { decodeText } from './decoding.js'
-import { type Entry, type FormatName, isEmptyKey, type Reader, type Reading } from './entry.js'
+import { type InputEntry, type FormatName, isEmptyKey, type Reader, type Reading } from './entry.js'
 import { readFolder } from './folder.js'
 import { InvalidKeys } from './invalid-keys.js'
 import { readJson, readJsonLines } from './json.js'
@@ -154,7 +154,7 @@ export async function readInput(path: string, given: InputReading): Promise<Reco
     return mayHaveComment ? stripped.replace(/(?<=\S)\s+(#|;|\/\/).*/, '') : stripped
   }
 
-  function onEntry(entry: Entry): void {
+  function onEntry(entry: InputEntry): void {
     // A block list's reader has checked its names already.
     if (entry.key !== undefined && kind !== 'blocklist') {
       const key = tidied(entry.key)

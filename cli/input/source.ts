@@ -11,7 +11,7 @@ import {
   type Wording,
 } from '../../src/keys/key.js'
 import { countedRange, type RangeType } from '../../src/keys/range.js'
-import { type Entry, isEmptyKey, lineError, quoted, type ReadingFlags } from './entry.js'
+import { type InputEntry, isEmptyKey, lineError, quoted, type ReadingFlags } from './entry.js'
 import { inputError, nameOf } from './open.js'
 import { readInput } from './read.js'
 import { commentIn } from './shapes.js'
@@ -92,7 +92,7 @@ export async function readSource(
   let count = 0
   let emptyKeys = 0
   let keyed = false
-  function onEntry({ line, key, value = EMPTY }: Entry): void {
+  function onEntry({ line, key, value = EMPTY }: InputEntry): void {
     keyed = key !== undefined
     if (key === undefined || !isEmptyKey(key)) {
       count++

@@ -1,6 +1,6 @@
 // Chooses the packing and the code that make a batch cheapest.
 import { codeTarget, storedItems } from '../../protocol/description.js'
-import { editionOf } from '../../protocol/editions.js'
+import { protocolVersionOf } from '../../protocol/versions.js'
 import type { RecordFormat } from '../../protocol/record-format.js'
 import type { Signed } from '../../protocol/signatures.js'
 import { equalBytes, viewOf } from '../../src/base/bytes.js'
@@ -17,7 +17,7 @@ import type { Packing } from '../../src/packing/packing.js'
 import { piecesOf } from '../../src/packing/pieces.js'
 import { cheapest, type Choices, chooseCode, feasible } from '../../src/pir/planner.js'
 import type { Collected } from './collector.js'
-import { estimatesOf, type Needs, outlinesOf } from './outline.js'
+import { estimatesOf, type PackingNeeds, outlinesOf } from './outline.js'
 import { listLong, place, type Placement } from './place.js'
 
 /** An outline whose rough price is this many times the best is not worth placing. */
@@ -25,7 +25,7 @@ const HOPELESS = 4
 /** Every batch pays for the room that its code leaves. */
 const MAX_BATCH_ROOM = 0.5
 
-export interface ArrangeSettings extends Needs {
+export interface ArrangeSettings extends PackingNeeds {
   seed: Uint8Array
   keyRule: KeyRule
   choices: Choices
@@ -126,7 +126,7 @@ export async function arrange(
       const signed = settings.signedFor?.(packing)
       const { code, cost } = chooseCode(roomy, storedItems({ packing, signed }).itemBytes, {
         ...allowed,
-        edition: editionOf({ packing, format, signed }),
+        protocolVersion: protocolVersionOf({ packing, format, signed }),
       })
       return { placement, packing, signed, cost, code: hasRoom ? rebuildCode(code.spec, target) : code }
     }),

@@ -11,7 +11,7 @@ import { loadOprf } from '../oblivious/oprf.js'
 import { fingerprintOf } from '../store/secret.js'
 import { Signer } from '../store/signing.js'
 import { firstRevision } from '../store/steps.js'
-import type { Contents, Pages, ReadOptions } from '../store/store.js'
+import type { Contents, Chunks, ReadOptions } from '../store/store.js'
 import { threadCount } from '../system/resources.js'
 import { arrange, type ArrangeSettings } from './arrange.js'
 import { type Collected, Collector } from './collector.js'
@@ -30,7 +30,7 @@ export interface Built {
   /** Before any padding for encryption. */
   plainLengths: Lengths
   /** From its packed items to those that are stored, and their revision. */
-  seal: (pages: Pages) => { pages: Pages; revisionAfter: Contents['revisionAfter'] }
+  seal: (pages: Chunks) => { pages: Chunks; revisionAfter: Contents['revisionAfter'] }
 }
 
 function keyRuleOf({ keyType, subdomains, ignoreCase, oblivious, spare, splitLong }: BuildOptions): KeyRule {

@@ -6,7 +6,7 @@ import { sealedBytesOf } from '../../src/packing/oblivious.js'
 import { encryptRun, type EncryptTask, type OPRF_TASKS } from '../oblivious/oprf.js'
 import { Pool } from '../system/pool.js'
 import type { Collected } from './collector.js'
-import { type Entries, Entry, SpooledEntries, walk } from './entries.js'
+import { type Entries, EntryCursor, SpooledEntries, walk } from './entries.js'
 import { Sieve } from './sieve.js'
 import type { Scratch } from './spool.js'
 
@@ -37,7 +37,8 @@ export async function encryptEntries(
   },
 ): Promise<Pick<Collected, 'entries' | 'twins'> & { longest: number }> {
   const { count } = plain.lengths
-  const keyEnd = ({ values, start }: Entry): number => (plain.keyed ? 2 + readUint(values, start, 2) : 0)
+  const keyEnd = ({ values, start }: EntryCursor): number =>
+    plain.keyed ? 2 + readUint(values, start, 2) : 0
   let longest = 0
   await walk(
     plain,
@@ -52,7 +53,7 @@ export async function encryptEntries(
   const indexed = new SpooledEntries(scratch, false)
   // The new locators need the check for shared tags.
   const sieve = plain.keyed ? new Sieve(scratch, { duplicates: 'first' }) : undefined
-  const entry = new Entry()
+  const entry = new EntryCursor()
   const next = plain.open(true)
   const runLength = Math.min(RUN_LENGTH, Math.ceil(RUN_BYTES / stride))
   const pool =

@@ -32,7 +32,7 @@ export class Lengths {
 }
 
 /** Valid until the walk goes on. The locator is at `head`, and the value at `start`. */
-export class Entry {
+export class EntryCursor {
   index = 0
   length = 0
   heads: Uint8Array = new Uint8Array()
@@ -50,7 +50,7 @@ export interface Entries {
   readonly keyed: boolean
   readonly lengths: Lengths
   /** Returns a function that fills in the next entry. Leaving the values out is quicker. */
-  open(withValues: boolean): (entry: Entry) => void
+  open(withValues: boolean): (entry: EntryCursor) => void
 }
 
 export class SpooledEntries implements Entries {
@@ -78,7 +78,7 @@ export class SpooledEntries implements Entries {
     this.lengths.add(length)
   }
 
-  open(withValues: boolean): (entry: Entry) => void {
+  open(withValues: boolean): (entry: EntryCursor) => void {
     const heads = this.heads.read()
     const values = this.values.read()
     const { locatorBytes } = this
@@ -103,7 +103,7 @@ export class SpooledEntries implements Entries {
 export function arrayEntries(records: readonly Uint8Array[]): Entries {
   const lengths = new Lengths()
   for (const { length } of records) lengths.add(length)
-  const open = () => (entry: Entry) => {
+  const open = () => (entry: EntryCursor) => {
     entry.values = records[entry.index]
     entry.length = entry.values.length
   }
@@ -118,9 +118,9 @@ export interface Walk {
   onTurn?: (done: number) => void
 }
 
-export async function walk(entries: Entries, how: Walk, visit: (entry: Entry) => void): Promise<void> {
+export async function walk(entries: Entries, how: Walk, visit: (entry: EntryCursor) => void): Promise<void> {
   const { count } = entries.lengths
-  const entry = new Entry()
+  const entry = new EntryCursor()
   const next = entries.open(how.withValues ?? false)
   const pause = createPause()
   while (entry.index < count) {

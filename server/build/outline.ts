@@ -36,7 +36,7 @@ export interface Outline {
   sizes: [number, number, number]
 }
 
-export interface Sizing {
+export interface PackingSize {
   homeCount: number
   itemCount: number
   itemBytes: number
@@ -45,7 +45,7 @@ export interface Sizing {
   price: number
 }
 
-export interface Needs {
+export interface PackingNeeds {
   batchSize: number
   spare?: number
   /** Whether no update can bring a value of another length. */
@@ -62,7 +62,7 @@ export function extentBytesOf({ spare, format }: Pick<Outline, 'spare' | 'format
 function outlineOf(
   lengths: Lengths,
   choices: number,
-  { batchSize, spare, lengthIsFixed, isSigned }: Needs,
+  { batchSize, spare, lengthIsFixed, isSigned }: PackingNeeds,
   top: number[],
   longCount: number,
 ): Outline {
@@ -111,7 +111,7 @@ export function sizingOf(
   { long, unusedBytes, choices, batchSize, overhead }: Outline,
   homeCount: number,
   load: number,
-): Sizing {
+): PackingSize {
   const longBytes = long.slice(0, batchSize).reduce((sum, length) => sum + length, 0)
   const itemBytes = Math.max(Math.ceil(load), Math.ceil(longBytes / (MAX_BATCH_ITEMS / 4)))
   const itemCount = long.reduce(
@@ -145,7 +145,7 @@ function likelyLoad(outline: Outline, homeCount: number): number {
 }
 
 /** The numbers of homes that are worth trying, with their likely sizes, the cheapest first. */
-export function estimatesOf(outline: Outline, maxHomes = Infinity): Sizing[] {
+export function estimatesOf(outline: Outline, maxHomes = Infinity): PackingSize[] {
   const { choices, lengthBytes, sizes, headBytes, longestWhole } = outline
   const [count] = sizes
   const estimates = choices === 0 ? [sizingOf(outline, count, headBytes + longestWhole)] : []
@@ -164,7 +164,7 @@ export function estimatesOf(outline: Outline, maxHomes = Infinity): Sizing[] {
 }
 
 /** One for each number of choices. With `split`, each cuts the longest records into pieces, if there are any to cut. */
-export function outlinesOf(lengths: Lengths, keyed: boolean, needs: Needs, split: boolean): Outline[] {
+export function outlinesOf(lengths: Lengths, keyed: boolean, needs: PackingNeeds, split: boolean): Outline[] {
   const top = lengths.longest()
   // Updates need room in the list too.
   const mostLong = Math.min(top.length, needs.spare ? MAX_LONG_RECORDS / 2 : Infinity)

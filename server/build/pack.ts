@@ -3,7 +3,7 @@ import { copyBytes } from '../../src/base/bytes.js'
 import { createPause, type OnProgress } from '../../src/base/pause.js'
 import { extentFormat, writeEntries, writeEntry } from '../../src/packing/item.js'
 import { ItemTable } from '../../src/packing/item-table.js'
-import { type Entries, Entry, stepOf, walk } from './entries.js'
+import { type Entries, EntryCursor, stepOf, walk } from './entries.js'
 import { extentBytesOf } from './outline.js'
 import { homeOf, type Placement } from './place.js'
 import { createSpools, type Scratch, type Spool } from './spool.js'
@@ -15,7 +15,7 @@ interface Target {
   append(item: number, length: number): number
 }
 
-class Window implements Target {
+class ItemWindow implements Target {
   readonly table: ItemTable
   bytes: Uint8Array
   private readonly filled: Uint32Array
@@ -64,7 +64,7 @@ class Dealer implements Target {
   }
 }
 
-function writerOf(placement: Placement, target: Target): (entry: Entry) => void {
+function writerOf(placement: Placement, target: Target): (entry: EntryCursor) => void {
   const { outline, itemBytes } = placement
   const { format, headBytes, longestWhole, choices } = outline
   const updatable = outline.spare !== undefined
@@ -96,7 +96,7 @@ export async function packTable(
   placement: Placement,
   onProgress?: OnProgress,
 ): Promise<ItemTable> {
-  const window = new Window(placement.itemCount, placement.itemBytes)
+  const window = new ItemWindow(placement.itemCount, placement.itemBytes)
   const onTurn = stepOf('packing', entries.lengths.count, 1, onProgress)()
   await walk(entries, { withValues: true, onTurn }, writerOf(placement, window))
   return window.table
@@ -114,13 +114,13 @@ export async function* packStream(
   const windowItems = Math.max(1, Math.floor(scratch.stepBytes / (itemBytes + 4)))
   if (windowItems >= itemCount) return yield* (await packTable(entries, placement, onProgress)).pages
 
-  const window = new Window(windowItems, itemBytes)
+  const window = new ItemWindow(windowItems, itemBytes)
   const windowCount = Math.ceil(itemCount / windowItems)
   const pause = createPause()
   let fill: (index: number) => void
   if (outline.choices === 0 && itemCount === count && outline.long.length === 0) {
     // Each record is an item, so they already come in order.
-    const entry = new Entry()
+    const entry = new EntryCursor()
     const next = entries.open(true)
     const write = writerOf(placement, window)
     fill = (index): void => {

@@ -2,21 +2,21 @@
 import type { OnProgress } from '../../src/base/pause.js'
 import { homeOfKey } from '../../src/keys/locator.js'
 import { encodeListing, listedName, UNUSED, withShortUnused } from '../../src/packing/pieces.js'
-import { type Entries, type Entry, stepOf, walk, type Walk } from './entries.js'
-import { estimatesOf, extentBytesOf, leastLoad, type Outline, type Sizing, sizingOf } from './outline.js'
+import { type Entries, type EntryCursor, stepOf, walk, type Walk } from './entries.js'
+import { estimatesOf, extentBytesOf, leastLoad, type Outline, type PackingSize, sizingOf } from './outline.js'
 
 const BALANCING_PASSES = 5
 /** Small tables try many sizes of home. Large ones follow their estimates closely, and try few. */
 const ENTRIES_TO_TRY = 2 ** 21
 
-export interface Placement extends Sizing {
+export interface Placement extends PackingSize {
   outline: Outline
   /** A bit for each entry, set if it is in its second choice. */
   sides?: Uint8Array
 }
 
 /** The home of an entry that is not cut into pieces. */
-export function homeOf({ outline, homeCount, sides }: Placement, { view, head, index }: Entry): number {
+export function homeOf({ outline, homeCount, sides }: Placement, { view, head, index }: EntryCursor): number {
   if (outline.choices === 0) return index % homeCount
   return homeOfKey(
     view,

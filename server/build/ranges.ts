@@ -6,7 +6,7 @@ import { endsOfEntry, MAX_NUMBER } from '../../src/keys/range.js'
 import { MAX_PAGES } from '../../src/packing/packing.js'
 import { encodeInterval, encodeNumber, NumberReader } from '../../src/packing/pages.js'
 import type { Collected } from './collector.js'
-import { type Entries, Entry, SpooledEntries, walk } from './entries.js'
+import { type Entries, EntryCursor, SpooledEntries, walk } from './entries.js'
 import { Scratch } from './spool.js'
 
 /** About what a range takes in memory beside its value, while it is sorted. */
@@ -50,7 +50,7 @@ class Heap<T> {
 
 /** Each value comes after its name, and that after its length in two bytes. */
 function* rangesIn(entries: Entries): Generator<Range> {
-  const entry = new Entry()
+  const entry = new EntryCursor()
   const next = entries.open(true)
   for (; entry.index < entries.lengths.count; entry.index++) {
     next(entry)

@@ -9,8 +9,8 @@ import { isCopyCode } from '../../src/pir/symbols.js'
 import type { Room } from '../../src/schemes/scheme.js'
 import type { Step } from '../store/steps.js'
 import { PassProgress } from './pass.js'
-import type { Outcome, PassOrder, ShardData } from './respond.js'
-import { type Claimant, Scheduler } from './scheduler.js'
+import type { QueryOutcome, PassOrder, ShardData } from './respond.js'
+import { type Claimant, ThreadScheduler } from './scheduler.js'
 import { Timeline, unknownRevision } from './timeline.js'
 
 /** A pass that is expected to take longer is cut short if all its clients leave, at the price of new threads. */
@@ -39,7 +39,7 @@ interface Pass {
   order: Omit<PassOrder, 'thread'>
   progress: PassProgress
   /** What each of its threads returns. */
-  jobs: Promise<Outcome[]>[]
+  jobs: Promise<QueryOutcome[]>[]
   maxThreads: number
   cutter: AbortController
   fault?: unknown
@@ -48,7 +48,7 @@ interface Pass {
 export interface EngineSettings {
   room: Room
   maxWaiting: number
-  scheduler: Scheduler
+  scheduler: ThreadScheduler
   /** If it is updatable. */
   revision?: Revision
   onBroken: (cause: unknown) => void
@@ -177,7 +177,7 @@ export class Engine implements Claimant {
     return true
   }
 
-  private get pool(): Scheduler['pool'] {
+  private get pool(): ThreadScheduler['pool'] {
     return this.settings.scheduler.pool
   }
 
@@ -269,7 +269,7 @@ export class Engine implements Claimant {
       signal: pass.cutter.signal,
       transfer: messages?.map(({ buffer }) => buffer),
     }
-    const end = (outcomes: Outcome[]): Outcome[] => {
+    const end = (outcomes: QueryOutcome[]): QueryOutcome[] => {
       // A thread returns only when no task is left to take.
       pass.maxThreads = 0
       this.threads.push(thread)

@@ -17,8 +17,8 @@ import { collectGarbage, memoryLimit, threadCount } from '../system/resources.js
 import { type Changes, feedOf, notUpdatable, UPDATE_KINDS, type UpdateOptions } from '../updates/changes.js'
 import { update, type UpdateResult } from '../updates/update.js'
 import type { Account, MemoryPlan } from './memory-plan.js'
-import { Scheduler } from './scheduler.js'
-import { type Needs, needsOf, sizeShard } from './sizing.js'
+import { ThreadScheduler } from './scheduler.js'
+import { type MemoryNeeds, needsOf, sizeShard } from './sizing.js'
 import {
   followStore,
   headOf,
@@ -82,7 +82,7 @@ export class Loader {
   constructor(
     private readonly options: HandlerOptions,
     private readonly log: Log,
-    scheduler: Scheduler,
+    scheduler: ThreadScheduler,
     private readonly memory: MemoryPlan,
     private readonly account: Account,
   ) {
@@ -224,7 +224,7 @@ export class Loader {
     return source.read({ secret: false, onNotice: () => undefined }, note).catch(() => undefined)
   }
 
-  private needsOf(description: Description): Needs {
+  private needsOf(description: Description): MemoryNeeds {
     const settings = this.settingsFor(description, true)
     return settings.only === 'keys' ? { leastBytes: 0, fastBytes: 0 } : needsOf(description, settings)
   }

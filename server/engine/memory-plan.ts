@@ -2,13 +2,13 @@
 // compact copy of the largest, so that any of them can reload. What is left is divided among them, for the fast form.
 import { PirError } from '../../src/base/errors.js'
 import { formatMemory } from '../system/resources.js'
-import { fixedBytes, type Limits, MARGIN, type Needs } from './sizing.js'
+import { fixedBytes, type Limits, MARGIN, type MemoryNeeds } from './sizing.js'
 
 /** One database's place in the plan. */
 export interface Account {
   name: string
   /** Zeros while its file cannot be read. */
-  needs: Needs
+  needs: MemoryNeeds
   /** What its loaded versions take. */
   heldBytes: number
 }
@@ -60,7 +60,8 @@ export class MemoryPlan {
     const pastLeast = Math.max(0, limits.maxMemoryBytes - fixedBytes(limits.threads) - sum(least))
     const reloadBytes = Math.min(pastLeast, Math.max(...least))
     const extra = Math.max(0, pastLeast - reloadBytes - MARGIN * limits.maxMemoryBytes)
-    const wishOf = ({ leastBytes, fastBytes }: Needs): number => (limits.compact ? 0 : fastBytes - leastBytes)
+    const wishOf = ({ leastBytes, fastBytes }: MemoryNeeds): number =>
+      limits.compact ? 0 : fastBytes - leastBytes
     const wished = sum(needs.map(wishOf))
     const ownExtra =
       wished > extra

@@ -11,28 +11,28 @@ function onesIn(word: number): number {
 }
 
 /** Some of the items, in pairs of words that threads share: a bit for each of 32, and how many are set before them. */
-export type Subset = Int32Array
+export type ItemSubset = Int32Array
 
-export function createSubset(itemCount: number): Subset {
+export function createSubset(itemCount: number): ItemSubset {
   return new Int32Array(new SharedArrayBuffer(8 * Math.ceil(itemCount / 32)))
 }
 
-function include(subset: Subset, item: number): void {
+function include(subset: ItemSubset, item: number): void {
   Atomics.or(subset, 2 * (item >>> 5), 1 << item)
 }
 
-export function includes(subset: Subset, item: number): boolean {
+export function includes(subset: ItemSubset, item: number): boolean {
   return ((subset[2 * (item >>> 5)] >>> item) & 1) === 1
 }
 
 /** Numbers the members, and returns how many there are. */
-export function numberAll(subset: Subset): number {
+export function numberAll(subset: ItemSubset): number {
   let count = 0
   for (let i = 0; i < subset.length; i += 2) count = (subset[i + 1] = count) + onesIn(subset[i])
   return count
 }
 
-function numberIn(subset: Subset, item: number): number {
+function numberIn(subset: ItemSubset, item: number): number {
   const at = 2 * (item >>> 5)
   return subset[at + 1] + onesIn(subset[at] & ~(-1 << item))
 }
@@ -64,7 +64,7 @@ export function forEachPart({ counter, first, end, threadCount }: Parts, work: (
 }
 
 /** Adds the items that the parts are made of to a subset. */
-function markNeeded({ parts, subset }: { parts: Parts; subset: Subset }, job: Preparation): void {
+function markNeeded({ parts, subset }: { parts: Parts; subset: ItemSubset }, job: Preparation): void {
   const { database, code, shards } = parseManifest(job.manifest)
   const { setup, firstBucket } = shards[job.shard]
   const walk = termWalker(code, firstBucket)
@@ -82,7 +82,7 @@ export interface FillTask {
   thread: number
   items: Pick<ItemTable, 'itemCount' | 'itemBytes' | 'pages'>
   /** Unless `items` has them all. */
-  subset?: Subset
+  subset?: ItemSubset
 }
 
 function fillParts({ parts, thread, items, subset }: FillTask, job: Preparation): void {

@@ -20,7 +20,7 @@ import {
   type Parts,
   type Preparation,
   type PREPARE_TASKS,
-  type Subset,
+  type ItemSubset,
 } from './prepare-tasks.js'
 
 /** Starting a thread takes about as long as preparing this much. */
@@ -36,7 +36,7 @@ export interface PrepareSettings {
   signal?: AbortSignal
 }
 
-async function keepItems(store: Store, table: ItemTable, subset?: Subset): Promise<void> {
+async function keepItems(store: Store, table: ItemTable, subset?: ItemSubset): Promise<void> {
   const { itemBytes } = table
   table.pages.forEach(preferHugePages)
   let kept = 0
@@ -93,7 +93,7 @@ export async function prepareShard(
     first: number,
     end: number,
     { itemCount, pages }: ItemTable,
-    subset?: Subset,
+    subset?: ItemSubset,
   ): Promise<void> =>
     onAll('preparing', first, end, (parts, thread) =>
       pool.run('fillParts', { parts, thread, items: { itemCount, itemBytes, pages }, subset }, { signal }),

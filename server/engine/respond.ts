@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto'
 import { storedItems } from '../../protocol/description.js'
 import { type Manifest, parseManifest, type QueryForm } from '../../protocol/manifest.js'
-import { checkChecksum, encodeAnswer, openQuery, type Terms } from '../../protocol/messages.js'
+import { checkChecksum, encodeAnswer, openQuery, type MessageRules } from '../../protocol/messages.js'
 import { encodeRevision, ID_BYTES, pinOf, type Revision, REVISION_BYTES } from '../../protocol/revisions.js'
 import { type Bytes, equalBytes } from '../../src/base/bytes.js'
 import { messageOf, PirError, type PirErrorCode } from '../../src/base/errors.js'
@@ -17,7 +17,7 @@ import { unknownRevision } from './timeline.js'
 
 /** One shard, ready to answer. Posting it to another thread shares the prepared data. */
 export interface ShardData extends Preparation {
-  terms: Terms
+  terms: MessageRules
   scheme: SchemeName
   /** For each workspace, where its query and its answer lie for all threads to reach. */
   boxes: { query: Uint8Array; answer: Uint8Array }[]
@@ -30,7 +30,7 @@ function sha256(bytes: Uint8Array): Uint8Array {
 
 /** A query's own bytes, and a function that makes a message of its answer's. `revision` is that of the prepared data. */
 export function unwrap(
-  terms: Terms,
+  terms: MessageRules,
   message: Uint8Array,
   revision?: Revision,
 ): { form: QueryForm; query: Uint8Array; wrap: (answer: Uint8Array) => Bytes } {
@@ -56,9 +56,9 @@ export interface PassOrder {
 }
 
 /** For each query: its answer from the leader, or the fault that this thread found in it. */
-export type Outcome = Uint8Array | { code: PirErrorCode; message: string } | undefined
+export type QueryOutcome = Uint8Array | { code: PirErrorCode; message: string } | undefined
 
-function work(order: PassOrder, { terms, shard, scheme, prepared, boxes }: ShardData): Outcome[] {
+function work(order: PassOrder, { terms, shard, scheme, prepared, boxes }: ShardData): QueryOutcome[] {
   const { revision, messages, thread } = order
   const progress = new PassProgress(order.counters)
   const questions = order.queries.map(({ workspace, isFallback }, i): Question => {
@@ -70,7 +70,7 @@ function work(order: PassOrder, { terms, shard, scheme, prepared, boxes }: Shard
     )
     return { setup, workspace, query, answer, isDropped: () => progress.isDropped(i) }
   })
-  const outcomes: Outcome[] = []
+  const outcomes: QueryOutcome[] = []
   function perform(task: Task): void {
     try {
       if (!task.of?.isDropped()) task.run()

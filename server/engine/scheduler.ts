@@ -10,7 +10,7 @@ export interface Claimant {
   help(): boolean
 }
 
-export class Scheduler {
+export class ThreadScheduler {
   readonly pool: Pool<typeof ANSWER_TASKS>
   /** The one that has waited longest for a turn comes first. */
   readonly claimants = new Set<Claimant>()

@@ -40,13 +40,13 @@ export interface Limits {
 }
 
 /** What a shard takes beside the process, for one query at a time. */
-export interface Needs {
+export interface MemoryNeeds {
   /** In the compact form, or in the fast one for a database so tiny that this is smaller. */
   leastBytes: number
   fastBytes: number
 }
 
-export interface Sizing {
+export interface ShardSizing {
   manifest: Manifest
   room: Room
   /** What it takes, beside the process and its threads. */
@@ -69,7 +69,7 @@ function bytesOf({ shards, database }: Manifest, index: number, room: Room): num
 
 export const fixedBytes = (threads: number): number => PROCESS_BYTES + threads * THREAD_BYTES
 
-function formsOf(manifest: Manifest, index: number, threads: number): Needs {
+function formsOf(manifest: Manifest, index: number, threads: number): MemoryNeeds {
   const [compact, fast] = [0, 1].map((fastShare) =>
     bytesOf(manifest, index, { threads, workspaces: 1, fastShare }),
   )
@@ -80,7 +80,7 @@ function leastFootprint(manifest: Manifest, index: number, threads: number): num
   return fixedBytes(threads) + formsOf(manifest, index, threads).leastBytes
 }
 
-export function needsOf(description: Description, { shard, threads }: Limits): Needs {
+export function needsOf(description: Description, { shard, threads }: Limits): MemoryNeeds {
   return formsOf(createManifest(description, shard.count), shard.index, threads)
 }
 
@@ -155,7 +155,7 @@ function idealRoom(manifest: Manifest, limits: Limits, mostThreads: number): Roo
 }
 
 /** `heldBytes` is what the version being replaced still takes. */
-export function sizeShard(description: Description, limits: Limits, heldBytes: number): Sizing {
+export function sizeShard(description: Description, limits: Limits, heldBytes: number): ShardSizing {
   const { shard, threadsAreFixed, maxMemoryBytes } = limits
   const manifest = createManifest(description, shard.count)
   const footprint = (threads: number): number => leastFootprint(manifest, shard.index, threads)

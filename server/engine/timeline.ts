@@ -13,7 +13,7 @@ import type { SymbolChanges } from '../../src/schemes/scheme.js'
 const MAX_PAST_SYMBOLS = 2048
 const MAX_PAST_MS = 30_000
 
-interface Point {
+interface TimelineEntry {
   revision: Revision
   /** From the point before. */
   changes?: SymbolChanges
@@ -37,7 +37,7 @@ function joinChanges(list: readonly SymbolChanges[]): SymbolChanges {
 }
 
 export class Timeline {
-  private readonly points: Point[]
+  private readonly points: TimelineEntry[]
 
   /** `current` is the revision that the prepared data is at. */
   constructor(public current: Revision) {

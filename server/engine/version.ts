@@ -18,8 +18,8 @@ import { formatMemory } from '../system/resources.js'
 import { chooseBackEnd } from './back-end.js'
 import { Engine } from './engine.js'
 import { prepareShard } from './prepare.js'
-import { Scheduler } from './scheduler.js'
-import { type Limits, PROCESS_BYTES, sizeShard, type Sizing } from './sizing.js'
+import { ThreadScheduler } from './scheduler.js'
+import { type Limits, PROCESS_BYTES, sizeShard, type ShardSizing } from './sizing.js'
 
 const QUEUE_PER_THREAD = 16
 /** Key requests are short, and come in bursts of their own. */
@@ -34,7 +34,7 @@ export interface Version {
   keyService?: KeyService
   /** The key service's threads. */
   keyPool?: Pool
-  sizing?: Sizing
+  sizing?: ShardSizing
   /** The items that it serves, to compare with those of a file whose journal does not lead on from them. */
   snapshot?: Snapshot
   /** That of the store that it last took up. */
@@ -48,7 +48,7 @@ export interface Version {
 export interface LoadSettings extends OpenOptions, Limits {
   only?: 'queries' | 'keys'
   maxQueue?: number
-  scheduler: Scheduler
+  scheduler: ThreadScheduler
   authorize?: Authorize
   onProgress?: OnProgress
   onFault: (message: string, cause: unknown) => void

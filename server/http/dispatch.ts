@@ -13,7 +13,7 @@ import {
   type Mount,
   type Result,
   type Routes,
-  type State,
+  type ServerState,
   statusRoutes,
 } from './routes.js'
 
@@ -69,7 +69,12 @@ function refusalOf(error: unknown, { response }: Exchange, log: Log): [number, R
   return [500, json({ code: 'SERVER_ERROR', message: 'the server failed; its log has the cause' })]
 }
 
-export function createDispatch(options: ServeOptions, state: State, metrics: Metrics, ownLog: Log): Dispatch {
+export function createDispatch(
+  options: ServeOptions,
+  state: ServerState,
+  metrics: Metrics,
+  ownLog: Log,
+): Dispatch {
   const { receiveTimeoutMs } = options
   if (receiveTimeoutMs !== undefined) checkInteger('receiveTimeoutMs', receiveTimeoutMs, 1, 2 ** 31 - 1)
   const origins = [options.cors || []].flat().map((url: unknown) => {

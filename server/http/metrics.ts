@@ -21,18 +21,18 @@ export async function renderMetrics({ registry }: Metrics): Promise<string> {
   return Registry.merge([registry, processRegistry]).metrics()
 }
 
-type Source = { name: string; loader: Loader; budget: ByteBudget }
+type MetricsSource = { name: string; loader: Loader; budget: ByteBudget }
 
-export function labelsOf(source: Pick<Source, 'name'> | undefined): { database?: string } {
+export function labelsOf(source: Pick<MetricsSource, 'name'> | undefined): { database?: string } {
   return source?.name ? { database: source.name } : {}
 }
 
-function expiresIn({ loader }: Source): number {
+function expiresIn({ loader }: MetricsSource): number {
   const head = headOf(loader.version)
   return head ? (expiryOf(head) - Date.now()) / 1000 : Infinity
 }
 
-const GAUGES: Record<string, [help: string, read: (source: Source) => number | undefined]> = {
+const GAUGES: Record<string, [help: string, read: (source: MetricsSource) => number | undefined]> = {
   queries_running: ['Queries being answered.', ({ loader }) => loader.version?.engine?.runningCount],
   queries_waiting: ['Queries waiting for a thread.', ({ loader }) => loader.version?.engine?.waitingCount],
   threads: [
@@ -53,7 +53,7 @@ const GAUGES: Record<string, [help: string, read: (source: Source) => number | u
   transfer_limit_bytes: ['The room that they may hold.', ({ budget }) => budget.capacity()],
 }
 
-export function createMetrics(sources: readonly Source[], kernels = 'wasm'): Metrics {
+export function createMetrics(sources: readonly MetricsSource[], kernels = 'wasm'): Metrics {
   const registry = new Registry()
   const registers = [registry]
   const named = (

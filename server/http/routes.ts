@@ -35,7 +35,7 @@ export interface Mount {
 }
 
 /** What the routes see of a running server. */
-export interface State {
+export interface ServerState {
   mounts: Mount[]
   draining: boolean
 }
@@ -64,7 +64,7 @@ function versionOf({ loader }: Mount): Version {
   )
 }
 
-function checkOpen({ draining }: State): void {
+function checkOpen({ draining }: ServerState): void {
   if (draining) throw new PirError('UNAVAILABLE', 'the server is shutting down')
 }
 
@@ -78,7 +78,11 @@ function readiness(mount: Mount): object {
 }
 
 /** Those of one database, or of the whole server. That is ready once each has been tried, for as long as any serves. */
-export function statusRoutes(state: State, mount: Mount | undefined, metrics: Metrics | undefined): Routes {
+export function statusRoutes(
+  state: ServerState,
+  mount: Mount | undefined,
+  metrics: Metrics | undefined,
+): Routes {
   function ofAll(): object {
     const { mounts } = state
     const faults: unknown[] = []
@@ -110,7 +114,7 @@ const tokenOf = ({ request }: Exchange): string | undefined =>
   /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1]
 
 /** `instance` is the server's random name. */
-export function databaseRoutes(state: State, mount: Mount, instance: string): Routes {
+export function databaseRoutes(state: ServerState, mount: Mount, instance: string): Routes {
   const version = (): Version => versionOf(mount)
   const keyService = (): KeyService => {
     const { keyService } = version()

@@ -5,7 +5,7 @@ import { checkOptions } from '../../src/base/options.js'
 import { chooseBackEnd } from '../engine/back-end.js'
 import { Loader } from '../engine/loader.js'
 import { MemoryPlan } from '../engine/memory-plan.js'
-import { Scheduler } from '../engine/scheduler.js'
+import { ThreadScheduler } from '../engine/scheduler.js'
 import { transferRoom } from '../engine/version.js'
 import { type BatchClaim, HANDLER_KINDS, type HandlerOptions, type ServeOptions } from '../options.js'
 import type { Database } from '../store/database.js'
@@ -15,7 +15,7 @@ import type { UpdateResult } from '../updates/update.js'
 import { ByteBudget } from './budget.js'
 import { type Arrival, createDispatch, type Dispatch } from './dispatch.js'
 import { createMetrics, labelsOf, type Metrics } from './metrics.js'
-import type { Mount, State } from './routes.js'
+import type { Mount, ServerState } from './routes.js'
 
 const DRAIN_MS = 60_000
 
@@ -73,8 +73,8 @@ function entriesOf(served: Served): [name: string, database: Database | string][
 export class Service {
   readonly log: Log
   readonly metrics: Metrics
-  private readonly scheduler: Scheduler
-  private readonly state: State
+  private readonly scheduler: ThreadScheduler
+  private readonly state: ServerState
   private readonly dispatch: Dispatch
   private readonly inFlight = new Map<Promise<void>, IncomingMessage>()
   /** Let go of once they are prepared. */
@@ -88,7 +88,7 @@ export class Service {
     this.unstarted = entriesOf(served)
     this.log = createLog(options.log)
     const { name } = chooseBackEnd()
-    this.scheduler = new Scheduler((message, cause) =>
+    this.scheduler = new ThreadScheduler((message, cause) =>
       this.log('error', message, { cause: messageOf(cause) }),
     )
     const memory = new MemoryPlan()

@@ -17,7 +17,7 @@ import { firstRevision, type Step } from './steps.js'
 import {
   CHUNK_BYTES,
   type Contents,
-  type Pages,
+  type Chunks,
   type ReadOptions,
   type Snapshot,
   type Source,
@@ -210,7 +210,7 @@ export class MemorySource implements Source, Store, Writer {
 
   async rewrite(
     { description, revisionAfter, steps = [] }: Contents,
-    pages: Pages,
+    pages: Chunks,
   ): Promise<Revision | undefined> {
     this.items = await tableOf(storedItems(description), pages, 'the updated database')
     const revision = revisionAfter(this.journal?.revision)

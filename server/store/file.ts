@@ -11,7 +11,7 @@ import {
   revisionBytesOf,
   storedItems,
 } from '../../protocol/description.js'
-import { editionOf, NEWEST_EDITION } from '../../protocol/editions.js'
+import { protocolVersionOf, NEWEST_PROTOCOL_VERSION } from '../../protocol/versions.js'
 import { decode } from '../../protocol/msgpack.js'
 import { decodeRevision, ID_BYTES } from '../../protocol/revisions.js'
 import { equalBytes } from '../../src/base/bytes.js'
@@ -173,10 +173,10 @@ export class DatabaseFile implements Store {
       throw new PirError('DAMAGED_DATABASE', `${name} is ${size === 0 ? 'empty' : 'not a batchpir database'}`)
     const version = preamble.readUInt32LE(8)
     const headerBytes = preamble.readUInt32LE(12)
-    if (version < 1 || version > NEWEST_EDITION) {
+    if (version < 1 || version > NEWEST_PROTOCOL_VERSION) {
       throw new PirError(
         'UNSUPPORTED_VERSION',
-        `${name} has format ${version}, and this release reads 1 to ${NEWEST_EDITION}: it is newer, or damaged`,
+        `${name} has format ${version}, and this release reads 1 to ${NEWEST_PROTOCOL_VERSION}: it is newer, or damaged`,
       )
     }
     if (headerBytes > MAX_MANIFEST_BYTES) throw this.damaged(`its header claims ${headerBytes} bytes`)
@@ -193,7 +193,7 @@ export class DatabaseFile implements Store {
       'DAMAGED_DATABASE',
       what,
     )
-    if (editionOf(this.description) > version)
+    if (protocolVersionOf(this.description) > version)
       throw this.damaged(`its header does not belong to format ${version}`)
     this.sections = sectionsOf(headerBytes, this.description)
     const hasJournal = revisionBytesOf(this.description) > 0

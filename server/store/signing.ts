@@ -12,7 +12,7 @@ import { type Description, storedItems } from '../../protocol/description.js'
 import { encodeSorted } from '../../protocol/msgpack.js'
 import type { Revision } from '../../protocol/revisions.js'
 import {
-  type Claim,
+  type SignedMessage,
   CLOCK_SKEW_MS,
   decodeHead,
   encodeHead,
@@ -38,7 +38,7 @@ import { Pool } from '../system/pool.js'
 import { threadCount } from '../system/resources.js'
 import type { Journal } from './journal.js'
 import { withHead } from './steps.js'
-import type { Pages, Store } from './store.js'
+import type { Chunks, Store } from './store.js'
 
 const RUN_LENGTH = 512
 const RUN_BYTES = 2 ** 20
@@ -47,7 +47,7 @@ const MIN_ITEMS_FOR_THREADS = 4096
 const MIN_CHANGES = 16
 
 /** Items that follow each other, and what signs or verifies them. */
-interface Run {
+interface SigningTask {
   key: KeyObject
   head: Pick<Head, 'epoch' | 'versions'>
   first: number
@@ -55,12 +55,12 @@ interface Run {
   items: Uint8Array
 }
 
-function signClaim(key: KeyObject, [message, place]: Claim): void {
+function signClaim(key: KeyObject, [message, place]: SignedMessage): void {
   place.set(sign(null, message, key))
 }
 
 /** Returns the items, each with its signature. */
-function signRun({ key, head, first, itemBytes, items }: Run): Uint8Array {
+function signRun({ key, head, first, itemBytes, items }: SigningTask): Uint8Array {
   const count = items.length / itemBytes
   const stride = itemBytes + SIGNATURE_BYTES
   const signed = new Uint8Array(count * stride)
@@ -80,7 +80,7 @@ function withoutSignatures(items: Uint8Array, itemBytes: number): Uint8Array {
 }
 
 /** Returns the items without their signatures. */
-function verifyRun({ key, head, first, itemBytes, items }: Run): Uint8Array {
+function verifyRun({ key, head, first, itemBytes, items }: SigningTask): Uint8Array {
   for (let at = 0, item = first; at < items.length; at += itemBytes, item++) {
     const [message, signature] = itemClaim(head, item, items.subarray(at, at + itemBytes))
     if (!verify(null, message, key, signature))
@@ -100,8 +100,8 @@ export interface Effort {
 async function* mapItems(
   task: keyof typeof SIGNING_TASKS,
   { itemCount, itemBytes }: Items,
-  pages: Pages,
-  common: Pick<Run, 'key' | 'head'>,
+  pages: Chunks,
+  common: Pick<SigningTask, 'key' | 'head'>,
   effort: Effort,
 ): AsyncGenerator<Uint8Array> {
   const threads = itemCount > MIN_ITEMS_FOR_THREADS ? threadCount(effort.threads) : 1
@@ -277,7 +277,7 @@ export class Signer {
     return head
   }
 
-  signItem(head: Run['head'], first: number, items: Uint8Array): Uint8Array {
+  signItem(head: SigningTask['head'], first: number, items: Uint8Array): Uint8Array {
     return signRun({ key: this.#key, head, first, itemBytes: items.length, items })
   }
 
@@ -287,9 +287,9 @@ export class Signer {
    */
   signAll(
     description: Description,
-    pages: Pages,
+    pages: Chunks,
     effort: Effort,
-  ): { pages: Pages; finish: (revision: Revision, before?: Parameters<Signer['signHead']>[2]) => Revision } {
+  ): { pages: Chunks; finish: (revision: Revision, before?: Parameters<Signer['signHead']>[2]) => Revision } {
     const head = { epoch: secureBytes(EPOCH_BYTES), versions: new Map<number, Uint8Array>() }
     return {
       pages: mapItems('signRun', description.packing, pages, { key: this.#key, head }, effort),

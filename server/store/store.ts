@@ -32,11 +32,11 @@ export interface Store {
 }
 
 export interface Snapshot {
-  chunks(): Pages
+  chunks(): Chunks
   close(): Promise<void>
 }
 
-export type Pages = Iterable<Uint8Array> | AsyncIterable<Uint8Array>
+export type Chunks = Iterable<Uint8Array> | AsyncIterable<Uint8Array>
 
 export interface Contents {
   description: Description
@@ -54,7 +54,7 @@ export interface Writer {
   readonly beside?: string
   append(step: Step): Promise<void>
   /** Resolves to the items' revision. */
-  rewrite(contents: Contents, pages: Pages): Promise<Revision | undefined>
+  rewrite(contents: Contents, pages: Chunks): Promise<Revision | undefined>
 }
 
 export interface ReadOptions {
@@ -102,7 +102,7 @@ export async function scanItems(
 /** Pages hold whole items. */
 export async function tableOf(
   { itemCount, itemBytes }: Items,
-  pages: Pages,
+  pages: Chunks,
   what: string,
 ): Promise<ItemTable> {
   checkMemory(itemCount * itemBytes, what)

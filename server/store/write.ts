@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto'
 import { constants, type FileHandle, open, stat } from 'node:fs/promises'
 import { type Description, revisionBytesOf } from '../../protocol/description.js'
-import { editionOf } from '../../protocol/editions.js'
+import { protocolVersionOf } from '../../protocol/versions.js'
 import { decode, encode } from '../../protocol/msgpack.js'
 import { encodeRevision, ID_BYTES, type Revision } from '../../protocol/revisions.js'
 import { secureBytes } from '../../src/base/bytes.js'
@@ -23,16 +23,16 @@ import {
 } from './layout.js'
 import { commitWithSecret } from './secret.js'
 import type { Step } from './steps.js'
-import type { Contents, Pages, ReadOptions, Source, Stamp, Store, Writer } from './store.js'
+import type { Contents, Chunks, ReadOptions, Source, Stamp, Store, Writer } from './store.js'
 
 /** A database file's bytes, in two parts, since the revision is known only after the items. */
 function encodeFile(
   { description, steps = [] }: Contents,
-  pages: Pages,
-): { upToRevision: Pages; rest: (revision: Revision | undefined) => Uint8Array[] } {
+  pages: Chunks,
+): { upToRevision: Chunks; rest: (revision: Revision | undefined) => Uint8Array[] } {
   const header = encode(description)
   const preamble = Buffer.alloc(PREAMBLE_BYTES, MAGIC)
-  preamble.writeUInt32LE(editionOf(description), 8)
+  preamble.writeUInt32LE(protocolVersionOf(description), 8)
   preamble.writeUInt32LE(header.length, 12)
   const sections = sectionsOf(header.length, description)
 
@@ -71,7 +71,7 @@ function latestRevisionIn(path: string): Promise<Revision | undefined> {
 export async function writeDatabase(
   path: string,
   contents: Contents & { secret?: Uint8Array },
-  pages: Pages,
+  pages: Chunks,
   options: Pick<ReadOptions, 'onNotice'> = {},
 ): Promise<Revision | undefined> {
   const { description, secret } = contents
@@ -146,7 +146,7 @@ async function append(file: DatabaseFile, step: Step, lock: Lock): Promise<void>
 function rewrite(
   file: DatabaseFile,
   contents: Contents,
-  pages: Pages,
+  pages: Chunks,
   lock: Lock,
 ): Promise<Revision | undefined> {
   return withReplacement(file.path, { temporary: lock.temporary() }, async (replacement) => {

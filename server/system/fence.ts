@@ -17,14 +17,14 @@ import { isMissing, replaceFile } from './files.js'
 
 const COPY_BYTES = 2 ** 20
 
-interface Span {
+interface FileBytes {
   position: number
   bytes: Buffer
 }
 
-export interface FinalWrite extends Span {
+export interface FinalWrite extends FileBytes {
   /** What the file holds elsewhere if it is still the one that this write is meant for. */
-  witness: Span
+  witness: FileBytes
 }
 
 /** One holder's folder inside the lock. */
@@ -70,7 +70,7 @@ export class Holding {
     }
     const fields = /^(\d+) ([\da-f]+) (\d+) ([\da-f]+)\n$/.exec(text)
     if (!fields) return undefined
-    const spanAt = (i: number): Span => ({
+    const spanAt = (i: number): FileBytes => ({
       position: Number(fields[i]),
       bytes: Buffer.from(fields[i + 1], 'hex'),
     })
@@ -78,7 +78,7 @@ export class Holding {
   }
 }
 
-async function holds(file: FileHandle, { position, bytes }: Span): Promise<boolean> {
+async function holds(file: FileHandle, { position, bytes }: FileBytes): Promise<boolean> {
   const { buffer, bytesRead } = await file.read(Buffer.alloc(bytes.length), 0, bytes.length, position)
   return buffer.subarray(0, bytesRead).equals(bytes)
 }

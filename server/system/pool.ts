@@ -12,9 +12,9 @@ const FIRST_RESTART_MS = 100
 const MAX_RESTART_MS = 2000
 
 /** An error loses its class on the way between threads, so it travels as data. */
-type Reply = 'ready' | { value: unknown } | { code: PirErrorCode; message: string }
+type TaskReply = 'ready' | { value: unknown } | { code: PirErrorCode; message: string }
 
-type Order = [name: string, argument: never, heldNumber?: number, shared?: object]
+type TaskRequest = [name: string, argument: never, heldNumber?: number, shared?: object]
 
 export interface RunOptions {
   /** Buffers of the argument that move to the thread. */
@@ -206,7 +206,7 @@ export class Pool<Tasks extends TaskTable = TaskTable> {
       // Each database that it holds may wait for its end.
       worker.setMaxListeners(0)
       worker.on('error', (error) => (fault = error))
-      worker.on('message', (reply: Reply) => {
+      worker.on('message', (reply: TaskReply) => {
         if (reply === 'ready') {
           thread.isReady = hasStarted = true
           resolve()
@@ -252,7 +252,7 @@ export class Pool<Tasks extends TaskTable = TaskTable> {
 /** The thread's side. */
 export function serveTasks(tasks: TaskTable): void {
   const held: unknown[] = []
-  async function run([name, argument, number, shared]: Order): Promise<void> {
+  async function run([name, argument, number, shared]: TaskRequest): Promise<void> {
     try {
       const data: unknown = number === undefined ? workerData : (held[number] ??= shared)
       const value: unknown = await tasks[name](argument, data as never)
@@ -261,12 +261,12 @@ export function serveTasks(tasks: TaskTable): void {
         .flat()
         .filter((part) => part instanceof Uint8Array)
         .map(({ buffer }) => buffer as ArrayBuffer)
-      parentPort?.postMessage({ value } satisfies Reply, [...new Set(moved)])
+      parentPort?.postMessage({ value } satisfies TaskReply, [...new Set(moved)])
     } catch (error) {
       const code = error instanceof PirError ? error.code : 'SERVER_ERROR'
-      parentPort?.postMessage({ code, message: messageOf(error) } satisfies Reply)
+      parentPort?.postMessage({ code, message: messageOf(error) } satisfies TaskReply)
     }
   }
 
-  parentPort?.on('message', (task: Order) => void run(task)).postMessage('ready' satisfies Reply)
+  parentPort?.on('message', (task: TaskRequest) => void run(task)).postMessage('ready' satisfies TaskReply)
 }

@@ -18,7 +18,7 @@ import {
   type Step,
   stepAfter,
 } from '../store/steps.js'
-import type { Pages, Store, Writer } from '../store/store.js'
+import type { Chunks, Store, Writer } from '../store/store.js'
 
 /** Every updater reads the journal, and folding it in rewrites the file. So it may take this share of the items. */
 const JOURNAL_SHARE = 1 / 64
@@ -30,7 +30,7 @@ export interface Committer {
   readonly store: Store
   /** Both resolve to the revision that they lead to. */
   step(description: Description, recordCount: number, changes: readonly ItemChange[]): Promise<Revision>
-  rewrite(description: Description, recordCount: number, pages: Pages): Promise<Revision>
+  rewrite(description: Description, recordCount: number, pages: Chunks): Promise<Revision>
 }
 
 /** Appends a step, or folds older ones into the items. The newest stay, for servers that have yet to see them. */
@@ -83,7 +83,7 @@ function signingCommitter(
   const oldHead = last.head as Uint8Array
   const before = decodeHead(oldHead)
 
-  async function rewrite(description: Description, recordCount: number, items: Pages): Promise<Revision> {
+  async function rewrite(description: Description, recordCount: number, items: Chunks): Promise<Revision> {
     // The head has a random epoch, which stands for the items' signatures in the id.
     const unsigned = rewriteAfter(last, description, recordCount, items)
     const { pages, finish } = signer.signAll(description, unsigned.pages, effort)

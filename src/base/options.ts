@@ -3,9 +3,9 @@
 import { PirError, show } from './errors.js'
 
 /** What `typeof` may say of an option. One that is `checked` gets its error where it is read. */
-type Kind = 'boolean' | 'string' | 'function' | 'object' | 'checked'
+type OptionKind = 'boolean' | 'string' | 'function' | 'object' | 'checked'
 
-export type OptionKinds<Options> = Readonly<Record<keyof Options, Kind | readonly Kind[]>>
+export type OptionKinds<Options> = Readonly<Record<keyof Options, OptionKind | readonly OptionKind[]>>
 
 /** A name without its case, underscores and dashes. */
 function spellingOf(name: string): string {

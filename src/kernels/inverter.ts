@@ -1,6 +1,6 @@
 // Takes runs of images back through permutations, several times faster than one at a time.
 import type { Invert, Network } from '../math/permutation.js'
-import { type Address, Arena, createMemory, loadKernels } from './kernels.js'
+import { type MemoryAddress, Arena, createMemory, loadKernels } from './kernels.js'
 
 /** Room for the largest tables of 48 networks. Only what is touched takes memory. */
 const MEMORY_BYTES = 2 ** 26
@@ -16,10 +16,10 @@ function networkInverter(runLength: number): InvertNetwork {
   const run = new Uint32Array(memory.buffer, arena.take(4 * runLength), runLength)
   const work = arena.take(Math.max(4 * runLength, STREAM_WORK_BYTES))
   const key = new Uint8Array(memory.buffer, arena.take(32), 32)
-  const tables = new Map<Network, Address>()
+  const tables = new Map<Network, MemoryAddress>()
 
   /** The stream is twice as long as the table, and runs on into memory that is still free. */
-  function fill(network: Network): Address {
+  function fill(network: Network): MemoryAddress {
     const entryCount = network.rounds * network.side
     const table = arena.take(2 * entryCount)
     key.set(network.key)

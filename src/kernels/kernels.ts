@@ -4,7 +4,7 @@ import { PirError } from '../base/errors.js'
 import { type Kernels, KERNELS_BASE64 } from './binary.generated.js'
 
 /** A byte offset in a kernel memory. */
-export type Address = number
+export type MemoryAddress = number
 
 export type { Kernels }
 
@@ -71,9 +71,9 @@ export function createMemory(bytes: number): WebAssembly.Memory {
 
 /** Hands out consecutive addresses, each on a cache line of its own. */
 export class Arena {
-  constructor(public end: Address = 0) {}
+  constructor(public end: MemoryAddress = 0) {}
 
-  take(bytes: number): Address {
+  take(bytes: number): MemoryAddress {
     const address = this.end
     this.end += Math.ceil(bytes / 64) * 64
     return address

@@ -6,20 +6,20 @@ import { homeOfKey, locateEvenly } from '../keys/locator.js'
 import { times } from '../math/range.js'
 import { formatOf, malformedItem, readExtent, walkEntries } from './item.js'
 import type { FixedPacking, GroupedPacking, HomePacking, KeyedPacking } from './packing.js'
-import { itemsOf, joinPieces, piecesOf, type Run, runOf } from './pieces.js'
+import { itemsOf, joinPieces, piecesOf, type ItemRun, runOf } from './pieces.js'
 
 /** One thing that a user asked for: the items to fetch for it, and how to find it in them. */
 export interface Wanted<T> {
   /** They stay runs until a round is planned, so a long record takes no work before. */
-  runs: Run[]
+  runs: ItemRun[]
   extract: (items: readonly Uint8Array[]) => T
 }
 
 type Found = Bytes | undefined
 
-const NO_ITEMS: Run = { first: 0, count: 0 }
+const NO_ITEMS: ItemRun = { first: 0, count: 0 }
 
-const single = (first: number): Run => ({ first, count: 1 })
+const single = (first: number): ItemRun => ({ first, count: 1 })
 
 /** Undefined unless the record of this name is a long one. */
 function wantPieces(packing: HomePacking, name: bigint, tag: Uint8Array): Wanted<Found> | undefined {

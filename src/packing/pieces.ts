@@ -98,16 +98,16 @@ export function itemsPerBatch(packing: Packing, batchSize: number): number {
 }
 
 /** Consecutive items. Two runs of one packing are the same, or share no item. */
-export interface Run {
+export interface ItemRun {
   first: number
   count: number
 }
 
-export function runOf({ itemBytes }: Packing, { first, length }: Extent): Run {
+export function runOf({ itemBytes }: Packing, { first, length }: Extent): ItemRun {
   return { first, count: Math.ceil(length / itemBytes) }
 }
 
-export function itemsOf({ first, count }: Run): number[] {
+export function itemsOf({ first, count }: ItemRun): number[] {
   return times(count, (i) => first + i)
 }
 

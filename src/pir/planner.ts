@@ -2,7 +2,7 @@
 import { PirError } from '../base/errors.js'
 import { FAILURE_LOG2, MAX_MESSAGE_BYTES } from '../base/limits.js'
 import { checked, type OptionKinds } from '../base/options.js'
-import { candidateCodes, codeEdition, FITTING } from '../codes/catalogue/families.js'
+import { candidateCodes, protocolVersionOfCode, FITTING } from '../codes/catalogue/families.js'
 import { parseSpec } from '../codes/catalogue/spec.js'
 import { symbolCount } from '../codes/checks.js'
 import type { BatchCode, CodeTarget } from '../codes/code.js'
@@ -30,12 +30,12 @@ export interface Choices {
    * That of the database, whatever its code.
    * @internal
    */
-  edition?: number
+  protocolVersion?: number
 }
 
 /** @internal */
 export const CHOICE_KINDS: OptionKinds<Choices> = {
-  ...checked('scheme', 'keyBits', 'edition'),
+  ...checked('scheme', 'keyBits', 'protocolVersion'),
   code: 'string',
   exact: 'boolean',
 }
@@ -80,20 +80,20 @@ export interface Forms {
 /** Shards, and the steps from a plan to a running server, ask about the same few shapes again and again. */
 const chosenForms = new Map<string, Forms | undefined>()
 
-/** Undefined if the shape is too large for the scheme. Only a database of edition 1 has a fallback. */
+/** Undefined if the shape is too large for the scheme. Only a database of protocol version 1 has a fallback. */
 export function chooseForms(
   scheme: SchemeName,
   shape: Shape,
   keyBits?: KeyBits,
-  edition = 1,
+  protocolVersion = 1,
 ): Forms | undefined {
-  const name = JSON.stringify([scheme, shape, keyBits, edition === 1])
+  const name = JSON.stringify([scheme, shape, keyBits, protocolVersion === 1])
   if (chosenForms.has(name)) return chosenForms.get(name)
   if (chosenForms.size >= REMEMBERED_SHAPES) chosenForms.clear()
   const model = SCHEME_MODELS[scheme]
-  const parameters = model.choose(shape, keyBits, edition === 1)
+  const parameters = model.choose(shape, keyBits, protocolVersion === 1)
   const forms: Forms | undefined = parameters === undefined ? undefined : { parameters }
-  const fallback = forms && edition === 1 && model.fallback?.(shape, parameters)
+  const fallback = forms && protocolVersion === 1 && model.fallback?.(shape, parameters)
   if (forms && fallback && model.cost(shape, parameters).queryBytes < model.cost(shape, fallback).queryBytes)
     forms.fallback = fallback
   chosenForms.set(name, forms)
@@ -103,12 +103,17 @@ export function chooseForms(
 function price(
   code: BatchCode,
   itemBytes: number,
-  { scheme = 'lattice', keyBits, edition = 1 }: Choices,
+  { scheme = 'lattice', keyBits, protocolVersion = 1 }: Choices,
   shardCount: number,
 ): Priced {
   const ranges = splitBuckets(code, itemBytes, Math.min(shardCount, code.bucketCount))
   const { shape } = ranges[ranges.length - 1]
-  const forms = chooseForms(scheme, shape, keyBits, Math.max(edition, codeEdition(code.spec)))
+  const forms = chooseForms(
+    scheme,
+    shape,
+    keyBits,
+    Math.max(protocolVersion, protocolVersionOfCode(code.spec)),
+  )
   const costs = Object.values(forms ?? {}).map((parameters) => SCHEME_MODELS[scheme].cost(shape, parameters))
   const fits = (cost: Cost): boolean =>
     shardCount * Math.max(cost.queryBytes, cost.answerBytes) <= MAX_MESSAGE_BYTES
@@ -129,7 +134,9 @@ function soundCodes(spec: string, target: CodeTarget, exact = false): BatchCode[
 }
 
 function specsOf({ code }: Choices): string[] {
-  return code === undefined ? Object.keys(FITTING).filter((name) => codeEdition(name) === 1) : [code]
+  return code === undefined
+    ? Object.keys(FITTING).filter((name) => protocolVersionOfCode(name) === 1)
+    : [code]
 }
 
 /** Pricing is slow, so it skips a code that has more buckets than another, and clearly more storage too. */

@@ -6,7 +6,7 @@ import { FAILURE_LOG2 } from '../base/limits.js'
 import type { Pause } from '../base/pause.js'
 import type { BatchCode, Read } from '../codes/code.js'
 import { decode, symbolBytesOf } from '../codes/encoding.js'
-import { itemsOf, type Run } from '../packing/pieces.js'
+import { itemsOf, type ItemRun } from '../packing/pieces.js'
 import type { Shape } from '../schemes/scheme.js'
 
 export interface BucketRange {
@@ -61,7 +61,7 @@ export function planBatch(code: BatchCode, items: readonly number[]): BatchPlan 
   return { code, positions, reads: new Map(batch.map((item, i) => [item, planned[i]])) }
 }
 
-function planRuns(code: BatchCode, runs: readonly Run[]): BatchPlan {
+function planRuns(code: BatchCode, runs: readonly ItemRun[]): BatchPlan {
   const distinct = new Map(runs.filter(({ count }) => count > 0).map((run) => [run.first, run]))
   return planBatch(code, [...distinct.values()].flatMap(itemsOf))
 }
@@ -72,7 +72,11 @@ function planRuns(code: BatchCode, runs: readonly Run[]): BatchPlan {
  * A server chooses the code and the seed, and by the list of long records which items some keys have. So it can make one
  * batch slower than another, or impossible. Decoys that are as hard as any batch set a time, and the plan waits it out.
  */
-export async function planEvenly(code: BatchCode, runs: readonly Run[], pause: Pause): Promise<BatchPlan> {
+export async function planEvenly(
+  code: BatchCode,
+  runs: readonly ItemRun[],
+  pause: Pause,
+): Promise<BatchPlan> {
   const randomRuns = Array.from(randomIndices(runs.length, code.recordCount), (first) => ({
     first,
     count: 1,

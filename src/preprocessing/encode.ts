@@ -19,9 +19,13 @@ export interface SubsetEncoding {
   symbol(server: number): Uint8Array
 }
 
-type Shape = Pick<SubsetDescription, 'unit' | 'recordCount' | 'valueBytes' | 'lengthBytes'>
+type EncodingShape = Pick<SubsetDescription, 'unit' | 'recordCount' | 'valueBytes' | 'lengthBytes'>
 
-function encode(shape: Shape, choice: SubsetChoice, fill: (records: Uint8Array) => void): SubsetEncoding {
+function encode(
+  shape: EncodingShape,
+  choice: SubsetChoice,
+  fill: (records: Uint8Array) => void,
+): SubsetEncoding {
   const { recordCount, valueBytes } = shape
   if (recordCount === 0) throw new PirError('INVALID_INPUT', `there are no ${shape.unit}s`)
   const { universeSize, subsetSize, serverCount } = planPreprocessing(recordCount, choice)
@@ -61,7 +65,7 @@ export function encodeBits(bits: readonly number[] | Uint8Array, choice: SubsetC
     throw new PirError('INVALID_ARGUMENT', `bits must be an array or a Uint8Array, got ${show(bits)}`)
   const bad = bits.findIndex((bit) => bit !== 0 && bit !== 1)
   if (bad >= 0) throw new PirError('INVALID_ARGUMENT', `bit ${bad} must be 0 or 1, got ${show(bits[bad])}`)
-  const shape: Shape = { unit: 'bit', recordCount: bits.length, valueBytes: 1, lengthBytes: 0 }
+  const shape: EncodingShape = { unit: 'bit', recordCount: bits.length, valueBytes: 1, lengthBytes: 0 }
   return encode(shape, choice, (target) => target.set(bits))
 }
 

@@ -38,8 +38,8 @@ export interface Setup<P> {
 export interface SchemeModel<P = unknown> {
   /** How many servers hold a copy, and must not collude. */
   readonly serverCount: number
-  /** The oldest edition whose readers know it, if that is not 1. */
-  readonly edition?: number
+  /** The oldest protocol version whose readers know it, if that is not 1. */
+  readonly protocolVersion?: number
   /** Set if Shor's algorithm breaks it outright, which `securityBits` does not count. */
   readonly fallsToShor?: boolean
   /** Set where a database can choose the size of its keys. */

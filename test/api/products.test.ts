@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto'
 import { describe, expect, test, vi } from 'vitest'
 import { createCodec } from '../../client/index.js'
-import { newerShardsOf, sealBoth } from '../../protocol/editions.js'
+import { newerShardsOf, serializeBothForms } from '../../protocol/versions.js'
 import { parseManifest } from '../../protocol/manifest.js'
 import { decode, encode } from '../../protocol/msgpack.js'
 import { latticeModel } from '../../src/schemes/lattice/model/model.js'
@@ -67,7 +67,7 @@ test('a manifest is refused for a fault in its product layout', async () => {
     [[layout, layout], /differ in length/],
     [7, /list of shards/],
   ]) {
-    expect(thrownBy(() => createCodec(sealBoth(database, offered, shards)))).toMatchObject(
+    expect(thrownBy(() => createCodec(serializeBothForms(database, offered, shards)))).toMatchObject(
       failure('INVALID_MANIFEST', message),
     )
   }

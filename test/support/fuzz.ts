@@ -3,7 +3,7 @@
 import { createHash } from 'node:crypto'
 import { readFileSync, writeFileSync } from 'node:fs'
 import { createCodec } from '../../client/index.js'
-import { newerShardsOf, sealBoth } from '../../protocol/editions.js'
+import { newerShardsOf, serializeBothForms } from '../../protocol/versions.js'
 import { decode, encode } from '../../protocol/msgpack.js'
 import { buildDatabase, createResponder, openDatabase, saveDatabase } from '../../server/index.js'
 import { PirError } from '../../src/base/errors.js'
@@ -155,7 +155,7 @@ async function productTargets() {
   const answered = await answer(query.messages[0].body)
   return {
     manifest: (random) => createCodec(mutateBytes(random, manifest)),
-    layout: (random) => createCodec(sealBoth(database, mutateValue(random, offered), shards)),
+    layout: (random) => createCodec(serializeBothForms(database, mutateValue(random, offered), shards)),
     query: (random) => answer(mutateMessage(random, query.messages[0].body, mendQuery)),
     async answer(random) {
       if (hex(await query.decode([mutateMessage(random, answered)]))[0] !== hex([records[3]])[0])

@@ -38,7 +38,7 @@ function orRefused(work) {
 
 export function withCode(base, choices) {
   const target = codeTarget(base.packing, base.batchSize, base.seed)
-  const { code } = chooseCode(target, storedItems(base).itemBytes, { ...choices, edition: 2 })
+  const { code } = chooseCode(target, storedItems(base).itemBytes, { ...choices, protocolVersion: 2 })
   return createManifest({ ...base, ...codeFields(code, choices) }, 1)
 }
 

@@ -13,7 +13,7 @@ import {
   rulesFor,
   type Scope,
   type Statement,
-  type Syntax,
+  type ListSyntax,
 } from './rule.js'
 
 const COMMENT = /^(!|\[(Adblock|uBlock|AdGuard))/i
@@ -53,7 +53,7 @@ function rankOf(allows: boolean, isImportant: boolean): number {
   return allows ? RANKS.adblockException : RANKS.ordinary
 }
 
-export class AdblockSyntax implements Syntax {
+export class AdblockSyntax implements ListSyntax {
   /** Whether the file has had a line that only an Adblock list would have. */
   isCertain = false
   /** The filters that `$badfilter` has cancelled, each in the form of its rule's `detail`. */

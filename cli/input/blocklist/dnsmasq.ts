@@ -5,12 +5,12 @@
 //   local=/name/…/                    the same as server
 //
 // A name covers what is below it too, and `*.name` only that. The longest match wins.
-import { PARTIAL, RANKS, type Rule, rulesFor, type Statement, type Syntax } from './rule.js'
+import { PARTIAL, RANKS, type Rule, rulesFor, type Statement, type ListSyntax } from './rule.js'
 
 const OPTION = /^(?<option>address|server|local)\s*=\s*(?<value>.*)$/
 const NAMES_AND_TARGET = /^\/(?<names>.*)\/(?<target>[^/]*)$/
 
-export class DnsmasqSyntax implements Syntax {
+export class DnsmasqSyntax implements ListSyntax {
   read(text: string): Statement | undefined {
     // A comment starts with # only after white space.
     const { option, value } = OPTION.exec(text.replace(/\s+#.*/, ''))?.groups ?? {}

@@ -7,7 +7,7 @@ import { show } from '../../../src/base/errors.js'
 import { isComment, type Reader, Tally } from '../entry.js'
 import { forEachLine } from '../lines.js'
 import { isCosmetic } from './adblock.js'
-import { RANKS, type Rule, rulesFor, type Scope, type Statement, type Syntax } from './rule.js'
+import { RANKS, type Rule, rulesFor, type Scope, type Statement, type ListSyntax } from './rule.js'
 
 /** What a hosts file says of the machine itself, which no list means to block. */
 export const OWN_NAME = /^(localhost(\.localdomain)?|local|broadcasthost|ip6-\w+|0\.0\.0\.0)$/i
@@ -24,7 +24,7 @@ function splitLine(text: string): { address?: string; names: string[] } | undefi
   return isIP(first) ? { address: first, names: others } : undefined
 }
 
-export class HostsSyntax implements Syntax {
+export class HostsSyntax implements ListSyntax {
   read(text: string): Statement | undefined {
     const names = splitLine(text)?.names
     if (!names) return undefined

@@ -13,7 +13,7 @@ import { DnsmasqSyntax } from './dnsmasq.js'
 import { HostsSyntax, OWN_NAME } from './hosts.js'
 import { isOrdinary, type PlacedRule, Precedence } from './precedence.js'
 import { RpzSyntax } from './rpz.js'
-import { NO_RULES, type Statement, type Syntax } from './rule.js'
+import { NO_RULES, type Statement, type ListSyntax } from './rule.js'
 import { UnboundSyntax } from './unbound.js'
 
 const MARKS = { itself: '', below: '*.', both: '.' }
@@ -68,7 +68,7 @@ class Blocklist {
   private readonly rpz = new RpzSyntax()
   private readonly adblock = new AdblockSyntax()
   private readonly hosts = new HostsSyntax()
-  private readonly syntaxes: Syntax[] = [
+  private readonly syntaxes: ListSyntax[] = [
     new DnsmasqSyntax(),
     new UnboundSyntax(),
     this.rpz,
@@ -125,7 +125,7 @@ class Blocklist {
     reading.onOtherRules(partial.count)
   }
 
-  private recognise(content: string, text: string, line: number): [Syntax, Statement] {
+  private recognise(content: string, text: string, line: number): [ListSyntax, Statement] {
     const { rpz, adblock, hosts } = this
     if (rpz.isOpen) return [rpz, rpz.read(content, line) as Statement]
     if (isComment(content, this.reading.comment)) return [hosts, NO_RULES]

@@ -10,7 +10,7 @@ import {
   type Rule,
   rulesFor,
   type Statement,
-  type Syntax,
+  type ListSyntax,
 } from './rule.js'
 import { parseRecord, unescapeName, type ZoneRecord, ZoneTokenizer } from './zone-file.js'
 
@@ -23,7 +23,7 @@ const PASSING_TARGETS = ['rpz-passthru.', 'rpz-tcp-only.']
 
 const bare = (name: string): string => name.toLowerCase().replace(/^\.|\.$/g, '')
 
-export class RpzSyntax implements Syntax {
+export class RpzSyntax implements ListSyntax {
   private tokenizer = new ZoneTokenizer()
   /** Of the entry that is being read. */
   private start = { line: 0, isIndented: false }

@@ -47,7 +47,7 @@ export const NO_RULES: Statement = { kind: 'rules', rules: [] }
 export const PARTIAL: Statement = { kind: 'partial' }
 
 /** One reader of one file. It may remember earlier lines. */
-export interface Syntax {
+export interface ListSyntax {
   /** Undefined if the line is not written in this syntax. */
   read(text: string, line: number): Statement | undefined
   /** Called after the last line, perhaps several times: what one of its rules comes to, in view of the whole file. */

@@ -12,7 +12,7 @@ import {
   type Rule,
   rulesFor,
   type Statement,
-  type Syntax,
+  type ListSyntax,
 } from './rule.js'
 import { parseRecord, ZoneTokenizer } from './zone-file.js'
 
@@ -45,7 +45,7 @@ function attributesOf(text: string): Attribute[] {
 /** Unbound has no wildcards here, and the root is every name. */
 const isWhole = (name: string): boolean => name !== '.' && !name.includes('*')
 
-export class UnboundSyntax implements Syntax {
+export class UnboundSyntax implements ListSyntax {
   /** The type of each zone that lets queries pass. */
   private readonly passing = new Map<string, string>()
 

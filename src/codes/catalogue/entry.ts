@@ -16,7 +16,7 @@ export interface CodeFamily {
 }
 
 /** Clients load the entries, so these only name their bounds and proofs. */
-export interface Entry {
+export interface CatalogueEntry {
   /** One line. */
   readonly summary: string
   /** Every letter, with the value that it takes when a spec leaves it open. */
@@ -33,8 +33,8 @@ export interface Entry {
   readonly proof?: ProofName
 }
 
-export interface FittingEntry extends Entry {
+export interface FittingEntry extends CatalogueEntry {
   readonly family: CodeFamily
-  /** The oldest edition whose readers know it. Past 1, the planner takes it only when it is named. */
-  readonly edition?: number
+  /** The oldest protocol version whose readers know it. Past 1, the planner takes it only when it is named. */
+  readonly protocolVersion?: number
 }

@@ -76,6 +76,6 @@ export function rebuildCode(spec: string, target: CodeTarget): BatchCode {
   return family.create(parameters, target)
 }
 
-export function codeEdition(spec: string): number {
-  return FITTING[spec.split(':')[0]]?.edition ?? 1
+export function protocolVersionOfCode(spec: string): number {
+  return FITTING[spec.split(':')[0]]?.protocolVersion ?? 1
 }

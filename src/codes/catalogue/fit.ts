@@ -55,7 +55,7 @@ export function combinations(choices: Record<string, readonly number[]>): BlockC
     )
 }
 
-interface Option {
+interface FitOption {
   parameters: CodeParameters
   code: MultisetCode
   copies: number
@@ -67,9 +67,9 @@ function optionsOf(
   construction: BlockConstruction,
   fixed: Partial<CodeParameters>,
   target: CodeTarget,
-): Option[] {
+): FitOption[] {
   const k = requestCount(target)
-  const options: Option[] = []
+  const options: FitOption[] = []
   let refusal: PirError | undefined
   for (const parameters of construction.suggest(fixed, k)) {
     try {

@@ -4,10 +4,10 @@ import { ARRAY_PIR } from '../constructions/array/array.js'
 import { DESIGN_ENTRIES } from '../constructions/designs/designs.js'
 import { PACKING_PIR } from '../constructions/graphs/packing.js'
 import { MULTIPLICITY_PIR } from '../constructions/multiplicity/multiplicity.js'
-import type { Entry } from './entry.js'
+import type { CatalogueEntry } from './entry.js'
 import { FITTING } from './families.js'
 
-export const CONSTRUCTIONS: Readonly<Record<string, Entry>> = {
+export const CONSTRUCTIONS: Readonly<Record<string, CatalogueEntry>> = {
   ...FITTING,
   'packing-pir': PACKING_PIR,
   ...DESIGN_ENTRIES,
@@ -16,7 +16,7 @@ export const CONSTRUCTIONS: Readonly<Record<string, Entry>> = {
 }
 
 /** The entry whose own code this is. What it knows does not carry over to a code that is fitted or composed. */
-export function entryOf({ spec, fitting }: Code): Entry | undefined {
+export function entryOf({ spec, fitting }: Code): CatalogueEntry | undefined {
   const [name] = spec.split(':')
   return !fitting && Object.hasOwn(CONSTRUCTIONS, name) ? CONSTRUCTIONS[name] : undefined
 }

@@ -58,7 +58,7 @@ export const HALVES = blockEntry({
   example: { k: 3 },
   build: ({ k }) => halvesCode({ k }),
   suggest,
-  edition: 2,
+  protocolVersion: 2,
 })
 
 export const ONE_EXTRA = blockEntry({
@@ -66,5 +66,5 @@ export const ONE_EXTRA = blockEntry({
   example: { k: 3 },
   build: ({ k }) => oneExtraCode({ k }),
   suggest,
-  edition: 2,
+  protocolVersion: 2,
 })

@@ -12,7 +12,7 @@ export interface ServerSets {
   setsOf(record: number): Iterable<number[]>
 }
 
-interface Claim {
+interface BucketClaim {
   spec: string
   source: string
   batchSize: number
@@ -43,7 +43,7 @@ function firstFit(servers: ServerSets, requests: readonly number[]): Read[][] {
 export function firstFitCode<Kind extends GuaranteeKind>(
   servers: ServerSets,
   kind: Kind,
-  { spec, source, batchSize }: Claim,
+  { spec, source, batchSize }: BucketClaim,
 ): Code<Kind> {
   return primitiveCode({
     spec,
@@ -58,7 +58,7 @@ export function firstFitCode<Kind extends GuaranteeKind>(
 
 export function asynchronousCode(
   servers: ServerSets,
-  claim: Claim & { asynchronousBatchSize: number },
+  claim: BucketClaim & { asynchronousBatchSize: number },
 ): AsynchronousCode {
   return {
     ...firstFitCode(servers, 'multiset', claim),

@@ -31,13 +31,16 @@ export interface WaitingComparison {
   batched: WaitingTimes
 }
 
-interface Request {
+interface SimulatedRequest {
   record: number
   arrival: number
   duration: number
 }
 
-function drawRequests(recordCount: number, { arrivalRate, requestCount, seed }: WaitingOptions): Request[] {
+function drawRequests(
+  recordCount: number,
+  { arrivalRate, requestCount, seed }: WaitingOptions,
+): SimulatedRequest[] {
   const words = new SeededWords(seed, 'waiting times').read(0, 3 * requestCount)
   const uniform = (i: number): number => (words[i] + 0.5) / 2 ** 32
   let arrival = 0
@@ -49,7 +52,7 @@ function drawRequests(recordCount: number, { arrivalRate, requestCount, seed }: 
 }
 
 /** The scheduler could often admit more than is guaranteed, but luck should be no part of the comparison. */
-function asynchronousWaits(code: AsynchronousCode, requests: readonly Request[]): number[] {
+function asynchronousWaits(code: AsynchronousCode, requests: readonly SimulatedRequest[]): number[] {
   const scheduler = createScheduler(code)
   // Latest end first.
   const running: { admission: Admission; end: number }[] = []
@@ -69,7 +72,7 @@ function asynchronousWaits(code: AsynchronousCode, requests: readonly Request[])
 }
 
 /** The last batch may be short, and starts without waiting for requests that never come. */
-function batchedWaits(batchSize: number, requests: readonly Request[]): number[] {
+function batchedWaits(batchSize: number, requests: readonly SimulatedRequest[]): number[] {
   let idleAt = 0
   return times(Math.ceil(requests.length / batchSize), (i) => {
     const batch = requests.slice(i * batchSize, (i + 1) * batchSize)

@@ -51,12 +51,12 @@ function crowdedBatch(
   })
 }
 
-interface Search extends Pick<Verdict, 'exhaustive' | 'method'> {
+interface IncidenceSearch extends Pick<Verdict, 'exhaustive' | 'method'> {
   /** Each must have a complete matching. */
   recordSets: Iterable<number[]>
 }
 
-function chooseSearch(system: SetSystem, k: number): Search {
+function chooseSearch(system: SetSystem, k: number): IncidenceSearch {
   const n = system.bucketsOf.length
   const m = system.bucketCount
   const copies = copyCount(system)

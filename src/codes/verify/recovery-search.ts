@@ -25,7 +25,7 @@ export interface Holdings {
 }
 
 /** A multiple of a symbol. Each has a bit of its own, so that a search can bar it, or all those of its server. */
-interface Option {
+interface RecoveryOption {
   bit: bigint
   siblings: bigint
   server: bigint
@@ -33,7 +33,7 @@ interface Option {
   column: bigint
 }
 
-function optionsOf({ fieldBits, servers }: Holdings): Option[] {
+function optionsOf({ fieldBits, servers }: Holdings): RecoveryOption[] {
   const field = fieldOf(2 ** fieldBits)
   const columnOf = (terms: readonly Term[], factor: number): bigint =>
     terms.reduce(
@@ -72,7 +72,7 @@ export class RecoverySearch {
   /** For each record, the servers whose symbols involve it. Each of its recovery sets holds one of them. */
   readonly rows: readonly bigint[]
   /** For each bit of a column, the options that have it. */
-  private readonly holders = new Map<bigint, Option[]>()
+  private readonly holders = new Map<bigint, RecoveryOption[]>()
   private readonly fieldBits: number
   private readonly found: { sets: RecoverySet[]; size: number; isComplete: boolean }[]
   private setCount = 0
@@ -81,7 +81,7 @@ export class RecoverySearch {
   constructor(holdings: Holdings) {
     const { recordCount, fieldBits } = holdings
     const options = optionsOf(holdings)
-    const holdersOf = (place: number): Option[] =>
+    const holdersOf = (place: number): RecoveryOption[] =>
       options.filter(({ column }) => (column >> BigInt(place)) & 1n)
     for (const place of range(recordCount * fieldBits))
       this.holders.set(1n << BigInt(place), holdersOf(place))

@@ -10,36 +10,36 @@ import { hasAtLeast, type RecoverySearch } from './recovery-search.js'
 /** Bounds memory, to a few hundred megabytes. */
 export const MAX_STATES = 2 ** 18
 
-interface State {
+interface ScheduleState {
   /** Ascending. */
   setIds: number[]
   busy: bigint
   isLost: boolean
   /** The states that one release turns into this one. */
-  larger: State[]
+  larger: ScheduleState[]
   /** The arrivals that are answered by moving to this state. */
-  answers: Arrival[]
+  answers: ScheduledArrival[]
 }
 
-interface Arrival {
-  state: State
+interface ScheduledArrival {
+  state: ScheduleState
   record: number
   /** Which of the record's sets to try next. */
   next: number
 }
 
-interface Outcome {
+interface SearchOutcome {
   holds: boolean
   stateCount: number
 }
 
-export function searchSchedules(search: RecoverySearch, t: number): Outcome {
-  const states = new Map<string, State>()
+export function searchSchedules(search: RecoverySearch, t: number): SearchOutcome {
+  const states = new Map<string, ScheduleState>()
   const serversOf = new Map<number, bigint>()
-  const unanswered: Arrival[] = []
+  const unanswered: ScheduledArrival[] = []
 
   /** The state in which these sets are in use, unless it is known to be lost. */
-  function visit(setIds: number[], busy: bigint): State | undefined {
+  function visit(setIds: number[], busy: bigint): ScheduleState | undefined {
     search.spend(8 + setIds.length)
     const key = setIds.join()
     const known = states.get(key)
@@ -48,7 +48,7 @@ export function searchSchedules(search: RecoverySearch, t: number): Outcome {
     const places = t - setIds.length
     search.spend(places * search.rows.length)
     if (places > 0 && search.rows.some((row) => !hasAtLeast(row & ~busy, places))) return undefined
-    const smaller: State[] = []
+    const smaller: ScheduleState[] = []
     for (const [i, id] of setIds.entries()) {
       const released = visit(setIds.toSpliced(i, 1), busy ^ (serversOf.get(id) ?? 0n))
       if (!released) return undefined
@@ -60,21 +60,21 @@ export function searchSchedules(search: RecoverySearch, t: number): Outcome {
         `the search reached no verdict in ${MAX_STATES} states; try a smaller matrix or batch size`,
       )
     }
-    const state: State = { setIds, busy, isLost: false, larger: [], answers: [] }
+    const state: ScheduleState = { setIds, busy, isLost: false, larger: [], answers: [] }
     states.set(key, state)
     for (const released of smaller) released.larger.push(state)
     if (places > 0) search.rows.forEach((_, record) => unanswered.push({ state, record, next: 0 }))
     return state
   }
 
-  function lose(state: State): void {
+  function lose(state: ScheduleState): void {
     if (state.isLost) return
     state.isLost = true
     for (const arrival of state.answers.splice(0)) unanswered.push(arrival)
     state.larger.splice(0).forEach(lose)
   }
 
-  function answer(arrival: Arrival): void {
+  function answer(arrival: ScheduledArrival): void {
     const { state, record } = arrival
     for (let set; (set = search.at(record, arrival.next++));) {
       search.spend(1)

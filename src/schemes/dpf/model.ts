@@ -66,7 +66,7 @@ function cost(shape: Shape, columns: Columns): Cost {
 
 export const dpfModel: SchemeModel<Columns> = {
   serverCount: 2,
-  edition: 2,
+  protocolVersion: 2,
   securityBits: () => 8 * SEED_BYTES,
   choose: (shape) => chooseColumns(shape, (columns) => cost(shape, columns), LINK_BYTES_PER_MS),
   parse: (shape, parameters) =>

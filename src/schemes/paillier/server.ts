@@ -9,9 +9,9 @@ import { type PaillierLayout, paillierModel, sizesOf } from './model.js'
 import { products, SquareModulus } from './products.js'
 
 /** The pages of a table with an item for each column of each bucket. */
-type Pages = Uint8Array[]
+type SymbolSegments = Uint8Array[]
 
-function tableOf({ shape, parameters }: Setup<PaillierLayout>, pages?: Pages): ItemTable {
+function tableOf({ shape, parameters }: Setup<PaillierLayout>, pages?: SymbolSegments): ItemTable {
   const { columnCount, rowCount, rowBytes } = sizesOf(shape, parameters)
   return new ItemTable(shape.bucketCount * columnCount, rowCount * rowBytes, pages)
 }
@@ -52,7 +52,7 @@ function checkQuery(question: Question<PaillierLayout>): void {
   }
 }
 
-function answerBucket(pages: Pages, question: Question<PaillierLayout>, bucket: number): void {
+function answerBucket(pages: SymbolSegments, question: Question<PaillierLayout>, bucket: number): void {
   const { setup, answer } = question
   const { columnCount, rowCount, rowBytes, cipherBytes } = sizesOf(setup.shape, setup.parameters)
   const columns = tableOf(setup, pages)
@@ -67,7 +67,7 @@ function answerBucket(pages: Pages, question: Question<PaillierLayout>, bucket: 
   )
 }
 
-export const paillierServer: SchemeServer<PaillierLayout, Pages> = {
+export const paillierServer: SchemeServer<PaillierLayout, SymbolSegments> = {
   // Queries share no work, so more of them under way than threads would only wait.
   measure: ({ shape, parameters }, { threads, workspaces }) =>
     workspaces > threads ? Infinity : paillierModel.cost(shape, parameters).memoryBytes,

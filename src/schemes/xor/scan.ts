@@ -1,6 +1,6 @@
 // The server of a two-server scheme: it keeps columns as they are, and XORs together those that a query selects.
 import { viewOf, xorInto } from '../../base/bytes.js'
-import { type Address, Arena, createMemory, type Kernels, loadKernels } from '../../kernels/kernels.js'
+import { type MemoryAddress, Arena, createMemory, type Kernels, loadKernels } from '../../kernels/kernels.js'
 import { times } from '../../math/range.js'
 import { type Columns, patchColumns } from '../columns.js'
 import type { Question, Room, SchemeServer, Setup, Span, Task } from '../scheme.js'
@@ -13,7 +13,7 @@ const SLAB_BYTES_PER_MEMORY = 2 ** 31
 
 export interface PreparedXor {
   /** At the same addresses in every memory. */
-  threads: { sum: Address; scratch: Address }[]
+  threads: { sum: MemoryAddress; scratch: MemoryAddress }[]
   /** For each workspace, whether a thread is adding to its answer. */
   locks: Int32Array
   memories: WebAssembly.Memory[]
@@ -22,7 +22,7 @@ export interface PreparedXor {
 }
 
 /** A part is a slab: a run of one bucket's columns, which starts on a whole byte of the selector. */
-interface Slab {
+interface XorSlab {
   bucket: number
   firstColumn: number
   columnCount: number
@@ -40,14 +40,17 @@ export interface Selecting {
   /** Refuses a malformed query. */
   check?(setup: Setup<Columns>, query: Uint8Array): void
   /** The result puts a slab's bits somewhere in the scratch space, and says where. */
-  open(setup: Setup<Columns>, query: Uint8Array): (slab: Slab, memory: Opened, scratch: Address) => Address
+  open(
+    setup: Setup<Columns>,
+    query: Uint8Array,
+  ): (slab: XorSlab, memory: Opened, scratch: MemoryAddress) => MemoryAddress
 }
 
 interface Slabs {
   count: number
   columnsPerSlab: number
   slabsPerBucket: number
-  at(slab: number): Slab
+  at(slab: number): XorSlab
 }
 
 function slabsOf({ shape, parameters }: Setup<Columns>): Slabs {

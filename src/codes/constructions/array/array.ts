@@ -8,7 +8,7 @@
 // would make a triangle with them, which slopes with no r-weighted progression do not allow. So k requests are served.
 import { checkInteger, PirError } from '../../../base/errors.js'
 import { MAX_BUCKET_COUNT } from '../../../base/limits.js'
-import type { Entry } from '../../catalogue/entry.js'
+import type { CatalogueEntry } from '../../catalogue/entry.js'
 import { blockEntry } from '../../catalogue/fit.js'
 import { formatSpec } from '../../catalogue/spec.js'
 import { tooManyBuckets } from '../../checks.js'
@@ -103,7 +103,7 @@ export const ARRAY = blockEntry({
   bounds: 'redundancy',
 })
 
-export const ARRAY_PIR: Entry = {
+export const ARRAY_PIR: CatalogueEntry = {
   summary: 'a p × p array with k slopes, as a PIR code',
   example: { k: 3, p: 5 },
   build: ({ k, p }) => arrayPirCode({ k, p }),

@@ -6,7 +6,7 @@
 import { checkChoice, PirError } from '../../../base/errors.js'
 import { checkFieldOrder, fieldOf } from '../../../math/field.js'
 import { range } from '../../../math/range.js'
-import type { Entry } from '../../catalogue/entry.js'
+import type { CatalogueEntry } from '../../catalogue/entry.js'
 import { formatSpec } from '../../catalogue/spec.js'
 import type { Code } from '../../code.js'
 import { type SetSystem, setSystemCode } from './set-system.js'
@@ -107,7 +107,7 @@ const SUMMARIES: Record<DesignName, string> = {
   'transversal-shortened': 'the extended code less one bucket: most records',
 }
 
-function designEntry(name: DesignName): Entry {
+function designEntry(name: DesignName): CatalogueEntry {
   return {
     summary: SUMMARIES[name],
     example: { q: 4 },
@@ -118,6 +118,6 @@ function designEntry(name: DesignName): Entry {
 }
 
 /** They serve distinct requests only, so the gadget lemma cannot stretch them over a database. */
-export const DESIGN_ENTRIES: Record<string, Entry> = Object.fromEntries(
+export const DESIGN_ENTRIES: Record<string, CatalogueEntry> = Object.fromEntries(
   Object.keys(SUMMARIES).map((name) => [name, designEntry(name as DesignName)]),
 )

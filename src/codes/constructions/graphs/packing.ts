@@ -5,7 +5,7 @@ import { checkInteger, PirError } from '../../../base/errors.js'
 import { MAX_BUCKET_COUNT } from '../../../base/limits.js'
 import { checkFieldOrder, fieldOf, isPrimePower } from '../../../math/field.js'
 import { times } from '../../../math/range.js'
-import type { Entry } from '../../catalogue/entry.js'
+import type { CatalogueEntry } from '../../catalogue/entry.js'
 import { formatSpec, largestSize } from '../../catalogue/spec.js'
 import { tooManyBuckets } from '../../checks.js'
 import type { Code } from '../../code.js'
@@ -65,7 +65,7 @@ export function packingPirCode({ q, t }: { q: number; t: number }): Code<'pir'> 
   })
 }
 
-export const PACKING_PIR: Entry = {
+export const PACKING_PIR: CatalogueEntry = {
   summary: 'a PIR code for t repeats, from lines of the plane over GF(q)',
   example: { q: 4, t: 4 },
   build: ({ q, t }) => packingPirCode({ q, t }),

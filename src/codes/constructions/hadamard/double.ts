@@ -7,7 +7,7 @@ import { formatSpec } from '../../catalogue/spec.js'
 import type { FunctionalCode } from '../../code.js'
 import { bucketsOf, checkDimension, functionalCode } from './functional.js'
 import { suggestDimensions } from './hadamard.js'
-import { Arrangement } from './pairing.js'
+import { ColumnArrangement } from './pairing.js'
 
 /**
  * Serves request t and keeps those before it served. A request takes the column of c that it needs, and the
@@ -17,7 +17,7 @@ import { Arrangement } from './pairing.js'
  * so the column taken is K ⊕ a[z]. Until a request is displaced twice, a[z] is new at each step; so the columns
  * taken all differ, and a request that has taken one keeps it.
  */
-function insert(a: Arrangement, c: Arrangement, v: readonly number[], t: number): void {
+function insert(a: ColumnArrangement, c: ColumnArrangement, v: readonly number[], t: number): void {
   const z = a.columnAt.length - 1
   for (let i = t; ;) {
     const j = c.slotOf[a.columnAt[i] ^ v[i]]
@@ -29,8 +29,8 @@ function insert(a: Arrangement, c: Arrangement, v: readonly number[], t: number)
 }
 
 function solve(s: number, v: readonly number[]): number[][] {
-  const a = new Arrangement(s)
-  const c = new Arrangement(s)
+  const a = new ColumnArrangement(s)
+  const c = new ColumnArrangement(s)
   const last = v.length - 1
   const z = 2 ** s - 1
   for (let t = 0; t < last; t++) insert(a, c, v, t)

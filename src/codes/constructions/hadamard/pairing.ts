@@ -9,7 +9,7 @@
 export const E = 1
 
 /** The paper's HG-matrix (Yohananov, Yaakobi, Definition 5): all 2^s columns, one to a slot, at first in order. */
-export class Arrangement {
+export class ColumnArrangement {
   readonly columnAt: Int32Array
   readonly slotOf: Int32Array
 
@@ -38,7 +38,7 @@ export interface Pairing {
  * Follows the x-type graph (Definition 10) from a pair's second slot: to the column ⊕ x, to its partner, and so
  * on. It returns the slot at which it first enters a pair that `isEnd`, or comes back to its own.
  */
-function walk(g: Arrangement, pair: number, x: number, isEnd: (pair: number) => boolean): number {
+function walk(g: ColumnArrangement, pair: number, x: number, isEnd: (pair: number) => boolean): number {
   for (let slot = 2 * pair + 1; ; slot ^= 1) {
     slot = g.slotOf[g.columnAt[slot] ^ x]
     if (slot === 2 * pair || isEnd(slot >> 1)) return slot
@@ -46,7 +46,7 @@ function walk(g: Arrangement, pair: number, x: number, isEnd: (pair: number) => 
 }
 
 /** Adds x to every column of a walk. Only the pairs at its two ends change their sums, each by x (Lemma 13). */
-function flip(g: Arrangement, pair: number, x: number, end: number): void {
+function flip(g: ColumnArrangement, pair: number, x: number, end: number): void {
   for (let slot = 2 * pair + 1; ;) {
     const next = g.slotOf[g.columnAt[slot] ^ x]
     g.swap(slot, next)
@@ -56,7 +56,7 @@ function flip(g: Arrangement, pair: number, x: number, end: number): void {
 }
 
 /** One round of Algorithm 1. It says whether the pair is now good, and changes no other sum but the spare's. */
-function settle(g: Arrangement, pair: number, spare: number, v: number): boolean {
+function settle(g: ColumnArrangement, pair: number, spare: number, v: number): boolean {
   const first = 2 * pair
   const second = 2 * pair + 1
   const spareFirst = 2 * spare
@@ -81,7 +81,7 @@ function settle(g: Arrangement, pair: number, spare: number, v: number): boolean
 }
 
 /** Algorithm 2: a bad pair is mended along with another on its cycle of the e-type graph, or with the spare. */
-function clearBadCycles(g: Arrangement, bad: Set<number>, spare: number): void {
+function clearBadCycles(g: ColumnArrangement, bad: Set<number>, spare: number): void {
   for (const pair of bad) {
     const end = walk(g, pair, E, (other) => other === spare || bad.has(other))
     if (end === 2 * pair) continue
@@ -105,7 +105,7 @@ export function pairsNeeded(k: number): number {
 
 /** For 1 to h requests, none of them 0. */
 export function pairUp(s: number, requests: readonly number[]): Pairing {
-  const g = new Arrangement(s)
+  const g = new ColumnArrangement(s)
   const paired = requests.length - 1
   const spare = 2 ** (s - 1) - 1
   const bad = new Set<number>()

@@ -76,5 +76,5 @@ export const SIMPLEX = blockEntry({
   suggest: () => times(MAX_SIMPLEX_DIMENSION - 1, (i) => ({ s: i + 2 })),
   bounds: 'functional',
   proof: 'pairings',
-  edition: 2,
+  protocolVersion: 2,
 })

@@ -11,7 +11,7 @@
 //   d < m·(q − 1 − (k−1)·m^(s−1)),
 //
 // which allows a little more than the paper's d ≤ m·(q − k·m^(s−1) − 2).
-import type { Entry } from '../../catalogue/entry.js'
+import type { CatalogueEntry } from '../../catalogue/entry.js'
 import { blockEntry } from '../../catalogue/fit.js'
 import { formatSpec } from '../../catalogue/spec.js'
 import type { Code, Guarantee, GuaranteeKind, Read } from '../../code.js'
@@ -92,7 +92,7 @@ export const MULTIPLICITY = blockEntry({
   bounds: 'redundancy',
 })
 
-export const MULTIPLICITY_PIR: Entry = {
+export const MULTIPLICITY_PIR: CatalogueEntry = {
   summary: 'the multiplicity code as a PIR code, which allows a higher degree',
   example: { m: 2, d: 5, s: 2, q: 4 },
   build: ({ m, d, s, q }) => multiplicityPirCode({ m, d, s, q }),

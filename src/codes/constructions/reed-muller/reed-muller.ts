@@ -15,7 +15,7 @@ import { formatSpec } from '../../catalogue/spec.js'
 import type { MultisetCode, Read } from '../../code.js'
 import { certain, primitiveCode, readsOf } from '../../primitive.js'
 import { checkParameters, recordCountOf, type ReedMullerParameters, suggestParameters } from './parameters.js'
-import { Space } from './space.js'
+import { AffineSpace } from './space.js'
 
 /** One direction for each line through a point: those whose leading coordinate is 1, in increasing order. */
 function directionOf(q: number, line: number): number {
@@ -24,7 +24,11 @@ function directionOf(q: number, line: number): number {
   return leading + line
 }
 
-function planLines(space: Space, { q, d }: ReedMullerParameters, requests: readonly number[]): Read[][] {
+function planLines(
+  space: AffineSpace,
+  { q, d }: ReedMullerParameters,
+  requests: readonly number[],
+): Read[][] {
   const taken = new Set<number>()
   // Points are never given back, so a repeat resumes at the line where the last search stopped.
   const resumeAt = new Map<number, number>()
@@ -50,7 +54,7 @@ function planLines(space: Space, { q, d }: ReedMullerParameters, requests: reado
 export function reedMullerCode(parameters: ReedMullerParameters): MultisetCode {
   const checked = checkParameters(parameters)
   const { q, d, l } = checked
-  const space = new Space(checked)
+  const space = new AffineSpace(checked)
   const lineCount = (q ** l - 1) / (q - 1)
   return primitiveCode({
     spec: formatSpec('reed-muller', checked),

@@ -11,12 +11,12 @@ import { derive } from '../../operators/basic.js'
 import { greedyCode, loadCode, MAX_LOAD_BATCH_SIZE, type SmoothCode } from '../../operators/from-smooth.js'
 import { readsOf } from '../../primitive.js'
 import { checkParameters, recordCountOf, type ReedMullerParameters, suggestParameters } from './parameters.js'
-import { Space } from './space.js'
+import { AffineSpace } from './space.js'
 
 export function reedMullerSmooth(parameters: ReedMullerParameters): SmoothCode {
   const checked = checkParameters(parameters)
   const { q, d, l } = checked
-  const space = new Space(checked)
+  const space = new AffineSpace(checked)
   const recordCount = recordCountOf(checked)
   const steps = Array.from({ length: d + 1 }, (_, i) => i + 1)
   return {

@@ -12,7 +12,7 @@ import { type Field, fieldOf } from '../../../math/field.js'
 import type { Read, Term } from '../../code.js'
 import type { ReedMullerParameters } from './parameters.js'
 
-export class Space {
+export class AffineSpace {
   private readonly field: Field
   private lowerSet?: number[]
   private tables?: { recordAt: Map<number, number>; weights: number[][] }

@@ -8,7 +8,7 @@ import { binomial } from '../../../math/counting.js'
 import { formatSpec } from '../../catalogue/spec.js'
 import type { Guarantee, MultisetCode } from '../../code.js'
 import { derive } from '../../operators/basic.js'
-import { type Space, spacesMeet, type Subset, unrankSet } from './sets.js'
+import { type SubsetSpace, spacesMeet, type Subset, unrankSet } from './sets.js'
 import { readsOfSpace, smallSpaces, subsetCode } from './subset.js'
 
 const DEFAULT_ATTEMPTS = 1000
@@ -54,8 +54,8 @@ function guaranteeOf(l: number, w: number, batchSize: number, attempts: number):
 function drawSpaces(
   points: readonly Subset[],
   randomBytes: (length: number) => Uint8Array,
-): Space[] | undefined {
-  const spaces: Space[] = []
+): SubsetSpace[] | undefined {
+  const spaces: SubsetSpace[] = []
   for (const point of points) {
     const coins = randomBytes(point.length)
     const space = { point, direction: point.filter((_, i) => coins[i] % 4 !== 0) }
@@ -77,7 +77,7 @@ export function randomizedSubsetCode(options: RandomizedSubsetOptions): Multiset
   checkInteger('attempts', attempts, 1, MAX_ATTEMPTS)
   const spec = formatSpec('subset-randomized', { l, w, k: batchSize })
 
-  function search(requests: readonly number[]): Space[] {
+  function search(requests: readonly number[]): SubsetSpace[] {
     const points = requests.map((record) => unrankSet(l, w, record))
     for (let attempt = 0; attempt < attempts; attempt++) {
       const spaces = drawSpaces(points, randomBytes)

@@ -8,7 +8,7 @@ import { leastPassing } from '../../../math/range.js'
 export type Subset = readonly number[]
 
 /** The paper's L(T,T′): the sets of at most w elements that meet the point in exactly the direction. */
-export interface Space {
+export interface SubsetSpace {
   point: Subset
   direction: Subset
 }
@@ -70,12 +70,12 @@ export function pointsAbove(l: number, w: number, set: Subset): number[][] {
 }
 
 /** By Lemma 3.17, the buckets of these sets XOR to the point's record. */
-export function setsOfSpace(l: number, { point, direction }: Space): number[][] {
+export function setsOfSpace(l: number, { point, direction }: SubsetSpace): number[][] {
   return extensions(l, direction, point, 0, point.length - direction.length)
 }
 
 /** A common set contains both directions, so there is one exactly if their union lies in both spaces. */
-export function spacesMeet(a: Space, b: Space): boolean {
+export function spacesMeet(a: SubsetSpace, b: SubsetSpace): boolean {
   const onlyInA = a.direction.filter((element) => !b.direction.includes(element))
   return (
     onlyInA.length + b.direction.length <= a.point.length &&

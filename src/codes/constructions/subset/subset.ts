@@ -21,7 +21,7 @@ import {
   rankSet,
   setOfIndex,
   setsOfSpace,
-  type Space,
+  type SubsetSpace,
   spacesMeet,
   unrankSet,
 } from './sets.js'
@@ -48,9 +48,9 @@ function checkShape(spec: string, l: number, w: number): void {
 }
 
 /** Disjoint spaces by the rule in the header. It never gets stuck on w+1 requests, and may on more. */
-export function smallSpaces(l: number, w: number, requests: readonly number[]): Space[] | undefined {
+export function smallSpaces(l: number, w: number, requests: readonly number[]): SubsetSpace[] | undefined {
   const seen = new Set<number>()
-  const spaces = requests.map((record): Space | undefined => {
+  const spaces = requests.map((record): SubsetSpace | undefined => {
     if (seen.has(record)) return undefined
     seen.add(record)
     const point = unrankSet(l, w, record)
@@ -64,10 +64,10 @@ export function smallSpaces(l: number, w: number, requests: readonly number[]): 
       .find((space) => spaces.every((taken) => !taken || !spacesMeet(space, taken)))
     if (!spaces[i]) return undefined
   }
-  return spaces as Space[]
+  return spaces as SubsetSpace[]
 }
 
-export function readsOfSpace(l: number, space: Space): Read[] {
+export function readsOfSpace(l: number, space: SubsetSpace): Read[] {
   return readsOf(setsOfSpace(l, space).map((set) => indexOfSet(l, set)))
 }
 
@@ -81,7 +81,7 @@ export function subsetCode({ l, w }: { l: number; w: number }): MultisetCode {
     bucketCount: countSetsUpTo(l, w),
     guarantee: certain('multiset', 'Ishai et al., Lemma 3.17, with directions that drop one element at most'),
     terms: (bucket) => xorOf(pointsAbove(l, w, setOfIndex(l, bucket)).map(rankSet)),
-    plan: (requests) => (smallSpaces(l, w, requests) as Space[]).map((space) => readsOfSpace(l, space)),
+    plan: (requests) => (smallSpaces(l, w, requests) as SubsetSpace[]).map((space) => readsOfSpace(l, space)),
   })
 }
 

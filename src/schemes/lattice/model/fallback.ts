@@ -1,4 +1,4 @@
-// The queries of protocol 1, which the prepared matrix of a database of edition 1 must also serve.
+// The queries of protocol 1, which the prepared matrix of a database of protocol version 1 must also serve.
 //
 // They are flat, with whole keys, and their clients check a layout against the wider noise bound below. Queries of any
 // kind also stay within what released clients, and the proxy that was shipped with them, will carry.

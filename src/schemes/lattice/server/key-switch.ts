@@ -4,25 +4,30 @@
 // its Shoup quotients. Digits are centred, which halves the noise of SEAL's own key switch.
 //
 // Loops here and in the products count by index: iterators take a new server longer to compile than a batch takes.
-import type { Address, Arena } from '../../../kernels/kernels.js'
+import type { MemoryAddress, Arena } from '../../../kernels/kernels.js'
 import { ALL_PRIMES, FACTOR_PRIMES, invertMod, type Primes, SPECIAL_PRIME } from '../shared/ring.js'
 import { type Cipher, type Machine, NOTHING, PAIR_BYTES, POLY_BYTES } from './machine.js'
 
 export const KEY_BYTES = FACTOR_PRIMES.length * ALL_PRIMES.length * 2 * PAIR_BYTES
 
-export function keyPolyOf(key: Address, digit: number, prime: number, component: number): Address {
+export function keyPolyOf(
+  key: MemoryAddress,
+  digit: number,
+  prime: number,
+  component: number,
+): MemoryAddress {
   return key + ((digit * ALL_PRIMES.length + ALL_PRIMES.indexOf(prime)) * 2 + component) * PAIR_BYTES
 }
 
 export interface Rotation {
-  key: Address
-  order: Address
+  key: MemoryAddress
+  order: MemoryAddress
 }
 
 export interface SwitchSpace {
   /** A digit's residues, for up to two primes. */
-  digit: [Address, Address]
-  lifted: Address
+  digit: [MemoryAddress, MemoryAddress]
+  lifted: MemoryAddress
 }
 
 export function switchSpace(arena: Arena): SwitchSpace {
@@ -39,7 +44,7 @@ export class KeySwitcher {
    * target += digit `index` of a key, times the polynomial whose residues modulo the digit's one or two `own` primes
    * are in `space.digit`. Those are used up.
    */
-  addDigit(target: Cipher, key: Address, index: number, own: Primes, primes: Primes): void {
+  addDigit(target: Cipher, key: MemoryAddress, index: number, own: Primes, primes: Primes): void {
     const { machine } = this
     const { kernels } = machine
     const { digit, lifted } = this.space
@@ -106,7 +111,13 @@ export class KeySwitcher {
     this.settle(target, 1, primes)
   }
 
-  private addTimesKey(target: Cipher, poly: Address, key: Address, digit: number, q: number): void {
+  private addTimesKey(
+    target: Cipher,
+    poly: MemoryAddress,
+    key: MemoryAddress,
+    digit: number,
+    q: number,
+  ): void {
     this.machine.kernels.multiplyAddPair(target.poly(q, 0), poly, keyPolyOf(key, digit, q, 0), q)
   }
 }

@@ -1,5 +1,5 @@
 // One kernel memory, seen as polynomials and ciphertexts. Its first bytes hold the NTT tables of every modulus.
-import { type Address, createMemory, type Kernels, loadKernels } from '../../../kernels/kernels.js'
+import { type MemoryAddress, createMemory, type Kernels, loadKernels } from '../../../kernels/kernels.js'
 import { NTT_TABLE_WORDS, nttTable } from '../shared/ntt-tables.js'
 import { ALL_PRIMES, DEGREE, PLAIN_MODULUS, type Primes, SPECIAL_PRIME } from '../shared/ring.js'
 
@@ -7,15 +7,15 @@ export const POLY_BYTES = 4 * DEGREE
 export const PAIR_BYTES = 2 * POLY_BYTES
 
 /** In place of an addend. */
-export const NOTHING: Address = 0
+export const NOTHING: MemoryAddress = 0
 
 const MODULI: readonly number[] = [...ALL_PRIMES, PLAIN_MODULUS]
 const TABLE_BYTES = 64 * Math.ceil(NTT_TABLE_WORDS / 16)
 
 /** The first address that is free for other use. */
-export const TABLES_END: Address = 2 * MODULI.length * TABLE_BYTES
+export const TABLES_END: MemoryAddress = 2 * MODULI.length * TABLE_BYTES
 
-export function nttTableAt(modulus: number, direction: 'forward' | 'inverse'): Address {
+export function nttTableAt(modulus: number, direction: 'forward' | 'inverse'): MemoryAddress {
   return (2 * MODULI.indexOf(modulus) + Number(direction === 'inverse')) * TABLE_BYTES
 }
 
@@ -47,24 +47,24 @@ export class Machine {
     return loadKernels(this.memory)
   }
 
-  poly(address: Address): Uint32Array {
+  poly(address: MemoryAddress): Uint32Array {
     return new Uint32Array(this.memory.buffer, address, DEGREE)
   }
 
-  write(address: Address, values: ArrayBufferView): void {
+  write(address: MemoryAddress, values: ArrayBufferView): void {
     this.bytes.set(new Uint8Array(values.buffer, values.byteOffset, values.byteLength), address)
   }
 
-  forward(poly: Address, modulus: number): void {
+  forward(poly: MemoryAddress, modulus: number): void {
     this.kernels.forwardNtt(poly, nttTableAt(modulus, 'forward'), modulus)
   }
 
-  inverse(poly: Address, modulus: number): void {
+  inverse(poly: MemoryAddress, modulus: number): void {
     this.kernels.inverseNtt(poly, nttTableAt(modulus, 'inverse'), modulus)
   }
 
   /** The NTT modulo `to` of the signed polynomial whose coefficients modulo `from` are at `source`. */
-  lift(target: Address, source: Address, from: number, to: number): void {
+  lift(target: MemoryAddress, source: MemoryAddress, from: number, to: number): void {
     if (from < 4 * to) this.kernels.recentre(target, source, from, to)
     else this.kernels.scaleSigned(target, NOTHING, source, from, 1, to)
     this.forward(target, to)
@@ -85,11 +85,11 @@ export function cipherBytes(primes: Primes): number {
 export class Cipher {
   /** The scan's outputs have no room for the special prime, and borrow it. */
   constructor(
-    readonly start: Address,
-    readonly special: Address = start + ALL_PRIMES.indexOf(SPECIAL_PRIME) * PAIR_BYTES,
+    readonly start: MemoryAddress,
+    readonly special: MemoryAddress = start + ALL_PRIMES.indexOf(SPECIAL_PRIME) * PAIR_BYTES,
   ) {}
 
-  poly(prime: number, component: number): Address {
+  poly(prime: number, component: number): MemoryAddress {
     const pair = prime === SPECIAL_PRIME ? this.special : this.start + ALL_PRIMES.indexOf(prime) * PAIR_BYTES
     return pair + component * POLY_BYTES
   }

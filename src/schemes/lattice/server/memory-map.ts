@@ -1,7 +1,7 @@
 // Where a prepared database lives. Every memory has the same front, so one address works in all of them:
 //
 //   NTT tables | rotation orders | scratch for each thread | a workspace for each query | slabs of plaintexts
-import { type Address, Arena, MAX_MEMORY_BYTES } from '../../../kernels/kernels.js'
+import { type MemoryAddress, Arena, MAX_MEMORY_BYTES } from '../../../kernels/kernels.js'
 import { times } from '../../../math/range.js'
 import type { Room, Shape } from '../../scheme.js'
 import { COMPACT_BYTES, PLAINTEXT_BYTES } from '../model/cost.js'
@@ -38,20 +38,20 @@ export interface ThreadSpace {
   sampler: SamplerSpace
   switching: SwitchSpace
   /** Three ciphertexts with room for every prime. */
-  working: Address[]
+  working: MemoryAddress[]
   /** Plaintexts on their way into a matrix, for each prime. */
-  staged: Address
-  tile: Address
+  staged: MemoryAddress
+  tile: MemoryAddress
 }
 
 export interface Workspace {
-  keys: Record<keyof KeyForms, Address>
+  keys: Record<keyof KeyForms, MemoryAddress>
   /** Modulo each prime. They follow the keys, up to `inputsEnd`. */
-  inputs: Address[]
-  inputsEnd: Address
+  inputs: MemoryAddress[]
+  inputsEnd: MemoryAddress
   /** Each factor of a product query, as it is turned and as it multiplies. */
-  factors: { turned: Address; multiplier: Address }[]
-  outputs: Address
+  factors: { turned: MemoryAddress; multiplier: MemoryAddress }[]
+  outputs: MemoryAddress
 }
 
 /** The plaintexts of a run of answers: a matrix for each prime, or else compact ones by output and then input. */
@@ -62,12 +62,12 @@ export interface Slab {
   outputCount: number
   inputCount: number
   isCompact: boolean
-  start: Address
+  start: MemoryAddress
 }
 
 export interface MemoryMap {
   /** The permutations of the two rotations. */
-  orders: { turn: Address; giant: Address }
+  orders: { turn: MemoryAddress; giant: MemoryAddress }
   threads: ThreadSpace[]
   workspaces: Workspace[]
   /** The slabs of each group. */

@@ -2,7 +2,7 @@
 //
 // A tile is the columns that one selector of one group selects among, and a part is a few neighbouring tiles.
 import { viewOf } from '../../../base/bytes.js'
-import { type Address, Arena } from '../../../kernels/kernels.js'
+import { type MemoryAddress, Arena } from '../../../kernels/kernels.js'
 import type { Setup, Span, SymbolReader } from '../../scheme.js'
 import { geometryOf, type Layout, slotOf } from '../shared/layout.js'
 import { MASK_ROUNDS } from '../shared/mask.js'
@@ -82,12 +82,12 @@ export function spansOf(setup: Setup<Layout>, part: number): Span[] {
 class Stage {
   private readonly tiling: Tiling
   private readonly machine: Machine
-  private readonly order: Address
-  private readonly laneStarts: Address
-  private readonly plain: Address
-  private readonly key: Address
-  private readonly tiles: Address[]
-  private readonly diagonals: Address[]
+  private readonly order: MemoryAddress
+  private readonly laneStarts: MemoryAddress
+  private readonly plain: MemoryAddress
+  private readonly key: MemoryAddress
+  private readonly tiles: MemoryAddress[]
+  private readonly diagonals: MemoryAddress[]
 
   constructor(
     private readonly setup: Setup<Layout>,

@@ -3,7 +3,7 @@
 // A BFV ciphertext of m, multiplied by t, decrypts to the small polynomial t·e, which is −Q·m modulo t. Its plain
 // tensor product with another therefore encrypts −Q times the product of their messages, with noise t·e·e'. That is
 // relinearised first and divided by q₂ after: the other way round, rounding the third component would swamp the rest.
-import type { Address } from '../../../kernels/kernels.js'
+import type { MemoryAddress } from '../../../kernels/kernels.js'
 import { RELINEARISATION } from '../shared/keys.js'
 import { FACTOR_PRIMES, invertMod, PLAIN_MODULUS, Q2, SCAN_PRIMES, SPECIAL_PRIME } from '../shared/ring.js'
 import { type KeySwitcher, overSpecial } from './key-switch.js'
@@ -14,11 +14,11 @@ export const MULTIPLIER_BYTES = 2 * cipherBytes(FACTOR_PRIMES)
 
 const Q2_INVERSES = SCAN_PRIMES.map((q) => invertMod(Q2, q))
 
-function multiplierPolyOf(multiplier: Address, prime: number, component: number): Address {
+function multiplierPolyOf(multiplier: MemoryAddress, prime: number, component: number): MemoryAddress {
   return multiplier + (2 * FACTOR_PRIMES.indexOf(prime) + component) * PAIR_BYTES
 }
 
-export function storeMultiplier({ kernels }: Machine, multiplier: Address, factor: Cipher): void {
+export function storeMultiplier({ kernels }: Machine, multiplier: MemoryAddress, factor: Cipher): void {
   for (const q of FACTOR_PRIMES) {
     for (const component of [0, 1]) {
       const poly = multiplierPolyOf(multiplier, q, component)
@@ -51,8 +51,8 @@ export function multiply(
   switcher: KeySwitcher,
   product: Cipher,
   factor: Cipher,
-  multiplier: Address,
-  key: Address,
+  multiplier: MemoryAddress,
+  key: MemoryAddress,
 ): void {
   const { kernels } = switcher.machine
   const third = switcher.space.digit

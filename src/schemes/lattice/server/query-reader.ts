@@ -1,5 +1,5 @@
 // The server's side of a query's bytes: keys and ciphertexts, expanded into a kernel memory.
-import type { Address } from '../../../kernels/kernels.js'
+import type { MemoryAddress } from '../../../kernels/kernels.js'
 import type { KeyForm } from '../shared/keys.js'
 import { type Layout, queryPrimesOf } from '../shared/layout.js'
 import { keyPrimesOf, type Primes, Q0, Q1 } from '../shared/ring.js'
@@ -19,14 +19,14 @@ export class QueryReader {
     this.reader = new PolyReader(query, 'INVALID_REQUEST')
   }
 
-  readKey(machine: Machine, key: Address, form: KeyForm): void {
+  readKey(machine: Machine, key: MemoryAddress, form: KeyForm): void {
     const { kernels } = machine
     const primes = keyPrimesOf(form.primes)
     const drawn = keyPrimesOf(queryPrimesOf(this.layout))
     for (const [index, digit] of form.digits.entries()) {
-      const polyOf = (q: number, component: number): Address => keyPolyOf(key, index, q, component)
+      const polyOf = (q: number, component: number): MemoryAddress => keyPolyOf(key, index, q, component)
       // Each seed expands where the quotients will go.
-      const expanded = (q: number): Address => polyOf(q, 1) + POLY_BYTES
+      const expanded = (q: number): MemoryAddress => polyOf(q, 1) + POLY_BYTES
       for (const summand of digit.primes.keys()) {
         expandSeed(machine, this.sampler, this.reader.seed(), drawn, expanded)
         for (const q of primes)
@@ -64,7 +64,7 @@ export class QueryReader {
     machine: Machine,
     primes: Primes,
     dropBits: number,
-    polyOf: (q: number) => Address,
+    polyOf: (q: number) => MemoryAddress,
   ): void {
     for (const q of primes) this.reader.poly(machine.poly(polyOf(q)), q, q === Q0 ? dropBits : 0)
   }

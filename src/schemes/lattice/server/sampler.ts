@@ -1,5 +1,5 @@
 // Expands a seed to the same uniform polynomials as SEAL does, so that clients send seeds in their place.
-import type { Address, Arena } from '../../../kernels/kernels.js'
+import type { MemoryAddress, Arena } from '../../../kernels/kernels.js'
 import { DEGREE, type Primes, SEED_BYTES } from '../shared/ring.js'
 import type { Machine } from './machine.js'
 
@@ -9,10 +9,10 @@ const BUFFERS_PER_POLY = SAMPLES_BYTES / BUFFER_BYTES
 const MAX_SAMPLE = 2n ** 64n - 1n
 
 export interface SamplerSpace {
-  seed: Address
-  work: Address
-  samples: Address
-  spares: Address
+  seed: MemoryAddress
+  work: MemoryAddress
+  samples: MemoryAddress
+  spares: MemoryAddress
 }
 
 export function samplerSpace(arena: Arena): SamplerSpace {
@@ -30,7 +30,7 @@ export function expandSeed(
   space: SamplerSpace,
   seed: Uint8Array,
   primes: Primes,
-  targetOf: (prime: number) => Address,
+  targetOf: (prime: number) => MemoryAddress,
 ): void {
   const { kernels, memory } = machine
   machine.write(space.seed, seed)

@@ -1,6 +1,6 @@
 // The server half. Answer r of a group is Σ_J rot^(J·b)(Σ_c Σ_i rot^i(Q_c) ⊙ P_{r,J,c,i}), for b baby steps: read or
 // multiply out the selectors Q_c, turn them, scan, and fold the giant steps by Horner's rule.
-import { type Address, MAX_MEMORY_BYTES } from '../../../kernels/kernels.js'
+import { type MemoryAddress, MAX_MEMORY_BYTES } from '../../../kernels/kernels.js'
 import { times } from '../../../math/range.js'
 import type { Question, SchemeServer, Task } from '../../scheme.js'
 import { keyFormsOf } from '../shared/keys.js'
@@ -52,7 +52,7 @@ export function writeAnswer(
 }
 
 /** One thread's view of one query, in one memory. Each method gives tasks that may run side by side. */
-class Run {
+class QueryInPass {
   private readonly layout: Layout
   private readonly own: Workspace
   private readonly switcher: KeySwitcher
@@ -155,7 +155,7 @@ class Run {
     return new QueryReader(this.question.query.subarray(offset), this.layout, this.space.sampler)
   }
 
-  private readCipher(group: number, index: number, address: Address): Cipher {
+  private readCipher(group: number, index: number, address: MemoryAddress): Cipher {
     const cipher = new Cipher(address)
     this.readerAt(cipherOffset(this.layout, group * sentCountOf(this.layout) + index)).readCipher(
       this.machine,
@@ -196,8 +196,8 @@ function* pass(
   const live = (): Workspace[] =>
     questions.filter((one) => !one.isDropped()).map(({ workspace }) => map.workspaces[workspace])
   let machine = Machine.of(memories[0])
-  const forEach = (tasksOf: (run: Run) => Task[]): Task[] =>
-    questions.flatMap((one) => tasksOf(new Run(one, map, space, machine)))
+  const forEach = (tasksOf: (run: QueryInPass) => Task[]): Task[] =>
+    questions.flatMap((one) => tasksOf(new QueryInPass(one, map, space, machine)))
   yield forEach((run) => run.readKeys())
   for (const [group, slabs] of map.groups.entries()) {
     for (const [i, slab] of slabs.entries()) {

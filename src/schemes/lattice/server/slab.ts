@@ -3,7 +3,7 @@
 //   fast     in NTT form modulo each prime, in the order in which the scan reads them
 //   compact  as coefficients modulo t, in 16 bits: a quarter of the size, and transformed during every scan
 
-import type { Address } from '../../../kernels/kernels.js'
+import type { MemoryAddress } from '../../../kernels/kernels.js'
 import { times } from '../../../math/range.js'
 import type { Task } from '../../scheme.js'
 import { COMPACT_BYTES } from '../model/cost.js'
@@ -26,21 +26,21 @@ const INPUT_CHUNK_BYTES = 256
 /** The inputs of more queries would push each other out of the first-level cache. */
 const MAX_TEAM = 4
 
-function matrixOf({ start, outputCount, inputCount }: Slab, prime: number): Address {
+function matrixOf({ start, outputCount, inputCount }: Slab, prime: number): MemoryAddress {
   return start + prime * outputCount * inputCount * POLY_BYTES
 }
 
-function compactAt({ start, inputCount }: Slab, output: number, input: number): Address {
+function compactAt({ start, inputCount }: Slab, output: number, input: number): MemoryAddress {
   return start + (output * inputCount + input) * COMPACT_BYTES
 }
 
 /** Where a thread keeps the coefficients of a plaintext that it is storing or has loaded. */
-export function plainOf({ staged }: ThreadSpace, index: number): Address {
+export function plainOf({ staged }: ThreadSpace, index: number): MemoryAddress {
   return staged + (STAGED_PLAINTEXTS + index) * STAGED_STRIDE
 }
 
 /** One residue of t does not fit 16 bits. A plaintext has only 4096, so a word that it lacks can stand for that one. */
-function storeCompact(machine: Machine, target: Address, plain: Address): void {
+function storeCompact(machine: Machine, target: MemoryAddress, plain: MemoryAddress): void {
   const escape = new Uint32Array(machine.memory.buffer, target + 2 * DEGREE, 1).fill(PLAIN_MODULUS - 1)
   if (!machine.kernels.narrow(target, plain)) return
   const coefficients = machine.poly(plain)

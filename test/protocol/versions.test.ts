@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest'
-import { editionOf } from '../../protocol/editions.js'
+import { protocolVersionOf } from '../../protocol/versions.js'
 import { FITTING } from '../../src/codes/catalogue/families.js'
 import { chooseForms } from '../../src/pir/planner.js'
 import { SCHEME_MODELS } from '../../src/schemes/models.js'
@@ -13,17 +13,19 @@ test.each([
   [{ packing: { keyParts: 2 } }, 2],
   [{ packing: { long: new Uint8Array() } }, 2],
   [{ scheme: 'dpf', packing: { updatable: true } }, 3],
-])('%j has edition %i', (description, edition) => expect(editionOf(description)).toBe(edition))
+])('%j has protocol version %i', (description, version) =>
+  expect(protocolVersionOf(description)).toBe(version),
+)
 
-test('a later code raises the edition of an updatable database too', () => {
-  FITTING.later = { edition: 9 }
+test('a later code raises the protocol version of an updatable database too', () => {
+  FITTING.later = { protocolVersion: 9 }
   onTestFinished(() => delete FITTING.later)
-  expect(editionOf({ code: 'later:a=1', packing: { updatable: true } })).toBe(9)
+  expect(protocolVersionOf({ code: 'later:a=1', packing: { updatable: true } })).toBe(9)
 })
 
 test('a layout that needs no fallback is not bound by one', () => {
   const shape = { bucketCount: 5000, bucketSize: 60_000, symbolBytes: 32, failureLog2: -40 }
-  const [bound, free] = [1, 2].map((edition) => chooseForms('lattice', shape, undefined, edition))
+  const [bound, free] = [1, 2].map((version) => chooseForms('lattice', shape, undefined, version))
   expect([bound.fallback !== undefined, free.fallback !== undefined]).toEqual([true, false])
   const [before, after] = [bound, free].map(({ parameters }) => SCHEME_MODELS.lattice.cost(shape, parameters))
   expect(score(after)).toBeLessThan(score(before))

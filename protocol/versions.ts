@@ -4,7 +4,7 @@
 // Codes and schemes state their own editions, in their entries and models.
 import type { Bytes } from '../src/base/bytes.js'
 import { MAX_MANIFEST_BYTES } from '../src/base/limits.js'
-import { codeEdition } from '../src/codes/catalogue/families.js'
+import { protocolVersionOfCode } from '../src/codes/catalogue/families.js'
 import { keyTypeOf } from '../src/keys/key.js'
 import type { Forms } from '../src/pir/planner.js'
 import { SCHEME_MODELS } from '../src/schemes/models.js'
@@ -12,7 +12,7 @@ import type { Description } from './description.js'
 import { decode, encode, encodeSorted } from './msgpack.js'
 import { HEAD_BYTES } from './signatures.js'
 
-export const NEWEST_EDITION = 5
+export const NEWEST_PROTOCOL_VERSION = 5
 
 type Features = Partial<Description>
 
@@ -26,12 +26,12 @@ const FEATURES: readonly [edition: number, isUsed: (database: Features) => unkno
 ]
 
 /** Of a description, or of as much of one as is settled. */
-export function editionOf(database: Features): number {
+export function protocolVersionOf(database: Features): number {
   const { code, scheme } = database
   return Math.max(
-    code === undefined ? 1 : codeEdition(code),
-    (scheme && SCHEME_MODELS[scheme].edition) ?? 1,
-    ...FEATURES.filter(([, isUsed]) => isUsed(database)).map(([edition]) => edition),
+    code === undefined ? 1 : protocolVersionOfCode(code),
+    (scheme && SCHEME_MODELS[scheme].protocolVersion) ?? 1,
+    ...FEATURES.filter(([, isUsed]) => isUsed(database)).map(([version]) => version),
   )
 }
 
@@ -44,27 +44,27 @@ const FIXED_ARRAY = 0x90
 /** The most entries whose keys and values fit an array with a one-byte header. */
 const MAX_ENTRIES = 7
 
-export function sealBoth(database: Description, newer: unknown, older: unknown): Bytes {
+export function serializeBothForms(database: Description, newer: unknown, older: unknown): Bytes {
   const both = encode(['protocol', 1, 'database', database, 'shards', newer, 'shards', older])
   both[0] = FIXED_MAP + 4
   return both
 }
 
-export function sealManifest(database: Description, forms: readonly Forms[]): Bytes {
+export function serializeManifest(database: Description, forms: readonly Forms[]): Bytes {
   const newer = forms.map(({ parameters }) => parameters)
   const shards = forms.map(({ parameters, fallback = parameters }) => fallback)
   // The head comes last, and is no part of the version, so that revisions can share one.
   if (database.signed)
     return encode({
-      protocol: editionOf(database),
+      protocol: protocolVersionOf(database),
       database: encodeSorted(database),
       shards,
       head: new Uint8Array(HEAD_BYTES),
     })
-  const both = forms.some(({ fallback }) => fallback) && sealBoth(database, newer, shards)
+  const both = forms.some(({ fallback }) => fallback) && serializeBothForms(database, newer, shards)
   return both && both.length <= MAX_MANIFEST_BYTES
     ? both
-    : encode({ protocol: editionOf(database), database, shards })
+    : encode({ protocol: protocolVersionOf(database), database, shards })
 }
 
 /** The list of shards that comes before the last, if a manifest has two. */
