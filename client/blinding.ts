@@ -4,11 +4,11 @@ import { sha512 } from '@noble/hashes/sha2.js'
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { decodeEvaluations, encodeEvaluationRequest, evaluationBytes } from '../protocol/evaluations.js'
 import type { Call } from '../protocol/http.js'
-import { unverified } from '../protocol/signatures.js'
+import { unverified } from '../protocol/authentication/checkpoint.js'
 import type { Bytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import { hashBlocks, padHashing } from '../src/base/even-work.js'
-import { ELEMENTS_PER_PROOF, MAX_OPRF_INPUT_BYTES } from '../src/packing/oblivious.js'
+import { ELEMENTS_PER_PROOF, MAX_OPRF_INPUT_BYTES } from '../src/values/encryption.js'
 import type { RoundContext } from './round.js'
 
 const { oprf, voprf } = ristretto255_oprf

@@ -4,7 +4,7 @@ import { type DatabaseInfo, infoOf, type Manifest } from '../protocol/manifest.j
 import { FRAMING_BYTES } from '../protocol/messages.js'
 import { type ParsedRecord, parseRecord } from '../protocol/record-format.js'
 import type { Revision } from '../protocol/revisions.js'
-import { decodeHead } from '../protocol/signatures.js'
+import { decodeCheckpoint } from '../protocol/authentication/checkpoint.js'
 import { type Bytes, equalBytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import { createPause } from '../src/base/pause.js'
@@ -177,7 +177,7 @@ class HttpClient implements Client {
 
     const { verifier } = this
     // The owner may have signed again since, and nothing is asked of a database that has expired.
-    const isExpired = verifier && hasExpired(this.view.revision?.head as Uint8Array)
+    const isExpired = verifier && hasExpired(this.view.revision?.checkpoint as Uint8Array)
     if (isExpired)
       await request.read({
         manifest,
@@ -222,16 +222,17 @@ class HttpClient implements Client {
     const next = await fetchManifest(this.servers, { ...this.#options, signal }, this.verifier)
     const { manifest } = this.view
     checkNoWeaker(next.manifest, manifest, this.#options.accept !== undefined)
-    this.see(equalBytes(next.manifest.version, manifest.version) ? { ...next, manifest } : next)
+    this.see(equalBytes(next.manifest.hash, manifest.hash) ? { ...next, manifest } : next)
     return this.view.manifest
   }
 
   /** Calls end in any order, and a client that verifies never goes back. */
   private see(view: View): void {
     const { verifier } = this
-    const head = view.revision?.head
-    if (head) verifier?.note(view.manifest, head)
-    if (!head || !verifier || decodeHead(head).signedAt === verifier.seen?.signedAt) this.view = view
+    const checkpoint = view.revision?.checkpoint
+    if (checkpoint) verifier?.note(view.manifest, checkpoint)
+    if (!checkpoint || !verifier || decodeCheckpoint(checkpoint).signedAt === verifier.seen?.signedAt)
+      this.view = view
   }
 }
 

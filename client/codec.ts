@@ -1,6 +1,6 @@
 // The client's steps on bytes, with no transport.
-import { type DatabaseInfo, infoOf, parseManifest, revisionOfHead } from '../protocol/manifest.js'
-import { checkSigner } from '../protocol/signatures.js'
+import { type DatabaseInfo, infoOf, parseManifest, revisionOfCheckpoint } from '../protocol/manifest.js'
+import { checkSigner } from '../protocol/authentication/checkpoint.js'
 import type { Bytes } from '../src/base/bytes.js'
 import { checkInteger, PirError } from '../src/base/errors.js'
 import { checked, checkOptions, warn } from '../src/base/options.js'
@@ -90,7 +90,7 @@ export function createCodec(manifestBytes: Uint8Array, options: CodecOptions = {
   const { evaluate = noKeyService, accept } = options
   checkAccept(accept)
   const manifest = parseManifest(manifestBytes)
-  const revision = manifest.signed && revisionOfHead(manifest.signed.head)
+  const revision = manifest.signed && revisionOfCheckpoint(manifest.signed.checkpoint)
   const verifier = options.publicKey === undefined ? undefined : new Verifier(options.publicKey)
   if (verifier) checkSigner(manifest.database.signed, verifier.keys)
   let info = infoOf(manifest, revision)
@@ -109,7 +109,7 @@ export function createCodec(manifestBytes: Uint8Array, options: CodecOptions = {
   ): Promise<Query<T>> {
     const { signal, minRevision } = checkCall(call)
     await accepted
-    if (verifier && revision?.head) checkUnexpired(revision.head)
+    if (verifier && revision?.checkpoint) checkUnexpired(revision.checkpoint)
     const seen = verifier?.seen
     const { batchSize } = manifest.database
     if (request.count > batchSize)

@@ -1,9 +1,9 @@
 // The server, or the servers that must not collude, that a client talks to.
 import { hexToBytes } from '@noble/hashes/utils.js'
 import { INSTANCE_HEADER, MANIFEST_ROUTE, queryRoute, REVISION_HEADER } from '../protocol/http.js'
-import { infoOf, type Manifest, parseManifest, revisionOfHead } from '../protocol/manifest.js'
+import { infoOf, type Manifest, parseManifest, revisionOfCheckpoint } from '../protocol/manifest.js'
 import { decodeRevision, oldestOf, type Revision, REVISION_BYTES } from '../protocol/revisions.js'
-import { checkSigner, HEAD_BYTES } from '../protocol/signatures.js'
+import { checkSigner, CHECKPOINT_BYTES } from '../protocol/authentication/checkpoint.js'
 import { equalBytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import { MAX_MANIFEST_BYTES } from '../src/base/limits.js'
@@ -104,7 +104,7 @@ export async function fetchManifest(
       `the ${scheme} scheme takes ${serverCount === 1 ? 'one URL' : `the URLs of ${serverCount} servers`}, got ${servers.length}`,
     )
   }
-  const end = manifest.signed && -HEAD_BYTES
+  const end = manifest.signed && -CHECKPOINT_BYTES
   if (!others.every((other) => equalBytes(other.subarray(0, end), first.subarray(0, end)))) {
     throw new PirError(
       'VERSION_MISMATCH',
@@ -112,9 +112,9 @@ export async function fetchManifest(
     )
   }
   const revision = manifest.signed
-    ? oldestOf([first, ...others].map((bytes) => revisionOfHead(bytes.slice(end))))
+    ? oldestOf([first, ...others].map((bytes) => revisionOfCheckpoint(bytes.slice(end))))
     : manifest.database.updates && revisionIn(responses)
-  await verifier?.checkHead(manifest, revision?.head, seen)
+  await verifier?.checkCheckpoint(manifest, revision?.checkpoint, seen)
   await untilAborted(async () => askAccept(infoOf(manifest, revision, !!verifier), accept), signal)
   return { manifest, revision }
 }

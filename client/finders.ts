@@ -8,10 +8,10 @@ import { notADomain, soughtDomain } from '../src/keys/domain.js'
 import { checkParts, normalizeKey, soughtText, typedText, typedTextOf } from '../src/keys/key.js'
 import { locateEvenly } from '../src/keys/locator.js'
 import { notAPoint, soughtPoint } from '../src/keys/range.js'
-import { wantDomain, type Wanted, wantIndex, wantKey } from '../src/packing/find.js'
-import { openRecord } from '../src/packing/oblivious.js'
+import { wantDomain, type Wanted, wantIndex, wantKey } from '../src/packing/by-key.js'
+import { decryptRecord } from '../src/values/encryption.js'
 import type { KeyedPacking, RangePacking } from '../src/packing/packing.js'
-import { wantPoint } from '../src/packing/pages.js'
+import { wantPoint } from '../src/packing/by-range.js'
 
 /** An index, a key's normal form, or the number of an address. */
 export type Name = number | string | bigint
@@ -53,7 +53,7 @@ export function indexFinder({
       mapWanted(wantIndex(packing, index), (record) => {
         if (!record)
           throw new PirError('INVALID_ARGUMENT', `the index ${index} is past the database's last record`)
-        return oprfOutput ? openRecord(oprfOutput, record, oblivious?.paddings) : record
+        return oprfOutput ? decryptRecord(oprfOutput, record, oblivious?.paddings) : record
       }),
   }
 }
@@ -76,7 +76,7 @@ function textFinder({ seed, oblivious }: Description, packing: KeyedPacking): Fi
       // An oblivious database's homes follow from the OPRF too, so they say nothing of other keys.
       return mapWanted(
         wantKey(packing, oprfOutput),
-        (value) => value && openRecord(oprfOutput, value, oblivious?.paddings),
+        (value) => value && decryptRecord(oprfOutput, value, oblivious?.paddings),
       )
     },
   }

@@ -1,14 +1,14 @@
 // One round: up to a batch of wanted records, as one message to every shard of every server.
 import { concatBytes } from '@noble/hashes/utils.js'
 import { revisionBytesOf, storedItems } from '../protocol/description.js'
-import { type Manifest, revisionOfHead } from '../protocol/manifest.js'
+import { type Manifest, revisionOfCheckpoint } from '../protocol/manifest.js'
 import { decodeAnswer, encodeQuery, type QueryId } from '../protocol/messages.js'
 import { decodeRevision, ID_BYTES, type Revision } from '../protocol/revisions.js'
 import { type Bytes, equalBytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import type { Pause } from '../src/base/pause.js'
-import type { Wanted } from '../src/packing/find.js'
-import { itemsOf } from '../src/packing/pieces.js'
+import type { Wanted } from '../src/packing/by-key.js'
+import { itemsOf } from '../src/packing/bins/fragments.js'
 import { type BatchPlan, recoverItem } from '../src/pir/reduction.js'
 import type { SchemeClient } from '../src/schemes/scheme.js'
 import { type Seen, Verifier } from './verifier.js'
@@ -105,7 +105,7 @@ export function sharedRevision(
   if (stated && !revisions.every(({ id }) => equalBytes(id, stated.id)))
     throw new PirError('VERSION_MISMATCH', 'the servers are at different revisions of the database')
   // Only a head's number and count are signed.
-  const revision = stated?.head ? { ...revisionOfHead(stated.head), id: stated.id } : stated
+  const revision = stated?.checkpoint ? { ...revisionOfCheckpoint(stated.checkpoint), id: stated.id } : stated
   if ((revision?.number ?? 0) >= minRevision) return revision
   const state = revision ? `is at revision ${revision.number}` : 'holds a database that is not updatable'
   throw new PirError('VERSION_MISMATCH', `the server ${state}, and minRevision is ${minRevision}`)
@@ -117,8 +117,8 @@ export async function checkRevision(
   revision: Revision | undefined,
   since: Seen | undefined,
 ): Promise<void> {
-  await verifier?.checkHead(manifest, revision?.head, since)
-  if (revision?.head) verifier?.note(manifest, revision.head)
+  await verifier?.checkCheckpoint(manifest, revision?.checkpoint, since)
+  if (revision?.checkpoint) verifier?.note(manifest, revision.checkpoint)
 }
 
 /** A symbol for each bucket. Whether this fails can depend on what is wanted, so it does all its work first. */
@@ -156,7 +156,7 @@ export async function extractRound<T>(
   if (verifier) {
     // The plan has the items that fill the batch too.
     for (const item of plan.reads.keys()) itemOf(item)
-    await verifier.checkItems(manifest, revision?.head as Uint8Array, items, pause)
+    await verifier.checkItems(manifest, revision?.checkpoint as Uint8Array, items, pause)
   }
   const outcomes: Outcome<T>[] = []
   for (const one of wanted) {

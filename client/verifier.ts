@@ -5,16 +5,16 @@ import {
   checkSigner,
   type SignedMessage,
   CLOCK_SKEW_MS,
-  decodeHead,
+  decodeCheckpoint,
   expiryOf,
   hasOwnList,
-  HEAD_BYTES,
-  headClaim,
-  itemClaim,
+  CHECKPOINT_BYTES,
+  checkpointMessage,
+  itemMessage,
   MAX_FUTURE_MS,
   publicKeysOf,
   unverified,
-} from '../protocol/signatures.js'
+} from '../protocol/authentication/checkpoint.js'
 import { loadModule, PirError, show } from '../src/base/errors.js'
 import type { Pause } from '../src/base/pause.js'
 
@@ -37,13 +37,15 @@ async function verifierFor(publicKey: Uint8Array): Promise<Verify> {
   }
 }
 
-export function hasExpired(head: Uint8Array): boolean {
-  return Date.now() > expiryOf(decodeHead(head)) + CLOCK_SKEW_MS
+export function hasExpired(checkpoint: Uint8Array): boolean {
+  return Date.now() > expiryOf(decodeCheckpoint(checkpoint)) + CLOCK_SKEW_MS
 }
 
-export function checkUnexpired(head: Uint8Array): void {
-  if (!hasExpired(head)) return
-  const [expiry, now] = [expiryOf(decodeHead(head)), Date.now()].map((time) => new Date(time).toISOString())
+export function checkUnexpired(checkpoint: Uint8Array): void {
+  if (!hasExpired(checkpoint)) return
+  const [expiry, now] = [expiryOf(decodeCheckpoint(checkpoint)), Date.now()].map((time) =>
+    new Date(time).toISOString(),
+  )
   throw unverified(`the database's signature expired at ${expiry}, and this machine's clock says ${now}`)
 }
 
@@ -63,26 +65,26 @@ export class Verifier {
   }
 
   /** `head` is from the manifest, or from an answer and then has its list. */
-  async checkHead(
+  async checkCheckpoint(
     { database, signed }: Manifest,
-    head: Uint8Array | undefined,
+    checkpoint: Uint8Array | undefined,
     since: Seen | undefined,
   ): Promise<void> {
     const { publicKey, name } = checkSigner(database.signed, this.keys)
     const verify = await verifierFor(publicKey)
     if (
       !signed ||
-      !head ||
-      !(await verify(headClaim(signed.description, head))) ||
-      (head.length > HEAD_BYTES && !hasOwnList(head))
+      !checkpoint ||
+      !(await verify(checkpointMessage(signed.description, checkpoint))) ||
+      (checkpoint.length > CHECKPOINT_BYTES && !hasOwnList(checkpoint))
     )
       throw unverified("the signature of the database's description does not match")
     if (since && since.name !== name)
       throw unverified(
         `the server has moved from the database ${show(since.name ?? '')} to ${show(name ?? '')}`,
       )
-    checkUnexpired(head)
-    const { signedAt } = decodeHead(head)
+    checkUnexpired(checkpoint)
+    const { signedAt } = decodeCheckpoint(checkpoint)
     if (signedAt > Date.now() + MAX_FUTURE_MS)
       throw unverified(
         `the database's signature is dated ${new Date(signedAt).toISOString()}, over a day in the future: this machine's clock says ${new Date().toISOString()}`,
@@ -96,27 +98,27 @@ export class Verifier {
   }
 
   /** For a head that has passed every check, the app's own too. */
-  note({ database }: Manifest, head: Uint8Array): void {
-    const { signedAt } = decodeHead(head)
+  note({ database }: Manifest, checkpoint: Uint8Array): void {
+    const { signedAt } = decodeCheckpoint(checkpoint)
     if (signedAt > (this.seen?.signedAt ?? -1)) this.seen = { name: database.signed?.name, signedAt }
   }
 
   /** Checks a full batch's worth, whatever was wanted and whichever fail. The error does not say which did. */
   async checkItems(
     { database, code }: Manifest,
-    head: Uint8Array,
+    checkpoint: Uint8Array,
     items: ReadonlyMap<number, Uint8Array>,
     pause: Pause,
   ): Promise<void> {
     const verify = await verifierFor(checkSigner(database.signed, this.keys).publicKey)
-    const state = decodeHead(head)
+    const state = decodeCheckpoint(checkpoint)
     const list = [...items]
     const count = Math.max(list.length, Math.min(code.batchSize, code.recordCount))
     let isSound = true
     for (let first = 0; first < count; first += CLAIMS_AT_ONCE) {
       const verdicts: ReturnType<Verify>[] = []
       for (let i = first; i < Math.min(count, first + CLAIMS_AT_ONCE) && list.length > 0; i++) {
-        verdicts.push(verify(itemClaim(state, ...list[i % list.length])))
+        verdicts.push(verify(itemMessage(state, ...list[i % list.length])))
         await pause()
       }
       for (const verdict of verdicts) isSound = (await verdict) && isSound

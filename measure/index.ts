@@ -11,7 +11,7 @@ import { equalBytes } from '../src/base/bytes.js'
 import { checkInteger, PirError } from '../src/base/errors.js'
 import { checkOptions } from '../src/base/options.js'
 import { times } from '../src/math/range.js'
-import { itemsPerBatch } from '../src/packing/pieces.js'
+import { itemsPerBatch } from '../src/packing/bins/fragments.js'
 
 export type {
   Database,
@@ -106,8 +106,8 @@ export async function measure(
     createResponder(database, info.oblivious ? { authorize: () => true } : {}),
   )
   const draw = isBuilt ? drawItems(database) : drawRecords(records, info)
-  const head = database.revision?.head
-  const publicKey = head && !hasExpired(head) ? info.signed?.signer : undefined
+  const checkpoint = database.revision?.checkpoint
+  const publicKey = checkpoint && !hasExpired(checkpoint) ? info.signed?.signer : undefined
 
   async function fetchBatch(): Promise<Batch> {
     const traffic = { uploadBytes: 0, downloadBytes: 0 }

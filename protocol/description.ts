@@ -16,15 +16,21 @@ import { ExpanderCode } from '../src/codes/constructions/expander/expander.js'
 import { orderProbes } from '../src/keys/domain.js'
 import { keyTypeOf } from '../src/keys/key.js'
 import { type Items, type Packing, packingSchema } from '../src/packing/packing.js'
-import { pageStarts } from '../src/packing/pages.js'
-import { itemsPerBatch, piecesOf } from '../src/packing/pieces.js'
+import { pageStarts } from '../src/packing/by-range.js'
+import { itemsPerBatch, fragmentLayoutOf } from '../src/packing/bins/fragments.js'
 import type { Choices } from '../src/pir/planner.js'
 import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
 import { KEY_BITS, type KeyBits } from '../src/schemes/scheme.js'
 import { encode } from './msgpack.js'
 import { type RecordFormat, recordFormatSchema } from './record-format.js'
 import { REVISION_BYTES } from './revisions.js'
-import { headBytesOf, MAX_CHANGES, MAX_NAME_LENGTH, SIGNATURE_BYTES, type Signed } from './signatures.js'
+import {
+  checkpointBytesOf,
+  MAX_CHANGES,
+  MAX_NAME_LENGTH,
+  SIGNATURE_BYTES,
+  type Signed,
+} from './authentication/checkpoint.js'
 
 export const SEED_BYTES = 32
 
@@ -111,7 +117,7 @@ export function storedItems({ packing, signed }: Pick<Description, 'packing' | '
 
 /** What an answer takes to say which revision it is from, or 0 if the database has only one. */
 export function revisionBytesOf({ updates, signed }: Description): number {
-  return updates || signed ? REVISION_BYTES + headBytesOf(signed) : 0
+  return updates || signed ? REVISION_BYTES + checkpointBytesOf(signed) : 0
 }
 
 export function checkChoices({ scheme = 'lattice', code, exact, keyBits }: Choices): Choices {
@@ -167,7 +173,7 @@ export function codeOf(description: Description, errorCode: PirErrorCode): Batch
 /** Whether a database's prepared items serve another description as they are: only its list of long records may differ. */
 export function sharesItems(a: Description, b: Description): boolean {
   const [first, second] = [a, b].map(({ packing, ...rest }) =>
-    encode({ ...rest, packing: { ...packing, long: piecesOf(packing).homeCount } }),
+    encode({ ...rest, packing: { ...packing, long: fragmentLayoutOf(packing).binCount } }),
   )
   if (!equalBytes(first, second)) return false
   try {

@@ -5,7 +5,7 @@ import * as v from 'valibot'
 import { type Bytes, equalBytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import { bytes } from '../src/base/validation.js'
-import { ELEMENT_BYTES, ELEMENTS_PER_PROOF, PROOF_BYTES } from '../src/packing/oblivious.js'
+import { ELEMENT_BYTES, ELEMENTS_PER_PROOF, PROOF_BYTES } from '../src/values/encryption.js'
 import { type Description, SEED_BYTES } from './description.js'
 import { parseMessage, serializeMessage } from './envelope.js'
 

@@ -17,7 +17,7 @@ import { messageBytes, parseMessage } from './envelope.js'
 import { decode } from './msgpack.js'
 import type { RecordFormat } from './record-format.js'
 import { ID_BYTES, type Revision } from './revisions.js'
-import { decodeHead, expiryOf, HEAD_BYTES, type Signed } from './signatures.js'
+import { decodeCheckpoint, expiryOf, CHECKPOINT_BYTES, type Signed } from './authentication/checkpoint.js'
 
 /** One way to query a shard. */
 export interface QueryForm {
@@ -34,10 +34,10 @@ export interface Shard extends QueryForm {
 export interface Manifest {
   bytes: Uint8Array
   /** The SHA-256 of `bytes`, up to any head. Every query and answer carries it. */
-  version: Uint8Array
+  hash: Uint8Array
   database: Description
   /** Of a signed database: the description's bytes, and the head that these `bytes` end in. */
-  signed?: { description: Uint8Array; head: Uint8Array }
+  signed?: { description: Uint8Array; checkpoint: Uint8Array }
   code: BatchCode
   shards: Shard[]
 }
@@ -47,7 +47,7 @@ const shardsSchema = v.pipe(v.array(v.unknown()), v.minLength(1), v.maxLength(MA
 const manifestSchema = v.strictObject({
   database: v.unknown(),
   shards: shardsSchema,
-  head: v.exactOptional(bytes(HEAD_BYTES)),
+  head: v.exactOptional(bytes(CHECKPOINT_BYTES)),
 })
 
 /** Checks everything, and allocates nothing in proportion to a size that the manifest claims. */
@@ -65,7 +65,7 @@ export function parseManifest(given: Uint8Array): Manifest {
   if (bytes.length > MAX_MANIFEST_BYTES) throw refuse(`is longer than ${MAX_MANIFEST_BYTES} bytes`)
   const signed =
     fields.database instanceof Uint8Array
-      ? { description: fields.database, head: bytes.subarray(-HEAD_BYTES) }
+      ? { description: fields.database, checkpoint: bytes.subarray(-CHECKPOINT_BYTES) }
       : undefined
   const described = signed
     ? decode(signed.description, 'INVALID_MANIFEST', 'the description')
@@ -109,7 +109,7 @@ export function parseManifest(given: Uint8Array): Manifest {
         )
   return {
     bytes,
-    version: sha256(signed ? bytes.subarray(0, -HEAD_BYTES) : bytes),
+    hash: sha256(signed ? bytes.subarray(0, -CHECKPOINT_BYTES) : bytes),
     database,
     signed,
     code,
@@ -119,15 +119,15 @@ export function parseManifest(given: Uint8Array): Manifest {
 
 /** What a server sends as its manifest, while it is at some revision. */
 export function manifestAt({ bytes }: Manifest, revision: Revision | undefined): Uint8Array {
-  return revision?.head
-    ? concatBytes(bytes.subarray(0, -HEAD_BYTES), revision.head.subarray(0, HEAD_BYTES))
+  return revision?.checkpoint
+    ? concatBytes(bytes.subarray(0, -CHECKPOINT_BYTES), revision.checkpoint.subarray(0, CHECKPOINT_BYTES))
     : bytes
 }
 
 /** The revision that a head speaks of. Only an answer tells its id. */
-export function revisionOfHead(head: Uint8Array): Revision {
-  const { number, recordCount } = decodeHead(head)
-  return { id: new Uint8Array(ID_BYTES), number, recordCount, head }
+export function revisionOfCheckpoint(checkpoint: Uint8Array): Revision {
+  const { number, recordCount } = decodeCheckpoint(checkpoint)
+  return { id: new Uint8Array(ID_BYTES), number, recordCount, checkpoint }
 }
 
 /** Scheme parameters are chosen here, when a database is served, so that stored files outlive any layout. */
@@ -216,18 +216,18 @@ function signedInfo(
   bytes: Uint8Array,
   verified: boolean,
 ): DatabaseInfo['signed'] {
-  const head = decodeHead(bytes)
+  const checkpoint = decodeCheckpoint(bytes)
   return {
     signer: bytesToHex(publicKey),
     ...(name !== undefined && { name }),
-    signedAt: new Date(head.signedAt).toISOString(),
-    ...(head.lifetimeSeconds > 0 && { expiresAt: new Date(expiryOf(head)).toISOString() }),
+    signedAt: new Date(checkpoint.signedAt).toISOString(),
+    ...(checkpoint.lifetimeSeconds > 0 && { expiresAt: new Date(expiryOf(checkpoint)).toISOString() }),
     verified,
   }
 }
 
 export function infoOf(
-  { database, code, shards, version }: Manifest,
+  { database, code, shards, hash }: Manifest,
   revision?: Revision,
   isVerified = false,
 ): DatabaseInfo {
@@ -238,7 +238,7 @@ export function infoOf(
     shards.reduce((sum, { cost }, shard) => sum + messageBytes(kind, shard, cost[`${kind}Bytes`]), 0)
   return {
     id: idOf(database),
-    manifestHash: bytesToHex(version),
+    manifestHash: bytesToHex(hash),
     recordCount: revision?.recordCount ?? recordCount,
     batchSize,
     keyed: 'keyRule' in packing,
@@ -248,7 +248,7 @@ export function infoOf(
     ...(database.updates && { spare: database.updates.spare }),
     ...(revision && { revision: revision.number }),
     ...(database.signed &&
-      revision?.head && { signed: signedInfo(database.signed, revision.head, isVerified) }),
+      revision?.checkpoint && { signed: signedInfo(database.signed, revision.checkpoint, isVerified) }),
     format,
     scheme,
     serverCount,

@@ -4,7 +4,7 @@ import * as v from 'valibot'
 import { type Bytes, digest, equalBytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import { MAX_SHARD_COUNT } from '../src/base/limits.js'
-import { inPieces, noPause, type Pause } from '../src/base/pause.js'
+import { inChunks, noPause, type Pause } from '../src/base/pause.js'
 import { bytes, integer } from '../src/base/validation.js'
 import { parseMessage, serializeMessage } from './envelope.js'
 import type { Manifest, QueryForm } from './manifest.js'
@@ -16,7 +16,7 @@ export const FRAMING_BYTES = 256
 type MessageKind = 'query' | 'answer'
 
 /** The part of a manifest that messages are checked against. It is plain data. */
-export type MessageRules = Pick<Manifest, 'version' | 'shards'>
+export type MessageRules = Pick<Manifest, 'hash' | 'shards'>
 
 /** What ties an answer to its query. */
 export interface QueryId {
@@ -55,9 +55,9 @@ export async function encodeQuery(
   pause: Pause = noPause,
 ): Promise<{ id: QueryId; body: Bytes }> {
   const id = { shard, checksum: await digest(payload, pause) }
-  const empty = serializeMessage({ version: manifest.version, ...id, payload: new Uint8Array() })
+  const empty = serializeMessage({ version: manifest.hash, ...id, payload: new Uint8Array() })
   const body = extendBinary(empty, payload.length)
-  await inPieces(payload, pause, (piece, offset) => body.set(piece, body.length - payload.length + offset))
+  await inChunks(payload, pause, (piece, offset) => body.set(piece, body.length - payload.length + offset))
   return { id, body }
 }
 
@@ -67,7 +67,7 @@ export function openQuery(
   message: Uint8Array,
 ): { id: QueryId; form: QueryForm; payload: Uint8Array } {
   const query = parseMessage(querySchema, message, 'INVALID_REQUEST', 'the query')
-  if (!equalBytes(query.version, manifest.version)) {
+  if (!equalBytes(query.version, manifest.hash)) {
     throw new PirError(
       'VERSION_MISMATCH',
       'the query was made for another version of the database; fetch the manifest again',
@@ -91,7 +91,7 @@ export function encodeAnswer(
   checksum: Uint8Array,
 ): Bytes {
   return serializeMessage({
-    version: manifest.version,
+    version: manifest.hash,
     shard: id.shard,
     query: id.checksum,
     checksum,
@@ -107,7 +107,7 @@ export async function decodeAnswer(
 ): Promise<Uint8Array> {
   const answer = parseMessage(answerSchema, message, 'DECODING_FAILED', 'the answer')
   if (
-    !equalBytes(answer.version, manifest.version) ||
+    !equalBytes(answer.version, manifest.hash) ||
     answer.shard !== id.shard ||
     !equalBytes(answer.query, id.checksum)
   ) {

@@ -3,7 +3,7 @@ import * as v from 'valibot'
 import type { Bytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import { MAX_COLUMN_COUNT, MAX_KEY_PARTS } from '../src/base/limits.js'
-import { splitRows } from '../src/packing/records.js'
+import { splitRows } from '../src/values/records.js'
 import { decode, encode } from './msgpack.js'
 
 export type RecordFormat = (

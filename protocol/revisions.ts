@@ -14,12 +14,12 @@ export interface Revision {
   number: number
   recordCount: number
   /** Its owner's signature on it. */
-  head?: Uint8Array
+  checkpoint?: Uint8Array
 }
 
-export function encodeRevision({ id, number, recordCount, head }: Revision): Uint8Array {
-  const bytes = new Uint8Array(REVISION_BYTES + (head?.length ?? 0))
-  if (head) bytes.set(head, REVISION_BYTES)
+export function encodeRevision({ id, number, recordCount, checkpoint }: Revision): Uint8Array {
+  const bytes = new Uint8Array(REVISION_BYTES + (checkpoint?.length ?? 0))
+  if (checkpoint) bytes.set(checkpoint, REVISION_BYTES)
   bytes.set(id)
   writeUint(bytes, ID_BYTES, 6, number)
   writeUint(bytes, ID_BYTES + 6, 4, recordCount)
@@ -31,7 +31,7 @@ export function decodeRevision(bytes: Uint8Array, length = REVISION_BYTES): Revi
     id: new Uint8Array(bytes.subarray(0, ID_BYTES)),
     number: readUint(bytes, ID_BYTES, 6),
     recordCount: readUint(bytes, ID_BYTES + 6, 4),
-    ...(length > REVISION_BYTES && { head: new Uint8Array(bytes.subarray(REVISION_BYTES, length)) }),
+    ...(length > REVISION_BYTES && { checkpoint: new Uint8Array(bytes.subarray(REVISION_BYTES, length)) }),
   }
 }
 

@@ -10,7 +10,7 @@ import type { Forms } from '../src/pir/planner.js'
 import { SCHEME_MODELS } from '../src/schemes/models.js'
 import type { Description } from './description.js'
 import { decode, encode, encodeSorted } from './msgpack.js'
-import { HEAD_BYTES } from './signatures.js'
+import { CHECKPOINT_BYTES } from './authentication/checkpoint.js'
 
 export const NEWEST_PROTOCOL_VERSION = 5
 
@@ -59,7 +59,7 @@ export function serializeManifest(database: Description, forms: readonly Forms[]
       protocol: protocolVersionOf(database),
       database: encodeSorted(database),
       shards,
-      head: new Uint8Array(HEAD_BYTES),
+      head: new Uint8Array(CHECKPOINT_BYTES),
     })
   const both = forms.some(({ fallback }) => fallback) && serializeBothForms(database, newer, shards)
   return both && both.length <= MAX_MANIFEST_BYTES

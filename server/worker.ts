@@ -3,7 +3,7 @@ import { inheritBackEnd } from './engine/back-end.js'
 import { PREPARE_TASKS } from './engine/prepare-tasks.js'
 import { ANSWER_TASKS } from './engine/respond.js'
 import { OPRF_TASKS } from './oblivious/oprf.js'
-import { SIGNING_TASKS } from './store/signing.js'
+import { SIGNING_TASKS } from './signing/item-signatures.js'
 import { serveTasks } from './system/pool.js'
 
 inheritBackEnd()

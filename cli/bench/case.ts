@@ -29,7 +29,7 @@ async function build(
   { recordCount, recordBytes, ...options }: Workload,
 ): Promise<[Database, number]> {
   const records = new ItemTable(recordCount, recordBytes)
-  for (const page of records.pages) randomFillSync(page)
+  for (const page of records.segments) randomFillSync(page)
   const all = function* (): Generator<Uint8Array> {
     for (let i = 0; i < recordCount; i++) yield records.at(i)
   }
@@ -37,7 +37,7 @@ async function build(
   await buildDatabaseFile(all(), path, options)
   const ms = performance.now() - start
   const database = await openDatabase(path)
-  if (records.pages.every((page, i) => Buffer.compare(page, database.items.pages[i]) === 0))
+  if (records.segments.every((page, i) => Buffer.compare(page, database.items.segments[i]) === 0))
     return [database, ms]
   throw new PirError('DECODING_FAILED', 'the database differs from its records')
 }

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander'
 import { connect } from '../../client/client.js'
-import { unverified } from '../../protocol/signatures.js'
+import { unverified } from '../../protocol/authentication/checkpoint.js'
 import { PirError, show } from '../../src/base/errors.js'
 import { notADomain, soughtDomain } from '../../src/keys/domain.js'
 import { type Key, type KeyType, typedText } from '../../src/keys/key.js'

@@ -1,9 +1,9 @@
 import type { Command } from 'commander'
 import { createManifest, type DatabaseInfo, infoOf } from '../../protocol/manifest.js'
 import { keyFieldsOf } from '../../protocol/record-format.js'
-import { checkSigner, CLOCK_SKEW_MS, publicKeysOf } from '../../protocol/signatures.js'
+import { checkSigner, CLOCK_SKEW_MS, publicKeysOf } from '../../protocol/authentication/checkpoint.js'
 import { DatabaseFile } from '../../server/store/file.js'
-import { verifiedView } from '../../server/store/signing.js'
+import { verifiedView } from '../../server/signing/item-signatures.js'
 import { scanItems } from '../../server/store/store.js'
 import { repeatedOption } from '../options.js'
 import {

@@ -2,7 +2,7 @@
 import type { Description } from '../../protocol/description.js'
 import { keyFieldsOf, type RecordFormat } from '../../protocol/record-format.js'
 import type { Feed } from '../../server/updates/changes.js'
-import { NOTHING } from '../../server/updates/notes.js'
+import { NOTHING } from '../../server/spool/partitions.js'
 import { PirError } from '../../src/base/errors.js'
 import { type Key, keyTypeOf } from '../../src/keys/key.js'
 import { lineError, listNames } from './entry.js'

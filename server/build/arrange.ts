@@ -2,7 +2,7 @@
 import { codeTarget, storedItems } from '../../protocol/description.js'
 import { protocolVersionOf } from '../../protocol/versions.js'
 import type { RecordFormat } from '../../protocol/record-format.js'
-import type { Signed } from '../../protocol/signatures.js'
+import type { Signed } from '../../protocol/authentication/checkpoint.js'
 import { equalBytes, viewOf } from '../../src/base/bytes.js'
 import { PirError } from '../../src/base/errors.js'
 import { MAX_ITEM_BYTES, MAX_RECORD_COUNT } from '../../src/base/limits.js'
@@ -12,13 +12,13 @@ import type { BatchCode } from '../../src/codes/code.js'
 import type { KeyRule } from '../../src/keys/key.js'
 import { TAG_BYTES } from '../../src/keys/locator.js'
 import type { RangeType } from '../../src/keys/range.js'
-import { homesOf } from '../../src/packing/find.js'
+import { binsOfKey } from '../../src/packing/by-key.js'
 import type { Packing } from '../../src/packing/packing.js'
-import { piecesOf } from '../../src/packing/pieces.js'
+import { fragmentLayoutOf } from '../../src/packing/bins/fragments.js'
 import { cheapest, type Choices, chooseCode, feasible } from '../../src/pir/planner.js'
 import type { Collected } from './collector.js'
-import { estimatesOf, type PackingNeeds, outlinesOf } from './outline.js'
-import { listLong, place, type Placement } from './place.js'
+import { estimatesOf, type PackingNeeds, outlinesOf } from '../packings/bins/outline.js'
+import { listLong, place, type Placement } from '../packings/bins/place.js'
 
 /** An outline whose rough price is this many times the best is not worth placing. */
 const HOPELESS = 4
@@ -70,14 +70,14 @@ function packingOf(
 }
 
 /** Keys with one tag are told apart by their homes. Among 10^8 keys, this fails about once in 10^8 builds. */
-export function checkTwins(twins: readonly Uint8Array[], packing: Packing): void {
+export function checkTagCollisions(collisions: readonly Uint8Array[], packing: Packing): void {
   if (packing.kind !== 'keyed') return
-  const { extents } = piecesOf(packing)
-  const homes = (locator: Uint8Array): number[] => homesOf(packing, locator)
+  const { extents } = fragmentLayoutOf(packing)
+  const bins = (locator: Uint8Array): number[] => binsOfKey(packing, locator)
   const clash = (a: Uint8Array, b: Uint8Array): boolean =>
     equalBytes(a.subarray(0, TAG_BYTES), b.subarray(0, TAG_BYTES)) &&
-    (extents.has(viewOf(a).getBigUint64(0, true)) || homes(a).some((home) => homes(b).includes(home)))
-  if (twins.some((a, i) => twins.slice(0, i).some((b) => clash(a, b))))
+    (extents.has(viewOf(a).getBigUint64(0, true)) || bins(a).some((bin) => bins(b).includes(bin)))
+  if (collisions.some((a, i) => collisions.slice(0, i).some((b) => clash(a, b))))
     throw new PirError(
       'INVALID_INPUT',
       'by a rare chance two keys have the same hash; build again for a new seed',
@@ -90,7 +90,7 @@ export async function arrange(
   maxBytes: number,
 ): Promise<Arrangement> {
   const { seed, batchSize, keyRule, choices, splitLong, format, onProgress } = settings
-  const { entries, twins, probes } = collected
+  const { entries, tagCollisions, probes } = collected
   const needs = { ...settings, isSigned: !!settings.signedFor, batchSize: batchSize * (probes?.length ?? 1) }
   const outlines = (splitLong ? [false, true] : [false]).flatMap((split) =>
     outlinesOf(entries.lengths, entries.keyed, needs, split),
@@ -131,6 +131,6 @@ export async function arrange(
       return { placement, packing, signed, cost, code: hasRoom ? rebuildCode(code.spec, target) : code }
     }),
   )
-  checkTwins(twins, best.packing)
+  checkTagCollisions(tagCollisions, best.packing)
   return best
 }

@@ -7,18 +7,18 @@ import { checkOptions } from '../../src/base/options.js'
 import { createPause } from '../../src/base/pause.js'
 import { validate } from '../../src/base/validation.js'
 import type { Key, Wording } from '../../src/keys/key.js'
-import { checkRecord } from '../../src/packing/records.js'
+import { checkRecord } from '../../src/values/records.js'
 import { Database } from '../store/database.js'
 import { tableOf } from '../store/store.js'
 import { writeDatabase } from '../store/write.js'
 import { checkWritable, followLinks } from '../system/files.js'
 import { Builder, type Built } from './builder.js'
 import type { Collected, Collector } from './collector.js'
-import { arrayEntries } from './entries.js'
+import { arrayEntries } from '../spool/entries.js'
 import { BUILD_KINDS, type BuildFileOptions, type BuildOptions } from './options.js'
-import { packStream, packTable } from './pack.js'
+import { packStream, packTable } from '../packings/bins/pack.js'
 import { checkIterable, type RecordEntry, RowCodec, type Value } from './rows.js'
-import { Scratch, workingMemory } from './spool.js'
+import { Scratch, workingMemory } from '../spool/spool.js'
 
 /**
  * An array of records is fetched by index, or with the option `key` by a field of each. A map or an array of pairs is
@@ -109,7 +109,7 @@ export async function buildDatabase(records: Records, options: BuildOptions = {}
         i,
       ),
     )
-    collected = { entries: arrayEntries(encoded), keyParts: 0, repeatCount: 0, twins: [] }
+    collected = { entries: arrayEntries(encoded), keyParts: 0, repeatCount: 0, tagCollisions: [] }
   } else {
     const collector = builder.collector(ENTRY_WORDING)
     pairs.forEach((pair, place) => addEntry(collector, codec, place, pair, duplicates === 'all'))
@@ -118,9 +118,9 @@ export async function buildDatabase(records: Records, options: BuildOptions = {}
   const { format } = codec
   const { description, entries, placement, secret, seal } = await builder.finish(collected, format)
   const packed = await packTable(entries, placement, options.onProgress)
-  const { pages, revisionAfter } = seal(packed.pages)
+  const { chunks, revisionAfter } = seal(packed.segments)
   const items = description.signed
-    ? await tableOf(storedItems(description), pages, 'the signed database')
+    ? await tableOf(storedItems(description), chunks, 'the signed database')
     : packed
   return new Database(
     description,
@@ -145,10 +145,10 @@ export async function buildToFile(
     const built = await builder.finish(...(await collect(builder)))
     const manifest = createManifest(built.description, 1)
     if (options.dryRun) return { built, info: infoOf(manifest) }
-    const { pages, revisionAfter } = built.seal(
+    const { chunks, revisionAfter } = built.seal(
       packStream(built.entries, built.placement, scratch, options.onProgress),
     )
-    const revision = await writeDatabase(path, { ...built, revisionAfter }, pages, options)
+    const revision = await writeDatabase(path, { ...built, revisionAfter }, chunks, options)
     return { built, info: infoOf(manifest, revision) }
   } finally {
     scratch.close()

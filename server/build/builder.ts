@@ -2,25 +2,25 @@
 import { randomBytes } from '@noble/hashes/utils.js'
 import { checkChoices, codeFields, type Description, SEED_BYTES } from '../../protocol/description.js'
 import { type RecordFormat, recordFormatSchema } from '../../protocol/record-format.js'
-import { decodeHead } from '../../protocol/signatures.js'
+import { decodeCheckpoint } from '../../protocol/authentication/checkpoint.js'
 import { checkChoice, checkInteger, PirError } from '../../src/base/errors.js'
 import { MAX_BATCH_SIZE, MAX_SPARE } from '../../src/base/limits.js'
 import { validate } from '../../src/base/validation.js'
 import { isRangeRule, type KeyRule, type Repeat, type Wording } from '../../src/keys/key.js'
 import { loadOprf } from '../oblivious/oprf.js'
 import { fingerprintOf } from '../store/secret.js'
-import { Signer } from '../store/signing.js'
-import { firstRevision } from '../store/steps.js'
+import { Signer } from '../signing/item-signatures.js'
+import { firstRevision } from '../store/journal-record.js'
 import type { Contents, Chunks, ReadOptions } from '../store/store.js'
 import { threadCount } from '../system/resources.js'
 import { arrange, type ArrangeSettings } from './arrange.js'
 import { type Collected, Collector } from './collector.js'
 import { encryptEntries } from './encrypt.js'
-import type { Entries, Lengths } from './entries.js'
+import type { Entries, Lengths } from '../spool/entries.js'
 import { type BuildOptions, DEFAULT_BATCH_SIZE } from './options.js'
-import type { Placement } from './place.js'
-import { pageRanges } from './ranges.js'
-import type { Scratch } from './spool.js'
+import type { Placement } from '../packings/bins/place.js'
+import { pageRanges } from '../packings/ranges.js'
+import type { Scratch } from '../spool/spool.js'
 
 export interface Built {
   description: Description
@@ -30,7 +30,7 @@ export interface Built {
   /** Before any padding for encryption. */
   plainLengths: Lengths
   /** From its packed items to those that are stored, and their revision. */
-  seal: (pages: Chunks) => { pages: Chunks; revisionAfter: Contents['revisionAfter'] }
+  seal: (chunks: Chunks) => { chunks: Chunks; revisionAfter: Contents['revisionAfter'] }
 }
 
 function keyRuleOf({ keyType, subdomains, ignoreCase, oblivious, spare, splitLong }: BuildOptions): KeyRule {
@@ -166,13 +166,13 @@ export class Builder {
     }
     const seal: Built['seal'] = (packed) => {
       const first = firstRevision(description)
-      if (!this.signer) return { pages: packed, revisionAfter: () => description.updates && first }
-      const { pages, finish } = this.signer.signAll(description, packed, options)
+      if (!this.signer) return { chunks: packed, revisionAfter: () => description.updates && first }
+      const { chunks, finish } = this.signer.signAll(description, packed, options)
       // A build takes only the date from what it replaces, and not the lifetime.
       return {
-        pages,
+        chunks,
         revisionAfter: (replaced) =>
-          finish(first, { signedAt: replaced?.head && decodeHead(replaced.head).signedAt }),
+          finish(first, { signedAt: replaced?.checkpoint && decodeCheckpoint(replaced.checkpoint).signedAt }),
       }
     }
     return { description, secret, entries, placement, plainLengths, seal }

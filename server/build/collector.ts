@@ -13,19 +13,19 @@ import {
   type Wording,
 } from '../../src/keys/key.js'
 import { KEY_LABEL } from '../../src/keys/locator.js'
-import { checkRecord } from '../../src/packing/records.js'
-import { SpooledEntries } from './entries.js'
-import { Sieve, type SieveSettings, type Sifted } from './sieve.js'
-import type { Scratch } from './spool.js'
+import { checkRecord } from '../../src/values/records.js'
+import { SpooledEntries } from '../spool/entries.js'
+import { Deduplicator, type DeduplicationSettings, type Deduplicated } from './deduplicate.js'
+import type { Scratch } from '../spool/spool.js'
 
-export interface CollectorSettings extends SieveSettings {
+export interface CollectorSettings extends DeduplicationSettings {
   keyRule: KeyRule
   /** What keys are hashed with. */
   salt: Uint8Array
   wording: Wording
 }
 
-export interface Collected extends Sifted {
+export interface Collected extends Deduplicated {
   keyParts: number
   /** Of domain names, what a lookup must ask for. */
   probes?: number[]
@@ -38,7 +38,7 @@ export class Collector {
   private keyParts = 0
   private readonly probes?: Set<number>
   private indexed?: SpooledEntries
-  private sieve?: Sieve
+  private deduplicator?: Deduplicator
   /** What is hashed: the salt and the label, and then room for a key. */
   private readonly message: Buffer
   private readonly keyStart: number
@@ -80,10 +80,10 @@ export class Collector {
   }
 
   async finish(): Promise<Collected> {
-    const { keyParts, indexed, sieve } = this
-    if (indexed) return { entries: indexed, keyParts, repeatCount: 0, twins: [] }
-    if (!sieve) throw new PirError('INVALID_INPUT', 'there are no records')
-    return { keyParts, probes: this.probes && orderProbes(this.probes), ...(await sieve.finish()) }
+    const { keyParts, indexed, deduplicator } = this
+    if (indexed) return { entries: indexed, keyParts, repeatCount: 0, tagCollisions: [] }
+    if (!deduplicator) throw new PirError('INVALID_INPUT', 'there are no records')
+    return { keyParts, probes: this.probes && orderProbes(this.probes), ...(await deduplicator.finish()) }
   }
 
   private addKeyed(place: number, key: Key | undefined, name: string, value: Uint8Array): void {
@@ -98,6 +98,6 @@ export class Collector {
     const shown = isRetyped
       ? Buffer.from(key)
       : (this.keys[length] ??= message.subarray(keyStart, keyStart + length))
-    ;(this.sieve ??= new Sieve(this.scratch, settings)).add(digest, place, shown, value)
+    ;(this.deduplicator ??= new Deduplicator(this.scratch, settings)).add(digest, place, shown, value)
   }
 }

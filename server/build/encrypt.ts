@@ -2,13 +2,13 @@
 import { readUint } from '../../src/base/bytes.js'
 import type { OnProgress } from '../../src/base/pause.js'
 import { LOCATOR_BYTES } from '../../src/keys/locator.js'
-import { sealedBytesOf } from '../../src/packing/oblivious.js'
+import { ciphertextBytesOf } from '../../src/values/encryption.js'
 import { encryptRun, type EncryptTask, type OPRF_TASKS } from '../oblivious/oprf.js'
 import { Pool } from '../system/pool.js'
 import type { Collected } from './collector.js'
-import { type Entries, EntryCursor, SpooledEntries, walk } from './entries.js'
-import { Sieve } from './sieve.js'
-import type { Scratch } from './spool.js'
+import { type Entries, EntryCursor, SpooledEntries, walk } from '../spool/entries.js'
+import { Deduplicator } from './deduplicate.js'
+import type { Scratch } from '../spool/spool.js'
 
 const RUN_LENGTH = 1024
 const RUN_BYTES = 2 ** 20
@@ -35,7 +35,7 @@ export async function encryptEntries(
     scratch: Scratch
     onProgress?: OnProgress
   },
-): Promise<Pick<Collected, 'entries' | 'twins'> & { longest: number }> {
+): Promise<Pick<Collected, 'entries' | 'tagCollisions'> & { longest: number }> {
   const { count } = plain.lengths
   const keyEnd = ({ values, start }: EntryCursor): number =>
     plain.keyed ? 2 + readUint(values, start, 2) : 0
@@ -45,14 +45,14 @@ export async function encryptEntries(
     { withValues: plain.keyed },
     (entry) => (longest = Math.max(longest, entry.length - keyEnd(entry))),
   )
-  const sealedBytes = sealedBytesOf(longest, updatable)
+  const sealedBytes = ciphertextBytesOf(longest, updatable)
   const stride = LOCATOR_BYTES + sealedBytes
   const what = `padding every record to the longest, of ${longest} bytes,`
   scratch.checkRoom(2 * count * stride, what)
 
   const indexed = new SpooledEntries(scratch, false)
   // The new locators need the check for shared tags.
-  const sieve = plain.keyed ? new Sieve(scratch, { duplicates: 'first' }) : undefined
+  const sieve = plain.keyed ? new Deduplicator(scratch, { duplicates: 'first' }) : undefined
   const entry = new EntryCursor()
   const next = plain.open(true)
   const runLength = Math.min(RUN_LENGTH, Math.ceil(RUN_BYTES / stride))
@@ -85,6 +85,6 @@ export async function encryptEntries(
   } finally {
     await pool?.stop()
   }
-  const { entries, twins } = (await sieve?.finish()) ?? { entries: indexed, twins: [] }
-  return { entries, twins, longest }
+  const { entries, tagCollisions } = (await sieve?.finish()) ?? { entries: indexed, tagCollisions: [] }
+  return { entries, tagCollisions, longest }
 }

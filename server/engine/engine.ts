@@ -7,7 +7,7 @@ import { abortError, PirError } from '../../src/base/errors.js'
 import { range, times } from '../../src/math/range.js'
 import { isCopyCode } from '../../src/pir/symbols.js'
 import type { Room } from '../../src/schemes/scheme.js'
-import type { Step } from '../store/steps.js'
+import type { JournalRecord } from '../store/journal-record.js'
 import { PassProgress } from './pass.js'
 import type { QueryOutcome, PassOrder, ShardData } from './respond.js'
 import { type Claimant, ThreadScheduler } from './scheduler.js'
@@ -21,7 +21,7 @@ const MAX_QUERIES_PER_PASS = 16
 /** A patch of fewer symbols is not worth sharing among threads. */
 const SHARED_PATCH_SYMBOLS = 16
 /** Each of up to this many steps stays a revision that can be asked for. Any before them are taken at once. */
-const SEPARATE_STEPS = 256
+const SEPARATE_RECORDS = 256
 
 interface Waiter {
   /** Absent if it waits only for the data to reach a revision. */
@@ -73,7 +73,7 @@ export class Engine implements Claimant {
     readonly settings: EngineSettings,
   ) {
     const { room, revision, scheduler } = settings
-    const { version, shards, bytes, database } = manifest
+    const { hash, shards, bytes, database } = manifest
     const { queryBytes, answerBytes } = largestCost(shards[shard])
     const shared = (length: number): Uint8Array => new Uint8Array(new SharedArrayBuffer(length))
     const boxes = times(room.workspaces, () => ({ query: shared(queryBytes), answer: shared(answerBytes) }))
@@ -82,7 +82,7 @@ export class Engine implements Claimant {
       shard,
       prepared,
       boxes,
-      terms: { version, shards },
+      terms: { hash, shards },
       scheme: database.scheme,
     }
     this.timeline = revision && new Timeline(revision)
@@ -121,9 +121,9 @@ export class Engine implements Claimant {
   }
 
   /** Takes up the steps that follow its latest revision. They may come with a manifest that lists other long records. */
-  async advance(steps: readonly Step[], manifest = this.manifest): Promise<void> {
-    const separate = isCopyCode(this.manifest.code) ? SEPARATE_STEPS : 2
-    const runs = [steps.slice(0, -separate), ...steps.slice(-separate).map((step) => [step])].filter(
+  async advance(records: readonly JournalRecord[], manifest = this.manifest): Promise<void> {
+    const separate = isCopyCode(this.manifest.code) ? SEPARATE_RECORDS : 2
+    const runs = [records.slice(0, -separate), ...records.slice(-separate).map((record) => [record])].filter(
       ({ length }) => length > 0,
     )
     if (runs.length === 0) return
@@ -229,7 +229,7 @@ export class Engine implements Claimant {
       counters: progress.counters,
       queries,
       revision: this.timeline?.current,
-      version: this.manifest.version,
+      manifestHash: this.manifest.hash,
     }
     const pass: Pass = {
       order,

@@ -21,14 +21,14 @@ import { ThreadScheduler } from './scheduler.js'
 import { type MemoryNeeds, needsOf, sizeShard } from './sizing.js'
 import {
   followStore,
-  headOf,
+  checkpointOf,
   type LoadSettings,
-  loadVersion,
+  loadDatabase,
   logLoaded,
   startKeyService,
-  stopVersion,
-  type Version,
-} from './version.js'
+  stopDatabase,
+  type LoadedDatabase,
+} from './loaded.js'
 import { Watcher } from './watcher.js'
 
 function limitsOf(
@@ -63,14 +63,14 @@ const sourceOf = (database: Database | string): Source =>
 
 export class Loader {
   /** What is being served. It may change between any two awaits. */
-  version?: Version
+  loaded?: LoadedDatabase
   readonly loads = { ok: 0, failed: 0 }
   readonly watcher: Watcher
   private readonly stopping = new AbortController()
   private readonly cancelled = once(this.stopping.signal, 'abort')
   private readonly settings: LoadSettings
   /** The current version, and any that is finishing its work. */
-  private readonly versions = new Set<Version>()
+  private readonly allLoaded = new Set<LoadedDatabase>()
   /** Where changes come from and go to. A database that has no file, and cannot change, is not kept. */
   private source?: Source
   private turn: Promise<unknown> = Promise.resolve()
@@ -93,11 +93,11 @@ export class Loader {
       this.loadOwn().catch(() => undefined)
     }
     this.settings = { ...limitsOf(options), onFault, onBroken, scheduler, signal: this.stopping.signal }
-    const isBroken = (): boolean => !this.version || this.version.engine?.fault !== undefined
+    const isBroken = (): boolean => !this.loaded || this.loaded.engine?.fault !== undefined
     this.watcher = new Watcher(
       {
         isBroken,
-        head: () => headOf(this.version),
+        checkpoint: () => checkpointOf(this.loaded),
         hasNewSecret: async () => this.awaitsSecret && this.path !== undefined && hasSecretFile(this.path),
         hasFile: () => this.path !== undefined,
         stamp: async () => this.source?.stamp(),
@@ -113,8 +113,8 @@ export class Loader {
 
   /** Whether it would be a key service, had its secret come. */
   private get awaitsSecret(): boolean {
-    const { version } = this
-    return !!version?.description.oblivious && !version.keyService && this.readOptions().secret !== false
+    const { loaded } = this
+    return !!loaded?.description.oblivious && !loaded.keyService && this.readOptions().secret !== false
   }
 
   /** Its share of the memory that no database has claimed. */
@@ -122,7 +122,7 @@ export class Loader {
     const { maxMemoryBytes, threads } = this.settings
     return this.memory.spareBytes(
       maxMemoryBytes,
-      this.version?.sizing?.room.threads ?? (this.version ? 0 : threads),
+      this.loaded?.sizing?.room.threads ?? (this.loaded ? 0 : threads),
     )
   }
 
@@ -162,7 +162,7 @@ export class Loader {
           loader.notify(`the database is not being served: ${messageOf(fault)}`)
         })
     }
-    if (!loaders.some(({ version }) => version)) throw fault
+    if (!loaders.some(({ loaded }) => loaded)) throw fault
     for (const loader of loaders) loader.watcher.start(watch, loader.stopping.signal)
   }
 
@@ -206,13 +206,13 @@ export class Loader {
 
   /** Cuts short the work of every version. */
   async stop(): Promise<void> {
-    const stopAll = (): Promise<unknown> => Promise.all([...this.versions].map(stopVersion))
+    const stopAll = (): Promise<unknown> => Promise.all([...this.allLoaded].map(stopDatabase))
     await stopAll()
     await this.turn
     // A load that was ending may have added one.
     await stopAll()
-    this.versions.clear()
-    this.version = this.source = undefined
+    this.allLoaded.clear()
+    this.loaded = this.source = undefined
   }
 
   /** Reads a database's description, and enters its needs in the plan. A fault is left for the load to report. */
@@ -278,7 +278,7 @@ export class Loader {
     } catch (error) {
       this.loads.failed++
       if (this.source && !this.stopping.signal.aborted)
-        this.log('error', `reload failed${this.version ? '; the old database goes on serving' : ''}`, {
+        this.log('error', `reload failed${this.loaded ? '; the old database goes on serving' : ''}`, {
           cause: messageOf(error),
         })
       setImmediate(() => void collectGarbage())
@@ -288,28 +288,28 @@ export class Loader {
 
   private async takeUp(store: Store): Promise<void> {
     const { description, journal, secret, loss } = store
-    if (this.version?.keyService && description.oblivious && !secret && store.path === this.version.path)
+    if (this.loaded?.keyService && description.oblivious && !secret && store.path === this.loaded.path)
       throw new PirError('IO', `${store.path} has come without its secret`)
-    const isSameBuild = this.version && equalBytes(this.version.description.seed, description.seed)
+    const isSameBuild = this.loaded && equalBytes(this.loaded.description.seed, description.seed)
     // It may be a copy that is still being written.
     if (
       loss &&
       isSameBuild &&
-      (journal?.revision.number ?? 0) < (this.version?.engine?.timeline?.latest.number ?? 0)
+      (journal?.revision.number ?? 0) < (this.loaded?.engine?.timeline?.latest.number ?? 0)
     )
       throw new PirError(
         'DAMAGED_DATABASE',
         `${loss}. If it is a backup to go back to, batchpir repair makes it whole`,
       )
-    if (this.version && (await followStore(this.version, store))) {
-      await startKeyService(store, this.settings, this.version)
+    if (this.loaded && (await followStore(this.loaded, store))) {
+      await startKeyService(store, this.settings, this.loaded)
       return this.log('info', 'loaded', {
         id: idOf(description),
         ...this.settings.shard,
         revision: journal?.revision.number,
       })
     }
-    if (this.version?.engine?.fault) await this.drop()
+    if (this.loaded?.engine?.fault) await this.drop()
     await this.memory.inTurn(() => this.swapWithinPlan(store, !!isSameBuild))
     if (description.oblivious) this.mayBePublic = false
     const guard = guardOf(this.settings)
@@ -328,7 +328,7 @@ export class Loader {
       account.needs = this.needsOf(description)
       await this.swap(store).catch(async (error: unknown) => {
         // With memory for one copy, a pause is better than to stay behind its own updates for good.
-        if (!this.version || !isSameBuild || (error as PirError).code !== 'LIMIT_EXCEEDED') throw error
+        if (!this.loaded || !isSameBuild || (error as PirError).code !== 'LIMIT_EXCEEDED') throw error
         // The old version goes only if the new one fits by itself, and is whole.
         sizeShard(description, this.memory.limitsFor(account, this.settings), 0)
         await scanItems(store, () => undefined)
@@ -343,22 +343,22 @@ export class Loader {
 
   /** Serves nothing for now, so that the next version has all the memory. */
   private async drop(): Promise<void> {
-    const stopping = this.retire(this.version)
-    this.version = undefined
+    const stopping = this.retire(this.loaded)
+    this.loaded = undefined
     await stopping
     this.account.heldBytes = 0
     await collectGarbage()
   }
 
-  private async retire(old: Version | undefined): Promise<void> {
+  private async retire(old: LoadedDatabase | undefined): Promise<void> {
     if (!old) return
     await Promise.race([Promise.allSettled(old.busy), this.cancelled])
-    if (!this.settings.signal.aborted) await stopVersion(old).then(() => this.versions.delete(old))
+    if (!this.settings.signal.aborted) await stopDatabase(old).then(() => this.allLoaded.delete(old))
   }
 
   private async swap(store: Store): Promise<void> {
     await this.replace(store)
-    if (this.version?.sizing?.isInterim) {
+    if (this.loaded?.sizing?.isInterim) {
       await collectGarbage()
       await this.replace(store).catch((cause: unknown) =>
         this.log('error', 'the database stays compact', { cause: messageOf(cause) }),
@@ -368,7 +368,7 @@ export class Loader {
   }
 
   private async replace(store: Store): Promise<void> {
-    const { account, versions, version: old } = this
+    const { account, allLoaded, loaded: old } = this
     const settings = this.settingsFor(store.description)
     const heldBytes = old?.sizing?.bytes ?? 0
     function onSized(bytes: number): void {
@@ -376,15 +376,15 @@ export class Loader {
     }
     try {
       const limits = this.memory.limitsFor(account, settings)
-      const version = await loadVersion(store, { ...settings, ...limits }, heldBytes, onSized)
-      this.version = version
-      versions.add(version)
+      const loaded = await loadDatabase(store, { ...settings, ...limits }, heldBytes, onSized)
+      this.loaded = loaded
+      allLoaded.add(loaded)
       await this.retire(old)
-      logLoaded(this.log, version, settings.shard)
+      logLoaded(this.log, loaded, settings.shard)
       if (this.awaitsSecret)
         this.log('info', 'the database has no secret beside it, so this server is no key service')
     } finally {
-      account.heldBytes = this.version?.sizing?.bytes ?? 0
+      account.heldBytes = this.loaded?.sizing?.bytes ?? 0
     }
   }
 }

@@ -80,7 +80,7 @@ function markNeeded({ parts, subset }: { parts: Parts; subset: ItemSubset }, job
 export interface FillTask {
   parts: Parts
   thread: number
-  items: Pick<ItemTable, 'itemCount' | 'itemBytes' | 'pages'>
+  items: Pick<ItemTable, 'itemCount' | 'itemBytes' | 'segments'>
   /** Unless `items` has them all. */
   subset?: ItemSubset
 }
@@ -88,7 +88,7 @@ export interface FillTask {
 function fillParts({ parts, thread, items, subset }: FillTask, job: Preparation): void {
   const { database, code, shards } = parseManifest(job.manifest)
   const { setup, firstBucket } = shards[job.shard]
-  const table = new ItemTable(items.itemCount, items.itemBytes, items.pages)
+  const table = new ItemTable(items.itemCount, items.itemBytes, items.segments)
   const read = symbolReader(code, table, firstBucket, subset && ((item) => numberIn(subset, item)))
   forEachPart(parts, SCHEME_SERVERS[database.scheme].filler(setup, job.prepared, read, thread))
 }

@@ -38,13 +38,13 @@ export interface PrepareSettings {
 
 async function keepItems(store: Store, table: ItemTable, subset?: ItemSubset): Promise<void> {
   const { itemBytes } = table
-  table.pages.forEach(preferHugePages)
+  table.segments.forEach(preferHugePages)
   let kept = 0
   await scanItems(store, (chunk, first) => {
     if (!subset) return table.write(first, chunk)
     for (let start = 0, item = first; start < chunk.length; start += itemBytes, item++) {
       if (includes(subset, item))
-        copyBytes(table.pageOf(kept), table.startOf(kept++), chunk, start, itemBytes)
+        copyBytes(table.segmentOf(kept), table.startOf(kept++), chunk, start, itemBytes)
     }
   })
 }
@@ -92,11 +92,11 @@ export async function prepareShard(
   const fill = (
     first: number,
     end: number,
-    { itemCount, pages }: ItemTable,
+    { itemCount, segments }: ItemTable,
     subset?: ItemSubset,
   ): Promise<void> =>
     onAll('preparing', first, end, (parts, thread) =>
-      pool.run('fillParts', { parts, thread, items: { itemCount, itemBytes, pages }, subset }, { signal }),
+      pool.run('fillParts', { parts, thread, items: { itemCount, itemBytes, segments }, subset }, { signal }),
     )
 
   try {
@@ -124,7 +124,7 @@ export async function prepareShard(
         // Pages take no memory until they are touched, so one table with room for any pass serves them all.
         table ??= new ItemTable(passes > 1 ? itemCount : count, itemBytes)
         await keepItems(source, table, subset)
-        await fill(first, end, new ItemTable(count, itemBytes, table.pages), subset)
+        await fill(first, end, new ItemTable(count, itemBytes, table.segments), subset)
       }
     }
     return job.prepared

@@ -10,7 +10,7 @@ import { symbolChanges } from '../../src/pir/symbols.js'
 import type { SchemeName } from '../../src/schemes/models.js'
 import type { Question, SymbolChanges, Task } from '../../src/schemes/scheme.js'
 import { SCHEME_SERVERS } from '../../src/schemes/servers.js'
-import { decodeChanges } from '../store/steps.js'
+import { decodeChanges } from '../store/journal-record.js'
 import { PassProgress } from './pass.js'
 import type { Preparation } from './prepare-tasks.js'
 import { unknownRevision } from './timeline.js'
@@ -48,7 +48,7 @@ export function unwrap(
 export interface PassOrder {
   counters: Int32Array
   thread: number
-  version: Uint8Array
+  manifestHash: Uint8Array
   revision?: Revision
   queries: { workspace: number; isFallback: boolean }[]
   /** For the thread that leads the pass. The others only help. */
@@ -66,7 +66,7 @@ function work(order: PassOrder, { terms, shard, scheme, prepared, boxes }: Shard
     const query = boxes[workspace].query.subarray(0, cost.queryBytes - (revision ? ID_BYTES : 0))
     const answer = boxes[workspace].answer.subarray(
       0,
-      cost.answerBytes - (revision ? REVISION_BYTES + (revision.head?.length ?? 0) : 0),
+      cost.answerBytes - (revision ? REVISION_BYTES + (revision.checkpoint?.length ?? 0) : 0),
     )
     return { setup, workspace, query, answer, isDropped: () => progress.isDropped(i) }
   })
@@ -89,7 +89,7 @@ function work(order: PassOrder, { terms, shard, scheme, prepared, boxes }: Shard
     perform({
       of: questions[i],
       run() {
-        const { query, wrap } = unwrap({ ...terms, version: order.version }, message, revision)
+        const { query, wrap } = unwrap({ ...terms, hash: order.manifestHash }, message, revision)
         questions[i].query.set(query)
         wraps[i] = wrap
       },

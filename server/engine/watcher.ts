@@ -1,7 +1,7 @@
 // Keeps a server up with its file, or else says that it is behind, or about to expire. Polling works on every system and through links, where
 // events do not.
 
-import { expiryOf, type Head } from '../../protocol/signatures.js'
+import { expiryOf, type Checkpoint } from '../../protocol/authentication/checkpoint.js'
 import { messageOf } from '../../src/base/errors.js'
 import type { Stamp } from '../store/store.js'
 import type { Log } from '../system/log.js'
@@ -25,7 +25,7 @@ export interface Watched {
   /** Whether a failed patch has left nothing to serve. */
   isBroken(): boolean
   load(): Promise<void>
-  head(): Head | undefined
+  checkpoint(): Checkpoint | undefined
 }
 
 export class Watcher {
@@ -99,12 +99,12 @@ export class Watcher {
   }
 
   private remind(): void {
-    const head = this.watched.head()
+    const checkpoint = this.watched.checkpoint()
     const now = Date.now()
-    if (!head?.lifetimeSeconds) return
-    const expiry = expiryOf(head)
+    if (!checkpoint?.lifetimeSeconds) return
+    const expiry = expiryOf(checkpoint)
     const isQuiet = this.reminded?.expiry === expiry && now < this.reminded.againAt
-    if (isQuiet || expiry - now > EXPIRING_SHARE * 1000 * head.lifetimeSeconds) return
+    if (isQuiet || expiry - now > EXPIRING_SHARE * 1000 * checkpoint.lifetimeSeconds) return
     this.reminded = { expiry, againAt: Math.min(now + MAX_REMINDER_MS, now < expiry ? expiry : Infinity) }
     const state = now < expiry ? 'expires soon' : 'has expired, and clients that verify refuse it'
     this.log('error', `the database's signature ${state}; its owner renews it with update --sign`, {

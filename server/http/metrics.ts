@@ -2,9 +2,9 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client'
 import { queryRoute } from '../../protocol/http.js'
 import { idOf } from '../../protocol/manifest.js'
-import { expiryOf } from '../../protocol/signatures.js'
+import { expiryOf } from '../../protocol/authentication/checkpoint.js'
 import type { Loader } from '../engine/loader.js'
-import { headOf } from '../engine/version.js'
+import { checkpointOf } from '../engine/loaded.js'
 import type { ByteBudget } from './budget.js'
 
 export interface Metrics {
@@ -28,20 +28,20 @@ export function labelsOf(source: Pick<MetricsSource, 'name'> | undefined): { dat
 }
 
 function expiresIn({ loader }: MetricsSource): number {
-  const head = headOf(loader.version)
-  return head ? (expiryOf(head) - Date.now()) / 1000 : Infinity
+  const checkpoint = checkpointOf(loader.loaded)
+  return checkpoint ? (expiryOf(checkpoint) - Date.now()) / 1000 : Infinity
 }
 
 const GAUGES: Record<string, [help: string, read: (source: MetricsSource) => number | undefined]> = {
-  queries_running: ['Queries being answered.', ({ loader }) => loader.version?.engine?.runningCount],
-  queries_waiting: ['Queries waiting for a thread.', ({ loader }) => loader.version?.engine?.waitingCount],
+  queries_running: ['Queries being answered.', ({ loader }) => loader.loaded?.engine?.runningCount],
+  queries_waiting: ['Queries waiting for a thread.', ({ loader }) => loader.loaded?.engine?.waitingCount],
   threads: [
     'Threads that answer queries.',
-    ({ loader: { version } }) => version?.sizing?.room.threads ?? version?.keyPool?.size,
+    ({ loader: { loaded } }) => loaded?.sizing?.room.threads ?? loaded?.keyPool?.size,
   ],
   revision: [
     'Updates that the database has had.',
-    ({ loader }) => loader.version?.engine?.timeline?.latest.number,
+    ({ loader }) => loader.loaded?.engine?.timeline?.latest.number,
   ],
   behind_seconds: [
     'For how long the file has held something else than is served.',
@@ -88,10 +88,10 @@ export function createMetrics(sources: readonly MetricsSource[], kernels = 'wasm
     collect(): void {
       this.reset()
       for (const {
-        loader: { version },
+        loader: { loaded },
         name,
       } of sources)
-        if (version) this.set({ ...labelsOf({ name }), id: idOf(version.description) }, 1)
+        if (loaded) this.set({ ...labelsOf({ name }), id: idOf(loaded.description) }, 1)
     },
   })
   new Gauge({

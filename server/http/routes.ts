@@ -13,10 +13,10 @@ import { largestCost, manifestAt } from '../../protocol/manifest.js'
 import { FRAMING_BYTES } from '../../protocol/messages.js'
 import { encodeRevision } from '../../protocol/revisions.js'
 import { PirError } from '../../src/base/errors.js'
-import { ELEMENT_BYTES } from '../../src/packing/oblivious.js'
+import { ELEMENT_BYTES } from '../../src/values/encryption.js'
 import type { Engine } from '../engine/engine.js'
 import type { Loader } from '../engine/loader.js'
-import type { Version } from '../engine/version.js'
+import type { LoadedDatabase } from '../engine/loaded.js'
 import type { KeyService } from '../oblivious/key-service.js'
 import type { Log } from '../system/log.js'
 import type { ByteBudget } from './budget.js'
@@ -54,8 +54,8 @@ export function json(value: object): Result {
   return { type: 'application/json; charset=utf-8', body: Buffer.from(JSON.stringify(value)) }
 }
 
-function versionOf({ loader }: Mount): Version {
-  if (loader.version) return loader.version
+function loadedOf({ loader }: Mount): LoadedDatabase {
+  if (loader.loaded) return loader.loaded
   throw new PirError(
     'UNAVAILABLE',
     loader.loads.failed > 0 && loader.loads.ok === 0
@@ -69,7 +69,7 @@ function checkOpen({ draining }: ServerState): void {
 }
 
 function readiness(mount: Mount): object {
-  const { engine, keyPool } = versionOf(mount)
+  const { engine, keyPool } = loadedOf(mount)
   const { behindSeconds } = mount.loader.watcher
   if (engine?.fault) throw engine.fault
   if ([engine?.settings.scheduler.pool, keyPool].every((pool) => pool?.isHealthy ?? true))
@@ -115,9 +115,9 @@ const tokenOf = ({ request }: Exchange): string | undefined =>
 
 /** `instance` is the server's random name. */
 export function databaseRoutes(state: ServerState, mount: Mount, instance: string): Routes {
-  const version = (): Version => versionOf(mount)
+  const loaded = (): LoadedDatabase => loadedOf(mount)
   const keyService = (): KeyService => {
-    const { keyService } = version()
+    const { keyService } = loaded()
     if (!keyService)
       throw new PirError(
         'INVALID_REQUEST',
@@ -126,15 +126,15 @@ export function databaseRoutes(state: ServerState, mount: Mount, instance: strin
     return keyService
   }
   const engine = (): Engine => {
-    const { engine } = version()
+    const { engine } = loaded()
     if (!engine) throw new PirError('INVALID_REQUEST', 'this server is a key service only')
     return engine
   }
   const admit = (): void => checkOpen(state)
   const stateRevision = (response: Exchange['response']): undefined => {
-    const latest = mount.loader.version?.engine?.timeline?.latest
+    const latest = mount.loader.loaded?.engine?.timeline?.latest
     if (latest)
-      response.setHeader(REVISION_HEADER, bytesToHex(encodeRevision({ ...latest, head: undefined })))
+      response.setHeader(REVISION_HEADER, bytesToHex(encodeRevision({ ...latest, checkpoint: undefined })))
   }
   /** The room is held until the answer has gone. */
   const receive = (
@@ -147,7 +147,7 @@ export function databaseRoutes(state: ServerState, mount: Mount, instance: strin
   }
   /** A version is not stopped while it has work. */
   const perform = async (work: Promise<Uint8Array>): Promise<Result> => {
-    const { busy } = version()
+    const { busy } = loaded()
     busy.add(work)
     return { type: CONTENT_TYPE, body: await work.finally(() => busy.delete(work)) }
   }
@@ -182,7 +182,7 @@ export function databaseRoutes(state: ServerState, mount: Mount, instance: strin
 
     async [`POST ${EVALUATE_ROUTE}`](exchange: Exchange) {
       admit()
-      const maxBytes = version().description.batchSize * ELEMENT_BYTES + FRAMING_BYTES
+      const maxBytes = loaded().description.batchSize * ELEMENT_BYTES + FRAMING_BYTES
       const body = await receive(exchange, maxBytes, maxBytes)
       const call = decodeCall(exchange.request.headers['content-type'])
       return perform(keyService().evaluate(body, tokenOf(exchange), call))

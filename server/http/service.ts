@@ -6,7 +6,7 @@ import { chooseBackEnd } from '../engine/back-end.js'
 import { Loader } from '../engine/loader.js'
 import { MemoryPlan } from '../engine/memory-plan.js'
 import { ThreadScheduler } from '../engine/scheduler.js'
-import { transferRoom } from '../engine/version.js'
+import { transferRoom } from '../engine/loaded.js'
 import { type BatchClaim, HANDLER_KINDS, type HandlerOptions, type ServeOptions } from '../options.js'
 import type { Database } from '../store/database.js'
 import { createLog, type Log } from '../system/log.js'
@@ -105,7 +105,7 @@ export class Service {
         name: database,
         loader,
         log,
-        budget: new ByteBudget(() => (loader.version ? transferRoom(loader.version, loader.spareBytes) : 0)),
+        budget: new ByteBudget(() => (loader.loaded ? transferRoom(loader.loaded, loader.spareBytes) : 0)),
       }
     })
     this.state = { mounts, draining: false }

@@ -6,7 +6,12 @@ import { sha512 } from '@noble/hashes/sha2.js'
 import type { CHash } from '@noble/hashes/utils.js'
 import { PirError } from '../../src/base/errors.js'
 import { LOCATOR_BYTES } from '../../src/keys/locator.js'
-import { ELEMENTS_PER_PROOF, oprfInput, sealedBytesOf, sealRecord } from '../../src/packing/oblivious.js'
+import {
+  ELEMENTS_PER_PROOF,
+  oprfInput,
+  ciphertextBytesOf,
+  encryptRecord,
+} from '../../src/values/encryption.js'
 
 const [FINALIZE, COMPOSITE, CHALLENGE] = ['Finalize', 'Composite', 'Challenge'].map((label) =>
   Buffer.from(label),
@@ -134,12 +139,12 @@ export async function encryptRun({
   values,
 }: EncryptTask): Promise<Uint8Array> {
   const oprf = await loadOprf(isVerifiable)
-  const stride = LOCATOR_BYTES + sealedBytesOf(longest, updatable)
+  const stride = LOCATOR_BYTES + ciphertextBytesOf(longest, updatable)
   const run = new Uint8Array(names.length * stride)
   names.forEach((name, i) => {
     const output = oprf.evaluate(secret, oprfInput(name))
     run.set(output.subarray(0, LOCATOR_BYTES), i * stride)
-    run.set(sealRecord(output, values[i], longest, updatable), i * stride + LOCATOR_BYTES)
+    run.set(encryptRecord(output, values[i], longest, updatable), i * stride + LOCATOR_BYTES)
   })
   return run
 }

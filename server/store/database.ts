@@ -3,7 +3,7 @@ import { resolve } from 'node:path'
 import { type Description, storedItems } from '../../protocol/description.js'
 import { createManifest, type DatabaseInfo, infoOf } from '../../protocol/manifest.js'
 import type { Revision } from '../../protocol/revisions.js'
-import { decodeHead } from '../../protocol/signatures.js'
+import { decodeCheckpoint } from '../../protocol/authentication/checkpoint.js'
 import { equalBytes } from '../../src/base/bytes.js'
 import { PirError, show } from '../../src/base/errors.js'
 import { checkOptions } from '../../src/base/options.js'
@@ -13,7 +13,7 @@ import { DatabaseFile } from './file.js'
 import { writeGrant } from './grants.js'
 import { Journal } from './journal.js'
 import { secretOf } from './secret.js'
-import { firstRevision, type Step } from './steps.js'
+import { firstRevision, type JournalRecord } from './journal-record.js'
 import {
   CHUNK_BYTES,
   type Contents,
@@ -78,10 +78,13 @@ export class Database {
    * @internal
    */
   revisionAfter(replaced: Revision | undefined): Revision | undefined {
-    const own = this.revision?.head
-    const other = replaced?.head
+    const own = this.revision?.checkpoint
+    const other = replaced?.checkpoint
     const isOlder =
-      own && other && !equalBytes(own, other) && decodeHead(own).signedAt <= decodeHead(other).signedAt
+      own &&
+      other &&
+      !equalBytes(own, other) &&
+      decodeCheckpoint(own).signedAt <= decodeCheckpoint(other).signedAt
     if (isOlder && this.#signAgain) {
       this.revision = this.#signAgain(replaced)
       this.info.signed = infoOf(createManifest(this.description, 1), this.revision).signed
@@ -107,7 +110,7 @@ export async function saveDatabase(database: Database, path: string): Promise<vo
   checkDatabase(database)
   const { description, items } = database
   const revisionAfter = database.revisionAfter.bind(database)
-  await writeDatabase(path, { description, revisionAfter, secret: database.secret() }, items.pages)
+  await writeDatabase(path, { description, revisionAfter, secret: database.secret() }, items.segments)
   database.path = resolve(path)
 }
 
@@ -156,7 +159,7 @@ export class MemorySource implements Source, Store, Writer {
   }
 
   get table(): ItemTable | undefined {
-    return this.journal?.steps.length ? undefined : this.items
+    return this.journal?.records.length ? undefined : this.items
   }
 
   /** One that is updatable may be older than its file. */
@@ -180,7 +183,7 @@ export class MemorySource implements Source, Store, Writer {
   /** One that has a file is let go of once it is prepared. */
   keep(): Snapshot | undefined {
     const { journal, items, path } = this
-    const count = journal?.steps.length ?? 0
+    const count = journal?.records.length ?? 0
     return path
       ? undefined
       : journal && { chunks: () => this.chunks(journal.upTo(count), items), close: async () => undefined }
@@ -191,7 +194,7 @@ export class MemorySource implements Source, Store, Writer {
     const chunkBytes = Math.ceil(CHUNK_BYTES / itemBytes) * itemBytes
     for (let first = 0; first < itemCount;) {
       const start = items.startOf(first)
-      const chunk = items.pageOf(first).slice(start, start + chunkBytes)
+      const chunk = items.segmentOf(first).slice(start, start + chunkBytes)
       journal?.apply(chunk, first)
       first += chunk.length / itemBytes
       yield chunk
@@ -204,19 +207,19 @@ export class MemorySource implements Source, Store, Writer {
     return own
   }
 
-  async append(step: Step): Promise<void> {
-    this.journal?.push(step)
+  async append(record: JournalRecord): Promise<void> {
+    this.journal?.push(record)
   }
 
   async rewrite(
-    { description, revisionAfter, steps = [] }: Contents,
-    pages: Chunks,
+    { description, revisionAfter, records = [] }: Contents,
+    chunks: Chunks,
   ): Promise<Revision | undefined> {
-    this.items = await tableOf(storedItems(description), pages, 'the updated database')
+    this.items = await tableOf(storedItems(description), chunks, 'the updated database')
     const revision = revisionAfter(this.journal?.revision)
     this.description = description
     this.journal = revision && new Journal(revision, storedItems(description))
-    for (const step of steps) this.journal?.push(step)
+    for (const record of records) this.journal?.push(record)
     return revision
   }
 }

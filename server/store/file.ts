@@ -96,7 +96,7 @@ export class DatabaseFile implements Store {
   keep(): Snapshot | undefined {
     const { journal, handle } = this
     if (!journal || process.platform === 'win32') return undefined
-    const count = journal.steps.length
+    const count = journal.records.length
     this.isKept = true
     return { chunks: () => this.chunks(journal.upTo(count)), close: () => handle.close() }
   }

@@ -3,20 +3,20 @@ import { encodeRevision, ID_BYTES, type Revision } from '../../protocol/revision
 import { equalBytes, readUint } from '../../src/base/bytes.js'
 import type { Items } from '../../src/packing/packing.js'
 import type { ItemChange } from '../../src/pir/symbols.js'
-import { applyChange, decodeChanges, type Step, stepAfter } from './steps.js'
+import { applyChange, decodeChanges, type JournalRecord, recordAfter } from './journal-record.js'
 
-export function encodeStep({ revision, body }: Step): Buffer {
+export function encodeJournalRecord({ revision, body }: JournalRecord): Buffer {
   const length = Buffer.alloc(4)
   length.writeUInt32LE(body.length)
   return Buffer.concat([length, body, revision.id])
 }
 
-export function storedBytesOf({ body }: Step): number {
+export function storedBytesOf({ body }: JournalRecord): number {
   return 4 + body.length + ID_BYTES
 }
 
 export class Journal {
-  readonly steps: Step[] = []
+  readonly records: JournalRecord[] = []
   byteLength = 0
   private readonly changes = new Map<number, ItemChange[]>()
 
@@ -28,7 +28,7 @@ export class Journal {
   ) {}
 
   get revision(): Revision {
-    return this.steps.at(-1)?.revision ?? this.base
+    return this.records.at(-1)?.revision ?? this.base
   }
 
   /** Whether both start from the same bytes. Earlier releases could give two different files one id, so that does not tell. */
@@ -40,22 +40,22 @@ export class Journal {
   }
 
   /** Another that has only the first steps. */
-  upTo(count: number, steps: readonly Step[] = this.steps): Journal {
+  upTo(count: number, records: readonly JournalRecord[] = this.records): Journal {
     const journal = new Journal(this.base, this.items, this.checksum)
-    for (const step of steps.slice(0, count)) journal.push(step)
+    for (const record of records.slice(0, count)) journal.push(record)
     return journal
   }
 
   /** Undefined if it does not pass through that revision. */
-  stepsSince({ id, number }: Revision): Step[] | undefined {
+  recordsSince({ id, number }: Revision): JournalRecord[] | undefined {
     const count = number - this.base.number
-    const own = count === 0 ? this.base : this.steps[count - 1]?.revision
-    return own && equalBytes(own.id, id) ? this.steps.slice(count) : undefined
+    const own = count === 0 ? this.base : this.records[count - 1]?.revision
+    return own && equalBytes(own.id, id) ? this.records.slice(count) : undefined
   }
 
-  push(step: Step): void {
+  push(record: JournalRecord): void {
     const { itemCount, itemBytes } = this.items
-    const changes = decodeChanges(step.body)
+    const changes = decodeChanges(record.body)
     if (changes.some(({ item, start, delta }) => item >= itemCount || start + delta.length > itemBytes))
       throw new RangeError('a change lies outside the items')
     for (const change of changes) {
@@ -63,8 +63,8 @@ export class Journal {
       if (earlier) earlier.push(change)
       else this.changes.set(change.item, [change])
     }
-    this.steps.push(step)
-    this.byteLength += storedBytesOf(step)
+    this.records.push(record)
+    this.byteLength += storedBytesOf(record)
   }
 
   /** Reads on, through the last whole step if it `isCut`. It throws a RangeError at one that is damaged. */
@@ -72,10 +72,13 @@ export class Journal {
     for (let at = 0; at < bytes.length;) {
       const end = at + 4 + readUint(bytes, at, 4)
       if (isCut && !(end + ID_BYTES <= bytes.length)) return
-      const step = stepAfter(this.revision, bytes.subarray(at + 4, end))
-      if (!(end <= bytes.length) || !equalBytes(step.revision.id, bytes.subarray(end, (at = end + ID_BYTES))))
+      const record = recordAfter(this.revision, bytes.subarray(at + 4, end))
+      if (
+        !(end <= bytes.length) ||
+        !equalBytes(record.revision.id, bytes.subarray(end, (at = end + ID_BYTES)))
+      )
         throw new RangeError('a checksum does not match')
-      this.push(step)
+      this.push(record)
     }
   }
 

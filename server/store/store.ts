@@ -7,7 +7,7 @@ import type { Items } from '../../src/packing/packing.js'
 import type { ItemChange } from '../../src/pir/symbols.js'
 import { checkMemory } from '../system/resources.js'
 import type { Journal } from './journal.js'
-import { changeOf, type Step } from './steps.js'
+import { changeOf, type JournalRecord } from './journal-record.js'
 
 /** A database as it stands while it is open. */
 export interface Store {
@@ -45,16 +45,16 @@ export interface Contents {
    * database, with the latest revision of what is being replaced.
    */
   revisionAfter: (replaced: Revision | undefined) => Revision | undefined
-  steps?: readonly Step[]
+  records?: readonly JournalRecord[]
 }
 
 /** Each change is whole or not at all. */
 export interface Writer {
   /** Where large work may keep temporary files. */
   readonly beside?: string
-  append(step: Step): Promise<void>
+  append(record: JournalRecord): Promise<void>
   /** Resolves to the items' revision. */
-  rewrite(contents: Contents, pages: Chunks): Promise<Revision | undefined>
+  rewrite(contents: Contents, chunks: Chunks): Promise<Revision | undefined>
 }
 
 export interface ReadOptions {
@@ -102,15 +102,15 @@ export async function scanItems(
 /** Pages hold whole items. */
 export async function tableOf(
   { itemCount, itemBytes }: Items,
-  pages: Chunks,
+  chunks: Chunks,
   what: string,
 ): Promise<ItemTable> {
   checkMemory(itemCount * itemBytes, what)
   const table = new ItemTable(itemCount, itemBytes)
   let first = 0
-  for await (const page of pages) {
-    table.write(first, page)
-    first += page.length / itemBytes
+  for await (const chunk of chunks) {
+    table.write(first, chunk)
+    first += chunk.length / itemBytes
   }
   return table
 }

@@ -11,7 +11,7 @@ import { MAX_MANIFEST_BYTES } from '../../src/base/limits.js'
 import { followLinks, ioError, isMissing, withReplacement } from '../system/files.js'
 import { checkOneName, type Lock, withLock } from '../system/lock.js'
 import { DatabaseFile, type FileOptions } from './file.js'
-import { encodeStep, type Journal } from './journal.js'
+import { encodeJournalRecord, type Journal } from './journal.js'
 import {
   BlockChecks,
   CHECKSUM_BYTES,
@@ -22,13 +22,13 @@ import {
   sectionsOf,
 } from './layout.js'
 import { commitWithSecret } from './secret.js'
-import type { Step } from './steps.js'
+import type { JournalRecord } from './journal-record.js'
 import type { Contents, Chunks, ReadOptions, Source, Stamp, Store, Writer } from './store.js'
 
 /** A database file's bytes, in two parts, since the revision is known only after the items. */
 function encodeFile(
-  { description, steps = [] }: Contents,
-  pages: Chunks,
+  { description, records = [] }: Contents,
+  chunks: Chunks,
 ): { upToRevision: Chunks; rest: (revision: Revision | undefined) => Uint8Array[] } {
   const header = encode(description)
   const preamble = Buffer.alloc(PREAMBLE_BYTES, MAGIC)
@@ -40,7 +40,7 @@ function encodeFile(
     const hash = createHash('sha256').update(preamble).update(header)
     const blocks = revisionBytesOf(description) > 0 ? new BlockChecks(sections) : undefined
     yield* [preamble, header, hash.copy().digest()]
-    for await (const chunk of pages) {
+    for await (const chunk of chunks) {
       hash.update(chunk)
       blocks?.update(chunk)
       yield chunk
@@ -52,7 +52,7 @@ function encodeFile(
   function rest(revision: Revision | undefined): Uint8Array[] {
     if (!revision) return []
     const stored = Buffer.concat([encodeRevision(revision)], sections.pointer - sections.revision)
-    const journal = Buffer.concat(steps.map(encodeStep))
+    const journal = Buffer.concat(records.map(encodeJournalRecord))
     return [stored, encodePointer(stored, sections.journal + journal.length), journal]
   }
   return { upToRevision: upToRevision(), rest }
@@ -71,11 +71,11 @@ function latestRevisionIn(path: string): Promise<Revision | undefined> {
 export async function writeDatabase(
   path: string,
   contents: Contents & { secret?: Uint8Array },
-  pages: Chunks,
+  chunks: Chunks,
   options: Pick<ReadOptions, 'onNotice'> = {},
 ): Promise<Revision | undefined> {
   const { description, secret } = contents
-  const { upToRevision, rest } = encodeFile(contents, pages)
+  const { upToRevision, rest } = encodeFile(contents, chunks)
   return withReplacement(path, {}, async (replacement) => {
     await replacement.append(upToRevision)
     return withLock(await followLinks(path), options, async (lock) => {
@@ -98,7 +98,7 @@ export async function repairDatabase(
   return DatabaseFile.use(path, { ...options, salvages: true, onNotice: () => undefined }, async (file) => {
     const { description, secret, journal, loss } = file
     // Only the pointer or a step can vouch for the id of the items, and two states must never share one.
-    const isVouched = !loss || journal?.steps.length
+    const isVouched = !loss || journal?.records.length
     const revision = journal && { ...journal.revision, ...(!isVouched && { id: secureBytes(ID_BYTES) }) }
     await writeDatabase(out, { description, secret, revisionAfter: () => revision }, file.chunks(), options)
     return { revision, loss }
@@ -114,10 +114,10 @@ async function checkUnreplaced({ handle, path }: DatabaseFile, lock: Lock): Prom
 }
 
 /** The pointer moves only once the step is on disk, and is the moment that it takes effect. */
-async function append(file: DatabaseFile, step: Step, lock: Lock): Promise<void> {
+async function append(file: DatabaseFile, record: JournalRecord, lock: Lock): Promise<void> {
   const { handle, sections, storedRevision } = file
   const journal = file.journal as Journal
-  const bytes = encodeStep(step)
+  const bytes = encodeJournalRecord(record)
   const start = sections.journal + journal.byteLength
   const end = start + bytes.length
   const pointer = encodePointer(storedRevision, end)
@@ -140,17 +140,17 @@ async function append(file: DatabaseFile, step: Step, lock: Lock): Promise<void>
   await handle.datasync().catch((cause: unknown) => {
     throw ioError(`make sure that the update, which is now in ${file.path}, would outlast a power cut`, cause)
   })
-  journal.push(step)
+  journal.push(record)
 }
 
 function rewrite(
   file: DatabaseFile,
   contents: Contents,
-  pages: Chunks,
+  chunks: Chunks,
   lock: Lock,
 ): Promise<Revision | undefined> {
   return withReplacement(file.path, { temporary: lock.temporary() }, async (replacement) => {
-    const { upToRevision, rest } = encodeFile(contents, pages)
+    const { upToRevision, rest } = encodeFile(contents, chunks)
     await replacement.append(upToRevision)
     const revision = contents.revisionAfter(file.journal?.revision)
     await replacement.append(rest(revision))
@@ -217,8 +217,8 @@ export class FileSource implements Source {
       this.read({ ...options, writable: true }, (file) =>
         work(file, {
           beside: target,
-          append: (step) => append(file, step, lock),
-          rewrite: (contents, pages) => rewrite(file, contents, pages, lock),
+          append: (record) => append(file, record, lock),
+          rewrite: (contents, chunks) => rewrite(file, contents, chunks, lock),
         }),
       ),
     )

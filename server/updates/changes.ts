@@ -17,14 +17,14 @@ import {
   type Wording,
 } from '../../src/keys/key.js'
 import { locate } from '../../src/keys/locator.js'
-import { oprfInput } from '../../src/packing/oblivious.js'
-import { checkRecord, joinRows } from '../../src/packing/records.js'
+import { oprfInput } from '../../src/values/encryption.js'
+import { checkRecord, joinRows } from '../../src/values/records.js'
 import { checkIterable, type RecordEntry, RowCodec, type Value } from '../build/rows.js'
-import { Scratch } from '../build/spool.js'
+import { Scratch } from '../spool/spool.js'
 import { loadOprf } from '../oblivious/oprf.js'
 import { OPEN_KINDS, type OpenOptions, type SignOptions } from '../options.js'
 import type { Store } from '../store/store.js'
-import { type Note, Notes, NOTHING, storedValue } from './notes.js'
+import { type SpooledRecord, Notes, NOTHING, storedValue } from '../spool/partitions.js'
 
 /** What `buildDatabaseFile` takes. A map's keys may also be indices. */
 export type ChangedRecords = ReadonlyMap<number, Value> | Iterable<RecordEntry> | AsyncIterable<RecordEntry>
@@ -201,7 +201,7 @@ export async function noteChanges(
   let end = feed.sync ? 0 : recordCount
   let latest = -1
 
-  function noteOf(place: number, key: unknown): Note {
+  function noteOf(place: number, key: unknown): SpooledRecord {
     if (!description.updates) throw notUpdatable(description)
     if (description.oblivious && !secret) throw refuse('updating an oblivious database needs its secret')
     const sealing = (name: number | string): Uint8Array | undefined =>

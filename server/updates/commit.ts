@@ -3,21 +3,21 @@
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { type Description, storedItems } from '../../protocol/description.js'
 import type { Revision } from '../../protocol/revisions.js'
-import { decodeHead, HEAD_BYTES, VERSION_BYTES } from '../../protocol/signatures.js'
+import { decodeCheckpoint, CHECKPOINT_BYTES, NONCE_BYTES } from '../../protocol/authentication/checkpoint.js'
 import { equalBytes, secureBytes } from '../../src/base/bytes.js'
 import { PirError, show } from '../../src/base/errors.js'
 import type { ItemChange } from '../../src/pir/symbols.js'
 import { Journal, storedBytesOf } from '../store/journal.js'
-import { type Effort, Signer, verifiedView } from '../store/signing.js'
+import { type Effort, Signer, verifiedView } from '../signing/item-signatures.js'
 import {
   applyChange,
   changeOf,
   encodeChanges,
-  HEAD_ITEM,
+  CHECKPOINT_ITEM,
   rewriteAfter,
-  type Step,
-  stepAfter,
-} from '../store/steps.js'
+  type JournalRecord,
+  recordAfter,
+} from '../store/journal-record.js'
 import type { Chunks, Store, Writer } from '../store/store.js'
 
 /** Every updater reads the journal, and folding it in rewrites the file. So it may take this share of the items. */
@@ -30,11 +30,16 @@ export interface Committer {
   readonly store: Store
   /** Both resolve to the revision that they lead to. */
   step(description: Description, recordCount: number, changes: readonly ItemChange[]): Promise<Revision>
-  rewrite(description: Description, recordCount: number, pages: Chunks): Promise<Revision>
+  rewrite(description: Description, recordCount: number, chunks: Chunks): Promise<Revision>
 }
 
 /** Appends a step, or folds older ones into the items. The newest stay, for servers that have yet to see them. */
-async function commitStep(store: Store, writer: Writer, description: Description, step: Step): Promise<void> {
+async function commitStep(
+  store: Store,
+  writer: Writer,
+  description: Description,
+  step: JournalRecord,
+): Promise<void> {
   const journal = store.journal as Journal
   const { itemCount, itemBytes } = storedItems(description)
   const limit = Math.max(
@@ -43,13 +48,13 @@ async function commitStep(store: Store, writer: Writer, description: Description
   )
   if (description === store.description && journal.byteLength + storedBytesOf(step) <= limit)
     return writer.append(step)
-  const steps = [...journal.steps, step]
+  const records = [...journal.records, step]
   const keptBytes = storedBytesOf(step) > limit ? 0 : Math.min(limit, storedBytesOf(step) + limit / 4)
-  let count = steps.length
-  for (let bytes = 0; count > 0 && (bytes += storedBytesOf(steps[count - 1])) <= keptBytes;) count--
-  const folded = journal.upTo(count, steps)
+  let count = records.length
+  for (let bytes = 0; count > 0 && (bytes += storedBytesOf(records[count - 1])) <= keptBytes;) count--
+  const folded = journal.upTo(count, records)
   await writer.rewrite(
-    { description, revisionAfter: () => folded.revision, steps: steps.slice(count) },
+    { description, revisionAfter: () => folded.revision, records: records.slice(count) },
     store.chunks(folded),
   )
 }
@@ -59,18 +64,18 @@ function plainCommitter(store: Store, writer: Writer, last: Revision): Committer
     store,
     async step(description, recordCount, changes): Promise<Revision> {
       if (changes.length === 0 && description === store.description) return last
-      const step = stepAfter(last, encodeChanges(recordCount, changes))
+      const step = recordAfter(last, encodeChanges(recordCount, changes))
       await commitStep(store, writer, description, step)
       return step.revision
     },
     async rewrite(description, recordCount, items): Promise<Revision> {
-      const { pages, revision } = rewriteAfter(last, description, recordCount, items)
-      return (await writer.rewrite({ description, revisionAfter: revision }, pages)) as Revision
+      const { chunks, revision } = rewriteAfter(last, description, recordCount, items)
+      return (await writer.rewrite({ description, revisionAfter: revision }, chunks)) as Revision
     },
   }
 }
 
-/** It reads only what verifies, so that it never signs what someone else put in the file. Every step has a new head. */
+/** It reads only what verifies, so that it never signs what someone else put in the file. Every step has a new checkpoint. */
 function signingCommitter(
   stored: Store,
   writer: Writer,
@@ -80,15 +85,15 @@ function signingCommitter(
 ): Committer {
   const store = verifiedView(stored, effort)
   const plain = plainCommitter(stored, writer, last)
-  const oldHead = last.head as Uint8Array
-  const before = decodeHead(oldHead)
+  const oldCheckpoint = last.checkpoint as Uint8Array
+  const before = decodeCheckpoint(oldCheckpoint)
 
   async function rewrite(description: Description, recordCount: number, items: Chunks): Promise<Revision> {
-    // The head has a random epoch, which stands for the items' signatures in the id.
+    // The checkpoint has a random epoch, which stands for the items' signatures in the id.
     const unsigned = rewriteAfter(last, description, recordCount, items)
-    const { pages, finish } = signer.signAll(description, unsigned.pages, effort)
+    const { chunks, finish } = signer.signAll(description, unsigned.chunks, effort)
     const revisionAfter = (): Revision => finish(unsigned.revision(), before)
-    return (await writer.rewrite({ description, revisionAfter }, pages)) as Revision
+    return (await writer.rewrite({ description, revisionAfter }, chunks)) as Revision
   }
 
   async function* changed(changes: readonly ItemChange[]): AsyncGenerator<Uint8Array> {
@@ -108,32 +113,36 @@ function signingCommitter(
     recordCount: number,
     changes: readonly ItemChange[],
   ): Promise<Revision> {
-    const versions = new Map(before.versions)
-    const version = secureBytes(VERSION_BYTES)
+    const nonces = new Map(before.nonces)
+    const nonce = secureBytes(NONCE_BYTES)
     // Zeros stand for no change.
-    version[0] |= 1
-    for (const { item } of changes) versions.set(item, version)
-    if (versions.size > (description.signed?.maxChanges ?? 0))
+    nonce[0] |= 1
+    for (const { item } of changes) nonces.set(item, nonce)
+    if (nonces.size > (description.signed?.maxChanges ?? 0))
       return rewrite(description, recordCount, changed(changes))
-    const state = { number: last.number + 1, recordCount, epoch: before.epoch, versions }
+    const state = { number: last.number + 1, recordCount, epoch: before.epoch, nonces }
     const ofItems = changes.map((change) => {
       const item = store.readItem(change.item)
       applyChange(item, 0, change)
       return changeOf(change.item, stored.readItem(change.item), signer.signItem(state, change.item, item))
     })
     // The fields and the list are taken apart, since little between them changes.
-    const head = signer.signHead(description, state, before)
-    const ofHead = [
-      [0, HEAD_BYTES],
-      [HEAD_BYTES, head.length],
+    const checkpoint = signer.signCheckpoint(description, state, before)
+    const ofCheckpoint = [
+      [0, CHECKPOINT_BYTES],
+      [CHECKPOINT_BYTES, checkpoint.length],
     ].map(([start, end]) => {
-      const change = changeOf(HEAD_ITEM, oldHead.subarray(start, end), head.subarray(start, end))
+      const change = changeOf(
+        CHECKPOINT_ITEM,
+        oldCheckpoint.subarray(start, end),
+        checkpoint.subarray(start, end),
+      )
       return change && { ...change, start: start + change.start }
     })
     return plain.step(
       description,
       recordCount,
-      [...ofItems, ...ofHead].filter((change) => change !== undefined),
+      [...ofItems, ...ofCheckpoint].filter((change) => change !== undefined),
     )
   }
   return { store, step, rewrite }

@@ -5,13 +5,21 @@ import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
 import { createPause } from '../../src/base/pause.js'
 import { orderProbes, probeOf } from '../../src/keys/domain.js'
 import { tagBytesOf } from '../../src/keys/locator.js'
-import { openRecord, sealRecord } from '../../src/packing/oblivious.js'
+import { decryptRecord, encryptRecord } from '../../src/values/encryption.js'
 import type { Packing } from '../../src/packing/packing.js'
-import { checkRecord, splitRows } from '../../src/packing/records.js'
-import { Scratch } from '../build/spool.js'
+import { checkRecord, splitRows } from '../../src/values/records.js'
+import { Scratch } from '../spool/spool.js'
 import type { Store } from '../store/store.js'
 import { type Feed, noteChanges } from './changes.js'
-import { identityOf, type Note, Notes, NOTHING, pairs, storedNotes, storedValue } from './notes.js'
+import {
+  identityOf,
+  type SpooledRecord,
+  Notes,
+  NOTHING,
+  pairs,
+  storedNotes,
+  storedValue,
+} from '../spool/partitions.js'
 
 const PADDING_GROWTH = 1.25
 
@@ -35,8 +43,8 @@ export interface Edits {
 }
 
 /** Each key of a part once. */
-function settleRepeats(notes: Iterable<Note>, { duplicates, wording }: Feed): Note[] {
-  const kept = new Map<string, [Note, ...Uint8Array[]]>()
+function settleRepeats(notes: Iterable<SpooledRecord>, { duplicates, wording }: Feed): SpooledRecord[] {
+  const kept = new Map<string, [SpooledRecord, ...Uint8Array[]]>()
   for (const note of notes) {
     const { name: key = '', place, value } = note
     const list = kept.get(identityOf(note))
@@ -65,12 +73,12 @@ async function* findOlds(
   changes: Notes,
   feed: Feed,
   scratch: Scratch,
-): AsyncGenerator<Iterable<[old?: Note, note?: Note]>> {
+): AsyncGenerator<Iterable<[old?: SpooledRecord, note?: SpooledRecord]>> {
   const { packing } = store.description
   const keyed = packing.kind === 'keyed'
   const olds =
     feed.sync || changes.count > 1000 + packing.itemCount ? await storedNotes(store, scratch) : undefined
-  function* lookUp(notes: Iterable<Note>): Generator<[old?: Note, note?: Note]> {
+  function* lookUp(notes: Iterable<SpooledRecord>): Generator<[old?: SpooledRecord, note?: SpooledRecord]> {
     for (const note of notes) {
       const value = storedValue(store, note)
       yield [value && { ...note, value }, note]
@@ -106,7 +114,7 @@ export async function editsOf(
       if (note ? !note.value && !old : !feed.sync) continue
       // Without its key, an oblivious record cannot be read.
       const before = oblivious
-        ? note && old?.value && openRecord(note.locator, old.value, oblivious.paddings)
+        ? note && old?.value && decryptRecord(note.locator, old.value, oblivious.paddings)
         : old?.value
       const adds = note?.appends && before
       const value =
@@ -120,7 +128,7 @@ export async function editsOf(
       rows.written += rowsIn(note?.value)
       rows.removed += adds ? 0 : held
       longest = Math.max(longest, value?.length ?? 0)
-      const { place, locator } = (note ?? old) as Note
+      const { place, locator } = (note ?? old) as SpooledRecord
       plain.add({ place, locator, value })
     }
   }
@@ -135,7 +143,7 @@ export async function editsOf(
   const notes = paddings ? new Notes(scratch, packing.kind === 'keyed') : plain
   if (paddings) {
     for (const note of plain) {
-      note.value &&= sealRecord(note.locator, note.value, paddings[paddings.length - 1], true)
+      note.value &&= encryptRecord(note.locator, note.value, paddings[paddings.length - 1], true)
       notes.add(note)
       if (++seen % 256 === 0) await pause()
     }
@@ -143,7 +151,7 @@ export async function editsOf(
   return { counts, rows, notes, paddings, probes: known && orderProbes(probes) }
 }
 
-export function editOf({ place, locator, value }: Note, { kind }: Packing): Edit {
+export function editOf({ place, locator, value }: SpooledRecord, { kind }: Packing): Edit {
   return kind === 'keyed'
     ? { index: 0, tag: locator.subarray(0, tagBytesOf(true)), value }
     : { index: place, tag: NOTHING, value }

@@ -2,8 +2,8 @@
 import { closeSync, readSync, writeSync } from 'node:fs'
 import { PirError } from '../../src/base/errors.js'
 import type { ItemChange } from '../../src/pir/symbols.js'
-import { openNameless } from '../build/spool.js'
-import { applyChange } from '../store/steps.js'
+import { openNameless } from '../spool/spool.js'
+import { applyChange } from '../store/journal-record.js'
 import type { Store } from '../store/store.js'
 
 export class Overlay {

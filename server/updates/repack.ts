@@ -5,15 +5,15 @@ import { PirError } from '../../src/base/errors.js'
 import { createPause } from '../../src/base/pause.js'
 import { parseSpec } from '../../src/codes/catalogue/spec.js'
 import { LOCATOR_BYTES } from '../../src/keys/locator.js'
-import { sealedBytesOf } from '../../src/packing/oblivious.js'
-import type { HomePacking } from '../../src/packing/packing.js'
+import { ciphertextBytesOf } from '../../src/values/encryption.js'
+import type { BinPacking } from '../../src/packing/packing.js'
 import { arrange, type Arrangement, type ArrangeSettings } from '../build/arrange.js'
-import { SpooledEntries } from '../build/entries.js'
-import type { Placement } from '../build/place.js'
-import type { Scratch } from '../build/spool.js'
+import { SpooledEntries } from '../spool/entries.js'
+import type { Placement } from '../packings/bins/place.js'
+import type { Scratch } from '../spool/spool.js'
 import type { Store } from '../store/store.js'
 import { editOf, type Edits } from './edits.js'
-import { type Note, pairs, storedNotes } from './notes.js'
+import { type SpooledRecord, pairs, storedNotes } from '../spool/partitions.js'
 
 export interface Repacked {
   description: Description
@@ -26,11 +26,11 @@ async function gather(store: Store, { notes, paddings }: Edits, scratch: Scratch
   const entries = new SpooledEntries(scratch, keyed)
   const olds = await storedNotes(store, scratch)
   const pause = createPause()
-  const sealedBytes = paddings ? sealedBytesOf(paddings[paddings.length - 1], true) : 0
+  const sealedBytes = paddings ? ciphertextBytesOf(paddings[paddings.length - 1], true) : 0
   const locator = new Uint8Array(LOCATOR_BYTES)
   for (let part = 0; part < notes.partCount; part++) {
     for (const [old, note] of pairs(olds.part(part), notes.part(part), keyed)) {
-      const { tag, value } = editOf((note ?? old) as Note, store.description.packing)
+      const { tag, value } = editOf((note ?? old) as SpooledRecord, store.description.packing)
       if (!value) continue
       const padded =
         value.length < sealedBytes ? Buffer.concat([value, randomBytes(sealedBytes - value.length)]) : value
@@ -55,7 +55,7 @@ export async function repack(
   const old = items.description
   const { seed, batchSize, scheme, keyBits, format, oblivious } = old
   const { spare, splitLong, exact, code: spec } = old.updates ?? {}
-  const packing = old.packing as HomePacking
+  const packing = old.packing as BinPacking
   const entries = await gather(items, edits, scratch)
   const { keyRule = 'nfc', keyParts = 1 } = packing.kind === 'keyed' ? packing : {}
   const needs = {
@@ -70,7 +70,7 @@ export async function repack(
   }
   const arrangeWith = (code: string | undefined): Promise<Arrangement> =>
     arrange(
-      { entries, keyParts, probes: edits.probes, repeatCount: 0, twins: [] },
+      { entries, keyParts, probes: edits.probes, repeatCount: 0, tagCollisions: [] },
       { ...needs, choices: { scheme, keyBits, exact, code } },
       scratch.stepBytes,
     )

@@ -3,19 +3,19 @@
 import { type Description, sharesItems } from '../../protocol/description.js'
 import { createManifest, infoOf } from '../../protocol/manifest.js'
 import type { Revision } from '../../protocol/revisions.js'
-import { decodeHead, expiryOf, type Signed } from '../../protocol/signatures.js'
+import { decodeCheckpoint, expiryOf, type Signed } from '../../protocol/authentication/checkpoint.js'
 import { checkChoice, PirError } from '../../src/base/errors.js'
 import { checkOptions, warn } from '../../src/base/options.js'
 import { createPause } from '../../src/base/pause.js'
-import type { HomePacking, Packing } from '../../src/packing/packing.js'
-import { packStream } from '../build/pack.js'
-import { Scratch, workingMemory } from '../build/spool.js'
-import { Signer } from '../store/signing.js'
+import type { BinPacking, Packing } from '../../src/packing/packing.js'
+import { packStream } from '../packings/bins/pack.js'
+import { Scratch, workingMemory } from '../spool/spool.js'
+import { Signer } from '../signing/item-signatures.js'
 import type { ReadOptions, Source } from '../store/store.js'
 import { FileSource } from '../store/write.js'
 import { type Changes, type Feed, feedOf, notUpdatable, UPDATE_KINDS, type UpdateOptions } from './changes.js'
 import { type Committer, committerOf } from './commit.js'
-import { Draft } from './draft.js'
+import { Draft } from '../packings/bins/draft.js'
 import { editOf, type Edits, editsOf } from './edits.js'
 import { Overlay } from './overlay.js'
 import { repack } from './repack.js'
@@ -56,7 +56,7 @@ interface Work {
 async function editInPlace(work: Work): Promise<Revision | undefined> {
   const { committer, beside, scratch, edits, recordCount } = work
   const { store } = committer
-  const packing = store.description.packing as HomePacking
+  const packing = store.description.packing as BinPacking
   const overlay = new Overlay(store, beside)
   const pause = createPause()
   const draft = new Draft(packing, store.description.updates?.spare ?? 0, (item) => overlay.readItem(item))
@@ -171,7 +171,7 @@ export function update(
       const result = { ...counts, recordCount, revision: revision.number, repacked: !reached }
       // Without its key, an oblivious record's rows cannot be counted.
       const hasRowCounts = description.format.multiple && !(oblivious && feed.sync && counts.deleted > 0)
-      const expiry = revision.head ? expiryOf(decodeHead(revision.head)) : Infinity
+      const expiry = revision.checkpoint ? expiryOf(decodeCheckpoint(revision.checkpoint)) : Infinity
       return {
         ...result,
         ...(expiry < Infinity && { expiresAt: new Date(expiry).toISOString() }),

@@ -1,6 +1,6 @@
 // Small operations on byte strings, and drawing them at random.
 import { sha256 } from '@noble/hashes/sha2.js'
-import { inPieces, noPause, type Pause } from './pause.js'
+import { inChunks, noPause, type Pause } from './pause.js'
 
 /** `Uint8Array<ArrayBuffer>`, which `Blob` and `fetch` ask for, in a form that TypeScript before 5.7 reads too. */
 export type Bytes = ReturnType<Uint8Array['slice']>
@@ -75,7 +75,7 @@ export async function digest(message: Uint8Array, pause: Pause = noPause): Promi
   if (subtle && message.length <= MAX_DIGEST_BYTES)
     return new Uint8Array(await subtle.digest('SHA-256', message as Bytes))
   const hash = sha256.create()
-  await inPieces(message, pause, (piece) => hash.update(piece))
+  await inChunks(message, pause, (piece) => hash.update(piece))
   return hash.digest()
 }
 

@@ -14,7 +14,7 @@ export type OnProgress = (progress: Progress) => void
 export type Pause = () => Promise<void>
 
 const TURN_MS = 20
-const PIECE_BYTES = 2 ** 20
+const CHUNK_BYTES = 2 ** 20
 
 export const noPause: Pause = async () => undefined
 
@@ -43,13 +43,13 @@ export function createPause(signal?: AbortSignal): Pause {
 }
 
 /** Visits a long byte string a piece at a time. */
-export async function inPieces(
+export async function inChunks(
   bytes: Uint8Array,
   pause: Pause,
-  visit: (piece: Uint8Array, offset: number) => void,
+  visit: (chunk: Uint8Array, offset: number) => void,
 ): Promise<void> {
-  for (let offset = 0; offset < bytes.length; offset += PIECE_BYTES) {
-    visit(bytes.subarray(offset, offset + PIECE_BYTES), offset)
+  for (let offset = 0; offset < bytes.length; offset += CHUNK_BYTES) {
+    visit(bytes.subarray(offset, offset + CHUNK_BYTES), offset)
     await pause()
   }
 }

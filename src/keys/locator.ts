@@ -48,16 +48,16 @@ export function tagBytesOf(updatable: boolean | undefined): number {
 }
 
 /** The home of one choice, for the locator at `start`. */
-export function homeOfKey(
+export function binOfKey(
   locators: DataView,
   start: number,
   choice: number,
-  homeCount: number,
+  binCount: number,
   updatable?: boolean,
 ): number {
   const at =
     start + (updatable ? choice * (UPDATABLE_TAG_BYTES - CHOICE_BYTES) : TAG_BYTES + choice * CHOICE_BYTES)
   const drawn = locators.getUint32(at, true) + 2 ** 32 * locators.getUint16(at + 4, true)
   // Exact below 2^48, and several times faster than a remainder of doubles.
-  return drawn - Math.floor(drawn / homeCount) * homeCount
+  return drawn - Math.floor(drawn / binCount) * binCount
 }

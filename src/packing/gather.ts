@@ -12,7 +12,7 @@ const touched = new Uint8Array(1)
 
 /** Keeps the records of the page that starts at item `first`, and returns their number. */
 function locate(
-  { itemBytes, itemsPerPage }: ItemTable,
+  { itemBytes, itemsPerSegment }: ItemTable,
   first: number,
   records: Uint32Array,
   destinations: Int32Array,
@@ -23,7 +23,7 @@ function locate(
     const index = (records[i] - first) >>> 0
     moves[2 * kept] = destinations[i]
     moves[2 * kept + 1] = Math.imul(index, itemBytes)
-    kept += Number(index < itemsPerPage)
+    kept += Number(index < itemsPerSegment)
   }
   return kept
 }
@@ -65,7 +65,7 @@ export function gather(
   count: number,
 ): void {
   const copyScattered = scatteredCopier() ?? copy
-  for (let first = 0; first < items.itemCount; first += items.itemsPerPage) {
+  for (let first = 0; first < items.itemCount; first += items.itemsPerSegment) {
     const source = items.viewOf(first)
     const kept = locate(items, first, records, destinations, count)
     copyScattered(target, source, movesView, kept, items.itemBytes)

@@ -48,7 +48,7 @@ export interface KeyedPacking extends Splittable {
 }
 
 /** Those whose items are homes of entries. Only these can have long records, or be updatable. */
-export type HomePacking = GroupedPacking | KeyedPacking
+export type BinPacking = GroupedPacking | KeyedPacking
 
 /** An item is a page of intervals: see `pages.ts`. */
 export interface RangePacking extends Items {
@@ -57,7 +57,7 @@ export interface RangePacking extends Items {
   index: Uint8Array
 }
 
-export type Packing = FixedPacking | HomePacking | RangePacking
+export type Packing = FixedPacking | BinPacking | RangePacking
 
 /** The manifest has room for this many pages' first keys. */
 export const MAX_PAGES = 2 ** 15

@@ -2,7 +2,7 @@
 import { hexToBytes } from '@noble/hashes/utils.js'
 import { type Bytes, equalBytes, readUint, secureBytes, widthOf, writeUint } from '../base/bytes.js'
 import { messageOf, PirError, type PirErrorCode, show } from '../base/errors.js'
-import { checkRecord } from '../packing/records.js'
+import { checkRecord } from '../values/records.js'
 import { openSymbol } from './symbol.js'
 
 const PARALLEL_REQUESTS = 64

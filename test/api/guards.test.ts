@@ -6,7 +6,7 @@ import { requestIndices } from '../../client/wanted.js'
 import { encodeEvaluationRequest } from '../../protocol/evaluations.js'
 import { parseManifest } from '../../protocol/manifest.js'
 import { decode, encode } from '../../protocol/msgpack.js'
-import { decodeHead, HEAD_BYTES } from '../../protocol/signatures.js'
+import { decodeCheckpoint, CHECKPOINT_BYTES } from '../../protocol/authentication/checkpoint.js'
 import {
   buildDatabase,
   buildDatabaseFile,
@@ -15,7 +15,7 @@ import {
   updateDatabase,
 } from '../../server/index.js'
 import { noPause } from '../../src/base/pause.js'
-import { sealRecord } from '../../src/packing/oblivious.js'
+import { encryptRecord } from '../../src/values/encryption.js'
 import { hex, randomRecords, range } from '../support/data.js'
 import { forged, observe, scriptedServers, stale, versionOf } from '../support/dishonest.js'
 import { moveClock } from '../support/host.js'
@@ -101,7 +101,7 @@ describe('the owner', () => {
   test('begins a new epoch with each build and each new packing', async () => {
     const epochs = new Set()
     const note = async () =>
-      epochs.add(hex([decodeHead((await contentsOf(file('epoch.pir'))).revision.head).epoch])[0])
+      epochs.add(hex([decodeCheckpoint((await contentsOf(file('epoch.pir'))).revision.checkpoint).epoch])[0])
     for (let i = 0; i < 2; i++)
       await buildDatabaseFile(records, file('epoch.pir'), { ...xor, sign }).then(note)
     await updateDatabase(file('epoch.pir'), {}, { sign, repack: true }).then(note)
@@ -111,14 +111,16 @@ describe('the owner', () => {
   test('does not sign a list of changed items that someone has altered', async () => {
     await buildDatabaseFile(records, file('list.pir'), { ...xor, sign })
     await updateDatabase(file('list.pir'), { put: new Map([[3, records[0]]]) }, { sign })
-    await forge(file('list.pir'), file('relisted.pir'), ({ revision }) => revision.head.fill(0, HEAD_BYTES))
+    await forge(file('list.pir'), file('relisted.pir'), ({ revision }) =>
+      revision.checkpoint.fill(0, CHECKPOINT_BYTES),
+    )
     await expect(updateDatabase(file('relisted.pir'), {}, { sign })).rejects.toMatchObject(
       failure('VERIFICATION_FAILED'),
     )
   })
 
   test('encrypts each new value of an oblivious record with a new nonce', () => {
-    const nonces = range(2).map(() => sealRecord(new Uint8Array(64), records[0], 4, true).subarray(0, 12))
+    const nonces = range(2).map(() => encryptRecord(new Uint8Array(64), records[0], 4, true).subarray(0, 12))
     expect(nonces[0]).not.toEqual(nonces[1])
   })
 })

@@ -135,7 +135,7 @@ test('keys that a server has put in one bucket are asked for as any others, and 
     seed: seedOf('crowded'),
     code: 'hashing',
     scheme: 'xor',
-    homeCount: 99,
+    binCount: 99,
     itemBytes: 9,
     batchSize: 32,
   }
@@ -158,7 +158,7 @@ test(
       seed: seedOf(1),
       code: 'expander',
       scheme: 'xor',
-      homeCount: 99,
+      binCount: 99,
       itemBytes: 9,
       batchSize: 16_384,
       named,

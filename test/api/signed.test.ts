@@ -4,12 +4,12 @@ import { copyFileSync, readFileSync, rmSync, statSync } from 'node:fs'
 import { afterAll, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { connect, createCodec } from '../../client/index.js'
 import { decode, encode } from '../../protocol/msgpack.js'
-import { decodeHead, HEAD_BYTES } from '../../protocol/signatures.js'
+import { decodeCheckpoint, CHECKPOINT_BYTES } from '../../protocol/authentication/checkpoint.js'
 import { buildDatabase, buildDatabaseFile, updateDatabase } from '../../server/index.js'
 import { loadOprf } from '../../server/oblivious/oprf.js'
 import { Database } from '../../server/store/database.js'
 import { locate } from '../../src/keys/locator.js'
-import { homesOf } from '../../src/packing/find.js'
+import { binsOfKey } from '../../src/packing/by-key.js'
 import { ItemTable } from '../../src/packing/item-table.js'
 import { range, seededRandom } from '../support/data.js'
 import { metric } from '../support/http.js'
@@ -118,7 +118,9 @@ describe('an honest host', () => {
       counts.add(spy.mock.calls.length)
     }
     expect([...counts]).toEqual([hasEd25519 ? 1 + 8 : 2])
-    await host.hold(await forge(file('count.pir'), file('forged.pir'), ({ items }) => items.pages[0].fill(0)))
+    await host.hold(
+      await forge(file('count.pir'), file('forged.pir'), ({ items }) => items.segments[0].fill(0)),
+    )
     await expect(client.lookup(['key-1'])).rejects.toMatchObject(unverified(/did not sign/))
   })
 
@@ -138,7 +140,7 @@ describe('an honest host', () => {
       holds(
         [
           bytes('batchpir item 1'),
-          revision.head.subarray(0, 16),
+          revision.checkpoint.subarray(0, 16),
           Uint8Array.of(3, 0, 0, 0),
           new Uint8Array(8),
           item.subarray(0, -64),
@@ -150,7 +152,7 @@ describe('an honest host', () => {
 })
 
 describe('a host with the file and no key', () => {
-  const homes = ({ description: { packing, seed } }, name) => homesOf(packing, locate(seed, name))
+  const homes = ({ description: { packing, seed } }, name) => binsOfKey(packing, locate(seed, name))
   const holder = (contents, name) =>
     homes(contents, name).find((home) =>
       Buffer.from(contents.items.at(home)).includes(
@@ -200,15 +202,18 @@ describe('a host with the file and no key', () => {
   })
 
   test.each([
-    ['an item beside the new head', (contents, old) => contents.items.write(0, old.items.pages[0])],
+    ['an item beside the new head', (contents, old) => contents.items.write(0, old.items.segments[0])],
     [
       'an item, and hides it from the list',
       (contents, old) => {
-        contents.items.write(0, old.items.pages[0])
-        contents.revision.head.fill(0, HEAD_BYTES)
+        contents.items.write(0, old.items.segments[0])
+        contents.revision.checkpoint.fill(0, CHECKPOINT_BYTES)
       },
     ],
-    ['a head beside the new items', (contents, old) => (contents.revision.head = old.revision.head)],
+    [
+      'a head beside the new items',
+      (contents, old) => (contents.revision.checkpoint = old.revision.checkpoint),
+    ],
   ])('replays %s', async (_, change) => {
     const old = await contentsOf(await built('true.pir'))
     await updateDatabase(file('true.pir'), { put: new Map([['key-7', bytes('fixed 7')]]) }, { sign })
@@ -240,7 +245,9 @@ describe('a host with the file and no key', () => {
       )
     const other = await contentsOf(file('backup.pir'))
     const host = await hostOf(
-      await forge(file('true.pir'), file('forged.pir'), ({ items }) => items.write(0, other.items.pages[0])),
+      await forge(file('true.pir'), file('forged.pir'), ({ items }) =>
+        items.write(0, other.items.segments[0]),
+      ),
     )
     await expect((await host.connect()).lookup(['key-7'])).rejects.toMatchObject(unverified())
   })
@@ -272,14 +279,14 @@ describe('a host with the file and no key', () => {
         for (const item of range(itemCount)) plain.write(item, contents.items.at(item).subarray(0, itemBytes))
         contents.items = plain
         delete contents.description.signed
-        delete contents.revision.head
+        delete contents.revision.checkpoint
       },
     ],
     ['changes the seed', /description/, ({ description }) => (description.seed[0] ^= 1)],
     ['changes the batch size', /description/, ({ description }) => (description.batchSize = 1)],
     ['changes the scheme', /description/, ({ description }) => (description.scheme = 'dpf')],
     ['changes the name', /description/, ({ description }) => (description.signed.name = 'other')],
-    ['puts off the expiry', /description/, ({ revision }) => revision.head[34]++],
+    ['puts off the expiry', /description/, ({ revision }) => revision.checkpoint[34]++],
     [
       'signs it itself',
       /another key/,
@@ -392,7 +399,7 @@ describe('an owner', () => {
         expect(await client.lookup([doomed, ...keys])).toEqual(
           [doomed, ...keys].map((name) => model.get(name)),
         )
-        epochs.add(decodeHead((await contentsOf(path)).revision.head).epoch.join())
+        epochs.add(decodeCheckpoint((await contentsOf(path)).revision.checkpoint).epoch.join())
       }
       expect(kinds.size).toBe(2)
       expect(epochs.size).toBeGreaterThan(2)

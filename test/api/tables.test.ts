@@ -2,11 +2,11 @@
 import { describe, expect, test } from 'vitest'
 import { createCodec } from '../../client/index.js'
 import { decode, encode } from '../../protocol/msgpack.js'
-import { checkTwins } from '../../server/build/arrange.js'
-import { Sieve } from '../../server/build/sieve.js'
-import { Scratch } from '../../server/build/spool.js'
+import { checkTagCollisions } from '../../server/build/arrange.js'
+import { Deduplicator } from '../../server/build/deduplicate.js'
+import { Scratch } from '../../server/spool/spool.js'
 import { buildDatabase, createResponder } from '../../server/index.js'
-import { joinRows, splitRows } from '../../src/packing/records.js'
+import { joinRows, splitRows } from '../../src/values/records.js'
 import { hex, range, seededRandom } from '../support/data.js'
 import { deploy, failure, thrownBy } from '../support/servers.js'
 import { only, RELEASE, SCHEMES, sweep, sweepSuites, WIDE } from '../support/wide.js'
@@ -86,15 +86,15 @@ test('keys that differ in their number of parts are refused', async () => {
 
 test('two keys with one tag are refused only if a lookup could confuse them', async () => {
   const twinsOf = async (...draws) => {
-    const sieve = new Sieve(new Scratch(), {})
+    const sieve = new Deduplicator(new Scratch(), {})
     for (const draw of draws)
       sieve.add(`tag-tag-${draw.padEnd(6, '\0').repeat(2)}`, 0, utf8('key'), new Uint8Array())
-    return (await sieve.finish()).twins
+    return (await sieve.finish()).tagCollisions
   }
   const packing = { kind: 'keyed', itemCount: 10, itemBytes: 8, choices: 2 }
   const [apart, together] = [await twinsOf('\x01', '\x02'), await twinsOf('\x01', '\x0b')]
-  expect([apart.length, thrownBy(() => checkTwins(apart, packing))]).toEqual([2, undefined])
-  expect(() => checkTwins(together, packing)).toThrow(/same hash; build again/)
+  expect([apart.length, thrownBy(() => checkTagCollisions(apart, packing))]).toEqual([2, undefined])
+  expect(() => checkTagCollisions(together, packing)).toThrow(/same hash; build again/)
 })
 
 describe('splitLong', () => {

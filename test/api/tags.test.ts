@@ -1,8 +1,8 @@
 // A key finds an entry only if the whole of its tag matches.
 import { expect, test } from 'vitest'
-import { wantKey } from '../../src/packing/find.js'
-import { extentFormat, formatOf, writeEntries } from '../../src/packing/item.js'
-import { encodeListing } from '../../src/packing/pieces.js'
+import { wantKey } from '../../src/packing/by-key.js'
+import { extentFormat, formatOf, writeEntries } from '../../src/packing/bins/entries.js'
+import { encodeListing } from '../../src/packing/bins/fragments.js'
 import { range, seedOf } from '../support/data.js'
 
 const locator = seedOf('a key').subarray(0, 20)

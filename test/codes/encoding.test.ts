@@ -86,9 +86,9 @@ test.each([1, 3, 32])('the reduction serves items of %i bytes over GF(8)', (item
 })
 
 test.each([3, 32, 53])('items of %i bytes are gathered from both sides of a page boundary', (itemBytes) => {
-  const { itemsPerPage } = new ItemTable(1, itemBytes)
-  const items = new ItemTable(itemsPerPage + 2, itemBytes)
-  const records = Uint32Array.of(itemsPerPage + 1, 0, itemsPerPage, itemsPerPage - 1, 7)
+  const { itemsPerSegment } = new ItemTable(1, itemBytes)
+  const items = new ItemTable(itemsPerSegment + 2, itemBytes)
+  const records = Uint32Array.of(itemsPerSegment + 1, 0, itemsPerSegment, itemsPerSegment - 1, 7)
   const values = randomRecords(5, itemBytes)
   records.forEach((record, i) => items.at(record).set(values[i]))
   const target = new Uint8Array(5 * itemBytes)

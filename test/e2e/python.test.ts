@@ -80,7 +80,7 @@ beforeAll(async () => {
   await build('early', lines, { sign }).finally(() => vi.useRealTimers())
   await forge(file('signed'), file('behind'), () => undefined)
   await updateDatabase(file('signed'), { put: table([300, 'added']) }, { sign })
-  await forge(file('signed'), file('forged'), ({ items }) => (items.pages[0][1] ^= 1))
+  await forge(file('signed'), file('forged'), ({ items }) => (items.segments[0][1] ^= 1))
   await updateDatabase(file('updated'), {
     put: table(['k7', 'short'], ['k1', 'one'], ['new', 'n']),
     delete: ['k2', 'k1007'],

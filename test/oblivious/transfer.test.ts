@@ -9,7 +9,7 @@ import { buildDatabase, createResponder, serve } from '../../server/index.js'
 import { loadOprf } from '../../server/oblivious/oprf.js'
 import { noPause } from '../../src/base/pause.js'
 import { FITTING } from '../../src/codes/catalogue/families.js'
-import { openRecord, oprfInput } from '../../src/packing/oblivious.js'
+import { decryptRecord, oprfInput } from '../../src/values/encryption.js'
 import { planBatch } from '../../src/pir/reduction.js'
 import { SCHEME_CLIENTS } from '../../src/schemes/clients.js'
 import { geometryOf } from '../../src/schemes/lattice/shared/layout.js'
@@ -119,7 +119,9 @@ test.each(['lattice', 'xor'])(
       5 * asked.length,
     )
     const opened = symbols.flatMap((symbol) =>
-      outputs.filter((key) => !thrownBy(() => openRecord(key, symbol))).map((key) => openRecord(key, symbol)),
+      outputs
+        .filter((key) => !thrownBy(() => decryptRecord(key, symbol)))
+        .map((key) => decryptRecord(key, symbol)),
     )
     expect(new Set(hex(opened))).toEqual(new Set(hex(asked.map((index) => many[index]))))
   },
@@ -138,7 +140,7 @@ test('the stored items show no key, value, length or secret, and each build is n
     [0, 77],
   ])
   expect(hex([a.secret()])).not.toEqual(hex([b.secret()]))
-  const visible = Buffer.concat([...a.items.pages, (await createResponder(a, allow)).manifest])
+  const visible = Buffer.concat([...a.items.segments, (await createResponder(a, allow)).manifest])
   for (const text of ['person-', 'confidential', Buffer.from(a.secret())])
     expect(visible.includes(text)).toBe(false)
   expect(inspect(a, { showHidden: true })).not.toMatch(/\bsecret\b/)

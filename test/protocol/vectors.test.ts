@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { createCodec } from '../../client/index.js'
 import { storedItems } from '../../protocol/description.js'
-import { parseManifest, revisionOfHead } from '../../protocol/manifest.js'
+import { parseManifest, revisionOfCheckpoint } from '../../protocol/manifest.js'
 import { decodeRevision } from '../../protocol/revisions.js'
 import { createResponder } from '../../server/index.js'
 import { Database } from '../../server/store/database.js'
@@ -14,7 +14,7 @@ import { locate } from '../../src/keys/locator.js'
 import { soughtPoint } from '../../src/keys/range.js'
 import { createPermutation } from '../../src/math/permutation.js'
 import { SeededWords } from '../../src/math/seeded-words.js'
-import { homesOf } from '../../src/packing/find.js'
+import { binsOfKey } from '../../src/packing/by-key.js'
 import { ItemTable } from '../../src/packing/item-table.js'
 import { hex, range } from '../support/data.js'
 import { evaluateLeaf } from '../support/dpf.js'
@@ -49,7 +49,7 @@ test.each(vectors.keys)(
     expect(normalizeKey(key, keyRule)).toBe(normal)
     expect(hex([locate(seed, normal)])).toEqual([locator])
     const packing = { kind: 'keyed', itemCount: homeCount, choices: 2 }
-    expect([packing, { ...packing, updatable: true }].map((one) => homesOf(one, bytes(locator)))).toEqual([
+    expect([packing, { ...packing, updatable: true }].map((one) => binsOfKey(one, bytes(locator)))).toEqual([
       homes,
       updatableHomes,
     ])
@@ -72,12 +72,12 @@ test.each(vectors.databases)(
   'a database $about',
   async ({ manifest, version, revision, items, publicKey, lookups, exchange }) => {
     const { database: description, signed, ...parsed } = parseManifest(bytes(manifest))
-    expect(hex([parsed.version])).toEqual([version])
+    expect(hex([parsed.hash])).toEqual([version])
     const { itemCount, itemBytes } = storedItems(description)
     const table = new ItemTable(itemCount, itemBytes)
     items.forEach((item, i) => table.write(i, bytes(item)))
     const state = revision && decodeRevision(bytes(revision), revision.length / 2)
-    if (signed) expect(revisionOfHead(signed.head).number).toBe(state.number)
+    if (signed) expect(revisionOfCheckpoint(signed.checkpoint).number).toBe(state.number)
     const responder = await createResponder(new Database(description, table, undefined, state))
     expect(hex([responder.manifest, await responder.answer(bytes(exchange.query))])).toEqual([
       manifest,

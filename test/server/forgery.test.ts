@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest'
 import { buildDatabaseFile, updateDatabase } from '../../server/index.js'
 import { DatabaseFile } from '../../server/store/file.js'
-import { verifiedView } from '../../server/store/signing.js'
+import { verifiedView } from '../../server/signing/item-signatures.js'
 import { scanItems } from '../../server/store/store.js'
 import { range } from '../support/data.js'
 import { scratchFolder } from '../support/processes.js'
@@ -18,9 +18,9 @@ const table = new Map(range(300).map((i) => [`key ${i}`, `genuine ${i}`]))
 async function withForgery(name) {
   const path = file(name)
   await buildDatabaseFile(table, path, { sign, scheme: 'xor', batchSize: 1, spare: 20 })
-  await forge(path, file('forged.pir'), ({ items: { pages } }) => {
-    pages[0].set(
-      Buffer.from(Buffer.from(pages[0]).toString('latin1').replaceAll('genuine', 'forgery'), 'latin1'),
+  await forge(path, file('forged.pir'), ({ items: { segments } }) => {
+    segments[0].set(
+      Buffer.from(Buffer.from(segments[0]).toString('latin1').replaceAll('genuine', 'forgery'), 'latin1'),
     )
   })
   return { path, forged: readFileSync(file('forged.pir')) }

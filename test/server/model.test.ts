@@ -6,7 +6,7 @@ import { afterAll, expect, test, vi } from 'vitest'
 import { createCodec } from '../../client/index.js'
 import { buildDatabaseFile, createResponder, openDatabase, updateDatabase } from '../../server/index.js'
 import { locate } from '../../src/keys/locator.js'
-import { wantKey } from '../../src/packing/find.js'
+import { wantKey } from '../../src/packing/by-key.js'
 import { startActor } from '../support/actors.js'
 import { hex, range, seededRandom } from '../support/data.js'
 import { bytesOf, post } from '../support/http.js'
@@ -119,8 +119,8 @@ class World {
       this.model.size,
     ])
 
-    const { id, head = '' } = database.revision
-    const content = createHash('sha256').update(database.items.pages[0]).update(head).digest('hex')
+    const { id, checkpoint = '' } = database.revision
+    const content = createHash('sha256').update(database.items.segments[0]).update(checkpoint).digest('hex')
     const [name] = hex([id])
     expect(this.contents.get(name) ?? content, `one id, one content: ${what}`).toBe(content)
     this.contents.set(name, content)

@@ -113,7 +113,12 @@ async function targetsOf(scheme, path) {
       new Uint8Array(Uint32Array.of(header.length).buffer),
       header,
     ])
-    return Buffer.concat([head, sha256(head), ...database.items.pages, sha256(head, ...database.items.pages)])
+    return Buffer.concat([
+      head,
+      sha256(head),
+      ...database.items.segments,
+      sha256(head, ...database.items.segments),
+    ])
   }
   const open = (bytes) => (writeFileSync(path, bytes), openDatabase(path))
   return {
@@ -137,7 +142,7 @@ async function targetsOf(scheme, path) {
     },
     async file(random) {
       const opened = await open(mutateBytes(random, file))
-      if (String(hex(opened.items.pages)) !== String(hex(database.items.pages)))
+      if (String(hex(opened.items.segments)) !== String(hex(database.items.segments)))
         throw new Error('a damaged file opened')
     },
     'file header': (random) => open(withHeader(mutateMessage(random, encode(database.description)))),

@@ -7,8 +7,8 @@ import { createManifest, infoOf, manifestAt } from '../../protocol/manifest.js'
 import { encodeAnswer, openQuery } from '../../protocol/messages.js'
 import { encodeRevision } from '../../protocol/revisions.js'
 import { evaluateElements, loadOprf } from '../../server/oblivious/oprf.js'
-import { Signer } from '../../server/store/signing.js'
-import { firstRevision } from '../../server/store/steps.js'
+import { Signer } from '../../server/signing/item-signatures.js'
+import { firstRevision } from '../../server/store/journal-record.js'
 import { locate } from '../../src/keys/locator.js'
 import { packingSchema } from '../../src/packing/packing.js'
 import { chooseCode } from '../../src/pir/planner.js'
@@ -102,15 +102,15 @@ export function hostileManifests(label, targets, count) {
 }
 
 /**
- * A keyed database whose list of long records has `named` in it, each as a key and its number of pieces, in the order
+ * A keyed database whose list of long records has `named` in it, each as a key and its number of fragments, in the order
  * of their items. Undefined if no such code or scheme fits.
  */
-export function hostileManifest({ seed, code, scheme, homeCount, itemBytes, batchSize, named }) {
+export function hostileManifest({ seed, code, scheme, binCount, itemBytes, batchSize, named }) {
   const long = listing(
     seed,
-    named.map(([key, pieces]) => [key, pieces * itemBytes]),
+    named.map(([key, fragments]) => [key, fragments * itemBytes]),
   )
-  const itemCount = named.reduce((sum, [, pieces]) => sum + pieces, homeCount)
+  const itemCount = named.reduce((sum, [, fragments]) => sum + fragments, binCount)
   const packing = {
     kind: 'keyed',
     itemCount,
@@ -121,7 +121,7 @@ export function hostileManifest({ seed, code, scheme, homeCount, itemBytes, batc
     lengthBytes: 1,
     valueBytes: 0,
   }
-  const base = { seed, recordCount: homeCount, batchSize, format: { kind: 'binary' }, packing }
+  const base = { seed, recordCount: binCount, batchSize, format: { kind: 'binary' }, packing }
   return orRefused(() => withCode(base, { scheme, code }))
 }
 
@@ -131,9 +131,9 @@ const revisions = new WeakMap()
 function revisionOf({ database }) {
   if (!revisions.has(database) && (database.updates || database.signed)) {
     const first = firstRevision(database)
-    const state = { ...first, epoch: new Uint8Array(16), versions: new Map() }
-    const head = database.signed && signer.signHead(database, state, { signedAt: SIGNED_AT })
-    revisions.set(database, { ...first, head })
+    const state = { ...first, epoch: new Uint8Array(16), nonces: new Map() }
+    const checkpoint = database.signed && signer.signCheckpoint(database, state, { signedAt: SIGNED_AT })
+    revisions.set(database, { ...first, checkpoint })
   }
   return revisions.get(database)
 }

@@ -4,10 +4,10 @@ import { keyFinder } from '../../client/finders.js'
 import { parseRow } from '../../protocol/record-format.js'
 import { buildToFile } from '../../server/build/build.js'
 import { Builder } from '../../server/build/builder.js'
-import { Scratch } from '../../server/build/spool.js'
+import { Scratch } from '../../server/spool/spool.js'
 import { openDatabase } from '../../server/index.js'
 import { normalizeKey } from '../../src/keys/key.js'
-import { itemsOf } from '../../src/packing/pieces.js'
+import { itemsOf } from '../../src/packing/bins/fragments.js'
 
 /** A single `key` may be a string. */
 export async function readAsBuild(path, given = {}) {

@@ -26,6 +26,6 @@ export const contentsOf = (path) =>
 export async function forge(path, out, change) {
   const contents = await contentsOf(path)
   await change(contents)
-  await writeDatabase(out, { ...contents, revisionAfter: () => contents.revision }, contents.items.pages)
+  await writeDatabase(out, { ...contents, revisionAfter: () => contents.revision }, contents.items.segments)
   return out
 }

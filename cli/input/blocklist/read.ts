@@ -2,7 +2,7 @@
 // that none recognises, or that is not about a whole name, is left out and counted.
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { Scratch, Spool, workingMemory } from '../../../server/build/spool.js'
+import { Scratch, Spool, workingMemory } from '../../../server/spool/spool.js'
 import { show } from '../../../src/base/errors.js'
 import { EXCEPTION } from '../../../src/keys/domain.js'
 import { isComment, type Reader, type Reading, Tally } from '../entry.js'

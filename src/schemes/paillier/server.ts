@@ -71,7 +71,7 @@ export const paillierServer: SchemeServer<PaillierLayout, SymbolSegments> = {
   // Queries share no work, so more of them under way than threads would only wait.
   measure: ({ shape, parameters }, { threads, workspaces }) =>
     workspaces > threads ? Infinity : paillierModel.cost(shape, parameters).memoryBytes,
-  allocate: (setup) => tableOf(setup).pages,
+  allocate: (setup) => tableOf(setup).segments,
   partCount: ({ shape }) => shape.bucketCount,
   spansOf,
   filler(setup, pages, read) {

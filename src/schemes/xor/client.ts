@@ -1,5 +1,5 @@
 import { secureBytes, viewOf, xorInto } from '../../base/bytes.js'
-import { inPieces, noPause } from '../../base/pause.js'
+import { inChunks, noPause } from '../../base/pause.js'
 import type { Columns } from '../columns.js'
 import type { SchemeClient, Setup } from '../scheme.js'
 import { sizesOf } from './model.js'
@@ -25,7 +25,7 @@ export const xorClient: SchemeClient<Columns, readonly number[]> = {
     const { selectorBytes } = sizesOf(shape, parameters)
     // Every bit is drawn afresh: expanding a seed would make the privacy computational.
     const [first, second] = [0, 1].map(() => new Uint8Array(shape.bucketCount * selectorBytes))
-    await inPieces(first, pause, (piece, offset) => {
+    await inChunks(first, pause, (piece, offset) => {
       piece.set(secureBytes(piece.length))
       second.set(piece, offset)
     })

@@ -1,19 +1,19 @@
 // What the owner of a signed database signs, with Ed25519. `docs/protocol.md` specifies the bytes.
 //
 //   an item   ends in a signature of its epoch, number, version and bytes. An empty one is signed too, which proves absence
-//   the head  signs the description, the epoch, the revision, the time and expiry, and the versions of the items that
+//   the head  signs the description, the epoch, the revision, the time and expiry, and the nonces of the items that
 //             have changed in this epoch. So no item passes beside a head that is newer than its replacement
 //
-// Epochs and versions are random, so that the two histories of a backup that was restored share none.
+// Epochs and nonces are random, so that the two histories of a backup that was restored share none.
 import { sha256 } from '@noble/hashes/sha2.js'
 import { bytesToHex, concatBytes, hexToBytes, utf8ToBytes } from '@noble/hashes/utils.js'
-import { type Bytes, equalBytes, fromBase64, readUint, writeUint } from '../src/base/bytes.js'
-import { PirError, show } from '../src/base/errors.js'
+import { type Bytes, equalBytes, fromBase64, readUint, writeUint } from '../../src/base/bytes.js'
+import { PirError, show } from '../../src/base/errors.js'
 
 export const SIGNATURE_BYTES = 64
 export const EPOCH_BYTES = 16
-export const VERSION_BYTES = 8
-const CHANGE_BYTES = 4 + VERSION_BYTES
+export const NONCE_BYTES = 8
+const CHANGE_BYTES = 4 + NONCE_BYTES
 /** Every answer carries the list, so it stays short. When it is full, a new epoch begins. */
 export const MAX_CHANGES = 1024
 export const MAX_NAME_LENGTH = 200
@@ -30,10 +30,12 @@ const LIFETIME = 32
 const LIST_HASH = 36
 const SIGNATURE = 68
 /** Without the list that follows it, which a manifest leaves out. */
-export const HEAD_BYTES = SIGNATURE + SIGNATURE_BYTES
+export const CHECKPOINT_BYTES = SIGNATURE + SIGNATURE_BYTES
 
-const [HEAD_LABEL, ITEM_LABEL] = ['batchpir head 1', 'batchpir item 1'].map((label) => utf8ToBytes(label))
-const UNCHANGED = new Uint8Array(VERSION_BYTES)
+const [CHECKPOINT_LABEL, ITEM_LABEL] = ['batchpir head 1', 'batchpir item 1'].map((label) =>
+  utf8ToBytes(label),
+)
+const UNCHANGED = new Uint8Array(NONCE_BYTES)
 
 /** The part of a description that says who signs it. */
 export interface Signed {
@@ -43,7 +45,7 @@ export interface Signed {
   maxChanges: number
 }
 
-export interface Head {
+export interface Checkpoint {
   epoch: Uint8Array
   /** The revision's. */
   number: number
@@ -52,41 +54,41 @@ export interface Head {
   signedAt: number
   /** 0 if it never expires. */
   lifetimeSeconds: number
-  versions: Map<number, Uint8Array>
+  nonces: Map<number, Uint8Array>
 }
 
-export function headBytesOf(signed: Signed | undefined): number {
-  return signed ? HEAD_BYTES + CHANGE_BYTES * signed.maxChanges : 0
+export function checkpointBytesOf(signed: Signed | undefined): number {
+  return signed ? CHECKPOINT_BYTES + CHANGE_BYTES * signed.maxChanges : 0
 }
 
-export function expiryOf({ signedAt, lifetimeSeconds }: Head): number {
+export function expiryOf({ signedAt, lifetimeSeconds }: Checkpoint): number {
   return lifetimeSeconds > 0 ? signedAt + 1000 * lifetimeSeconds : Infinity
 }
 
 /** The head and its list, with zeros for the signature. */
-export function encodeHead(head: Head, signed: Signed): Uint8Array {
-  const bytes = new Uint8Array(headBytesOf(signed))
-  bytes.set(head.epoch)
-  writeUint(bytes, NUMBER, COUNT - NUMBER, head.number)
-  writeUint(bytes, COUNT, TIME - COUNT, head.recordCount)
-  writeUint(bytes, TIME, LIFETIME - TIME, head.signedAt)
-  writeUint(bytes, LIFETIME, LIST_HASH - LIFETIME, head.lifetimeSeconds)
-  let at = HEAD_BYTES
-  for (const [item, version] of head.versions) {
+export function encodeCheckpoint(checkpoint: Checkpoint, signed: Signed): Uint8Array {
+  const bytes = new Uint8Array(checkpointBytesOf(signed))
+  bytes.set(checkpoint.epoch)
+  writeUint(bytes, NUMBER, COUNT - NUMBER, checkpoint.number)
+  writeUint(bytes, COUNT, TIME - COUNT, checkpoint.recordCount)
+  writeUint(bytes, TIME, LIFETIME - TIME, checkpoint.signedAt)
+  writeUint(bytes, LIFETIME, LIST_HASH - LIFETIME, checkpoint.lifetimeSeconds)
+  let at = CHECKPOINT_BYTES
+  for (const [item, nonce] of checkpoint.nonces) {
     writeUint(bytes, at, 4, item)
-    bytes.set(version, at + 4)
+    bytes.set(nonce, at + 4)
     at += CHANGE_BYTES
   }
-  bytes.set(sha256(bytes.subarray(HEAD_BYTES)), LIST_HASH)
+  bytes.set(sha256(bytes.subarray(CHECKPOINT_BYTES)), LIST_HASH)
   return bytes
 }
 
 /** It checks nothing. */
-export function decodeHead(bytes: Uint8Array): Head {
-  const versions = new Map<number, Uint8Array>()
-  for (let at = HEAD_BYTES; at < bytes.length; at += CHANGE_BYTES) {
-    const version = bytes.subarray(at + 4, at + CHANGE_BYTES)
-    if (version.some(Boolean)) versions.set(readUint(bytes, at, 4), version)
+export function decodeCheckpoint(bytes: Uint8Array): Checkpoint {
+  const nonces = new Map<number, Uint8Array>()
+  for (let at = CHECKPOINT_BYTES; at < bytes.length; at += CHANGE_BYTES) {
+    const nonce = bytes.subarray(at + 4, at + CHANGE_BYTES)
+    if (nonce.some(Boolean)) nonces.set(readUint(bytes, at, 4), nonce)
   }
   return {
     epoch: bytes.subarray(0, EPOCH_BYTES),
@@ -94,27 +96,27 @@ export function decodeHead(bytes: Uint8Array): Head {
     recordCount: readUint(bytes, COUNT, TIME - COUNT),
     signedAt: readUint(bytes, TIME, LIFETIME - TIME),
     lifetimeSeconds: readUint(bytes, LIFETIME, LIST_HASH - LIFETIME),
-    versions,
+    nonces,
   }
 }
 
-export function hasOwnList(head: Uint8Array): boolean {
-  return equalBytes(sha256(head.subarray(HEAD_BYTES)), head.subarray(LIST_HASH, SIGNATURE))
+export function hasOwnList(checkpoint: Uint8Array): boolean {
+  return equalBytes(sha256(checkpoint.subarray(CHECKPOINT_BYTES)), checkpoint.subarray(LIST_HASH, SIGNATURE))
 }
 
 /** A message, and a view of the place that holds its signature. */
 export type SignedMessage = [message: Bytes, signature: Uint8Array]
 
 /** `description` is in the form that `encodeSorted` gives. */
-export function headClaim(description: Uint8Array, head: Uint8Array): SignedMessage {
+export function checkpointMessage(description: Uint8Array, checkpoint: Uint8Array): SignedMessage {
   return [
-    concatBytes(HEAD_LABEL, sha256(description), head.subarray(0, SIGNATURE)),
-    head.subarray(SIGNATURE, HEAD_BYTES),
+    concatBytes(CHECKPOINT_LABEL, sha256(description), checkpoint.subarray(0, SIGNATURE)),
+    checkpoint.subarray(SIGNATURE, CHECKPOINT_BYTES),
   ]
 }
 
-export function itemClaim(
-  { epoch, versions }: Pick<Head, 'epoch' | 'versions'>,
+export function itemMessage(
+  { epoch, nonces }: Pick<Checkpoint, 'epoch' | 'nonces'>,
   number: number,
   item: Uint8Array,
 ): SignedMessage {
@@ -125,7 +127,7 @@ export function itemClaim(
       ITEM_LABEL,
       epoch,
       place,
-      versions.get(number) ?? UNCHANGED,
+      nonces.get(number) ?? UNCHANGED,
       item.subarray(0, -SIGNATURE_BYTES),
     ),
     item.subarray(-SIGNATURE_BYTES),

@@ -7,11 +7,11 @@ import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
 import { createPause, type OnProgress } from '../../src/base/pause.js'
 import type { Duplicates, Repeat, Wording } from '../../src/keys/key.js'
 import { LOCATOR_BYTES } from '../../src/keys/locator.js'
-import { framedLength, writeRow } from '../../src/packing/records.js'
-import { type Entries, SpooledEntries } from './entries.js'
-import { createSpools, type Cursor, type Scratch, type Spool } from './spool.js'
+import { framedLength, writeRow } from '../../src/values/records.js'
+import { type Entries, SpooledEntries } from '../spool/entries.js'
+import { createSpools, type Cursor, type Scratch, type Spool } from '../spool/spool.js'
 
-export interface SieveSettings {
+export interface DeduplicationSettings {
   duplicates?: Duplicates
   /** Each value is to come after its normalised key, for encrypting, and in an order that tells nothing. */
   keepsKeys?: boolean
@@ -19,12 +19,12 @@ export interface SieveSettings {
   onProgress?: OnProgress
 }
 
-export interface Sifted {
+export interface Deduplicated {
   entries: Entries
   /** Records left out, or merged, for a repeated key. */
   repeatCount: number
   /** Locators that share their tag with another, or with the zeros of padding. */
-  twins: Uint8Array[]
+  tagCollisions: Uint8Array[]
 }
 
 const PART_COUNT = 256
@@ -46,7 +46,7 @@ class LocatorTable {
 
   constructor(
     capacity: number,
-    private readonly twins: Uint8Array[],
+    private readonly tagCollisions: Uint8Array[],
   ) {
     this.words = new Int32Array(WORDS * capacity)
     this.cells = new Int32Array(2 ** Math.ceil(Math.log2(1.5 * capacity + 1)))
@@ -56,18 +56,18 @@ class LocatorTable {
     const { words, cells } = this
     const next = WORDS * this.count
     for (let i = 0; i < WORDS; i++) words[next + i] = view.getInt32(at + 4 * i, true)
-    let twin = words[next] === 0 && words[next + 1] === 0 ? next : -1
+    let collision = words[next] === 0 && words[next + 1] === 0 ? next : -1
     let cell = words[next + 1] & (cells.length - 1)
     for (; cells[cell] > 0; cell = (cell + 1) & (cells.length - 1)) {
       const other = WORDS * (cells[cell] - 1)
       let same = 0
       while (same < WORDS && words[other + same] === words[next + same]) same++
       if (same === WORDS) return cells[cell] - 1
-      if (same >= 2) twin = other
+      if (same >= 2) collision = other
     }
-    if (twin >= 0)
-      this.twins.push(
-        ...[twin, next].map((start) => new Uint8Array(words.slice(start, start + WORDS).buffer)),
+    if (collision >= 0)
+      this.tagCollisions.push(
+        ...[collision, next].map((start) => new Uint8Array(words.slice(start, start + WORDS).buffer)),
       )
     cells[cell] = ++this.count
     return this.count - 1
@@ -78,15 +78,15 @@ function keyOf({ bytes, view }: Cursor, at: number): Buffer {
   return bytes.subarray(at + HEAD_BYTES, at + HEAD_BYTES + view.getUint16(at + KEY_LENGTH, true))
 }
 
-export class Sieve {
+export class Deduplicator {
   private readonly parts: Spool[]
   private readonly entries: SpooledEntries
-  private readonly twins: Uint8Array[] = []
+  private readonly tagCollisions: Uint8Array[] = []
   private repeat?: Repeat
 
   constructor(
     private readonly scratch: Scratch,
-    private readonly settings: SieveSettings,
+    private readonly settings: DeduplicationSettings,
   ) {
     this.parts = createSpools(scratch, PART_COUNT, 2 ** 16)
     this.entries = new SpooledEntries(scratch, true)
@@ -107,8 +107,8 @@ export class Sieve {
     copyBytes(bytes, at + HEAD_BYTES + keyBytes, value, 0, value.length)
   }
 
-  async finish(): Promise<Sifted> {
-    const { parts, entries, twins, settings } = this
+  async finish(): Promise<Deduplicated> {
+    const { parts, entries, tagCollisions, settings } = this
     const total = parts.reduce((sum, { count }) => sum + count, 0)
     const pause = createPause()
     let done = 0
@@ -125,7 +125,7 @@ export class Sieve {
     }
     if (this.repeat)
       throw new PirError('INVALID_INPUT', settings.wording?.describeRepeat(this.repeat) ?? 'a key repeats')
-    return { entries, twins, repeatCount: total - entries.lengths.count }
+    return { entries, tagCollisions, repeatCount: total - entries.lengths.count }
   }
 
   private sift(part: Spool, share: number, shares: number): void {
@@ -142,7 +142,7 @@ export class Sieve {
     let count = shares > 1 ? 0 : part.count
     if (shares > 1) forEach(() => count++)
 
-    const table = new LocatorTable(count, this.twins)
+    const table = new LocatorTable(count, this.tagCollisions)
     // For each record its key's number; for each key the record that stands for it, and the length of all its rows.
     const keys = new Uint32Array(count)
     const chosen = new Uint32Array(count)

@@ -1,12 +1,12 @@
 // Writes placed entries into items, a window of items at a time.
-import { copyBytes } from '../../src/base/bytes.js'
-import { createPause, type OnProgress } from '../../src/base/pause.js'
-import { extentFormat, writeEntries, writeEntry } from '../../src/packing/item.js'
-import { ItemTable } from '../../src/packing/item-table.js'
-import { type Entries, EntryCursor, stepOf, walk } from './entries.js'
+import { copyBytes } from '../../../src/base/bytes.js'
+import { createPause, type OnProgress } from '../../../src/base/pause.js'
+import { extentFormat, writeEntries, writeEntry } from '../../../src/packing/bins/entries.js'
+import { ItemTable } from '../../../src/packing/item-table.js'
+import { type Entries, EntryCursor, stepOf, walk } from '../../spool/entries.js'
 import { extentBytesOf } from './outline.js'
-import { homeOf, type Placement } from './place.js'
-import { createSpools, type Scratch, type Spool } from './spool.js'
+import { binOf, type Placement } from './place.js'
+import { createSpools, type Scratch, type Spool } from '../../spool/spool.js'
 
 /** Room at the end of what some item holds so far. */
 interface Target {
@@ -23,25 +23,27 @@ class ItemWindow implements Target {
 
   constructor(itemCount: number, itemBytes: number) {
     this.table = new ItemTable(itemCount, itemBytes)
-    this.bytes = this.table.pages[0]
+    this.bytes = this.table.segments[0]
     this.filled = new Uint32Array(itemCount)
   }
 
   append(item: number, length: number): number {
     const index = item - this.first
-    this.bytes = this.table.pageOf(index)
+    this.bytes = this.table.segmentOf(index)
     return this.table.startOf(index) + (this.filled[index] += length) - length
   }
 
   moveTo(first: number): void {
     this.first = first
-    if (first > 0) for (const array of [this.filled, ...this.table.pages]) array.fill(0)
+    if (first > 0) for (const array of [this.filled, ...this.table.segments]) array.fill(0)
   }
 
   /** Its bytes, up to the end of a table of `itemCount` items. */
-  pagesOf(itemCount: number): Uint8Array[] {
+  chunksOf(itemCount: number): Uint8Array[] {
     let left = (itemCount - this.first) * this.table.itemBytes
-    return this.table.pages.map((page) => page.subarray(0, Math.max(0, (left -= page.length) + page.length)))
+    return this.table.segments.map((segment) =>
+      segment.subarray(0, Math.max(0, (left -= segment.length) + segment.length)),
+    )
   }
 }
 
@@ -66,28 +68,28 @@ class Dealer implements Target {
 
 function writerOf(placement: Placement, target: Target): (entry: EntryCursor) => void {
   const { outline, itemBytes } = placement
-  const { format, headBytes, longestWhole, choices } = outline
+  const { format, headerBytes, longestWhole, choices } = outline
   const updatable = outline.spare !== undefined
-  let piece = placement.homeCount
+  let fragment = placement.binCount
   return (entry) => {
     const { values, start } = entry
     let { length } = entry
     if (length > longestWhole) {
-      const tag = entry.heads.subarray(entry.head)
+      const tag = entry.headers.subarray(entry.headerStart)
       const value = entry.value()
       const whole = updatable
         ? writeEntries(extentFormat(format), [{ tag, value }], extentBytesOf(outline, length))
         : value
       for (let done = 0; done < whole.length; done += itemBytes) {
         const size = Math.min(itemBytes, whole.length - done)
-        const at = target.append(piece++, size)
+        const at = target.append(fragment++, size)
         copyBytes(target.bytes, at, whole, done, size)
       }
       if (choices > 0) return
       length = 0
     }
-    const at = target.append(homeOf(placement, entry), headBytes + length)
-    writeEntry(format, target.bytes, at, entry.heads, entry.head, values, start, length)
+    const at = target.append(binOf(placement, entry), headerBytes + length)
+    writeEntry(format, target.bytes, at, entry.headers, entry.headerStart, values, start, length)
   }
 }
 
@@ -112,7 +114,7 @@ export async function* packStream(
   const { itemCount, itemBytes, outline } = placement
   const { count } = entries.lengths
   const windowItems = Math.max(1, Math.floor(scratch.stepBytes / (itemBytes + 4)))
-  if (windowItems >= itemCount) return yield* (await packTable(entries, placement, onProgress)).pages
+  if (windowItems >= itemCount) return yield* (await packTable(entries, placement, onProgress)).segments
 
   const window = new ItemWindow(windowItems, itemBytes)
   const windowCount = Math.ceil(itemCount / windowItems)
@@ -136,9 +138,9 @@ export async function* packStream(
     fill = (index): void => {
       const cursor = spools[index].read()
       for (let left = spools[index].count; left > 0; left--) {
-        const head = cursor.take(8)
-        const length = cursor.view.getUint32(head + 4, true)
-        const at = window.append(cursor.view.getUint32(head, true), length)
+        const header = cursor.take(8)
+        const length = cursor.view.getUint32(header + 4, true)
+        const at = window.append(cursor.view.getUint32(header, true), length)
         copyBytes(window.bytes, at, cursor.bytes, cursor.take(length), length)
       }
     }
@@ -146,7 +148,7 @@ export async function* packStream(
   for (let index = 0; index < windowCount; index++) {
     window.moveTo(index * windowItems)
     fill(index)
-    yield* window.pagesOf(itemCount)
+    yield* window.chunksOf(itemCount)
     onProgress?.({ step: 'writing', done: Math.min(itemCount, (index + 1) * windowItems), total: itemCount })
     await pause()
   }

@@ -1,24 +1,24 @@
 // An updatable packing's list of long records, as an update changes it. The pieces stay where they are, so servers keep
 // what they have prepared, and clients only fetch the manifest again.
 
-import { MAX_LONG_RECORDS } from '../../src/base/limits.js'
-import type { HomePacking } from '../../src/packing/packing.js'
+import { MAX_LONG_RECORDS } from '../../../src/base/limits.js'
+import type { BinPacking } from '../../../src/packing/packing.js'
 import {
   encodeListing,
   type Extent,
   MAX_EXTENT_BYTES,
-  piecesOf,
+  fragmentLayoutOf,
   runOf,
   UNUSED,
   withShortUnused,
-} from '../../src/packing/pieces.js'
+} from '../../../src/packing/bins/fragments.js'
 
 export class Listing {
   readonly extents: Map<bigint, Extent>
   hasChanged = false
 
-  constructor(private readonly packing: HomePacking) {
-    this.extents = new Map([...piecesOf(packing).extents].filter(([name]) => name !== UNUSED))
+  constructor(private readonly packing: BinPacking) {
+    this.extents = new Map([...fragmentLayoutOf(packing).extents].filter(([name]) => name !== UNUSED))
   }
 
   /** In the shortest gap that holds `length` bytes, with as much of `wished` as fits there. */
@@ -56,7 +56,7 @@ export class Listing {
   private list(): [bigint, Extent][] {
     const { packing } = this
     const list: [bigint, Extent][] = []
-    let first = piecesOf(packing).homeCount
+    let first = fragmentLayoutOf(packing).binCount
     function reach(end: number): void {
       for (let count; first < end; first += count) {
         count = Math.min(end - first, Math.max(1, Math.floor(MAX_EXTENT_BYTES / packing.itemBytes)))

@@ -4,10 +4,10 @@ import { equalBytes } from '../../src/base/bytes.js'
 import { createPause } from '../../src/base/pause.js'
 import { endsOfEntry, MAX_NUMBER } from '../../src/keys/range.js'
 import { MAX_PAGES } from '../../src/packing/packing.js'
-import { encodeInterval, encodeNumber, NumberReader } from '../../src/packing/pages.js'
-import type { Collected } from './collector.js'
-import { type Entries, EntryCursor, SpooledEntries, walk } from './entries.js'
-import { Scratch } from './spool.js'
+import { encodeInterval, encodeNumber, NumberReader } from '../../src/packing/by-range.js'
+import type { Collected } from '../build/collector.js'
+import { type Entries, EntryCursor, SpooledEntries, walk } from '../spool/entries.js'
+import { Scratch } from '../spool/spool.js'
 
 /** About what a range takes in memory beside its value, while it is sorted. */
 const OBJECT_BYTES = 400
@@ -116,7 +116,7 @@ export async function pageRanges(
   ranges: Entries,
   batchSize: number,
   scratch: Scratch,
-): Promise<Pick<Collected, 'entries' | 'index' | 'twins'>> {
+): Promise<Pick<Collected, 'entries' | 'index' | 'tagCollisions'>> {
   const flat = new SpooledEntries(scratch, false)
   const pause = createPause()
   let before = 0n
@@ -155,5 +155,5 @@ export async function pageRanges(
     used += bytes.length
   })
   entries.add(page.fill(0, used), 0, pageBytes)
-  return { entries, index: Uint8Array.from(index), twins: [] }
+  return { entries, index: Uint8Array.from(index), tagCollisions: [] }
 }

@@ -2,11 +2,11 @@
 // the record's place nor whether it was there.
 import { type Bytes, viewOf } from '../base/bytes.js'
 import { probedKeys } from '../keys/domain.js'
-import { homeOfKey, locateEvenly } from '../keys/locator.js'
+import { binOfKey, locateEvenly } from '../keys/locator.js'
 import { times } from '../math/range.js'
-import { formatOf, malformedItem, readExtent, walkEntries } from './item.js'
-import type { FixedPacking, GroupedPacking, HomePacking, KeyedPacking } from './packing.js'
-import { itemsOf, joinPieces, piecesOf, type ItemRun, runOf } from './pieces.js'
+import { formatOf, malformedItem, readExtent, walkEntries } from './bins/entries.js'
+import type { FixedPacking, GroupedPacking, BinPacking, KeyedPacking } from './packing.js'
+import { itemsOf, joinFragments, fragmentLayoutOf, type ItemRun, runOf } from './bins/fragments.js'
 
 /** One thing that a user asked for: the items to fetch for it, and how to find it in them. */
 export interface Wanted<T> {
@@ -22,13 +22,13 @@ const NO_ITEMS: ItemRun = { first: 0, count: 0 }
 const single = (first: number): ItemRun => ({ first, count: 1 })
 
 /** Undefined unless the record of this name is a long one. */
-function wantPieces(packing: HomePacking, name: bigint, tag: Uint8Array): Wanted<Found> | undefined {
-  const extent = piecesOf(packing).extents.get(name)
+function wantPieces(packing: BinPacking, name: bigint, tag: Uint8Array): Wanted<Found> | undefined {
+  const extent = fragmentLayoutOf(packing).extents.get(name)
   if (!extent) return undefined
   return {
     runs: [runOf(packing, extent)],
     extract(items): Found {
-      const joined = joinPieces(extent, items)
+      const joined = joinFragments(extent, items)
       return packing.updatable ? readExtent(formatOf(packing), joined, tag) : joined
     },
   }
@@ -37,24 +37,24 @@ function wantPieces(packing: HomePacking, name: bigint, tag: Uint8Array): Wanted
 /** Only an updatable database can turn out to have no such record. */
 export function wantIndex(packing: FixedPacking | GroupedPacking, index: number): Wanted<Found> {
   if (packing.kind === 'fixed') return { runs: [single(index)], extract: ([item]) => item.slice() }
-  const { homeCount } = piecesOf(packing)
+  const { binCount } = fragmentLayoutOf(packing)
   function extract([item]: readonly Uint8Array[]): Found {
     let found: Found
-    let rank = Math.floor(index / homeCount)
+    let rank = Math.floor(index / binCount)
     walkEntries(formatOf(packing as GroupedPacking), item, (_, start, length) => {
       if (rank-- === 0 && length >= 0) found = item.slice(start, start + length)
     })
     if (found || 'updatable' in packing) return found
     throw malformedItem()
   }
-  const whole = { runs: [single(index % homeCount)], extract }
+  const whole = { runs: [single(index % binCount)], extract }
   return wantPieces(packing, BigInt(index), new Uint8Array()) ?? whole
 }
 
-export function homesOf(packing: KeyedPacking, locator: Uint8Array): number[] {
+export function binsOfKey(packing: KeyedPacking, locator: Uint8Array): number[] {
   const view = viewOf(locator)
-  const { homeCount } = piecesOf(packing)
-  return times(packing.choices, (choice) => homeOfKey(view, 0, choice, homeCount, packing.updatable))
+  const { binCount } = fragmentLayoutOf(packing)
+  return times(packing.choices, (choice) => binOfKey(view, 0, choice, binCount, packing.updatable))
 }
 
 function wantEntry(packing: KeyedPacking, locator: Uint8Array): Wanted<Found> {
@@ -71,7 +71,7 @@ function wantEntry(packing: KeyedPacking, locator: Uint8Array): Wanted<Found> {
     }
     return found
   }
-  return { runs: homesOf(packing, locator).map(single), extract }
+  return { runs: binsOfKey(packing, locator).map(single), extract }
 }
 
 /** It has a run for each choice of home, even if the record is a long one, whose further runs are then empty. */

@@ -5,12 +5,12 @@
 // In an updatable packing a record's extent has room to spare, so it can change, or go, under the same manifest.
 // Pieces that are kept for records to come are listed under one name that no record has. Of several listings of a name
 // the first counts, and that one is short, so they add nothing to a batch.
-import { type Bytes, readUint, viewOf, writeUint } from '../base/bytes.js'
-import { PirError } from '../base/errors.js'
-import { MAX_BATCH_ITEMS, MAX_LONG_RECORDS, MAX_RECORD_BYTES } from '../base/limits.js'
-import { tagBytesOf } from '../keys/locator.js'
-import { times } from '../math/range.js'
-import type { Packing } from './packing.js'
+import { type Bytes, readUint, viewOf, writeUint } from '../../base/bytes.js'
+import { PirError } from '../../base/errors.js'
+import { MAX_BATCH_ITEMS, MAX_LONG_RECORDS, MAX_RECORD_BYTES } from '../../base/limits.js'
+import { tagBytesOf } from '../../keys/locator.js'
+import { times } from '../../math/range.js'
+import type { Packing } from '../packing.js'
 
 export const NAME_BYTES = 8
 export const LISTING_BYTES = NAME_BYTES + 4
@@ -25,9 +25,9 @@ export interface Extent {
   length: number
 }
 
-export interface Pieces {
+export interface FragmentLayout {
   /** The items that hold the other records. */
-  homeCount: number
+  binCount: number
   extents: Map<bigint, Extent>
 }
 
@@ -55,23 +55,23 @@ export function listedName(packing: Pick<Packing, 'kind'>, index: number, tag: U
   return packing.kind === 'keyed' ? viewOf(tag).getBigUint64(0, true) : BigInt(index)
 }
 
-const cache = new WeakMap<Packing, Pieces>()
+const cache = new WeakMap<Packing, FragmentLayout>()
 
-export function piecesOf(packing: Packing): Pieces {
+export function fragmentLayoutOf(packing: Packing): FragmentLayout {
   const known = cache.get(packing)
   if (known) return known
   const list = ('long' in packing && packing.long) || new Uint8Array()
   const refuse = (): PirError => new PirError('INVALID_MANIFEST', 'its list of long records is malformed')
   if (list.length % LISTING_BYTES !== 0 || list.length > MAX_LONG_RECORDS * LISTING_BYTES) throw refuse()
-  const pieces: Pieces = { homeCount: packing.itemCount, extents: new Map() }
+  const layout: FragmentLayout = { binCount: packing.itemCount, extents: new Map() }
   for (let at = list.length - LISTING_BYTES; at >= 0; at -= LISTING_BYTES) {
     const length = readUint(list, at + NAME_BYTES, 4)
-    pieces.homeCount -= Math.ceil(length / packing.itemBytes)
-    if (length > MAX_EXTENT_BYTES || pieces.homeCount < 1) throw refuse()
-    pieces.extents.set(viewOf(list).getBigUint64(at, true), { first: pieces.homeCount, length })
+    layout.binCount -= Math.ceil(length / packing.itemBytes)
+    if (length > MAX_EXTENT_BYTES || layout.binCount < 1) throw refuse()
+    layout.extents.set(viewOf(list).getBigUint64(at, true), { first: layout.binCount, length })
   }
-  cache.set(packing, pieces)
-  return pieces
+  cache.set(packing, layout)
+  return layout
 }
 
 /** The most items that a batch can need. `lengths` are those of the long records, the longest first. */
@@ -87,7 +87,9 @@ export function worstBatch(
 
 /** The batch size that the code must serve. */
 export function itemsPerBatch(packing: Packing, batchSize: number): number {
-  const lengths = [...piecesOf(packing).extents.values()].map(({ length }) => length).sort((a, b) => b - a)
+  const lengths = [...fragmentLayoutOf(packing).extents.values()]
+    .map(({ length }) => length)
+    .sort((a, b) => b - a)
   const { choices = 1, probes } = packing.kind === 'keyed' ? packing : {}
   const count = worstBatch(lengths, packing.itemBytes, choices, batchSize * (probes?.length ?? 1))
   if (count <= MAX_BATCH_ITEMS) return count
@@ -111,7 +113,7 @@ export function itemsOf({ first, count }: ItemRun): number[] {
   return times(count, (i) => first + i)
 }
 
-export function joinPieces({ length }: Extent, items: readonly Uint8Array[]): Bytes {
+export function joinFragments({ length }: Extent, items: readonly Uint8Array[]): Bytes {
   const joined = new Uint8Array(length)
   items.forEach((item, i) => joined.set(item.subarray(0, length - i * item.length), i * item.length))
   return joined

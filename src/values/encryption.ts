@@ -28,11 +28,11 @@ export function oprfInput(indexOrNormalizedKey: number | string): Uint8Array {
 }
 
 /** A record is padded to the longest, and gains a padding mark, an authentication tag and, if it can change, a nonce. */
-export function sealedBytesOf(longest: number, updatable = false): number {
+export function ciphertextBytesOf(longest: number, updatable = false): number {
   return longest + 1 + 16 + (updatable ? NONCE_BYTES : 0)
 }
 
-export function sealRecord(
+export function encryptRecord(
   output: Uint8Array,
   record: Uint8Array,
   longest: number,
@@ -42,20 +42,24 @@ export function sealRecord(
   padded.set(record)
   padded[record.length] = PADDING_MARK
   const nonce = updatable ? secureBytes(NONCE_BYTES) : FIXED_NONCE
-  const sealed = chacha20poly1305(output.subarray(HALF), nonce).encrypt(padded)
-  return updatable ? concatBytes(nonce, sealed) : sealed
+  const ciphertext = chacha20poly1305(output.subarray(HALF), nonce).encrypt(padded)
+  return updatable ? concatBytes(nonce, ciphertext) : ciphertext
 }
 
 /**
  * An updatable database lists every length that it has padded to. It cannot encrypt a record again without its key, so
  * when the length grows, older ciphertexts gain random bytes at their end.
  */
-export function openRecord(output: Uint8Array, sealed: Uint8Array, paddings?: readonly number[]): Bytes {
-  const nonce = paddings ? sealed.subarray(0, NONCE_BYTES) : FIXED_NONCE
+export function decryptRecord(
+  output: Uint8Array,
+  ciphertext: Uint8Array,
+  paddings?: readonly number[],
+): Bytes {
+  const nonce = paddings ? ciphertext.subarray(0, NONCE_BYTES) : FIXED_NONCE
   let cause: unknown
   for (const cipher of paddings?.map((length) =>
-    sealed.subarray(NONCE_BYTES, sealedBytesOf(length, true)),
-  ) ?? [sealed]) {
+    ciphertext.subarray(NONCE_BYTES, ciphertextBytesOf(length, true)),
+  ) ?? [ciphertext]) {
     try {
       const padded = chacha20poly1305(output.subarray(HALF), nonce).decrypt(cipher)
       return padded.slice(0, padded.lastIndexOf(PADDING_MARK))

@@ -35,10 +35,10 @@ export class Lengths {
 export class EntryCursor {
   index = 0
   length = 0
-  heads: Uint8Array = new Uint8Array()
-  view = viewOf(this.heads)
-  head = 0
-  values: Uint8Array = this.heads
+  headers: Uint8Array = new Uint8Array()
+  view = viewOf(this.headers)
+  headerStart = 0
+  values: Uint8Array = this.headers
   start = 0
 
   value(): Uint8Array {
@@ -55,7 +55,7 @@ export interface Entries {
 
 export class SpooledEntries implements Entries {
   readonly lengths = new Lengths()
-  private readonly heads: Spool
+  private readonly headers: Spool
   private readonly values: Spool
   private readonly locatorBytes: number
 
@@ -63,30 +63,30 @@ export class SpooledEntries implements Entries {
     scratch: Scratch,
     readonly keyed: boolean,
   ) {
-    this.heads = new Spool(scratch)
+    this.headers = new Spool(scratch)
     this.values = new Spool(scratch)
     this.locatorBytes = keyed ? LOCATOR_BYTES : 0
   }
 
-  add(source: Uint8Array, start: number, length: number, locators = source, head = 0): void {
-    const { heads, values, locatorBytes } = this
-    const at = heads.reserve(locatorBytes + 4)
-    copyBytes(heads.bytes, at, locators, head, locatorBytes)
-    heads.view.setUint32(at + locatorBytes, length, true)
+  add(source: Uint8Array, start: number, length: number, locators = source, headerStart = 0): void {
+    const { headers, values, locatorBytes } = this
+    const at = headers.reserve(locatorBytes + 4)
+    copyBytes(headers.bytes, at, locators, headerStart, locatorBytes)
+    headers.view.setUint32(at + locatorBytes, length, true)
     const offset = values.reserve(length)
     copyBytes(values.bytes, offset, source, start, length)
     this.lengths.add(length)
   }
 
   open(withValues: boolean): (entry: EntryCursor) => void {
-    const heads = this.heads.read()
+    const headers = this.headers.read()
     const values = this.values.read()
     const { locatorBytes } = this
     return (entry) => {
-      entry.head = heads.take(locatorBytes + 4)
-      entry.heads = heads.bytes
-      entry.view = heads.view
-      entry.length = heads.view.getUint32(entry.head + locatorBytes, true)
+      entry.headerStart = headers.take(locatorBytes + 4)
+      entry.headers = headers.bytes
+      entry.view = headers.view
+      entry.length = headers.view.getUint32(entry.headerStart + locatorBytes, true)
       if (!withValues) return
       entry.start = values.take(entry.length)
       entry.values = values.bytes
@@ -94,7 +94,7 @@ export class SpooledEntries implements Entries {
   }
 
   discard(): void {
-    this.heads.discard()
+    this.headers.discard()
     this.values.discard()
   }
 }

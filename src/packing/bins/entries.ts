@@ -2,10 +2,10 @@
 //
 //   a home      entries, then zeros. An entry is a tag (by key), a length (unless all are equal) and a value
 //   an extent   the pieces of a long record, joined: the record alone, or if it can change, one entry and then zeros
-import { type Bytes, copyBytes, equalBytes, readUint, writeUint } from '../base/bytes.js'
-import { PirError } from '../base/errors.js'
-import { tagBytesOf } from '../keys/locator.js'
-import type { HomePacking } from './packing.js'
+import { type Bytes, copyBytes, equalBytes, readUint, writeUint } from '../../base/bytes.js'
+import { PirError } from '../../base/errors.js'
+import { tagBytesOf } from '../../keys/locator.js'
+import type { BinPacking } from '../packing.js'
 
 export interface EntryFormat {
   tagBytes: number
@@ -14,13 +14,13 @@ export interface EntryFormat {
   excess: number
 }
 
-export interface Resident {
+export interface BinEntry {
   /** Empty for a record by index. */
   tag: Uint8Array
   value: Uint8Array
 }
 
-export function homeFormat(
+export function binFormat(
   keyed: boolean,
   updatable: boolean | undefined,
   { lengthBytes, valueBytes = 0 }: { lengthBytes: number; valueBytes?: number },
@@ -29,8 +29,8 @@ export function homeFormat(
   return { tagBytes: 0, lengthBytes, excess: updatable ? -1 : 0 }
 }
 
-export function formatOf(packing: HomePacking): EntryFormat {
-  return homeFormat(packing.kind === 'keyed', packing.updatable, packing)
+export function formatOf(packing: BinPacking): EntryFormat {
+  return binFormat(packing.kind === 'keyed', packing.updatable, packing)
 }
 
 export function extentFormat({ tagBytes }: EntryFormat): EntryFormat {
@@ -61,10 +61,10 @@ export function writeEntry(
   copyBytes(target, at + tagBytes + lengthBytes, values, start, length)
 }
 
-export function writeEntries(format: EntryFormat, residents: readonly Resident[], bytes: number): Uint8Array {
+export function writeEntries(format: EntryFormat, entries: readonly BinEntry[], bytes: number): Uint8Array {
   const item = new Uint8Array(bytes)
   let at = 0
-  for (const { tag, value } of residents) {
+  for (const { tag, value } of entries) {
     writeEntry(format, item, at, tag, 0, value, 0, value.length)
     at += entryBytes(format, value.length)
   }
@@ -94,19 +94,19 @@ export function walkEntries(
 }
 
 /** Views of the records in an updatable packing's home or extent. */
-export function readEntries(format: EntryFormat, item: Uint8Array): Resident[] {
-  const residents: Resident[] = []
+export function readEntries(format: EntryFormat, item: Uint8Array): BinEntry[] {
+  const entries: BinEntry[] = []
   walkEntries(format, item, (at, start, length) => {
     const tag = item.subarray(at, at + format.tagBytes)
     const isBlank = length < 0 || (tag.length > 0 && !tag.some(Boolean))
-    if (!isBlank) residents.push({ tag, value: item.subarray(start, start + length) })
+    if (!isBlank) entries.push({ tag, value: item.subarray(start, start + length) })
     return isBlank
   })
-  return residents
+  return entries
 }
 
 /** The record in an updatable packing's extent, if there is one and it has this tag. */
 export function readExtent(format: EntryFormat, extent: Uint8Array, tag: Uint8Array): Bytes | undefined {
-  const resident = readEntries(extentFormat(format), extent).at(0)
-  return resident && equalBytes(resident.tag, tag) ? resident.value.slice() : undefined
+  const entry = readEntries(extentFormat(format), extent).at(0)
+  return entry && equalBytes(entry.tag, tag) ? entry.value.slice() : undefined
 }

@@ -14,20 +14,20 @@ import type { Revision } from '../../protocol/revisions.js'
 import {
   type SignedMessage,
   CLOCK_SKEW_MS,
-  decodeHead,
-  encodeHead,
+  decodeCheckpoint,
+  encodeCheckpoint,
   EPOCH_BYTES,
   hasOwnList,
-  type Head,
-  headClaim,
-  itemClaim,
+  type Checkpoint,
+  checkpointMessage,
+  itemMessage,
   MAX_CHANGES,
   MAX_FUTURE_MS,
   MAX_NAME_LENGTH,
   SIGNATURE_BYTES,
   type Signed,
   unverified,
-} from '../../protocol/signatures.js'
+} from '../../protocol/authentication/checkpoint.js'
 import { copyBytes, secureBytes } from '../../src/base/bytes.js'
 import { checkInteger, PirError, show } from '../../src/base/errors.js'
 import { checked, checkOptions, warn } from '../../src/base/options.js'
@@ -36,9 +36,9 @@ import type { Items, Packing } from '../../src/packing/packing.js'
 import type { SignOptions } from '../options.js'
 import { Pool } from '../system/pool.js'
 import { threadCount } from '../system/resources.js'
-import type { Journal } from './journal.js'
-import { withHead } from './steps.js'
-import type { Chunks, Store } from './store.js'
+import type { Journal } from '../store/journal.js'
+import { withCheckpoint } from '../store/journal-record.js'
+import type { Chunks, Store } from '../store/store.js'
 
 const RUN_LENGTH = 512
 const RUN_BYTES = 2 ** 20
@@ -49,7 +49,7 @@ const MIN_CHANGES = 16
 /** Items that follow each other, and what signs or verifies them. */
 interface SigningTask {
   key: KeyObject
-  head: Pick<Head, 'epoch' | 'versions'>
+  checkpoint: Pick<Checkpoint, 'epoch' | 'nonces'>
   first: number
   itemBytes: number
   items: Uint8Array
@@ -60,13 +60,13 @@ function signClaim(key: KeyObject, [message, place]: SignedMessage): void {
 }
 
 /** Returns the items, each with its signature. */
-function signRun({ key, head, first, itemBytes, items }: SigningTask): Uint8Array {
+function signRun({ key, checkpoint, first, itemBytes, items }: SigningTask): Uint8Array {
   const count = items.length / itemBytes
   const stride = itemBytes + SIGNATURE_BYTES
   const signed = new Uint8Array(count * stride)
   for (let i = 0; i < count; i++) {
     copyBytes(signed, i * stride, items, i * itemBytes, itemBytes)
-    signClaim(key, itemClaim(head, first + i, signed.subarray(i * stride, (i + 1) * stride)))
+    signClaim(key, itemMessage(checkpoint, first + i, signed.subarray(i * stride, (i + 1) * stride)))
   }
   return signed
 }
@@ -80,9 +80,9 @@ function withoutSignatures(items: Uint8Array, itemBytes: number): Uint8Array {
 }
 
 /** Returns the items without their signatures. */
-function verifyRun({ key, head, first, itemBytes, items }: SigningTask): Uint8Array {
+function verifyRun({ key, checkpoint, first, itemBytes, items }: SigningTask): Uint8Array {
   for (let at = 0, item = first; at < items.length; at += itemBytes, item++) {
-    const [message, signature] = itemClaim(head, item, items.subarray(at, at + itemBytes))
+    const [message, signature] = itemMessage(checkpoint, item, items.subarray(at, at + itemBytes))
     if (!verify(null, message, key, signature))
       throw unverified(`the signature of item ${item} does not match`)
   }
@@ -100,8 +100,8 @@ export interface Effort {
 async function* mapItems(
   task: keyof typeof SIGNING_TASKS,
   { itemCount, itemBytes }: Items,
-  pages: Chunks,
-  common: Pick<SigningTask, 'key' | 'head'>,
+  chunks: Chunks,
+  common: Pick<SigningTask, 'key' | 'checkpoint'>,
   effort: Effort,
 ): AsyncGenerator<Uint8Array> {
   const threads = itemCount > MIN_ITEMS_FOR_THREADS ? threadCount(effort.threads) : 1
@@ -111,9 +111,9 @@ async function* mapItems(
   const pause = createPause()
   let first = 0
   try {
-    for await (const page of pages) {
-      for (let at = 0; at < page.length; at += runBytes) {
-        const run = { ...common, first, itemBytes, items: new Uint8Array(page.subarray(at, at + runBytes)) }
+    for await (const chunk of chunks) {
+      for (let at = 0; at < chunk.length; at += runBytes) {
+        const run = { ...common, first, itemBytes, items: new Uint8Array(chunk.subarray(at, at + runBytes)) }
         const result = pool ? pool.run(task, run) : Promise.resolve(SIGNING_TASKS[task](run))
         // Its failure is met when its turn comes.
         result.catch(() => undefined)
@@ -134,24 +134,24 @@ async function* mapItems(
 }
 
 /**
- * A signed store's items as its packing knows them. The head is verified at once, and each item every time
+ * A signed store's items as its packing knows them. The checkpoint is verified at once, and each item every time
  * that it is read, since someone else may write to the file at any moment.
  */
 export function verifiedView(store: Store, effort: Effort): Store {
   const { description, secret, path, journal, itemBytes } = store
   const { revision } = journal as Journal
-  const stored = revision.head as Uint8Array
+  const stored = revision.checkpoint as Uint8Array
   const { publicKey } = description.signed as Signed
   const key = createPublicKey({
     format: 'jwk',
     key: { kty: 'OKP', crv: 'Ed25519', x: Buffer.from(publicKey).toString('base64url') },
   })
-  const [message, signature] = headClaim(encodeSorted(description), stored)
+  const [message, signature] = checkpointMessage(encodeSorted(description), stored)
   if (!verify(null, message, key, signature) || !hasOwnList(stored))
     throw unverified('the signature of its description does not match')
-  const head = decodeHead(stored)
+  const checkpoint = decodeCheckpoint(stored)
   // A revision states these again, outside the signature.
-  if (head.number !== revision.number || head.recordCount !== revision.recordCount)
+  if (checkpoint.number !== revision.number || checkpoint.recordCount !== revision.recordCount)
     throw unverified("its revision's number or count of records is not the one that was signed")
   /** The SHA-256 of each chunk, once a whole pass has verified them. A later pass compares these, which is far quicker. */
   let verifiedDigests: string[] | undefined
@@ -164,7 +164,7 @@ export function verifiedView(store: Store, effort: Effort): Store {
         yield chunk
       }
     }
-    yield* mapItems('verifyRun', storedItems(description), noted(), { key, head }, effort)
+    yield* mapItems('verifyRun', storedItems(description), noted(), { key, checkpoint }, effort)
     verifiedDigests = digests
   }
 
@@ -184,7 +184,7 @@ export function verifiedView(store: Store, effort: Effort): Store {
     journal,
     itemBytes: description.packing.itemBytes,
     chunks: () => (verifiedDigests ? laterPass(verifiedDigests) : firstPass()),
-    readItem: (first) => verifyRun({ key, head, first, itemBytes, items: store.readItem(first) }),
+    readItem: (first) => verifyRun({ key, checkpoint, first, itemBytes, items: store.readItem(first) }),
     keep: () => undefined,
   }
 }
@@ -254,7 +254,7 @@ export class Signer {
     this.lifetimeSeconds = expiresInSeconds
   }
 
-  /** The longer a head's list, the more every answer carries, and the more seldom everything is signed again. */
+  /** The longer a checkpoint's list, the more every answer carries, and the more seldom everything is signed again. */
   signedFor(packing: Packing, name = this.name): Signed {
     const room = Math.min(MAX_CHANGES, Math.max(MIN_CHANGES, Math.ceil(Math.sqrt(packing.itemCount))))
     return {
@@ -264,37 +264,40 @@ export class Signer {
     }
   }
 
-  /** Dates it after the head before, and keeps that one's lifetime unless it was given one. */
-  signHead(
+  /** Dates it after the checkpoint before, and keeps that one's lifetime unless it was given one. */
+  signCheckpoint(
     description: Description,
-    state: Omit<Head, 'signedAt' | 'lifetimeSeconds'>,
-    before?: Partial<Pick<Head, 'signedAt' | 'lifetimeSeconds'>>,
+    state: Omit<Checkpoint, 'signedAt' | 'lifetimeSeconds'>,
+    before?: Partial<Pick<Checkpoint, 'signedAt' | 'lifetimeSeconds'>>,
   ): Uint8Array {
     const signedAt = this.dateAfter(before?.signedAt ?? 0)
     const lifetimeSeconds = this.lifetimeSeconds ?? before?.lifetimeSeconds ?? 0
-    const head = encodeHead({ ...state, signedAt, lifetimeSeconds }, description.signed as Signed)
-    signClaim(this.#key, headClaim(encodeSorted(description), head))
-    return head
+    const checkpoint = encodeCheckpoint({ ...state, signedAt, lifetimeSeconds }, description.signed as Signed)
+    signClaim(this.#key, checkpointMessage(encodeSorted(description), checkpoint))
+    return checkpoint
   }
 
-  signItem(head: SigningTask['head'], first: number, items: Uint8Array): Uint8Array {
-    return signRun({ key: this.#key, head, first, itemBytes: items.length, items })
+  signItem(checkpoint: SigningTask['checkpoint'], first: number, items: Uint8Array): Uint8Array {
+    return signRun({ key: this.#key, checkpoint, first, itemBytes: items.length, items })
   }
 
   /**
-   * Begins an epoch. The items are signed as they are asked for. `finish` signs the head, and is called after the last
+   * Begins an epoch. The items are signed as they are asked for. `finish` signs the checkpoint, and is called after the last
    * item, so that the date is that of the moment when the items take effect.
    */
   signAll(
     description: Description,
-    pages: Chunks,
+    chunks: Chunks,
     effort: Effort,
-  ): { pages: Chunks; finish: (revision: Revision, before?: Parameters<Signer['signHead']>[2]) => Revision } {
-    const head = { epoch: secureBytes(EPOCH_BYTES), versions: new Map<number, Uint8Array>() }
+  ): {
+    chunks: Chunks
+    finish: (revision: Revision, before?: Parameters<Signer['signCheckpoint']>[2]) => Revision
+  } {
+    const checkpoint = { epoch: secureBytes(EPOCH_BYTES), nonces: new Map<number, Uint8Array>() }
     return {
-      pages: mapItems('signRun', description.packing, pages, { key: this.#key, head }, effort),
+      chunks: mapItems('signRun', description.packing, chunks, { key: this.#key, checkpoint }, effort),
       finish: (revision, before) =>
-        withHead(revision, this.signHead(description, { ...revision, ...head }, before)),
+        withCheckpoint(revision, this.signCheckpoint(description, { ...revision, ...checkpoint }, before)),
     }
   }
 

@@ -7,8 +7,8 @@
 
 import { concatBytes } from '@noble/hashes/utils.js'
 import type { Bytes } from '../base/bytes.js'
-import type { Wanted } from './find.js'
-import { malformedItem } from './item.js'
+import type { Wanted } from './by-key.js'
+import { malformedItem } from './bins/entries.js'
 import type { RangePacking } from './packing.js'
 
 const MAX_SHIFT = 133n

@@ -5,14 +5,20 @@
 
 import { copyBytes } from '../../src/base/bytes.js'
 import { tagBytesOf } from '../../src/keys/locator.js'
-import { wantIndex, wantKey } from '../../src/packing/find.js'
-import { extentFormat, formatOf, readEntries, type Resident } from '../../src/packing/item.js'
-import type { HomePacking } from '../../src/packing/packing.js'
-import { type Extent, itemsOf, joinPieces, piecesOf, runOf } from '../../src/packing/pieces.js'
-import { createSpools, Scratch, Spool } from '../build/spool.js'
+import { wantIndex, wantKey } from '../../src/packing/by-key.js'
+import { extentFormat, formatOf, readEntries, type BinEntry } from '../../src/packing/bins/entries.js'
+import type { BinPacking } from '../../src/packing/packing.js'
+import {
+  type Extent,
+  itemsOf,
+  joinFragments,
+  fragmentLayoutOf,
+  runOf,
+} from '../../src/packing/bins/fragments.js'
+import { createSpools, Scratch, Spool } from './spool.js'
 import { scanItems, type Store } from '../store/store.js'
 
-export interface Note {
+export interface SpooledRecord {
   /** By index, the record's. By key, where its source had it. */
   place: number
   /** It starts with the key's tag. For an oblivious database it is the whole output of the PRF. */
@@ -52,7 +58,7 @@ export class Notes {
     return this.parts.length
   }
 
-  add({ place, locator, value, name = '', appends }: Note): void {
+  add({ place, locator, value, name = '', appends }: SpooledRecord): void {
     const part = this.parts[this.keyed ? locator[0] : 0]
     const nameBytes = Buffer.byteLength(name)
     const at = part.reserve(HEAD_BYTES + locator.length + nameBytes + (value?.length ?? 0))
@@ -68,7 +74,7 @@ export class Notes {
     this.count++
   }
 
-  *part(index: number): Generator<Note> {
+  *part(index: number): Generator<SpooledRecord> {
     const cursor = this.parts[index].read()
     for (let left = this.parts[index].count; left > 0; left--) {
       const at = cursor.take(HEAD_BYTES)
@@ -90,7 +96,7 @@ export class Notes {
     }
   }
 
-  *[Symbol.iterator](): Generator<Note> {
+  *[Symbol.iterator](): Generator<SpooledRecord> {
     for (const index of this.parts.keys()) if (this.parts[index].count > 0) yield* this.part(index)
   }
 
@@ -100,16 +106,16 @@ export class Notes {
 }
 
 /** Equal for the notes of one key. */
-export function identityOf({ locator }: Note): string {
+export function identityOf({ locator }: SpooledRecord): string {
   return Buffer.from(locator.buffer, locator.byteOffset, tagBytesOf(true)).toString('latin1')
 }
 
 /** Each stored record and each note of one part, in pairs where they are about the same. */
 export function* pairs(
-  olds: Iterable<Note>,
-  notes: Iterable<Note>,
+  olds: Iterable<SpooledRecord>,
+  notes: Iterable<SpooledRecord>,
   keyed: boolean,
-): Generator<[old?: Note, note?: Note]> {
+): Generator<[old?: SpooledRecord, note?: SpooledRecord]> {
   if (keyed) {
     const unmatched = new Map(Array.from(notes, (note) => [identityOf(note), note]))
     for (const old of olds) {
@@ -131,38 +137,38 @@ export function* pairs(
 }
 
 /** One stored record, read from its items. */
-export function storedValue(store: Store, { place, locator }: Note): Uint8Array | undefined {
-  const packing = store.description.packing as HomePacking
+export function storedValue(store: Store, { place, locator }: SpooledRecord): Uint8Array | undefined {
+  const packing = store.description.packing as BinPacking
   const wanted = packing.kind === 'keyed' ? wantKey(packing, locator) : wantIndex(packing, place)
   return wanted.extract(wanted.runs.flatMap(itemsOf).map((item) => store.readItem(item)))
 }
 
 /** All the stored records. */
 export async function storedNotes(store: Store, scratch: Scratch): Promise<Notes> {
-  const packing = store.description.packing as HomePacking
+  const packing = store.description.packing as BinPacking
   const format = formatOf(packing)
-  const { homeCount, extents } = piecesOf(packing)
+  const { binCount, extents } = fragmentLayoutOf(packing)
   const { itemBytes } = packing
   const notes = new Notes(scratch, packing.kind === 'keyed')
   // By index a home holds every h-th record, so each rank is set aside until its turn.
   const ranks = createSpools(
     scratch,
-    packing.kind === 'keyed' ? 0 : Math.ceil((store.journal?.revision.recordCount ?? 0) / homeCount),
+    packing.kind === 'keyed' ? 0 : Math.ceil((store.journal?.revision.recordCount ?? 0) / binCount),
   )
-  function setAside({ tag, value }: Resident, rank: number): void {
+  function setAside({ tag, value }: BinEntry, rank: number): void {
     if (packing.kind === 'keyed') return notes.add({ place: 0, locator: tag, value })
     const at = ranks[rank].reserve(4 + value.length)
     ranks[rank].view.setUint32(at, value.length, true)
     ranks[rank].bytes.set(value, at + 4)
   }
   await scanItems(store, (chunk, first) => {
-    for (let at = 0; at < chunk.length && first + at / itemBytes < homeCount; at += itemBytes)
+    for (let at = 0; at < chunk.length && first + at / itemBytes < binCount; at += itemBytes)
       readEntries(format, chunk.subarray(at, at + itemBytes)).forEach(setAside)
   })
-  const inExtent = (extent: Extent): Resident[] =>
+  const inExtent = (extent: Extent): BinEntry[] =>
     readEntries(
       extentFormat(format),
-      joinPieces(
+      joinFragments(
         extent,
         itemsOf(runOf(packing, extent)).map((item) => store.readItem(item)),
       ),

@@ -1,8 +1,8 @@
 // Gives every entry a home. Homes are sized to fit the fullest, so no record is ever dropped.
-import type { OnProgress } from '../../src/base/pause.js'
-import { homeOfKey } from '../../src/keys/locator.js'
-import { encodeListing, listedName, UNUSED, withShortUnused } from '../../src/packing/pieces.js'
-import { type Entries, type EntryCursor, stepOf, walk, type Walk } from './entries.js'
+import type { OnProgress } from '../../../src/base/pause.js'
+import { binOfKey } from '../../../src/keys/locator.js'
+import { encodeListing, listedName, UNUSED, withShortUnused } from '../../../src/packing/bins/fragments.js'
+import { type Entries, type EntryCursor, stepOf, walk, type Walk } from '../../spool/entries.js'
 import { estimatesOf, extentBytesOf, leastLoad, type Outline, type PackingSize, sizingOf } from './outline.js'
 
 const BALANCING_PASSES = 5
@@ -16,39 +16,42 @@ export interface Placement extends PackingSize {
 }
 
 /** The home of an entry that is not cut into pieces. */
-export function homeOf({ outline, homeCount, sides }: Placement, { view, head, index }: EntryCursor): number {
-  if (outline.choices === 0) return index % homeCount
-  return homeOfKey(
+export function binOf(
+  { outline, binCount, sides }: Placement,
+  { view, headerStart, index }: EntryCursor,
+): number {
+  if (outline.choices === 0) return index % binCount
+  return binOfKey(
     view,
-    head,
+    headerStart,
     sides ? (sides[index >>> 3] >> (index & 7)) & 1 : 0,
-    homeCount,
+    binCount,
     outline.spare !== undefined,
   )
 }
 
-async function tryHomes(
+async function tryBins(
   entries: Entries,
   outline: Outline,
-  homeCount: number,
+  binCount: number,
   nextWalk: () => Walk['onTurn'],
 ): Promise<Placement> {
-  const { choices, headBytes, longestWhole } = outline
+  const { choices, headerBytes, longestWhole } = outline
   const { count } = entries.lengths
   const updatable = outline.spare !== undefined
-  if (choices === 0 && homeCount >= count)
-    return { outline, ...sizingOf(outline, homeCount, headBytes + longestWhole) }
-  const loads = new Float64Array(homeCount)
+  if (choices === 0 && binCount >= count)
+    return { outline, ...sizingOf(outline, binCount, headerBytes + longestWhole) }
+  const loads = new Float64Array(binCount)
   const sides = new Uint8Array(choices === 2 ? Math.ceil(count / 8) : 0)
   // With two choices, each entry moves to the lighter of its homes, over and over.
   for (let pass = 0; pass < (choices === 2 ? BALANCING_PASSES : 1); pass++) {
-    await walk(entries, { onTurn: nextWalk() }, ({ view, head, index, length }) => {
-      const size = headBytes + length
-      if (choices === 0) loads[index % homeCount] += length > longestWhole ? headBytes : size
+    await walk(entries, { onTurn: nextWalk() }, ({ view, headerStart, index, length }) => {
+      const size = headerBytes + length
+      if (choices === 0) loads[index % binCount] += length > longestWhole ? headerBytes : size
       if (choices === 0 || length > longestWhole) return
-      const first = homeOfKey(view, head, 0, homeCount, updatable)
+      const first = binOfKey(view, headerStart, 0, binCount, updatable)
       if (choices === 1) return void (loads[first] += size)
-      const second = homeOfKey(view, head, 1, homeCount, updatable)
+      const second = binOfKey(view, headerStart, 1, binCount, updatable)
       const was = (sides[index >>> 3] >> (index & 7)) & 1
       if (pass > 0) loads[was ? second : first] -= size
       // Ties change sides from pass to pass, which lets a crowded home shed its load through level neighbours.
@@ -59,7 +62,7 @@ async function tryHomes(
     })
   }
   const fullest = loads.reduce((a, b) => Math.max(a, b))
-  return { outline, ...sizingOf(outline, homeCount, fullest), ...(choices === 2 && { sides }) }
+  return { outline, ...sizingOf(outline, binCount, fullest), ...(choices === 2 && { sides }) }
 }
 
 /** More homes of the same size; or, where records by index share homes and so cannot move, larger ones. */
@@ -68,13 +71,13 @@ async function widen(
   placement: Placement,
   nextWalk: () => Walk['onTurn'],
 ): Promise<Placement> {
-  const { outline, homeCount, itemBytes } = placement
+  const { outline, binCount, itemBytes } = placement
   if (!outline.spare) return placement
   const grown = (size: number): number => Math.ceil((size * (100 + (outline.spare ?? 0))) / 100)
-  if (!entries.keyed && homeCount < entries.lengths.count)
-    return { outline, ...sizingOf(outline, homeCount, grown(itemBytes)) }
-  const wider = await tryHomes(entries, outline, grown(homeCount), nextWalk)
-  return { ...wider, ...sizingOf(outline, wider.homeCount, Math.max(itemBytes, wider.itemBytes)) }
+  if (!entries.keyed && binCount < entries.lengths.count)
+    return { outline, ...sizingOf(outline, binCount, grown(itemBytes)) }
+  const wider = await tryBins(entries, outline, grown(binCount), nextWalk)
+  return { ...wider, ...sizingOf(outline, wider.binCount, Math.max(itemBytes, wider.itemBytes)) }
 }
 
 /** The cheapest placement that it finds for each outline. */
@@ -95,10 +98,10 @@ export async function place(
   const nextWalk = stepOf('placing', count, walks, onProgress)
   const placements: Placement[] = []
   for (const [i, outline] of outlines.entries()) {
-    for (const { homeCount } of lists[i]) {
+    for (const { binCount } of lists[i]) {
       const best = placements.at(i)
-      if (best && sizingOf(outline, homeCount, leastLoad(outline, homeCount)).price >= best.price) continue
-      const next = await tryHomes(entries, outline, homeCount, nextWalk)
+      if (best && sizingOf(outline, binCount, leastLoad(outline, binCount)).price >= best.price) continue
+      const next = await tryBins(entries, outline, binCount, nextWalk)
       if (!best || next.price < best.price) placements[i] = next
     }
     if (placements.length > i) placements[i] = await widen(entries, placements[i], nextWalk)
@@ -110,9 +113,9 @@ export async function place(
 export async function listLong(entries: Entries, { outline, itemBytes }: Placement): Promise<Uint8Array> {
   const kind = entries.keyed ? 'keyed' : 'grouped'
   const list: [bigint, number][] = []
-  await walk(entries, {}, ({ heads, head, index, length }) => {
+  await walk(entries, {}, ({ headers, headerStart, index, length }) => {
     if (length > outline.longestWhole)
-      list.push([listedName({ kind }, index, heads.subarray(head)), extentBytesOf(outline, length)])
+      list.push([listedName({ kind }, index, headers.subarray(headerStart)), extentBytesOf(outline, length)])
   })
   if (outline.unusedBytes > 0) list.push([UNUSED, outline.unusedBytes])
   return encodeListing(withShortUnused(list, itemBytes))

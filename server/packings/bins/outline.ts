@@ -1,15 +1,20 @@
 // The ways to lay records into items, and a rough price for each, from the records' lengths alone.
-import { SIGNATURE_BYTES } from '../../protocol/signatures.js'
-import { widthOf } from '../../src/base/bytes.js'
-import { MAX_BATCH_ITEMS, MAX_ITEM_BYTES, MAX_LONG_RECORDS, MAX_RECORD_COUNT } from '../../src/base/limits.js'
-import { entryBytes, type EntryFormat, extentFormat, homeFormat } from '../../src/packing/item.js'
-import { LISTING_BYTES, MAX_EXTENT_BYTES, worstBatch } from '../../src/packing/pieces.js'
-import type { Lengths } from './entries.js'
+import { SIGNATURE_BYTES } from '../../../protocol/authentication/checkpoint.js'
+import { widthOf } from '../../../src/base/bytes.js'
+import {
+  MAX_BATCH_ITEMS,
+  MAX_ITEM_BYTES,
+  MAX_LONG_RECORDS,
+  MAX_RECORD_COUNT,
+} from '../../../src/base/limits.js'
+import { entryBytes, type EntryFormat, extentFormat, binFormat } from '../../../src/packing/bins/entries.js'
+import { LISTING_BYTES, MAX_EXTENT_BYTES, worstBatch } from '../../../src/packing/bins/fragments.js'
+import type { Lengths } from '../../spool/entries.js'
 
 /** Sending a byte of a fetched item costs about as much as scanning this many, and a byte of manifest a quarter. */
 const FETCH_WEIGHT = 128
 /** Each piece that a batch has room for adds buckets, whose queries cost as much as fetching this many bytes. */
-const PIECE_BYTES = 64
+const FRAGMENT_BYTES = 64
 
 /** How entries are written, with the number of homes still open. */
 export interface Outline {
@@ -25,7 +30,7 @@ export interface Outline {
   valueBytes: number
   format: EntryFormat
   /** What an entry takes beside its value. */
-  headBytes: number
+  headerBytes: number
   /** A longer record is cut into pieces. */
   longestWhole: number
   /** The room that those take, the longest first. */
@@ -37,7 +42,7 @@ export interface Outline {
 }
 
 export interface PackingSize {
-  homeCount: number
+  binCount: number
   itemCount: number
   itemBytes: number
   batchItems: number
@@ -74,8 +79,8 @@ function outlineOf(
   const uniform = canBeUniform && lengths.shortest === longestWhole
   const lengthBytes = uniform ? 0 : widthOf(longestWhole + Number(updatable))
   const valueBytes = uniform ? longestWhole : 0
-  const format = homeFormat(choices > 0, updatable, { lengthBytes, valueBytes })
-  const headBytes = entryBytes(format, 0)
+  const format = binFormat(choices > 0, updatable, { lengthBytes, valueBytes })
+  const headerBytes = entryBytes(format, 0)
   // By index, a long record leaves an empty entry in its home.
   const count = lengths.count - (choices > 0 ? longCount : 0)
   const total = long.reduce((sum, length) => sum - length, lengths.total)
@@ -96,69 +101,69 @@ function outlineOf(
     lengthBytes,
     valueBytes,
     format,
-    headBytes,
+    headerBytes,
     longestWhole,
     spare,
     overhead: isSigned ? SIGNATURE_BYTES : 0,
     long: extents,
     unusedBytes: Math.ceil(unusedBytes),
-    sizes: [count, total + count * headBytes, squares + 2 * headBytes * total + count * headBytes ** 2],
+    sizes: [count, total + count * headerBytes, squares + 2 * headerBytes * total + count * headerBytes ** 2],
   }
 }
 
 /** For homes whose fullest holds `load` bytes. */
 export function sizingOf(
   { long, unusedBytes, choices, batchSize, overhead }: Outline,
-  homeCount: number,
+  binCount: number,
   load: number,
 ): PackingSize {
   const longBytes = long.slice(0, batchSize).reduce((sum, length) => sum + length, 0)
   const itemBytes = Math.max(Math.ceil(load), Math.ceil(longBytes / (MAX_BATCH_ITEMS / 4)))
   const itemCount = long.reduce(
     (sum, length) => sum + Math.ceil(length / itemBytes),
-    homeCount + Math.ceil(unusedBytes / itemBytes),
+    binCount + Math.ceil(unusedBytes / itemBytes),
   )
   const batchItems = worstBatch(long, itemBytes, Math.max(1, choices), batchSize)
   const fits = itemBytes <= MAX_ITEM_BYTES && itemCount <= MAX_RECORD_COUNT
   const extraBytes =
-    PIECE_BYTES * (batchItems - Math.max(1, choices) * batchSize) + (LISTING_BYTES * long.length) / 4
+    FRAGMENT_BYTES * (batchItems - Math.max(1, choices) * batchSize) + (LISTING_BYTES * long.length) / 4
   const price = (itemBytes + overhead) * (itemCount + FETCH_WEIGHT * batchItems) + FETCH_WEIGHT * extraBytes
-  return { homeCount, itemCount, itemBytes, batchItems, price: fits ? price : Infinity }
+  return { binCount, itemCount, itemBytes, batchItems, price: fits ? price : Infinity }
 }
 
 /** The fullest home holds at least this. */
-export function leastLoad({ sizes, headBytes, longestWhole }: Outline, homeCount: number): number {
-  return Math.max(headBytes + longestWhole, sizes[1] / homeCount)
+export function leastLoad({ sizes, headerBytes, longestWhole }: Outline, binCount: number): number {
+  return Math.max(headerBytes + longestWhole, sizes[1] / binCount)
 }
 
 /** Two choices fill homes to within about an entry. With one, this is a Bernstein bound on the fullest. */
-function likelyLoad(outline: Outline, homeCount: number): number {
-  const { choices, sizes, headBytes, longestWhole } = outline
+function likelyLoad(outline: Outline, binCount: number): number {
+  const { choices, sizes, headerBytes, longestWhole } = outline
   const [count, total, squares] = sizes
   const mean = total / count
-  if (choices === 2) return leastLoad(outline, homeCount) + Math.min(squares / total, 4 * mean)
-  const perHome = choices === 0 ? Math.ceil(count / homeCount) : count / homeCount
-  const variance = perHome * Math.max(0, squares / count - (choices === 0 ? mean ** 2 : 0))
-  const log = Math.log(homeCount)
-  const crowded = perHome * mean + Math.sqrt(2 * variance * log) + (choices * log * mean) / 3
-  return Math.max(crowded, headBytes + longestWhole + (perHome - 1 + choices) * mean)
+  if (choices === 2) return leastLoad(outline, binCount) + Math.min(squares / total, 4 * mean)
+  const perBin = choices === 0 ? Math.ceil(count / binCount) : count / binCount
+  const variance = perBin * Math.max(0, squares / count - (choices === 0 ? mean ** 2 : 0))
+  const log = Math.log(binCount)
+  const crowded = perBin * mean + Math.sqrt(2 * variance * log) + (choices * log * mean) / 3
+  return Math.max(crowded, headerBytes + longestWhole + (perBin - 1 + choices) * mean)
 }
 
 /** The numbers of homes that are worth trying, with their likely sizes, the cheapest first. */
-export function estimatesOf(outline: Outline, maxHomes = Infinity): PackingSize[] {
-  const { choices, lengthBytes, sizes, headBytes, longestWhole } = outline
+export function estimatesOf(outline: Outline, maxBins = Infinity): PackingSize[] {
+  const { choices, lengthBytes, sizes, headerBytes, longestWhole } = outline
   const [count] = sizes
-  const estimates = choices === 0 ? [sizingOf(outline, count, headBytes + longestWhole)] : []
+  const estimates = choices === 0 ? [sizingOf(outline, count, headerBytes + longestWhole)] : []
   if (choices === 0 && lengthBytes === 0) return estimates
   // The size of a home matters more where each has an overhead.
   const growth = outline.overhead > 0 ? 1.1 : 1.4
   for (
-    let perHome = choices === 0 ? 2 : 0.5;
-    perHome <= count;
-    perHome = perHome < 1 ? 1 : Math.ceil(growth * perHome)
+    let perBin = choices === 0 ? 2 : 0.5;
+    perBin <= count;
+    perBin = perBin < 1 ? 1 : Math.ceil(growth * perBin)
   ) {
-    const homeCount = Math.ceil(count / perHome)
-    if (homeCount <= maxHomes) estimates.push(sizingOf(outline, homeCount, likelyLoad(outline, homeCount)))
+    const binCount = Math.ceil(count / perBin)
+    if (binCount <= maxBins) estimates.push(sizingOf(outline, binCount, likelyLoad(outline, binCount)))
   }
   return estimates.sort((a, b) => a.price - b.price || 0)
 }

@@ -2,7 +2,11 @@
 import { type Description, sharesItems } from '../../protocol/description.js'
 import { createManifest, idOf, largestCost } from '../../protocol/manifest.js'
 import { encode } from '../../protocol/msgpack.js'
-import { decodeHead, type Head, HEAD_BYTES } from '../../protocol/signatures.js'
+import {
+  decodeCheckpoint,
+  type Checkpoint,
+  CHECKPOINT_BYTES,
+} from '../../protocol/authentication/checkpoint.js'
 import { equalBytes } from '../../src/base/bytes.js'
 import { PirError } from '../../src/base/errors.js'
 import type { OnProgress } from '../../src/base/pause.js'
@@ -10,7 +14,7 @@ import { checkGuards, createKeyService, type KeyService, type KeySource } from '
 import type { OPRF_TASKS } from '../oblivious/oprf.js'
 import type { Authorize, OpenOptions } from '../options.js'
 import type { Journal } from '../store/journal.js'
-import { encodeChanges } from '../store/steps.js'
+import { encodeChanges } from '../store/journal-record.js'
 import { differences, type Snapshot, type Store } from '../store/store.js'
 import type { Log } from '../system/log.js'
 import { Pool } from '../system/pool.js'
@@ -25,7 +29,7 @@ const QUEUE_PER_THREAD = 16
 /** Key requests are short, and come in bursts of their own. */
 const MIN_KEY_QUEUE = 256
 
-export interface Version {
+export interface LoadedDatabase {
   description: Description
   /** Beside which its grants are kept. */
   path?: string
@@ -62,10 +66,10 @@ export interface LoadSettings extends OpenOptions, Limits {
 export async function startKeyService(
   source: KeySource,
   settings: LoadSettings,
-  version: Version,
+  loaded: LoadedDatabase,
 ): Promise<void> {
   const { only, authorize, threads, maxQueue, onFault } = settings
-  if (only === 'queries' || !source.secret || version.keyService) return
+  if (only === 'queries' || !source.secret || loaded.keyService) return
   const keyService = createKeyService(source, authorize, {
     async check(elements) {
       if (pool.waitingCount >= Math.max(MIN_KEY_QUEUE, maxQueue ?? 0))
@@ -74,24 +78,24 @@ export async function startKeyService(
     },
     evaluate: (task) => pool.run('evaluateElements', task),
   })
-  const fitting = Math.max(1, Math.floor(version.spareBytes / 2 ** 26))
+  const fitting = Math.max(1, Math.floor(loaded.spareBytes / 2 ** 26))
   const pool = await Pool.start<typeof OPRF_TASKS>(
     Math.min(fitting, only === 'keys' ? threads : Math.ceil(threads / 4)),
     source.secret,
     onFault,
   )
   // A version that is serving already must not offer keys before it has the threads.
-  version.keyPool = pool
-  version.keyService = keyService
+  loaded.keyPool = pool
+  loaded.keyService = keyService
 }
 
 /** `heldBytes` is what the version that it replaces takes meanwhile. */
-export async function loadVersion(
+export async function loadDatabase(
   source: Store,
   settings: LoadSettings,
   heldBytes: number,
   onSized: (bytes: number) => void,
-): Promise<Version> {
+): Promise<LoadedDatabase> {
   const { description, journal, path } = source
   const { only, shard, maxQueue, maxMemoryBytes, scheduler, onBroken } = settings
   checkGuards(source, settings)
@@ -99,7 +103,7 @@ export async function loadVersion(
     throw new PirError('INVALID_ARGUMENT', 'a key service needs an oblivious database and its secret')
   const sizing = only === 'keys' ? undefined : sizeShard(description, settings, heldBytes)
   onSized(sizing?.bytes ?? 0)
-  const version: Version = {
+  const loaded: LoadedDatabase = {
     description,
     path,
     journal,
@@ -108,8 +112,8 @@ export async function loadVersion(
     spareBytes: sizing?.spareBytes ?? Math.max(0, maxMemoryBytes - PROCESS_BYTES),
   }
   try {
-    await startKeyService(source, settings, version)
-    if (!sizing) return version
+    await startKeyService(source, settings, loaded)
+    if (!sizing) return loaded
     const { manifest, room } = sizing
     const prepared = await prepareShard(manifest, shard.index, source, {
       ...settings,
@@ -118,29 +122,29 @@ export async function loadVersion(
     })
     await scheduler.pool.growTo(room.threads)
     const maxWaiting = maxQueue ?? QUEUE_PER_THREAD * room.threads
-    version.engine = new Engine(manifest, shard.index, prepared, {
+    loaded.engine = new Engine(manifest, shard.index, prepared, {
       room,
       maxWaiting,
       scheduler,
       revision: journal?.revision,
       onBroken,
     })
-    version.snapshot = source.keep()
-    return version
+    loaded.snapshot = source.keep()
+    return loaded
   } catch (error) {
-    await stopVersion(version)
+    await stopDatabase(loaded)
     throw error
   }
 }
 
 /** The latest that it serves, if it is signed. */
-export function headOf(version: Version | undefined): Head | undefined {
-  const head = version?.engine?.timeline?.latest.head
-  return head && decodeHead(head.subarray(0, HEAD_BYTES))
+export function checkpointOf(loaded: LoadedDatabase | undefined): Checkpoint | undefined {
+  const checkpoint = loaded?.engine?.timeline?.latest.checkpoint
+  return checkpoint && decodeCheckpoint(checkpoint.subarray(0, CHECKPOINT_BYTES))
 }
 
 /** Cuts short any work, and lets go of its threads. */
-export async function stopVersion({ engine, keyPool, snapshot }: Version): Promise<void> {
+export async function stopDatabase({ engine, keyPool, snapshot }: LoadedDatabase): Promise<void> {
   await Promise.all([engine?.stop(), keyPool?.stop(), snapshot?.close()])
 }
 
@@ -150,7 +154,7 @@ const TRANSFER_BYTES = 2 ** 28
 const TRANSFER_SHARE = 1 / 3
 
 /** Each thread's own messages are already counted in what the version takes. */
-export function transferRoom({ engine }: Version, spare: number): number {
+export function transferRoom({ engine }: LoadedDatabase, spare: number): number {
   if (!engine) return Math.min(TRANSFER_BYTES, TRANSFER_SHARE * spare)
   const { room, maxWaiting } = engine.settings
   const { queryBytes, answerBytes } = largestCost(engine.manifest.shards[engine.shard])
@@ -166,7 +170,7 @@ const TRANSFORM_SECONDS = { avx512: 0.55, avx2: 1.5, wasm: 2.5 }
 
 export function logLoaded(
   log: Log,
-  { description, sizing, keyService, keyPool }: Version,
+  { description, sizing, keyService, keyPool }: LoadedDatabase,
   shard: Limits['shard'],
 ): void {
   const kernels = chooseBackEnd().name
@@ -196,35 +200,37 @@ export function logLoaded(
 const MAX_PATCHED_BYTES = 2 ** 25
 
 /** Brings a version up to a store that has the same items, by changing only what differs. Resolves to whether it could. */
-export async function followStore(version: Version, store: Store): Promise<boolean> {
+export async function followStore(loaded: LoadedDatabase, store: Store): Promise<boolean> {
   const { journal, description, path } = store
-  const { engine, snapshot } = version
-  const isRelisted = !equalBytes(encode(description), encode(version.description))
-  if (!journal || path !== version.path || (isRelisted && !sharesItems(description, version.description)))
+  const { engine, snapshot } = loaded
+  const isRelisted = !equalBytes(encode(description), encode(loaded.description))
+  if (!journal || path !== loaded.path || (isRelisted && !sharesItems(description, loaded.description)))
     return false
   if (engine) {
     if (!engine.timeline || engine.fault) return false
     const { revision } = journal
-    const served = version.journal
+    const served = loaded.journal
     const isImpostor =
       !isRelisted && served && equalBytes(served.base.id, journal.base.id) && !served.sharesBase(journal)
-    let steps = isImpostor ? undefined : journal.stepsSince(engine.timeline.latest)
+    let records = isImpostor ? undefined : journal.recordsSince(engine.timeline.latest)
     // In a new epoch every item has another signature.
-    const [was, is] = [engine.timeline.latest, revision].map(({ head }) => head && decodeHead(head).epoch)
-    if (!steps && snapshot && !(was && is && !equalBytes(was, is))) {
+    const [was, is] = [engine.timeline.latest, revision].map(
+      ({ checkpoint }) => checkpoint && decodeCheckpoint(checkpoint).epoch,
+    )
+    if (!records && snapshot && !(was && is && !equalBytes(was, is))) {
       // The earlier file may have been overwritten where it lay.
       const changes = await differences(snapshot, store, MAX_PATCHED_BYTES).catch(() => undefined)
-      steps = changes && [{ revision, body: encodeChanges(revision.recordCount, changes) }]
+      records = changes && [{ revision, body: encodeChanges(revision.recordCount, changes) }]
     }
-    if (!steps || (isRelisted && steps.length === 0)) return false
+    if (!records || (isRelisted && records.length === 0)) return false
     await engine.advance(
-      steps,
+      records,
       isRelisted ? createManifest(description, engine.manifest.shards.length) : undefined,
     )
-    version.snapshot = store.keep()
+    loaded.snapshot = store.keep()
     await snapshot?.close()
   }
-  version.description = description
-  version.journal = journal
+  loaded.description = description
+  loaded.journal = journal
   return true
 }

@@ -6,11 +6,11 @@ import type { Revision } from '../../protocol/revisions.js'
 import { viewOf } from '../../src/base/bytes.js'
 import type { ItemChange } from '../../src/pir/symbols.js'
 
-const CHANGE_HEAD_BYTES = 12
+const CHANGE_HEADER_BYTES = 12
 /** A signed database's head changes as an item does, under this number. */
-export const HEAD_ITEM = 2 ** 32 - 1
+export const CHECKPOINT_ITEM = 2 ** 32 - 1
 
-export interface Step {
+export interface JournalRecord {
   /** The one that it leads to. */
   revision: Revision
   /** The new record count; then each change's item, start and length, in 4 bytes each, and its bytes. */
@@ -27,8 +27,8 @@ export function firstRevision({ seed, recordCount }: Description): Revision {
 }
 
 /** Two signatures of the same items differ in their dates, and so must differ in their ids. */
-export function withHead(revision: Revision, head: Uint8Array): Revision {
-  return { ...revision, id: chain(revision.id, head), head }
+export function withCheckpoint(revision: Revision, checkpoint: Uint8Array): Revision {
+  return { ...revision, id: chain(revision.id, checkpoint), checkpoint }
 }
 
 /**
@@ -40,15 +40,15 @@ export function rewriteAfter(
   description: Description,
   recordCount: number,
   given: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
-): { pages: AsyncIterable<Uint8Array>; revision: () => Revision } {
+): { chunks: AsyncIterable<Uint8Array>; revision: () => Revision } {
   const hash = createHash('sha256')
     .update(last.id)
     .update(`written whole ${recordCount} `)
     .update(encodeSorted(description))
-  async function* pages(): AsyncGenerator<Uint8Array> {
-    for await (const page of given) {
-      hash.update(page)
-      yield page
+  async function* chunks(): AsyncGenerator<Uint8Array> {
+    for await (const chunk of given) {
+      hash.update(chunk)
+      yield chunk
     }
   }
   const revision = (): Revision => ({
@@ -56,19 +56,24 @@ export function rewriteAfter(
     number: last.number + 1,
     recordCount,
   })
-  return { pages: pages(), revision }
+  return { chunks: chunks(), revision }
 }
 
-export function stepAfter({ id, number, head: old }: Revision, body: Uint8Array): Step {
-  const head = old && new Uint8Array(old)
-  if (head) for (const change of changesIn(body)) if (change.item === HEAD_ITEM) applyChange(head, 0, change)
+export function recordAfter({ id, number, checkpoint: old }: Revision, body: Uint8Array): JournalRecord {
+  const checkpoint = old && new Uint8Array(old)
+  if (checkpoint)
+    for (const change of changesIn(body))
+      if (change.item === CHECKPOINT_ITEM) applyChange(checkpoint, 0, change)
   const recordCount = viewOf(body).getUint32(0, true)
-  return { revision: { id: chain(id, body), number: number + 1, recordCount, ...(head && { head }) }, body }
+  return {
+    revision: { id: chain(id, body), number: number + 1, recordCount, ...(checkpoint && { checkpoint }) },
+    body,
+  }
 }
 
 export function encodeChanges(recordCount: number, changes: readonly ItemChange[]): Uint8Array {
   const body = Buffer.allocUnsafeSlow(
-    changes.reduce((sum, { delta }) => sum + CHANGE_HEAD_BYTES + delta.length, 4),
+    changes.reduce((sum, { delta }) => sum + CHANGE_HEADER_BYTES + delta.length, 4),
   )
   let at = body.writeUInt32LE(recordCount)
   for (const { item, start, delta } of changes) {
@@ -81,7 +86,7 @@ export function encodeChanges(recordCount: number, changes: readonly ItemChange[
 
 /** Those of the items. */
 export function decodeChanges(body: Uint8Array): ItemChange[] {
-  return changesIn(body).filter(({ item }) => item !== HEAD_ITEM)
+  return changesIn(body).filter(({ item }) => item !== CHECKPOINT_ITEM)
 }
 
 function changesIn(body: Uint8Array): ItemChange[] {
@@ -91,7 +96,7 @@ function changesIn(body: Uint8Array): ItemChange[] {
     const item = view.getUint32(at, true)
     const start = view.getUint32(at + 4, true)
     const length = view.getUint32(at + 8, true)
-    at += CHANGE_HEAD_BYTES + length
+    at += CHANGE_HEADER_BYTES + length
     changes.push({ item, start, delta: body.subarray(at - length, at) })
   }
   return changes
