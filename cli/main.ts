@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 // The `batchpir` command. It exits with 0 on success, 1 on failure and 2 on wrong usage.
 import { CommanderError } from 'commander'
-import { endBy } from '../server/system/files.js'
+import { endBy } from '../server/system/exit.js'
 import { messageOf } from '../src/base/errors.js'
 import { createProgram } from './program.js'
 import { note } from './terminal.js'

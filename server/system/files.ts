@@ -1,6 +1,6 @@
 // File operations that fail with a clear cause and never leave a half-written file in place.
 import { randomBytes } from 'node:crypto'
-import { rmSync, type Stats } from 'node:fs'
+import type { Stats } from 'node:fs'
 import {
   access,
   constants,
@@ -14,10 +14,10 @@ import {
   rm,
   stat,
 } from 'node:fs/promises'
-import { constants as system } from 'node:os'
 import { dirname, resolve } from 'node:path'
 import { getSystemErrorMap } from 'node:util'
 import { messageOf, PirError, show } from '../../src/base/errors.js'
+import { removeOnExit } from './exit.js'
 
 const MAX_LINKS = 40
 
@@ -94,52 +94,6 @@ export async function copyOwner(path: string, model: Stats | undefined): Promise
   await lchown(path, model.uid, model.gid)
     .catch(() => lchown(path, -1, model.gid))
     .catch(() => undefined)
-}
-
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
-/** Half-written files, removed if the process ends before they are finished. */
-const paths = new Set<string>()
-
-function removeAll(): void {
-  for (const path of paths) rmSync(path, { force: true, recursive: true })
-}
-
-/** The package signal-exit also ends the process only if nobody else listens. Each copy of it counts itself here. */
-function politeListeners(): number {
-  type Counted = Record<string | symbol, { count?: number } | undefined>
-  const emitters = [
-    (globalThis as unknown as Counted)[Symbol.for('signal-exit emitter')],
-    (process as unknown as Counted).__signal_exit_emitter__,
-  ]
-  return emitters.reduce((sum, emitter) => sum + (emitter?.count ?? 0), 0)
-}
-
-/** Ends the process as a signal that nobody handles would. The first process of a container is immune to that. */
-export function endBy(signal: NodeJS.Signals): void {
-  if (process.pid === 1) process.exit(128 + system.signals[signal])
-  process.kill(process.pid, signal)
-}
-
-/** A program with a handler of its own decides what the signal means. Otherwise it ends the process, as it would have. */
-function onSignal(signal: NodeJS.Signals): void {
-  if (process.listenerCount(signal) > 1 + politeListeners()) return
-  removeAll()
-  listen('off')
-  if (process.listenerCount(signal) === 0) endBy(signal)
-}
-
-function listen(action: 'prependListener' | 'off'): void {
-  const events: NodeJS.EventEmitter = process
-  events[action]('exit', removeAll)
-  for (const signal of SIGNALS) events[action](signal, onSignal)
-}
-
-/** Returns a function to call once the file is finished or gone. */
-export function removeOnExit(path: string): () => void {
-  if (paths.add(path).size === 1) listen('prependListener')
-  return () => {
-    if (paths.delete(path) && paths.size === 0) listen('off')
-  }
 }
 
 export interface Access {
