@@ -12,7 +12,10 @@ import { createEvaluator } from '../test/support/evaluator.js'
 import { checkRecords, median, repeat, timed } from './timing.js'
 
 export async function compareKernels(database, records) {
-  const { code, shards } = createManifest(database.description, 1)
+  const {
+    tables: [{ code }],
+    shards,
+  } = createManifest(database.description, 1)
   const [{ setup, cost }] = shards
   const indices = seededRandom('bench').distinct(database.info.batchSize, records.length)
   const plan = planBatch(code, indices)

@@ -24,7 +24,10 @@ const indices = seededRandom('bench').distinct(256, records.length)
 /** The scheme's halves, on buckets of the shape that the planner picks. */
 async function formOf(layoutOf) {
   const { description, items } = await buildDatabase(records, { batchSize: 256 })
-  const { code, shards } = createManifest(description, 1)
+  const {
+    tables: [{ code }],
+    shards,
+  } = createManifest(description, 1)
   const setup = { ...shards[0].setup, ...(layoutOf && { parameters: layoutOf(shards[0].setup.shape) }) }
   const prepared = prepareAll(latticeServer, setup, symbolReader(code, items, 0))
   const plan = planBatch(code, indices)

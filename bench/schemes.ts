@@ -17,7 +17,10 @@ import { checkRecords, median, repeat, timed } from './timing.js'
 async function measure(scheme, recordCount, batchSize, runCount) {
   const records = randomRecords(recordCount, 32)
   const { description, items, info } = await buildDatabase(records, { scheme, batchSize })
-  const { code, shards } = createManifest(description, 1)
+  const {
+    tables: [{ code }],
+    shards,
+  } = createManifest(description, 1)
   const [{ setup }] = shards
   const [server, client] = [SCHEME_SERVERS[scheme], await SCHEME_CLIENTS[scheme]()]
   const prepared = prepareAll(server, setup, symbolReader(code, items, 0))

@@ -4,8 +4,10 @@ import { createManifest, type DatabaseInfo, total } from '../protocol/manifest.j
 import { keyFieldsOf } from '../protocol/record-format.js'
 import type { Built } from '../server/build/builder.js'
 import { estimatesOf, outlinesOf } from '../server/packings/bins/outline.js'
+import { authenticatorWriter } from '../server/signing/writers.js'
 import { parseSpec } from '../src/codes/catalogue/spec.js'
 import { TAG_BYTES } from '../src/keys/locator.js'
+import { KEY_RULES } from '../src/keys/rules.js'
 import { chooseCode, feasible } from '../src/pir/planner.js'
 import { formatList } from './input/csv.js'
 import { findName, quoted } from './input/entry.js'
@@ -15,22 +17,19 @@ import { formatBytes, formatCount, formatMs, hint, notice } from './terminal.js'
 const SLOW_MS = 3000
 const BROWSER_WAIT_MS = 300_000
 
-/** Prices the same records with the long ones cut into pieces. */
+/** Prices the same records with the long ones cut into fragments. */
 function longRecordAdvice(
-  { description, entries, plainLengths, placement }: Built,
+  { description, plainLengths, candidate }: Built,
   info: DatabaseInfo,
 ): string | undefined {
   const { batchSize, seed, scheme, keyBits, code, oblivious, signed, updates } = description
-  if (info.keyType) return undefined
-  const [best] = outlinesOf(
-    plainLengths,
-    entries.keyed,
-    { batchSize, spare: updates?.spare, isSigned: !!signed },
-    true,
-  )
+  if (info.keyType || candidate.hasFragments) return undefined
+  const itemOverheadBytes = signed ? authenticatorWriter.itemOverheadBytes : 0
+  const settings = { batchSize, spare: updates?.spare, lengthIsFixed: false, itemOverheadBytes }
+  const [best] = outlinesOf(plainLengths, info.keyed, settings, true)
     .map((outline) => ({ outline, ...estimatesOf(outline)[0] }))
     .sort((a, b) => a.price - b.price)
-  if (!best || placement.outline.long.length > 0 || best.price > placement.price / 1.5) return undefined
+  if (!best || best.price > candidate.price / 1.5) return undefined
   const target = { recordCount: best.itemCount, batchSize: best.batchItems, seed }
   const { cost } = chooseCode(target, best.itemBytes + best.outline.overhead, {
     scheme,
@@ -50,7 +49,11 @@ function longRecordAdvice(
 }
 
 /** A client has the key already, so a stored copy of it is waste. */
-function valuesAdvice({ format, packing }: Description, preview: Preview): string | undefined {
+function valuesAdvice(
+  { format }: Description,
+  { keyType }: DatabaseInfo,
+  preview: Preview,
+): string | undefined {
   const fields = preview.fieldsOf(format)
   const keys = keyFieldsOf(format).flatMap((name) => findName(fields, name))
   const framing = keys.reduce((sum, i) => sum + (format.kind === 'json' ? fields[i].length + 6 : 1), 0)
@@ -59,7 +62,9 @@ function valuesAdvice({ format, packing }: Description, preview: Preview): strin
   if (keys.length === 0 || keys.length < keyFieldsOf(format).length || share <= 1 / 3) return undefined
   const others = fields.filter((_, i) => !keys.includes(i))
   const flag = others.length > 0 ? `--values ${quoted(formatList(others))}` : '--keys-only'
-  return `each record repeats its ${packing.kind === 'ranges' ? 'range, which a lookup seldom needs' : 'key, which a client already has'}; ${flag} would save about ${Math.round(100 * share)}% of the memory and server time`
+  const isRange = keyType !== undefined && KEY_RULES[keyType].packing === 'byRange'
+  const what = isRange ? 'range, which a lookup seldom needs' : 'key, which a client already has'
+  return `each record repeats its ${what}; ${flag} would save about ${Math.round(100 * share)}% of the memory and server time`
 }
 
 /** Whoever downloads gets no padding: the records, a short hash of each key, and no more than the file itself. */
@@ -87,7 +92,7 @@ export function advise(built: Built, info: DatabaseInfo, preview: Preview, fileB
   const advisers: [(line: string) => void, () => string | undefined][] = [
     [notice, (): string | undefined => longRecordAdvice(built, info)],
     [notice, (): string | undefined => slownessAdvice(description)],
-    [hint, (): string | undefined => valuesAdvice(description, preview)],
+    [hint, (): string | undefined => valuesAdvice(description, info, preview)],
     [hint, (): string | undefined => downloadAdvice(built, info, Math.min(fileBytes, info.databaseBytes))],
   ]
   // The database that long records are compared with may be past a limit. Then there is nothing to say of them.

@@ -4,11 +4,11 @@ import { sha512 } from '@noble/hashes/sha2.js'
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { decodeEvaluations, encodeEvaluationRequest, evaluationBytes } from '../protocol/evaluations.js'
 import type { Call } from '../protocol/http.js'
-import { unverified } from '../protocol/authentication/checkpoint.js'
 import type { Bytes } from '../src/base/bytes.js'
-import { PirError } from '../src/base/errors.js'
+import { PirError, unverified } from '../src/base/errors.js'
 import { hashBlocks, padHashing } from '../src/base/even-work.js'
 import { ELEMENTS_PER_PROOF, MAX_OPRF_INPUT_BYTES } from '../src/values/encryption.js'
+import { keysOf } from '../src/packing/readers.js'
 import type { RoundContext } from './round.js'
 
 const { oprf, voprf } = ristretto255_oprf
@@ -42,15 +42,15 @@ export async function evaluateBatch(
     manifest: { database },
     pause,
     keys,
-    roundCount,
-  }: Pick<RoundContext, 'manifest' | 'pause'> & { keys: KeyAccess; roundCount: number },
+    batchCount,
+  }: Pick<RoundContext, 'manifest' | 'pause'> & { keys: KeyAccess; batchCount: number },
   round: number,
   inputs: readonly Uint8Array[],
 ): Promise<Uint8Array[]> {
   const { seed, batchSize, packing } = database
   const publicKey = database.oblivious?.publicKey
   const name = `${bytesToHex(seed)} ${batchSize} ${round} ${publicKey && bytesToHex(publicKey)}`
-  const keyRule = 'keyRule' in packing ? packing.keyRule : undefined
+  const keyRule = keysOf(packing)?.rule
   let purchase = keys.purchases.get(name)
   if (!purchase) {
     const pairs: Purchase['pairs'] = []
@@ -69,7 +69,7 @@ export async function evaluateBatch(
     throw new PirError('INVALID_MANIFEST', 'two manifests of one build differ in their rule for keys')
   if (!purchase.outputs) {
     const { request, pairs } = purchase
-    const call = { batch: round, batches: roundCount }
+    const call = { batch: round, batches: batchCount }
     const { elements, proofs } = decodeEvaluations(
       database,
       request.id,

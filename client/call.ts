@@ -1,39 +1,28 @@
-// Sends a call's rounds. Nothing that depends on the wanted records happens before the last one has gone.
+// Sends all the rounds of one call. No error that depends on the wanted records is raised before the last round has gone.
 import { revisionBytesOf } from '../protocol/description.js'
-import { total } from '../protocol/manifest.js'
 import { decodeAnswer, encodeQuery } from '../protocol/messages.js'
-import { decodeRevision, oldestOf, type Revision } from '../protocol/revisions.js'
-import {
-  checkAnswers,
-  checkRevision,
-  decryptRound,
-  encryptRound,
-  extractRound,
-  type Message,
-  type Outcome,
-  type Round,
-  sharedRevision,
-} from './round.js'
-import type { Attempt, Request } from './wanted.js'
+import { decodeRevision, oldestOf } from '../protocol/revisions.js'
+import { BatchLookup, type Outcome } from './lookup.js'
+import type { Attempt, Request } from './request.js'
+import type { AnsweredRound, Message } from './round.js'
 
-/** Answers wait, unread, up to this many bytes. */
+/** Answers are held without being decrypted, up to this many bytes. */
 const MAX_HELD_BYTES = 2 ** 28
-/** About the most that a scheme's secret for one shard takes. */
-const SECRET_BYTES = 2 ** 17
 
 type Send = (message: Message) => Promise<Uint8Array>
 
 /**
- * Servers take up an update at different moments. Those that are ahead are asked again, with the same query, to answer
- * from the oldest revision among them. This follows from the answers' own labels, and from nothing that is wanted.
- * Resolves to whether any was.
+ * Servers take up an update at different moments. This sends the same query again to those that are ahead, and asks them to
+ * answer from the oldest revision among all the answers. That depends only on the answers' labels, and not on what is wanted.
+ * It replaces their payloads, and resolves to whether there were any.
  */
-async function align(
+async function alignRevisions(
   { manifest, pause }: Attempt,
   messages: readonly Message[],
   payloads: Uint8Array[],
   send: Send,
 ): Promise<boolean> {
+  if (revisionBytesOf(manifest.database) === 0) return false
   const revisions = payloads.map((payload) => decodeRevision(payload))
   const oldest = oldestOf(revisions)
   await Promise.all(
@@ -48,39 +37,35 @@ async function align(
   return revisions.some(({ number }) => number !== oldest.number)
 }
 
-export async function runRounds<T>(
+async function sendRound<T>(attempt: Attempt, lookup: BatchLookup<T>, send: Send): Promise<AnsweredRound> {
+  const round = await lookup.encrypt(await attempt.choosePin?.())
+  const payloads = await round.open(await Promise.all(round.messages.map(send)))
+  const wasAligned = await alignRevisions(attempt, round.messages, payloads, send)
+  const answered = await lookup.accept(round, payloads)
+  if (answered.revision) attempt.onRevision?.(answered.revision, wasAligned)
+  return answered
+}
+
+export async function runCall<T>(
   attempt: Attempt,
   request: Request<T>,
   send: Send,
   maxHeldBytes = MAX_HELD_BYTES,
 ): Promise<Outcome<T>[]> {
-  const { shards } = attempt.manifest
-  const rounds: { round: Round<T>; read: () => Promise<Uint8Array[]>; revision?: Revision }[] = []
+  const batches: { lookup: BatchLookup<T>; answered: AnsweredRound }[] = []
   let heldBytes = 0
-  while (rounds.length < attempt.roundCount) {
-    const round = await request.round(attempt, rounds.length)
-    // Another call may see a later head while this round is away.
-    const seen = attempt.verifier?.seen
-    const { messages, secrets } = await encryptRound(attempt, round, await attempt.choosePin?.())
-    const payloads = await checkAnswers(attempt, secrets, await Promise.all(messages.map(send)))
-    const wasAligned =
-      revisionBytesOf(attempt.manifest.database) > 0 && (await align(attempt, messages, payloads, send))
-    const revision = sharedRevision(attempt.manifest, payloads, attempt.minRevision)
-    await checkRevision(attempt, revision, seen)
-    if (revision) attempt.onRevision?.(revision, wasAligned)
-    const read = decryptRound.bind(undefined, attempt, secrets, payloads)
-    heldBytes +=
-      (messages.length / shards.length) * total(shards, 'answerBytes') + shards.length * SECRET_BYTES
-    if (heldBytes <= maxHeldBytes) rounds.push({ round, read, revision })
-    else {
-      // A call too long to hold keeps only each bucket's symbol. That is the same work for any records, and a failure waits.
-      const symbols = read()
-      await symbols.catch(() => undefined)
-      rounds.push({ round, read: () => symbols, revision })
+  while (batches.length < attempt.batchCount) {
+    let lookup = new BatchLookup(attempt, await request.batch(attempt, batches.length))
+    let answered = await sendRound(attempt, lookup, send)
+    while (!lookup.isLastStage) {
+      lookup = await lookup.nextStage(answered)
+      answered = await sendRound(attempt, lookup, send)
     }
+    heldBytes += answered.heldBytes
+    if (heldBytes > maxHeldBytes) await answered.decrypt()
+    batches.push({ lookup, answered })
   }
-  const results: Outcome<T>[][] = []
-  for (const { round, read, revision } of rounds)
-    results.push(await extractRound(attempt, round, await read(), revision))
-  return results.flatMap((outcomes) => outcomes)
+  const outcomes: Outcome<T>[][] = []
+  for (const { lookup, answered } of batches) outcomes.push(await lookup.finish(answered))
+  return outcomes.flatMap((batch) => batch)
 }

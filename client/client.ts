@@ -3,8 +3,7 @@ import { encodeCall, EVALUATE_ROUTE, queryRoute } from '../protocol/http.js'
 import { type DatabaseInfo, infoOf, type Manifest } from '../protocol/manifest.js'
 import { FRAMING_BYTES } from '../protocol/messages.js'
 import { type ParsedRecord, parseRecord } from '../protocol/record-format.js'
-import type { Revision } from '../protocol/revisions.js'
-import { decodeCheckpoint } from '../protocol/authentication/checkpoint.js'
+import { type Revision, validityOf } from '../protocol/revisions.js'
 import { type Bytes, equalBytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import { createPause } from '../src/base/pause.js'
@@ -12,7 +11,7 @@ import { integer, validate } from '../src/base/validation.js'
 import type { Key } from '../src/keys/key.js'
 import { loadScheme } from '../src/schemes/clients.js'
 import type { KeyAccess } from './blinding.js'
-import { runRounds } from './call.js'
+import { runCall } from './call.js'
 import { Coalescer } from './coalescer.js'
 import { defaultFetch } from './default-fetch.js'
 import { checkServers, fetchManifest, probeRevision, type View } from './endpoints.js'
@@ -23,12 +22,13 @@ import {
   type ConnectOptions,
   tokenOf,
 } from './options.js'
-import { type Message, type Outcome, resultsOf } from './round.js'
+import { type Outcome, resultsOf } from './lookup.js'
+import type { Message } from './round.js'
 import { DEFAULT_RETRIES, Transport } from './transport.js'
 import { checkNoWeaker } from './trust.js'
 import { hasExpired, StaleError, Verifier } from './verifier.js'
 import { backoffMs, sleep, untilAborted, withSignals } from './waiting.js'
-import { listOf, type Request, requestIndices, requestKeys } from './wanted.js'
+import { listOf, type Request, requestIndices, requestKeys } from './request.js'
 
 export interface Client {
   /** The database as the client last saw it. */
@@ -172,18 +172,18 @@ class HttpClient implements Client {
       this.isChanging = (wasAligned || this.isChanging) && revision.number !== this.view.revision?.number
       if (manifest === this.view.manifest) this.see({ manifest, revision })
     }
-    const roundsFor = (count: number): number => Math.max(1, Math.ceil(count / manifest.database.batchSize))
-    const shownCount = roundsFor(request.count) * manifest.database.batchSize
+    const batchesFor = (count: number): number => Math.max(1, Math.ceil(count / manifest.database.batchSize))
+    const shownCount = batchesFor(request.count) * manifest.database.batchSize
 
     const { verifier } = this
     // The owner may have signed again since, and nothing is asked of a database that has expired.
-    const isExpired = verifier && hasExpired(this.view.revision?.checkpoint as Uint8Array)
+    const isExpired = verifier && hasExpired(this.view.revision)
     if (isExpired)
       await request.read({
         manifest,
         failsEarly,
         pause: createPause(signal),
-        roundCount: roundsFor(shownCount),
+        batchCount: batchesFor(shownCount),
       })
     for (let refreshes = isExpired ? 1 : 0; ; refreshes++) {
       try {
@@ -198,8 +198,8 @@ class HttpClient implements Client {
           failsEarly: failsEarly && refreshes === 0,
           minRevision,
         }
-        return await runRounds(
-          { ...attempt, choosePin, onRevision, roundCount: roundsFor(shownCount) },
+        return await runCall(
+          { ...attempt, choosePin, onRevision, batchCount: batchesFor(shownCount) },
           request,
           send,
         )
@@ -229,10 +229,8 @@ class HttpClient implements Client {
   /** Calls end in any order, and a client that verifies never goes back. */
   private see(view: View): void {
     const { verifier } = this
-    const checkpoint = view.revision?.checkpoint
-    if (checkpoint) verifier?.note(view.manifest, checkpoint)
-    if (!checkpoint || !verifier || decodeCheckpoint(checkpoint).signedAt === verifier.seen?.signedAt)
-      this.view = view
+    verifier?.note(view.manifest, view.revision)
+    if (!verifier || validityOf(view.revision)?.signedAt === verifier.seen?.signedAt) this.view = view
   }
 }
 

@@ -2,9 +2,9 @@
 // for as long as any of their calls waits, so the server sees neither how many there were nor who left. All the work that
 // is done for each call happens as it joins, inside the window, and none of it between the window and the first query.
 import type { Manifest } from '../protocol/manifest.js'
-import { type Outcome, resultsOf } from './round.js'
+import { type Outcome, resultsOf } from './lookup.js'
 import { onAbort, untilAborted } from './waiting.js'
-import type { Request } from './wanted.js'
+import type { Request } from './request.js'
 
 interface Member<T> {
   asked: readonly unknown[]

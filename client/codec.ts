@@ -1,27 +1,19 @@
 // The client's steps on bytes, with no transport.
-import { type DatabaseInfo, infoOf, parseManifest, revisionOfCheckpoint } from '../protocol/manifest.js'
-import { checkSigner } from '../protocol/authentication/checkpoint.js'
+import { type DatabaseInfo, infoOf, parseManifest } from '../protocol/manifest.js'
+import { revisionOfCheckpoint } from '../protocol/revisions.js'
 import type { Bytes } from '../src/base/bytes.js'
 import { checkInteger, PirError } from '../src/base/errors.js'
 import { checked, checkOptions, warn } from '../src/base/options.js'
 import { createPause } from '../src/base/pause.js'
 import type { Key } from '../src/keys/key.js'
-import { planEvenly } from '../src/pir/reduction.js'
+import { ONE_STAGE, singleItem } from '../src/packing/packing.js'
 import { loadScheme } from '../src/schemes/clients.js'
 import { callChecker, type CallOptions, withGuards } from './options.js'
-import {
-  checkAnswers,
-  checkRevision,
-  decryptRound,
-  encryptRound,
-  extractRound,
-  type Message,
-  resultsOf,
-  sharedRevision,
-} from './round.js'
+import { BatchLookup, resultsOf } from './lookup.js'
+import { type Message, planRound } from './round.js'
 import { askAccept, checkAccept } from './trust.js'
 import { checkUnexpired, Verifier } from './verifier.js'
-import { listOf, type Request, requestIndices, requestKeys } from './wanted.js'
+import { listOf, type Request, requestIndices, requestKeys } from './request.js'
 
 export interface CodecOptions {
   /**
@@ -92,25 +84,25 @@ export function createCodec(manifestBytes: Uint8Array, options: CodecOptions = {
   const manifest = parseManifest(manifestBytes)
   const revision = manifest.signed && revisionOfCheckpoint(manifest.signed.checkpoint)
   const verifier = options.publicKey === undefined ? undefined : new Verifier(options.publicKey)
-  if (verifier) checkSigner(manifest.database.signed, verifier.keys)
+  verifier?.checkSigner(manifest)
   let info = infoOf(manifest, revision)
   checkServerCount(info, options.serverCount)
-  const accepted = verifier
-    ? checkRevision({ manifest, verifier }, revision, undefined).then(() =>
-        askAccept((info = infoOf(manifest, revision, true)), accept),
-      )
-    : Promise.resolve(askAccept(info, accept))
+  async function verifyAndAsk(owner: Verifier): Promise<void> {
+    await owner.accept(manifest, revision, undefined)
+    info = infoOf(manifest, revision, true)
+    await askAccept(info, accept)
+  }
+  const accepted = verifier ? verifyAndAsk(verifier) : Promise.resolve(askAccept(info, accept))
   // A late refusal is the failure of every query.
   accepted.catch(() => undefined)
 
   async function queryFor<T>(
-    request: Pick<Request<T>, 'count' | 'round'>,
+    request: Pick<Request<T>, 'count' | 'batch'>,
     call: CallOptions = {},
   ): Promise<Query<T>> {
     const { signal, minRevision } = checkCall(call)
     await accepted
-    if (verifier && revision?.checkpoint) checkUnexpired(revision.checkpoint)
-    const seen = verifier?.seen
+    if (verifier) checkUnexpired(revision)
     const { batchSize } = manifest.database
     if (request.count > batchSize)
       throw new PirError(
@@ -118,18 +110,24 @@ export function createCodec(manifestBytes: Uint8Array, options: CodecOptions = {
         `one query holds ${batchSize} records at most, got ${request.count}`,
       )
     const pause = createPause(signal)
-    const attempt = { manifest, pause, verifier, scheme: await loadScheme(manifest.database.scheme) }
+    const context = {
+      manifest,
+      pause,
+      verifier,
+      minRevision,
+      scheme: await loadScheme(manifest.database.scheme),
+    }
     const keys = { send: (body: Bytes) => evaluate(body), purchases: new Map() }
-    const round = await request.round({ ...attempt, keys, roundCount: 1, failsEarly: true }, 0)
-    const { messages, secrets } = await encryptRound(attempt, round)
+    const lookup = new BatchLookup(
+      context,
+      await request.batch({ ...context, keys, batchCount: 1, failsEarly: true }, 0),
+    )
+    const round = await lookup.encrypt()
     return {
-      messages,
+      messages: round.messages,
       async decode(answers): Promise<T[]> {
-        const payloads = await checkAnswers(attempt, secrets, answers)
-        const answered = sharedRevision(manifest, payloads, minRevision)
-        await checkRevision(attempt, answered, seen)
-        const symbols = await decryptRound(attempt, secrets, payloads)
-        return resultsOf(await extractRound(attempt, round, symbols, answered))
+        const answered = await lookup.accept(round, await round.open(answers))
+        return resultsOf(await lookup.finish(answered))
       },
     }
   }
@@ -138,12 +136,13 @@ export function createCodec(manifestBytes: Uint8Array, options: CodecOptions = {
       return info
     },
     items(numbers): Promise<Query<Uint8Array>> {
-      const runs = numbers.map((first) => ({ first, count: 1 }))
+      const runs = numbers.map(singleItem)
       return queryFor({
         count: 0,
-        round: async ({ pause }) => ({
+        batch: async (attempt) => ({
+          stages: ONE_STAGE,
           wanted: runs.map((run) => ({ runs: [run], extract: ([item]) => item })),
-          plan: await planEvenly(manifest.code, runs, pause),
+          plan: await planRound(attempt, ONE_STAGE[0], runs),
         }),
       })
     },

@@ -1,9 +1,15 @@
 // The server, or the servers that must not collude, that a client talks to.
 import { hexToBytes } from '@noble/hashes/utils.js'
 import { INSTANCE_HEADER, MANIFEST_ROUTE, queryRoute, REVISION_HEADER } from '../protocol/http.js'
-import { infoOf, type Manifest, parseManifest, revisionOfCheckpoint } from '../protocol/manifest.js'
-import { decodeRevision, oldestOf, type Revision, REVISION_BYTES } from '../protocol/revisions.js'
-import { checkSigner, CHECKPOINT_BYTES } from '../protocol/authentication/checkpoint.js'
+import { infoOf, type Manifest, parseManifest } from '../protocol/manifest.js'
+import {
+  decodeRevision,
+  oldestOf,
+  type Revision,
+  REVISION_BYTES,
+  revisionOfCheckpoint,
+} from '../protocol/revisions.js'
+import { CHECKPOINT_BYTES } from '../protocol/authentication/checkpoint.js'
 import { equalBytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import { MAX_MANIFEST_BYTES } from '../src/base/limits.js'
@@ -96,7 +102,7 @@ export async function fetchManifest(
     )
   const manifest = parseManifest(first)
   const { scheme } = manifest.database
-  if (verifier) checkSigner(manifest.database.signed, verifier.keys)
+  verifier?.checkSigner(manifest)
   const { serverCount } = SCHEME_MODELS[scheme]
   if (servers.length !== serverCount) {
     throw new PirError(
@@ -114,7 +120,7 @@ export async function fetchManifest(
   const revision = manifest.signed
     ? oldestOf([first, ...others].map((bytes) => revisionOfCheckpoint(bytes.slice(end))))
     : manifest.database.updates && revisionIn(responses)
-  await verifier?.checkCheckpoint(manifest, revision?.checkpoint, seen)
+  await verifier?.checkCheckpoint(manifest, revision, seen)
   await untilAborted(async () => askAccept(infoOf(manifest, revision, !!verifier), accept), signal)
   return { manifest, revision }
 }

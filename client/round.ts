@@ -1,171 +1,220 @@
-// One round: up to a batch of wanted records, as one message to every shard of every server.
+// One round: a message to every shard of one table on every server, and the items that the answers give.
 import { concatBytes } from '@noble/hashes/utils.js'
-import { revisionBytesOf, storedItems } from '../protocol/description.js'
-import { type Manifest, revisionOfCheckpoint } from '../protocol/manifest.js'
+import { authenticatorOf } from '../protocol/authentication/authenticators.js'
+import { revisionBytesOf } from '../protocol/description.js'
+import type { Manifest, Shard } from '../protocol/manifest.js'
 import { decodeAnswer, encodeQuery, type QueryId } from '../protocol/messages.js'
-import { decodeRevision, ID_BYTES, type Revision } from '../protocol/revisions.js'
+import { decodeRevision, ID_BYTES, type Revision, revisionOfCheckpoint } from '../protocol/revisions.js'
 import { type Bytes, equalBytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import type { Pause } from '../src/base/pause.js'
-import type { Wanted } from '../src/packing/by-key.js'
-import { itemsOf } from '../src/packing/bins/fragments.js'
-import { type BatchPlan, recoverItem } from '../src/pir/reduction.js'
+import type { ItemRun, Stage } from '../src/packing/packing.js'
+import { type BatchPlan, planEvenly, recoverItem } from '../src/pir/reduction.js'
 import type { SchemeClient } from '../src/schemes/scheme.js'
-import { type Seen, Verifier } from './verifier.js'
+import type { Seen, Verifier } from './verifier.js'
 
+/** The revision id that asks a server for its latest. */
 const LATEST = new Uint8Array(ID_BYTES)
+/** About the most memory that a scheme's secret for one shard takes. */
+const SECRET_BYTES = 2 ** 17
 
+/** One message of a query. */
 export interface Message {
-  /** Which server it goes to: always 0, unless the scheme has several. */
+  /** Which server it goes to. That is always 0, unless the scheme has several servers. */
   server: number
+  /** Which of that server's shards it goes to, from 0. */
   shard: number
+  /** The bytes to send. */
   body: Bytes
-}
-
-export interface Round<T> {
-  wanted: readonly Wanted<T>[]
-  plan: BatchPlan
-}
-
-/** A record, or why it cannot be had. One record's fault fails no other call that shares its round. */
-export type Outcome<T> = T | Error
-
-/** Throws the first fault among them. */
-export function resultsOf<T>(outcomes: readonly Outcome<T>[]): T[] {
-  for (const outcome of outcomes) if (outcome instanceof Error) throw outcome
-  return outcomes as T[]
 }
 
 export interface RoundContext {
   manifest: Manifest
   scheme: SchemeClient
   pause: Pause
-  /** Present if the client has a public key. */
+  /** Present if the client has the owner's public key. */
   verifier?: Verifier
+  /** Answers from an earlier revision are refused. */
+  minRevision?: number
 }
 
-/** What stays with the client while a round is away. */
-export interface Secrets {
-  /** One for each message. */
-  ids: QueryId[]
-  /** The scheme's, for each shard. */
-  shards: unknown[]
+/** Which position to read from each bucket of a table. */
+export interface RoundPlan extends BatchPlan {
+  /** The table's place in the manifest's list. */
+  table: number
 }
 
-export async function encryptRound(
-  { manifest, scheme, pause }: RoundContext,
-  { plan }: Round<unknown>,
-  pin: Uint8Array = LATEST,
-): Promise<{ messages: Message[]; secrets: Secrets }> {
-  const messages: Message[] = []
-  const secrets: Secrets = { ids: [], shards: [] }
-  for (const [shard, { firstBucket, setup }] of manifest.shards.entries()) {
-    const positions = plan.positions.slice(firstBucket, firstBucket + setup.shape.bucketCount)
-    const query = await scheme.query(setup, positions, pause)
-    secrets.shards.push(query.secret)
-    for (const [server, payload] of query.messages.entries()) {
-      const { id, body } = await encodeQuery(
-        manifest,
-        shard,
-        revisionBytesOf(manifest.database) ? concatBytes(pin, payload) : payload,
+/** Plans a round for some runs of items, and for what it takes to verify them. It never throws. */
+export async function planRound(
+  { manifest, pause }: Pick<RoundContext, 'manifest' | 'pause'>,
+  { table }: Stage,
+  runs: readonly ItemRun[],
+): Promise<RoundPlan> {
+  const { code, packed } = manifest.tables[table]
+  const extra = authenticatorOf(manifest.database)?.extraRuns(packed, runs) ?? []
+  return { ...(await planEvenly(code, [...runs, ...extra], pause)), table }
+}
+
+/** A round's messages, and the secrets that stay with the client while they are away. */
+export class Round {
+  readonly messages: Message[] = []
+  /** For each message, what ties its answer to it. */
+  private readonly ids: QueryId[] = []
+  /** The scheme's secret for each shard that is asked. */
+  private readonly secrets = new Map<Shard, unknown>()
+  /** What the client had seen when the round began. Another call may see a later checkpoint while this one is away. */
+  private readonly seen?: Seen
+
+  private constructor(
+    private readonly context: RoundContext,
+    private readonly plan: RoundPlan,
+  ) {
+    this.seen = context.verifier?.seen
+  }
+
+  /** `pin` is the id of the revision to answer from. */
+  static async encrypt(context: RoundContext, plan: RoundPlan, pin: Uint8Array = LATEST): Promise<Round> {
+    const { manifest, scheme, pause } = context
+    const round = new Round(context, plan)
+    const hasRevisions = revisionBytesOf(manifest.database) > 0
+    for (const [index, shard] of manifest.shards.entries()) {
+      if (shard.table !== plan.table) continue
+      const { firstBucket, setup } = shard
+      const query = await scheme.query(
+        setup,
+        plan.positions.slice(firstBucket, firstBucket + setup.shape.bucketCount),
         pause,
       )
-      secrets.ids.push(id)
-      messages.push({ server, shard, body })
+      round.secrets.set(shard, query.secret)
+      for (const [server, payload] of query.messages.entries()) {
+        const { id, body } = await encodeQuery(
+          manifest,
+          index,
+          hasRevisions ? concatBytes(pin, payload) : payload,
+          pause,
+        )
+        round.ids.push(id)
+        round.messages.push({ server, shard: index, body })
+      }
     }
+    return round
   }
-  return { messages, secrets }
+
+  /** Returns the answers' payloads. Its checks use nothing that the server does not know, so they may fail at once. */
+  async open(answers: readonly Uint8Array[]): Promise<Uint8Array[]> {
+    const { ids } = this
+    const { manifest, pause } = this.context
+    if (!Array.isArray(answers) || answers.length !== ids.length)
+      throw new PirError(
+        'INVALID_ARGUMENT',
+        `decode takes an array of ${ids.length} answers, one for each message`,
+      )
+    return Promise.all(ids.map((id, i) => decodeAnswer(manifest, id, answers[i] as Uint8Array, pause)))
+  }
+
+  /** Checks which revision the payloads are from, and its checkpoint. It decrypts nothing, so it may fail at once too. */
+  async accept(payloads: readonly Uint8Array[]): Promise<AnsweredRound> {
+    const { context, plan, ids, secrets } = this
+    const { manifest, verifier } = context
+    const revision = sharedRevision(context, payloads)
+    await verifier?.accept(manifest, revision, this.seen)
+    const revisionBytes = revisionBytesOf(manifest.database)
+    const shards = [...secrets].map(([shard, secret]) => ({
+      shard,
+      secret,
+      payloads: payloads
+        .filter((_, i) => manifest.shards[ids[i].shard] === shard)
+        .map((payload) => payload.subarray(revisionBytes)),
+    }))
+    return new AnsweredRound(context, plan, revision, shards)
+  }
 }
 
-/** The answers' payloads. These checks use nothing that the server does not know. */
-export async function checkAnswers(
-  { manifest, pause }: RoundContext,
-  { ids }: Secrets,
-  answers: readonly Uint8Array[],
-): Promise<Uint8Array[]> {
-  if (!Array.isArray(answers) || answers.length !== ids.length) {
-    throw new PirError(
-      'INVALID_ARGUMENT',
-      `decode takes an array of ${ids.length} answers, one for each message`,
-    )
-  }
-  return Promise.all(ids.map((id, i) => decodeAnswer(manifest, id, answers[i] as Uint8Array, pause)))
-}
-
-/** The revision that an updatable database's answers are from. A mixture would decode to wrong records. */
-export function sharedRevision(
-  { database }: Manifest,
+/** The one revision that all the answers are from. A mixture of revisions would decode to wrong records. */
+function sharedRevision(
+  { manifest, minRevision = 0 }: RoundContext,
   payloads: readonly Uint8Array[],
-  minRevision = 0,
 ): Revision | undefined {
-  const length = revisionBytesOf(database)
+  const length = revisionBytesOf(manifest.database)
   const revisions = length ? payloads.map((payload) => decodeRevision(payload, length)) : []
-
   const stated = revisions.at(0)
   if (stated && !revisions.every(({ id }) => equalBytes(id, stated.id)))
     throw new PirError('VERSION_MISMATCH', 'the servers are at different revisions of the database')
-  // Only a head's number and count are signed.
+  // The number and the count that a server states are not signed, so those in the checkpoint take their place.
   const revision = stated?.checkpoint ? { ...revisionOfCheckpoint(stated.checkpoint), id: stated.id } : stated
   if ((revision?.number ?? 0) >= minRevision) return revision
   const state = revision ? `is at revision ${revision.number}` : 'holds a database that is not updatable'
   throw new PirError('VERSION_MISMATCH', `the server ${state}, and minRevision is ${minRevision}`)
 }
 
-/** Checks the head that a round was answered from, if there is a key to check it with. */
-export async function checkRevision(
-  { manifest, verifier }: Pick<RoundContext, 'manifest' | 'verifier'>,
-  revision: Revision | undefined,
-  since: Seen | undefined,
-): Promise<void> {
-  await verifier?.checkCheckpoint(manifest, revision?.checkpoint, since)
-  if (revision?.checkpoint) verifier?.note(manifest, revision.checkpoint)
+interface ShardAnswers {
+  shard: Shard
+  secret: unknown
+  /** One from each server. */
+  payloads: Uint8Array[]
 }
 
-/** A symbol for each bucket. Whether this fails can depend on what is wanted, so it does all its work first. */
-export async function decryptRound(
-  { manifest, scheme, pause }: RoundContext,
-  secrets: Secrets,
-  payloads: readonly Uint8Array[],
-): Promise<Uint8Array[]> {
-  const shards: Promise<Uint8Array[]>[] = []
-  for (const [shard, { setup }] of manifest.shards.entries()) {
-    const own = payloads
-      .filter((_, i) => secrets.ids[i].shard === shard)
-      .map((payload) => payload.subarray(revisionBytesOf(manifest.database)))
-    shards.push(scheme.decode(setup, secrets.shards[shard], own, pause))
-    await shards[shard].catch(() => undefined)
-    await pause()
-  }
-  return (await Promise.all(shards)).flat()
-}
+/** A round whose answers have come. From here on, whether anything fails can depend on which records are wanted. */
+export class AnsweredRound {
+  private symbols?: Promise<Uint8Array[]>
 
-export async function extractRound<T>(
-  { manifest, pause, verifier }: RoundContext,
-  { wanted, plan }: Round<T>,
-  symbols: readonly Uint8Array[],
-  revision: Revision | undefined,
-): Promise<Outcome<T>[]> {
-  const { database } = manifest
-  // Many keys may share an item, and each is recovered once.
-  const items = new Map<number, Uint8Array>()
-  const itemOf = (item: number): Uint8Array => {
-    if (!items.has(item)) items.set(item, recoverItem(plan, item, symbols, storedItems(database).itemBytes))
-    return (items.get(item) as Uint8Array).subarray(0, database.packing.itemBytes)
+  constructor(
+    private readonly context: RoundContext,
+    private readonly plan: RoundPlan,
+    readonly revision: Revision | undefined,
+    private answers: readonly ShardAnswers[],
+  ) {}
+
+  /** About the memory that it takes until it is decrypted. */
+  get heldBytes(): number {
+    return this.answers.reduce(
+      (sum, { shard, payloads }) => sum + payloads.length * shard.cost.answerBytes + SECRET_BYTES,
+      0,
+    )
   }
-  if (plan.failure) throw plan.failure
-  if (verifier) {
-    // The plan has the items that fill the batch too.
-    for (const item of plan.reads.keys()) itemOf(item)
-    await verifier.checkItems(manifest, revision?.checkpoint as Uint8Array, items, pause)
+
+  /** Decrypts now, and lets go of the answers. It does the same work for any records, and keeps a failure for `items`. */
+  async decrypt(): Promise<void> {
+    this.symbols ??= this.decodeSymbols()
+    await this.symbols.catch(() => undefined)
   }
-  const outcomes: Outcome<T>[] = []
-  for (const one of wanted) {
-    try {
-      outcomes.push(one.extract(one.runs.flatMap(itemsOf).map(itemOf)))
-    } catch (error) {
-      outcomes.push(error as Error)
+
+  /** Resolves to a function that gives each planned item as its packing knows it. Signed items are verified first. */
+  async items(): Promise<(item: number) => Uint8Array> {
+    const { plan, revision } = this
+    const { manifest, verifier, pause } = this.context
+    const table = manifest.tables[plan.table]
+    await this.decrypt()
+    const symbols = await (this.symbols as Promise<Uint8Array[]>)
+    if (plan.failure) throw plan.failure
+    // Many keys may share an item, and each item is recovered once.
+    const items = new Map<number, Uint8Array>()
+    function itemOf(item: number): Uint8Array {
+      const stored = items.get(item) ?? recoverItem(plan, item, symbols, table.stored.itemBytes)
+      items.set(item, stored)
+      return stored.subarray(0, table.packed.itemBytes)
     }
-    await pause()
+    if (verifier) {
+      // The items that only fill the batch are verified too, so that a failure says less about which were wanted.
+      for (const item of plan.reads.keys()) itemOf(item)
+      const capacity = Math.min(table.code.batchSize, table.code.recordCount)
+      await verifier.checkItems(manifest, revision, { items, capacity }, pause)
+    }
+    return itemOf
   }
-  return outcomes
+
+  /** One symbol for each bucket. Every shard is decoded even if an earlier one fails. */
+  private async decodeSymbols(): Promise<Uint8Array[]> {
+    const { scheme, pause } = this.context
+    const { answers } = this
+    this.answers = []
+    const decoded: Promise<Uint8Array[]>[] = []
+    for (const { shard, secret, payloads } of answers) {
+      const symbols = scheme.decode(shard.setup, secret, payloads, pause)
+      decoded.push(symbols)
+      await symbols.catch(() => undefined)
+      await pause()
+    }
+    return (await Promise.all(decoded)).flat()
+  }
 }

@@ -1,128 +1,135 @@
-// Checks a signed database against its owner's public key: its heads as they come, and its items once a call has gone.
-
-import type { Manifest } from '../protocol/manifest.js'
+// Checks a signed database against its owner's public key. Checkpoints are checked as they arrive. Items are checked only
+// after the call's last round, because whether they verify can depend on which records are wanted.
+import type { Authenticator, FetchedItems, Verify } from '../protocol/authentication/authenticator.js'
+import { authenticatorOf } from '../protocol/authentication/authenticators.js'
 import {
-  checkSigner,
-  type SignedMessage,
-  CLOCK_SKEW_MS,
-  decodeCheckpoint,
-  expiryOf,
-  hasOwnList,
   CHECKPOINT_BYTES,
   checkpointMessage,
-  itemMessage,
+  CLOCK_SKEW_MS,
+  decodeCheckpoint,
+  hasOwnBody,
   MAX_FUTURE_MS,
-  publicKeysOf,
-  unverified,
+  type Signed,
 } from '../protocol/authentication/checkpoint.js'
-import { loadModule, PirError, show } from '../src/base/errors.js'
+import { checkSigner, publicKeysOf } from '../protocol/authentication/public-keys.js'
+import type { Manifest } from '../protocol/manifest.js'
+import { type Revision, validityOf } from '../protocol/revisions.js'
+import { loadModule, PirError, show, unverified } from '../src/base/errors.js'
 import type { Pause } from '../src/base/pause.js'
 
-/** Web Crypto works on other threads, so it gets several at a time. */
-const CLAIMS_AT_ONCE = 64
-
-type Verify = (claim: SignedMessage) => Promise<boolean> | boolean
-
-/** A replica may only be behind for a moment. Whether it is does not depend on what is wanted, so asking again is safe. */
+/**
+ * A server has answered from an older checkpoint than the client has seen. It may be a replica that is only behind for a
+ * moment. That does not depend on what is wanted, so it is safe to ask again.
+ */
 export class StaleError extends PirError {}
 
-/** Older browsers have no Ed25519, and pages served over plain HTTP no Web Crypto at all. */
-async function verifierFor(publicKey: Uint8Array): Promise<Verify> {
+/** Falls back to JavaScript, since older browsers have no Ed25519, and pages served over plain HTTP no Web Crypto at all. */
+async function verifyWith(publicKey: Uint8Array): Promise<Verify> {
   try {
     const key = await crypto.subtle.importKey('raw', publicKey.slice(), 'Ed25519', false, ['verify'])
-    return ([message, signature]) => crypto.subtle.verify('Ed25519', key, signature.slice(), message)
+    return ({ message, signature }) => crypto.subtle.verify('Ed25519', key, signature.slice(), message)
   } catch {
     const { ed25519 } = await loadModule('Ed25519', () => import('@noble/curves/ed25519.js'))
-    return ([message, signature]) => ed25519.verify(signature, message, publicKey, { zip215: false })
+    return ({ message, signature }) => ed25519.verify(signature, message, publicKey, { zip215: false })
   }
 }
 
-export function hasExpired(checkpoint: Uint8Array): boolean {
-  return Date.now() > expiryOf(decodeCheckpoint(checkpoint)) + CLOCK_SKEW_MS
+const iso = (time: number): string => new Date(time).toISOString()
+
+export function hasExpired(revision: Revision | undefined): boolean {
+  return Date.now() > (validityOf(revision)?.expiresAt ?? Infinity) + CLOCK_SKEW_MS
 }
 
-export function checkUnexpired(checkpoint: Uint8Array): void {
-  if (!hasExpired(checkpoint)) return
-  const [expiry, now] = [expiryOf(decodeCheckpoint(checkpoint)), Date.now()].map((time) =>
-    new Date(time).toISOString(),
+export function checkUnexpired(revision: Revision | undefined): void {
+  const validity = validityOf(revision)
+  if (!validity || !hasExpired(revision)) return
+  throw unverified(
+    `the database's signature expired at ${iso(validity.expiresAt)}, and this machine's clock says ${iso(Date.now())}`,
   )
-  throw unverified(`the database's signature expired at ${expiry}, and this machine's clock says ${now}`)
 }
 
-/** The latest that a client has seen. Its `signedAt` is what orders heads, across builds too. */
+/** The name and the date of the latest checkpoint that a client has accepted. */
 export interface Seen {
   name?: string
   signedAt: number
 }
 
 export class Verifier {
-  readonly keys: Uint8Array[]
-  /** Replaced and never changed, so a call can keep the one that it began with. */
+  /** It is replaced and never changed, so a call can keep the value that it began with. */
   seen?: Seen
+  private readonly keys: Uint8Array[]
 
   constructor(publicKey: unknown) {
     this.keys = publicKeysOf(publicKey)
   }
 
-  /** `head` is from the manifest, or from an answer and then has its list. */
+  /** Throws unless the manifest names one of the client's keys as its signer. */
+  checkSigner({ database }: Manifest): Signed {
+    return checkSigner(database.signed, this.keys)
+  }
+
+  /** Checks a revision's checkpoint, which comes from the manifest, or with its body from an answer. */
   async checkCheckpoint(
-    { database, signed }: Manifest,
-    checkpoint: Uint8Array | undefined,
+    manifest: Manifest,
+    revision: Revision | undefined,
     since: Seen | undefined,
   ): Promise<void> {
-    const { publicKey, name } = checkSigner(database.signed, this.keys)
-    const verify = await verifierFor(publicKey)
-    if (
-      !signed ||
-      !checkpoint ||
-      !(await verify(checkpointMessage(signed.description, checkpoint))) ||
-      (checkpoint.length > CHECKPOINT_BYTES && !hasOwnList(checkpoint))
-    )
+    const { publicKey, name } = this.checkSigner(manifest)
+    const verify = await verifyWith(publicKey)
+    const checkpoint = revision?.checkpoint
+    const isSigned =
+      manifest.signed &&
+      checkpoint &&
+      (await verify(checkpointMessage(manifest.signed.description, checkpoint)))
+    if (!isSigned || (checkpoint.length > CHECKPOINT_BYTES && !hasOwnBody(checkpoint)))
       throw unverified("the signature of the database's description does not match")
     if (since && since.name !== name)
       throw unverified(
         `the server has moved from the database ${show(since.name ?? '')} to ${show(name ?? '')}`,
       )
-    checkUnexpired(checkpoint)
+    checkUnexpired(revision)
     const { signedAt } = decodeCheckpoint(checkpoint)
     if (signedAt > Date.now() + MAX_FUTURE_MS)
       throw unverified(
-        `the database's signature is dated ${new Date(signedAt).toISOString()}, over a day in the future: this machine's clock says ${new Date().toISOString()}`,
+        `the database's signature is dated ${iso(signedAt)}, over a day in the future: this machine's clock says ${iso(Date.now())}`,
       )
-    if (!since || signedAt >= since.signedAt) return
-    const [own, seen] = [signedAt, since.signedAt].map((time) => new Date(time).toISOString())
-    throw new StaleError(
-      'VERIFICATION_FAILED',
-      `the server has gone back to what was signed at ${own}, from ${seen}`,
-    )
+    if (since && signedAt < since.signedAt)
+      throw new StaleError(
+        'VERIFICATION_FAILED',
+        `the server has gone back to what was signed at ${iso(signedAt)}, from ${iso(since.signedAt)}`,
+      )
   }
 
-  /** For a head that has passed every check, the app's own too. */
-  note({ database }: Manifest, checkpoint: Uint8Array): void {
-    const { signedAt } = decodeCheckpoint(checkpoint)
+  /** Remembers a checkpoint that has passed every check, the app's `accept` included. */
+  note({ database }: Manifest, revision: Revision | undefined): void {
+    const signedAt = validityOf(revision)?.signedAt ?? -1
     if (signedAt > (this.seen?.signedAt ?? -1)) this.seen = { name: database.signed?.name, signedAt }
   }
 
-  /** Checks a full batch's worth, whatever was wanted and whichever fail. The error does not say which did. */
+  /** Checks a checkpoint, and then remembers it. */
+  async accept(manifest: Manifest, revision: Revision | undefined, since: Seen | undefined): Promise<void> {
+    await this.checkCheckpoint(manifest, revision, since)
+    this.note(manifest, revision)
+  }
+
+  /** Checks a round's items against a revision that `accept` has passed. The error does not say which item failed. */
   async checkItems(
-    { database, code }: Manifest,
-    checkpoint: Uint8Array,
-    items: ReadonlyMap<number, Uint8Array>,
+    manifest: Manifest,
+    revision: Revision | undefined,
+    fetched: FetchedItems,
     pause: Pause,
   ): Promise<void> {
-    const verify = await verifierFor(checkSigner(database.signed, this.keys).publicKey)
-    const state = decodeCheckpoint(checkpoint)
-    const list = [...items]
-    const count = Math.max(list.length, Math.min(code.batchSize, code.recordCount))
-    let isSound = true
-    for (let first = 0; first < count; first += CLAIMS_AT_ONCE) {
-      const verdicts: ReturnType<Verify>[] = []
-      for (let i = first; i < Math.min(count, first + CLAIMS_AT_ONCE) && list.length > 0; i++) {
-        verdicts.push(verify(itemMessage(state, ...list[i % list.length])))
-        await pause()
-      }
-      for (const verdict of verdicts) isSound = (await verdict) && isSound
-    }
-    if (!isSound) throw unverified('the server sent data that its owner did not sign, or has since replaced')
+    const verify = await verifyWith(this.checkSigner(manifest).publicKey)
+    const authenticator = authenticatorOf(manifest.database) as Authenticator
+    if (
+      await authenticator.verifyItems(
+        decodeCheckpoint(revision?.checkpoint as Uint8Array),
+        fetched,
+        verify,
+        pause,
+      )
+    )
+      return
+    throw unverified('the server sent data that its owner did not sign, or has since replaced')
   }
 }

@@ -6,12 +6,12 @@ import type { DatabaseInfo } from '../protocol/manifest.js'
 import { buildDatabase } from '../server/build/build.js'
 import { BUILD_KINDS, type BuildOptions } from '../server/build/options.js'
 import { createResponder } from '../server/engine/responder.js'
+import { tableShapesOf } from '../protocol/description.js'
 import { Database } from '../server/store/database.js'
 import { equalBytes } from '../src/base/bytes.js'
 import { checkInteger, PirError } from '../src/base/errors.js'
 import { checkOptions } from '../src/base/options.js'
 import { times } from '../src/math/range.js'
-import { itemsPerBatch } from '../src/packing/bins/fragments.js'
 
 export type {
   Database,
@@ -73,12 +73,13 @@ function drawRecords(
 }
 
 /** A database keeps only hashes of its keys, so this asks for the items that keys would lead to. */
-function drawItems({ description: { packing, batchSize }, items }: Database): Draw {
+function drawItems({ description, items }: Database): Draw {
+  const [{ packed }] = tableShapesOf(description)
   return () => {
-    const numbers = times(itemsPerBatch(packing, batchSize), () => randomInt(packing.itemCount))
+    const numbers = times(packed.itemsPerBatch, () => randomInt(packed.itemCount))
     return [
       (codec) => codec.items(numbers),
-      numbers.map((number) => items.at(number).subarray(0, packing.itemBytes)),
+      numbers.map((number) => items.at(number).subarray(0, packed.itemBytes)),
     ]
   }
 }
@@ -106,8 +107,8 @@ export async function measure(
     createResponder(database, info.oblivious ? { authorize: () => true } : {}),
   )
   const draw = isBuilt ? drawItems(database) : drawRecords(records, info)
-  const checkpoint = database.revision?.checkpoint
-  const publicKey = checkpoint && !hasExpired(checkpoint) ? info.signed?.signer : undefined
+  const { revision } = database
+  const publicKey = revision && !hasExpired(revision) ? info.signed?.signer : undefined
 
   async function fetchBatch(): Promise<Batch> {
     const traffic = { uploadBytes: 0, downloadBytes: 0 }

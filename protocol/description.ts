@@ -13,24 +13,18 @@ import { bytes, integer } from '../src/base/validation.js'
 import { rebuildCode } from '../src/codes/catalogue/families.js'
 import type { BatchCode, CodeTarget } from '../src/codes/code.js'
 import { ExpanderCode } from '../src/codes/constructions/expander/expander.js'
-import { orderProbes } from '../src/keys/domain.js'
-import { keyTypeOf } from '../src/keys/key.js'
-import { type Items, type Packing, packingSchema } from '../src/packing/packing.js'
-import { pageStarts } from '../src/packing/by-range.js'
-import { itemsPerBatch, fragmentLayoutOf } from '../src/packing/bins/fragments.js'
+import { KEY_RULES } from '../src/keys/rules.js'
+import type { Items, TableShape } from '../src/packing/packing.js'
+import { keysOf, type Packing, packingSchema, readerOf } from '../src/packing/readers.js'
 import type { Choices } from '../src/pir/planner.js'
 import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
 import { KEY_BITS, type KeyBits } from '../src/schemes/scheme.js'
 import { encode } from './msgpack.js'
 import { type RecordFormat, recordFormatSchema } from './record-format.js'
 import { REVISION_BYTES } from './revisions.js'
-import {
-  checkpointBytesOf,
-  MAX_CHANGES,
-  MAX_NAME_LENGTH,
-  SIGNATURE_BYTES,
-  type Signed,
-} from './authentication/checkpoint.js'
+import { authenticatorOf } from './authentication/authenticators.js'
+import { CHECKPOINT_BYTES, MAX_NAME_LENGTH, type Signed } from './authentication/checkpoint.js'
+import { MAX_CHANGES } from './authentication/item-signatures.js'
 
 export const SEED_BYTES = 32
 
@@ -110,14 +104,37 @@ export const descriptionSchema: v.GenericSchema<Description> = v.strictObject({
   failureLog2: v.number(),
 })
 
-/** The items as they are stored and served. A packing knows nothing of their signatures. */
-export function storedItems({ packing, signed }: Pick<Description, 'packing' | 'signed'>): Items {
-  return { itemCount: packing.itemCount, itemBytes: packing.itemBytes + (signed ? SIGNATURE_BYTES : 0) }
+/** Items that are spread over buckets by one batch code. A database has a list of them, which today has one entry. */
+export interface Table {
+  /** As the packing sees it. */
+  packed: TableShape
+  /** As it is stored and served, with what the authenticator adds. */
+  stored: TableShape
+  code: BatchCode
 }
 
-/** What an answer takes to say which revision it is from, or 0 if the database has only one. */
-export function revisionBytesOf({ updates, signed }: Description): number {
-  return updates || signed ? REVISION_BYTES + checkpointBytesOf(signed) : 0
+type Shaped = Pick<Description, 'packing' | 'signed' | 'batchSize'>
+
+export function tableShapesOf(description: Shaped): Omit<Table, 'code'>[] {
+  const { packing, batchSize } = description
+  const authenticator = authenticatorOf(description)
+  return readerOf(packing)
+    .tables(packing, batchSize)
+    .map((packed) => ({ packed, stored: authenticator?.storedShape(packed) ?? packed }))
+}
+
+/** The items of a database file, which holds one table. Their shape does not depend on the batch size. */
+export function storedItems({ packing, signed }: Pick<Description, 'packing' | 'signed'>): Items {
+  const packed = { itemCount: packing.itemCount, itemBytes: packing.itemBytes, itemsPerBatch: 0 }
+  const { itemCount, itemBytes } = authenticatorOf({ signed })?.storedShape(packed) ?? packed
+  return { itemCount, itemBytes }
+}
+
+/** How many bytes an answer takes to say which revision it is from, or 0 if the database never changes. */
+export function revisionBytesOf(description: Description): number {
+  const { updates, signed } = description
+  if (!signed) return updates ? REVISION_BYTES : 0
+  return REVISION_BYTES + CHECKPOINT_BYTES + (authenticatorOf(description)?.bodyBytes(signed) ?? 0)
 }
 
 export function checkChoices({ scheme = 'lattice', code, exact, keyBits }: Choices): Choices {
@@ -138,47 +155,52 @@ export function codeFields(
   return { scheme, ...(keyBits && { keyBits }), code: code.spec, failureLog2: code.guarantee.failureLog2 }
 }
 
-export function codeTarget(packing: Packing, batchSize: number, seed: Uint8Array): CodeTarget {
-  return { recordCount: packing.itemCount, batchSize: itemsPerBatch(packing, batchSize), seed }
+/** What a table's code must serve. */
+export function codeTarget({ itemCount, itemsPerBatch }: TableShape, seed: Uint8Array): CodeTarget {
+  return { recordCount: itemCount, batchSize: itemsPerBatch, seed }
 }
 
-/** Rebuilds the code of an untrusted description, and checks that the parts of the description agree. */
-export function codeOf(description: Description, errorCode: PirErrorCode): BatchCode {
-  const { packing, recordCount, batchSize, seed } = description
+function checkAgreement({ packing, recordCount, updates, oblivious, signed }: Description): void {
+  const reader = readerOf(packing)
+  reader.check(packing, recordCount)
+  const keys = keysOf(packing)
+  if (oblivious && keys && KEY_RULES[keys.rule].whyNotOblivious)
+    throw new Error('its parts disagree on the type of its keys')
+  const isUpdatable = updates !== undefined
+  const hasPaddings = oblivious?.paddings !== undefined
+  if (reader.isUpdatable(packing) !== isUpdatable || (oblivious && hasPaddings !== isUpdatable))
+    throw new Error('its parts disagree on whether it is updatable')
+  const isSigned = signed !== undefined
+  const hasOprfKey = oblivious?.publicKey !== undefined
+  if (oblivious && hasOprfKey !== isSigned) throw new Error('its parts disagree on whether it is signed')
+}
+
+/** Rebuilds the tables and their codes from an untrusted description, and checks that its parts agree. */
+export function tablesOf(description: Description, errorCode: PirErrorCode): Table[] {
   try {
-    if (packing.kind === 'fixed' && packing.itemCount !== recordCount) {
-      throw new Error(`it has ${packing.itemCount} items for ${recordCount} records`)
-    }
-    const { updates, oblivious } = description
-    const keyType = 'keyRule' in packing ? keyTypeOf(packing.keyRule) : undefined
-    if ((keyType === 'domain') !== 'probes' in packing || (keyType && (oblivious || 'keyParts' in packing)))
-      throw new Error('its parts disagree on the type of its keys')
-    if ('probes' in packing && orderProbes(packing.probes ?? []).join() !== packing.probes?.join())
-      throw new Error('its probes are repeated or out of order')
-    if (packing.kind === 'ranges') pageStarts(packing)
-    if (!updates === 'updatable' in packing || (oblivious && !updates !== !oblivious.paddings))
-      throw new Error('its parts disagree on whether it is updatable')
-    if (oblivious && !oblivious.publicKey !== !description.signed)
-      throw new Error('its parts disagree on whether it is signed')
-    const code = rebuildCode(description.code, codeTarget(packing, batchSize, seed))
-    if (!(code.guarantee.failureLog2 <= FAILURE_LOG2)) {
+    checkAgreement(description)
+    return tableShapesOf(description).map((shapes) => {
+      const code = rebuildCode(description.code, codeTarget(shapes.stored, description.seed))
+      if (code.guarantee.failureLog2 <= FAILURE_LOG2) return { ...shapes, code }
       throw new Error(`${code.spec} does not meet the failure bound of 2^${FAILURE_LOG2}`)
-    }
-    return code
+    })
   } catch (cause) {
     throw new PirError(errorCode, `the database's description is unusable: ${messageOf(cause)}`, { cause })
   }
 }
 
-/** Whether a database's prepared items serve another description as they are: only its list of long records may differ. */
+/** Whether items that were prepared for one description can serve another as they are. */
 export function sharesItems(a: Description, b: Description): boolean {
   const [first, second] = [a, b].map(({ packing, ...rest }) =>
-    encode({ ...rest, packing: { ...packing, long: fragmentLayoutOf(packing).binCount } }),
+    encode({ ...rest, packing: readerOf(packing).preparedPart(packing) }),
   )
   if (!equalBytes(first, second)) return false
   try {
-    const [one, other] = [a, b].map((description) => codeOf(description, 'DAMAGED_DATABASE'))
-    return one.batchSize === other.batchSize || one instanceof ExpanderCode
+    const [ours, theirs] = [a, b].map((description) => tablesOf(description, 'DAMAGED_DATABASE'))
+    // Only the expander code places items in the same way whatever the batch size.
+    return ours.every(
+      ({ code }, i) => code.batchSize === theirs[i].code.batchSize || code instanceof ExpanderCode,
+    )
   } catch {
     return false
   }

@@ -5,19 +5,20 @@ import * as v from 'valibot'
 import { checkInteger, PirError } from '../src/base/errors.js'
 import { MAX_MANIFEST_BYTES, MAX_MESSAGE_BYTES, MAX_SHARD_COUNT } from '../src/base/limits.js'
 import { bytes, validate } from '../src/base/validation.js'
-import type { BatchCode } from '../src/codes/code.js'
-import { type KeyType, keyTypeOf } from '../src/keys/key.js'
+import { KEY_RULES, type KeyType } from '../src/keys/rules.js'
+import { keysOf } from '../src/packing/readers.js'
 import { chooseForms } from '../src/pir/planner.js'
-import { splitBuckets } from '../src/pir/reduction.js'
+import { type BucketRange, splitBuckets } from '../src/pir/reduction.js'
+import type { BatchCode } from '../src/codes/code.js'
 import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
 import type { Cost, KeyBits, Setup } from '../src/schemes/scheme.js'
-import { codeOf, type Description, descriptionSchema, revisionBytesOf, storedItems } from './description.js'
+import { type Description, descriptionSchema, revisionBytesOf, type Table, tablesOf } from './description.js'
 import { protocolVersionOf, newerShardsOf, NEWEST_PROTOCOL_VERSION, serializeManifest } from './versions.js'
 import { messageBytes, parseMessage } from './envelope.js'
 import { decode } from './msgpack.js'
 import type { RecordFormat } from './record-format.js'
-import { ID_BYTES, type Revision } from './revisions.js'
-import { decodeCheckpoint, expiryOf, CHECKPOINT_BYTES, type Signed } from './authentication/checkpoint.js'
+import { ID_BYTES, type Revision, type Validity, validityOf } from './revisions.js'
+import { CHECKPOINT_BYTES, type Signed } from './authentication/checkpoint.js'
 
 /** One way to query a shard. */
 export interface QueryForm {
@@ -26,6 +27,8 @@ export interface QueryForm {
 }
 
 export interface Shard extends QueryForm {
+  /** The table whose buckets it holds, by its place in the manifest's list. */
+  table: number
   firstBucket: number
   /** How clients of protocol 1 query the same prepared data, where that differs. */
   fallback?: QueryForm
@@ -38,8 +41,13 @@ export interface Manifest {
   database: Description
   /** Of a signed database: the description's bytes, and the head that these `bytes` end in. */
   signed?: { description: Uint8Array; checkpoint: Uint8Array }
-  code: BatchCode
+  tables: Table[]
   shards: Shard[]
+}
+
+/** The batch code whose buckets a shard holds. */
+export function codeOfShard({ tables, shards }: Manifest, shard: number): BatchCode {
+  return tables[shards[shard].table].code
 }
 
 /** The scheme's parameters for each range of buckets. */
@@ -49,6 +57,17 @@ const manifestSchema = v.strictObject({
   shards: shardsSchema,
   head: v.exactOptional(bytes(CHECKPOINT_BYTES)),
 })
+
+/** The buckets of each shard. Every table is cut into the same number of shards, one table after another. */
+function shardRanges(tables: readonly Table[], shardsPerTable: number): (BucketRange & { table: number })[] {
+  return tables.flatMap(({ code, stored }, table) =>
+    splitBuckets(code, stored.itemBytes, shardsPerTable).map((range) => ({ ...range, table })),
+  )
+}
+
+function mostShardsPerTable(tables: readonly Table[]): number {
+  return Math.min(MAX_SHARD_COUNT, ...tables.map(({ code }) => code.bucketCount))
+}
 
 /** Checks everything, and allocates nothing in proportion to a size that the manifest claims. */
 export function parseManifest(given: Uint8Array): Manifest {
@@ -76,22 +95,24 @@ export function parseManifest(given: Uint8Array): Manifest {
     'INVALID_MANIFEST',
     'the manifest',
   )
-  if (!signed !== !database.signed || !signed !== !fields.head) throw refuse('is signed only in part')
+  const signedParts = [signed, database.signed, fields.head].filter(Boolean).length
+  if (signedParts !== 0 && signedParts !== 3) throw refuse('is signed only in part')
   const revisionBytes = revisionBytesOf(database)
-  const code = codeOf(database, 'INVALID_MANIFEST')
-  if (fields.shards.length > code.bucketCount) throw refuse('has more shards than buckets')
+  const tables = tablesOf(database, 'INVALID_MANIFEST')
+  const shardsPerTable = Math.ceil(fields.shards.length / tables.length)
+  if (shardsPerTable > mostShardsPerTable(tables)) throw refuse('has more shards than buckets')
 
   const model = SCHEME_MODELS[database.scheme]
-  const ranges = splitBuckets(code, storedItems(database).itemBytes, fields.shards.length)
+  const ranges = shardRanges(tables, shardsPerTable)
   function shardsOf(list: unknown): Shard[] {
     const sent = validate(shardsSchema, list, 'INVALID_MANIFEST', "the manifest's list of shards")
     if (sent.length !== ranges.length) throw refuse('has lists of shards that differ in length')
-    const shards = ranges.map(({ firstBucket, shape }, i) => {
+    const shards = ranges.map(({ table, firstBucket, shape }, i) => {
       const parameters = model.parse(shape, sent[i], database.keyBits)
       const cost = { ...model.cost(shape, parameters) }
       if (revisionBytes)
         [cost.queryBytes, cost.answerBytes] = [cost.queryBytes + ID_BYTES, cost.answerBytes + revisionBytes]
-      return { firstBucket, setup: { shape, parameters, seed: database.seed }, cost }
+      return { table, firstBucket, setup: { shape, parameters, seed: database.seed }, cost }
     })
     const largest = Math.max(total(shards, 'queryBytes'), total(shards, 'answerBytes'))
     if (largest > MAX_MESSAGE_BYTES)
@@ -112,7 +133,7 @@ export function parseManifest(given: Uint8Array): Manifest {
     hash: sha256(signed ? bytes.subarray(0, -CHECKPOINT_BYTES) : bytes),
     database,
     signed,
-    code,
+    tables,
     shards,
   }
 }
@@ -124,18 +145,11 @@ export function manifestAt({ bytes }: Manifest, revision: Revision | undefined):
     : bytes
 }
 
-/** The revision that a head speaks of. Only an answer tells its id. */
-export function revisionOfCheckpoint(checkpoint: Uint8Array): Revision {
-  const { number, recordCount } = decodeCheckpoint(checkpoint)
-  return { id: new Uint8Array(ID_BYTES), number, recordCount, checkpoint }
-}
-
 /** Scheme parameters are chosen here, when a database is served, so that stored files outlive any layout. */
 export function createManifest(database: Description, shardCount: number): Manifest {
-  const code = codeOf(database, 'DAMAGED_DATABASE')
-  checkInteger('the shard count', shardCount, 1, Math.min(code.bucketCount, MAX_SHARD_COUNT))
-  const shapes = splitBuckets(code, storedItems(database).itemBytes, shardCount).map(({ shape }) => shape)
-  const chosen = shapes.map((shape) => {
+  const tables = tablesOf(database, 'DAMAGED_DATABASE')
+  checkInteger('the shard count', shardCount, 1, mostShardsPerTable(tables))
+  const chosen = shardRanges(tables, shardCount).map(({ shape }) => {
     const forms = chooseForms(database.scheme, shape, database.keyBits, protocolVersionOf(database))
     if (!forms) throw new PirError('LIMIT_EXCEEDED', `the buckets are too large for ${database.scheme} PIR`)
     return forms
@@ -213,27 +227,29 @@ export function idOf({ seed }: Description): string {
 
 function signedInfo(
   { publicKey, name }: Signed,
-  bytes: Uint8Array,
+  { signedAt, expiresAt }: Validity,
   verified: boolean,
 ): DatabaseInfo['signed'] {
-  const checkpoint = decodeCheckpoint(bytes)
   return {
     signer: bytesToHex(publicKey),
     ...(name !== undefined && { name }),
-    signedAt: new Date(checkpoint.signedAt).toISOString(),
-    ...(checkpoint.lifetimeSeconds > 0 && { expiresAt: new Date(expiryOf(checkpoint)).toISOString() }),
+    signedAt: new Date(signedAt).toISOString(),
+    ...(expiresAt < Infinity && { expiresAt: new Date(expiresAt).toISOString() }),
     verified,
   }
 }
 
 export function infoOf(
-  { database, code, shards, hash }: Manifest,
+  { database, tables, shards, hash }: Manifest,
   revision?: Revision,
   isVerified = false,
 ): DatabaseInfo {
   const { recordCount, batchSize, format, scheme, packing } = database
   const { serverCount, defaultKeyBits } = SCHEME_MODELS[scheme]
-  const keyType = 'keyRule' in packing && keyTypeOf(packing.keyRule)
+  const [{ code }] = tables
+  const keys = keysOf(packing)
+  const keyType = keys && KEY_RULES[keys.rule].type
+  const validity = validityOf(revision)
   const traffic = (kind: 'query' | 'answer'): number =>
     shards.reduce((sum, { cost }, shard) => sum + messageBytes(kind, shard, cost[`${kind}Bytes`]), 0)
   return {
@@ -241,14 +257,13 @@ export function infoOf(
     manifestHash: bytesToHex(hash),
     recordCount: revision?.recordCount ?? recordCount,
     batchSize,
-    keyed: 'keyRule' in packing,
+    keyed: keys !== undefined,
     ...(keyType && { keyType }),
-    ...('keyParts' in packing && { keyParts: packing.keyParts }),
+    ...(keys && keys.partCount > 1 && { keyParts: keys.partCount }),
     oblivious: database.oblivious !== undefined,
     ...(database.updates && { spare: database.updates.spare }),
     ...(revision && { revision: revision.number }),
-    ...(database.signed &&
-      revision?.checkpoint && { signed: signedInfo(database.signed, revision.checkpoint, isVerified) }),
+    ...(database.signed && validity && { signed: signedInfo(database.signed, validity, isVerified) }),
     format,
     scheme,
     serverCount,

@@ -6,7 +6,7 @@ import { symbolCount } from '../src/codes/checks.js'
 import { CHOICE_KINDS, type Choices, feasible, priceFamilies } from '../src/pir/planner.js'
 import { SCHEME_MODELS, type SchemeName } from '../src/schemes/models.js'
 import { score } from '../src/schemes/scheme.js'
-import { checkChoices, codeFields, codeTarget, SEED_BYTES } from './description.js'
+import { checkChoices, codeFields, codeTarget, SEED_BYTES, tableShapesOf } from './description.js'
 import { createManifest, type DatabaseInfo, infoOf, total } from './manifest.js'
 
 /** A code that costs this many times its scheme's best is not worth listing. */
@@ -73,7 +73,12 @@ export function plan(options: PlanOptions): Plan {
     options.scheme === undefined ? (Object.keys(SCHEME_MODELS) as SchemeName[]) : [options.scheme]
   const rows = feasible(schemes, (scheme) => {
     const choices = checkChoices({ ...options, scheme })
-    const priced = priceFamilies(codeTarget(packing, batchSize, fixed.seed), itemBytes, choices, shardCount)
+    const priced = priceFamilies(
+      codeTarget(tableShapesOf(fixed)[0].stored, fixed.seed),
+      itemBytes,
+      choices,
+      shardCount,
+    )
     const sensible = priced.filter(({ cost }) => score(cost) <= SENSIBLE * score(priced[0].cost))
     return feasible(sensible, ({ code }) => {
       const manifest = createManifest({ ...fixed, ...codeFields(code, choices) }, shardCount)

@@ -3,6 +3,7 @@
 //   query   the id of the revision to answer from, or zeros for the latest
 //   answer  the id, number and record count of the one that it is from, and its head if the database is signed
 import { readUint, writeUint } from '../src/base/bytes.js'
+import { type Checkpoint, decodeCheckpoint, expiryOf } from './authentication/checkpoint.js'
 
 export const ID_BYTES = 32
 export const REVISION_BYTES = ID_BYTES + 6 + 4
@@ -43,4 +44,24 @@ export function pinOf(payload: Uint8Array): Uint8Array | undefined {
 
 export function oldestOf(revisions: readonly Revision[]): Revision {
   return revisions.reduce((a, b) => (b.number < a.number ? b : a))
+}
+
+/** The revision that a checkpoint speaks of. A checkpoint does not hold the revision's id, so that is left as zeros. */
+export function revisionOfCheckpoint(checkpoint: Uint8Array): Revision {
+  const { number, recordCount } = decodeCheckpoint(checkpoint)
+  return { id: new Uint8Array(ID_BYTES), number, recordCount, checkpoint }
+}
+
+/** What a revision's signature says of time, in milliseconds since 1970. */
+export interface Validity extends Pick<Checkpoint, 'epoch' | 'signedAt' | 'lifetimeSeconds'> {
+  /** Infinity if it never expires. */
+  expiresAt: number
+}
+
+/** Undefined if the revision is not signed. Nothing is verified. */
+export function validityOf(revision: Revision | undefined): Validity | undefined {
+  if (!revision?.checkpoint) return undefined
+  const checkpoint = decodeCheckpoint(revision.checkpoint)
+  const { epoch, signedAt, lifetimeSeconds } = checkpoint
+  return { epoch, signedAt, lifetimeSeconds, expiresAt: expiryOf(checkpoint) }
 }

@@ -1,37 +1,29 @@
-// Editions: what a reader must know to open a file, or a manifest. A database has the highest edition of any feature that
-// it uses. That number is its file's format and its manifest's protocol, so an older release says that it is newer.
+// Protocol versions. Each feature of a database needs some version, and the database has the highest among its features.
+// That number is both its file's format and its manifest's protocol, so an older release can say that the database is newer.
 //
-// Codes and schemes state their own editions, in their entries and models.
+// Codes, schemes, packings and authenticators each state the version that they need.
 import type { Bytes } from '../src/base/bytes.js'
 import { MAX_MANIFEST_BYTES } from '../src/base/limits.js'
 import { protocolVersionOfCode } from '../src/codes/catalogue/families.js'
-import { keyTypeOf } from '../src/keys/key.js'
+import { readerOf } from '../src/packing/readers.js'
 import type { Forms } from '../src/pir/planner.js'
 import { SCHEME_MODELS } from '../src/schemes/models.js'
+import { authenticatorOf } from './authentication/authenticators.js'
 import type { Description } from './description.js'
 import { decode, encode, encodeSorted } from './msgpack.js'
 import { CHECKPOINT_BYTES } from './authentication/checkpoint.js'
 
 export const NEWEST_PROTOCOL_VERSION = 5
 
-type Features = Partial<Description>
-
-const FEATURES: readonly [edition: number, isUsed: (database: Features) => unknown][] = [
-  [2, ({ packing = {} }) => 'long' in packing],
-  [2, ({ packing = {}, format }) => 'keyParts' in packing || format?.keyFields],
-  [2, ({ format }) => format?.multiple],
-  [3, ({ packing = {} }) => 'updatable' in packing],
-  [4, ({ packing }) => packing && 'keyRule' in packing && keyTypeOf(packing.keyRule)],
-  [5, ({ signed }) => signed],
-]
-
-/** Of a description, or of as much of one as is settled. */
-export function protocolVersionOf(database: Features): number {
-  const { code, scheme } = database
+/** The version that a description needs, or the part of a description that is settled so far. */
+export function protocolVersionOf(database: Partial<Description>): number {
+  const { code, scheme, packing, format } = database
   return Math.max(
     code === undefined ? 1 : protocolVersionOfCode(code),
     (scheme && SCHEME_MODELS[scheme].protocolVersion) ?? 1,
-    ...FEATURES.filter(([, isUsed]) => isUsed(database)).map(([version]) => version),
+    packing ? readerOf(packing).protocolVersion(packing) : 1,
+    format?.keyFields || format?.multiple ? 2 : 1,
+    authenticatorOf(database)?.protocolVersion ?? 1,
   )
 }
 

@@ -10,6 +10,7 @@ import { PirError } from '../../src/base/errors.js'
 import { MAX_BATCH_SIZE, MAX_RECORD_BYTES, MAX_SPARE } from '../../src/base/limits.js'
 import type { OnProgress } from '../../src/base/pause.js'
 import { DUPLICATES } from '../../src/keys/key.js'
+import { KEY_TYPES } from '../../src/keys/rules.js'
 import { advise } from '../advice.js'
 import { listNames } from '../input/entry.js'
 import { inputError, nameOf } from '../input/open.js'
@@ -177,7 +178,7 @@ export function addBuild(program: Command): void {
       new Option(
         '--key-type <type>',
         'match keys as domain names, or as addresses or numbers in ranges',
-      ).choices(['domain', 'ip', 'number']),
+      ).choices(KEY_TYPES),
     )
     .option('--subdomains', 'a plain domain name matches what is below it too')
     .addOption(

@@ -1,9 +1,10 @@
 import type { Command } from 'commander'
 import { createManifest, type DatabaseInfo, infoOf } from '../../protocol/manifest.js'
 import { keyFieldsOf } from '../../protocol/record-format.js'
-import { checkSigner, CLOCK_SKEW_MS, publicKeysOf } from '../../protocol/authentication/checkpoint.js'
+import { CLOCK_SKEW_MS } from '../../protocol/authentication/checkpoint.js'
+import { checkSigner, publicKeysOf } from '../../protocol/authentication/public-keys.js'
 import { DatabaseFile } from '../../server/store/file.js'
-import { verifiedView } from '../../server/signing/item-signatures.js'
+import { verifiedView } from '../../server/signing/verified-view.js'
 import { scanItems } from '../../server/store/store.js'
 import { repeatedOption } from '../options.js'
 import {

@@ -1,7 +1,7 @@
 import { writeFile } from 'node:fs/promises'
 import { bytesToHex } from '@noble/hashes/utils.js'
 import type { Command } from 'commander'
-import { generateKey } from '../../server/signing/item-signatures.js'
+import { generateKey } from '../../server/signing/keys.js'
 import { ioError } from '../../server/system/files.js'
 import { PirError } from '../../src/base/errors.js'
 import { print } from '../terminal.js'

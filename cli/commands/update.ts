@@ -2,12 +2,12 @@ import { type Command, Option } from 'commander'
 import type { Description } from '../../protocol/description.js'
 import { DatabaseFile } from '../../server/store/file.js'
 import { FileSource } from '../../server/store/write.js'
-import { type Feed, feedOf, notUpdatable } from '../../server/updates/changes.js'
-import { NOTHING } from '../../server/spool/partitions.js'
+import { type ChangeSource, changeSourceOf, notUpdatable } from '../../server/updates/changes.js'
+import { NO_BYTES } from '../../server/spool/partitions.js'
 import { update } from '../../server/updates/update.js'
 import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
-import { type Key, keyTypeOf } from '../../src/keys/key.js'
-import { readChanges } from '../input/changes.js'
+import type { Key } from '../../src/keys/key.js'
+import { keyLayoutOf, readChanges } from '../input/changes.js'
 import { type KeysFileFlags, readKeys, typedKey } from '../input/keys-file.js'
 import type { SourceFlags } from '../input/source.js'
 import {
@@ -60,11 +60,10 @@ async function run(
   if (!description.updates && !(description.signed && input === undefined))
     throw notUpdatable(description, path)
 
-  const { format, packing } = description
-  const { keyParts, keyRule = 'nfc' } = packing.kind === 'keyed' ? packing : {}
-  const keyed = { format, keyParts, keyType: keyTypeOf(keyRule) }
+  const { format } = description
+  const keyed = keyLayoutOf(description)
   const onProgress = progressReporter()
-  const doomed = (flags.delete ?? []).map((text): [Key, Uint8Array?] => [
+  const deletions = (flags.delete ?? []).map((text): [Key, Uint8Array?] => [
     typedKey(text, keyed, flags, notice),
   ])
   if (deleteFile !== undefined) {
@@ -76,17 +75,17 @@ async function run(
       notice,
       (key, _, value) => {
         // A rule must not delete the exception of its name, nor the other way round.
-        doomed.push([key, isRules ? (value ?? NOTHING) : undefined])
+        deletions.push([key, isRules ? (value ?? NO_BYTES) : undefined])
       },
     )
   }
   const listeners = { onNotice: notice, onProgress }
-  function feedFor(current: Description): Feed {
-    if (input === undefined) return { ...feedOf({}, current), doomed }
+  function feedFor(current: Description): ChangeSource {
+    if (input === undefined) return { ...changeSourceOf({}, current), deletions }
     const feed = readChanges(input, flags, current, listeners)
     return {
       ...feed,
-      doomed,
+      deletions,
       sync,
       read: (put) => feed.read((line, key, value) => put(line, key, value, append)),
     }
@@ -102,8 +101,8 @@ async function run(
   })
 
   const { inserted, replaced, deleted, recordCount, revision, repacked, cost, rows } = result
-  if (deleted < doomed.length)
-    notice(`keys to delete that were absent or repeated: ${doomed.length - deleted}`)
+  if (deleted < deletions.length)
+    notice(`keys to delete that were absent or repeated: ${deletions.length - deleted}`)
   if (rows && rows.removed > rows.written && replaced > 0 && deleted === 0 && !sync)
     notice("a key's new rows replace all that it had; --append adds to them")
   if (flags.json) return printJson(result)

@@ -1,10 +1,12 @@
 // Reads a file of changes as `build` read the source of the database that they are for.
 import type { Description } from '../../protocol/description.js'
 import { keyFieldsOf, type RecordFormat } from '../../protocol/record-format.js'
-import type { Feed } from '../../server/updates/changes.js'
-import { NOTHING } from '../../server/spool/partitions.js'
+import type { ChangeSource } from '../../server/updates/changes.js'
+import { NO_BYTES } from '../../server/spool/partitions.js'
 import { PirError } from '../../src/base/errors.js'
-import { type Key, keyTypeOf } from '../../src/keys/key.js'
+import type { Key } from '../../src/keys/key.js'
+import { KEY_RULES, type KeyType } from '../../src/keys/rules.js'
+import { keysOf } from '../../src/packing/readers.js'
 import { lineError, listNames } from './entry.js'
 import { readKeys } from './keys-file.js'
 import { inputError } from './open.js'
@@ -32,30 +34,39 @@ function misfit(read: RecordFormat, stored: RecordFormat): PirError | undefined 
   )
 }
 
+/** What a reader of keys must know of the database that they are for. */
+export function keyLayoutOf({ format, packing }: Description): {
+  format: RecordFormat
+  keyParts?: number
+  keyType?: KeyType
+} {
+  const keys = keysOf(packing)
+  const keyParts = keys && keys.partCount > 1 ? keys.partCount : undefined
+  return { format, keyParts, keyType: keys && KEY_RULES[keys.rule].type }
+}
+
 /** What `readSource` finds is handed on as it comes, so a file of any size fits. */
 export function readChanges(
   path: string,
   given: SourceFlags,
   description: Description,
   listeners: Omit<Listeners, 'onRecord'>,
-): Omit<Feed, 'doomed'> {
+): Omit<ChangeSource, 'deletions'> {
   const { format, packing, updates } = description
   const wording = { ...LINE_WORDING, describeRepeat }
-  const keyType = packing.kind === 'keyed' ? keyTypeOf(packing.keyRule) : undefined
+  const isKeyed = keysOf(packing) !== undefined
+  const layout = keyLayoutOf(description)
+  const { keyType } = layout
   if (given.format === 'blocklist' && !(keyType && format.kind === 'keys'))
     throw new PirError(
       'INVALID_ARGUMENT',
       '--format blocklist is for a database of domain names alone; build it again with that format',
     )
-  if (format.kind === 'keys' && packing.kind === 'keyed') {
+  if (format.kind === 'keys' && isKeyed) {
     const flags = { ...given, plainFormat: keyType && ('blocklist' as const), isChange: true }
-    const read: Feed['read'] = (put) =>
-      readKeys(
-        path,
-        flags,
-        { format, keyType, keyParts: packing.keyParts },
-        listeners.onNotice,
-        (key, line, value) => put(line, key, value ?? NOTHING),
+    const read: ChangeSource['read'] = (put) =>
+      readKeys(path, flags, layout, listeners.onNotice, (key, line, value) =>
+        put(line, key, value ?? NO_BYTES),
       )
     return { read, wording, duplicates: 'last' }
   }
@@ -72,12 +83,12 @@ export function readChanges(
     needsEveryColumn: !updates?.values,
     knownColumns,
   })
-  const read: Feed['read'] = async (put) => {
+  const read: ChangeSource['read'] = async (put) => {
     // What is wrong with the whole file says more than what is then wrong with a row.
     let fault: unknown = undefined
     let isEmpty = true
     function onRecord(line: number, key: Key | undefined, value: Uint8Array): void {
-      if ((key === undefined) === (packing.kind === 'keyed'))
+      if ((key === undefined) === isKeyed)
         throw lineError(
           line,
           `the database is fetched by ${key === undefined ? 'key, and this record has none' : 'index, and this record has a key'}`,

@@ -1,7 +1,9 @@
 // What the readers of every format have in common.
 import type { RecordFormat } from '../../protocol/record-format.js'
 import { PirError, type PirErrorCode, show } from '../../src/base/errors.js'
-import { type Key, type KeyType, normalizeText } from '../../src/keys/key.js'
+import { type Key } from '../../src/keys/key.js'
+import { type KeyType } from '../../src/keys/rules.js'
+import { normalizeText } from '../../src/keys/text.js'
 
 export const FORMATS = ['csv', 'tsv', 'json', 'jsonl', 'lines', 'hosts', 'blocklist'] as const
 export type FormatName = (typeof FORMATS)[number]
@@ -99,7 +101,7 @@ export function countLineBreaks(text: string): number {
 
 /** The positions of a name among others: as typed if it is there, and otherwise whatever its case and spacing. */
 export function findName(names: readonly string[], wanted: string): number[] {
-  const fold = (name: string): string => normalizeText(name.toWellFormed(), 'nfc-casefold')
+  const fold = (name: string): string => normalizeText(name.toWellFormed(), true)
   const positionsOf = (matches: (name: string) => boolean): number[] =>
     names.flatMap((name, i) => (matches(name) ? [i] : []))
   const exact = positionsOf((name) => name === wanted)

@@ -2,7 +2,8 @@
 import type { DatabaseInfo } from '../../protocol/manifest.js'
 import { keyFieldsOf } from '../../protocol/record-format.js'
 import { PirError, show } from '../../src/base/errors.js'
-import { type Key, partCountOf, storedKey } from '../../src/keys/key.js'
+import { type Key, partCountOf } from '../../src/keys/key.js'
+import { storedKey } from '../../src/keys/rules.js'
 import { formatList, parseList } from './csv.js'
 import {
   type InputEntry,

@@ -2,14 +2,8 @@
 import type { RecordFormat } from '../../protocol/record-format.js'
 import { PirError, show } from '../../src/base/errors.js'
 import type { OnProgress } from '../../src/base/pause.js'
-import {
-  type Duplicates,
-  type Key,
-  type KeyType,
-  type Repeat,
-  storedKey,
-  type Wording,
-} from '../../src/keys/key.js'
+import { type Duplicates, type Key, type Repeat, type Wording } from '../../src/keys/key.js'
+import { type KeyType, storedKey } from '../../src/keys/rules.js'
 import { countedRange, type RangeType } from '../../src/keys/range.js'
 import { type InputEntry, isEmptyKey, lineError, quoted, type ReadingFlags } from './entry.js'
 import { inputError, nameOf } from './open.js'

@@ -1,7 +1,8 @@
 // Watches keys go by, for signs that nobody will ever look them up as they were read.
 import { isIP } from 'node:net'
 import { show } from '../../src/base/errors.js'
-import type { Key, KeyType } from '../../src/keys/key.js'
+import type { Key } from '../../src/keys/key.js'
+import type { KeyType } from '../../src/keys/rules.js'
 import { quoted, type Reading } from './entry.js'
 import { commentIn, shapeOf } from './shapes.js'
 

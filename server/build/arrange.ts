@@ -1,136 +1,105 @@
-// Chooses the packing and the code that make a batch cheapest.
-import { codeTarget, storedItems } from '../../protocol/description.js'
+// Chooses the packing and the batch code that together make a batch cheapest, and describes the result. A build and a
+// repack both end here.
+import { codeFields, codeTarget, type Description, tableShapesOf } from '../../protocol/description.js'
 import { protocolVersionOf } from '../../protocol/versions.js'
-import type { RecordFormat } from '../../protocol/record-format.js'
-import type { Signed } from '../../protocol/authentication/checkpoint.js'
-import { equalBytes, viewOf } from '../../src/base/bytes.js'
 import { PirError } from '../../src/base/errors.js'
 import { MAX_ITEM_BYTES, MAX_RECORD_COUNT } from '../../src/base/limits.js'
 import type { OnProgress } from '../../src/base/pause.js'
 import { rebuildCode } from '../../src/codes/catalogue/families.js'
-import type { BatchCode } from '../../src/codes/code.js'
-import type { KeyRule } from '../../src/keys/key.js'
-import { TAG_BYTES } from '../../src/keys/locator.js'
-import type { RangeType } from '../../src/keys/range.js'
-import { binsOfKey } from '../../src/packing/by-key.js'
-import type { Packing } from '../../src/packing/packing.js'
-import { fragmentLayoutOf } from '../../src/packing/bins/fragments.js'
+import { KEY_RULES, type KeyRule } from '../../src/keys/rules.js'
+import type { Packing } from '../../src/packing/readers.js'
 import { cheapest, type Choices, chooseCode, feasible } from '../../src/pir/planner.js'
-import type { Collected } from './collector.js'
-import { estimatesOf, type PackingNeeds, outlinesOf } from '../packings/bins/outline.js'
-import { listLong, place, type Placement } from '../packings/bins/place.js'
+import type { Candidate, PackInput } from '../packings/packer.js'
+import { PACKERS } from '../packings/packers.js'
+import type { SigningPlan } from '../signing/signer.js'
+import type { Scratch } from '../spool/spool.js'
 
-/** An outline whose rough price is this many times the best is not worth placing. */
-const HOPELESS = 4
-/** Every batch pays for the room that its code leaves. */
-const MAX_BATCH_ROOM = 0.5
+/** Every batch pays for the room that its code leaves for growth, so that room is at most this share of a batch. */
+const MAX_BATCH_GROWTH = 0.5
 
-export interface ArrangeSettings extends PackingNeeds {
-  seed: Uint8Array
+/** The parts of a description that do not depend on the packing or the code. */
+export type FixedParts = Pick<
+  Description,
+  'seed' | 'recordCount' | 'batchSize' | 'format' | 'oblivious' | 'updates'
+>
+
+export interface ArrangeSettings {
   keyRule: KeyRule
   choices: Choices
   splitLong?: boolean
-  signedFor?: (packing: Packing) => Signed
+  signing?: SigningPlan
   onProgress?: OnProgress
 }
 
 export interface Arrangement {
-  placement: Placement
-  packing: Packing
-  signed?: Signed
-  code: BatchCode
+  description: Description
+  /** It writes the items. */
+  candidate: Candidate<Packing>
 }
 
-function packingOf(
-  placement: Placement,
-  keyRule: KeyRule,
-  { keyParts, probes, index }: Collected,
-  long?: Uint8Array,
-): Packing {
-  const { choices, lengthBytes, valueBytes, spare } = placement.outline
-  const items = {
-    itemCount: placement.itemCount,
-    itemBytes: placement.itemBytes,
-    ...(long && { long }),
-    ...(spare !== undefined && { updatable: true as const }),
-  }
-  if (index) return { kind: 'ranges', ...items, keyRule: keyRule as RangeType, index }
-  if (choices === 0)
-    return lengthBytes === 0 ? { kind: 'fixed', ...items } : { kind: 'grouped', ...items, lengthBytes }
-  return {
-    kind: 'keyed',
-    ...items,
-    keyRule,
-    ...(keyParts > 1 && { keyParts }),
-    ...(probes && { probes }),
-    choices,
-    lengthBytes,
-    valueBytes,
-  }
-}
-
-/** Keys with one tag are told apart by their homes. Among 10^8 keys, this fails about once in 10^8 builds. */
-export function checkTagCollisions(collisions: readonly Uint8Array[], packing: Packing): void {
-  if (packing.kind !== 'keyed') return
-  const { extents } = fragmentLayoutOf(packing)
-  const bins = (locator: Uint8Array): number[] => binsOfKey(packing, locator)
-  const clash = (a: Uint8Array, b: Uint8Array): boolean =>
-    equalBytes(a.subarray(0, TAG_BYTES), b.subarray(0, TAG_BYTES)) &&
-    (extents.has(viewOf(a).getBigUint64(0, true)) || bins(a).some((bin) => bins(b).includes(bin)))
-  if (collisions.some((a, i) => collisions.slice(0, i).some((b) => clash(a, b))))
-    throw new PirError(
-      'INVALID_INPUT',
-      'by a rare chance two keys have the same hash; build again for a new seed',
-    )
+function candidatesOf(
+  input: PackInput,
+  { batchSize, format, oblivious, updates }: FixedParts,
+  { keyRule, splitLong, signing, onProgress }: ArrangeSettings,
+  scratch: Scratch,
+): Promise<Candidate<Packing>[]> {
+  const rule = KEY_RULES[keyRule]
+  // Ciphertexts have one length. So do the empty values of a set of keys, unless a key type lets one mark an exception.
+  const lengthIsFixed = oblivious !== undefined || (format.kind === 'keys' && !rule.type)
+  const itemOverheadBytes = signing?.itemOverheadBytes ?? 0
+  return PACKERS[input.entries.keyed ? rule.packing : 'byIndex'].candidates(
+    input,
+    { batchSize, keyRule, spare: updates?.spare, splitLong, lengthIsFixed, itemOverheadBytes, onProgress },
+    scratch,
+  )
 }
 
 export async function arrange(
-  collected: Collected,
-  settings: ArrangeSettings & { format: RecordFormat },
-  maxBytes: number,
+  input: PackInput,
+  parts: FixedParts,
+  settings: ArrangeSettings,
+  scratch: Scratch,
 ): Promise<Arrangement> {
-  const { seed, batchSize, keyRule, choices, splitLong, format, onProgress } = settings
-  const { entries, tagCollisions, probes } = collected
-  const needs = { ...settings, isSigned: !!settings.signedFor, batchSize: batchSize * (probes?.length ?? 1) }
-  const outlines = (splitLong ? [false, true] : [false]).flatMap((split) =>
-    outlinesOf(entries.lengths, entries.keyed, needs, split),
-  )
-  const prices = outlines.map((outline) => estimatesOf(outline)[0].price)
-  const hopeful = outlines.filter((_, i) => prices[i] <= HOPELESS * Math.min(...prices))
-  const candidates: Omit<Arrangement, 'code'>[] = []
-  for (const placement of await place(entries, hopeful, maxBytes, onProgress)) {
-    const long = placement.outline.long.length > 0 ? await listLong(entries, placement) : undefined
-    if (placement.price < Infinity)
-      candidates.push({ placement, packing: packingOf(placement, keyRule, collected, long) })
-  }
+  const { seed, recordCount, batchSize, format, oblivious, updates } = parts
+  const candidates = await candidatesOf(input, parts, settings, scratch)
   if (candidates.length === 0) {
     throw new PirError(
       'LIMIT_EXCEEDED',
       `the records do not fit in ${MAX_RECORD_COUNT} items of ${MAX_ITEM_BYTES} bytes, within the memory allowed`,
     )
   }
-  // Only the expander code knows at once which symbols an update touches.
-  const isOpen = settings.spare !== undefined && choices.code === undefined && !choices.exact
-  const allowed = isOpen ? { ...choices, code: 'expander' } : choices
-  const best = cheapest(
-    feasible(candidates, ({ placement, packing }) => {
-      const target = codeTarget(packing, batchSize, seed)
-      // The expander serves any batch up to its size in the same way, so it can leave room for longer records.
-      const hasRoom = placement.outline.unusedBytes > 0 && /^expander/.test(allowed.code ?? '')
-      const roomy = {
-        ...target,
-        batchSize: Math.ceil(
-          target.batchSize * (hasRoom ? 1 + Math.min(MAX_BATCH_ROOM, (settings.spare ?? 0) / 100) : 1),
-        ),
-      }
-      const signed = settings.signedFor?.(packing)
-      const { code, cost } = chooseCode(roomy, storedItems({ packing, signed }).itemBytes, {
-        ...allowed,
-        protocolVersion: protocolVersionOf({ packing, format, signed }),
-      })
-      return { placement, packing, signed, cost, code: hasRoom ? rebuildCode(code.spec, target) : code }
+  let { choices } = settings
+  // Only the expander code can say at once which symbols an update touches.
+  if (updates && choices.code === undefined && !choices.exact) choices = { ...choices, code: 'expander' }
+
+  const { candidate, signed, code } = cheapest(
+    feasible(candidates, (candidate) => {
+      const { packing } = candidate
+      const signed = settings.signing?.signedFor(packing)
+      const [{ stored }] = tableShapesOf({ packing, signed, batchSize })
+      const target = codeTarget(stored, seed)
+      // The expander serves every batch up to its size in the same way, so it can be sized for batches that have grown.
+      const leavesRoom = candidate.batchMayGrow && /^expander/.test(choices.code ?? '')
+      const growth = leavesRoom ? Math.min(MAX_BATCH_GROWTH, (updates?.spare ?? 0) / 100) : 0
+      const { code, cost } = chooseCode(
+        { ...target, batchSize: Math.ceil(target.batchSize * (1 + growth)) },
+        stored.itemBytes,
+        { ...choices, protocolVersion: protocolVersionOf({ packing, format, signed }) },
+      )
+      return { candidate, signed, cost, code: leavesRoom ? rebuildCode(code.spec, target) : code }
     }),
   )
-  checkTagCollisions(tagCollisions, best.packing)
-  return best
+  candidate.check()
+  const description: Description = {
+    seed,
+    recordCount,
+    batchSize,
+    format,
+    ...(oblivious && { oblivious }),
+    ...(updates && { updates }),
+    ...(signed && { signed }),
+    packing: candidate.packing,
+    ...codeFields(code, choices),
+  }
+  return { description, candidate }
 }

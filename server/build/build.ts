@@ -16,7 +16,6 @@ import { Builder, type Built } from './builder.js'
 import type { Collected, Collector } from './collector.js'
 import { arrayEntries } from '../spool/entries.js'
 import { BUILD_KINDS, type BuildFileOptions, type BuildOptions } from './options.js'
-import { packStream, packTable } from '../packings/bins/pack.js'
 import { checkIterable, type RecordEntry, RowCodec, type Value } from './rows.js'
 import { Scratch, workingMemory } from '../spool/spool.js'
 
@@ -116,9 +115,9 @@ export async function buildDatabase(records: Records, options: BuildOptions = {}
     collected = await collector.finish()
   }
   const { format } = codec
-  const { description, entries, placement, secret, seal } = await builder.finish(collected, format)
-  const packed = await packTable(entries, placement, options.onProgress)
-  const { chunks, revisionAfter } = seal(packed.segments)
+  const { description, candidate, secret, toStored } = await builder.finish(collected, format)
+  const packed = await candidate.packTable()
+  const { chunks, revisionAfter } = toStored(packed.segments)
   const items = description.signed
     ? await tableOf(storedItems(description), chunks, 'the signed database')
     : packed
@@ -145,9 +144,7 @@ export async function buildToFile(
     const built = await builder.finish(...(await collect(builder)))
     const manifest = createManifest(built.description, 1)
     if (options.dryRun) return { built, info: infoOf(manifest) }
-    const { chunks, revisionAfter } = built.seal(
-      packStream(built.entries, built.placement, scratch, options.onProgress),
-    )
+    const { chunks, revisionAfter } = built.toStored(built.candidate.packStream())
     const revision = await writeDatabase(path, { ...built, revisionAfter }, chunks, options)
     return { built, info: infoOf(manifest, revision) }
   } finally {

@@ -1,62 +1,75 @@
-// One build, from its options and its records to a description and its items.
+// One build. Records are collected and deduplicated, encrypted if the database is oblivious, packed into items, and signed.
 import { randomBytes } from '@noble/hashes/utils.js'
-import { checkChoices, codeFields, type Description, SEED_BYTES } from '../../protocol/description.js'
+import { checkChoices, SEED_BYTES, type UpdateSettings } from '../../protocol/description.js'
 import { type RecordFormat, recordFormatSchema } from '../../protocol/record-format.js'
-import { decodeCheckpoint } from '../../protocol/authentication/checkpoint.js'
+import { validityOf } from '../../protocol/revisions.js'
 import { checkChoice, checkInteger, PirError } from '../../src/base/errors.js'
 import { MAX_BATCH_SIZE, MAX_SPARE } from '../../src/base/limits.js'
 import { validate } from '../../src/base/validation.js'
-import { isRangeRule, type KeyRule, type Repeat, type Wording } from '../../src/keys/key.js'
+import { DUPLICATES, type Repeat, type Wording } from '../../src/keys/key.js'
+import { KEY_RULES, KEY_TYPES, type KeyRule } from '../../src/keys/rules.js'
+import type { Packing } from '../../src/packing/readers.js'
+import type { Choices } from '../../src/pir/planner.js'
 import { loadOprf } from '../oblivious/oprf.js'
-import { fingerprintOf } from '../store/secret.js'
-import { Signer } from '../signing/item-signatures.js'
-import { firstRevision } from '../store/journal-record.js'
-import type { Contents, Chunks, ReadOptions } from '../store/store.js'
-import { threadCount } from '../system/resources.js'
-import { arrange, type ArrangeSettings } from './arrange.js'
-import { type Collected, Collector } from './collector.js'
-import { encryptEntries } from './encrypt.js'
-import type { Entries, Lengths } from '../spool/entries.js'
-import { type BuildOptions, DEFAULT_BATCH_SIZE } from './options.js'
-import type { Placement } from '../packings/bins/place.js'
-import { pageRanges } from '../packings/ranges.js'
+import type { Packer, PackInput } from '../packings/packer.js'
+import { PACKERS } from '../packings/packers.js'
+import { Signer } from '../signing/signer.js'
+import type { Lengths } from '../spool/entries.js'
 import type { Scratch } from '../spool/spool.js'
+import { firstRevision } from '../store/journal-record.js'
+import { fingerprintOf } from '../store/secret.js'
+import type { Chunks, Contents, ReadOptions } from '../store/store.js'
+import { threadCount } from '../system/resources.js'
+import { arrange, type Arrangement, type FixedParts } from './arrange.js'
+import { Collector } from './collector.js'
+import { encryptEntries } from './encrypt.js'
+import { type BuildOptions, DEFAULT_BATCH_SIZE } from './options.js'
 
-export interface Built {
-  description: Description
+/** A database whose every choice is made, and whose items are still to be written. */
+export interface Built extends Arrangement {
   secret?: Uint8Array
-  entries: Entries
-  placement: Placement
-  /** Before any padding for encryption. */
+  /** The lengths of the records as they were collected, before any padding for encryption. */
   plainLengths: Lengths
-  /** From its packed items to those that are stored, and their revision. */
-  seal: (chunks: Chunks) => { chunks: Chunks; revisionAfter: Contents['revisionAfter'] }
+  /** Turns the packed items into those that are stored, by signing them if that was asked for, and gives their revision. */
+  toStored: (packed: Chunks) => { chunks: Chunks; revisionAfter: Contents['revisionAfter'] }
 }
 
-function keyRuleOf({ keyType, subdomains, ignoreCase, oblivious, spare, splitLong }: BuildOptions): KeyRule {
-  const refuse = (reason: string): PirError => new PirError('INVALID_ARGUMENT', reason)
+const refuse = (reason: string): PirError => new PirError('INVALID_ARGUMENT', reason)
+const asChoices = (names: readonly string[]): Record<string, true> =>
+  Object.fromEntries(names.map((name) => [name, true]))
+
+function keyRuleOf({ keyType, subdomains, ignoreCase }: BuildOptions): KeyRule {
   if (subdomains && keyType !== 'domain') throw refuse('--subdomains (subdomains) needs --key-type domain')
   if (keyType === undefined) return ignoreCase ? 'nfc-casefold' : 'nfc'
-  const why = checkChoice('keyType', keyType, {
-    domain: 'a name is several keys, and a grant for one would open as many of any kind',
-    ip: 'a page holds many ranges, and its first key is public',
-    number: 'a page holds many ranges, and its first key is public',
-  })
-  if (oblivious) throw refuse(`--key-type ${keyType} cannot go with --oblivious: ${why}`)
-  if (keyType === 'domain') return subdomains ? 'subdomains' : keyType
-  if (spare !== undefined)
+  checkChoice('keyType', keyType, asChoices(KEY_TYPES))
+  return subdomains ? 'subdomains' : keyType
+}
+
+function checkCombination({ keyType, oblivious, spare, splitLong }: BuildOptions, keyRule: KeyRule): void {
+  if (splitLong && oblivious) {
     throw refuse(
-      `--key-type ${keyType} cannot go with --spare: ranges are flattened into pages, so one change can move them all. Build again instead`,
+      "--split-long (splitLong) cannot go with --oblivious: the manifest would list the long records' lengths, which an oblivious database hides",
     )
-  if (splitLong)
-    throw refuse(
-      `--key-type ${keyType} cannot go with --split-long: a lookup is one page, which holds its values whole`,
-    )
-  return keyType
+  }
+  const { packing, whyNotOblivious } = KEY_RULES[keyRule]
+  const { refusals } = PACKERS[packing]
+  const conflicts = {
+    '--oblivious': oblivious && whyNotOblivious,
+    '--spare': spare !== undefined && refusals.spare,
+    '--split-long': splitLong && refusals.splitLong,
+  }
+  for (const [flag, reason] of Object.entries(conflicts))
+    if (reason) throw refuse(`--key-type ${keyType} cannot go with ${flag}: ${reason}`)
 }
 
 export class Builder {
-  private readonly settings: ArrangeSettings
+  private readonly seed = randomBytes(SEED_BYTES)
+  private readonly keyRule: KeyRule
+  /** The packer for this rule's keys. Records that turn out to have no keys are packed by index instead. */
+  private readonly packer: Packer<Packing>
+  private readonly batchSize: number
+  private readonly spare?: number
+  private readonly choices: Choices
   private readonly signer?: Signer
 
   /** Checks the options, before any record is read. */
@@ -64,117 +77,94 @@ export class Builder {
     private readonly options: BuildOptions & Pick<ReadOptions, 'onNotice'>,
     readonly scratch: Scratch,
   ) {
-    const { splitLong, oblivious, duplicates, onProgress } = options
-    if (duplicates !== undefined) checkChoice('duplicates', duplicates, { first: 0, last: 0, all: 0 })
-    if (splitLong && oblivious) {
-      throw new PirError(
-        'INVALID_ARGUMENT',
-        "--split-long (splitLong) cannot go with --oblivious: the manifest would list the long records' lengths, which an oblivious database hides",
-      )
-    }
-    const keyRule = keyRuleOf(options)
-    const signer = (this.signer =
-      options.sign === undefined ? undefined : new Signer(options.sign, options.onNotice))
-    // What is signed is meant to be kept fresh, so it takes changes wherever its packing can.
-    const { spare = signer && !isRangeRule(keyRule) ? 0 : undefined } = options
-    this.settings = {
-      splitLong,
-      onProgress,
-      seed: randomBytes(SEED_BYTES),
-      batchSize: checkInteger('batchSize', options.batchSize ?? DEFAULT_BATCH_SIZE, 1, MAX_BATCH_SIZE),
-      spare: spare === undefined ? undefined : checkInteger('spare', spare, 0, MAX_SPARE),
-      keyRule,
-      signedFor: signer?.signedFor.bind(signer),
-      choices: checkChoices(options),
-    }
+    if (options.duplicates !== undefined) checkChoice('duplicates', options.duplicates, asChoices(DUPLICATES))
+    this.keyRule = keyRuleOf(options)
+    checkCombination(options, this.keyRule)
+    this.packer = PACKERS[KEY_RULES[this.keyRule].packing]
+    if (options.sign !== undefined) this.signer = new Signer(options.sign, options.onNotice)
+    this.batchSize = checkInteger('batchSize', options.batchSize ?? DEFAULT_BATCH_SIZE, 1, MAX_BATCH_SIZE)
+    if (options.spare !== undefined) this.spare = checkInteger('spare', options.spare, 0, MAX_SPARE)
+    // A signed database is meant to be kept fresh, so it is made updatable wherever its packing allows.
+    else if (this.signer && this.packer.editor) this.spare = 0
+    this.choices = checkChoices(options)
   }
 
   collector(wording: Wording): Collector {
     const { oblivious, duplicates, onProgress } = this.options
-    const { keyRule, seed } = this.settings
-    // An entry's place in its home follows its hash, which for an oblivious database must say nothing of its key.
-    const salt = oblivious ? randomBytes(SEED_BYTES) : seed
-    // A range is kept in a form that sorts, which people would not know.
-    const describeRepeat = ({ place, earlierPlace }: Repeat): string =>
-      `${wording.where(place)}: its range is also that of ${wording.where(earlierPlace)}; keep one with --duplicates first or --duplicates last`
+    const { packer } = this
+    const describeRepeat = (repeat: Repeat): string =>
+      packer.describeRepeat?.(repeat, wording) ?? wording.describeRepeat(repeat)
     return new Collector(this.scratch, {
-      wording: isRangeRule(keyRule) ? { ...wording, describeRepeat } : wording,
-      keyRule,
-      salt,
+      wording: { ...wording, describeRepeat },
+      keyRule: this.keyRule,
+      // An entry's position in its bin follows from this hash. In an oblivious database it must say nothing of the key.
+      salt: oblivious ? randomBytes(SEED_BYTES) : this.seed,
       duplicates,
-      keepsKeys: oblivious || isRangeRule(keyRule),
+      keepsKeys: oblivious || packer.needsKeys,
       onProgress,
     })
   }
 
-  async finish(collected: Collected, givenFormat: RecordFormat): Promise<Built> {
-    const { options, scratch, settings } = this
-    const { seed, batchSize, choices, spare, onProgress } = settings
+  async finish(collected: PackInput, givenFormat: RecordFormat): Promise<Built> {
+    const { options, seed, batchSize, keyRule, choices, signer } = this
+    const { splitLong, onProgress } = options
+    const { keyed, lengths: plainLengths } = collected.entries
     const format = validate(recordFormatSchema, givenFormat, 'INVALID_ARGUMENT', 'format')
-    if (options.duplicates === 'all' && collected.entries.keyed && format.kind !== 'keys')
-      format.multiple = true
-    const oprf = options.oblivious ? await loadOprf() : undefined
-    const secret = oprf?.generateSecret()
-    const plainLengths = collected.entries.lengths
-    const updatable = spare !== undefined
-    const how = {
-      threads: threadCount(options.threads),
-      updatable,
-      isVerifiable: !!this.signer,
-      scratch,
-      onProgress,
-    }
-    const sealed = secret && (await encryptEntries(collected.entries, secret, how))
-    const { keyRule } = settings
-    if (options.keyType && !collected.entries.keyed)
-      throw new PirError(
-        'INVALID_ARGUMENT',
-        '--key-type (keyType) needs keys; name them with --key, --range or --keys-only',
-      )
-    const paged = isRangeRule(keyRule) ? await pageRanges(collected.entries, batchSize, scratch) : undefined
-    const { entries } = sealed ?? paged ?? collected
-    const lengthIsFixed = (format.kind === 'keys' && !options.keyType) || secret !== undefined
-    const { placement, packing, signed, code } = await arrange(
-      { ...collected, ...sealed, ...paged },
-      { ...settings, lengthIsFixed, format },
-      scratch.stepBytes,
+    if (options.duplicates === 'all' && keyed && format.kind !== 'keys') format.multiple = true
+    if (options.keyType && !keyed)
+      throw refuse('--key-type (keyType) needs keys; name them with --key, --range or --keys-only')
+
+    const { input = collected, secret, oblivious } = options.oblivious ? await this.encrypt(collected) : {}
+    const { description, candidate } = await arrange(
+      input,
+      { seed, recordCount: plainLengths.count, batchSize, format, oblivious, updates: this.updateSettings() },
+      { keyRule, choices, splitLong, signing: signer?.plan(), onProgress },
+      this.scratch,
     )
-    const { code: spec, exact, splitLong, values } = options
-    const remembered = {
-      ...(spec && { code: spec }),
+    const toStored: Built['toStored'] = (packed) => {
+      const first = firstRevision(description)
+      if (!signer) return { chunks: packed, revisionAfter: () => description.updates && first }
+      const { chunks, finish } = signer.signAll(description, packed, options)
+      // A build is dated after the database that it replaces, but does not inherit its lifetime.
+      return {
+        chunks,
+        revisionAfter: (replaced) => finish(first, { signedAt: validityOf(replaced)?.signedAt }),
+      }
+    }
+    return { description, candidate, secret, plainLengths, toStored }
+  }
+
+  private async encrypt(
+    plain: PackInput,
+  ): Promise<{ input: PackInput; secret: Uint8Array; oblivious: FixedParts['oblivious'] }> {
+    const { threads, onProgress } = this.options
+    const oprf = await loadOprf()
+    const secret = oprf.generateSecret()
+    const updatable = this.spare !== undefined
+    const isVerifiable = this.signer !== undefined
+    const { entries, tagCollisions, paddedBytes } = await encryptEntries(
+      plain.entries,
+      { secret, updatable, isVerifiable, threads: threadCount(threads), onProgress },
+      this.scratch,
+    )
+    const oblivious = {
+      secretFingerprint: fingerprintOf(secret),
+      ...(updatable && { paddings: [paddedBytes] }),
+      ...(isVerifiable && { publicKey: oprf.publicKeyOf(secret) }),
+    }
+    return { input: { ...plain, entries, tagCollisions }, secret, oblivious }
+  }
+
+  /** The options that a repack will need again. Undefined unless the database is updatable. */
+  private updateSettings(): UpdateSettings | undefined {
+    if (this.spare === undefined) return undefined
+    const { code, exact, splitLong, values } = this.options
+    return {
+      spare: this.spare,
+      ...(code && { code }),
       ...(exact && { exact: true }),
       ...(splitLong && { splitLong: true }),
       ...(values && { values: [...values] }),
     }
-    const description: Description = {
-      seed,
-      recordCount: plainLengths.count,
-      batchSize,
-      format,
-      ...(secret &&
-        sealed && {
-          oblivious: {
-            secretFingerprint: fingerprintOf(secret),
-            ...(updatable && { paddings: [sealed.longest] }),
-            ...(signed && oprf && { publicKey: oprf.publicKeyOf(secret) }),
-          },
-        }),
-      ...(updatable && { updates: { spare, ...remembered } }),
-      ...(signed && { signed }),
-      packing,
-      ...codeFields(code, choices),
-    }
-    const seal: Built['seal'] = (packed) => {
-      const first = firstRevision(description)
-      if (!this.signer) return { chunks: packed, revisionAfter: () => description.updates && first }
-      const { chunks, finish } = this.signer.signAll(description, packed, options)
-      // A build takes only the date from what it replaces, and not the lifetime.
-      return {
-        chunks,
-        revisionAfter: (replaced) =>
-          finish(first, { signedAt: replaced?.checkpoint && decodeCheckpoint(replaced.checkpoint).signedAt }),
-      }
-    }
-    return { description, secret, entries, placement, plainLengths, seal }
   }
 }

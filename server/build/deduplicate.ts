@@ -1,19 +1,22 @@
-// Finds repeated keys among more than fit in memory. Records are dealt into parts by their locators' first byte, and
-// each part is sifted apart. Locators have 160 bits, so keys are the same if their locators are.
+// Finds repeated keys among more records than fit in memory, one slice of a hash partition at a time. Locators have 160
+// bits, so two keys are taken to be the same if their locators are.
 import { randomInt } from 'node:crypto'
-import { copyBytes } from '../../src/base/bytes.js'
 import { PirError, show } from '../../src/base/errors.js'
 import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
 import { createPause, type OnProgress } from '../../src/base/pause.js'
 import type { Duplicates, Repeat, Wording } from '../../src/keys/key.js'
 import { LOCATOR_BYTES } from '../../src/keys/locator.js'
 import { framedLength, writeRow } from '../../src/values/records.js'
-import { type Entries, SpooledEntries } from '../spool/entries.js'
-import { createSpools, type Cursor, type Scratch, type Spool } from '../spool/spool.js'
+import { type Entries, SpooledEntries, withKey } from '../spool/entries.js'
+import { NO_BYTES, Partitions, type Slice } from '../spool/partitions.js'
+import type { Scratch } from '../spool/spool.js'
 
 export interface DeduplicationSettings {
   duplicates?: Duplicates
-  /** Each value is to come after its normalised key, for encrypting, and in an order that tells nothing. */
+  /**
+   * Whether a later step needs the keys themselves. Each entry then holds its key before its value, and the entries are
+   * shuffled, so that their order says nothing of the source's.
+   */
   keepsKeys?: boolean
   wording?: Wording
   onProgress?: OnProgress
@@ -21,27 +24,23 @@ export interface DeduplicationSettings {
 
 export interface Deduplicated {
   entries: Entries
-  /** Records left out, or merged, for a repeated key. */
+  /** How many records were left out, or merged, because their key was repeated. */
   repeatCount: number
-  /** Locators that share their tag with another, or with the zeros of padding. */
+  /** Locators that share their tag with another, or whose tag is all zeros, as padding is. */
   tagCollisions: Uint8Array[]
 }
 
-const PART_COUNT = 256
-// A record is its locator, its place, the lengths of its key and value, and then those two.
-const PLACE = LOCATOR_BYTES
-const KEY_LENGTH = PLACE + 8
-const VALUE_LENGTH = KEY_LENGTH + 2
-const HEAD_BYTES = VALUE_LENGTH + 4
-/** What sifting holds for each record, beside any copy of it. */
+/** The memory that each record of a slice takes in the tables below, and what a copy of it adds to its own bytes. */
 const TABLE_BYTES = 48
+const COPY_BYTES = 200
 const WORDS = LOCATOR_BYTES / 4
 const NO_LOCATOR = new Uint8Array(LOCATOR_BYTES)
 
-/** The distinct locators of a part, numbered in the order of their arrival. */
+/** A hash table with linear probing that numbers the distinct locators of a slice, in the order of their arrival. */
 class LocatorTable {
   count = 0
   private readonly words: Int32Array
+  /** Each is a locator's number plus one, or 0 if the cell is empty. */
   private readonly cells: Int32Array
 
   constructor(
@@ -52,6 +51,7 @@ class LocatorTable {
     this.cells = new Int32Array(2 ** Math.ceil(Math.log2(1.5 * capacity + 1)))
   }
 
+  /** A tag is a locator's first two words. Probing starts from the second, so locators with one tag always meet. */
   numberOf(view: DataView, at: number): number {
     const { words, cells } = this
     const next = WORDS * this.count
@@ -74,126 +74,127 @@ class LocatorTable {
   }
 }
 
-function keyOf({ bytes, view }: Cursor, at: number): Buffer {
-  return bytes.subarray(at + HEAD_BYTES, at + HEAD_BYTES + view.getUint16(at + KEY_LENGTH, true))
+/** Which records of a slice have the same key. Records and keys are both numbered from 0. */
+interface KeyGroups {
+  keyOfRecord: Uint32Array
+  /** For each key, the record that is kept. Where rows are merged, it is the last. */
+  chosenRecord: Uint32Array
+  /** For each key, the length of all its rows. It is empty unless rows are merged. */
+  mergedBytes: Float64Array
+  /** The first record whose key came before, or −1. */
+  firstRepeat: number
 }
 
 export class Deduplicator {
-  private readonly parts: Spool[]
+  private readonly partitions: Partitions
   private readonly entries: SpooledEntries
   private readonly tagCollisions: Uint8Array[] = []
+  /** The earliest repeat found so far, if repeats are an error. */
   private repeat?: Repeat
 
   constructor(
-    private readonly scratch: Scratch,
+    scratch: Scratch,
     private readonly settings: DeduplicationSettings,
   ) {
-    this.parts = createSpools(scratch, PART_COUNT, 2 ** 16)
+    this.partitions = new Partitions(scratch, true, 2 ** 16)
     this.entries = new SpooledEntries(scratch, true)
   }
 
-  /** The digest has a character for each byte. */
+  /** The digest has one character for each byte. */
   add(digest: string, place: number, key: Uint8Array, value: Uint8Array): void {
     const { duplicates, keepsKeys } = this.settings
-    const part = this.parts[digest.charCodeAt(0)]
-    const keyBytes = keepsKeys || !duplicates || duplicates === 'all' ? key.length : 0
-    const at = part.reserve(HEAD_BYTES + keyBytes + value.length)
-    const { bytes, view } = part
-    for (let i = 0; i < LOCATOR_BYTES; i++) bytes[at + i] = digest.charCodeAt(i)
-    view.setFloat64(at + PLACE, place, true)
-    view.setUint16(at + KEY_LENGTH, keyBytes, true)
-    view.setUint32(at + VALUE_LENGTH, value.length, true)
-    copyBytes(bytes, at + HEAD_BYTES, key, 0, keyBytes)
-    copyBytes(bytes, at + HEAD_BYTES + keyBytes, value, 0, value.length)
+    // Unless it is kept, a key serves only to name the record in an error.
+    const needsKey = keepsKeys || !duplicates || duplicates === 'all'
+    this.partitions.addHashed(digest, place, needsKey ? key : NO_BYTES, value)
   }
 
   async finish(): Promise<Deduplicated> {
-    const { parts, entries, tagCollisions, settings } = this
-    const total = parts.reduce((sum, { count }) => sum + count, 0)
+    const { partitions, entries, tagCollisions, settings } = this
+    const total = partitions.count
+    const makesCopies = settings.keepsKeys || settings.duplicates === 'all'
+    const memoryFor = (count: number, totalBytes: number): number =>
+      TABLE_BYTES * count + (makesCopies ? totalBytes + COPY_BYTES * count : 0)
     const pause = createPause()
     let done = 0
-    for (const part of parts.filter(({ count }) => count > 0)) {
-      const copies =
-        settings.keepsKeys || settings.duplicates === 'all' ? part.totalBytes + 200 * part.count : 0
-      const shares = Math.max(1, Math.ceil((TABLE_BYTES * part.count + copies) / this.scratch.stepBytes))
-      for (let share = 0; share < shares; share++) {
-        this.sift(part, share, shares)
+    for (const slice of partitions.slices(memoryFor)) {
+      const count = partitions.countIn(slice)
+      if (count > 0) {
+        const groups = this.groupByKey(slice, count)
+        if (!settings.duplicates && groups.firstRepeat >= 0) this.rememberRepeat(slice, groups)
+        if (!this.repeat) this.keepChosen(slice, groups)
+        done += count
+        settings.onProgress?.({ step: 'checking keys', done, total })
         await pause()
       }
-      part.discard()
-      settings.onProgress?.({ step: 'checking keys', done: (done += part.count), total })
+      partitions.release(slice)
     }
     if (this.repeat)
       throw new PirError('INVALID_INPUT', settings.wording?.describeRepeat(this.repeat) ?? 'a key repeats')
     return { entries, tagCollisions, repeatCount: total - entries.lengths.count }
   }
 
-  private sift(part: Spool, share: number, shares: number): void {
-    const { duplicates, keepsKeys } = this.settings
-    function forEach(visit: (cursor: Cursor, at: number, record: number, valueBytes: number) => void): void {
-      const cursor = part.read()
-      for (let left = part.count, record = 0; left > 0; left--) {
-        const at = cursor.take(HEAD_BYTES)
-        const valueBytes = cursor.view.getUint32(at + VALUE_LENGTH, true)
-        cursor.take(cursor.view.getUint16(at + KEY_LENGTH, true) + valueBytes)
-        if (cursor.view.getUint16(at + 1) % shares === share) visit(cursor, at, record++, valueBytes)
-      }
-    }
-    let count = shares > 1 ? 0 : part.count
-    if (shares > 1) forEach(() => count++)
-
+  private groupByKey(slice: Slice, count: number): KeyGroups {
+    const { duplicates } = this.settings
     const table = new LocatorTable(count, this.tagCollisions)
-    // For each record its key's number; for each key the record that stands for it, and the length of all its rows.
-    const keys = new Uint32Array(count)
-    const chosen = new Uint32Array(count)
-    const sizes = new Float64Array(duplicates === 'all' ? count : 0)
+    const keyOfRecord = new Uint32Array(count)
+    const chosenRecord = new Uint32Array(count)
+    const mergedBytes = new Float64Array(duplicates === 'all' ? count : 0)
     let firstRepeat = -1
-    forEach((cursor, at, record, valueBytes) => {
-      const known = table.count
-      const key = (keys[record] = table.numberOf(cursor.view, at))
-      if (key === known || duplicates === 'last' || duplicates === 'all') chosen[key] = record
-      else if (firstRepeat < 0) firstRepeat = record
-      if (duplicates === 'all' && (sizes[key] += framedLength(valueBytes)) > MAX_RECORD_BYTES) {
+    this.partitions.forEach(slice, (record, number) => {
+      const nextKey = table.count
+      const key = table.numberOf(record.cursor.view, record.locatorStart)
+      keyOfRecord[number] = key
+      if (key === nextKey || duplicates === 'last' || duplicates === 'all') chosenRecord[key] = number
+      else if (firstRepeat < 0) firstRepeat = number
+      if (duplicates !== 'all') return
+      mergedBytes[key] += framedLength(record.valueLength)
+      if (mergedBytes[key] > MAX_RECORD_BYTES) {
         throw new PirError(
           'LIMIT_EXCEEDED',
-          `the rows of the key ${show(keyOf(cursor, at).toString())} take over ${MAX_RECORD_BYTES} bytes, which is the limit of a record`,
+          `the rows of the key ${show(record.key().toString())} take over ${MAX_RECORD_BYTES} bytes, which is the limit of a record`,
         )
       }
     })
+    return { keyOfRecord, chosenRecord, mergedBytes, firstRepeat }
+  }
 
-    if (!duplicates && firstRepeat >= 0) {
-      const found: [string, number][] = []
-      forEach((cursor, at, record) => {
-        if (record === firstRepeat || record === chosen[keys[firstRepeat]])
-          found.push([keyOf(cursor, at).toString(), cursor.view.getFloat64(at + PLACE, true)])
-      })
-      const [[earlierKey, earlierPlace], [key, place]] = found
-      if (place < (this.repeat?.place ?? Infinity)) this.repeat = { key, place, earlierKey, earlierPlace }
-    }
-    if (this.repeat) return
+  /** Slices come in the order of their hashes, and the error is to name the repeat that is first in the source. */
+  private rememberRepeat(slice: Slice, { keyOfRecord, chosenRecord, firstRepeat }: KeyGroups): void {
+    const found: [string, number][] = []
+    this.partitions.forEach(slice, (record, number) => {
+      if (number === firstRepeat || number === chosenRecord[keyOfRecord[firstRepeat]])
+        found.push([record.key().toString(), record.place()])
+    })
+    const [[earlierKey, earlierPlace], [key, place]] = found
+    if (place < (this.repeat?.place ?? Infinity)) this.repeat = { key, place, earlierKey, earlierPlace }
+  }
 
+  /** Adds one entry for each key of the slice. */
+  private keepChosen(slice: Slice, { keyOfRecord, chosenRecord, mergedBytes }: KeyGroups): void {
+    const { duplicates, keepsKeys } = this.settings
     const merging = new Map<number, { rows: Buffer; filled: number }>()
     const shuffled: Buffer[] = []
-    forEach((cursor, at, record, length) => {
-      let { bytes } = cursor
-      let start = at + HEAD_BYTES + cursor.view.getUint16(at + KEY_LENGTH, true)
-      const key = keys[record]
+    this.partitions.forEach(slice, (record, number) => {
+      let { bytes } = record.cursor
+      let start = record.valueStart
+      let length = record.valueLength
+      const key = keyOfRecord[number]
       if (duplicates === 'all') {
-        const merged = merging.get(key) ?? { rows: Buffer.allocUnsafe(sizes[key]), filled: 0 }
+        const merged = merging.get(key) ?? { rows: Buffer.allocUnsafe(mergedBytes[key]), filled: 0 }
         merged.filled = writeRow(merged.rows, merged.filled, bytes.subarray(start, start + length))
-        if (chosen[key] === record) merging.delete(key)
+        if (chosenRecord[key] === number) merging.delete(key)
         else merging.set(key, merged)
         bytes = merged.rows
         start = 0
         length = merged.filled
       }
-      if (chosen[key] !== record) return
-      if (!keepsKeys) return this.entries.add(bytes, start, length, cursor.bytes, at)
-      const keyLength = cursor.bytes.subarray(at + KEY_LENGTH, at + VALUE_LENGTH)
+      if (chosenRecord[key] !== number) return
+      if (!keepsKeys) return this.entries.add(bytes, start, length, record.cursor.bytes, record.locatorStart)
+      // This is the inside-out Fisher–Yates shuffle.
       const other = randomInt(shuffled.length + 1)
       shuffled.push(shuffled[other])
-      shuffled[other] = Buffer.concat([keyLength, keyOf(cursor, at), bytes.subarray(start, start + length)])
+      shuffled[other] = withKey(record.key(), bytes.subarray(start, start + length))
     })
-    for (const named of shuffled) this.entries.add(named, 0, named.length, NO_LOCATOR)
+    for (const entry of shuffled) this.entries.add(entry, 0, entry.length, NO_LOCATOR)
   }
 }

@@ -1,90 +1,84 @@
-// Turns records into ciphertexts of one length, on all cores.
-import { readUint } from '../../src/base/bytes.js'
+// The first step of building an oblivious database: every record becomes a ciphertext of one length, on all cores.
 import type { OnProgress } from '../../src/base/pause.js'
 import { LOCATOR_BYTES } from '../../src/keys/locator.js'
 import { ciphertextBytesOf } from '../../src/values/encryption.js'
-import { encryptRun, type EncryptTask, type OPRF_TASKS } from '../oblivious/oprf.js'
-import { Pool } from '../system/pool.js'
-import type { Collected } from './collector.js'
-import { type Entries, EntryCursor, SpooledEntries, walk } from '../spool/entries.js'
-import { Deduplicator } from './deduplicate.js'
+import { type EncryptTask, OPRF_TASKS } from '../oblivious/oprf.js'
+import { type Entries, SpooledEntries, splitKey, valuesOf, walk } from '../spool/entries.js'
+import { NO_BYTES } from '../spool/partitions.js'
 import type { Scratch } from '../spool/spool.js'
+import { countPerTask, mapInOrder } from '../system/ordered-map.js'
+import { Deduplicator } from './deduplicate.js'
 
-const RUN_LENGTH = 1024
-const RUN_BYTES = 2 ** 20
-/** Below this, starting threads takes longer than they save. */
-const MIN_RECORDS_FOR_THREADS = 4096
-
-const NO_KEY = new Uint8Array()
 const utf8 = new TextDecoder('utf-8', { ignoreBOM: true })
 
-/** A keyed entry's value comes after its key, and that after its length in two bytes. */
+export interface EncryptionSettings extends Pick<EncryptTask, 'secret' | 'updatable' | 'isVerifiable'> {
+  threads: number
+  onProgress?: OnProgress
+}
+
+export interface Encrypted {
+  /** By key, their locators come from the OPRF. */
+  entries: Entries
+  tagCollisions: Uint8Array[]
+  /** The length to which every value was padded. */
+  paddedBytes: number
+}
+
+async function longestValue(plain: Entries): Promise<number> {
+  if (!plain.keyed) return plain.lengths.longest()[0]
+  let longest = 0
+  await walk(plain, { withValues: true }, (entry) => {
+    longest = Math.max(longest, splitKey(entry.value()).value.length)
+  })
+  return longest
+}
+
+function* tasksOf(
+  plain: Entries,
+  common: Omit<EncryptTask, 'names' | 'values'>,
+  recordsPerTask: number,
+): Generator<EncryptTask> {
+  let task: EncryptTask = { ...common, names: [], values: [] }
+  let index = 0
+  for (const bytes of valuesOf(plain)) {
+    const { key, value } = plain.keyed ? splitKey(bytes) : { key: undefined, value: bytes }
+    task.names.push(key ? utf8.decode(key) : index)
+    task.values.push(new Uint8Array(value))
+    index++
+    if (task.names.length < recordsPerTask && index < plain.lengths.count) continue
+    yield task
+    task = { ...common, names: [], values: [] }
+  }
+}
+
+/** Entries by key must have kept their keys, since a record's encryption key is the OPRF's output for it. */
 export async function encryptEntries(
   plain: Entries,
-  secret: Uint8Array,
-  {
-    threads,
-    updatable,
-    isVerifiable,
-    scratch,
-    onProgress,
-  }: {
-    threads: number
-    updatable: boolean
-    isVerifiable: boolean
-    scratch: Scratch
-    onProgress?: OnProgress
-  },
-): Promise<Pick<Collected, 'entries' | 'tagCollisions'> & { longest: number }> {
+  { secret, updatable, isVerifiable, threads, onProgress }: EncryptionSettings,
+  scratch: Scratch,
+): Promise<Encrypted> {
   const { count } = plain.lengths
-  const keyEnd = ({ values, start }: EntryCursor): number =>
-    plain.keyed ? 2 + readUint(values, start, 2) : 0
-  let longest = 0
-  await walk(
-    plain,
-    { withValues: plain.keyed },
-    (entry) => (longest = Math.max(longest, entry.length - keyEnd(entry))),
-  )
-  const sealedBytes = ciphertextBytesOf(longest, updatable)
-  const stride = LOCATOR_BYTES + sealedBytes
-  const what = `padding every record to the longest, of ${longest} bytes,`
-  scratch.checkRoom(2 * count * stride, what)
+  const longest = await longestValue(plain)
+  const ciphertextBytes = ciphertextBytesOf(longest, updatable)
+  const stride = LOCATOR_BYTES + ciphertextBytes
+  scratch.checkRoom(2 * count * stride, `padding every record to the longest, of ${longest} bytes,`)
 
   const indexed = new SpooledEntries(scratch, false)
-  // The new locators need the check for shared tags.
-  const sieve = plain.keyed ? new Deduplicator(scratch, { duplicates: 'first' }) : undefined
-  const entry = new EntryCursor()
-  const next = plain.open(true)
-  const runLength = Math.min(RUN_LENGTH, Math.ceil(RUN_BYTES / stride))
-  const pool =
-    threads > 1 && count > MIN_RECORDS_FOR_THREADS ? await Pool.start<typeof OPRF_TASKS>(threads) : undefined
-  function startRun(): Promise<Uint8Array> {
-    const task: EncryptTask = { secret, longest, updatable, isVerifiable, names: [], values: [] }
-    for (; entry.index < count && task.names.length < runLength; entry.index++) {
-      next(entry)
-      task.names.push(plain.keyed ? utf8.decode(entry.value().subarray(2, keyEnd(entry))) : entry.index)
-      task.values.push(new Uint8Array(entry.value().subarray(keyEnd(entry))))
+  // The keys are distinct already, but their new locators need the check for tag collisions.
+  const deduplicator = plain.keyed ? new Deduplicator(scratch, { duplicates: 'first' }) : undefined
+  const tasks = tasksOf(plain, { secret, longest, updatable, isVerifiable }, countPerTask(stride))
+  const { encryptRun } = OPRF_TASKS
+  let done = 0
+  for await (const result of mapInOrder({ encryptRun }, 'encryptRun', tasks, { threads, count })) {
+    const bytes = Buffer.from(result.buffer)
+    for (let at = 0; at < bytes.length; at += stride, done++) {
+      const ciphertext = bytes.subarray(at + LOCATOR_BYTES, at + stride)
+      if (deduplicator)
+        deduplicator.add(bytes.toString('latin1', at, at + LOCATOR_BYTES), done, NO_BYTES, ciphertext)
+      else indexed.add(ciphertext, 0, ciphertextBytes)
     }
-    const run = pool ? pool.run('encryptRun', task) : encryptRun(task)
-    // Its failure is met when its turn comes.
-    run.catch(() => undefined)
-    return run
+    onProgress?.({ step: 'encrypting', done, total: count })
   }
-  const running: Promise<Uint8Array>[] = []
-  try {
-    for (let done = 0; done < count;) {
-      while (entry.index < count && running.length < (pool ? 2 * threads : 1)) running.push(startRun())
-      const run = Buffer.from(((await running.shift()) as Uint8Array).buffer)
-      for (let at = 0; at < run.length; at += stride, done++) {
-        const sealed = run.subarray(at + LOCATOR_BYTES, at + stride)
-        if (sieve) sieve.add(run.toString('latin1', at, at + LOCATOR_BYTES), done, NO_KEY, sealed)
-        else indexed.add(sealed, 0, sealedBytes)
-      }
-      onProgress?.({ step: 'encrypting', done, total: count })
-    }
-  } finally {
-    await pool?.stop()
-  }
-  const { entries, tagCollisions } = (await sieve?.finish()) ?? { entries: indexed, tagCollisions: [] }
-  return { entries, tagCollisions, longest }
+  const { entries, tagCollisions } = (await deduplicator?.finish()) ?? { entries: indexed, tagCollisions: [] }
+  return { entries, tagCollisions, paddedBytes: longest }
 }

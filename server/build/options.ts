@@ -1,7 +1,7 @@
 import type { RecordFormat } from '../../protocol/record-format.js'
 import { checked, type OptionKinds } from '../../src/base/options.js'
 import type { OnProgress } from '../../src/base/pause.js'
-import type { KeyType } from '../../src/keys/key.js'
+import type { KeyType } from '../../src/keys/rules.js'
 import { CHOICE_KINDS, type Choices } from '../../src/pir/planner.js'
 import type { SignOptions } from '../options.js'
 

@@ -122,7 +122,7 @@ export class Engine implements Claimant {
 
   /** Takes up the steps that follow its latest revision. They may come with a manifest that lists other long records. */
   async advance(records: readonly JournalRecord[], manifest = this.manifest): Promise<void> {
-    const separate = isCopyCode(this.manifest.code) ? SEPARATE_RECORDS : 2
+    const separate = this.manifest.tables.every(({ code }) => isCopyCode(code)) ? SEPARATE_RECORDS : 2
     const runs = [records.slice(0, -separate), ...records.slice(-separate).map((record) => [record])].filter(
       ({ length }) => length > 0,
     )

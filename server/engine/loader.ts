@@ -14,7 +14,13 @@ import { type ReadOptions, scanItems, type Source, type Store } from '../store/s
 import { FileSource } from '../store/write.js'
 import type { Log } from '../system/log.js'
 import { collectGarbage, memoryLimit, threadCount } from '../system/resources.js'
-import { type Changes, feedOf, notUpdatable, UPDATE_KINDS, type UpdateOptions } from '../updates/changes.js'
+import {
+  type Changes,
+  changeSourceOf,
+  notUpdatable,
+  UPDATE_KINDS,
+  type UpdateOptions,
+} from '../updates/changes.js'
 import { update, type UpdateResult } from '../updates/update.js'
 import type { Account, MemoryPlan } from './memory-plan.js'
 import { ThreadScheduler } from './scheduler.js'
@@ -183,7 +189,7 @@ export class Loader {
       options = checkOptions('update', options, UPDATE_KINDS)
       if (!source) throw notUpdatable()
       const reading = this.readOptions()
-      const result = await update(source, (description) => feedOf(changes, description), {
+      const result = await update(source, (description) => changeSourceOf(changes, description), {
         ...options,
         ...reading,
         secret: options.secret ?? reading.secret,

@@ -1,5 +1,5 @@
 // Preparing, as it runs on worker threads. They take parts from a shared counter until none is left.
-import { parseManifest } from '../../protocol/manifest.js'
+import { codeOfShard, parseManifest } from '../../protocol/manifest.js'
 import { ItemTable } from '../../src/packing/item-table.js'
 import { symbolReader, termWalker } from '../../src/pir/symbols.js'
 import { SCHEME_SERVERS } from '../../src/schemes/servers.js'
@@ -65,7 +65,9 @@ export function forEachPart({ counter, first, end, threadCount }: Parts, work: (
 
 /** Adds the items that the parts are made of to a subset. */
 function markNeeded({ parts, subset }: { parts: Parts; subset: ItemSubset }, job: Preparation): void {
-  const { database, code, shards } = parseManifest(job.manifest)
+  const manifest = parseManifest(job.manifest)
+  const { database, shards } = manifest
+  const code = codeOfShard(manifest, job.shard)
   const { setup, firstBucket } = shards[job.shard]
   const walk = termWalker(code, firstBucket)
   forEachPart(parts, (part) => {
@@ -86,7 +88,9 @@ export interface FillTask {
 }
 
 function fillParts({ parts, thread, items, subset }: FillTask, job: Preparation): void {
-  const { database, code, shards } = parseManifest(job.manifest)
+  const manifest = parseManifest(job.manifest)
+  const { database, shards } = manifest
+  const code = codeOfShard(manifest, job.shard)
   const { setup, firstBucket } = shards[job.shard]
   const table = new ItemTable(items.itemCount, items.itemBytes, items.segments)
   const read = symbolReader(code, table, firstBucket, subset && ((item) => numberIn(subset, item)))

@@ -1,7 +1,7 @@
 // Answering and patching, as they run on worker threads. Large messages stay off the main thread.
 import { createHash } from 'node:crypto'
 import { storedItems } from '../../protocol/description.js'
-import { type Manifest, parseManifest, type QueryForm } from '../../protocol/manifest.js'
+import { codeOfShard, type Manifest, parseManifest, type QueryForm } from '../../protocol/manifest.js'
 import { checkChecksum, encodeAnswer, openQuery, type MessageRules } from '../../protocol/messages.js'
 import { encodeRevision, ID_BYTES, pinOf, type Revision, REVISION_BYTES } from '../../protocol/revisions.js'
 import { type Bytes, equalBytes } from '../../src/base/bytes.js'
@@ -107,11 +107,12 @@ const manifests = new WeakMap<ShardData, Manifest>()
 /** What each run of steps does to this shard's symbols. */
 function findChanges(runs: Uint8Array[][], data: ShardData): SymbolChanges[] {
   if (!manifests.has(data)) manifests.set(data, parseManifest(data.manifest))
-  const { code, database, shards } = manifests.get(data) as Manifest
+  const manifest = manifests.get(data) as Manifest
+  const { database, shards } = manifest
   const { firstBucket, setup } = shards[data.shard]
   return runs.map((bodies) =>
     symbolChanges(
-      code,
+      codeOfShard(manifest, data.shard),
       storedItems(database).itemBytes,
       { firstBucket, shape: setup.shape },
       bodies.flatMap(decodeChanges),

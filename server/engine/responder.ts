@@ -1,5 +1,5 @@
 // Answers queries as bytes, with no transport.
-import { createManifest, manifestAt } from '../../protocol/manifest.js'
+import { codeOfShard, createManifest, manifestAt } from '../../protocol/manifest.js'
 import type { Bytes } from '../../src/base/bytes.js'
 import { checkOptions } from '../../src/base/options.js'
 import { symbolReader } from '../../src/pir/symbols.js'
@@ -45,7 +45,7 @@ export async function createResponder(
   const prepared = prepareAll(
     server,
     setup,
-    symbolReader(manifest.code, database.items, firstBucket),
+    symbolReader(codeOfShard(manifest, 0), database.items, firstBucket),
     onProgress,
     room,
   )

@@ -1,7 +1,7 @@
 // How a shard spends the memory allowed: on threads, on workspaces, and on the fast form. It refuses before anything is
 // allocated, and only if one thread and the compact form do not fit.
 
-import { codeOf, type Description } from '../../protocol/description.js'
+import { type Description, tablesOf } from '../../protocol/description.js'
 import { createManifest, largestCost, type Manifest } from '../../protocol/manifest.js'
 import { PirError } from '../../src/base/errors.js'
 import { MAX_SHARD_COUNT } from '../../src/base/limits.js'
@@ -109,7 +109,7 @@ function refusal(
     }
     const count = leastPassing(
       shard.count + 1,
-      Math.min(MAX_SHARD_COUNT, codeOf(description, 'DAMAGED_DATABASE').bucketCount),
+      Math.min(MAX_SHARD_COUNT, tablesOf(description, 'DAMAGED_DATABASE')[0].code.bucketCount),
       fits,
     )
     if (count)

@@ -1,30 +1,26 @@
-// What a caller asks an update to do, checked and noted.
-
+// The changes that a caller asks an update to make. They are checked against the database's description, and spooled.
 import type { Description } from '../../protocol/description.js'
-import { decodeRow, keyFieldsOf, parseRow } from '../../protocol/record-format.js'
+import { keyFieldsOf, parseRow } from '../../protocol/record-format.js'
 import { equalBytes } from '../../src/base/bytes.js'
 import { errorAt, messageOf, PirError, show } from '../../src/base/errors.js'
 import { MAX_RECORD_COUNT } from '../../src/base/limits.js'
 import type { OptionKinds } from '../../src/base/options.js'
 import { createPause } from '../../src/base/pause.js'
 import { entriesNaming, EXCEPTION } from '../../src/keys/domain.js'
-import {
-  checkParts,
-  type Duplicates,
-  type Key,
-  showKey,
-  storedKey,
-  type Wording,
-} from '../../src/keys/key.js'
+import { checkParts, type Duplicates, type Key, showKey, type Wording } from '../../src/keys/key.js'
 import { locate } from '../../src/keys/locator.js'
+import { storedKey } from '../../src/keys/rules.js'
+import { keysOf, type Packing } from '../../src/packing/readers.js'
 import { oprfInput } from '../../src/values/encryption.js'
 import { checkRecord, joinRows } from '../../src/values/records.js'
 import { checkIterable, type RecordEntry, RowCodec, type Value } from '../build/rows.js'
-import { Scratch } from '../spool/spool.js'
 import { loadOprf } from '../oblivious/oprf.js'
 import { OPEN_KINDS, type OpenOptions, type SignOptions } from '../options.js'
+import type { PackingEditor } from '../packings/packer.js'
+import { editorOf } from '../packings/packers.js'
+import { NO_BYTES, Partitions, type SpooledRecord } from '../spool/partitions.js'
+import type { Scratch } from '../spool/spool.js'
 import type { Store } from '../store/store.js'
-import { type SpooledRecord, Notes, NOTHING, storedValue } from '../spool/partitions.js'
 
 /** What `buildDatabaseFile` takes. A map's keys may also be indices. */
 export type ChangedRecords = ReadonlyMap<number, Value> | Iterable<RecordEntry> | AsyncIterable<RecordEntry>
@@ -70,11 +66,11 @@ export const UPDATE_KINDS: OptionKinds<UpdateOptions> = {
  * Changes as they come, from a program or from a file.
  * @internal
  */
-export interface Feed {
+export interface ChangeSource {
   /** A record without a key follows whatever is last. */
   read(put: (place: number, key: unknown, value: unknown, appends?: boolean) => void): Promise<void>
   /** With a value, a key goes only if that is what it holds. */
-  doomed: Iterable<readonly [key: Key, value?: Uint8Array]>
+  deletions: Iterable<readonly [key: Key, value?: Uint8Array]>
   wording: Wording
   duplicates?: Duplicates
   /** Whether it has all that the database is to hold. */
@@ -86,23 +82,37 @@ const refuse = (message: string): PirError => new PirError('INVALID_ARGUMENT', m
 /** @internal */
 export function notUpdatable(description?: Description, name = 'the database'): PirError {
   return refuse(
-    description?.packing.kind === 'ranges'
+    description && !editorOf(description.packing)
       ? `${name} holds ranges, which cannot change in place; build it again`
       : `${name} is not updatable; build it again with room to grow, as in batchpir build --spare 20, or with the option spare`,
   )
 }
 
 /** @internal */
-export function feedOf(changes: Changes, { format, packing, updates }: Description): Feed {
-  const { put, append, sync, delete: doomed = [], ...others } = changes ?? {}
+export function editorFor(description: Description): PackingEditor<Packing> {
+  const editor = description.updates && editorOf(description.packing)
+  if (!editor) throw notUpdatable(description)
+  return editor
+}
+
+/** @internal */
+export function storedValueOf(store: Store, record: SpooledRecord): Uint8Array | undefined {
+  const { description } = store
+  return editorFor(description).readValue(description.packing, record, (item) => store.readItem(item))
+}
+
+/** @internal */
+export function changeSourceOf(changes: Changes, { format, packing, updates }: Description): ChangeSource {
+  const { put, append, sync, delete: deletions = [], ...others } = changes ?? {}
   if (typeof changes !== 'object' || !changes || Symbol.iterator in changes || Object.keys(others).length > 0)
     throw refuse('changes must be an object with put, delete or both, or with append or sync')
   const lists = Object.entries({ put, append, sync }).filter(([, list]) => list !== undefined)
   for (const [name, list] of lists) checkIterable(name, list)
   if (sync && (put ?? append ?? changes.delete))
     throw refuse('sync is the whole database, so it goes with no other change')
-  if (typeof doomed !== 'object' || !(Symbol.iterator in Object(doomed)))
-    throw refuse(`delete must be an array of keys, got ${show(doomed)}`)
+  if (typeof deletions !== 'object' || !(Symbol.iterator in Object(deletions)))
+    throw refuse(`delete must be an array of keys, got ${show(deletions)}`)
+  const isKeyed = keysOf(packing) !== undefined
   const isMembers = format.kind === 'keys'
   const codec = new RowCodec({
     format,
@@ -120,35 +130,35 @@ export function feedOf(changes: Changes, { format, packing, updates }: Descripti
     describeRepeat: ({ key }) => `the key ${show(key)} is put twice`,
   }
 
-  function noteOf(entry: unknown, isPair: boolean): [key: unknown, value: unknown] {
+  function keyAndValueOf(entry: unknown, isPair: boolean): [key: unknown, value: unknown] {
     current = undefined
     const [key, value] = isPair ? (entry as unknown[]) : codec.split(entry)
     current = isPair ? (key ?? null) : key
-    if (key === undefined && packing.kind === 'keyed')
+    if (key === undefined && isKeyed)
       throw refuse(
         `it has no key, and ${keyFieldsOf(format).length > 0 ? 'is no object that holds one' : 'the database names no field that holds one; give a Map'}`,
       )
-    if (value === undefined && isMembers) return [current, NOTHING]
+    if (value === undefined && isMembers) return [current, NO_BYTES]
     return [current, Array.isArray(value) ? value.map((row) => codec.encode(row)) : codec.encode(value)]
   }
 
-  const read: Feed['read'] = async (add) => {
+  const read: ChangeSource['read'] = async (add) => {
     const pause = createPause()
     let place = 0
     for (const [name, list] of lists) {
       const isMap = list instanceof Map
       const inOrder =
-        isMap && packing.kind !== 'keyed'
+        isMap && !isKeyed
           ? [...(list as Map<number, Value>)].sort(([a], [b]) => Number(a) - Number(b))
           : (list as AsyncIterable<unknown>)
       for await (const entry of inOrder) {
-        let note: [unknown, unknown]
+        let pair: [unknown, unknown]
         try {
-          note = noteOf(entry, isMap)
+          pair = keyAndValueOf(entry, isMap)
         } catch (error) {
           throw errorAt(wording.where(place), error)
         }
-        add(place, ...note, name === 'append')
+        add(place, ...pair, name === 'append')
         if (++place % 256 === 0) await pause()
       }
     }
@@ -156,8 +166,8 @@ export function feedOf(changes: Changes, { format, packing, updates }: Descripti
   }
   const isListed = lists.some(([, list]) => !(list instanceof Map))
   return {
-    doomed: (function* (): Generator<[Key]> {
-      for (const key of doomed) yield [key]
+    deletions: (function* (): Generator<[Key]> {
+      for (const key of deletions) yield [key]
     })(),
     wording,
     read,
@@ -169,9 +179,9 @@ export function feedOf(changes: Changes, { format, packing, updates }: Descripti
 function checkRow({ format, packing }: Description, given: unknown): Uint8Array {
   const row = checkRecord(given, 'the value')
   try {
-    if (format.kind === 'keys' && row.length > 0 && !(row === EXCEPTION && 'probes' in packing))
+    if (format.kind === 'keys' && row.length > 0 && !(row === EXCEPTION && keysOf(packing)?.probes))
       throw new Error('it holds keys alone')
-    if (format.kind === 'table') decodeRow(format.columns.length, row)
+    if (format.kind === 'table') parseRow(format, row)
     if (format.kind === 'json') JSON.parse(parseRow(format, row) as string)
     return row
   } catch (cause) {
@@ -187,29 +197,32 @@ function valueOf(description: Description, given: unknown): Uint8Array {
 }
 
 /** @internal */
-export async function noteChanges(
+export async function spoolChanges(
   store: Store,
   recordCount: number,
-  feed: Feed,
+  source: ChangeSource,
   scratch: Scratch,
-): Promise<Notes> {
+): Promise<Partitions> {
   const { description, secret } = store
-  const { packing, format, seed } = description
-  if (feed.sync && !description.updates) throw notUpdatable(description)
+  const { format, seed } = description
+  if (source.sync && !description.updates) throw notUpdatable(description)
+  const keys = keysOf(description.packing)
   const oprf = secret && (await loadOprf(!!description.signed))
-  const notes = new Notes(scratch, packing.kind === 'keyed')
-  let end = feed.sync ? 0 : recordCount
+  const oprfOutputOf = (name: number | string): Uint8Array | undefined =>
+    secret && oprf?.evaluate(secret, oprfInput(name))
+  const changes = new Partitions(scratch, keys !== undefined)
+  // By index: the index that an appended record gets, and the last index that was changed.
+  let end = source.sync ? 0 : recordCount
   let latest = -1
 
-  function noteOf(place: number, key: unknown): SpooledRecord {
+  /** A record with no value yet. */
+  function recordOf(place: number, key: unknown): SpooledRecord {
     if (!description.updates) throw notUpdatable(description)
     if (description.oblivious && !secret) throw refuse('updating an oblivious database needs its secret')
-    const sealing = (name: number | string): Uint8Array | undefined =>
-      secret && oprf?.evaluate(secret, oprfInput(name))
-    if (packing.kind === 'keyed') {
-      checkParts(key, packing.keyParts)
-      const name = storedKey(key, packing.keyRule)
-      return { place, name, locator: sealing(name) ?? locate(seed, name) }
+    if (keys) {
+      checkParts(key, keys.partCount)
+      const name = storedKey(key, keys.rule)
+      return { place, name, locator: oprfOutputOf(name) ?? locate(seed, name) }
     }
     const index = key === undefined ? end : (key as number)
     if (!Number.isInteger(index) || index < 0 || index > Math.min(MAX_RECORD_COUNT - 1, end))
@@ -217,31 +230,33 @@ export async function noteChanges(
     if (index <= latest) throw refuse('records by index must come in order, and each once')
     latest = index
     if (index === end) end++
-    return { place: index, locator: sealing(index) ?? NOTHING }
+    return { place: index, locator: oprfOutputOf(index) ?? NO_BYTES }
   }
-  await feed.read((place, key, value, appends) => {
+
+  await source.read((place, key, value, appends) => {
     try {
       if (appends && key !== undefined && !format.multiple && format.kind !== 'keys')
         throw refuse('rows can be appended only where a key has several; build with --duplicates all')
-      notes.add({
-        ...noteOf(place, key),
+      changes.add({
+        ...recordOf(place, key),
         value: valueOf(description, value),
         appends: appends && format.multiple,
       })
     } catch (error) {
-      throw errorAt(feed.wording.where(place), error)
+      throw errorAt(source.wording.where(place), error)
     }
   })
-  for (const [key, value] of feed.doomed) {
-    if (packing.kind !== 'keyed' && description.updates)
+  for (const [key, onlyIfHolds] of source.deletions) {
+    if (!keys && description.updates)
       throw refuse(
         'a database by index cannot delete, since later indices would shift; put an empty record instead',
       )
-    const note = noteOf(0, key)
-    for (const one of 'probes' in packing
-      ? entriesNaming(note.name ?? '').map((entry) => noteOf(0, entry))
-      : [note])
-      if (!value || equalBytes(value, storedValue(store, one) ?? value)) notes.add(one)
+    const named = recordOf(0, key)
+    // A domain name may be stored in more than one form.
+    const records = keys?.probes ? entriesNaming(named.name ?? '').map((name) => recordOf(0, name)) : [named]
+    for (const record of records)
+      if (!onlyIfHolds || equalBytes(onlyIfHolds, storedValueOf(store, record) ?? onlyIfHolds))
+        changes.add(record)
   }
-  return notes
+  return changes
 }

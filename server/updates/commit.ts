@@ -1,44 +1,50 @@
-// How an update's result is stored: as a step or as new items, and for a signed database with its signatures.
-
+// Stores an update's result, as a journal record or as a whole new set of items. For a signed database it signs them too.
 import { bytesToHex } from '@noble/hashes/utils.js'
+import { CHECKPOINT_BYTES } from '../../protocol/authentication/checkpoint.js'
 import { type Description, storedItems } from '../../protocol/description.js'
-import type { Revision } from '../../protocol/revisions.js'
-import { decodeCheckpoint, CHECKPOINT_BYTES, NONCE_BYTES } from '../../protocol/authentication/checkpoint.js'
-import { equalBytes, secureBytes } from '../../src/base/bytes.js'
+import { type Revision, validityOf } from '../../protocol/revisions.js'
+import { equalBytes } from '../../src/base/bytes.js'
 import { PirError, show } from '../../src/base/errors.js'
 import type { ItemChange } from '../../src/pir/symbols.js'
-import { Journal, storedBytesOf } from '../store/journal.js'
-import { type Effort, Signer, verifiedView } from '../signing/item-signatures.js'
+import type { Signer } from '../signing/signer.js'
+import { verifiedView } from '../signing/verified-view.js'
+import type { PassOptions } from '../signing/writer.js'
 import {
   applyChange,
   changeOf,
-  encodeChanges,
   CHECKPOINT_ITEM,
-  rewriteAfter,
+  encodeChanges,
   type JournalRecord,
   recordAfter,
+  rewriteAfter,
 } from '../store/journal-record.js'
+import { type Journal, storedBytesOf } from '../store/journal.js'
 import type { Chunks, Store, Writer } from '../store/store.js'
 
-/** Every updater reads the journal, and folding it in rewrites the file. So it may take this share of the items. */
+/**
+ * A long journal slows every update, which reads it whole. A short one must often be folded into the items, which rewrites
+ * the file. So the journal may grow to this share of the items' size, within these bounds.
+ */
 const JOURNAL_SHARE = 1 / 64
 const MIN_JOURNAL_BYTES = 2 ** 16
 const MAX_JOURNAL_BYTES = 2 ** 22
 
-/** It deals in items as their packing knows them. */
+/** It takes and gives items as their packing sees them. Both methods resolve to the revision that they lead to. */
 export interface Committer {
   readonly store: Store
-  /** Both resolve to the revision that they lead to. */
-  step(description: Description, recordCount: number, changes: readonly ItemChange[]): Promise<Revision>
+  change(description: Description, recordCount: number, changes: readonly ItemChange[]): Promise<Revision>
   rewrite(description: Description, recordCount: number, chunks: Chunks): Promise<Revision>
 }
 
-/** Appends a step, or folds older ones into the items. The newest stay, for servers that have yet to see them. */
-async function commitStep(
+/**
+ * Appends a record to the journal. If the journal is full or the description has changed, the file is rewritten, with the
+ * older records folded into the items. The newest stay in the journal, for servers that have not seen them yet.
+ */
+async function commitRecord(
   store: Store,
   writer: Writer,
   description: Description,
-  step: JournalRecord,
+  record: JournalRecord,
 ): Promise<void> {
   const journal = store.journal as Journal
   const { itemCount, itemBytes } = storedItems(description)
@@ -46,15 +52,19 @@ async function commitStep(
     MIN_JOURNAL_BYTES,
     Math.min(MAX_JOURNAL_BYTES, JOURNAL_SHARE * itemCount * itemBytes),
   )
-  if (description === store.description && journal.byteLength + storedBytesOf(step) <= limit)
-    return writer.append(step)
-  const records = [...journal.records, step]
-  const keptBytes = storedBytesOf(step) > limit ? 0 : Math.min(limit, storedBytesOf(step) + limit / 4)
-  let count = records.length
-  for (let bytes = 0; count > 0 && (bytes += storedBytesOf(records[count - 1])) <= keptBytes;) count--
-  const folded = journal.upTo(count, records)
+  const recordBytes = storedBytesOf(record)
+  if (description === store.description && journal.byteLength + recordBytes <= limit)
+    return writer.append(record)
+  const records = [...journal.records, record]
+  let bytesToKeep = recordBytes > limit ? 0 : Math.min(limit, recordBytes + limit / 4)
+  let foldedCount = records.length
+  while (foldedCount > 0 && storedBytesOf(records[foldedCount - 1]) <= bytesToKeep) {
+    foldedCount--
+    bytesToKeep -= storedBytesOf(records[foldedCount])
+  }
+  const folded = journal.upTo(foldedCount, records)
   await writer.rewrite(
-    { description, revisionAfter: () => folded.revision, records: records.slice(count) },
+    { description, revisionAfter: () => folded.revision, records: records.slice(foldedCount) },
     store.chunks(folded),
   )
 }
@@ -62,11 +72,11 @@ async function commitStep(
 function plainCommitter(store: Store, writer: Writer, last: Revision): Committer {
   return {
     store,
-    async step(description, recordCount, changes): Promise<Revision> {
+    async change(description, recordCount, changes): Promise<Revision> {
       if (changes.length === 0 && description === store.description) return last
-      const step = recordAfter(last, encodeChanges(recordCount, changes))
-      await commitStep(store, writer, description, step)
-      return step.revision
+      const record = recordAfter(last, encodeChanges(recordCount, changes))
+      await commitRecord(store, writer, description, record)
+      return record.revision
     },
     async rewrite(description, recordCount, items): Promise<Revision> {
       const { chunks, revision } = rewriteAfter(last, description, recordCount, items)
@@ -75,97 +85,87 @@ function plainCommitter(store: Store, writer: Writer, last: Revision): Committer
   }
 }
 
-/** It reads only what verifies, so that it never signs what someone else put in the file. Every step has a new checkpoint. */
+async function* chunksAfter(
+  store: Store,
+  changes: ReadonlyMap<number, ItemChange>,
+): AsyncGenerator<Uint8Array> {
+  let item = 0
+  for await (const chunk of store.chunks()) {
+    for (let at = 0; at < chunk.length; at += store.itemBytes) {
+      const change = changes.get(item++)
+      if (change) applyChange(chunk, at, change)
+    }
+    yield chunk
+  }
+}
+
+/** A checkpoint's fields and its body are two changes, since most of what lies between their changed bytes stays the same. */
+function checkpointChanges(old: Uint8Array, fresh: Uint8Array): ItemChange[] {
+  const parts = [
+    [0, CHECKPOINT_BYTES],
+    [CHECKPOINT_BYTES, fresh.length],
+  ]
+  return parts.flatMap(([start, end]) => {
+    const change = changeOf(CHECKPOINT_ITEM, old.subarray(start, end), fresh.subarray(start, end))
+    return change ? [{ ...change, start: start + change.start }] : []
+  })
+}
+
+/** It reads only items that verify, so that it never signs what someone else put in the file. */
 function signingCommitter(
   stored: Store,
   writer: Writer,
   last: Revision,
   signer: Signer,
-  effort: Effort,
+  options: PassOptions,
 ): Committer {
-  const store = verifiedView(stored, effort)
-  const plain = plainCommitter(stored, writer, last)
-  const oldCheckpoint = last.checkpoint as Uint8Array
-  const before = decodeCheckpoint(oldCheckpoint)
+  const store = verifiedView(stored, options)
 
   async function rewrite(description: Description, recordCount: number, items: Chunks): Promise<Revision> {
-    // The checkpoint has a random epoch, which stands for the items' signatures in the id.
+    // The revision's id need not cover the signatures, because it covers the checkpoint, whose epoch is random.
     const unsigned = rewriteAfter(last, description, recordCount, items)
-    const { chunks, finish } = signer.signAll(description, unsigned.chunks, effort)
-    const revisionAfter = (): Revision => finish(unsigned.revision(), before)
+    const { chunks, finish } = signer.signAll(description, unsigned.chunks, options)
+    const revisionAfter = (): Revision => finish(unsigned.revision(), validityOf(last))
     return (await writer.rewrite({ description, revisionAfter }, chunks)) as Revision
   }
 
-  async function* changed(changes: readonly ItemChange[]): AsyncGenerator<Uint8Array> {
-    const byItem = new Map(changes.map((change) => [change.item, change]))
-    let item = 0
-    for await (const chunk of store.chunks()) {
-      for (let at = 0; at < chunk.length; at += store.itemBytes) {
-        const change = byItem.get(item++)
-        if (change) applyChange(chunk, at, change)
-      }
-      yield chunk
-    }
-  }
-
-  async function step(
+  /** Even with no changes it signs a new checkpoint, which is how an expiry is renewed. */
+  async function change(
     description: Description,
     recordCount: number,
     changes: readonly ItemChange[],
   ): Promise<Revision> {
-    const nonces = new Map(before.nonces)
-    const nonce = secureBytes(NONCE_BYTES)
-    // Zeros stand for no change.
-    nonce[0] |= 1
-    for (const { item } of changes) nonces.set(item, nonce)
-    if (nonces.size > (description.signed?.maxChanges ?? 0))
-      return rewrite(description, recordCount, changed(changes))
-    const state = { number: last.number + 1, recordCount, epoch: before.epoch, nonces }
-    const ofItems = changes.map((change) => {
-      const item = store.readItem(change.item)
-      applyChange(item, 0, change)
-      return changeOf(change.item, stored.readItem(change.item), signer.signItem(state, change.item, item))
+    const byItem = new Map(changes.map((one) => [one.item, one]))
+    const signed = signer.signChanges(description, last, recordCount, [...byItem.keys()], (item) => {
+      const bytes = store.readItem(item)
+      applyChange(bytes, 0, byItem.get(item) as ItemChange)
+      return bytes
     })
-    // The fields and the list are taken apart, since little between them changes.
-    const checkpoint = signer.signCheckpoint(description, state, before)
-    const ofCheckpoint = [
-      [0, CHECKPOINT_BYTES],
-      [CHECKPOINT_BYTES, checkpoint.length],
-    ].map(([start, end]) => {
-      const change = changeOf(
-        CHECKPOINT_ITEM,
-        oldCheckpoint.subarray(start, end),
-        checkpoint.subarray(start, end),
-      )
-      return change && { ...change, start: start + change.start }
-    })
-    return plain.step(
-      description,
-      recordCount,
-      [...ofItems, ...ofCheckpoint].filter((change) => change !== undefined),
-    )
+    if (!signed) return rewrite(description, recordCount, chunksAfter(store, byItem))
+    return plainCommitter(stored, writer, last).change(description, recordCount, [
+      ...[...signed.stored].flatMap(([item, bytes]) => changeOf(item, stored.readItem(item), bytes) ?? []),
+      ...checkpointChanges(last.checkpoint as Uint8Array, signed.checkpoint),
+    ])
   }
-  return { store, step, rewrite }
+  return { store, change, rewrite }
 }
 
 export function committerOf(
   store: Store,
   writer: Writer,
   signer: Signer | undefined,
-  effort: Effort,
+  options: PassOptions,
 ): Committer {
-  const {
-    description: { signed },
-    path: name = 'the database',
-  } = store
+  const { signed } = store.description
   const last = (store.journal as Journal).revision
   if (!signed && !signer) return plainCommitter(store, writer, last)
-  const refuse = (fault: string): PirError => new PirError('INVALID_ARGUMENT', `${name} ${fault}`)
+  const refuse = (fault: string): PirError =>
+    new PirError('INVALID_ARGUMENT', `${store.path ?? 'the database'} ${fault}`)
   if (!signed) throw refuse('is not signed; to sign it, build it again with --sign (sign)')
   if (!signer) throw refuse("is signed, so an update needs its owner's key: --sign (sign)")
   if (!equalBytes(signer.publicKey, signed.publicKey))
     throw refuse(`is signed by another key, ${bytesToHex(signed.publicKey)}; to change keys, build it again`)
   if (signer.name !== undefined && signer.name !== signed.name)
     throw refuse(`is signed as ${show(signed.name ?? '')}; to change its name, build it again`)
-  return signingCommitter(store, writer, last, signer, effort)
+  return signingCommitter(store, writer, last, signer, options)
 }

@@ -1,60 +1,56 @@
-// From noted changes to edits: one for each record that is to be written or to go.
+// Compares the changes that were asked for with what the database holds. The result is the edits: one for each record that
+// is to be written or deleted, with its value as it will be stored.
+import { ValueCodec } from '../../protocol/values.js'
 import { equalBytes } from '../../src/base/bytes.js'
 import { PirError, show } from '../../src/base/errors.js'
 import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
 import { createPause } from '../../src/base/pause.js'
 import { orderProbes, probeOf } from '../../src/keys/domain.js'
-import { tagBytesOf } from '../../src/keys/locator.js'
-import { decryptRecord, encryptRecord } from '../../src/values/encryption.js'
-import type { Packing } from '../../src/packing/packing.js'
+import { keysOf } from '../../src/packing/readers.js'
 import { checkRecord, splitRows } from '../../src/values/records.js'
-import { Scratch } from '../spool/spool.js'
-import type { Store } from '../store/store.js'
-import { type Feed, noteChanges } from './changes.js'
 import {
   identityOf,
+  joinRecords,
+  memoryAsObjects,
+  NO_BYTES,
+  Partitions,
+  type RecordPair,
   type SpooledRecord,
-  Notes,
-  NOTHING,
-  pairs,
-  storedNotes,
-  storedValue,
 } from '../spool/partitions.js'
+import type { Scratch } from '../spool/spool.js'
+import type { Store } from '../store/store.js'
+import { type ChangeSource, editorFor, spoolChanges, storedValueOf } from './changes.js'
 
+/** When an oblivious database needs longer padding, it grows by at least this factor, so that it seldom has to. */
 const PADDING_GROWTH = 1.25
-
-/** A record to put, or without a value to delete. By key its index is 0, and by index its tag is empty. */
-export interface Edit {
-  index: number
-  tag: Uint8Array
-  value?: Uint8Array
-}
 
 export interface Edits {
   counts: { inserted: number; replaced: number; deleted: number }
-  /** Of keys that have several. `held` counts those of the records that were read, which for a sync is all. */
+  /** Where a key has several rows. `held` counts the rows of the records that were read, which for a sync is all of them. */
   rows: { written: number; removed: number; held: number }
-  /** Their values are as they will be stored. */
-  notes: Notes
-  /** An oblivious database's, with one more if a value is longer than any before. */
+  records: Partitions
+  /** The lengths to which an oblivious database has padded its values. A value that is longer than all of them adds one. */
   paddings?: number[]
-  /** What a lookup of a domain name must now ask for. Only a sync sees every name, and so can ask for less. */
+  /** What a lookup of a domain name must ask for after the edits. Only a sync sees every name, so only it can ask for less. */
   probes?: number[]
 }
 
-/** Each key of a part once. */
-function settleRepeats(notes: Iterable<SpooledRecord>, { duplicates, wording }: Feed): SpooledRecord[] {
-  const kept = new Map<string, [SpooledRecord, ...Uint8Array[]]>()
-  for (const note of notes) {
-    const { name: key = '', place, value } = note
-    const list = kept.get(identityOf(note))
+/** Leaves one change for each key of a slice. */
+function settleRepeats(
+  changes: Iterable<SpooledRecord>,
+  { duplicates, wording }: ChangeSource,
+): SpooledRecord[] {
+  const kept = new Map<string, [first: SpooledRecord, ...laterRows: Uint8Array[]]>()
+  for (const change of changes) {
+    const { name: key = '', place, value } = change
+    const list = kept.get(identityOf(change))
     const earlier = list?.[0]
-    if (earlier && (!earlier.value !== !value || earlier.appends !== note.appends))
+    if (earlier && (!earlier.value !== !value || earlier.appends !== change.appends))
       throw new PirError(
         'INVALID_INPUT',
         `the key ${show(key)} is both put and ${value ? 'appended to' : 'deleted'}`,
       )
-    if (!earlier || !value || duplicates === 'last') kept.set(identityOf(note), [note])
+    if (!earlier || !value || duplicates === 'last') kept.set(identityOf(change), [change])
     else if (duplicates === 'all') list.push(value)
     else if (!duplicates)
       throw new PirError(
@@ -62,97 +58,113 @@ function settleRepeats(notes: Iterable<SpooledRecord>, { duplicates, wording }: 
         wording.describeRepeat({ key, place, earlierKey: key, earlierPlace: earlier.place }),
       )
   }
-  return Array.from(kept.values(), ([note, ...more]) =>
-    more.length > 0 ? { ...note, value: Buffer.concat([note.value ?? NOTHING, ...more]) } : note,
+  return Array.from(kept.values(), ([first, ...more]) =>
+    more.length > 0 ? { ...first, value: Buffer.concat([first.value ?? NO_BYTES, ...more]) } : first,
   )
 }
 
-/** Each change beside the record that it finds. Only a sync reads them all, and then meets those that have no change. */
-async function* findOlds(
+function* lookUpEach(store: Store, changes: Iterable<SpooledRecord>): Generator<RecordPair> {
+  for (const change of changes) {
+    const value = storedValueOf(store, change)
+    yield [value && { ...change, value }, change]
+  }
+}
+
+/**
+ * Pairs each change with the stored record of its key, one slice at a time. A sync or a very large update reads the whole
+ * database instead of looking each key up, and so also meets the records that have no change.
+ */
+async function* pairWithStored(
   store: Store,
-  changes: Notes,
-  feed: Feed,
+  changes: Partitions,
+  source: ChangeSource,
   scratch: Scratch,
-): AsyncGenerator<Iterable<[old?: SpooledRecord, note?: SpooledRecord]>> {
-  const { packing } = store.description
-  const keyed = packing.kind === 'keyed'
-  const olds =
-    feed.sync || changes.count > 1000 + packing.itemCount ? await storedNotes(store, scratch) : undefined
-  function* lookUp(notes: Iterable<SpooledRecord>): Generator<[old?: SpooledRecord, note?: SpooledRecord]> {
-    for (const note of notes) {
-      const value = storedValue(store, note)
-      yield [value && { ...note, value }, note]
-    }
+): AsyncGenerator<Iterable<RecordPair>> {
+  const { description } = store
+  const { packing } = description
+  const { isKeyed } = changes
+  const readsAll = source.sync || changes.count > 1000 + packing.itemCount
+  const stored = readsAll ? await editorFor(description).readAll(packing, store, scratch) : undefined
+  for (const slice of changes.slices(memoryAsObjects)) {
+    const settled = isKeyed ? settleRepeats(changes.records(slice), source) : changes.records(slice)
+    yield stored ? joinRecords(stored.records(slice), settled, isKeyed) : lookUpEach(store, settled)
   }
-  for (let part = 0; part < changes.partCount; part++) {
-    const notes = keyed ? settleRepeats(changes.part(part), feed) : changes.part(part)
-    yield olds ? pairs(olds.part(part), notes, keyed) : lookUp(notes)
+  stored?.discard()
+}
+
+function paddingsFor(paddings: number[] | undefined, longest: number): number[] | undefined {
+  const current = paddings?.at(-1) ?? Infinity
+  if (!paddings || longest <= current) return paddings
+  return [...paddings, Math.min(MAX_RECORD_BYTES, Math.max(longest, Math.ceil(PADDING_GROWTH * current)))]
+}
+
+async function toStored(plain: Partitions, codec: ValueCodec, scratch: Scratch): Promise<Partitions> {
+  if (codec.isIdentity) return plain
+  const stored = new Partitions(scratch, plain.isKeyed)
+  const pause = createPause()
+  for (const record of plain) {
+    stored.add({ ...record, value: record.value && codec.toStored(record.value, record.locator) })
+    if (stored.count % 256 === 0) await pause()
   }
-  olds?.discard()
+  return stored
 }
 
 export async function editsOf(
   store: Store,
   recordCount: number,
-  feed: Feed,
+  source: ChangeSource,
   scratch: Scratch,
 ): Promise<Edits> {
-  const { format, oblivious, packing } = store.description
-  const changes = await noteChanges(store, recordCount, feed, scratch)
+  const { description } = store
+  const { format, oblivious, packing } = description
+  const changes = await spoolChanges(store, recordCount, source, scratch)
+  const codec = new ValueCodec(description)
   const counts = { inserted: 0, replaced: 0, deleted: 0 }
   const rows = { written: 0, removed: 0, held: 0 }
   const rowsIn = (value?: Uint8Array): number => (value && format.multiple ? splitRows(value).length : 0)
-  const plain = new Notes(scratch, packing.kind === 'keyed')
-  const pause = createPause()
+  const plain = new Partitions(scratch, changes.isKeyed)
+  const oldProbes = keysOf(packing)?.probes
+  const probes = new Set(source.sync ? [] : oldProbes)
   let longest = 0
+
+  function addEdit([old, change]: RecordPair): void {
+    // Deleting an absent key does nothing, and a record that has no change is deleted only by a sync.
+    if (change ? !change.value && !old : !source.sync) return
+    // An oblivious record can be decrypted only with its key, and only a change brings that.
+    const isReadable = change !== undefined || !oblivious
+    const before = old?.value && isReadable ? codec.fromStored(old.value, change?.locator) : undefined
+    const appends = change?.appends && before
+    const value =
+      change?.value &&
+      checkRecord(
+        appends ? Buffer.concat([before, change.value]) : change.value,
+        `the key ${show(change.name)}`,
+      )
+    const heldRows = rowsIn(before)
+    rows.held += heldRows
+    if (oldProbes && value) probes.add(probeOf(change.name ?? ''))
+    if (source.sync && value && before && equalBytes(value, before)) return
+    if (!value) counts.deleted++
+    else if (old) counts.replaced++
+    else counts.inserted++
+    rows.written += rowsIn(change?.value)
+    rows.removed += appends ? 0 : heldRows
+    longest = Math.max(longest, value?.length ?? 0)
+    const { place, locator } = (change ?? old) as SpooledRecord
+    plain.add({ place, locator, value })
+  }
+
+  const pause = createPause()
   let seen = 0
-  const known = 'probes' in packing ? packing.probes : undefined
-  const probes = new Set(feed.sync ? [] : known)
-  for await (const part of findOlds(store, changes, feed, scratch)) {
-    for (const [old, note] of part) {
+  for await (const pairs of pairWithStored(store, changes, source, scratch)) {
+    for (const pair of pairs) {
       if (++seen % 256 === 0) await pause()
-      if (note ? !note.value && !old : !feed.sync) continue
-      // Without its key, an oblivious record cannot be read.
-      const before = oblivious
-        ? note && old?.value && decryptRecord(note.locator, old.value, oblivious.paddings)
-        : old?.value
-      const adds = note?.appends && before
-      const value =
-        note?.value &&
-        checkRecord(adds ? Buffer.concat([before, note.value]) : note.value, `the key ${show(note.name)}`)
-      const held = rowsIn(before)
-      rows.held += held
-      if (known && value) probes.add(probeOf(note.name ?? ''))
-      if (feed.sync && value && before && equalBytes(value, before)) continue
-      counts[value ? (old ? 'replaced' : 'inserted') : 'deleted']++
-      rows.written += rowsIn(note?.value)
-      rows.removed += adds ? 0 : held
-      longest = Math.max(longest, value?.length ?? 0)
-      const { place, locator } = (note ?? old) as SpooledRecord
-      plain.add({ place, locator, value })
+      addEdit(pair)
     }
   }
   changes.discard()
-  let paddings = oblivious?.paddings
-  const padded = paddings?.at(-1) ?? Infinity
-  if (paddings && longest > padded)
-    paddings = [
-      ...paddings,
-      Math.min(MAX_RECORD_BYTES, Math.max(longest, Math.ceil(PADDING_GROWTH * padded))),
-    ]
-  const notes = paddings ? new Notes(scratch, packing.kind === 'keyed') : plain
-  if (paddings) {
-    for (const note of plain) {
-      note.value &&= encryptRecord(note.locator, note.value, paddings[paddings.length - 1], true)
-      notes.add(note)
-      if (++seen % 256 === 0) await pause()
-    }
-  }
-  return { counts, rows, notes, paddings, probes: known && orderProbes(probes) }
-}
-
-export function editOf({ place, locator, value }: SpooledRecord, { kind }: Packing): Edit {
-  return kind === 'keyed'
-    ? { index: 0, tag: locator.subarray(0, tagBytesOf(true)), value }
-    : { index: place, tag: NOTHING, value }
+  const paddings = paddingsFor(oblivious?.paddings, longest)
+  const nextCodec = new ValueCodec({ oblivious: oblivious && { ...oblivious, paddings } })
+  const records = await toStored(plain, nextCodec, scratch)
+  return { counts, rows, records, paddings, probes: oldProbes && orderProbes(probes) }
 }

@@ -1,22 +1,28 @@
-// Updating a database: one step if the changes fit, and otherwise a new packing.
-
+// Updates a database. The changes that were asked for are compared with what it holds, which gives the edits. If the edits
+// fit, they change a few items in place, and are stored as one journal record. If not, the database is packed again.
 import { type Description, sharesItems } from '../../protocol/description.js'
 import { createManifest, infoOf } from '../../protocol/manifest.js'
-import type { Revision } from '../../protocol/revisions.js'
-import { decodeCheckpoint, expiryOf, type Signed } from '../../protocol/authentication/checkpoint.js'
+import { type Revision, validityOf } from '../../protocol/revisions.js'
 import { checkChoice, PirError } from '../../src/base/errors.js'
 import { checkOptions, warn } from '../../src/base/options.js'
 import { createPause } from '../../src/base/pause.js'
-import type { BinPacking, Packing } from '../../src/packing/packing.js'
-import { packStream } from '../packings/bins/pack.js'
+import { keysOf } from '../../src/packing/readers.js'
+import { editorOf } from '../packings/packers.js'
+import { Signer } from '../signing/signer.js'
 import { Scratch, workingMemory } from '../spool/spool.js'
-import { Signer } from '../signing/item-signatures.js'
 import type { ReadOptions, Source } from '../store/store.js'
 import { FileSource } from '../store/write.js'
-import { type Changes, type Feed, feedOf, notUpdatable, UPDATE_KINDS, type UpdateOptions } from './changes.js'
+import {
+  type Changes,
+  type ChangeSource,
+  changeSourceOf,
+  editorFor,
+  notUpdatable,
+  UPDATE_KINDS,
+  type UpdateOptions,
+} from './changes.js'
 import { type Committer, committerOf } from './commit.js'
-import { Draft } from '../packings/bins/draft.js'
-import { editOf, type Edits, editsOf } from './edits.js'
+import { type Edits, editsOf } from './edits.js'
 import { Overlay } from './overlay.js'
 import { repack } from './repack.js'
 
@@ -52,34 +58,37 @@ interface Work {
   recordCount: number
 }
 
-/** Resolves to the new revision, or to undefined if the edits do not fit, or are too many. */
+/** Resolves to the new revision, or to undefined if the edits do not fit, or are too many to make one by one. */
 async function editInPlace(work: Work): Promise<Revision | undefined> {
   const { committer, beside, scratch, edits, recordCount } = work
   const { store } = committer
-  const packing = store.description.packing as BinPacking
+  const old = store.description
+  // A signed database that is not updatable can still have its signature renewed.
+  if (!old.updates) return committer.change(old, recordCount, [])
   const overlay = new Overlay(store, beside)
   const pause = createPause()
-  const draft = new Draft(packing, store.description.updates?.spare ?? 0, (item) => overlay.readItem(item))
+  const draft = editorFor(old).draft(old.packing, old.updates.spare, (item) => overlay.readItem(item))
   const maxBytes = beside ? Math.min(MAX_DRAFT_BYTES, scratch.stepBytes) : Infinity
   try {
     let done = 0
-    // Deleting first makes room.
-    for (const puts of edits.counts.deleted > 0 ? [false, true] : [true]) {
-      for (const note of edits.notes) {
-        if (puts === (note.value !== undefined) && !draft.apply(editOf(note, packing))) return undefined
-        // Each item would be read and written again many times over, and a new packing writes it once.
-        if (draft.heldBytes > maxBytes && edits.notes.count > packing.itemCount) return undefined
-        if (draft.heldBytes > maxBytes) overlay.add(draft.flush())
+    // Deletions come first, since they make room.
+    for (const isPutting of edits.counts.deleted > 0 ? [false, true] : [true]) {
+      for (const edit of edits.records) {
+        if (isPutting === (edit.value !== undefined) && !draft.apply(edit)) return undefined
+        if (draft.heldBytes > maxBytes) {
+          // With more edits than items, each item would be read and written many times. A repack writes it once.
+          if (edits.records.count > old.packing.itemCount) return undefined
+          overlay.add(draft.flush())
+        }
         if (++done % 64 === 0) await pause()
       }
     }
-    const { listing } = draft
-    const description = listing.hasChanged
-      ? { ...store.description, packing: { ...packing, long: listing.encode() } }
-      : store.description
-    if (listing.hasChanged && !(listing.fits && sharesItems(store.description, description))) return undefined
+    const packing = draft.packing()
+    if (!packing) return undefined
+    const description = packing === old.packing ? old : { ...old, packing }
+    if (description !== old && !sharesItems(old, description)) return undefined
     const changes = draft.flush()
-    if (overlay.isEmpty) return await committer.step(description, recordCount, changes)
+    if (overlay.isEmpty) return await committer.change(description, recordCount, changes)
     overlay.add(changes)
     return await committer.rewrite(description, recordCount, overlay.chunks())
   } finally {
@@ -87,22 +96,20 @@ async function editInPlace(work: Work): Promise<Revision | undefined> {
   }
 }
 
+function needsRepack({ packing, oblivious }: Description, { counts, paddings, probes }: Edits): boolean {
+  if (paddings !== oblivious?.paddings) return true
+  return editorOf(packing)?.needsRepack(packing, { deletedCount: counts.deleted, probes }) ?? false
+}
+
 async function packAgain(
   { committer, signer, scratch, edits, recordCount }: Work,
   { onProgress, onNotice = warn }: ReadOptions,
 ): Promise<{ revision: Revision; cost: UpdateResult['cost'] }> {
   const old = committer.store.description
-  const signedFor = signer && ((packing: Packing): Signed => signer.signedFor(packing, old.signed?.name))
-  const { description, entries, placement } = await repack(committer.store, edits, scratch, {
-    onProgress,
-    signedFor,
-  })
+  const settings = { onProgress, signing: signer?.plan(old.signed?.name) }
+  const { description, candidate, longestBytes } = await repack(committer.store, edits, settings, scratch)
   const [before, after] = [old, description].map((one) => infoOf(createManifest(one, 1)))
-  const revision = await committer.rewrite(
-    description,
-    recordCount,
-    packStream(entries, placement, scratch, onProgress),
-  )
+  const revision = await committer.rewrite(description, recordCount, candidate.packStream())
   const [was, is] = [before, after].map((info) => info.uploadBytes + info.downloadBytes)
   const growth = Math.max(
     is / was,
@@ -112,13 +119,11 @@ async function packAgain(
     const remedy = old.oblivious
       ? 'only a new build shortens the padding again'
       : 'once it is gone, update --repack brings the cost down again'
-    const [asked, asks] = [old, description].map(
-      ({ packing }) => ('probes' in packing && packing.probes?.length) || 1,
-    )
+    const [asked, asks] = [old, description].map(({ packing }) => keysOf(packing)?.probes?.length ?? 1)
     const cause =
       asks / asked > Math.sqrt(growth)
         ? `Rules at new depths make each lookup fetch ${asks} entries, from ${asked}; once they are gone, update --sync --repack brings the cost down again`
-        : `The longest record has ${entries.lengths.longest()[0]} bytes; ${remedy}`
+        : `The longest record has ${longestBytes} bytes; ${remedy}`
     onNotice(`this update has more than doubled the cost, to ${growth.toFixed(1)} times. ${cause}`)
   }
   return { revision, cost: { trafficBytes: [was, is], memoryBytes: [before.memoryBytes, after.memoryBytes] } }
@@ -138,7 +143,7 @@ function checkNotCutShort({ counts, rows }: Edits, recordCount: number): void {
 /** @internal */
 export function update(
   source: Source,
-  feedFor: (description: Description) => Feed,
+  changesFor: (description: Description) => ChangeSource,
   options: UpdateOptions & ReadOptions,
 ): Promise<UpdateResult> {
   const maxBytes = workingMemory(options.maxMemoryBytes)
@@ -152,26 +157,21 @@ export function update(
     const scratch = new Scratch(writer.beside ? { maxBytes, beside: writer.beside } : undefined)
     try {
       const last = journal.revision
-      const feed = { ...feedFor(description), ...(duplicates && { duplicates }) }
-      const edits = await editsOf(committer.store, last.recordCount, feed, scratch)
+      const changes = { ...changesFor(description), ...(duplicates && { duplicates }) }
+      const edits = await editsOf(committer.store, last.recordCount, changes, scratch)
       const { counts, rows, paddings } = edits
-      if (feed.sync && !options.force) checkNotCutShort(edits, last.recordCount)
+      if (changes.sync && !options.force) checkNotCutShort(edits, last.recordCount)
       const recordCount = last.recordCount + counts.inserted - counts.deleted
       const work = { committer, signer, beside: writer.beside, scratch, edits, recordCount }
-      const { packing, oblivious } = description
-      const isRedescribed =
-        paddings !== oblivious?.paddings ||
-        (packing.kind === 'keyed'
-          ? edits.probes?.some((probe) => !packing.probes?.includes(probe))
-          : counts.deleted > 0)
-      const reached = options.repack || isRedescribed ? undefined : await editInPlace(work)
+      const reached = options.repack || needsRepack(description, edits) ? undefined : await editInPlace(work)
       const { revision, cost } = reached
         ? { revision: reached, cost: undefined }
         : await packAgain(work, options)
       const result = { ...counts, recordCount, revision: revision.number, repacked: !reached }
       // Without its key, an oblivious record's rows cannot be counted.
-      const hasRowCounts = description.format.multiple && !(oblivious && feed.sync && counts.deleted > 0)
-      const expiry = revision.checkpoint ? expiryOf(decodeCheckpoint(revision.checkpoint)) : Infinity
+      const hasRowCounts =
+        description.format.multiple && !(description.oblivious && changes.sync && counts.deleted > 0)
+      const expiry = validityOf(revision)?.expiresAt ?? Infinity
       return {
         ...result,
         ...(expiry < Infinity && { expiresAt: new Date(expiry).toISOString() }),
@@ -194,5 +194,5 @@ export async function updateDatabase(
   options: UpdateOptions = {},
 ): Promise<UpdateResult> {
   options = checkOptions('updateDatabase', options, UPDATE_KINDS)
-  return update(new FileSource(path), (description) => feedOf(changes, description), options)
+  return update(new FileSource(path), (description) => changeSourceOf(changes, description), options)
 }

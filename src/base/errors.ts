@@ -61,6 +61,11 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
 }
 
+/** A signature, or something that a signature vouches for, is not as it should be. */
+export function unverified(fault: string): PirError {
+  return new PirError('VERIFICATION_FAILED', fault)
+}
+
 export function abortError({ reason }: { reason: unknown }): PirError {
   return reason instanceof PirError
     ? reason

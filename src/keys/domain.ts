@@ -4,6 +4,7 @@
 import { hexToBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { PirError, show } from '../base/errors.js'
 import { hostName, hostNameFault, MAX_LABEL_BYTES, MAX_NAME_BYTES } from './host-name.js'
+import { type KeyRuleDefinition, typedReader, typedText } from './key.js'
 
 /** A name matches itself, what is below it, or both. */
 const ITSELF = ''
@@ -107,4 +108,20 @@ export function probedKeys(name: string, probes: readonly number[]): ProbedKey[]
 /** The most specific first: the deepest, and at one depth the name itself, then `*.`, then both. */
 export function orderProbes(probes: Iterable<number>): number[] {
   return [...new Set(probes)].sort((a, b) => (b || Infinity) - (a || Infinity))
+}
+
+/** An international name in a URL, and a name with as many labels as there can be. */
+const SLOW_NAMES = [
+  'https://WWW.B\u00fccher.\u03b4\u03bf\u03ba\u03b9\u03bc\u03ae.example./a/path?query',
+  `${'a.'.repeat(125)}A`,
+]
+
+export function domainRule({ subdomains }: { subdomains: boolean }): KeyRuleDefinition<'domain'> {
+  return {
+    type: 'domain',
+    packing: 'byKey',
+    whyNotOblivious: 'a name is several keys, and a grant for one would open as many of any kind',
+    normalize: (key) => domainEntry(typedText(key), subdomains),
+    reader: () => typedReader(soughtDomain, notADomain, SLOW_NAMES),
+  }
 }

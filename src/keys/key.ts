@@ -1,38 +1,58 @@
-// What a key may be, and when two keys are the same key. Builder and client share the rule through the manifest.
+// What all keys have in common, and the interface that each rule for keys implements. `rules.ts` lists the rules.
 import { utf8ToBytes } from '@noble/hashes/utils.js'
-import { PirError, show } from '../base/errors.js'
+import { messageOf, PirError, show } from '../base/errors.js'
 import { MAX_KEY_BYTES, MAX_KEY_PARTS } from '../base/limits.js'
-import { domainEntry } from './domain.js'
-import { rangeEntry, type RangeType } from './range.js'
 
-/** Keys with a meaning of their own. Any other is text, and matches only as written. */
-export type KeyType = 'domain' | 'ip' | 'number'
+/** A key is one string, or an array of strings if it is composite. */
+export type Key = string | readonly string[]
 
-/** Both trim white space and normalise to NFC. */
-type TextRule = 'nfc' | 'nfc-casefold'
-export type KeyRule = TextRule | KeyType | 'subdomains'
+/** What a client asks for, in its normal form: an index, a key, or the number of an address. */
+export type Name = number | string | bigint
 
-/** The rules whose keys are hashed. */
-export const KEY_RULES = ['nfc', 'nfc-casefold', 'domain', 'subdomains'] as const
-
-/** Each key type's normal form. */
-const ENTRIES: Partial<Record<KeyRule, (key: string) => string>> = {
-  domain: (key) => domainEntry(key, false),
-  subdomains: (key) => domainEntry(key, true),
-  ip: (key) => rangeEntry(key, 'ip'),
-  number: (key) => rangeEntry(key, 'number'),
+/** Turns what a user asks for into names. */
+export interface NameReader<N extends Name = Name> {
+  /** Returns undefined if the input is malformed. It never throws, because a server could time the exception. */
+  read(asked: unknown): N | undefined
+  /** Throws the error for an input that `read` could not read. `place` is the input's position in the call. */
+  refuse(asked: unknown, place: number): void
+  /** Inputs that take as long to read as any of ordinary length. The first also fills the unused places of a batch. */
+  decoys: readonly unknown[]
 }
 
-export function keyTypeOf(rule: KeyRule): KeyType | undefined {
-  return rule === 'subdomains' ? 'domain' : rule in ENTRIES ? (rule as KeyType) : undefined
+export interface KeyRuleDefinition<Type extends string | undefined = string | undefined> {
+  /** The value of the option `keyType` that selects this rule. Text has none. */
+  type: Type
+  /** Which packing stores keys of this rule. */
+  packing: 'byKey' | 'byRange'
+  /** Why a database with such keys cannot be oblivious, if it cannot. */
+  whyNotOblivious?: string
+  /** The normal form of a key that is to be stored. It throws if the key is malformed. */
+  normalize(key: unknown): string
+  /** The reader for lookups in a database whose keys have this many parts. */
+  reader(partCount: number): NameReader
 }
 
-export function isRangeRule(rule: KeyRule): rule is RangeType {
-  return rule === 'ip' || rule === 'number'
+export function partCountOf(key: unknown): number {
+  return Array.isArray(key) ? key.length : 1
 }
 
-/** A key of a type is one string. A whole number will do for its digits. Anything else gives undefined. */
-export function typedTextOf(key: unknown): string | undefined {
+export function showKey(key: unknown): string {
+  return Array.isArray(key) ? `[${key.slice(0, MAX_KEY_PARTS).map(show).join(', ')}]` : show(key)
+}
+
+export function checkParts(key: unknown, keyParts = 1): void {
+  if (partCountOf(key) === keyParts) return
+  const expected = keyParts === 1 ? 'a string' : `an array of ${keyParts} strings`
+  throw new PirError('INVALID_ARGUMENT', `a key of this database is ${expected}, got ${showKey(key)}`)
+}
+
+export function isTooLong(name: string): boolean {
+  // A UTF-16 code unit takes at most three bytes, so most keys need not be encoded.
+  return 3 * name.length > MAX_KEY_BYTES && utf8ToBytes(name).length > MAX_KEY_BYTES
+}
+
+/** A key that has a type is one string, or a whole number that stands for its digits. Anything else gives undefined. */
+function typedTextOf(key: unknown): string | undefined {
   const [text, more] = Array.isArray(key) ? (key as unknown[]) : [key]
   const isText = typeof text === 'string' || typeof text === 'bigint' || Number.isSafeInteger(text)
   return isText && more === undefined ? String(text) : undefined
@@ -47,76 +67,33 @@ export function typedText(key: unknown): string {
   )
 }
 
-/** A trip through upper case joins what Unicode's full folding joins (ß and ss, σ and ς), and also ı and i, which it must not. */
-function foldCase(text: string): string {
-  return text.normalize('NFD').replace(/[^ı]+/g, (run) => run.toLowerCase().toUpperCase().toLowerCase())
-}
-
-/** A composite key has several parts, as a row has columns. */
-export type Key = string | readonly string[]
-
-const PRINTABLE_ASCII = /^[ -~]*$/
-
-export function normalizeText(text: unknown, rule: KeyRule): string {
-  if (typeof text === 'string' && PRINTABLE_ASCII.test(text))
-    return (rule === 'nfc' ? text : text.toLowerCase()).trim()
-  if (typeof text !== 'string' || !text.isWellFormed())
-    throw new PirError('INVALID_ARGUMENT', `a key must be a well-formed string, got ${show(text)}`)
-  return (rule === 'nfc' ? text : foldCase(text)).normalize('NFC').trim()
-}
-
-export function partCountOf(key: unknown): number {
-  return Array.isArray(key) ? key.length : 1
-}
-
-export function showKey(key: unknown): string {
-  return Array.isArray(key) ? `[${key.slice(0, MAX_KEY_PARTS).map(show).join(', ')}]` : show(key)
-}
-
-/** One string for each key. It is empty if every part is. */
-export function normalizeKey(key: unknown, rule: KeyRule): string {
-  if (isRangeRule(rule) && Array.isArray(key) && key.length === 2) return rangeEntry(key.map(typedText), rule)
-  if (ENTRIES[rule]) return ENTRIES[rule](typedText(key))
-  if (!Array.isArray(key)) return normalizeText(key, rule)
-  const parts = Array.from(key, (part) => normalizeText(part, rule))
-  return parts.length > 1 && parts.some(Boolean) ? JSON.stringify(parts) : (parts.at(0) ?? '')
-}
-
-export function checkParts(key: unknown, keyParts = 1): void {
-  if (partCountOf(key) === keyParts) return
-  const expected = keyParts === 1 ? 'a string' : `an array of ${keyParts} strings`
-  throw new PirError('INVALID_ARGUMENT', `a key of this database is ${expected}, got ${showKey(key)}`)
-}
-
-function isTooLong(name: string): boolean {
-  // A UTF-16 unit takes three bytes at most.
-  return 3 * name.length > MAX_KEY_BYTES && utf8ToBytes(name).length > MAX_KEY_BYTES
-}
-
-/** The normal form of a text key that a lookup asks for, or undefined if it is malformed. */
-export function soughtText(key: unknown, rule: KeyRule, keyParts = 1): string | undefined {
-  const parts: unknown[] = Array.isArray(key) ? key : [key]
-  if (parts.length !== keyParts) return undefined
-  for (const part of parts) if (typeof part !== 'string' || !part.isWellFormed()) return undefined
-  const name = normalizeKey(key, rule)
-  // No database holds a key past the limit, and none holds the empty key, which can therefore stand for it.
-  return isTooLong(name) ? '' : name
-}
-
-/** The normal form of a key that a database is to hold. */
-export function storedKey(key: unknown, rule: KeyRule): string {
-  const name = normalizeKey(key, rule)
-  if (name === '') throw new PirError('INVALID_INPUT', 'the key is empty')
-  const isLong = isTooLong(name)
-  if (!isLong && partCountOf(key) <= MAX_KEY_PARTS) return name
-  const excess = isLong ? `is longer than ${MAX_KEY_BYTES} bytes` : `has over ${MAX_KEY_PARTS} parts`
-  throw new PirError('LIMIT_EXCEEDED', `the key ${showKey(key)} ${excess}`)
+/** The reader for a key type, from a function that parses its text and one that explains a failure to do so. */
+export function typedReader<N extends Name>(
+  parse: (text: string) => N | undefined,
+  faultOf: (text: string) => PirError,
+  decoys: readonly string[],
+): NameReader<N> {
+  return {
+    read(asked): N | undefined {
+      const text = typedTextOf(asked)
+      return text === undefined ? undefined : parse(text)
+    },
+    refuse(asked, place): void {
+      try {
+        throw faultOf(typedText(asked))
+      } catch (cause) {
+        throw new PirError('INVALID_ARGUMENT', `key ${place} of the lookup: ${messageOf(cause)}`, { cause })
+      }
+    },
+    decoys,
+  }
 }
 
 /** Which of a repeated key's records to keep. */
 export const DUPLICATES = ['first', 'last', 'all'] as const
 export type Duplicates = (typeof DUPLICATES)[number]
 
+/** Two records with the same key. Each key is as it was typed, and each place is where its source had it. */
 export interface Repeat {
   key: string
   place: number

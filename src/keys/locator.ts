@@ -1,8 +1,4 @@
-// Records by key (Ishai, Kushilevitz, Ostrovsky, Sahai, §5). A key hashes to one or two homes and to a tag. Homes
-// are items, so a client fetches its key's homes whether or not the key exists, and looks for the tag.
-//
-// Homes are sized to fit the fullest, so no key is ever dropped. With two choices they fill almost evenly, at
-// the price of a batch of twice as many items.
+// A key's locator is a hash of it, from which come its tag and its bins in the hash table of `packing/by-key.ts`.
 import { sha256 } from '@noble/hashes/sha2.js'
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { hashBlocks, padHashing } from '../base/even-work.js'

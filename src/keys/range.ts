@@ -1,6 +1,7 @@
 // Addresses and numbers as keys. Both are integers, and an IPv4 address is its IPv4-mapped IPv6 one.
 
 import { PirError, show } from '../base/errors.js'
+import { type KeyRuleDefinition, typedReader, typedText } from './key.js'
 
 export type RangeType = 'ip' | 'number'
 
@@ -126,4 +127,23 @@ export function rangeEntry(key: string | readonly string[], type: RangeType): st
 
 export function endsOfEntry(entry: string): [first: bigint, last: bigint] {
   return [BigInt(`0x${entry.slice(0, DIGITS)}`), BigInt(`0x${entry.slice(DIGITS)}`)]
+}
+
+const SLOW_POINTS = { ip: '[2001:db8:1234:5678:9abc:def0:192.0.2.1]', number: '1'.repeat(38) }
+
+export function rangeRule<Type extends RangeType>(type: Type): KeyRuleDefinition<Type> {
+  return {
+    type,
+    packing: 'byRange',
+    whyNotOblivious: 'a page holds many ranges, and its first key is public',
+    // An array of two is the two ends of a range.
+    normalize: (key) =>
+      rangeEntry(Array.isArray(key) && key.length === 2 ? key.map(typedText) : typedText(key), type),
+    reader: () =>
+      typedReader(
+        (text) => soughtPoint(text, type),
+        (text) => notAPoint(text, type),
+        [SLOW_POINTS[type]],
+      ),
+  }
 }

@@ -1,89 +1,115 @@
-// Codes and schemes move items of one size. A packing says how the user's records are laid into them.
-import * as v from 'valibot'
-import { MAX_ITEM_BYTES, MAX_KEY_PARTS, MAX_RECORD_COUNT } from '../base/limits.js'
-import { bytes, integer } from '../base/validation.js'
-import { MAX_PROBE } from '../keys/domain.js'
-import { KEY_RULES, type KeyRule } from '../keys/key.js'
-import type { RangeType } from '../keys/range.js'
+// Codes and schemes move items, which all have one size. A packing lays the user's records into items.
+//
+// A packing has two halves, as a scheme has. This file is the interface of the portable half, the reader, which a client
+// uses to find a record. `readers.ts` lists the readers, and `server/packings/` has the halves that build and edit.
+import type * as v from 'valibot'
+import type { Bytes } from '../base/bytes.js'
+import { MAX_ITEM_BYTES, MAX_RECORD_COUNT } from '../base/limits.js'
+import { integer } from '../base/validation.js'
+import type { Name } from '../keys/key.js'
+import type { KeyRule } from '../keys/rules.js'
+import { times } from '../math/range.js'
 
 export interface Items {
   itemCount: number
   itemBytes: number
 }
 
-/** Records of one length: item i is record i. */
-export interface FixedPacking extends Items {
-  kind: 'fixed'
+/** The fields that every packing's schema has. */
+export const ITEM_FIELDS = { itemCount: integer(1, MAX_RECORD_COUNT), itemBytes: integer(1, MAX_ITEM_BYTES) }
+
+/** Items that are spread over buckets by one batch code. */
+export interface TableShape extends Items {
+  /** The most distinct items that one batch of records can need. */
+  itemsPerBatch: number
 }
 
-interface Splittable extends Items {
-  /** The records that are cut into pieces, which take the last items. The others are the `homes`: see `pieces.ts`. */
-  long?: Uint8Array
-  /**
-   * Records can change in place. By index, a length is then stored plus one, so that zeros mean no record. By key, a
-   * tag is longer and gives the key's homes itself, so that an entry can move without its key.
-   */
-  updatable?: true
+/** One step of a lookup, which takes one round. What it fetches may depend on what the stages before it fetched. */
+export interface Stage {
+  /** The table that it reads, by its place in the list of tables. */
+  table: number
 }
 
-/** Of h homes, item j holds records j, j + h, j + 2h…, each after its length. */
-export interface GroupedPacking extends Splittable {
-  kind: 'grouped'
-  lengthBytes: number
+/** The stages of a packing that finds every record with a single read of its only table. */
+export const ONE_STAGE: readonly Stage[] = [{ table: 0 }]
+
+/** Consecutive items of one table. Two runs are either the same or share no item. */
+export interface ItemRun {
+  first: number
+  count: number
 }
 
-/** A home holds entries: a key's tag, the value's length unless all are equal, and the value. */
-export interface KeyedPacking extends Splittable {
-  kind: 'keyed'
-  keyRule: KeyRule
-  /** How many parts every key has, if more than one. */
-  keyParts?: number
-  /** For domain names: the entries that a lookup asks for, as `domain.ts` numbers them. */
-  probes?: number[]
-  /** How many homes a key may be in. */
-  choices: number
-  lengthBytes: number
-  /** The length of every value, or 0 if entries carry their own. */
-  valueBytes: number
+/** A run that fetches nothing. It pads a list of runs, whose length must not depend on what is wanted. */
+export const NO_ITEMS: ItemRun = { first: 0, count: 0 }
+
+export function singleItem(first: number): ItemRun {
+  return { first, count: 1 }
 }
 
-/** Those whose items are homes of entries. Only these can have long records, or be updatable. */
-export type BinPacking = GroupedPacking | KeyedPacking
-
-/** An item is a page of intervals: see `pages.ts`. */
-export interface RangePacking extends Items {
-  kind: 'ranges'
-  keyRule: RangeType
-  index: Uint8Array
+export function itemsOf({ first, count }: ItemRun): number[] {
+  return times(count, (i) => first + i)
 }
 
-export type Packing = FixedPacking | BinPacking | RangePacking
+/** What one stage must fetch for one record, and how to go on from there. */
+export interface Wanted<T> {
+  /** They stay runs until the round is planned, so that a long record takes no more work than a short one before then. */
+  runs: ItemRun[]
+  /** Takes the items of the runs, in order. It returns the result, or what the next stage must fetch. */
+  extract: (items: readonly Uint8Array[]) => T | NextStage<T>
+}
 
-/** The manifest has room for this many pages' first keys. */
-export const MAX_PAGES = 2 ** 15
+/** What `extract` returns when the record needs a further stage. */
+export class NextStage<T> {
+  constructor(readonly wanted: Wanted<T>) {}
+}
 
-const items = { itemCount: integer(1, MAX_RECORD_COUNT), itemBytes: integer(1, MAX_ITEM_BYTES) }
+/** Changes the result that a lookup ends with, after however many stages. */
+export function mapWanted<A, B>(wanted: Wanted<A>, change: (found: A) => B): Wanted<B> {
+  return {
+    runs: wanted.runs,
+    extract(items): B | NextStage<B> {
+      const found = wanted.extract(items)
+      return found instanceof NextStage ? new NextStage(mapWanted(found.wanted, change)) : change(found)
+    },
+  }
+}
 
-const splittable = { ...items, long: v.exactOptional(bytes()), updatable: v.exactOptional(v.literal(true)) }
+/** A stored value, or undefined if there is no such record. */
+export type Found = Bytes | undefined
 
-export const packingSchema: v.GenericSchema<Packing> = v.variant('kind', [
-  v.strictObject({ kind: v.literal('fixed'), ...items }),
-  v.strictObject({ kind: v.literal('grouped'), ...splittable, lengthBytes: integer(1, 4) }),
-  v.strictObject({
-    kind: v.literal('keyed'),
-    ...splittable,
-    keyRule: v.picklist(KEY_RULES),
-    keyParts: v.exactOptional(integer(2, MAX_KEY_PARTS)),
-    probes: v.exactOptional(v.pipe(v.array(integer(0, MAX_PROBE)), v.minLength(1), v.maxLength(MAX_PROBE))),
-    choices: integer(1, 2),
-    lengthBytes: integer(0, 4),
-    valueBytes: integer(0, MAX_ITEM_BYTES),
-  }),
-  v.strictObject({
-    kind: v.literal('ranges'),
-    ...items,
-    itemCount: integer(1, MAX_PAGES),
-    keyRule: v.picklist(['ip', 'number']),
-    index: bytes(),
-  }),
-])
+/** What a reader needs to know of a database, beside its packing. */
+export interface SearchContext {
+  seed: Uint8Array
+  /** Whether the database holds keys without values, so that a value can only mark an exception. */
+  isMembership: boolean
+  /** The record's locator, if it does not follow from the seed. An oblivious database takes it from the OPRF. */
+  locator?: Uint8Array
+}
+
+/** The keys of a database that is looked up by key. */
+export interface KeySettings {
+  rule: KeyRule
+  /** How many strings make one key. */
+  partCount: number
+  /** For domain names: the keys that a lookup asks for, as `src/keys/domain.ts` numbers them. */
+  probes?: readonly number[]
+}
+
+export interface PackingReader<P extends Items> {
+  /** One for each `kind` that this packing has in a manifest. */
+  readonly schemas: readonly v.GenericSchema<P>[]
+  readonly stages: readonly Stage[]
+  /** Throws if a packing that fits its schema is still unusable. */
+  check(packing: P, recordCount: number): void
+  /** The oldest protocol version whose clients can read it. */
+  protocolVersion(packing: P): number
+  /** Undefined if its records are fetched by index. */
+  keys(packing: P): KeySettings | undefined
+  /** Whether its records can be changed in place. */
+  isUpdatable(packing: P): boolean
+  tables(packing: P, batchSize: number): TableShape[]
+  /** All of the packing that a server's prepared items depend on. The rest can change without preparing again. */
+  preparedPart(packing: P): object
+  /** What the first stage fetches for a name. It must do the same work, and return as many runs, for every name. */
+  want(packing: P, name: Name, context: SearchContext): Wanted<Found>
+}

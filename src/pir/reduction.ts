@@ -6,7 +6,7 @@ import { FAILURE_LOG2 } from '../base/limits.js'
 import type { Pause } from '../base/pause.js'
 import type { BatchCode, Read } from '../codes/code.js'
 import { decode, symbolBytesOf } from '../codes/encoding.js'
-import { itemsOf, type ItemRun } from '../packing/bins/fragments.js'
+import { type ItemRun, itemsOf } from '../packing/packing.js'
 import type { Shape } from '../schemes/scheme.js'
 
 export interface BucketRange {

@@ -1,7 +1,7 @@
 // Every scheme against servers that lie. Two requests of the same number of rounds must look the same.
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
-import { runRounds } from '../../client/call.js'
-import { requestIndices } from '../../client/wanted.js'
+import { runCall } from '../../client/call.js'
+import { requestIndices } from '../../client/request.js'
 import { parseManifest } from '../../protocol/manifest.js'
 import { noPause } from '../../src/base/pause.js'
 import { planEvenly, recoverItem } from '../../src/pir/reduction.js'
@@ -145,7 +145,7 @@ sweepSuites(SCHEMES, only('dpf'))('%s', async (scheme) => {
     const attempt = { manifest: parseManifest(single.manifest), scheme: await loadScheme(scheme) }
     let sent = 0
     const call = (send) =>
-      runRounds({ ...attempt, pause: noPause, roundCount: 2 }, requestIndices([7, 8]), send, 0)
+      runCall({ ...attempt, pause: noPause, batchCount: 2 }, requestIndices([7, 8]), send, 0)
     const send = ({ body }) => (sent++, single.answer(body))
     expect(hex(await call(send))).toEqual(wanted([7, 8]))
     const perCall = sent

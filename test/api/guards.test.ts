@@ -2,7 +2,7 @@
 import { ristretto255_oprf } from '@noble/curves/ed25519.js'
 import { afterAll, describe, expect, test, vi } from 'vitest'
 import { connect, createCodec } from '../../client/index.js'
-import { requestIndices } from '../../client/wanted.js'
+import { requestIndices } from '../../client/request.js'
 import { encodeEvaluationRequest } from '../../protocol/evaluations.js'
 import { parseManifest } from '../../protocol/manifest.js'
 import { decode, encode } from '../../protocol/msgpack.js'
@@ -36,8 +36,8 @@ describe('the client', () => {
     const manifest = parseManifest(
       (await versionOf(randomRecords(5000, 1), { ...xor, batchSize: 4 })).manifest,
     )
-    const attempt = { manifest, pause: noPause, roundCount: 1 }
-    const plans = await Promise.all(range(8).map(() => requestIndices([4999]).round(attempt, 0)))
+    const attempt = { manifest, pause: noPause, batchCount: 1 }
+    const plans = await Promise.all(range(8).map(() => requestIndices([4999]).batch(attempt, 0)))
     const [first, ...others] = plans.map(({ plan }) => plan.reads)
     expect([...first.keys()].filter((item) => others.every((reads) => reads.has(item)))).toEqual([4999])
   })

@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { beforeAll, expect, test, vi } from 'vitest'
 import { indexFinder, keyFinder } from '../../client/finders.js'
 import { connect } from '../../client/index.js'
-import { packingSchema } from '../../src/packing/packing.js'
+import { packingSchema } from '../../src/packing/readers.js'
 import { range, seededRandom, seedOf } from '../support/data.js'
 import {
   blankServers,
@@ -73,7 +73,7 @@ async function expectEven(manifests, random) {
   for (const other of looks) expect((await other()).seen, what).toEqual(first.seen)
   if (manifests.length > 1) return
   const [{ value, reason }] = first.outcomes
-  const { code } = manifests[0]
+  const [{ code }] = manifests[0].tables
   expect(Math.max(...first.seen.at(-1)[4].plans), what).toBe(Math.min(code.batchSize, code.recordCount))
   if (reason) expect(reason.name, what).toBe('PirError')
   else
@@ -141,7 +141,7 @@ test('keys that a server has put in one bucket are asked for as any others, and 
   }
   const named = range(4096).map((i) => [`key ${i}`, 1])
   const manifest = hostileManifest({ ...sizes, named })
-  const home = (item) => manifest.code.plan([item])[0][0].bucket
+  const home = (item) => manifest.tables[0].code.plan([item])[0][0].bucket
   const crowded = named.filter((_, i) => home(99 + i) === home(99)).map(([key]) => key)
   const bad = await look([manifest], [crowded.slice(0, 32)])
   const good = await look([manifest], [['key 1']])

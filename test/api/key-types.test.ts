@@ -93,7 +93,7 @@ describe('domain names', () => {
     const options = { keyType: 'domain', subdomains: true, splitLong: true, scheme: 'xor', batchSize: 1 }
     const version = await versionOf(table, options)
     const { packing, seed } = parseManifest(version.manifest).database
-    const { runs } = wantDomain(packing, seed, 'x.example', false)
+    const { runs } = wantDomain(packing, 'x.example', { seed, isMembership: false })
     expect(runs.filter(({ count }) => count > 1)).toHaveLength(1)
     expect((await observe([version], undefined, ['x.example'])).outcome).toEqual(
       hex([table.get('x.example')]),

@@ -1,7 +1,8 @@
 // A key finds an entry only if the whole of its tag matches.
 import { expect, test } from 'vitest'
 import { wantKey } from '../../src/packing/by-key.js'
-import { extentFormat, formatOf, writeEntries } from '../../src/packing/bins/entries.js'
+import { extentFormat, writeEntries } from '../../src/packing/bins/entries.js'
+import { keyedFormat } from '../../src/packing/by-key.js'
 import { encodeListing } from '../../src/packing/bins/fragments.js'
 import { range, seedOf } from '../support/data.js'
 
@@ -15,7 +16,7 @@ test.each([
   ['in an updatable home', { ...keyed, updatable: true }, 10],
   ['of a long record', { ...keyed, updatable: true, long }, 10],
 ])('%s', (_, packing, tagBytes) => {
-  const format = packing.long ? extentFormat(formatOf(packing)) : formatOf(packing)
+  const format = packing.long ? extentFormat(keyedFormat(packing)) : keyedFormat(packing)
   const found = (tag) => wantKey(packing, locator).extract([writeEntries(format, [{ tag, value }], 32)])
   expect(found(locator)).toEqual(value)
   for (const bit of range(8 * tagBytes))

@@ -93,7 +93,7 @@ test.each(['lattice', 'xor'])(
     const keys = { send: responder.evaluate, purchases: new Map() }
     const outputs = await evaluateBatch({ manifest, pause: noPause, keys }, 0, asked.map(oprfInput))
     const client = await SCHEME_CLIENTS[scheme]()
-    const { positions } = planBatch(manifest.code, asked)
+    const { positions } = planBatch(manifest.tables[0].code, asked)
     const { messages, secret } = await client.query(setup, positions)
     const answers = []
     for (const payload of messages) {

@@ -3,13 +3,14 @@ import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { createCodec } from '../../client/index.js'
 import { storedItems } from '../../protocol/description.js'
-import { parseManifest, revisionOfCheckpoint } from '../../protocol/manifest.js'
+import { parseManifest } from '../../protocol/manifest.js'
+import { revisionOfCheckpoint } from '../../protocol/revisions.js'
 import { decodeRevision } from '../../protocol/revisions.js'
 import { createResponder } from '../../server/index.js'
 import { Database } from '../../server/store/database.js'
 import { rebuildCode } from '../../src/codes/catalogue/families.js'
 import { probedKeys, soughtDomain } from '../../src/keys/domain.js'
-import { normalizeKey } from '../../src/keys/key.js'
+import { KEY_RULES } from '../../src/keys/rules.js'
 import { locate } from '../../src/keys/locator.js'
 import { soughtPoint } from '../../src/keys/range.js'
 import { createPermutation } from '../../src/math/permutation.js'
@@ -46,7 +47,7 @@ test.each(vectors.codes)(
 test.each(vectors.keys)(
   'the key $key under $keyRule',
   ({ keyRule, key, normal, locator, homeCount, homes, updatableHomes }) => {
-    expect(normalizeKey(key, keyRule)).toBe(normal)
+    expect(KEY_RULES[keyRule].normalize(key)).toBe(normal)
     expect(hex([locate(seed, normal)])).toEqual([locator])
     const packing = { kind: 'keyed', itemCount: homeCount, choices: 2 }
     expect([packing, { ...packing, updatable: true }].map((one) => binsOfKey(one, bytes(locator)))).toEqual([

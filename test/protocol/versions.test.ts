@@ -6,13 +6,13 @@ import { SCHEME_MODELS } from '../../src/schemes/models.js'
 import { score } from '../../src/schemes/scheme.js'
 
 test.each([
-  [{ scheme: 'lattice', code: 'expander:d=3', packing: {}, format: {} }, 1],
+  [{ scheme: 'lattice', code: 'expander:d=3', packing: { kind: 'fixed' }, format: {} }, 1],
   [{ scheme: 'dpf' }, 2],
   [{ code: 'halves' }, 2],
   [{ format: { multiple: true } }, 2],
-  [{ packing: { keyParts: 2 } }, 2],
-  [{ packing: { long: new Uint8Array() } }, 2],
-  [{ scheme: 'dpf', packing: { updatable: true } }, 3],
+  [{ packing: { kind: 'keyed', keyParts: 2 } }, 2],
+  [{ packing: { kind: 'grouped', long: new Uint8Array() } }, 2],
+  [{ scheme: 'dpf', packing: { kind: 'grouped', updatable: true } }, 3],
 ])('%j has protocol version %i', (description, version) =>
   expect(protocolVersionOf(description)).toBe(version),
 )
@@ -20,7 +20,7 @@ test.each([
 test('a later code raises the protocol version of an updatable database too', () => {
   FITTING.later = { protocolVersion: 9 }
   onTestFinished(() => delete FITTING.later)
-  expect(protocolVersionOf({ code: 'later:a=1', packing: { updatable: true } })).toBe(9)
+  expect(protocolVersionOf({ code: 'later:a=1', packing: { kind: 'grouped', updatable: true } })).toBe(9)
 })
 
 test('a layout that needs no fallback is not bound by one', () => {

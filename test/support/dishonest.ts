@@ -15,7 +15,7 @@ export async function versionOf(records, options, damage) {
   const paid = new Set()
   const authorize = database.info.oblivious ? ({ requestId }) => !!paid.add(requestId) : undefined
   const responder = await createResponder(database, { authorize })
-  return { ...responder, paid, info: database.info, code: parseManifest(responder.manifest).code }
+  return { ...responder, paid, info: database.info, code: parseManifest(responder.manifest).tables[0].code }
 }
 
 export const refusal = (status, code) => Response.json({ code, message: 'no' }, { status })

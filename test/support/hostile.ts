@@ -1,16 +1,17 @@
 // Manifests that a server would write to tell requests apart.
 
 import { createHash } from 'node:crypto'
-import { codeFields, codeOf, codeTarget, storedItems } from '../../protocol/description.js'
+import { encodeNonces } from '../../protocol/authentication/item-signatures.js'
+import { codeFields, codeTarget, storedItems, tableShapesOf, tablesOf } from '../../protocol/description.js'
 import { decodeEvaluationRequest, encodeEvaluations } from '../../protocol/evaluations.js'
 import { createManifest, infoOf, manifestAt } from '../../protocol/manifest.js'
 import { encodeAnswer, openQuery } from '../../protocol/messages.js'
 import { encodeRevision } from '../../protocol/revisions.js'
 import { evaluateElements, loadOprf } from '../../server/oblivious/oprf.js'
-import { Signer } from '../../server/signing/item-signatures.js'
+import { Signer } from '../../server/signing/signer.js'
 import { firstRevision } from '../../server/store/journal-record.js'
 import { locate } from '../../src/keys/locator.js'
-import { packingSchema } from '../../src/packing/packing.js'
+import { packingSchema } from '../../src/packing/readers.js'
 import { chooseCode } from '../../src/pir/planner.js'
 import { range, seededRandom } from './data.js'
 import { pick, sample } from './sample.js'
@@ -37,7 +38,7 @@ function orRefused(work) {
 }
 
 export function withCode(base, choices) {
-  const target = codeTarget(base.packing, base.batchSize, base.seed)
+  const target = codeTarget(tableShapesOf(base)[0].stored, base.seed)
   const { code } = chooseCode(target, storedItems(base).itemBytes, { ...choices, protocolVersion: 2 })
   return createManifest({ ...base, ...codeFields(code, choices) }, 1)
 }
@@ -74,7 +75,7 @@ export function hostileManifests(label, targets, count) {
     const packing = sample(packingSchema, random, () =>
       random.below(2) ? listing(seed, aimed()) : random.bytes(128).map((byte) => byte >> 1),
     )
-    const signed = random.below(2) > 0 && signer.signedFor(packing)
+    const signed = random.below(2) > 0 && signer.plan().signedFor(packing)
     const oblivious = random.below(2) > 0 && {
       secretFingerprint: seed,
       ...(packing.updatable && { paddings: [8] }),
@@ -92,7 +93,7 @@ export function hostileManifests(label, targets, count) {
     }
     const family = families.get(familyOf({ database })) ?? []
     if (family.length === count) continue
-    if (!orRefused(() => codeOf({ ...database, code: 'replication' }, 'INVALID_MANIFEST'))) continue
+    if (!orRefused(() => tablesOf({ ...database, code: 'replication' }, 'INVALID_MANIFEST'))) continue
     const choices = { scheme: pick(random, ['xor', 'dpf']), code: pick(random, CODES) }
     const manifest = orRefused(() => withCode(database, choices))
     if (manifest && infoOf(manifest).downloadBytes < MAX_ROUND_BYTES)
@@ -131,7 +132,8 @@ const revisions = new WeakMap()
 function revisionOf({ database }) {
   if (!revisions.has(database) && (database.updates || database.signed)) {
     const first = firstRevision(database)
-    const state = { ...first, epoch: new Uint8Array(16), nonces: new Map() }
+    const body = encodeNonces(new Map(), database.signed?.maxChanges ?? 0)
+    const state = { ...first, epoch: new Uint8Array(16), body }
     const checkpoint = database.signed && signer.signCheckpoint(database, state, { signedAt: SIGNED_AT })
     revisions.set(database, { ...first, checkpoint })
   }

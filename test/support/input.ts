@@ -6,8 +6,8 @@ import { buildToFile } from '../../server/build/build.js'
 import { Builder } from '../../server/build/builder.js'
 import { Scratch } from '../../server/spool/spool.js'
 import { openDatabase } from '../../server/index.js'
-import { normalizeKey } from '../../src/keys/key.js'
-import { itemsOf } from '../../src/packing/bins/fragments.js'
+import { KEY_RULES } from '../../src/keys/rules.js'
+import { itemsOf } from '../../src/packing/packing.js'
 
 /** A single `key` may be a string. */
 export async function readAsBuild(path, given = {}) {
@@ -19,7 +19,7 @@ export async function readAsBuild(path, given = {}) {
     onRecord(line, key, value) {
       collector.add(line, key, value)
       records.push(new Uint8Array(value))
-      if (key !== undefined) keys.push(Array.isArray(key) ? key : normalizeKey(key, 'nfc'))
+      if (key !== undefined) keys.push(Array.isArray(key) ? key : KEY_RULES.nfc.normalize(key))
     },
   })
   await collector.finish()

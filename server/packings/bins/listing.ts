@@ -2,7 +2,7 @@
 // what they have prepared, and clients only fetch the manifest again.
 
 import { MAX_LONG_RECORDS } from '../../../src/base/limits.js'
-import type { BinPacking } from '../../../src/packing/packing.js'
+import type { BinPacking } from '../../../src/packing/bins/bins.js'
 import {
   encodeListing,
   type Extent,

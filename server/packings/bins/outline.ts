@@ -1,5 +1,4 @@
 // The ways to lay records into items, and a rough price for each, from the records' lengths alone.
-import { SIGNATURE_BYTES } from '../../../protocol/authentication/checkpoint.js'
 import { widthOf } from '../../../src/base/bytes.js'
 import {
   MAX_BATCH_ITEMS,
@@ -10,6 +9,7 @@ import {
 import { entryBytes, type EntryFormat, extentFormat, binFormat } from '../../../src/packing/bins/entries.js'
 import { LISTING_BYTES, MAX_EXTENT_BYTES, worstBatch } from '../../../src/packing/bins/fragments.js'
 import type { Lengths } from '../../spool/entries.js'
+import type { PackSettings } from '../packer.js'
 
 /** Sending a byte of a fetched item costs about as much as scanning this many, and a byte of manifest a quarter. */
 const FETCH_WEIGHT = 128
@@ -50,13 +50,7 @@ export interface PackingSize {
   price: number
 }
 
-export interface PackingNeeds {
-  batchSize: number
-  spare?: number
-  /** Whether no update can bring a value of another length. */
-  lengthIsFixed?: boolean
-  isSigned?: boolean
-}
+type OutlineSettings = Pick<PackSettings, 'batchSize' | 'spare' | 'lengthIsFixed' | 'itemOverheadBytes'>
 
 /** The room that a record takes in pieces. */
 export function extentBytesOf({ spare, format }: Pick<Outline, 'spare' | 'format'>, length: number): number {
@@ -67,7 +61,7 @@ export function extentBytesOf({ spare, format }: Pick<Outline, 'spare' | 'format
 function outlineOf(
   lengths: Lengths,
   choices: number,
-  { batchSize, spare, lengthIsFixed, isSigned }: PackingNeeds,
+  { batchSize, spare, lengthIsFixed, itemOverheadBytes }: OutlineSettings,
   top: number[],
   longCount: number,
 ): Outline {
@@ -79,7 +73,7 @@ function outlineOf(
   const uniform = canBeUniform && lengths.shortest === longestWhole
   const lengthBytes = uniform ? 0 : widthOf(longestWhole + Number(updatable))
   const valueBytes = uniform ? longestWhole : 0
-  const format = binFormat(choices > 0, updatable, { lengthBytes, valueBytes })
+  const format = binFormat({ isKeyed: choices > 0, updatable, lengthBytes, valueBytes })
   const headerBytes = entryBytes(format, 0)
   // By index, a long record leaves an empty entry in its home.
   const count = lengths.count - (choices > 0 ? longCount : 0)
@@ -104,7 +98,7 @@ function outlineOf(
     headerBytes,
     longestWhole,
     spare,
-    overhead: isSigned ? SIGNATURE_BYTES : 0,
+    overhead: itemOverheadBytes,
     long: extents,
     unusedBytes: Math.ceil(unusedBytes),
     sizes: [count, total + count * headerBytes, squares + 2 * headerBytes * total + count * headerBytes ** 2],
@@ -169,7 +163,12 @@ export function estimatesOf(outline: Outline, maxBins = Infinity): PackingSize[]
 }
 
 /** One for each number of choices. With `split`, each cuts the longest records into pieces, if there are any to cut. */
-export function outlinesOf(lengths: Lengths, keyed: boolean, needs: PackingNeeds, split: boolean): Outline[] {
+export function outlinesOf(
+  lengths: Lengths,
+  keyed: boolean,
+  needs: OutlineSettings,
+  split: boolean,
+): Outline[] {
   const top = lengths.longest()
   // Updates need room in the list too.
   const mostLong = Math.min(top.length, needs.spare ? MAX_LONG_RECORDS / 2 : Infinity)

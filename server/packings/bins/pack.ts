@@ -3,7 +3,7 @@ import { copyBytes } from '../../../src/base/bytes.js'
 import { createPause, type OnProgress } from '../../../src/base/pause.js'
 import { extentFormat, writeEntries, writeEntry } from '../../../src/packing/bins/entries.js'
 import { ItemTable } from '../../../src/packing/item-table.js'
-import { type Entries, EntryCursor, stepOf, walk } from '../../spool/entries.js'
+import { type Entries, EntryCursor, progressOfWalks, walk } from '../../spool/entries.js'
 import { extentBytesOf } from './outline.js'
 import { binOf, type Placement } from './place.js'
 import { createSpools, type Scratch, type Spool } from '../../spool/spool.js'
@@ -99,8 +99,8 @@ export async function packTable(
   onProgress?: OnProgress,
 ): Promise<ItemTable> {
   const window = new ItemWindow(placement.itemCount, placement.itemBytes)
-  const onTurn = stepOf('packing', entries.lengths.count, 1, onProgress)()
-  await walk(entries, { withValues: true, onTurn }, writerOf(placement, window))
+  const onVisited = progressOfWalks('packing', entries.lengths.count, 1, onProgress)()
+  await walk(entries, { withValues: true, onVisited }, writerOf(placement, window))
   return window.table
 }
 
@@ -133,8 +133,8 @@ export async function* packStream(
     }
   } else {
     const spools = createSpools(scratch, windowCount)
-    const onTurn = stepOf('packing', count, 1, onProgress)()
-    await walk(entries, { withValues: true, onTurn }, writerOf(placement, new Dealer(spools, windowItems)))
+    const onVisited = progressOfWalks('packing', count, 1, onProgress)()
+    await walk(entries, { withValues: true, onVisited }, writerOf(placement, new Dealer(spools, windowItems)))
     fill = (index): void => {
       const cursor = spools[index].read()
       for (let left = spools[index].count; left > 0; left--) {

@@ -1,8 +1,8 @@
 // Gives every entry a home. Homes are sized to fit the fullest, so no record is ever dropped.
 import type { OnProgress } from '../../../src/base/pause.js'
 import { binOfKey } from '../../../src/keys/locator.js'
-import { encodeListing, listedName, UNUSED, withShortUnused } from '../../../src/packing/bins/fragments.js'
-import { type Entries, type EntryCursor, stepOf, walk, type Walk } from '../../spool/entries.js'
+import { encodeListing, nameOfTag, UNUSED, withShortUnused } from '../../../src/packing/bins/fragments.js'
+import { type Entries, type EntryCursor, progressOfWalks, walk, type OnVisited } from '../../spool/entries.js'
 import { estimatesOf, extentBytesOf, leastLoad, type Outline, type PackingSize, sizingOf } from './outline.js'
 
 const BALANCING_PASSES = 5
@@ -34,7 +34,7 @@ async function tryBins(
   entries: Entries,
   outline: Outline,
   binCount: number,
-  nextWalk: () => Walk['onTurn'],
+  nextWalk: () => OnVisited,
 ): Promise<Placement> {
   const { choices, headerBytes, longestWhole } = outline
   const { count } = entries.lengths
@@ -45,7 +45,7 @@ async function tryBins(
   const sides = new Uint8Array(choices === 2 ? Math.ceil(count / 8) : 0)
   // With two choices, each entry moves to the lighter of its homes, over and over.
   for (let pass = 0; pass < (choices === 2 ? BALANCING_PASSES : 1); pass++) {
-    await walk(entries, { onTurn: nextWalk() }, ({ view, headerStart, index, length }) => {
+    await walk(entries, { onVisited: nextWalk() }, ({ view, headerStart, index, length }) => {
       const size = headerBytes + length
       if (choices === 0) loads[index % binCount] += length > longestWhole ? headerBytes : size
       if (choices === 0 || length > longestWhole) return
@@ -66,11 +66,7 @@ async function tryBins(
 }
 
 /** More homes of the same size; or, where records by index share homes and so cannot move, larger ones. */
-async function widen(
-  entries: Entries,
-  placement: Placement,
-  nextWalk: () => Walk['onTurn'],
-): Promise<Placement> {
+async function widen(entries: Entries, placement: Placement, nextWalk: () => OnVisited): Promise<Placement> {
   const { outline, binCount, itemBytes } = placement
   if (!outline.spare) return placement
   const grown = (size: number): number => Math.ceil((size * (100 + (outline.spare ?? 0))) / 100)
@@ -95,7 +91,7 @@ export async function place(
       sum + (length + Number(!!outlines[i].spare)) * (outlines[i].choices === 2 ? BALANCING_PASSES : 1),
     0,
   )
-  const nextWalk = stepOf('placing', count, walks, onProgress)
+  const nextWalk = progressOfWalks('placing', count, walks, onProgress)
   const placements: Placement[] = []
   for (const [i, outline] of outlines.entries()) {
     for (const { binCount } of lists[i]) {
@@ -111,11 +107,11 @@ export async function place(
 
 /** The packing's list of the records that are cut into pieces. */
 export async function listLong(entries: Entries, { outline, itemBytes }: Placement): Promise<Uint8Array> {
-  const kind = entries.keyed ? 'keyed' : 'grouped'
   const list: [bigint, number][] = []
   await walk(entries, {}, ({ headers, headerStart, index, length }) => {
-    if (length > outline.longestWhole)
-      list.push([listedName({ kind }, index, headers.subarray(headerStart)), extentBytesOf(outline, length)])
+    if (length <= outline.longestWhole) return
+    const name = entries.keyed ? nameOfTag(headers.subarray(headerStart)) : BigInt(index)
+    list.push([name, extentBytesOf(outline, length)])
   })
   if (outline.unusedBytes > 0) list.push([UNUSED, outline.unusedBytes])
   return encodeListing(withShortUnused(list, itemBytes))

@@ -1,11 +1,10 @@
-// The bytes of an item, written and read. `docs/file-format.md` specifies them.
+// The bytes of a bin and of an extent: how they are written, how they are read, and how much room a record takes.
 //
-//   a home      entries, then zeros. An entry is a tag (by key), a length (unless all are equal) and a value
-//   an extent   the pieces of a long record, joined: the record alone, or if it can change, one entry and then zeros
+//   a bin      entries, and then zeros. An entry is a tag (if records have keys), a length (unless all are equal) and a value
+//   an extent  the fragments of a long record, joined. It holds the record alone, or if it can change, one entry and then zeros
 import { type Bytes, copyBytes, equalBytes, readUint, writeUint } from '../../base/bytes.js'
 import { PirError } from '../../base/errors.js'
 import { tagBytesOf } from '../../keys/locator.js'
-import type { BinPacking } from '../packing.js'
 
 export interface EntryFormat {
   tagBytes: number
@@ -20,17 +19,19 @@ export interface BinEntry {
   value: Uint8Array
 }
 
-export function binFormat(
-  keyed: boolean,
-  updatable: boolean | undefined,
-  { lengthBytes, valueBytes = 0 }: { lengthBytes: number; valueBytes?: number },
-): EntryFormat {
-  if (keyed) return { tagBytes: tagBytesOf(updatable), lengthBytes, excess: valueBytes }
+export function binFormat({
+  isKeyed,
+  updatable,
+  lengthBytes,
+  valueBytes = 0,
+}: {
+  isKeyed: boolean
+  updatable?: boolean
+  lengthBytes: number
+  valueBytes?: number
+}): EntryFormat {
+  if (isKeyed) return { tagBytes: tagBytesOf(updatable), lengthBytes, excess: valueBytes }
   return { tagBytes: 0, lengthBytes, excess: updatable ? -1 : 0 }
-}
-
-export function formatOf(packing: BinPacking): EntryFormat {
-  return binFormat(packing.kind === 'keyed', packing.updatable, packing)
 }
 
 export function extentFormat({ tagBytes }: EntryFormat): EntryFormat {

@@ -1,33 +1,41 @@
-// Long records, cut into pieces that are ordinary items. The packing lists them, each as an 8-byte name (its index, or
-// its key's tag) and a 4-byte length, and their pieces follow the homes in that order. So a client knows before it asks
-// where a record's pieces are, and every batch has room for the longest records that it could hold.
+// Long records, cut into fragments that are ordinary items. The run of items that holds one long record is its extent.
 //
-// In an updatable packing a record's extent has room to spare, so it can change, or go, under the same manifest.
-// Pieces that are kept for records to come are listed under one name that no record has. Of several listings of a name
-// the first counts, and that one is short, so they add nothing to a batch.
+// The packing lists each long record as an 8-byte name (its index, or the start of its key's tag) and a 4-byte length. The
+// extents follow the bins, in the order of the list. So a client knows where a record's fragments are before it asks, and
+// every batch has room for the longest records that it could hold.
+//
+// In an updatable packing an extent has room to spare, so its record can change, or be deleted, under the same manifest.
+// Fragments that are kept for future records are listed under the name `UNUSED`. Where a name is listed several times, only
+// its first listing counts towards the size of a batch. The first `UNUSED` listing is kept short for that reason.
 import { type Bytes, readUint, viewOf, writeUint } from '../../base/bytes.js'
 import { PirError } from '../../base/errors.js'
 import { MAX_BATCH_ITEMS, MAX_LONG_RECORDS, MAX_RECORD_BYTES } from '../../base/limits.js'
 import { tagBytesOf } from '../../keys/locator.js'
-import { times } from '../../math/range.js'
-import type { Packing } from '../packing.js'
+import type { ItemRun, Items } from '../packing.js'
 
-export const NAME_BYTES = 8
+const NAME_BYTES = 8
 export const LISTING_BYTES = NAME_BYTES + 4
 
 export const MAX_EXTENT_BYTES = 2 * MAX_RECORD_BYTES
 
 export const UNUSED = 2n ** 64n - 1n
 
-/** The run of items that holds a long record, and its length in bytes. */
+export interface FragmentedItems extends Items {
+  /** The list of long records, if there are any. */
+  long?: Uint8Array
+}
+
 export interface Extent {
+  /** Its first item. */
   first: number
+  /** In bytes. */
   length: number
 }
 
 export interface FragmentLayout {
-  /** The items that hold the other records. */
+  /** How many items come before the fragments. */
   binCount: number
+  /** By the name of each long record. */
   extents: Map<bigint, Extent>
 }
 
@@ -42,7 +50,7 @@ export function encodeListing(list: readonly Listed[]): Uint8Array {
   return bytes
 }
 
-/** Cuts the first unused run in two. Its first part is just long enough to read as an extent with no record. */
+/** Cuts the first unused extent in two. The first part is just long enough to be read as an extent with no record. */
 export function withShortUnused(list: readonly Listed[], itemBytes: number): Listed[] {
   const first = list.findIndex(([name]) => name === UNUSED)
   const length = itemBytes * Math.ceil((tagBytesOf(true) + 4) / itemBytes)
@@ -50,20 +58,21 @@ export function withShortUnused(list: readonly Listed[], itemBytes: number): Lis
   return rest > 0 ? list.toSpliced(first, 1, [UNUSED, length], [UNUSED, rest]) : [...list]
 }
 
-/** What a record is listed by. */
-export function listedName(packing: Pick<Packing, 'kind'>, index: number, tag: Uint8Array): bigint {
-  return packing.kind === 'keyed' ? viewOf(tag).getBigUint64(0, true) : BigInt(index)
+/** The name under which a long record is listed, if it is looked up by key. */
+export function nameOfTag(tag: Uint8Array): bigint {
+  return viewOf(tag).getBigUint64(0, true)
 }
 
-const cache = new WeakMap<Packing, FragmentLayout>()
+const cache = new WeakMap<FragmentedItems, FragmentLayout>()
 
-export function fragmentLayoutOf(packing: Packing): FragmentLayout {
+export function fragmentLayoutOf(packing: FragmentedItems): FragmentLayout {
   const known = cache.get(packing)
   if (known) return known
-  const list = ('long' in packing && packing.long) || new Uint8Array()
+  const list = packing.long ?? new Uint8Array()
   const refuse = (): PirError => new PirError('INVALID_MANIFEST', 'its list of long records is malformed')
   if (list.length % LISTING_BYTES !== 0 || list.length > MAX_LONG_RECORDS * LISTING_BYTES) throw refuse()
   const layout: FragmentLayout = { binCount: packing.itemCount, extents: new Map() }
+  // It goes backwards, so that a name's first listing is the one that stays in the map.
   for (let at = list.length - LISTING_BYTES; at >= 0; at -= LISTING_BYTES) {
     const length = readUint(list, at + NAME_BYTES, 4)
     layout.binCount -= Math.ceil(length / packing.itemBytes)
@@ -74,24 +83,23 @@ export function fragmentLayoutOf(packing: Packing): FragmentLayout {
   return layout
 }
 
-/** The most items that a batch can need. `lengths` are those of the long records, the longest first. */
+/** The most items that `keyCount` lookups can need. `lengths` are those of the long records, the longest first. */
 export function worstBatch(
   lengths: readonly number[],
   itemBytes: number,
   choices: number,
-  batchSize: number,
+  keyCount: number,
 ): number {
   const extraOf = (length: number): number => Math.max(0, Math.ceil(length / itemBytes) - choices)
-  return lengths.slice(0, batchSize).reduce((sum, length) => sum + extraOf(length), choices * batchSize)
+  return lengths.slice(0, keyCount).reduce((sum, length) => sum + extraOf(length), choices * keyCount)
 }
 
-/** The batch size that the code must serve. */
-export function itemsPerBatch(packing: Packing, batchSize: number): number {
+/** The batch size that the code must serve, where each of `keyCount` lookups reads `choices` bins or one extent. */
+export function itemsPerBatch(packing: FragmentedItems, choices: number, keyCount: number): number {
   const lengths = [...fragmentLayoutOf(packing).extents.values()]
     .map(({ length }) => length)
     .sort((a, b) => b - a)
-  const { choices = 1, probes } = packing.kind === 'keyed' ? packing : {}
-  const count = worstBatch(lengths, packing.itemBytes, choices, batchSize * (probes?.length ?? 1))
+  const count = worstBatch(lengths, packing.itemBytes, choices, keyCount)
   if (count <= MAX_BATCH_ITEMS) return count
   throw new PirError(
     'LIMIT_EXCEEDED',
@@ -99,18 +107,8 @@ export function itemsPerBatch(packing: Packing, batchSize: number): number {
   )
 }
 
-/** Consecutive items. Two runs of one packing are the same, or share no item. */
-export interface ItemRun {
-  first: number
-  count: number
-}
-
-export function runOf({ itemBytes }: Packing, { first, length }: Extent): ItemRun {
+export function runOf({ itemBytes }: Items, { first, length }: Extent): ItemRun {
   return { first, count: Math.ceil(length / itemBytes) }
-}
-
-export function itemsOf({ first, count }: ItemRun): number[] {
-  return times(count, (i) => first + i)
 }
 
 export function joinFragments({ length }: Extent, items: readonly Uint8Array[]): Bytes {

@@ -1,4 +1,4 @@
-// From what a user asks for to planned rounds. Every place in a batch takes the same work, whether it holds something
+// From what a user asks for to planned batches. Every place in a batch takes the same work, whether it holds something
 // that was asked for, something malformed, or nothing.
 import type { Description } from '../protocol/description.js'
 import type { Manifest } from '../protocol/manifest.js'
@@ -6,34 +6,33 @@ import type { Revision } from '../protocol/revisions.js'
 import type { Bytes } from '../src/base/bytes.js'
 import { loadModule, PirError, show } from '../src/base/errors.js'
 import { inEvenTime } from '../src/base/even-work.js'
+import type { Name } from '../src/keys/key.js'
 import { times } from '../src/math/range.js'
-import type { Wanted } from '../src/packing/by-key.js'
+import type { ItemRun, Wanted } from '../src/packing/packing.js'
 import { oprfInput } from '../src/values/encryption.js'
-import type { ItemRun } from '../src/packing/bins/fragments.js'
-import { planEvenly } from '../src/pir/reduction.js'
 import type { KeyAccess } from './blinding.js'
-import { type Finder, indexFinder, keyFinder, type Name } from './finders.js'
-import type { Round, RoundContext } from './round.js'
+import { type Finder, indexFinder, keyFinder } from './finders.js'
+import type { PlannedBatch } from './lookup.js'
+import { planRound, type RoundContext } from './round.js'
 
 /** One go at a call, under one manifest. */
 export interface Attempt extends RoundContext {
-  roundCount: number
+  batchCount: number
   /**
    * Whether no server has heard of the call yet. Only then does a plainly wrong argument fail at once. Any other request
    * that cannot be served must not fall silent: its rounds are sent all the same, and it fails at the end.
    */
   failsEarly: boolean
   keys: KeyAccess
-  minRevision?: number
   /** The revision to ask for, if the latest will not do. */
   choosePin?: () => Promise<Uint8Array | undefined>
   onRevision?: (revision: Revision, wasAligned: boolean) => void
 }
 
-type Reading = Pick<Attempt, 'manifest' | 'pause' | 'roundCount' | 'failsEarly'>
+type ReadingTerms = Pick<Attempt, 'manifest' | 'pause' | 'batchCount' | 'failsEarly'>
 
 /** What a call has worked out under one manifest. */
-interface Progress<T> {
+interface CallState<T> {
   manifest: Manifest
   finder: Finder<T>
   /** For each round, a full batch of names. Undefined stands for a malformed one. */
@@ -41,7 +40,7 @@ interface Progress<T> {
   dummy: Name
   /** For each round of an oblivious database, the OPRF's output for each name. */
   oprfOutputs?: Uint8Array[][]
-  rounds: Round<T>[]
+  batches: PlannedBatch<T>[]
 }
 
 /** A copy, so that later changes to the caller's list cannot reach a retry. */
@@ -53,7 +52,7 @@ export function listOf<T>(name: string, values: Iterable<T>): T[] {
 
 export class Request<T> {
   /** Kept while the manifest stays the same, so that a server cannot time the same work again and again. */
-  private progress?: Progress<T>
+  private state?: CallState<T>
 
   constructor(
     private readonly asked: readonly unknown[],
@@ -73,14 +72,14 @@ export class Request<T> {
   }
 
   /** Reads all that was asked, a full batch for each round. It sends nothing. */
-  async read({ manifest, pause, roundCount, failsEarly }: Reading): Promise<Progress<T>> {
+  async read({ manifest, pause, batchCount, failsEarly }: ReadingTerms): Promise<CallState<T>> {
     const { asked } = this
     const { batchSize } = manifest.database
     const finder = this.finderOf(manifest.database)
     const readAll = (batch: unknown[]): (Name | undefined)[] => batch.map((one) => finder.read(one))
     const decoys = finder.decoys.map((decoy) => () => readAll(new Array<unknown>(batchSize).fill(decoy)))
-    const names: Progress<T>['names'] = []
-    for (let first = 0; names.length < roundCount; first += batchSize) {
+    const names: CallState<T>['names'] = []
+    for (let first = 0; names.length < batchCount; first += batchSize) {
       const batch = times(batchSize, (i) => (first + i < asked.length ? asked[first + i] : finder.decoys[0]))
       const read = await inEvenTime(decoys, () => readAll(batch), pause)
       if (read instanceof Error) throw read
@@ -88,27 +87,27 @@ export class Request<T> {
       if (failsEarly && malformed >= 0) finder.refuse(batch[malformed], first + malformed)
       names.push(read)
     }
-    return { manifest, finder, names, dummy: finder.read(finder.decoys[0]) as Name, rounds: [] }
+    return { manifest, finder, names, dummy: finder.read(finder.decoys[0]) as Name, batches: [] }
   }
 
-  /** Each round is located and planned when its turn comes, so a call holds no more of them than it has had answers. */
-  async round(attempt: Attempt, index: number): Promise<Round<T>> {
-    if (this.progress?.manifest !== attempt.manifest) {
-      const progress = await this.read(attempt)
-      if (attempt.manifest.database.oblivious) progress.oprfOutputs = await evaluate(attempt, progress)
-      this.progress = progress
+  /** Each batch is located and planned when its turn comes, so a call holds no more of them than it has had answers. */
+  async batch(attempt: Attempt, index: number): Promise<PlannedBatch<T>> {
+    if (this.state?.manifest !== attempt.manifest) {
+      const state = await this.read(attempt)
+      if (attempt.manifest.database.oblivious) state.oprfOutputs = await evaluate(attempt, state)
+      this.state = state
     }
-    const { progress } = this
-    progress.rounds[index] ??= await this.locate(attempt, progress, index)
-    return progress.rounds[index]
+    const { state } = this
+    state.batches[index] ??= await this.locate(attempt, state, index)
+    return state.batches[index]
   }
 
   private async locate(
     { manifest, pause }: Attempt,
-    progress: Progress<T>,
+    state: CallState<T>,
     round: number,
-  ): Promise<Round<T>> {
-    const { finder, names, dummy, oprfOutputs } = progress
+  ): Promise<PlannedBatch<T>> {
+    const { finder, names, dummy, oprfOutputs } = state
     const wanted: Wanted<T>[] = []
     const runs: ItemRun[] = []
     for (const [i, name] of names[round].entries()) {
@@ -122,12 +121,13 @@ export class Request<T> {
       if (isAsked) wanted.push(name === undefined ? { runs: [], extract: refuse } : found)
       await pause()
     }
-    return { wanted, plan: await planEvenly(manifest.code, runs, pause) }
+    const { stages } = finder
+    return { stages, wanted, plan: await planRound({ manifest, pause }, stages[0], runs) }
   }
 }
 
 /** A call pays for all its rounds before it sends the first query. */
-async function evaluate(attempt: Attempt, { names, dummy }: Progress<unknown>): Promise<Uint8Array[][]> {
+async function evaluate(attempt: Attempt, { names, dummy }: CallState<unknown>): Promise<Uint8Array[][]> {
   const { evaluateBatch } = await loadModule('the blinding of keys', () => import('./blinding.js'))
   const outputs: Uint8Array[][] = []
   for (const [round, batch] of names.entries()) {
