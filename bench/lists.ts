@@ -1,7 +1,7 @@
 // npx tsx bench/lists.ts [MOST-LABELS]
 // One lookup at first contact, with batches of one: among 10^6 names of up to 12 labels by default, and among 400,000 IPv4 ranges.
 import { connect } from '../client/index.js'
-import { encodeRow } from '../protocol/record-format.js'
+import { encodeRow } from '../protocol/rows.js'
 import { buildDatabase, serve } from '../server/index.js'
 import { range, seededRandom } from '../test/support/data.js'
 import { watchedFetch } from '../test/support/servers.js'

@@ -1,10 +1,9 @@
 // What a database's records mean. Retrieval ignores this; it lets a client show a record as it was built.
 import * as v from 'valibot'
 import type { Bytes } from '../src/base/bytes.js'
-import { PirError } from '../src/base/errors.js'
 import { MAX_COLUMN_COUNT, MAX_KEY_PARTS } from '../src/base/limits.js'
 import { splitRows } from '../src/values/records.js'
-import { decode, encode } from './msgpack.js'
+import { decodeRow } from './rows.js'
 
 export type RecordFormat = (
   | { kind: 'binary' }
@@ -48,17 +47,6 @@ export function keyFieldsOf(format: RecordFormat): string[] {
 export type ParsedRecord = Bytes | string | Record<string, string> | true
 
 const utf8 = new TextDecoder('utf-8', { ignoreBOM: true })
-
-export function encodeRow(cells: readonly string[]): Uint8Array {
-  return encode(cells)
-}
-
-export function decodeRow(columnCount: number, record: Uint8Array): string[] {
-  const cells = decode(record, 'DECODING_FAILED', 'a row')
-  if (Array.isArray(cells) && cells.length === columnCount && cells.every((cell) => typeof cell === 'string'))
-    return cells
-  throw new PirError('DECODING_FAILED', `a row is malformed (it is not ${columnCount} strings)`)
-}
 
 /** JSON stays text, since JSON.parse would round integers past 2^53. */
 export function parseRow(format: RecordFormat, record: Uint8Array): ParsedRecord {

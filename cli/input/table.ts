@@ -1,5 +1,5 @@
 // CSV and TSV, as a stream.
-import { encodeRow } from '../../protocol/record-format.js'
+import { encodeRowInPlace } from '../../protocol/rows.js'
 import { BACKSLASHES, RowParser } from './csv.js'
 import { detectDialect, isBlank, sampleRows } from './dialect.js'
 import { keyNames, lineError, quoted, type Reader, type Reading } from './entry.js'
@@ -8,32 +8,6 @@ import { forEachLine, limitLines } from './lines.js'
 import { commentIn } from './shapes.js'
 
 const SAMPLE_LENGTH = 2 ** 17
-
-const MAX_CELLS = 15
-const MAX_CELL_LENGTH = 255
-const FIXED_ARRAY = 0x90
-const FIXED_STRING = 0xa0
-const SHORT_STRING = 0xd9
-
-const buffer = new Uint8Array(1 + MAX_CELLS * (2 + MAX_CELL_LENGTH))
-const views = new Array<Uint8Array | undefined>(buffer.length + 1).fill(undefined)
-
-/** As `encodeRow`, but quicker for a few short cells of ASCII. The next call may overwrite the result. */
-export function encodeRowBriefly(cells: readonly string[]): Uint8Array {
-  if (cells.length > MAX_CELLS) return encodeRow(cells)
-  buffer[0] = FIXED_ARRAY + cells.length
-  let end = 1
-  for (const cell of cells) {
-    const { length } = cell
-    if (length > MAX_CELL_LENGTH) return encodeRow(cells)
-    if (length >= 32) buffer[end++] = SHORT_STRING
-    buffer[end++] = length >= 32 ? length : FIXED_STRING + length
-    let bits = 0
-    for (let i = 0; i < length; i++) bits |= buffer[end++] = cell.charCodeAt(i)
-    if (bits >= 0x80) return encodeRow(cells)
-  }
-  return (views[end] ??= buffer.subarray(0, end))
-}
 
 /** Brings rows to the header's width, and tells of those that needed it. */
 class Fitter {
@@ -141,7 +115,7 @@ export const readTable: Reader = async (text, reading) => {
       keyColumns.length > 1 ? keyColumns.map((column) => row[column]) : row[keyColumns[0] ?? row.length]
     const value = reading.keysOnly
       ? undefined
-      : encodeRowBriefly(valueColumns?.map((column) => row[column]) ?? row)
+      : encodeRowInPlace(valueColumns?.map((column) => row[column]) ?? row)
     reading.onEntry({ line, key, value })
   }
   try {

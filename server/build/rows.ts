@@ -1,7 +1,8 @@
 // From what a program gives, which may be bytes, strings or plain objects, to keys and stored bytes. An object is stored as
 // the same data is when it comes from a CSV or a JSON file.
 import { bytesToHex } from '@noble/hashes/utils.js'
-import { encodeRow, type RecordFormat } from '../../protocol/record-format.js'
+import type { RecordFormat } from '../../protocol/record-format.js'
+import { encodeRow } from '../../protocol/rows.js'
 import { PirError, show } from '../../src/base/errors.js'
 import { MAX_JSON_DEPTH } from '../../src/base/limits.js'
 import type { Key } from '../../src/keys/key.js'

@@ -2,7 +2,7 @@
 import { describe, expect, test } from 'vitest'
 import { createCodec } from '../../client/index.js'
 import { decode, encode } from '../../protocol/msgpack.js'
-import { checkTagCollisions } from '../../server/build/arrange.js'
+import { checkTagCollisions } from '../../server/packings/by-key.js'
 import { Deduplicator } from '../../server/build/deduplicate.js'
 import { Scratch } from '../../server/spool/spool.js'
 import { buildDatabase, createResponder } from '../../server/index.js'

@@ -3,8 +3,8 @@ import { parse } from 'csv-parse/sync'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { formatList, parseList, RowParser } from '../../cli/input/csv.js'
-import { encodeRowBriefly } from '../../cli/input/table.js'
-import { encodeRow } from '../../protocol/record-format.js'
+import { encode } from '../../protocol/msgpack.js'
+import { encodeRow } from '../../protocol/rows.js'
 import { thrownBy } from '../support/servers.js'
 import { WIDE } from '../support/wide.js'
 
@@ -53,7 +53,7 @@ test("the quick encoding of a row is msgpackr's", () => {
     { maxLength: 17 },
   )
   fc.assert(
-    fc.property(row, (cells) => Buffer.from(encodeRowBriefly(cells)).equals(encodeRow(cells))),
+    fc.property(row, (cells) => Buffer.from(encodeRow(cells)).equals(encode(cells))),
     { numRuns: 2000 },
   )
 })

@@ -7,7 +7,7 @@ import { chromium } from 'playwright-core'
 import { createServer as createViteServer } from 'vite'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import { parseManifest } from '../../protocol/manifest.js'
-import { encodeRow } from '../../protocol/record-format.js'
+import { encodeRow } from '../../protocol/rows.js'
 import { buildDatabase } from '../../server/index.js'
 import { KERNELS_BASE64 } from '../../src/kernels/binary.generated.js'
 import { bundle, launchOptions, writeProject } from '../support/browser.js'
@@ -273,11 +273,10 @@ describe('a project with no Vite configuration', () => {
       export const get = (urls) =>
         connect(urls).then(async (client) => (await client.get([5, 250])).map((r) => client.parse(r))).catch(String)`,
     'worker.js': `
-      import { get } from './get.js'
+      import { get, get } from './get.js'
       onmessage = async ({ data }) => postMessage(await get(data))`,
     'main.js': `
-      import { get } from './get.js'
-      window.inPage = get
+            window.inPage = get
       window.inWorker = (urls) => new Promise((resolve, reject) => {
         const worker = new Worker(new URL('./worker.js', import.meta.url), { type: 'module' })
         worker.onmessage = ({ data }) => resolve(data)

@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import * as client from '../../client/index.js'
 import { createManifest, parseManifest } from '../../protocol/manifest.js'
-import { encodeRow } from '../../protocol/record-format.js'
+import { encodeRow } from '../../protocol/rows.js'
 import * as server from '../../server/index.js'
 import { symbolReader } from '../../src/pir/symbols.js'
 import { loadScheme } from '../../src/schemes/clients.js'
@@ -326,7 +326,7 @@ test.each(
     const { messages } = await (await loadScheme(scheme)).query(setup, Array(code.bucketCount).fill(0))
     const theirs = await answerAs(commit, scheme, setup, code, items, messages[0])
     const read = symbolReader(
-      createManifest(description, 1).code,
+      createManifest(description, 1).tables[0].code,
       (await current.openDatabase(path)).items,
       0,
     )
