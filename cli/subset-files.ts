@@ -14,15 +14,15 @@ import { readInput } from './input/read.js'
 import { notice } from './terminal.js'
 
 export const DESCRIPTION_NAME = 'description.bin'
-/** Room for the longest record and its tag. */
+/** Enough for the longest record and its tag. */
 const MAX_FILE_BYTES = MAX_RECORD_BYTES + 1024
 
-/** Padded with zeros, so that a shell lists the files in the servers' order. */
+/** Pads the server's number with zeros, so that a shell lists the files in the servers' order. */
 export function symbolName(server: number, serverCount: number): string {
   return `server-${String(server).padStart(String(serverCount - 1).length, '0')}.symbol`
 }
 
-/** The description comes last, so a folder that has one is complete. A failure removes what was written. */
+/** Writes the description last, so that a folder with a description is complete. A failure removes what was written. */
 export async function writeEncoding(
   folder: string,
   encoding: SubsetEncoding,
@@ -73,7 +73,7 @@ export function readDescription(path: string): Promise<DescriptionFile> {
   return readWhole(path, decodeDescriptionFile)
 }
 
-/** One URL a line. What `subset serve` prints will do. */
+/** Reads one URL per line. It also accepts the "listening on URL" lines that `subset serve` prints. */
 export async function readUrls(path: string): Promise<string[]> {
   const urls: string[] = []
   const onEntry = ({ key = '' }: InputEntry): void =>
@@ -82,7 +82,7 @@ export async function readUrls(path: string): Promise<string[]> {
         .trim()
         .replace(/^listening on /, ''),
     )
-  // Naming a delimiter stops the note that these lines look like several columns.
+  // An explicit delimiter suppresses the notice that these lines look like several columns.
   await readInput(path, { format: 'lines', delimiter: ' ', keysOnly: true, onEntry, onNotice: notice })
   return urls
 }

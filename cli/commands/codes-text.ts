@@ -37,7 +37,9 @@ function isStretched({ recordCount, fitting }: BuiltCode): boolean {
 
 const counted = (count: number, one: string, many: string): string => `${count} ${count === 1 ? one : many}`
 
-/** The spec of a fitted code names only its block. */
+/**
+ * Names the code that was really built. A fitted code's spec names only its block, so this adds the copies and blocks.
+ */
 export function builtName(code: BuiltCode & { spec: string }): string {
   const { spec, fitting } = code
   if (!fitting || !isStretched(code)) return spec
@@ -56,7 +58,7 @@ export function blockLines(code: BuiltCode): string[] {
 export function descriptionLines(description: CodeDescription, summary: string): string[] {
   const { guarantee, asynchronousBatchSize: asynchronous, upperBounds } = description
   const { parameters } = parseSpec(description.spec)
-  // A spec has its own paper's letters, and a row gives up its letter where they differ.
+  // Each spec uses its own paper's letters. A row omits its letter if the spec gives that letter another value.
   const size = (name: string, letter: string, value: number): string[] => [
     (parameters[letter] ?? value) === value ? `${name}, ${letter}` : name,
     formatCount(value),

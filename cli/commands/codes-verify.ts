@@ -29,7 +29,7 @@ export interface VerifyFlags {
   encoding?: string
 }
 
-/** What a verdict is about. */
+/** The code or matrix that a verdict is about. */
 type Subject = Pick<Code, 'recordCount' | 'batchSize' | 'bucketCount' | 'fitting'> & {
   spec?: string
   asynchronousBatchSize?: number

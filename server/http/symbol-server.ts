@@ -19,7 +19,8 @@ export async function serveSymbol(symbol: Uint8Array, options: Address = {}): Pr
   const server = createServer(({ method = '', url = '' }, response) => {
     if (!['GET', 'HEAD'].includes(method) || url.split('?')[0] !== SYMBOL_ROUTE)
       return void response.writeHead(404).end()
-    // A shared cache would see the requests to many servers, and a private one would let one retrieval shape the next.
+    // Caching would leak: a shared cache sees the requests to many servers, and a private cache lets one retrieval
+    // change which servers the next one contacts.
     response.setHeader('content-type', SYMBOL_CONTENT_TYPE).setHeader('cache-control', 'no-store').end(body)
   })
   const close = (): Promise<void> => new Promise((resolve) => server.close(() => resolve()))

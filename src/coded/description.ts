@@ -7,7 +7,7 @@ import { MAX_RECORD_BYTES, MAX_RECORD_COUNT } from '../base/limits.js'
 import { integer, validate } from '../base/validation.js'
 import { ID_BYTES } from '../preprocessing/symbol.js'
 
-/** Every retrieval asks them all. */
+/** The number of servers is limited because every retrieval queries all of them. */
 export const MAX_CODED_SERVERS = 2 ** 12
 
 export interface CodedDescription {

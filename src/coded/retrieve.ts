@@ -1,6 +1,7 @@
-// The client: k-server XOR PIR (Chor, Goldreich, Kushilevitz, Sudan), with a recovering set in each server's place. The k
-// queries are random, but XOR to the wanted column. Every server outside the sets gets a random one of its own, so each
-// server sees one uniform query, whatever the record.
+// The client of coded storage. It runs k-server XOR PIR (Chor, Goldreich, Kushilevitz, Sudan), with a recovery set of
+// servers in the role of each of the k servers. The k queries are random, but XOR to the selector of the wanted column.
+// Every server outside the sets gets a random query of its own, so each server sees one uniform query, whatever the
+// record.
 import { hexToBytes } from '@noble/hashes/utils.js'
 import { type Bytes, readUint, viewOf, xorInto } from '../base/bytes.js'
 import { checkInteger } from '../base/errors.js'
@@ -51,7 +52,7 @@ export async function retrieve(
   last[column >>> 3] = 1 << (column & 7)
   for (const query of queries) xorInto(viewOf(last), 0, viewOf(query), 0, selectorBytes)
   queries.push(last)
-  // The remainder's slight bias shows nothing, since every query is uniform.
+  // Shuffle the sets. The slight modulo bias leaks nothing, because every query is uniform.
   for (let i = 1; i < sets.length; i++) {
     const j = readUint(take(4), 0, 4) % (i + 1)
     ;[sets[i], sets[j]] = [sets[j], sets[i]]
@@ -59,7 +60,8 @@ export async function retrieve(
   const selectors = servers.map(() => take(selectorBytes))
   sets.forEach((set, i) => set.forEach(([server]) => (selectors[server] = queries[i])))
 
-  // Nothing is added up until all have answered, since that work depends on the record.
+  // The answers are combined only after all have arrived. That work depends on the record, so its timing must not
+  // affect any request.
   const answers: Uint8Array[] = []
   await askAll(
     { servers, encodingId, valueBytes: (server) => partCounts[server] * columnBytes },

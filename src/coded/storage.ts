@@ -1,6 +1,6 @@
-// The servers' side. The records are cut into s parts, which are the code's own records, and each bucket is a server.
-// A query selects columns, and the answer is their XOR. That is linear, so the answers of a recovering set XOR to the
-// answer that a server of the plain part would have given.
+// The server side of coded storage. The records are split into s parts, which take the role of the code's records, and
+// each bucket of the code is a server. A query selects columns, and the answer is their XOR. That operation is linear,
+// so the answers of a recovery set XOR to the answer that a server with the uncoded part would have given.
 import { sha256 } from '@noble/hashes/sha2.js'
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js'
 import { viewOf, xorInto } from '../base/bytes.js'
@@ -53,7 +53,7 @@ export function encodeRecords(records: readonly Uint8Array[], given: Code | stri
   if (records.length === 0) throw new PirError('INVALID_INPUT', 'there are no records')
   const code = typeof given === 'string' ? subjectOf(given) : given
   checkPirCode(code)
-  // A query has a bit for each column, and an answer is one column. This makes the two about equal.
+  // A query has one bit for each column, and an answer is one column. This column height makes their sizes about equal.
   const perPart = Math.ceil(records.length / code.recordCount)
   const recordsPerColumn = Math.max(1, Math.round(Math.sqrt(perPart / (8 * Math.max(1, valueBytes)))))
   const columnCount = Math.ceil(perPart / recordsPerColumn)
@@ -109,7 +109,8 @@ function serverOf(description: CodedDescription, part: Uint8Array): ReturnType<t
         'INVALID_REQUEST',
         `the query to server ${server}`,
       )
-      // A server of several parts answers for each, since which of them is wanted would tell it something.
+      // A server with several parts answers for all of them, because naming the wanted part would leak something about
+      // the record.
       const sums = new Uint8Array(partCounts[server] * columnBytes)
       const target = viewOf(sums)
       for (let column = 0; column < columnCount; column++) {

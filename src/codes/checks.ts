@@ -1,4 +1,4 @@
-// What constructions and their callers check, and ask, of a code.
+// Argument checks and small queries on a code, shared by the constructions and their callers.
 import { checkChoice, checkInteger, PirError, show } from '../base/errors.js'
 import { MAX_BUCKET_COUNT, MAX_RECORD_COUNT } from '../base/limits.js'
 import { MAX_FIELD_BITS } from '../math/field.js'
@@ -18,7 +18,7 @@ export function checkRequests(code: Code, requests: readonly number[]): void {
     throw refuse('is a PIR code, and serves repeats of one request only')
 }
 
-/** What the types say, for callers without them. */
+/** Checks the kind of guarantee at run time, for JavaScript callers whom the types do not protect. */
 export function checkKind(code: Code, kinds: readonly GuaranteeKind[], purpose: string): void {
   if (typeof code === 'string')
     throw new PirError(
@@ -40,7 +40,7 @@ export function checkBucketCount(spec: string, bucketCount: number): number {
   )
 }
 
-/** The paper's N. */
+/** The number of symbols in all buckets together, N. */
 export function symbolCount(code: Code): number {
   if (code.symbolCount !== undefined) return code.symbolCount
   let count = 0
@@ -59,7 +59,10 @@ export function checkTarget(target: CodeTarget): void {
     throw new PirError('INVALID_ARGUMENT', `seed must be a Uint8Array, got ${show(target.seed)}`)
 }
 
-/** For sizes that grow exponentially, where the count itself would tell the reader little. */
+/**
+ * The error for a size that grows exponentially. It names the nearest spec that fits, which helps more than the bucket
+ * count would.
+ */
 export function tooManyBuckets(spec: string, nearest: string): PirError {
   return new PirError(
     'LIMIT_EXCEEDED',
@@ -72,7 +75,10 @@ export function requestCount({ recordCount, batchSize, repeats }: Omit<CodeTarge
   return repeats ? batchSize : Math.min(batchSize, recordCount)
 }
 
-/** Distinct requests cannot outnumber the records. */
+/**
+ * The size of the largest valid batch. It may be below `batchSize`, because distinct requests cannot outnumber the
+ * records.
+ */
 export function fullBatchSize({ guarantee, batchSize, recordCount }: Code): number {
   return guarantee.kind === 'distinct' ? Math.min(batchSize, recordCount) : batchSize
 }
@@ -94,7 +100,7 @@ export function checkAsynchronous(code: Code, purpose: string): void {
   )
 }
 
-/** For a code that the caller may have written. */
+/** Checks the members of a code, which the caller may have written by hand. */
 export function checkCode(code: Code): void {
   const members = Object(code) as Record<string, unknown>
   for (const [name, type] of Object.entries({

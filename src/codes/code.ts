@@ -48,7 +48,7 @@ export interface Code<Kind extends GuaranteeKind = GuaranteeKind> {
   readonly fieldBits: number
   readonly guarantee: Guarantee<Kind>
   /**
-   * Present if `spec` names only the block that it is built from.
+   * Present if the code was fitted to a size, in which case `spec` names only its block.
    * @internal
    */
   readonly fitting?: Fitting
@@ -65,11 +65,14 @@ export interface Code<Kind extends GuaranteeKind = GuaranteeKind> {
 }
 
 /**
- * A code whose every symbol is a copy of one record, and which can name many of them at once.
+ * A code whose every symbol is a copy of one record, and which can list the records of many positions in one call.
  * @internal
  */
 export interface CopyCode extends Code {
-  /** The records at `count` positions from `first` on. Padding has a number past the last record. */
+  /**
+   * Writes into `records` the record at each of `count` positions from `first` on. Padding gets an index past the last
+   * record.
+   */
   recordsAt(bucket: number, first: number, count: number, records: Uint32Array, invert: Invert): void
   copiesOf(record: number): Read[]
 }
@@ -102,9 +105,9 @@ export interface FunctionalCode extends MultisetCode {
  * @internal
  */
 export interface Fitting {
-  /** Of every bucket, for more requests. */
+  /** How many times every bucket is copied, to serve more requests. */
   copies: number
-  /** In every bucket, for more records. */
+  /** How many blocks every bucket holds, to store more records. */
   blocks: number
   block: Pick<Code, 'recordCount' | 'batchSize' | 'bucketCount' | 'readsPerBucket'>
 }
@@ -117,7 +120,7 @@ export interface CodeTarget {
   /** Public randomness, for the constructions that use any. */
   seed: Uint8Array
   /**
-   * Requests may repeat, so that a batch can outnumber the records. A database's never do.
+   * Whether requests may repeat, so that a batch can outnumber the records. Requests to a database never repeat.
    * @internal
    */
   repeats?: boolean

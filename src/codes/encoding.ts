@@ -20,7 +20,7 @@ export type MultiplyAdd = (
   start: number,
 ) => void
 
-/** For sources of one length. Their padding is implied, and never read. */
+/** Makes a `MultiplyAdd` for sources of `sourceBytes` bytes. Their zero padding is implied, and never read. */
 export function multiplyAdder(fieldBits: number, sourceBytes: number): MultiplyAdd {
   const field = fieldOf(2 ** fieldBits)
   const stripeBytes = Math.ceil(sourceBytes / fieldBits)
@@ -38,7 +38,10 @@ export function multiplyAdder(fieldBits: number, sourceBytes: number): MultiplyA
   }
 }
 
-/** Checks for `count` byte strings of one length: the given one, or else that of the first. */
+/**
+ * Checks that `values` holds `count` byte strings of one length. That length is `length` if given, and otherwise that
+ * of the first string.
+ */
 function checkByteStrings(name: string, values: readonly unknown[], count: number, length?: number): void {
   const refuse = (fault: string): PirError => new PirError('INVALID_ARGUMENT', name + fault)
   if (!Array.isArray(values)) throw refuse(` must be an array, got ${show(values)}`)

@@ -16,7 +16,7 @@ interface FieldDescription {
   modulus: number
 }
 
-/** As much of an export as it takes to check it. */
+/** The fields of an exported code that are needed to verify it. */
 export interface StoredCode extends Pick<Code, 'recordCount' | 'batchSize' | 'readsPerBucket'> {
   asynchronousBatchSize?: number
   field: Omit<FieldDescription, 'order'>
@@ -36,7 +36,10 @@ export function describeField(bits: number): FieldDescription {
   return { order, bits, modulus: order + (bits === 1 ? 1 : fieldOf(order).power(2, bits)) }
 }
 
-/** Whether symbols seem to average more than `limit` terms. It stops early, since a long symbol is slow to list. */
+/**
+ * Estimates from a sample whether symbols average more than `limit` terms. It stops early, because a long symbol is
+ * slow to list.
+ */
 export function hasLongSymbols(code: Code, limit: number): boolean {
   const random = seededDraws('probes')
   let total = 0
@@ -53,7 +56,7 @@ export function exportCode(code: Code): ExportedCode {
     new PirError('LIMIT_EXCEEDED', `${code.spec} is too large to export: it has over ${excess}`)
   const symbols = symbolCount(code)
   if (symbols > MAX_SYMBOLS) throw refuse(`${MAX_SYMBOLS} symbols`)
-  // The margin leaves close cases to the exact count.
+  // The estimate refuses only codes that seem four times too large. The exact count below decides the closer cases.
   if (hasLongSymbols(code, (4 * MAX_EXPORTED_TERMS) / symbols)) throw refuse(`${MAX_EXPORTED_TERMS} terms`)
   let termCount = 0
   const buckets = Array.from({ length: code.bucketCount }, (_, bucket) =>

@@ -1,4 +1,5 @@
-// Most constructions are primitive: each bucket holds one symbol. This makes a `Code` of the rest of their description.
+// Most constructions are primitive, which means that each bucket holds one symbol. This file builds a `Code` from the
+// description of such a construction.
 import { checkRequests } from './checks.js'
 import type { Code, Guarantee, GuaranteeKind, Read, Term } from './code.js'
 
@@ -13,7 +14,10 @@ interface Primitive<Kind extends GuaranteeKind> extends Pick<
   terms: (bucket: number) => Term[]
 }
 
-/** The given `plan` sees only batches that the guarantee covers. */
+/**
+ * Fills in the defaults, and checks each batch first, so that the given `plan` sees only batches that the guarantee
+ * covers.
+ */
 export function primitiveCode<Kind extends GuaranteeKind>(given: Primitive<Kind>): Code<Kind> {
   const code: Code<Kind> = {
     readsPerBucket: 1,

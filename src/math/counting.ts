@@ -1,7 +1,7 @@
 // Binomial coefficients and the subsets that they count; also in natural logarithms, for probabilities far outside the
 // range of a float.
 
-/** C(n, k): exact while n times it is below 2^53, and Infinity past the range of a float. */
+/** C(n, k). The result is exact while n·C(n, k) is below 2^53, and Infinity if it overflows a float. */
 export function binomial(n: number, k: number): number {
   if (k < 0 || k > n) return 0
   let count = 1
@@ -9,7 +9,7 @@ export function binomial(n: number, k: number): number {
   return count
 }
 
-/** Exact at any size, for 0 ≤ k ≤ n. */
+/** C(n, k), exact at any size, for 0 ≤ k ≤ n. */
 export function bigBinomial(n: number, k: number): bigint {
   let count = 1n
   for (let i = 0; i < Math.min(k, n - k); i++) count = (count * BigInt(n - i)) / BigInt(i + 1)

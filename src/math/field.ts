@@ -6,7 +6,10 @@ import { checkInteger, PirError } from '../base/errors.js'
 export const MAX_FIELD_BITS = 16
 export const MAX_FIELD_ORDER = 2 ** MAX_FIELD_BITS
 
-/** Elements are the integers 0..order−1. The operations sit in inner loops, and do not check that. */
+/**
+ * A finite field whose elements are the integers 0..order−1. The operations run in inner loops, so they do not check
+ * their arguments.
+ */
 export interface Field {
   readonly order: number
   /** The e of p^e. */
@@ -14,7 +17,7 @@ export interface Field {
   add(a: number, b: number): number
   subtract(a: number, b: number): number
   multiply(a: number, b: number): number
-  /** Refuses 0. */
+  /** Throws for 0, which has no inverse. */
   invert(a: number): number
   /** The exponent may be negative unless the base is 0, and 0^0 is 1. */
   power(a: number, exponent: number): number
@@ -54,7 +57,7 @@ export function checkFieldOrder(name: string, value: unknown, min = 2): number {
   return checkOrder(name, value, min, 'a prime power', isPrimePower)
 }
 
-/** The same, for the fields whose elements are strings of bits. */
+/** Like `checkFieldOrder`, but accepts only powers of two. */
 export function checkBinaryFieldOrder(name: string, value: unknown, min = 2): number {
   return checkOrder(name, value, min, 'a power of two', (n) => (n & (n - 1)) === 0)
 }
@@ -76,7 +79,7 @@ function powersOfGenerator(order: number, p: number): Uint16Array {
   const powers = new Uint16Array(order - 1)
   const topPlace = order / p
   for (let tail = 1; ; tail++) {
-    // With a constant term x is a unit, so its powers do come back to 1.
+    // Skip a modulus with no constant term. With one, x is a unit, so its powers return to 1 and the loop below ends.
     if (tail % p === 0) continue
     let count = 0
     let power = 1

@@ -5,7 +5,7 @@ export type Matrix = readonly (readonly number[])[]
 
 interface Pivot {
   column: number
-  /** 1 in its own column, and 0 in every other pivot's. */
+  /** The reduced row, which has 1 in this pivot's column and 0 in the column of every other pivot. */
   row: number[]
 }
 

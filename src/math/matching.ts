@@ -3,7 +3,10 @@
 export type Matching =
   /** `partners[i]` is the right vertex given to left vertex i. */
   | { complete: true; partners: number[] }
-  /** Left vertices that have fewer neighbours than members, which by Hall's theorem is the only obstacle. */
+  /**
+   * `violators` is a set of left vertices with fewer neighbours than members. By Hall's theorem, such a set is the only
+   * obstacle.
+   */
   | { complete: false; violators: number[] }
 
 /** Gives every left vertex one of its neighbours, with none given twice, if that can be done at all. */

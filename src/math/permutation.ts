@@ -5,7 +5,7 @@ export interface Permutation {
   readonly size: number
   forward(index: number): number
   backward(image: number): number
-  /** Only a large permutation has one. */
+  /** The Feistel network behind a large permutation. A small permutation is a table, and has none. */
   readonly network?: Network
 }
 
@@ -16,7 +16,7 @@ export interface Network {
   key: Uint8Array
 }
 
-/** Takes the first `count` images backward, in place. A value past the domain stays as it is. */
+/** Applies `backward` to the first `count` images, in place. A value outside the domain is left unchanged. */
 export type Invert = (permutation: Permutation, images: Uint32Array, count: number) => void
 
 /** A Feistel network mixes poorly on tiny halves, so small domains are shuffled outright. */
@@ -37,8 +37,8 @@ function shuffled(size: number, words: SeededWords): Permutation {
 }
 
 /**
- * A Feistel network on pairs of digits modulo ⌈√size⌉, which walks the cycle until it is back inside the domain.
- * The round functions are random tables, filled in blocks as they are met, since a client touches few.
+ * A Feistel network on pairs of digits modulo ⌈√size⌉, with cycle walking to stay inside the domain. The round
+ * functions are random tables. They are filled block by block on first use, because a client needs few entries.
  */
 class Feistel implements Permutation {
   readonly network: Network

@@ -1,4 +1,4 @@
-// Runs of integers: listing them, and searching them.
+// Ranges of integers: listing them, and searching them.
 /** 0, 1, …, length − 1. */
 export function range(length: number): number[] {
   return Array.from({ length }, (_, i) => i)
@@ -8,7 +8,10 @@ export function times<T>(length: number, make: (i: number) => T): T[] {
   return Array.from({ length }, (_, i) => make(i))
 }
 
-/** The least integer from `low` to `high` that passes a test which stays true once it is true. */
+/**
+ * The least integer from `low` to `high` that passes the test, if any. The test must be monotone: once true, it stays
+ * true.
+ */
 export function leastPassing(
   low: number,
   high: number,

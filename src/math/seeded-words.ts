@@ -14,7 +14,7 @@ export class SeededWords {
     this.key = sha256(concatBytes(seed, utf8ToBytes(label)))
   }
 
-  /** `first` must be a multiple of 16. */
+  /** Reads `count` words, starting at word `first`, which must be a multiple of 16. */
   read(first: number, count: number): Uint32Array {
     const view = new DataView(
       chacha20(this.key, NONCE, new Uint8Array(4 * count), undefined, first / BLOCK_WORDS).buffer,
@@ -26,7 +26,10 @@ export class SeededWords {
 /** A uniform integer from 0 to bound−1, for a bound of at most 2^32. */
 export type RandomBelow = (bound: number) => number
 
-/** The same numbers on every run, so that a finding can be repeated. Their slight bias does a search no harm. */
+/**
+ * Draws the same numbers on every run, so that a result can be reproduced. Their slight modulo bias does not harm a
+ * search.
+ */
 export function seededDraws(label: string, seed: Uint8Array = new Uint8Array()): RandomBelow {
   const stream = new SeededWords(seed, label)
   let words: Uint32Array

@@ -9,7 +9,7 @@ import { countSetsUpTo } from '../codes/constructions/subset/sets.js'
 import { MAX_SUBSET_SIZE, planPreprocessing } from './plan.js'
 import { ID_BYTES } from './symbol.js'
 
-/** A retrieval may list nearly every server in memory. */
+/** The number of servers is limited because a retrieval may hold a list of nearly all of them in memory. */
 export const MAX_SERVER_COUNT = 2 ** 22
 const MAX_LENGTH_BYTES = 4
 

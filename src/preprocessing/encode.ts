@@ -10,7 +10,7 @@ import { padRecords } from './servers.js'
 import { type SymbolServer, tagSymbol } from './symbol.js'
 import { sumSupersets } from './transform.js'
 
-/** The symbols are computed in one typed array. */
+/** The size of an encoding is limited because all its symbols are computed in one typed array. */
 export const MAX_ENCODING_BYTES = 2 ** 31
 
 export interface SubsetEncoding {

@@ -7,9 +7,9 @@ import { countSetsUpTo } from '../codes/constructions/subset/sets.js'
 import { binomial } from '../math/counting.js'
 import { leastPassing } from '../math/range.js'
 
-/** A server's number takes four bytes. */
+/** A symbol's tag stores the server's number in four bytes. */
 const MAX_PLANNED_SERVERS = 2 ** 32
-/** There are at least 2^w servers. */
+/** A code has at least 2^w servers, so a larger w would pass `MAX_PLANNED_SERVERS`. */
 export const MAX_SUBSET_SIZE = 32
 
 /** What is left out is chosen. */
@@ -46,7 +46,7 @@ function balancedSubsetSize(recordCount: number): number {
   return w
 }
 
-/** The least w that holds the records, or the one that holds the most. */
+/** The least w for which ℓ elements hold the records. If there is none, the w that holds the most records. */
 function leastSubsetSize(recordCount: number, l: number): number {
   let w = 1
   while (2 * (w + 1) <= l && binomial(l, w) < recordCount) w++
@@ -55,7 +55,7 @@ function leastSubsetSize(recordCount: number, l: number): number {
 
 export function planPreprocessing(recordCount: number, choice: SubsetChoice = {}): SubsetPlan {
   checkInteger('recordCount', recordCount, 1, MAX_RECORD_COUNT)
-  // A plan is a choice too.
+  // A `SubsetPlan` is accepted as a choice, so its extra fields must not be refused as unknown options.
   if (!Object.hasOwn(Object(choice) as object, 'serverCount'))
     checkOptions('the subset code', choice, checked('universeSize', 'subsetSize'))
   const { universeSize, subsetSize } = choice

@@ -1,4 +1,5 @@
-// What both schemes of many servers do alike: records as values of one length, coins, and asking servers for tagged values.
+// Helpers that PIR with preprocessing and coded storage share: padding records to one length, drawing randomness, and
+// asking servers for tagged values.
 import { hexToBytes } from '@noble/hashes/utils.js'
 import { type Bytes, equalBytes, readUint, secureBytes, widthOf, writeUint } from '../base/bytes.js'
 import { messageOf, PirError, type PirErrorCode, show } from '../base/errors.js'
@@ -8,11 +9,11 @@ import { openSymbol } from './symbol.js'
 const PARALLEL_REQUESTS = 64
 
 export interface Padding {
-  /** That of the longest record, with its length if it needs one. */
+  /** The size of a padded record: the longest record, plus the length prefix if there is one. */
   valueBytes: number
-  /** 0 if all the records are equally long. */
+  /** The size of the length prefix, or 0 if all the records are equally long. */
   lengthBytes: number
-  /** Writes the values, one after another, into zeros. */
+  /** Writes the padded records one after another into `target`, which must be filled with zeros. */
   fill: (target: Uint8Array) => void
 }
 
@@ -40,7 +41,7 @@ export function recordOf(sum: Bytes, lengthBytes: number): Bytes {
 
 export function drawCoins(length: number, randomBytes = secureBytes): Uint8Array {
   const coins = (randomBytes ?? secureBytes)(length)
-  // Missing coins would read as zeros, and be no secret.
+  // A short result must be refused: the missing bytes would read as zeros, which would make the query predictable.
   if (coins instanceof Uint8Array && coins.length === length) return coins
   throw new PirError('INVALID_ARGUMENT', `randomBytes(${length}) must return a Uint8Array of that length`)
 }
@@ -53,7 +54,7 @@ export function checkServers(servers: readonly unknown[], serverCount: number): 
   )
 }
 
-/** The value in something tagged, which must be of this encoding, this server and this length. */
+/** Returns the value of a tagged symbol, after checking that it has the expected encoding, server and length. */
 export function valueIn(
   tagged: Uint8Array,
   expected: { encodingId: string; server?: number; valueBytes: number },
@@ -67,7 +68,10 @@ export function valueIn(
   throw new PirError(code, `${what} is the symbol of server ${server}; are the servers listed in order?`)
 }
 
-/** A failure stops no other request. If it did, a server's chance of being asked would depend on the record. */
+/**
+ * Asks every server in `waiting`, and then throws the first failure, if any. A failure stops no other request. If it
+ * did, a server's chance of being asked would depend on the record.
+ */
 export async function askAll<Server extends { url?: string }>(
   {
     servers,

@@ -10,7 +10,10 @@ import { binomial } from '../math/counting.js'
 /** Replaces each symbol by the XOR of those of its supersets. Symbols lie in the order of `indexOfSet`. */
 export function sumSupersets(symbols: Uint8Array, symbolBytes: number, l: number, w: number): void {
   const view = viewOf(symbols)
-  /** Transforms the sets that add elements below `limit` to one fixed set. Those that add j begin at `starts[j]`. */
+  /**
+   * Transforms the sets that consist of one fixed set and further elements below `limit`. The sets with j further
+   * elements begin at `starts[j]`.
+   */
   const transform = (limit: number, starts: readonly number[]): void => {
     for (let element = 0; element < limit; element++) {
       const above = starts.slice(1).map((start, j) => start + binomial(element, j + 1))

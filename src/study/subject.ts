@@ -1,4 +1,4 @@
-// From a spec to the code that a researcher means by it, and from requests to their plan.
+// Builds the code that a spec names, for study outside a database, and plans requests on it.
 import { checkChoice, checkInteger, PirError } from '../base/errors.js'
 import { rebuildCode } from '../codes/catalogue/families.js'
 import { checkLetters, parseSpec } from '../codes/catalogue/spec.js'
@@ -12,7 +12,10 @@ const SEED = new Uint8Array(32)
 /** The planner needs a record size to price codes by. */
 const RECORD_BYTES = 32
 
-/** The paper's own code, with open letters as in the example. If it has none, or a size is given, its family's. */
+/**
+ * Builds the code for a spec. By default this is the paper's own code, with open letters taken from the catalogue's
+ * example. If sizes are given, or the construction has no size of its own, its family fits the code to the sizes.
+ */
 export function subjectOf(spec: string, sizes: Partial<Omit<CodeTarget, 'seed'>> = {}): Code {
   const { name, parameters: fixed } = parseSpec(spec)
   const { example, complete, build, family } = checkChoice('the code', name, CONSTRUCTIONS)
@@ -29,7 +32,8 @@ export function subjectOf(spec: string, sizes: Partial<Omit<CodeTarget, 'seed'>>
   const recordCount = sizes.recordCount ?? Math.max(DEFAULT_SIZES.recordCount, 2 * (sizes.batchSize ?? 0))
   const batchSize = sizes.batchSize ?? Math.min(DEFAULT_SIZES.batchSize, recordCount)
   const target = { recordCount, batchSize, seed: SEED, repeats: true }
-  // The planner passes over codes that fail too often to use, and those are worth studying too.
+  // A complete spec bypasses the planner, which would reject codes that fail too often to use but are still worth
+  // studying.
   const isSettled = family.letters.every((letter) => letter in fixed)
   return isSettled ? rebuildCode(spec, target) : chooseCode(target, RECORD_BYTES, { code: spec }).code
 }

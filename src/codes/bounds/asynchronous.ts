@@ -4,7 +4,7 @@ import { times } from '../../math/range.js'
 import { isAsynchronous } from '../checks.js'
 import type { Bound, Code } from '../code.js'
 
-/** Lemma VIII.1 looks at every pair of rows of the generator matrix. */
+/** Size limits for the bound of Lemma VIII.1, which compares every pair of rows of the generator matrix. */
 const MAX_ROWS = 2 ** 8
 const MAX_COLUMNS = 2 ** 12
 
@@ -13,12 +13,12 @@ function redundancyBound(code: Code, bound: number, result: string): Bound {
   return { quantity: 'redundancy', bound, actual, source: `Riet et al., ${result}` }
 }
 
-/** These start from two requests in flight. */
+/** Returns the bound only for a code with at least two requests in flight, which these results assume. */
 function inFlightBounds(code: Code, bound: number, result: string): Bound[] {
   return isAsynchronous(code) && code.asynchronousBatchSize >= 2 ? [redundancyBound(code, bound, result)] : []
 }
 
-/** The fewest points that make this many pairs. For k pairs it is the paper's m_k. */
+/** The fewest points that form at least `pairCount` pairs. For k pairs this is the paper's m_k. */
 const pointsFor = (pairCount: number): number => Math.ceil((1 + Math.sqrt(1 + 8 * pairCount)) / 2)
 
 export function asynchronousBounds(code: Code): Bound[] {
@@ -33,7 +33,7 @@ export function graphBounds(code: Code): Bound[] {
   )
 }
 
-/** It needs three records, since two take only two copies. */
+/** Proposition VII.5. It holds only for three or more records, because two records need only two extra copies. */
 export function oneParityBounds(code: Code): Bound[] {
   return inFlightBounds(
     code,
@@ -49,8 +49,9 @@ export function packingBounds(code: Code): Bound[] {
 }
 
 /**
- * Lemma VIII.1. If two records are both in, or both out of, each of s buckets, then changing both leaves those alone,
- * and k others must change. Unlike the rest it depends on what the code stores, so it is left out for a large one.
+ * Lemma VIII.1. Suppose that s buckets each contain both of two records, or each contain neither. Changing both records
+ * leaves those buckets unchanged, and k other buckets must change, so m ≥ s + k. Unlike the other bounds, this one
+ * needs the generator matrix, so it is skipped for a large code.
  */
 export function submatrixBounds(code: Code): Bound[] {
   const { recordCount: n, bucketCount: m } = code

@@ -1,6 +1,7 @@
-// What combinatorial batch codes cannot do (Silberstein, Gál, §1): n records in m buckets, N copies in all, any k
-// of them from one read a bucket. Both bounds rest on the rational U_s = (k−1)·C(m,s)/C(k−1,s). The constructions
-// meet them exactly, where a float would round a floor the wrong way, so the arithmetic is in integers.
+// Bounds on combinatorial batch codes (Silberstein, Gál, §1). Such a code stores N plain copies of n records in m
+// buckets, and serves any k distinct records with one read per bucket. Both bounds use the rational U_s =
+// (k−1)·C(m,s)/C(k−1,s). The constructions meet the bounds exactly, so a floating-point error could move a floor by
+// one. The arithmetic is therefore in integers.
 import { checkInteger } from '../../base/errors.js'
 import { MAX_BATCH_SIZE, MAX_BUCKET_COUNT, MAX_RECORD_COUNT } from '../../base/limits.js'
 import { bigBinomial } from '../../math/counting.js'
@@ -62,7 +63,7 @@ export function optimalCombinatorialStorage(sizes: CodeSizes): number | undefine
   return n * (k - 1) - Number(slack <= 0n ? slack : slack / BigInt(m - k + 1))
 }
 
-/** For a code that stores only copies. */
+/** The bounds of this file, beside the values of a code that stores only copies. */
 export function combinatorialBounds(code: Code): Bounds {
   const symbols = symbolCount(code)
   const storage = (bound: number, source: string): Bound => ({

@@ -1,7 +1,7 @@
-// Lower bounds on any (n, N, k, m, t) batch code (Ishai, Kushilevitz, Ostrovsky, Sahai, §4). They count symbols of
-// the records' own size, and hold over every field. Those stated for t = 1 reach other t through Lemma 2.4(1),
-// which makes an (n, tN, k, tm, 1) code. The ones for repeated requests argue from k requests for one record, and
-// so hold of PIR codes too.
+// Lower bounds on any (n, N, k, m, t) batch code (Ishai, Kushilevitz, Ostrovsky, Sahai, §4). They count symbols of the
+// records' own size, and hold over every field. The bounds that are stated for t = 1 reach other t through Lemma
+// 2.4(1), which makes an (n, tN, k, tm, 1) code. The bounds for repeated requests argue from k requests for one record,
+// and so hold of PIR codes too.
 import { FAILURE_LOG2 } from '../../base/limits.js'
 import { fullBatchSize, symbolCount } from '../checks.js'
 import type { Bound, Code, Guarantee } from '../code.js'
@@ -19,7 +19,10 @@ function isPrimitive(code: Code): boolean {
   return true
 }
 
-/** Every bound that applies and says more than N ≥ n, and that one. */
+/**
+ * Returns the trivial bound N ≥ n, and the other bounds that apply to the code. A storage bound is omitted unless it
+ * exceeds n.
+ */
 export function generalLowerBounds(code: Code): Bound[] {
   const { recordCount: n, bucketCount: m, readsPerBucket: t, guarantee } = code
   const k = fullBatchSize(code)
@@ -44,7 +47,7 @@ export function generalLowerBounds(code: Code): Bound[] {
   const d = Math.ceil(k / t)
   symbols(Math.max(n + d - 1, (n * m) / (m - d + 1)), `${SECTION}: Singleton's bound for distance ${d}`)
   symbols(((2 * k - t * m) * n) / t, `${SECTION}: N ≥ (2k−m)n${lemma}`)
-  // Only the case k = 2 is proved there, so only that is known to need no more than repeats.
+  // The paper proves only the case k = 2, so the bound is applied to a PIR code only in that case.
   if (t * m === k + 1 && (guarantee.kind === 'multiset' || k === 2))
     symbols(((k - 0.5) * n) / t, `${SECTION}: N ≥ (k−½)n when m = k+1${lemma}`)
   if (t > 1 || n === 1 || !isPrimitive(code)) return bounds

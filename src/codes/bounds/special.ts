@@ -1,4 +1,4 @@
-// The bounds that hold of one kind of code, by the names that the catalogue's entries use.
+// The bounds that hold for one kind of code only, keyed by the names that the catalogue's entries use.
 import type { BoundsName } from '../catalogue/entry.js'
 import type { Bound, Bounds, Code } from '../code.js'
 import { asynchronousBounds, graphBounds, oneParityBounds, packingBounds } from './asynchronous.js'
@@ -7,13 +7,13 @@ import { combinatorialBounds } from './combinatorial.js'
 /** Keeps a quotient of logarithms that is a whole number from being rounded up past it. */
 const ROUNDING_SLACK = 1e-9
 
-/** On the buckets of a functional batch code of s records (Yohananov, Yaakobi, Theorem 3). */
+/** Lower bounds on the buckets of a functional batch code of s records (Yohananov, Yaakobi, Theorem 3). */
 function functionalBounds({ recordCount: s, batchSize: k, bucketCount }: Code): Bound[] {
   const maskCount = 2 ** s - 1
   return [
     {
-      // Each record has k disjoint sets, so each codeword but 0 has weight k or more. A bucket is 1 in at most
-      // 2^(s−1) of them. The paper has the cases k = 2^(s−1) and k = 2^s.
+      // Each record has k disjoint recovery sets, so each nonzero codeword has weight k or more. A bucket is 1 in at
+      // most 2^(s−1) codewords. The paper states the cases k = 2^(s−1) and k = 2^s.
       quantity: 'buckets',
       bound: Math.ceil((k * maskCount) / 2 ** (s - 1)),
       actual: bucketCount,
@@ -30,8 +30,8 @@ function functionalBounds({ recordCount: s, batchSize: k, bucketCount }: Code): 
 }
 
 /**
- * Those that Asi and Yaakobi cite (§I and §II) on the redundancy ρ = N − n of a linear code that has one symbol to a
- * bucket and serves a record k times.
+ * The lower bounds that Asi and Yaakobi cite (§I and §II) on the redundancy ρ = N − n of a linear code that has one
+ * symbol to a bucket and serves a record k times.
  */
 function redundancyBounds({ recordCount, batchSize, bucketCount, fieldBits }: Code): Bound[] {
   const atLeast = (bound: number, source: string): Bound => ({

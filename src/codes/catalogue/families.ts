@@ -1,4 +1,5 @@
-// The constructions that fit any database, and the way from a spec to such a code. Clients load this table and no other.
+// The constructions that fit any database, and the functions that build one from a spec. Clients load only this table,
+// and not the full catalogue of `table.ts`.
 import { PirError, show } from '../../base/errors.js'
 import type { BatchCode, CodeParameters, CodeTarget } from '../code.js'
 import { ARRAY } from '../constructions/array/array.js'
@@ -68,7 +69,7 @@ export function candidateCodes(spec: string, target: CodeTarget): BatchCode[] {
   return family.candidates(parameters, target).map((candidate) => family.create(candidate, target))
 }
 
-/** The code of a spec that fixes every parameter, as a manifest's does. */
+/** Builds the code for a spec that fixes every parameter, as the spec in a manifest does. */
 export function rebuildCode(spec: string, target: CodeTarget): BatchCode {
   const { family, parameters } = resolve(spec)
   const missing = family.letters.filter((letter) => !(letter in parameters))

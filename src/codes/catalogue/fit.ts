@@ -9,17 +9,22 @@ import type { CodeFamily, FittingEntry } from './entry.js'
 const MAX_CANDIDATES = 8
 
 interface BlockConstruction extends Omit<FittingEntry, 'family'> {
-  /** The paper's own code. It is quick whatever the parameters: tables are built on first use, or refused. */
+  /**
+   * Builds one block. It must be quick for any parameters, so it builds its tables on first use or refuses the size.
+   */
   build: (parameters: CodeParameters) => MultisetCode
   /**
-   * Parameters to consider for batches of about k, with the `fixed` letters as given. It is not called when all
-   * are fixed. At least one should be small, so that copies of it serve any k within the limit on buckets.
-   * Those that `build` refuses as too large are passed over.
+   * Suggests parameters for batches of about `batchSize`, with the `fixed` letters as given. It is not called when all
+   * letters are fixed. At least one suggestion should be small, so that copies of it serve any batch size within the
+   * limit on buckets. Suggestions that `build` refuses as too large are skipped.
    */
   suggest: (fixed: Partial<CodeParameters>, batchSize: number) => CodeParameters[]
 }
 
-/** Gives each read a bucket of its own. The result goes by its block's spec, which is what a database stores. */
+/**
+ * Gives each read a bucket of its own. The result keeps its block's spec, because that is the spec that a database
+ * stores.
+ */
 export function spreadAs<Kind extends GuaranteeKind>(block: Code, stretched: Code<Kind>): Code<Kind> {
   const { spec, recordCount, batchSize, bucketCount, readsPerBucket } = block
   const fitting = {
@@ -62,7 +67,7 @@ interface FitOption {
   buckets: number
 }
 
-/** The suggestions that can be built, fewest buckets first. If none can, it throws the first refusal. */
+/** The suggestions that can be built, fewest buckets first. If none can be built, this throws the first error. */
 function optionsOf(
   construction: BlockConstruction,
   fixed: Partial<CodeParameters>,
@@ -85,7 +90,7 @@ function optionsOf(
   return options.sort((a, b) => a.buckets - b.buckets)
 }
 
-/** The entry of such a code, with the family that fits it. */
+/** Makes the catalogue entry for a code of fixed size, adding the family that fits it to a database. */
 export function blockEntry(construction: BlockConstruction): FittingEntry {
   const letters = Object.keys(construction.example)
   function candidates(fixed: Partial<CodeParameters>, target: CodeTarget): CodeParameters[] {
@@ -95,13 +100,13 @@ export function blockEntry(construction: BlockConstruction): FittingEntry {
       ({ code, copies, buckets }) =>
         buckets <= MAX_BUCKET_COUNT && repeatedGuarantee(code, copies).failureLog2 <= FAILURE_LOG2,
     )
-    // With nothing usable, the smallest is offered so that its refusal gives the reason.
+    // If no option is usable, return the smallest, so that the caller's attempt to use it reports the reason.
     if (usable.length === 0) return options.slice(0, 1).map(({ parameters }) => parameters)
     const sized = usable.map(({ parameters, code, copies, buckets }) => {
       const blocks = Math.ceil(target.recordCount / code.recordCount)
       return { parameters, buckets, symbols: copies * code.readsPerBucket * blocks * symbolCount(code) }
     })
-    // More buckets are worth pricing only for less storage.
+    // Keep an option with more buckets only if it stores fewer symbols.
     const frontier: typeof sized = []
     for (const next of sized.sort((a, b) => a.buckets - b.buckets || a.symbols - b.symbols)) {
       const last = frontier.at(-1)

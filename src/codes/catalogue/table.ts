@@ -15,7 +15,10 @@ export const CONSTRUCTIONS: Readonly<Record<string, CatalogueEntry>> = {
   'array-pir': ARRAY_PIR,
 }
 
-/** The entry whose own code this is. What it knows does not carry over to a code that is fitted or composed. */
+/**
+ * Finds the catalogue entry of a code. A fitted or composed code has none, because the entry's bounds and proof do not
+ * apply to it.
+ */
 export function entryOf({ spec, fitting }: Code): CatalogueEntry | undefined {
   const [name] = spec.split(':')
   return !fitting && Object.hasOwn(CONSTRUCTIONS, name) ? CONSTRUCTIONS[name] : undefined

@@ -2,8 +2,8 @@
 // construction. Both hold two records, L and R, and the gadget lemma makes those the halves of a database.
 //
 // `halves` is primitive, with the least m = ⌈3k/2⌉: ⌈k/2⌉ copies of L, as many of R, and ⌊k/2⌋ of L⊕R. Only one record
-// can be wanted more than ⌈k/2⌉ times. Each request past that takes a copy of the other and a sum, and these with the
-// other's own requests number at most ⌊k/2⌋.
+// can be wanted more than ⌈k/2⌉ times. Each further request for it takes a copy of the other record and a copy of L⊕R.
+// These requests and the other record's own together number at most ⌊k/2⌋.
 //
 // `one-extra` has m = k+1 and the least N = (k−½)n: k−2 whole copies, and (L, R, L⊕R) for the last two requests.
 import { blockEntry } from '../catalogue/fit.js'

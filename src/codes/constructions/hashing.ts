@@ -2,7 +2,7 @@
 // and each bucket is read t times. It stores nothing twice, but fails a batch that crowds a bucket, and anyone
 // who knows the seed can find such a batch.
 //
-// A seeded permutation does the dealing, so buckets are equal and a batch's load on one is hypergeometric.
+// A seeded permutation assigns the records, so buckets are equal and a batch's load on one is hypergeometric.
 import { checkInteger, PirError } from '../../base/errors.js'
 import { FAILURE_LOG2, MAX_BUCKET_COUNT } from '../../base/limits.js'
 import { checked, checkOptions } from '../../base/options.js'
@@ -31,7 +31,9 @@ function overflowLog2(n: number, k: number, m: number, t: number): number {
   return Math.min(0, Math.log2(m) + (tail - logBinomial(n, k)) / Math.LN2)
 }
 
-/** Fills in the letters that are open. If no m within the limit is enough for a given t, it takes the most. */
+/**
+ * Chooses the letters that are open. If no m within the limit is enough for a given t, it takes the largest m allowed.
+ */
 function complete(fixed: Partial<CodeParameters>, { recordCount: n, batchSize }: CodeTarget): CodeParameters {
   const k = Math.min(batchSize, n)
   const passes = (m: number, t: number): boolean => overflowLog2(n, k, m, t) <= FAILURE_LOG2

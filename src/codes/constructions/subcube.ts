@@ -14,7 +14,7 @@ import { certain, primitiveCode, readsOf, xorOf } from '../primitive.js'
 const SIDES_TO_TRY = [2, 3, 4, 6, 8, 16]
 const MAX_DEPTH = Math.floor(Math.log(MAX_BUCKET_COUNT) / Math.log(3))
 
-/** A request on its way down the dimensions, and the buckets found for it so far. */
+/** A request as it is routed down the dimensions, with the buckets found for it so far. */
 interface Want {
   record: number
   buckets: number[]
@@ -34,9 +34,9 @@ function recordsIn(l: number, d: number, bucket: number): number[] {
 }
 
 /**
- * Serves up to 2^depth requests from a subcube, each of whose slices serves half as many. Only one slice can be
- * wanted by more than half, and its surplus goes to all ℓ others, which the rest leave just enough room in. The
- * paper pairs requests instead, which makes detours that are not needed.
+ * Serves up to 2^depth requests from a subcube, each of whose slices serves half as many. At most one slice is wanted
+ * by more than half of the requests. Each surplus request for it goes to all ℓ other slices, which have just enough
+ * capacity left. The paper pairs requests instead, which causes reads that are not needed.
  */
 function route(l: number, depth: number, prefix: number, wants: readonly Want[]): void {
   if (depth === 0) {

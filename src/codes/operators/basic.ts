@@ -1,5 +1,5 @@
-// Codes from codes (Ishai, Kushilevitz, Ostrovsky, Sahai, Lemmas 2.4 and 3.3). A code is written
-// (n, N, k, m, t): records, stored symbols, batch size, buckets, and reads to a bucket.
+// Operators that make one code from another (Ishai, Kushilevitz, Ostrovsky, Sahai, Lemmas 2.4 and 3.3). A code is
+// written (n, N, k, m, t): records, stored symbols, batch size, buckets, and reads to a bucket.
 import { checkInteger } from '../../base/errors.js'
 import { MAX_BUCKET_COUNT, MAX_RECORD_COUNT } from '../../base/limits.js'
 import { leastPassing } from '../../math/range.js'
@@ -52,7 +52,8 @@ export function gadget(code: MultisetCode, recordCount: number): MultisetCode | 
   checkInteger('recordCount', recordCount, 1, MAX_RECORD_COUNT)
   const blockSize = code.recordCount
   const blockCount = Math.ceil(recordCount / blockSize)
-  // Encoders walk along a bucket, and so ask for the same symbol of the block again and again.
+  // Cache the last symbol's terms. An encoder walks along a bucket, and so asks for the same symbol of the block many
+  // times.
   let last = { bucket: -1, position: -1, terms: [] as Term[] }
   const inBlockOf = (record: number, reads: readonly Read[]): Read[] =>
     reads.map((read) => ({
@@ -109,7 +110,8 @@ export function allowReads<Kind extends GuaranteeKind>(code: Code<Kind>, factor:
 export function mergeBuckets<Kind extends GuaranteeKind>(code: Code<Kind>, factor: number): Code<Kind> {
   checkInteger('factor', factor, 1, code.bucketCount)
   const lastOf = (merged: number): number => Math.min((merged + 1) * factor, code.bucketCount) - 1
-  // Where each bucket ends within its merged one. Adding sizes up for every symbol would be quadratic in `factor`.
+  // Caches where each bucket ends within its merged bucket. Adding up the sizes for every symbol would be quadratic in
+  // `factor`.
   let ends: Float64Array | undefined
   function endOf(bucket: number): number {
     if (!ends) {

@@ -31,7 +31,7 @@ function checkFit(outer: Code, inner: Code): void {
 function guaranteeOf(outer: Code, inner: Code): Guarantee {
   const parts = [outer.guarantee, repeatedGuarantee(inner, outer.bucketCount)]
   const [first, second] = parts.map(({ failureLog2 }) => failureLog2 * Math.LN2)
-  // The weakest kind of chance is the only one that holds of both.
+  // The composed code can claim only the weaker of the two codes' kinds of `chance`.
   const chance = (['one batch', 'planner', 'all batches'] as const).find((weakest) =>
     parts.some((part) => part.chance === weakest && part.failureLog2 > -Infinity),
   )

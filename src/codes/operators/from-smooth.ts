@@ -23,10 +23,13 @@ export interface SmoothCode {
   sample(record: number, random: RandomBelow): Read[]
 }
 
-/** A lookup by key asks for two items. */
+/** Twice the limit on batches, because a lookup by key asks for two items. */
 export const MAX_LOAD_BATCH_SIZE = 2 * MAX_BATCH_SIZE
 
-/** Copies of a code add their failures. There are fewer copies than buckets, so this keeps any number in bounds. */
+/**
+ * The failure bound of one copy of a code. The failure probabilities of copies add up, and there are fewer copies than
+ * buckets, so any number of copies stays within 2^-40.
+ */
 const TARGET_LOG2 = FAILURE_LOG2 - Math.log2(MAX_BUCKET_COUNT)
 /** More than the rounding error of any logarithm here, and less than −log2(1 − 1/m) for any m. */
 const ROUNDING_LOG2 = 1e-8
@@ -50,7 +53,10 @@ interface Attempts {
   failureLog2: number
 }
 
-/** Enough independent attempts for each of `stepCount` steps, when one fails with probability 2^attemptLog2 < 1. */
+/**
+ * How many independent attempts each of `stepCount` steps needs to reach `TARGET_LOG2`, if one attempt fails with
+ * probability 2^attemptLog2 < 1.
+ */
 function attemptsFor(attemptLog2: number, stepCount: number): Attempts {
   const attempt = attemptLog2 + ROUNDING_LOG2
   const steps = Math.log2(stepCount)

@@ -1,6 +1,6 @@
 // Asynchronous codes from ordinary ones (Riet, Skachek, Thomas, Propositions VIII.3 and VIII.4). Both take a record's
-// recovery sets from the plan for a batch of that record alone. Planning every record would be slow, so the first is
-// checked at once, and each other when it is first used.
+// recovery sets from the plan for a batch of that record alone. Planning every record would be slow, so record 0 is
+// checked at once, and each other record when it is first used.
 import { checkInteger, PirError } from '../../base/errors.js'
 import { MAX_BUCKET_COUNT } from '../../base/limits.js'
 import { times } from '../../math/range.js'
@@ -38,7 +38,7 @@ export function secondCopyCode(graph: Incidence, spec: string): AsynchronousCode
       return [singleton, [n + record], ...throughParities]
     },
   }
-  // In a batch the singletons and copies serve two requests for each record, which leaves room for a fourth.
+  // In a batch, the singleton and the copy serve two requests for each record, so the code serves a fourth request.
   const source = 'Riet et al., Proposition VIII.3, with singletons'
   return asynchronousCode(servers, { spec, source, batchSize: 4, asynchronousBatchSize: 3 })
 }

@@ -1,8 +1,8 @@
 // A binary code from one over GF(2^e) (Ishai, Kushilevitz, Ostrovsky, Sahai, Lemma 2.4(4)): (n, N, k, m, t) gives
 // (e·n, e·N, k, e·m, t). Record e·r + j is bit j of element r, and bucket e·b + j holds bit j of bucket b.
 //
-// Multiplying by a constant is linear over GF(2), so each bit of a sum is a XOR of bits of its summands. A read
-// of bucket b becomes at most one read of each of its e bits, which keeps the load.
+// Multiplying by a constant is linear over GF(2), so each bit of a sum is a XOR of bits of its summands. A read of
+// bucket b becomes at most one read of each of its e bits, so the reads per bucket do not change.
 import { checkInteger } from '../../base/errors.js'
 import { MAX_RECORD_COUNT } from '../../base/limits.js'
 import { fieldOf } from '../../math/field.js'

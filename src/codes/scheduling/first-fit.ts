@@ -19,8 +19,9 @@ interface BucketClaim {
 }
 
 /**
- * Gives each request the first of its sets that is free. Repeats go last, so that no parity set takes a singleton
- * that is wanted. That is why most of these codes serve one request more in a batch than they do asynchronously.
+ * Gives each request the first of its recovery sets that is free. Repeated requests go last, so that no parity set
+ * takes the bucket of a record that another request wants. That is why most of these codes serve one request more in a
+ * batch than they do asynchronously.
  */
 function firstFit(servers: ServerSets, requests: readonly number[]): Read[][] {
   const busy = new Set<number>()

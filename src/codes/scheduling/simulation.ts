@@ -51,10 +51,13 @@ function drawRequests(
   })
 }
 
-/** The scheduler could often admit more than is guaranteed, but luck should be no part of the comparison. */
+/**
+ * Admits at most `asynchronousBatchSize` requests at once. The scheduler could often admit more, but the comparison
+ * should use only what the code guarantees.
+ */
 function asynchronousWaits(code: AsynchronousCode, requests: readonly SimulatedRequest[]): number[] {
   const scheduler = createScheduler(code)
-  // Latest end first.
+  // The requests in flight, sorted so that the next to finish is last.
   const running: { admission: Admission; end: number }[] = []
   let now = 0
   return requests.map(({ record, arrival, duration }) => {

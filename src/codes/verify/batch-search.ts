@@ -1,4 +1,4 @@
-// Whether one batch has disjoint recovery sets (Riet, Skachek, Thomas, Definition II.1), by backtracking.
+// Decides by backtracking whether one batch has disjoint recovery sets (Riet, Skachek, Thomas, Definition II.1).
 import { hasAtLeast, type RecoverySearch, type RecoverySet } from './recovery-search.js'
 
 /** The requests for one record that are not yet served, and the sets still open to them, smallest first. */
@@ -8,7 +8,7 @@ interface Demand {
   options: RecoverySet[]
 }
 
-/** Counting arguments that end most hopeless branches early. */
+/** Checks by counting that enough servers remain for the demands. This prunes most hopeless branches early. */
 function hasRoom(search: RecoverySearch, demands: readonly Demand[]): boolean {
   let usable = 0n
   let needed = 0
@@ -46,7 +46,10 @@ function pack(search: RecoverySearch, demands: readonly Demand[]): boolean {
   })
 }
 
-/** Small sets are tried first. They serve most batches, and the large ones are then never listed. */
+/**
+ * Whether the batch has disjoint recovery sets. Small sets are tried first: they serve most batches, and the large sets
+ * then need not be listed.
+ */
 export function canServe(search: RecoverySearch, batch: readonly number[]): boolean {
   const counts = new Map<number, number>()
   for (const record of batch) counts.set(record, (counts.get(record) ?? 0) + 1)

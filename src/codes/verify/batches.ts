@@ -3,7 +3,7 @@ import { allSubsets, binomial } from '../../math/counting.js'
 import { type RandomBelow, seededDraws } from '../../math/seeded-words.js'
 import type { GuaranteeKind } from '../code.js'
 
-/** The start of a shuffle of 0..n−1, in memory that does not grow with n. */
+/** Draws `size` distinct integers below n, by a partial shuffle whose memory does not grow with n. */
 export function randomSubset(n: number, size: number, random: RandomBelow): number[] {
   const moved = new Map<number, number>()
   return Array.from({ length: size }, (_, i) => {
@@ -26,8 +26,8 @@ export function* allBatches(kind: GuaranteeKind, n: number, size: number): Gener
 }
 
 /**
- * A sample, by default endless. Uniform batches are the easy ones, so these draw on pools of 1, 2, 4, … records, and every
- * other pool is a run of neighbours, which tend to share buckets.
+ * Yields a seeded sample of batches, endless by default. Uniform batches are the easiest to serve, so these batches
+ * draw on pools of 1, 2, 4, … records. Every second pool consists of consecutive records, which tend to share buckets.
  */
 export function* sampleBatches(
   kind: GuaranteeKind,
@@ -48,7 +48,7 @@ export function* sampleBatches(
   }
 }
 
-/** Batches that are not full: the empty one, and then of sizes spread up to `size` − 1. */
+/** Yields batches that are not full: first the empty batch, and then batches of sizes spread up to `size` − 1. */
 export function* shorterBatches(
   kind: GuaranteeKind,
   n: number,

@@ -1,12 +1,15 @@
-// Checks one plan, and trusts nothing of it: the reads must stay within each bucket's allowance, and their symbols must
+// Checks one plan without trusting the planner. The reads must stay within `readsPerBucket`, and their symbols must
 // sum, as linear forms, to what was requested.
 import { messageOf, PirError } from '../../base/errors.js'
 import { fieldOf } from '../../math/field.js'
 import type { Code, Read, Term } from '../code.js'
 
-/** In terms added up, which makes a few seconds. Counting work, and not time, gives every machine one verdict. */
+/**
+ * The budget of a check, counted in terms added, which takes a few seconds. Counting work instead of time gives the
+ * same verdict on every machine.
+ */
 export const MAX_WORK = 2 ** 24
-/** What it costs to plan and look up a read, in terms. */
+/** The cost of planning and looking up one read, in the units of `MAX_WORK`. */
 const READ_WORK = 48
 const MAX_CACHED_TERMS = 2 ** 20
 
@@ -26,10 +29,16 @@ export class PlanChecker {
   private readonly cache = new Map<number, Term[]>()
   private cachedTerms = 0
 
-  /** A code whose servers are `width` buckets each promises that no two requests share one. */
+  /**
+   * A code with a `width` groups that many buckets into each server, and also promises that no two requests share a
+   * server.
+   */
   constructor(private readonly code: Code & { width?: number }) {}
 
-  /** What is wrong with the plan for some requests, each a sum of records, if anything is. */
+  /**
+   * Describes what is wrong with a plan, or returns undefined if it is correct. Each request lists the records whose
+   * sum it wants.
+   */
   faultOf(requests: readonly (readonly number[])[], makePlan: () => Read[][]): string | undefined {
     let plan: Read[][]
     try {
@@ -48,7 +57,7 @@ export class PlanChecker {
     return fault
   }
 
-  /** The same, for the code's own plan for a batch of records. */
+  /** Runs `faultOf` on the code's own plan for a batch of records. */
   batchFault(batch: readonly number[]): string | undefined {
     const requests = batch.map((record) => [record])
     return this.faultOf(requests, () => this.code.plan(batch))

@@ -11,7 +11,10 @@ import { verifyRecoverySets } from './recovery-sets.js'
 import { verifySums } from './sums.js'
 import { allOf, type Verdict } from './verdict.js'
 
-/** Each shows that every batch has a plan, for a construction whose planner finds one whenever there is one. */
+/**
+ * Each proof shows that every batch has a plan. That is enough for a construction whose planner finds a plan whenever
+ * one exists.
+ */
 const PROOFS: Record<ProofName, (code: Code) => Verdict> = {
   hall: (code) => verifySetSystem(setSystemOf(code), fullBatchSize(code)),
   pairings: (code) => verifyPairings(code.recordCount),

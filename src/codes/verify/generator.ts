@@ -93,7 +93,8 @@ export function searchAsynchronous(holdings: Holdings, batchSize: number): Verdi
   const search = new RecoverySearch(holdings)
   const obvious = obviousFault(holdings, batchSize)
   if (obvious) return obvious
-  // Any scheduler has a state for each multiset of requests, and for each part of a full state.
+  // Refuse early if the search must be too large. Any scheduler has a state for each multiset of requests, and for each
+  // subset of a full state.
   if (Math.max(binomial(holdings.recordCount + batchSize, batchSize), 2 ** batchSize) > MAX_STATES) {
     throw new PirError(
       'LIMIT_EXCEEDED',

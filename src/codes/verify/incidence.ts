@@ -12,12 +12,12 @@ import { contentsOf, copyCount, type SetSystem } from '../constructions/designs/
 import { randomSubset } from './batches.js'
 import type { Verdict } from './verdict.js'
 
-/** In copies of records looked at: a few seconds. */
+/** The budget of a check, counted in copies of records visited, which takes a few seconds. */
 const MAX_WORK = 2 ** 24
 const MAX_SAMPLES = 500
 const MAX_ENTRIES = 2 ** 20
 
-/** Some of these records that lie in one bucket fewer than their number, if there are any. */
+/** Finds r of these records that lie in only r − 1 buckets, if there are any. */
 function violatorsAmong({ bucketsOf }: SetSystem, records: readonly number[]): number[] | undefined {
   const matching = matchAll(records.map((record) => bucketsOf[record]))
   return matching.complete ? undefined : matching.violators.map((i) => records[i]).sort((a, b) => a - b)
@@ -52,7 +52,7 @@ function crowdedBatch(
 }
 
 interface IncidenceSearch extends Pick<Verdict, 'exhaustive' | 'method'> {
-  /** Each must have a complete matching. */
+  /** The sets of records to test. Each set must have a complete matching to buckets. */
   recordSets: Iterable<number[]>
 }
 
@@ -91,7 +91,7 @@ function chooseSearch(system: SetSystem, k: number): IncidenceSearch {
   return { exhaustive: false, method, recordSets: sample() }
 }
 
-/** Exact where that takes a few seconds at most, and sampled beyond. A failing batch violates Hall's condition. */
+/** Checks Hall's condition: exactly if that takes a few seconds at most, and on a sample otherwise. */
 export function verifySetSystem(system: SetSystem, batchSize: number): Verdict {
   const { exhaustive, method, recordSets } = chooseSearch(system, batchSize)
   for (const records of recordSets) {

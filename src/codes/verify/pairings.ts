@@ -7,7 +7,7 @@ import { seededDraws } from '../../math/seeded-words.js'
 import { findPairing } from '../constructions/hadamard/simplex.js'
 import type { Verdict } from './verdict.js'
 
-/** Calls `visit` on each normal form until it returns false, and says whether it never did. */
+/** Calls `visit` on each normal form, and stops if it returns false. Returns true if every call returned true. */
 export function forEachNormalForm(s: number, visit: (masks: readonly number[]) => boolean): boolean {
   const size = 2 ** (s - 1)
   const end = 2 ** s

@@ -8,7 +8,7 @@ import { MAX_WORK, PlanChecker, tooLargeToVerify } from './checker.js'
 import { tryEach, type Verdict } from './verdict.js'
 
 const MAX_SAMPLES = 2000
-/** Batches that are tried first, to learn what one costs. */
+/** The number of batches that are tried first, to estimate the cost of one batch. */
 const TRIAL_COUNT = 32
 
 /** Tries every full batch if they are few enough, and a seeded sample if not. Shorter batches are always sampled. */

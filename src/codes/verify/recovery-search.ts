@@ -5,14 +5,17 @@ import { fieldOf } from '../../math/field.js'
 import { range, times } from '../../math/range.js'
 import type { Term } from '../code.js'
 
-/** A few seconds. Counting steps and not time gives the same verdict on every machine. */
+/**
+ * The budget of a search, which takes a few seconds. Counting steps instead of time gives the same verdict on every
+ * machine.
+ */
 const MAX_STEPS = 2 ** 26
 const MAX_OPTIONS = 2 ** 12
 
 export interface RecoverySet {
-  /** Differs from that of every other set, whatever its record. */
+  /** Identifies the set among the sets of all records. */
   id: number
-  /** One bit to a server. */
+  /** A bit mask of the set's servers. */
   servers: bigint
   size: number
 }
@@ -24,12 +27,15 @@ export interface Holdings {
   servers: readonly (readonly (readonly Term[])[])[]
 }
 
-/** A multiple of a symbol. Each has a bit of its own, so that a search can bar it, or all those of its server. */
+/**
+ * A nonzero multiple of a stored symbol. Each option has its own `bit`, and `siblings` has the bits of all the options
+ * on its server, so that a search can exclude either with one mask.
+ */
 interface RecoveryOption {
   bit: bigint
   siblings: bigint
   server: bigint
-  /** Its coefficients, `fieldBits` to a record. */
+  /** The option's coefficient for each record, packed into `fieldBits` bits each. */
   column: bigint
 }
 
@@ -122,7 +128,10 @@ export class RecoverySearch {
     return found.sets.at(index)
   }
 
-  /** Finds the sets of the next size. Whatever is still wrong in a sum, a column with a 1 there must join it. */
+  /**
+   * Finds a record's sets of the next size. The search takes the lowest bit in which the sum still differs from the
+   * record, and tries each column that has that bit.
+   */
   private grow(record: number): void {
     const found = this.found[record]
     const smaller = [...found.sets]

@@ -6,7 +6,7 @@ import type { AsynchronousCode, Read } from '../code.js'
 import { MAX_WORK, PlanChecker } from './checker.js'
 import type { Verdict } from './verdict.js'
 
-/** In buckets looked at: a few seconds. */
+/** The budget of the search, counted in buckets visited, which takes a few seconds. */
 const MAX_STEPS = 2 ** 26
 
 interface InFlight {
@@ -14,7 +14,7 @@ interface InFlight {
   buckets: number[]
 }
 
-/** A set that is in the way of a record, and which of that record's sets it meets. */
+/** A recovery set that overlaps the sets of the record under test. `blocks` lists which of those sets it overlaps. */
 interface Rival extends InFlight {
   blocks: number[]
 }
@@ -31,7 +31,7 @@ class BlockingSearch {
     for (const bucket of set.buckets) if (!this.setsAt.get(bucket)?.push(set)) this.setsAt.set(bucket, [set])
   }
 
-  /** At most `count` disjoint sets that meet all of these, if it finds any. */
+  /** Searches for at most `count` disjoint recovery sets that together overlap every one of `sets`. */
   blockers(sets: readonly InFlight[], count: number): InFlight[] | undefined {
     const rivals = new Map<InFlight, Rival>()
     for (const [i, { buckets }] of sets.entries()) {
@@ -45,7 +45,10 @@ class BlockingSearch {
     return this.cover(range(sets.length), [...rivals.values()], count)
   }
 
-  /** Some rival must block the first open set, so it tries each, and the most obstructive first. */
+  /**
+   * Some rival must block the first set that is still open. This tries each such rival, starting with the one that
+   * blocks the most sets.
+   */
   private cover(open: readonly number[], rivals: Rival[], count: number): InFlight[] | undefined {
     if (open.length === 0) return []
     rivals.sort((a, b) => b.blocks.length - a.blocks.length)
@@ -68,7 +71,7 @@ class BlockingSearch {
   }
 }
 
-/** A code that is too large to cover is checked on its first records. */
+/** Checks the recovery sets of every record, or only of the first records if the code is too large to cover. */
 export function verifyRecoverySets(code: AsynchronousCode): Verdict {
   const { recordCount, asynchronousBatchSize: size } = code
   const checker = new PlanChecker(code)

@@ -2,8 +2,9 @@
 // recovery sets in use. A scheduler exists exactly if some family of states holds the empty one, is closed under
 // releasing a set, and lets every state of fewer than t sets grow by a set for any record.
 //
-// Each state is presumed safe until it is shown to be lost, and one way to grow is followed for each record. So a
-// good code is confirmed without visiting most states, and a bad one is refuted only when every way has failed.
+// A state is *lost* if it cannot belong to such a family. Each state is presumed safe until it is shown to be lost, and
+// one way to grow is followed for each record. So a good code is confirmed without visiting most states, and a bad one
+// is refuted only when every way has failed.
 import { PirError } from '../../base/errors.js'
 import { hasAtLeast, type RecoverySearch } from './recovery-search.js'
 
@@ -11,7 +12,7 @@ import { hasAtLeast, type RecoverySearch } from './recovery-search.js'
 export const MAX_STATES = 2 ** 18
 
 interface ScheduleState {
-  /** Ascending. */
+  /** The ids of the recovery sets in use, in ascending order. */
   setIds: number[]
   busy: bigint
   isLost: boolean
@@ -44,7 +45,7 @@ export function searchSchedules(search: RecoverySearch, t: number): SearchOutcom
     const key = setIds.join()
     const known = states.get(key)
     if (known) return known.isLost ? undefined : known
-    // Every place left may go to one record, and each such request needs a server that involves it.
+    // All the remaining requests may be for one record, and each of them needs a free server that involves that record.
     const places = t - setIds.length
     search.spend(places * search.rows.length)
     if (places > 0 && search.rows.some((row) => !hasAtLeast(row & ~busy, places))) return undefined

@@ -10,7 +10,7 @@ export interface Verdict {
   fault?: string
 }
 
-/** Stops at the first batch that has a fault. */
+/** Checks the batches in order, and stops at the first that has a fault. */
 export function tryEach(
   batches: Iterable<number[]>,
   faultOf: (batch: number[]) => string | undefined,
@@ -23,7 +23,7 @@ export function tryEach(
   return { holds: true, ...scope() }
 }
 
-/** Runs checks in turn, and gives the first failure or the sum of them all. */
+/** Runs the checks in order. Returns the first failure, or else one verdict that combines them all. */
 export function allOf(checks: readonly (() => Verdict)[]): Verdict {
   const verdicts: Verdict[] = []
   for (const check of checks) {

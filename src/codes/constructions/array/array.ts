@@ -4,8 +4,9 @@
 //
 // Theorem 19. The k diagonals through a cell meet nowhere else, whatever the slopes.
 //
-// Theorem 22. An earlier request spoils at most one of them. A cell lies on only one, and a diagonal that met two
-// would make a triangle with them, which slopes with no r-weighted progression do not allow. So k requests are served.
+// Theorem 22. An earlier request blocks at most one of those diagonals. Another cell lies on only one of them, and a
+// diagonal that met two would make a triangle with them, which slopes with no r-weighted progression do not allow. So k
+// requests are served.
 import { checkInteger, PirError } from '../../../base/errors.js'
 import { MAX_BUCKET_COUNT } from '../../../base/limits.js'
 import type { CatalogueEntry } from '../../catalogue/entry.js'
@@ -29,7 +30,7 @@ import { greedySlopes } from './slopes.js'
 
 function planGreedily(array: Diagonals, requests: readonly number[]): number[][] {
   const taken = new Set<number>()
-  // Buckets are never given back, so a repeat resumes at the slope where the last search stopped.
+  // A taken bucket stays taken, so a repeated request resumes at the slope where its last search stopped.
   const resumeAt = new Map<number, number>()
   return requests.map((cell) => {
     let buckets = [cell]

@@ -1,10 +1,10 @@
-// The array construction (Asi, Yaakobi, Definition 16 and Construction 1). Records fill r rows of p columns, where
-// p is prime and r ≤ p, and each of k slopes adds the XORs of its p diagonals. Diagonal t of slope s has the cells
-// (i, t + i·s mod p). Those of one slope partition the array, and two of different slopes share at most one cell
+// The array construction (Asi, Yaakobi, Definition 16 and Construction 1). Records fill r rows of p columns, where p is
+// prime and r ≤ p, and each of k slopes adds the XORs of its p diagonals. Diagonal t of slope s has the cells (i, t +
+// i·s mod p). The diagonals of one slope partition the array, and two of different slopes share at most one cell
 // (Lemmas 17 and 18).
 //
-// Cell (i, j) is record and bucket i·p + j. A diagonal goes by the bucket of its parity, which is (r + l)·p + t for
-// the l-th slope.
+// Cell (i, j) is record and bucket i·p + j. A diagonal is identified by the bucket of its parity, which is (r + l)·p +
+// t for the l-th slope.
 import type { Code, Guarantee, GuaranteeKind } from '../../code.js'
 import { primitiveCode, readsOf, xorOf } from '../../primitive.js'
 
@@ -27,7 +27,7 @@ export class Diagonals {
     return Array.from({ length: r }, (_, i) => i * p + ((diagonal + i * slope) % p))
   }
 
-  /** The buckets that sum to a cell, given diagonals of which an odd number hold it. */
+  /** The buckets that sum to a cell. An odd number of the given diagonals must contain that cell. */
   recoveringSet(cell: number, ...diagonals: number[]): number[] {
     const odd = new Set([cell])
     for (const other of diagonals.flatMap((diagonal) => this.cells(diagonal)))
@@ -36,10 +36,10 @@ export class Diagonals {
   }
 }
 
-/** For each request, the buckets whose XOR it is. */
+/** Returns, for each request, the buckets whose XOR is the requested record. */
 export type Planner = (array: Diagonals, requests: readonly number[]) => number[][]
 
-/** The code of an array, for as many requests as it has slopes. */
+/** Makes the code of an array. Its batch size is the number of slopes. */
 export function diagonalCode<Kind extends GuaranteeKind>(
   spec: string,
   array: Diagonals,

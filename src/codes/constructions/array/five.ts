@@ -26,9 +26,10 @@ import {
 const SLOPES = [0, 1, 2, 3, 4]
 
 /**
- * Three diagonals that sum to b, around a's diagonals A₀ and A₁ of slopes 0 and 1. The one of slope 0 through b
- * crosses A₁ at z, the one of slope σ through z crosses A₀ at z′, and the one of slope 1 through z′ misses A₁. Both
- * crossings cancel. The last diagonal differs for each σ, so if it holds b for σ = 2, it does not for σ = 3.
+ * Finds three diagonals that recover b while avoiding a's diagonals A₀ and A₁, of slopes 0 and 1. The first has slope
+ * 0, passes through b and crosses A₁ at z. The second has slope σ, passes through z and crosses A₀ at z′. The third has
+ * slope 1, passes through z′ and misses A₁. Both crossings cancel in the sum. The third diagonal must not contain b. It
+ * differs for each σ, so if it contains b for σ = 2, then σ = 3 works.
  */
 function detour(array: Diagonals, a: number, b: number): number[] {
   const crossing = (diagonal: number, slope: number): number =>

@@ -7,10 +7,10 @@ import { greedySlopes } from './slopes.js'
 
 export type ArrayParameters = Readonly<Record<'r' | 'k' | 'p', number>>
 
-/** Every bucket costs a query, so larger blocks are used only when asked for. */
+/** Every bucket costs a query, so a larger block is used only if the spec asks for it. */
 export const MAX_SUGGESTED_BUCKETS = 2 ** 12
 const SUGGESTED_SIZES = [2, 3, 4, 6, 8, 12, 16, 24, 32]
-/** Past this the search for a prime takes strides, so that refusing a spec stays quick. */
+/** Above this value the search skips primes, growing by 10% a step, so that refusing a spec stays quick. */
 const MAX_THOROUGH_PRIME = 2 ** 8
 
 function isPrime(n: number): boolean {
@@ -23,7 +23,7 @@ export function primeAtLeast(n: number): number {
   return n
 }
 
-/** For n ≥ 2. */
+/** The largest prime that is at most n, for n ≥ 2. */
 function primeAtMost(n: number): number {
   while (!isPrime(n)) n--
   return n
@@ -38,12 +38,15 @@ export function checkPrime(value: unknown, min = 2): number {
   )
 }
 
-/** The largest prime p for which p rows and k slopes fit. */
+/** The largest prime p for which a p × p array with k slopes stays within the limit on buckets. */
 export function largestSquare(k: number): number {
   return primeAtMost(Math.floor((Math.sqrt(k * k + 4 * MAX_BUCKET_COUNT) - k) / 2))
 }
 
-/** A prime, from `from` up, that has k slopes for r rows. It is the least one if that is small. */
+/**
+ * Finds a prime of at least `from` that has k slopes for r rows. Up to `MAX_THOROUGH_PRIME`, the result is the least
+ * such prime.
+ */
 export function findPrime(r: number, k: number, maxBuckets: number, from = 2): number | undefined {
   let p = primeAtLeast(Math.max(r, k, from))
   while ((r + k) * p <= maxBuckets) {
@@ -53,7 +56,10 @@ export function findPrime(r: number, k: number, maxBuckets: number, from = 2): n
   return undefined
 }
 
-/** Gives up columns until the array fits, and then the slopes that the narrower array does not have. */
+/**
+ * Reduces the columns until the array fits the limit on buckets, and then reduces k to the slopes that the narrower
+ * array has.
+ */
 export function nearestFitting({ r, k, p }: ArrayParameters): ArrayParameters {
   const bucketsAt = (columns: number): number => (Math.min(r, columns) + Math.min(k, columns)) * columns
   while (bucketsAt(p) > MAX_BUCKET_COUNT || !isPrime(p)) p--
@@ -61,7 +67,10 @@ export function nearestFitting({ r, k, p }: ArrayParameters): ArrayParameters {
   return { r, k: greedySlopes(r, k, p).length, p }
 }
 
-/** Small codes that agree with the fixed letters. If there are none, one that is larger or that says why not. */
+/**
+ * Lists small codes that agree with the fixed letters. If there are none, it returns one larger code, or parameters
+ * whose construction fails with the reason.
+ */
 export function suggestParameters(fixed: Partial<CodeParameters>, batchSize: number): ArrayParameters[] {
   const leastR = checkInteger('r', fixed.r ?? 2, 2, MAX_BUCKET_COUNT)
   const leastK = checkInteger('k', fixed.k ?? Math.min(2, batchSize), 1, MAX_BUCKET_COUNT)

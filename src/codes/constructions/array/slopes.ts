@@ -4,13 +4,14 @@
 
 /** Every λ for which a, b and a + λ·(b − a) form a progression in some order. */
 function ratiosOf(r: number, p: number): number[] {
-  // From p = ⌊p/x⌋·x + (p mod x). Tables for all of GF(p) would cost far more than these few inverses.
+  // The inverses modulo p follow from p = ⌊p/x⌋·x + (p mod x). Tables for all of GF(p) would cost far more than these
+  // few inverses.
   const inverses = [0, 1]
   for (let x = 2; x < r; x++) inverses.push(((p - Math.floor(p / x)) * inverses[p % x]) % p)
   const ratios = new Set<number>()
   for (let x = 1; x < r && ratios.size < p - 2; x++) {
     for (let y = 1; x + y < r; y++) {
-      // The third slope as s₃, as s₂ and as s₁.
+      // The new slope can take the role of s₃, of s₂ or of s₁.
       ratios.add((y * inverses[x + y]) % p)
       ratios.add(((x + y) * inverses[y]) % p)
       ratios.add(((p - y) * inverses[x]) % p)
@@ -20,8 +21,9 @@ function ratiosOf(r: number, p: number): number[] {
 }
 
 /**
- * Takes each of 0, 1, 2, … that makes no progression, until it has k or runs out. Stored databases depend on the
- * choice. A pair of slopes bars fewer than 3r²/2 others, so it finds k if p > 2k²r², and mostly far sooner.
+ * Tries the slopes 0, 1, 2, … in order and keeps each that makes no progression, until it has k or reaches p. Stored
+ * databases depend on this choice, so it must not change. A pair of slopes bars fewer than 3r²/2 others, so k slopes
+ * are always found if p > 2k²r², and usually for a far smaller p.
  */
 export function greedySlopes(r: number, k: number, p: number): number[] {
   const ratios = ratiosOf(r, p)

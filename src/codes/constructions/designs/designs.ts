@@ -11,7 +11,7 @@ import { formatSpec } from '../../catalogue/spec.js'
 import type { Code } from '../../code.js'
 import { type SetSystem, setSystemCode } from './set-system.js'
 
-/** A set system has about q³ entries, and is held whole. */
+/** The order q is limited because a set system has about q³ entries, all held in memory. */
 const MAX_ORDER = 64
 
 /** The blocks of TD(ℓ, q), one parallel class after another. */
@@ -117,7 +117,10 @@ function designEntry(name: DesignName): CatalogueEntry {
   }
 }
 
-/** They serve distinct requests only, so the gadget lemma cannot stretch them over a database. */
+/**
+ * These codes serve only distinct requests, so the gadget lemma cannot stretch them over a database, and they have no
+ * family.
+ */
 export const DESIGN_ENTRIES: Record<string, CatalogueEntry> = Object.fromEntries(
   Object.keys(SUMMARIES).map((name) => [name, designEntry(name as DesignName)]),
 )

@@ -14,7 +14,7 @@ export interface SetSystem {
   readonly bucketsOf: readonly (readonly number[])[]
 }
 
-/** The paper's N. */
+/** The number of copies in all buckets together, N. */
 export function copyCount({ bucketsOf }: SetSystem): number {
   return bucketsOf.reduce((count, buckets) => count + buckets.length, 0)
 }
@@ -56,7 +56,7 @@ export function setSystemCode(
   return code
 }
 
-/** For a code that stores only copies. */
+/** Recovers the set system of a code that stores only copies. */
 export function setSystemOf(
   code: Pick<Code, 'recordCount' | 'bucketCount' | 'bucketSize' | 'terms'>,
 ): SetSystem {

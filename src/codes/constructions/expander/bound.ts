@@ -11,18 +11,27 @@ export interface Graph {
   b: number
 }
 
-/** Tightening a term outside these logarithms would not move a bound across 2^-40. */
+/**
+ * A term is tightened only if its natural logarithm lies between these two. Tightening any other term would not move
+ * the bound across 2^-40.
+ */
 const NEGLIGIBLE = -54 * Math.LN2
 const HOPELESS = -30 * Math.LN2
 const ALWAYS_TIGHT_SIZE = 32
 const MAX_TIGHT_SIZE = 2048
 
-/** By Maclaurin's inequality, a record falls inside a buckets with probability at most (a/m)^d. */
+/**
+ * A cheap upper bound for s given records. By Maclaurin's inequality, all of a record's buckets lie in a given set of
+ * `a` buckets with probability at most (a/m)^d.
+ */
 function relaxedTerm({ d, p, b }: Graph, s: number): number {
   return logBinomial(p * b, s - 1) + d * s * Math.log((s - 1) / (p * b))
 }
 
-/** Σ over a_1+…+a_d = s−1 of Π C(b,a_i)·(a_i/b)^s, as a convolution of one factor with itself. */
+/**
+ * The tight term for p = d: the logarithm of Σ over a_1+…+a_d = s−1 of Π C(b,a_i)·(a_i/b)^s. It is computed by
+ * convolving one factor with itself.
+ */
 function termOfAllParts({ d, b }: Graph, s: number): number {
   const logFactor = (a: number): number => logBinomial(b, a) + s * Math.log(a / b)
   const middle = Math.floor((s - 1) / d)
@@ -46,7 +55,10 @@ function termOfAllParts({ d, b }: Graph, s: number): number {
   return Math.log(power[s - 1 - d * low]) + d * logFactor(middle) + tilt * (s - 1 - d * middle)
 }
 
-/** The same sum when a record skips a part, by listing the splits: feasible only for s close to d. */
+/**
+ * The tight term for p = d+1, where each record skips a part. It lists every split of s−1 buckets among the parts,
+ * which is feasible only for s close to d.
+ */
 function termOfSkippedPart({ d, p, b }: Graph, s: number): number {
   // `all` is the product of the a_i so far, and `allButOne` the sum of the products that leave one out.
   const sum = (parts: number, left: number, all: number, allButOne: number): number => {
@@ -60,7 +72,10 @@ function termOfSkippedPart({ d, p, b }: Graph, s: number): number {
   return sum(p, s - 1, 1, 0)
 }
 
-/** The term for sets of s, tightened if that could matter beside the `total` of the larger sets. */
+/**
+ * The logarithm of the union bound's term for sets of s records. It is tightened if that could matter beside `total`,
+ * the sum for the larger sets.
+ */
 function termOf(graph: Graph, s: number, poolSize: number, total: number): number {
   const { d, p } = graph
   const sets = logBinomial(poolSize, s)
@@ -70,7 +85,10 @@ function termOf(graph: Graph, s: number, poolSize: number, total: number): numbe
   return p > d && s <= d + 3 ? sets + termOfSkippedPart(graph, s) : term
 }
 
-/** The greater of the bound's first and last terms: never above it, seldom far below, and quick for any k. */
+/**
+ * A quick lower estimate of `hallFailureLog2`: the greater of its first and last terms. It is seldom far below the
+ * whole sum.
+ */
 export function endTermLog2(graph: Graph, k: number, poolSize: number): number {
   if (k <= graph.d) return -Infinity
   return Math.max(...[graph.d + 1, k].map((s) => termOf(graph, s, poolSize, -Infinity))) / Math.LN2

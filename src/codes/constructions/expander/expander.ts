@@ -1,9 +1,9 @@
 // The expander code (Ishai, Kushilevitz, Ostrovsky, Sahai, §3.1): each record is copied into d of m buckets,
 // and a batch is planned by maximum matching.
 //
-// The buckets form p equal parts of b. A seeded permutation of each part's records deals them out in turn, so
-// buckets are exactly equal and a client needs no table. With p = d every part holds every record. With
-// p = d+1 the records fall into p equal pseudorandom classes, and class c skips part c: two records then
+// The buckets form p equal parts of b. Within each part, a seeded permutation orders the records, which then go to the
+// buckets round-robin, so buckets are exactly equal and a client needs no table. With p = d every part holds every
+// record. With p = d+1 the records fall into p equal pseudorandom classes, and class c skips part c: two records then
 // share all their buckets less often, so that a smaller m meets the same bound.
 //
 // `expander` is sized for one batch that does not depend on the seed. `expander-all` places records in the same
@@ -35,7 +35,10 @@ export class ExpanderCode implements Code<'distinct'> {
   private readonly classSize: number
   private readonly partSize: number
   private readonly seed: Uint8Array
-  /** One for each part, and then the one that deals records into classes. */
+  /**
+   * One permutation for each part, and then the permutation that assigns records to classes. Each is created on first
+   * use.
+   */
   private readonly permutations: (Permutation | undefined)[] = []
 
   constructor(
@@ -78,7 +81,7 @@ export class ExpanderCode implements Code<'distinct'> {
     return record < this.recordCount ? [{ record, coefficient: 1 }] : []
   }
 
-  /** With `copiesOf`, this makes it a `CopyCode`. */
+  /** This method and `copiesOf` implement `CopyCode`. */
   recordsAt(bucket: number, first: number, count: number, records: Uint32Array, invert: Invert): void {
     const { d, p, b } = this.graph
     const { classSize } = this
@@ -87,7 +90,8 @@ export class ExpanderCode implements Code<'distinct'> {
     for (let i = 0; i < count; i++) records[i] = (first + i) * b + place
     invert(this.permutation(part), records, count)
     if (p === d) return
-    // Padding lands past the last class. The sign bit stands for a comparison, whose branch would be a coin toss.
+    // Step over the class that this part skips, which also moves padding past the last class. The sign bit replaces a
+    // comparison, because that branch would be unpredictable.
     const last = part * classSize - 1
     for (let i = 0; i < count; i++) records[i] += classSize & ((last - records[i]) >> 31)
     invert(this.permutation(p), records, count)
@@ -147,12 +151,12 @@ function graphOf({ d, p, m }: CodeParameters): Graph {
   return { d, p, b: m / p }
 }
 
-/** The fewest buckets that fail one batch of k (or any from a pool) with probability at most 2^-40. */
+/** The fewest buckets for which `hallFailureLog2` is at most -40, or undefined if the limit on buckets is too low. */
 export function leastBucketCount(d: number, p: number, k: number, poolSize: number): number | undefined {
   const passes = (bound: typeof hallFailureLog2, b: number): boolean =>
     bound({ d, p, b }, k, poolSize) <= FAILURE_LOG2
   const most = Math.floor(MAX_BUCKET_COUNT / p)
-  // The whole bound has k terms, so it is tried only from where two of them allow.
+  // The whole bound has k terms and is slow, so its search starts at the least size that the two end terms allow.
   const start = leastPassing(Math.ceil(k / p), most, (b) => passes(endTermLog2, b))
   if (start === undefined) return undefined
   const extra = leastPassing(0, most - start, (more) => passes(hallFailureLog2, start + more))
@@ -177,13 +181,13 @@ export function expanderCandidates(
   const { m } = fixed
   if (m !== undefined) {
     const dividing = shapes.filter(({ p }) => m % p === 0)
-    // If none divides, creating the first explains which m would.
+    // If no shape divides m, return the first anyway: creating it throws an error that names the nearest valid m.
     return (dividing.length > 0 ? dividing : [shapes[0]]).map((shape) => ({ ...shape, m }))
   }
   return shapes.flatMap(({ d, p }) => {
     const least = leastBucketCount(d, p, k, allBatches ? recordCount : k)
     if (least === undefined) return []
-    // Schemes that pack buckets side by side waste the least room just under a power of two.
+    // Also offer a count just under a power of two, where schemes that pack buckets side by side waste the least space.
     const round = p * Math.floor(2 ** Math.ceil(Math.log2(least)) / p)
     return [...new Set([least, round])].map((m) => ({ d, p, m }))
   })

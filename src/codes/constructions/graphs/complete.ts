@@ -11,7 +11,10 @@ import { type Incidence, systematic } from './systematic.js'
 
 const edgeCount = (vertexCount: number): number => (vertexCount * (vertexCount - 1)) / 2
 
-/** The edge between i < j comes after all the edges among the first j vertices. */
+/**
+ * The numbers of the edges at a vertex. The edge between i < j is numbered after all the edges among the first j
+ * vertices.
+ */
 function edgesAt(vertexCount: number, vertex: number): number[] {
   return times(vertexCount - 1, (i) => (i < vertex ? edgeCount(vertex) + i : edgeCount(i + 1) + vertex))
 }

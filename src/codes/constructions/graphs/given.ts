@@ -6,7 +6,7 @@ import { checkBucketCount } from '../../checks.js'
 import type { AsynchronousCode } from '../../code.js'
 import { girthCode, type Incidence } from './systematic.js'
 
-/** In edges followed: a few seconds. */
+/** The most edges that the search for short cycles may follow, which takes a few seconds. */
 const MAX_GIRTH_STEPS = 2 ** 28
 
 export interface ParityGraph {
@@ -15,7 +15,9 @@ export interface ParityGraph {
   parities: readonly (readonly number[])[]
 }
 
-/** For each vertex its neighbours. Records come first, and then the parities. */
+/**
+ * Checks the graph and returns the neighbours of each vertex. The records are numbered first, and then the parities.
+ */
 function neighboursOf(graph: ParityGraph): number[][] {
   const refuse = (fault: string): PirError => new PirError('INVALID_ARGUMENT', fault)
   const k = checkInteger('recordCount', graph?.recordCount, 1, MAX_BUCKET_COUNT)
@@ -35,7 +37,10 @@ function neighboursOf(graph: ParityGraph): number[][] {
   return neighbours
 }
 
-/** A cycle of 4 or 6 vertices, if there is one. From any of its records, two paths of up to three edges meet. */
+/**
+ * Finds a cycle of 4 or 6 vertices, if there is one. Starting from any record on such a cycle, two paths of up to three
+ * edges meet.
+ */
 function shortCycle(neighbours: readonly number[][], recordCount: number): number[] | undefined {
   const seenFrom = new Int32Array(neighbours.length).fill(-1)
   const parents = new Int32Array(neighbours.length)

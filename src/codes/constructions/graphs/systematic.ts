@@ -3,7 +3,7 @@
 import type { AsynchronousCode } from '../../code.js'
 import { asynchronousCode, type ServerSets } from '../../scheduling/first-fit.js'
 
-/** Between records and the parities that they are part of. */
+/** A bipartite graph between records and the parities that contain them. */
 export interface Incidence {
   recordCount: number
   parityCount: number
@@ -11,7 +11,10 @@ export interface Incidence {
   membersOf(parity: number): number[]
 }
 
-/** The records and then the parities, with the recovery sets of Definition VII.1: a singleton, or one parity. */
+/**
+ * Stores the records and then the parities, one per bucket. As in Definition VII.1, a recovery set is either a
+ * *singleton* (the record's own bucket), or one parity with its other members.
+ */
 export function systematic(graph: Incidence): ServerSets {
   const k = graph.recordCount
   return {
@@ -28,8 +31,8 @@ export function systematic(graph: Incidence): ServerSets {
 
 /**
  * Theorem III.2, for a graph of girth 8 or more in which every record is in t parities or more. A request in flight
- * blocks at most one of another's parity sets (Lemma III.1), and so does a singleton. Hence t requests asynchronously,
- * and t + 1 in a batch, where the first of each record takes its singleton.
+ * blocks at most one of another's parity sets (Lemma III.1), and so does a singleton. So the code serves t requests
+ * asynchronously. It serves t + 1 in a batch, where the first request for each record takes its singleton.
  */
 export function girthCode(
   graph: Incidence,

@@ -10,8 +10,8 @@ import { suggestDimensions } from './hadamard.js'
 import { ColumnArrangement } from './pairing.js'
 
 /**
- * Serves request t and keeps those before it served. A request takes the column of c that it needs, and the
- * request that held it trades its column of a for the one in the last slot z, and tries in turn.
+ * Serves request t and keeps those before it served. A request takes the column of c that it needs, and the request
+ * that held it trades its column of a for the one in the last slot z, and then does the same.
  *
  * No request is displaced twice, so this ends within t + 1 steps. The sum K = a[i] ⊕ v[i] ⊕ a[z] never changes,
  * so the column taken is K ⊕ a[z]. Until a request is displaced twice, a[z] is new at each step; so the columns

@@ -7,7 +7,7 @@ import { checkRequests } from '../../checks.js'
 import type { FunctionalCode, MultisetCode, Read } from '../../code.js'
 import { certain, primitiveCode, readsOf, xorOf } from '../../primitive.js'
 
-/** Planning a full batch takes up to 4^s steps, which is out of reach before the limit on buckets is. */
+/** Planning a full batch takes up to 4^s steps, so planning time limits s before the limit on buckets does. */
 export const MAX_DIMENSION = 16
 
 export interface FunctionalDesign {
@@ -16,9 +16,9 @@ export interface FunctionalDesign {
   batchSize: number
   bucketCount: number
   source: string
-  /** The one symbol that a bucket stores. */
+  /** The mask of the records whose XOR a bucket stores. */
   maskOf(bucket: number): number
-  /** Disjoint sets of buckets for one or more masks, none of them 0. */
+  /** Returns a set of buckets for each mask, with all sets disjoint. There is at least one mask, and none is 0. */
   solve(masks: readonly number[]): number[][]
 }
 
@@ -31,13 +31,13 @@ export function checkDimension(s: number, specAt: (s: number) => string): void {
   )
 }
 
-/** Refuses what is not a batch of masks, and returns those that need reads. */
+/** Checks a batch of masks, and returns the nonzero masks, which are the ones that need reads. */
 export function checkMasks(code: MultisetCode, requests: readonly number[]): number[] {
   checkRequests({ ...code, recordCount: 2 ** code.recordCount }, requests)
   return requests.filter((mask) => mask !== 0)
 }
 
-/** A plan for all the requests, from the sets of buckets for those that are not 0. */
+/** Makes a plan for all the requests, given the sets of buckets for the nonzero ones. */
 export function planOf(requests: readonly number[], sets: readonly (readonly number[])[]): Read[][] {
   let next = 0
   return requests.map((mask) => (mask === 0 ? [] : readsOf(sets[next++])))
@@ -68,8 +68,11 @@ export function functionalCode(design: FunctionalDesign): FunctionalCode {
 }
 
 /**
- * All columns sum to 0 when s > 1, so the two that a full batch leaves over sum to the XOR of the paired requests.
- * They differ, so that XOR must not be 0: the request that is set aside must differ from the XOR of all.
+ * Chooses the request that is set aside, to be served by one column instead of a pair.
+ *
+ * All columns sum to 0 when s > 1, so the two columns that a full batch leaves over sum to the XOR of the paired
+ * requests. Those two columns differ, so that XOR must not be 0. The request that is set aside must therefore differ
+ * from the XOR of all the requests.
  */
 export function chooseAside(masks: readonly number[]): number {
   const total = masks.reduce((sum, mask) => sum ^ mask)

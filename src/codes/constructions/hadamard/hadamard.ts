@@ -1,6 +1,7 @@
-// The Hadamard code as a functional batch code (Yohananov, Yaakobi, Theorem 4(a) and (b)): s records, and a bucket
-// for each of their 2^s − 1 XORs. With h = 2^(s−1), it serves k requests whenever `pairsNeeded(k)` ≤ h, that is up
-// to k = ⌈2h/3⌉. For any k ≤ h, each pair that is missing is made up for by one more bucket that stores e.
+// The Hadamard code as a functional batch code (Yohananov, Yaakobi, Theorem 4(a) and (b)): s records, and a bucket for
+// each of their 2^s − 1 XORs. With h = 2^(s−1), it serves k requests whenever `pairsNeeded(k)` ≤ h, that is up to k =
+// ⌈2h/3⌉. For any k ≤ h, each pair that is missing is made up for by one more bucket that stores the mask e = 1.
+// `pairing.ts` explains the pairs.
 //
 // The paper has k = ⌊2h/3⌋ in (a), and one more extra bucket in (b). The proof of our counts is at `pairsNeeded`.
 import { checkInteger, PirError } from '../../../base/errors.js'
@@ -57,7 +58,10 @@ export function hadamardExtendedCode({ s, k }: { s: number; k: number }): Functi
   return pairedCode(specOf(s, k), 'Yohananov and Yaakobi, Theorem 4(b), sharpened by one bucket', s, k)
 }
 
-/** From 2, as s = 1 is replication, to an s at which one copy of any of these codes serves the batch. */
+/**
+ * The values of s worth trying. They start at 2, because s = 1 is replication, and end where one copy of any of these
+ * codes serves the batch.
+ */
 function dimensionsFor(batchSize: number): number[] {
   const largest = Math.min(MAX_DIMENSION, leastDimension(batchSize) + 1)
   return Array.from({ length: largest - 1 }, (_, i) => i + 2)

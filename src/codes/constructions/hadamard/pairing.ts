@@ -35,8 +35,9 @@ export interface Pairing {
 }
 
 /**
- * Follows the x-type graph (Definition 10) from a pair's second slot: to the column ⊕ x, to its partner, and so
- * on. It returns the slot at which it first enters a pair that `isEnd`, or comes back to its own.
+ * Follows the x-type graph (Definition 10) from a pair's second slot: to the slot of that column ⊕ x, then to that
+ * slot's partner, and so on. Returns the slot at which the walk first enters a pair that satisfies `isEnd`, or returns
+ * to its own pair.
  */
 function walk(g: ColumnArrangement, pair: number, x: number, isEnd: (pair: number) => boolean): number {
   for (let slot = 2 * pair + 1; ; slot ^= 1) {
@@ -55,7 +56,10 @@ function flip(g: ColumnArrangement, pair: number, x: number, end: number): void 
   }
 }
 
-/** One round of Algorithm 1. It says whether the pair is now good, and changes no other sum but the spare's. */
+/**
+ * Runs one round of Algorithm 1, and returns whether the pair ends up good. The only other pair whose sum changes is
+ * the spare.
+ */
 function settle(g: ColumnArrangement, pair: number, spare: number, v: number): boolean {
   const first = 2 * pair
   const second = 2 * pair + 1
@@ -80,7 +84,10 @@ function settle(g: ColumnArrangement, pair: number, spare: number, v: number): b
   return false
 }
 
-/** Algorithm 2: a bad pair is mended along with another on its cycle of the e-type graph, or with the spare. */
+/**
+ * Algorithm 2: makes a bad pair good by flipping it together with another bad pair, or with the spare, on its cycle of
+ * the e-type graph.
+ */
 function clearBadCycles(g: ColumnArrangement, bad: Set<number>, spare: number): void {
   for (const pair of bad) {
     const end = walk(g, pair, E, (other) => other === spare || bad.has(other))
@@ -103,7 +110,7 @@ export function pairsNeeded(k: number): number {
   return k + Math.floor((k - 1) / 2)
 }
 
-/** For 1 to h requests, none of them 0. */
+/** Finds disjoint sets of columns for 1 to h nonzero requests. */
 export function pairUp(s: number, requests: readonly number[]): Pairing {
   const g = new ColumnArrangement(s)
   const paired = requests.length - 1

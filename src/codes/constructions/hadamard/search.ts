@@ -8,7 +8,7 @@ import type { Read } from '../../code.js'
 import { bucketsOfPairs, checkMasks, chooseAside, planOf } from './functional.js'
 import { hadamardCode } from './hadamard.js'
 
-/** Ten times what the slowest batches have been seen to take. */
+/** The default budget is ten times what the slowest known batches take. */
 const STEPS_PER_COLUMN = 100
 const FREE = -1
 
@@ -20,7 +20,10 @@ export interface HadamardSearchOptions {
   seed?: Uint8Array
 }
 
-/** For each request but the one set aside, one column of its pair; and for that one, a column that is left over. */
+/**
+ * Returns one column of each request's pair, and an unused column for the request at `aside`. Returns undefined if it
+ * runs out of steps.
+ */
 export function searchPairs(
   s: number,
   masks: readonly number[],

@@ -1,9 +1,9 @@
 // The Hadamard code at its full batch size (Yohananov, Yaakobi, Theorem 3(c)): for s ≤ 5, its 2^s − 1 buckets serve any
 // h = 2^(s−1) XORs. Past that it is their Conjecture 1.
 //
-// Put in place of one request the XOR of the others, so that all h sum to 0. A plan then follows from a *pairing*: a
-// partition of the 2^s columns into pairs whose sums are those h masks. The search below finds one if there is one,
-// and `verify/pairings.ts` shows that there always is.
+// Replace one request by the XOR of the others, so that all h sum to 0. A plan then follows from a *pairing*: a
+// partition of the 2^s columns into pairs whose sums are those h masks. The search below finds one if there is one, and
+// `verify/pairings.ts` shows that there always is.
 import { checkInteger, PirError } from '../../../base/errors.js'
 import { times } from '../../../math/range.js'
 import { type RandomBelow, seededDraws } from '../../../math/seeded-words.js'
@@ -36,7 +36,10 @@ export function tryAllPairings(masks: readonly number[]): number[] | undefined {
   return extend() ? starts : undefined
 }
 
-/** For each of 2^(s−1) masks that sum to 0, one column of its pair. The local search is quick, but is not certain. */
+/**
+ * Returns one column of each pair, for 2^(s−1) masks that sum to 0. The quick local search may fail, so the exhaustive
+ * search backs it up.
+ */
 export function findPairing(s: number, masks: readonly number[], draw: RandomBelow): number[] | undefined {
   return searchPairs(s, masks, 0, draw) ?? tryAllPairings(masks)
 }

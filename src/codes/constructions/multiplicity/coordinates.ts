@@ -1,12 +1,12 @@
-// Where a multiplicity code keeps things (Asi, Yaakobi, Definition 3). A point of GF(q)^s is numbered by reading its
-// coordinates as base-q digits, the first one highest. Bucket point·width + j holds the j-th derivative there, with
-// the orders of weight below m in lexicographic order.
+// The layout of a multiplicity code (Asi, Yaakobi, Definition 3). A point of GF(q)^s is numbered by reading its
+// coordinates as base-q digits, the first one highest. Bucket point·width + j holds the j-th derivative there, with the
+// orders of weight below m in lexicographic order.
 //
 // Whole points need not form an information set, so a record is one derivative at one point. There is a record
 // for each vector α of weight at most d, in lexicographic order: the derivative of order ⌊α/q⌋ at the point α mod q,
 // entry by entry. That order has weight at most d/q < m, so it is stored.
 //
-// These determine the polynomial. Let N_β(x) = Π_j Π_{i<β_j} (x_j − (i mod q)), of degree wt(β). In variable j it
+// The records determine the polynomial. Let N_β(x) = Π_j Π_{i<β_j} (x_j − (i mod q)), of degree wt(β). In variable j it
 // vanishes at α_j mod q more than ⌊α_j/q⌋ times if β_j > α_j, and exactly that often if β_j = α_j. So record α of N_β
 // is 0 unless β ≤ α, and is not 0 for β = α: a triangular system. Planning thus needs no generator matrix.
 import { type Field, fieldOf } from '../../../math/field.js'
@@ -41,12 +41,12 @@ export class Coordinates {
     return (this.tables.orders ??= vectorsUpTo(this.parameters.s, this.parameters.m - 1))
   }
 
-  /** These number both the monomials and the records. */
+  /** The vectors of weight at most d. Their order numbers both the monomials and the records. */
   private get exponents(): readonly Vector[] {
     return (this.tables.exponents ??= vectorsUpTo(this.parameters.s, this.parameters.d))
   }
 
-  /** The paper's server: the number of a point. */
+  /** The number of a point, which is the paper's server. */
   serverOf(point: Vector): number {
     return point.reduce((number, x) => number * this.parameters.q + x, 0)
   }
@@ -66,7 +66,7 @@ export class Coordinates {
   terms(bucket: number): Term[] {
     const { field, width, exponents } = this
     const { s, q } = this.parameters
-    // The matrix is not singular, by the argument above.
+    // The matrix is not singular, by the argument in this file's header.
     const inverse = (this.tables.inverse ??= invertMatrix(
       field,
       exponents.map((_, record) => this.monomialRow(this.coordinateOf(record))),
@@ -83,7 +83,7 @@ export class Coordinates {
       .filter((term) => term.coefficient !== 0)
   }
 
-  /** What each monomial stores at a coordinate. */
+  /** The value that each monomial would store at a coordinate. */
   private monomialRow({ point, order }: Coordinate): number[] {
     return this.exponents.map((exponents) => derivativeAt(this.field, exponents, order, point))
   }

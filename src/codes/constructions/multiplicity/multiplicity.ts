@@ -6,7 +6,8 @@
 // Theorem 9. Lines through one point meet nowhere else. So if d < m(q−1), every grid serves a repeat of a request.
 //
 // Lemma 13. An earlier request took one point, or points on m^(s−1) lines of other directions, so it took at most
-// m^(s−1) points of any line of this one. The line keeps the ⌈(d+1)/m⌉ that it needs throughout a batch of k if
+// m^(s−1) points of any line of the current request. The line keeps the ⌈(d+1)/m⌉ that it needs throughout a batch of k
+// if
 //
 //   d < m·(q − 1 − (k−1)·m^(s−1)),
 //

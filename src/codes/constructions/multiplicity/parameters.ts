@@ -12,7 +12,7 @@ export type MultiplicityParameters = Readonly<Record<'m' | 'd' | 's' | 'q', numb
 
 /** Making the generator systematic takes about records² × buckets operations in the field. */
 const MAX_GENERATOR_WORK = 2 ** 30
-/** The generator is dense, so larger blocks are used only when asked for. */
+/** The generator is dense, so a larger block is used only if the spec asks for it. */
 const MAX_SUGGESTED_WORK = 2 ** 24
 const MAX_SUGGESTED_BUCKETS = 2 ** 10
 const MAX_VARIABLES = Math.log2(MAX_BUCKET_COUNT) / 2
@@ -52,7 +52,10 @@ function leastOrder(m: number, d: number): number {
   return q
 }
 
-/** Gives up variables, then field size, until degree 1 fits, and then keeps as much of the degree as it can. */
+/**
+ * Reduces the variables and then the field size until degree 1 fits the limits, and then keeps the highest degree that
+ * fits.
+ */
 function nearestFitting({ m, d, s, q }: MultiplicityParameters): MultiplicityParameters {
   while (!fits({ m, d: 1, s, q })) {
     if (s > 2) s--
@@ -64,7 +67,10 @@ function nearestFitting({ m, d, s, q }: MultiplicityParameters): MultiplicityPar
   return { m, d: tooHigh - 1, s, q }
 }
 
-/** A grid needs m elements of the field, and a line has q−1 points besides the wanted one. */
+/**
+ * Checks the parameters. A grid needs m field elements, so m ≤ q. A line has q−1 points besides the wanted one, so d <
+ * m(q−1).
+ */
 export function checkParameters(name: string, given: Partial<CodeParameters>): MultiplicityParameters {
   const q = checkBinaryFieldOrder('q', given.q, 4)
   const m = checkInteger('m', given.m, 1, MAX_FIELD_ORDER)
@@ -86,13 +92,19 @@ export function checkParameters(name: string, given: Partial<CodeParameters>): M
   )
 }
 
-/** The code with the fewest buckets that agrees with the fixed letters. An open m is not 1, which is Reed–Muller. */
+/**
+ * The code with the fewest buckets that agrees with the fixed letters. An open m is at least 2, because m = 1 gives a
+ * Reed–Muller code.
+ */
 function leastParameters({ m, d = 1, s = 2, q }: Partial<CodeParameters>): MultiplicityParameters {
   m ??= q === undefined ? 2 : Math.min(q, Math.max(2, Math.ceil((d + 1) / (q - 1))))
   return checkParameters('multiplicity', { m, d, s, q: q ?? leastOrder(m, d) })
 }
 
-/** Every small code that agrees with the fixed letters. If none is small, those with the fewest buckets. */
+/**
+ * Lists every small code that agrees with the fixed letters. If none is small, it lists the codes with the fewest
+ * buckets.
+ */
 export function suggestParameters(fixed: Partial<CodeParameters>): MultiplicityParameters[] {
   const least = leastParameters(fixed)
   const maxBuckets = Math.max(MAX_SUGGESTED_BUCKETS, bucketCountOf(least))
@@ -108,7 +120,8 @@ export function suggestParameters(fixed: Partial<CodeParameters>): MultiplicityP
       }
     }
   }
-  // Copies of a code for one request are replication, with redundancy that is never read.
+  // Prefer codes that serve several requests. Copies of a code for one request are replication, plus redundancy that is
+  // never read.
   const batching = small.filter((parameters) => batchSizeOf(parameters) > 1)
   return batching.length > 0 ? batching : small
 }

@@ -20,7 +20,10 @@ function directionsOf({ m, s, q }: MultiplicityParameters, grid: number): Vector
   ])
 }
 
-/** Row g has the values of monomial g, and the rows are independent. These weights on values give one coefficient. */
+/**
+ * Returns the weights that combine a polynomial's values into its coefficient of monomial `wanted`. Row g of `values`
+ * holds the values of monomial g, and the rows must be independent.
+ */
 function weightsFor(field: Field, values: Matrix, wanted: number): number[] {
   const unit = values.map((_, row) => (row === wanted ? 1 : 0))
   return solve(field, values, unit) as number[]

@@ -10,7 +10,7 @@ export type ReedMullerParameters = Readonly<Record<'q' | 'd' | 'l', number>>
 
 /** The generator is dense, so encoding one block takes about records × buckets operations on symbols. */
 const MAX_GENERATOR_ENTRIES = 2 ** 26
-/** Each record is added into most buckets of its block, so larger blocks are used only when asked for. */
+/** Each record is added into most buckets of its block, so a larger block is used only if the spec asks for it. */
 const MAX_SUGGESTED_BUCKETS = 2 ** 10
 const MAX_VARIABLES = Math.log2(MAX_BUCKET_COUNT) / 2
 
@@ -24,7 +24,10 @@ function fits(parameters: ReedMullerParameters): boolean {
   return bucketCount <= MAX_BUCKET_COUNT && bucketCount * recordCountOf(parameters) <= MAX_GENERATOR_ENTRIES
 }
 
-/** Gives up variables, then field size, until degree 1 fits, and then keeps as much of the degree as it can. */
+/**
+ * Reduces the variables and then the field size until degree 1 fits the limits, and then keeps the highest degree that
+ * fits.
+ */
 function nearestFitting({ q, d, l }: ReedMullerParameters): ReedMullerParameters {
   while (!fits({ q, d: 1, l })) {
     if (l > 2) l--
@@ -35,7 +38,7 @@ function nearestFitting({ q, d, l }: ReedMullerParameters): ReedMullerParameters
   return { q, d, l }
 }
 
-/** A line needs d+1 points besides the wanted one, so d ≤ q−2. */
+/** Checks the parameters. A line needs d+1 points besides the wanted one, so d ≤ q−2. */
 export function checkParameters(given: Partial<CodeParameters>): ReedMullerParameters {
   const q = checkBinaryFieldOrder('q', given.q, 4)
   const d = checkInteger('d', given.d, 1, MAX_FIELD_ORDER - 2)
@@ -60,7 +63,10 @@ function leastOrder(d: number): number {
   return q
 }
 
-/** Every small code that agrees with the fixed letters. If none is small, those with the fewest buckets. */
+/**
+ * Lists every small code that agrees with the fixed letters. If none is small, it lists the codes with the fewest
+ * buckets.
+ */
 export function suggestParameters(fixed: Partial<CodeParameters>): ReedMullerParameters[] {
   const least = checkParameters({ q: fixed.q ?? leastOrder(fixed.d ?? 1), d: fixed.d ?? 1, l: fixed.l ?? 2 })
   const maxBuckets = Math.max(MAX_SUGGESTED_BUCKETS, least.q ** least.l)

@@ -17,7 +17,10 @@ import { certain, primitiveCode, readsOf } from '../../primitive.js'
 import { checkParameters, recordCountOf, type ReedMullerParameters, suggestParameters } from './parameters.js'
 import { AffineSpace } from './space.js'
 
-/** One direction for each line through a point: those whose leading coordinate is 1, in increasing order. */
+/**
+ * The direction of a line, by its number. The directions are the vectors whose leading coordinate is 1, in increasing
+ * order.
+ */
 function directionOf(q: number, line: number): number {
   let leading = 1
   for (; line >= leading; leading *= q) line -= leading
@@ -30,7 +33,7 @@ function planLines(
   requests: readonly number[],
 ): Read[][] {
   const taken = new Set<number>()
-  // Points are never given back, so a repeat resumes at the line where the last search stopped.
+  // A taken point stays taken, so a repeated request resumes at the line where its last search stopped.
   const resumeAt = new Map<number, number>()
   function readLine(point: number): Read[] {
     for (let line = resumeAt.get(point) ?? 0; ; line++) {

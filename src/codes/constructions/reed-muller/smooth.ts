@@ -44,7 +44,10 @@ export const REED_MULLER_GREEDY = blockEntry({
   suggest: suggestParameters,
 })
 
-/** The letter k is the batch size of one block. Load evens out over a batch, so it is best left as the whole one. */
+/**
+ * The letter k is the batch size of one block. Load evens out over a larger batch, so k defaults to the whole batch
+ * size.
+ */
 export const REED_MULLER_LOAD = blockEntry({
   summary: 'Reed–Muller under the independent decoder, with t reads to a bucket',
   example: { q: 4, d: 1, l: 2, k: 16 },

@@ -77,7 +77,7 @@ export class AffineSpace {
       ),
     )
     for (const stride of strides) {
-      // In place: an entry depends only on itself and later ones.
+      // The row can be updated in place, because an entry depends only on itself and on later entries.
       recordPoints.forEach((alpha, record) => {
         const a = digit(alpha, stride)
         let sum = 0

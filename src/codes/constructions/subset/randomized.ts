@@ -25,8 +25,8 @@ export interface RandomizedSubsetOptions {
 }
 
 /**
- * Lemmas 3.20 and 3.21 exactly: the chance that the spaces of two points with `shared` common elements meet. Their
- * directions must agree on those, keeping some in both, and must keep at most w elements between them.
+ * The exact form of Lemmas 3.20 and 3.21: the probability that the spaces of two points with `shared` common elements
+ * meet. Their directions must agree on those, keeping some in both, and must keep at most w elements between them.
  */
 export function meetingChance(w: number, shared: number): number {
   const apart = 2 * (w - shared)

@@ -13,7 +13,7 @@ export interface SubsetSpace {
   direction: Subset
 }
 
-/** The number of sets of at most w elements, or Infinity if that is past a float. */
+/** The number of sets of at most w elements, or Infinity if that overflows a float. */
 export function countSetsUpTo(l: number, w: number): number {
   let count = 0
   for (let size = 0; size <= Math.min(w, l) && count < Infinity; size++) count += binomial(l, size)
@@ -47,7 +47,10 @@ export function setOfIndex(l: number, index: number): number[] {
   return unrankSet(l, size, index)
 }
 
-/** Every set that is `base` and from `least` to `most` more elements, none of them in `avoided` ⊇ `base`. */
+/**
+ * Lists every set that consists of `base` and `least` to `most` further elements. None of those may be in `avoided`,
+ * which must contain `base`.
+ */
 function extensions(l: number, base: Subset, avoided: Subset, least: number, most: number): number[][] {
   const sets: number[][] = []
   const extend = (set: number[], from: number): void => {
@@ -74,7 +77,10 @@ export function setsOfSpace(l: number, { point, direction }: SubsetSpace): numbe
   return extensions(l, direction, point, 0, point.length - direction.length)
 }
 
-/** A common set contains both directions, so there is one exactly if their union lies in both spaces. */
+/**
+ * Whether two spaces share a set. A shared set contains both directions, so one exists exactly if their union lies in
+ * both spaces.
+ */
 export function spacesMeet(a: SubsetSpace, b: SubsetSpace): boolean {
   const onlyInA = a.direction.filter((element) => !b.direction.includes(element))
   return (

@@ -26,10 +26,10 @@ import {
   unrankSet,
 } from './sets.js'
 
-/** The least ℓ is w+1, which has 2^(w+1) − 1 buckets. */
+/** The largest w within the limit on buckets. Even the least ℓ, which is w+1, gives 2^(w+1) − 1 buckets. */
 const MAX_WEIGHT = Math.log2(MAX_BUCKET_COUNT) - 1
 const MAX_WEIGHT_TO_TRY = 6
-/** ℓ/w. Storage falls towards n as it grows. */
+/** Values of ℓ/w to suggest. Storage falls towards n as the ratio grows. */
 const RATIOS_TO_TRY = [2, 3, 4, 8, 16]
 
 function checkShape(spec: string, l: number, w: number): void {
@@ -47,7 +47,10 @@ function checkShape(spec: string, l: number, w: number): void {
   throw tooManyBuckets(spec, formatSpec('subset', { l: tooLong - 1, w: weight }))
 }
 
-/** Disjoint spaces by the rule in the header. It never gets stuck on w+1 requests, and may on more. */
+/**
+ * Chooses disjoint spaces by the rule in this file's header. It always succeeds for w+1 requests, and may return
+ * undefined for more.
+ */
 export function smallSpaces(l: number, w: number, requests: readonly number[]): SubsetSpace[] | undefined {
   const seen = new Set<number>()
   const spaces = requests.map((record): SubsetSpace | undefined => {
