@@ -7,12 +7,23 @@ import { type SymbolServer, TAG_BYTES } from '../src/preprocessing/symbol.js'
 import { defaultFetch } from './default-fetch.js'
 import { type Fetch, Transport } from './transport.js'
 
+/** The options of `remoteSymbolServers`. */
 export interface RemoteSymbolOptions {
-  /** Carries all traffic, in place of the global `fetch`. */
+  /** Sends every request, in place of the global `fetch`. */
   fetch?: Fetch
 }
 
-/** What `retrieve` takes as its servers. `urls` has one for each server, in order. Nothing is sent yet. */
+/**
+ * Makes the list of servers that `retrieve` of `batchpir/preprocessing` takes, for servers that are reached over HTTP.
+ * Nothing is sent until a retrieval.
+ *
+ * @param description - The encoding's public description.
+ * @param urls - The URL of every server, in the order of their numbers.
+ * @param options - A replacement for `fetch`.
+ * @returns One server for each URL.
+ * @throws `INVALID_ARGUMENT` if the number of URLs is wrong, a URL is invalid or repeated, or an option is invalid.
+ * @throws `INVALID_MANIFEST` if the description is malformed or damaged.
+ */
 export function remoteSymbolServers(
   description: SubsetDescription,
   urls: readonly (string | URL)[],

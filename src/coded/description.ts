@@ -10,23 +10,30 @@ import { ID_BYTES } from '../preprocessing/symbol.js'
 /** The number of servers is limited because every retrieval queries all of them. */
 export const MAX_CODED_SERVERS = 2 ** 12
 
+/** What a client must know about coded storage. It is public, plain JSON data. */
 export interface CodedDescription {
   /** The code's spec, for people to read. */
   code: string
+  /** The number of records. */
   recordCount: number
-  /** The size of a padded record, and of the length that it starts with, or 0 if all are equally long. */
+  /** The size of a padded record, including its length prefix. */
   valueBytes: number
+  /** The size of the length prefix of each record, or 0 if all records are equally long. */
   lengthBytes: number
-  /** Each part is a matrix of records, and a query selects among its columns. */
+  /** The number of columns in a part. Each part is a matrix of records, and a query selects among its columns. */
   columnCount: number
+  /** The number of records in each column. */
   recordsPerColumn: number
   /** For each server, how many coded parts it holds. With most codes that is one. */
   partCounts: number[]
-  /** For each part of the data, its k disjoint recovering sets: the servers, and which of their parts, that XOR to it. */
+  /**
+   * For each part of the data, its k disjoint recovery sets. A set lists the coded parts that XOR to that part, each as
+   * a server and a position on that server.
+   */
   recoveringSets: [server: number, position: number][][][]
   /** SHA-256 of the padded records, in hexadecimal. */
   recordsDigest: string
-  /** A hash of all the above, in hexadecimal, so a part fits one description only. */
+  /** A hash of the other fields, in hexadecimal. Each part carries it, and so fits only one description. */
   encodingId: string
 }
 

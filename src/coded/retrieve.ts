@@ -17,7 +17,36 @@ export interface RetrieveOptions {
   randomBytes?: (length: number) => Uint8Array
 }
 
-/** Fetches one record. `servers` lists every server, in the order of their numbers, and each is asked once. */
+/**
+ * Fetches one record by sending one query to every server. No single server learns which record it is.
+ *
+ * If a server fails, the others are still asked before the call fails. A `PirError` from a server's `answer` is passed
+ * on unchanged.
+ *
+ * @param description - The encoding's public description.
+ * @param servers - Every server, in the order of their numbers.
+ * @param index - The index of the record, from 0.
+ * @param options - A replacement for the source of randomness, for tests.
+ * @returns The record.
+ * @throws `INVALID_ARGUMENT` if the index, the number of servers or an option is wrong, or an answer is not a
+ *   `Uint8Array`.
+ * @throws `INVALID_MANIFEST` if the description is malformed or damaged.
+ * @throws `INVALID_REQUEST` if a server refuses its query, as it does when the servers are listed out of order.
+ * @throws `DECODING_FAILED` if an answer is damaged or comes from the wrong server, or the answers do not add up to a
+ *   record.
+ * @throws `VERSION_MISMATCH` if a server holds another encoding.
+ * @throws `UNSUPPORTED_VERSION` if an answer has a format that this release does not read.
+ * @throws `SERVER_ERROR` if a server's `answer` throws anything other than a `PirError`.
+ * @example
+ * ```ts
+ * import { encodeRecords, handOutParts, retrieve } from 'batchpir/coded'
+ *
+ * const records = ['ant', 'bee', 'cat'].map((word) => new TextEncoder().encode(word))
+ * const encoding = encodeRecords(records, 'subcube:l=2,d=1')
+ * const record = await retrieve(encoding.description, handOutParts(encoding), 1)
+ * console.log(new TextDecoder().decode(record)) // bee
+ * ```
+ */
 export async function retrieve(
   description: CodedDescription,
   servers: readonly CodedServer[],

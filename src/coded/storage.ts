@@ -20,15 +20,25 @@ import {
   sizesOf,
 } from './description.js'
 
+/** A database that has been encoded with a PIR code. */
 export interface CodedEncoding {
+  /** The public description, which clients and servers need. */
   readonly description: CodedDescription
-  /** What one server stores, with a tag. */
+  /**
+   * Computes what one server stores.
+   *
+   * @param server - The server's number, from 0.
+   * @returns The server's coded part, with a tag.
+   * @throws `INVALID_ARGUMENT` if there is no such server.
+   */
   part(server: number): Uint8Array
 }
 
+/** One server of coded storage, as a client sees it. */
 export interface CodedServer {
-  /** Where it is, for error messages. */
+  /** The server's address, which is used only in error messages. */
   readonly url?: string
+  /** Delivers a query to the server, and returns its answer. */
   answer(query: Uint8Array): Uint8Array | Promise<Uint8Array>
 }
 
@@ -47,7 +57,19 @@ function checkPirCode(code: Code): void {
     )
 }
 
-/** `given` is a binary PIR or multiset batch code, or the spec of one in the catalogue. */
+/**
+ * Splits the records into parts and encodes the parts with a PIR code. Each bucket of the code becomes a server.
+ *
+ * @param records - The records, of up to 16 MiB each.
+ * @param given - A binary PIR or multiset code, or the spec of one. It must give each of its records at least two
+ *   disjoint recovery sets.
+ * @returns The description and every server's part.
+ * @throws `INVALID_ARGUMENT` if `records` is not an array of `Uint8Array`, or the code is invalid or unsuitable.
+ * @throws `INVALID_INPUT` if there are no records.
+ * @throws `LIMIT_EXCEEDED` if a record is too long, the padded records take over 2 GiB, or the code has over 4,096
+ *   buckets.
+ * @throws `UNPLANNABLE_BATCH` if the code's planner fails to find the recovery sets of a part.
+ */
 export function encodeRecords(records: readonly Uint8Array[], given: Code | string): CodedEncoding {
   const { valueBytes, lengthBytes, fill } = padRecords(records)
   if (records.length === 0) throw new PirError('INVALID_INPUT', 'there are no records')
@@ -122,7 +144,19 @@ function serverOf(description: CodedDescription, part: Uint8Array): ReturnType<t
   }
 }
 
-/** A server of one part, which it checks and copies. */
+/**
+ * Creates the server for one coded part. The part is checked and copied.
+ *
+ * @param description - The encoding's public description.
+ * @param part - The result of `encoding.part(server)`.
+ * @returns A server. Its `answer` throws `INVALID_REQUEST` for a query that is damaged or meant for another server, and
+ *   `VERSION_MISMATCH` for a query of another encoding.
+ * @throws `INVALID_ARGUMENT` if `part` is not a `Uint8Array`.
+ * @throws `INVALID_MANIFEST` if the description is malformed or damaged.
+ * @throws `DAMAGED_DATABASE` if the part is damaged.
+ * @throws `VERSION_MISMATCH` if the part belongs to another encoding.
+ * @throws `UNSUPPORTED_VERSION` if the part has a format that this release does not read.
+ */
 export function loadPart(
   description: CodedDescription,
   part: Uint8Array,
@@ -130,7 +164,12 @@ export function loadPart(
   return serverOf(checkCodedDescription(description), part)
 }
 
-/** All the servers, in this process. Each holds its own part and nothing of the others. */
+/**
+ * Creates all the servers of an encoding in this process. Each holds only its own part.
+ *
+ * @param encoding - The result of `encodeRecords`.
+ * @returns The servers, in the order that `retrieve` expects.
+ */
 export function handOutParts(encoding: CodedEncoding): CodedServer[] {
   return encoding.description.partCounts.map((_, server) =>
     serverOf(encoding.description, encoding.part(server)),

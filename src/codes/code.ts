@@ -2,16 +2,21 @@
 // mathematics: a client rebuilds it from a few parameters, without seeing a record.
 import type { Invert } from '../math/permutation.js'
 
-/** One summand of a stored symbol. */
+/** One summand of a stored symbol: a record times a coefficient. */
 export interface Term {
+  /** The index of the record. */
   record: number
+  /** An element of the code's field. In a binary code it is 1. */
   coefficient: number
 }
 
-/** One summand of a decoded record. */
+/** One summand of a decoded record: a stored symbol times a coefficient. */
 export interface Read {
+  /** The bucket that holds the symbol. */
   bucket: number
+  /** The symbol's position in that bucket. */
   position: number
+  /** An element of the code's field. In a binary code it is 1. */
   coefficient: number
 }
 
@@ -23,29 +28,42 @@ export interface Read {
  */
 export type GuaranteeKind = 'multiset' | 'distinct' | 'pir'
 
+/** Which batches a code serves, how likely it is to fail, and which result proves that. */
 export interface Guarantee<Kind extends GuaranteeKind = GuaranteeKind> {
+  /** Which batches are covered. */
   readonly kind: Kind
-  /** The result that proves it for these parameters, such as "Ishai et al., Lemma 3.6". */
+  /** The result that proves the guarantee for these parameters, such as "Ishai et al., Lemma 3.6". */
   readonly source: string
-  /** It fails with probability at most 2 to this power: -Infinity if it is certain, and 0 if nothing is proved. */
+  /**
+   * The code fails with probability at most 2 to this power. The value is -Infinity if the code never fails, and 0 if
+   * no bound is proved.
+   */
   readonly failureLog2: number
   /**
-   * Where it is not certain, what that probability is of: a seed that fails one given batch, a seed that fails
-   * any batch at all, or a randomised planner giving up.
+   * The event whose probability `failureLog2` bounds: that the seed fails one given batch, that the seed fails any
+   * batch at all, or that a randomised planner gives up.
    */
   readonly chance?: 'one batch' | 'all batches' | 'planner'
 }
 
+/**
+ * A linear code that stores records as symbols in buckets, and plans the reads that recover a batch of them. A code
+ * holds no data: `encode` and `decode` apply it to bytes.
+ */
 export interface Code<Kind extends GuaranteeKind = GuaranteeKind> {
-  /** The name and every parameter, as `name:a=1,b=2`. */
+  /** The construction's name and every parameter, as `name:a=1,b=2`. */
   readonly spec: string
+  /** The number of records that the code stores, n. */
   readonly recordCount: number
+  /** The most requests in one batch, k. */
   readonly batchSize: number
+  /** The number of buckets, m. */
   readonly bucketCount: number
-  /** The paper's t: the most that a plan reads from one bucket. */
+  /** The most symbols that a plan reads from one bucket, t. */
   readonly readsPerBucket: number
   /** Coefficients are elements of GF(2^fieldBits). With 1 bit they are all 1, and sums are XORs. */
   readonly fieldBits: number
+  /** Which batches the code serves, and with what probability of failure. */
   readonly guarantee: Guarantee<Kind>
   /**
    * Present if the code was fitted to a size, in which case `spec` names only its block.
@@ -57,10 +75,18 @@ export interface Code<Kind extends GuaranteeKind = GuaranteeKind> {
    * @internal
    */
   readonly symbolCount?: number
+  /** Returns the number of symbols in a bucket. */
   bucketSize(bucket: number): number
-  /** What a stored symbol is the sum of. Padding has no terms. */
+  /** Returns the terms whose sum is stored at a position of a bucket. A padding symbol has no terms. */
   terms(bucket: number, position: number): Term[]
-  /** For each request, the reads that sum to it. All reads together stay within `readsPerBucket`. */
+  /**
+   * Plans a batch. All its reads together take at most `readsPerBucket` symbols from each bucket.
+   *
+   * @param requests - Up to `batchSize` record indices.
+   * @returns For each request, the reads that sum to its record.
+   * @throws `INVALID_ARGUMENT` if the batch is too long, names no valid record, or is not of the guarantee's kind.
+   * @throws `UNPLANNABLE_BATCH` if the guarantee is probabilistic and this batch fails.
+   */
   plan(requests: readonly number[]): Read[][]
 }
 
@@ -77,25 +103,37 @@ export interface CopyCode extends Code {
   copiesOf(record: number): Read[]
 }
 
+/** A code that serves batches of different records, with or without repeats. */
 export type BatchCode = Code<'multiset' | 'distinct'>
+/** A code that serves any batch, repeats included. */
 export type MultisetCode = Code<'multiset'>
 
 /**
- * Serves each request as it arrives, from buckets that the requests in flight leave free (Riet, Skachek, Thomas,
- * Definition III.1).
+ * A code that serves each request as it arrives, from buckets that the requests in flight leave free (Riet, Skachek,
+ * Thomas, Definition III.1).
  */
 export interface AsynchronousCode extends MultisetCode {
   /** While fewer requests than this are in flight, one of any record's `recoverySets` is free. */
   readonly asynchronousBatchSize: number
-  /** The sets that a scheduler may use, best first. Others may sum to the record, but using them voids the promise. */
+  /**
+   * Lists the recovery sets that a scheduler may use for a record. Other sets may also sum to the record, but
+   * `asynchronousBatchSize` does not hold for a scheduler that uses them.
+   *
+   * @param record - The index of the record.
+   * @returns The reads of each set, with the preferred set first.
+   * @throws `INVALID_ARGUMENT` if there is no such record.
+   */
   recoverySets(record: number): Read[][]
 }
 
-/** A request is any XOR of the records (Yohananov, Yaakobi, Definition 1). */
+/** A code in which a request may be any XOR of the records (Yohananov, Yaakobi, Definition 1). */
 export interface FunctionalCode extends MultisetCode {
   /**
-   * For each mask, the reads that sum to the XOR of its records: `0b101` asks for record 0 ⊕ record 2. It serves
-   * `batchSize` masks, repeats included, and reads no bucket twice. The mask 0 takes no reads.
+   * Plans a batch of XORs, and reads no bucket twice.
+   *
+   * @param requests - Up to `batchSize` bit masks, repeats included. The mask `0b101` asks for record 0 ⊕ record 2.
+   * @returns For each mask, the reads that sum to the XOR of its records. The mask 0 takes no reads.
+   * @throws `INVALID_ARGUMENT` if there are too many masks, or a mask is out of range.
    */
   planSums(requests: readonly number[]): Read[][]
 }
@@ -114,8 +152,11 @@ export interface Fitting {
 
 export type CodeParameters = Readonly<Record<string, number>>
 
+/** The sizes for which a code is built. */
 export interface CodeTarget {
+  /** The number of records to store. */
   recordCount: number
+  /** The most requests in one batch. */
   batchSize: number
   /** Public randomness, for the constructions that use any. */
   seed: Uint8Array
@@ -126,16 +167,22 @@ export interface CodeTarget {
   repeats?: boolean
 }
 
-/** A limit from one side, beside what a code achieves. */
+/** A lower or upper bound on one quantity, beside the value that a code achieves. */
 export interface Bound {
-  /** Such as "symbols", "buckets" or "redundancy". */
+  /** What is bounded, such as "symbols", "buckets" or "redundancy". */
   quantity: string
+  /** The value of the bound. */
   bound: number
+  /** The code's own value. */
   actual: number
+  /** The result that proves the bound. */
   source: string
 }
 
+/** The known bounds that apply to a code. */
 export interface Bounds {
+  /** Bounds from below, such as the least storage that these sizes allow. */
   lowerBounds: Bound[]
+  /** Bounds from above, such as the most records that these buckets can hold. */
   upperBounds: Bound[]
 }

@@ -53,7 +53,23 @@ function checkByteStrings(name: string, values: readonly unknown[], count: numbe
   }
 }
 
-/** Every bucket's symbols, from `code.recordCount` records of one length. */
+/**
+ * Computes every symbol that a code stores.
+ *
+ * @param code - The code to apply.
+ * @param records - Exactly `code.recordCount` records, all of one length from 1 byte to 64 MiB.
+ * @returns The symbols, indexed by bucket and then by position. A symbol has the length of a record, rounded up to a
+ *   multiple of `code.fieldBits` bytes.
+ * @throws `INVALID_ARGUMENT` if the records have the wrong number, type or length.
+ * @example
+ * ```ts
+ * import { encode, subcubeCode } from 'batchpir/codes'
+ *
+ * const code = subcubeCode({ l: 2, d: 1 })
+ * const buckets = encode(code, [Uint8Array.of(5), Uint8Array.of(3)])
+ * console.log(buckets.map(([symbol]) => symbol[0])) // [ 5, 3, 6 ]
+ * ```
+ */
 export function encode(code: Code, records: readonly Uint8Array[]): Uint8Array[][] {
   checkByteStrings('records', records, code.recordCount)
   const recordBytes = checkInteger('the length of a record', records[0].length, 1, MAX_ITEM_BYTES)
@@ -70,7 +86,27 @@ export function encode(code: Code, records: readonly Uint8Array[]): Uint8Array[]
   )
 }
 
-/** One record, from the reads that a plan gave for it and the symbol that each of them names. */
+/**
+ * Recovers one record from the symbols that a plan reads for it.
+ *
+ * @param code - The code that made the plan.
+ * @param reads - The plan's entry for one request.
+ * @param symbols - The symbol that each read names, in the order of `reads`.
+ * @param recordBytes - The length of a record.
+ * @returns The record.
+ * @throws `INVALID_ARGUMENT` if the symbols have the wrong number, type or length, or `recordBytes` or a coefficient is
+ *   out of range.
+ * @example
+ * ```ts
+ * import { decode, encode, subcubeCode } from 'batchpir/codes'
+ *
+ * const code = subcubeCode({ l: 2, d: 1 })
+ * const buckets = encode(code, [Uint8Array.of(5), Uint8Array.of(3)])
+ * const [, reads] = code.plan([0, 0])
+ * const symbols = reads.map(({ bucket, position }) => buckets[bucket][position])
+ * console.log(decode(code, reads, symbols, 1)[0]) // 5
+ * ```
+ */
 export function decode(
   code: Code,
   reads: readonly Read[],

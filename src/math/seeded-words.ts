@@ -23,7 +23,7 @@ export class SeededWords {
   }
 }
 
-/** A uniform integer from 0 to bound−1, for a bound of at most 2^32. */
+/** A source of randomness: it returns a uniform integer from 0 to `bound` − 1, for a bound of at most 2^32. */
 export type RandomBelow = (bound: number) => number
 
 /**

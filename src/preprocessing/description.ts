@@ -13,20 +13,25 @@ import { ID_BYTES } from './symbol.js'
 export const MAX_SERVER_COUNT = 2 ** 22
 const MAX_LENGTH_BYTES = 4
 
+/** What a client must know about a subset encoding. It is public, plain JSON data. */
 export interface SubsetDescription {
-  /** A bit is retrieved as a record of one byte, 0 or 1. */
+  /** Whether the database holds bits or records. A bit is retrieved as one byte, 0 or 1. */
   unit: 'bit' | 'record'
+  /** The number of records or bits. */
   recordCount: number
+  /** The number of elements, ℓ. */
   universeSize: number
+  /** The number of elements in a record's set, w. */
   subsetSize: number
+  /** The number of servers, each of which stores one symbol. */
   serverCount: number
   /** The size of a symbol without its tag. */
   valueBytes: number
-  /** The size of the length that precedes each record, or 0 if all are equally long. */
+  /** The size of the length prefix of each record, or 0 if all records are equally long. */
   lengthBytes: number
   /** SHA-256 of the padded records, in hexadecimal. */
   recordsDigest: string
-  /** A hash of all the above, in hexadecimal, so a symbol fits one description only. */
+  /** A hash of the description, in hexadecimal. Each symbol carries it, and so fits only one description. */
   encodingId: string
 }
 

@@ -13,9 +13,17 @@ import { sumSupersets } from './transform.js'
 /** The size of an encoding is limited because all its symbols are computed in one typed array. */
 export const MAX_ENCODING_BYTES = 2 ** 31
 
+/** A database that has been encoded with the subset code. */
 export interface SubsetEncoding {
+  /** The public description, which clients need. */
   readonly description: SubsetDescription
-  /** A fresh copy of one server's tagged symbol. */
+  /**
+   * Returns a fresh copy of what one server stores: its symbol, with a tag.
+   *
+   * @param server - The server's number, from 0.
+   * @returns The tagged symbol.
+   * @throws `INVALID_ARGUMENT` if there is no such server.
+   */
   symbol(server: number): Uint8Array
 }
 
@@ -59,7 +67,16 @@ function encode(
   }
 }
 
-/** The paper's form: each symbol is one bit. */
+/**
+ * Encodes a database of bits, as the paper does. Each server's symbol is one bit, stored in one byte.
+ *
+ * @param bits - Zeros and ones.
+ * @param choice - The parameters of the subset code. Any that are left out are chosen.
+ * @returns The description and every server's symbol.
+ * @throws `INVALID_ARGUMENT` if an entry is not 0 or 1, or `choice` is invalid or too small for the bits.
+ * @throws `INVALID_INPUT` if there are no bits.
+ * @throws `LIMIT_EXCEEDED` if the encoding needs over 2^22 servers.
+ */
 export function encodeBits(bits: readonly number[] | Uint8Array, choice: SubsetChoice = {}): SubsetEncoding {
   if (!Array.isArray(bits) && !(bits instanceof Uint8Array))
     throw new PirError('INVALID_ARGUMENT', `bits must be an array or a Uint8Array, got ${show(bits)}`)
@@ -69,7 +86,18 @@ export function encodeBits(bits: readonly number[] | Uint8Array, choice: SubsetC
   return encode(shape, choice, (target) => target.set(bits))
 }
 
-/** Each symbol is as long as the longest record, and holds a length too if records differ in theirs. */
+/**
+ * Encodes a database of records. Each server's symbol is as long as the longest record, plus a length prefix if the
+ * records differ in length.
+ *
+ * @param records - The records, of up to 16 MiB each.
+ * @param choice - The parameters of the subset code. Any that are left out are chosen.
+ * @returns The description and every server's symbol.
+ * @throws `INVALID_ARGUMENT` if `records` is not an array of `Uint8Array`, or `choice` is invalid or too small for the
+ *   records.
+ * @throws `INVALID_INPUT` if there are no records.
+ * @throws `LIMIT_EXCEEDED` if a record is too long, or the encoding needs over 2^22 servers or 2 GiB.
+ */
 export function encodeRecords(records: readonly Uint8Array[], choice: SubsetChoice = {}): SubsetEncoding {
   const { fill, ...sizes } = padRecords(records)
   return encode({ unit: 'record', recordCount: records.length, ...sizes }, choice, fill)
@@ -83,7 +111,12 @@ class LocalServer implements SymbolServer {
   }
 }
 
-/** All the servers, in this process. Each holds its own symbol and no reference to the encoding. */
+/**
+ * Creates all the servers of an encoding in this process. Each holds its own symbol and no reference to the encoding.
+ *
+ * @param encoding - The result of `encodeRecords` or `encodeBits`.
+ * @returns The servers, in the order that `retrieve` expects.
+ */
 export function handOutSymbols(encoding: SubsetEncoding): SymbolServer[] {
   const length = encoding.description.serverCount
   return Array.from({ length }, (_, server) => new LocalServer(encoding.symbol(server)))

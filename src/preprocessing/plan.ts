@@ -12,17 +12,19 @@ const MAX_PLANNED_SERVERS = 2 ** 32
 /** A code has at least 2^w servers, so a larger w would pass `MAX_PLANNED_SERVERS`. */
 export const MAX_SUBSET_SIZE = 32
 
-/** What is left out is chosen. */
+/** The parameters of the subset code. Any that are left out are chosen to suit the database. */
 export interface SubsetChoice {
-  /** The paper's ℓ. */
+  /** The number of elements, ℓ. */
   universeSize?: number
-  /** The paper's w. */
+  /** The number of elements in a record's set, w, from 1 to 32. Each server is asked with probability 2^-w. */
   subsetSize?: number
 }
 
+/** The parameters of a subset code for one database, and what it costs. */
 export interface SubsetPlan extends Required<SubsetChoice> {
+  /** The number of records or bits. */
   recordCount: number
-  /** The paper's m. Each server stores one symbol. */
+  /** The number of servers, m. Each server stores one symbol. */
   serverCount: number
   /** The symbols stored beyond one for each record, padding included. */
   extraSymbols: number
@@ -53,6 +55,23 @@ function leastSubsetSize(recordCount: number, l: number): number {
   return w
 }
 
+/**
+ * Chooses the subset code for a database and reports its costs, without encoding anything.
+ *
+ * @param recordCount - The number of records or bits.
+ * @param choice - Any parameters to fix. By default w is the largest value with ℓ ≥ 2w², and ℓ is the least that holds
+ *   the records.
+ * @returns The parameters and the costs. An encoder accepts the plan as its `choice`.
+ * @throws `INVALID_ARGUMENT` if an argument is invalid, or the chosen code is too small for the records.
+ * @throws `LIMIT_EXCEEDED` if the code needs over 2^32 servers.
+ * @example
+ * ```ts
+ * import { planPreprocessing } from 'batchpir/preprocessing'
+ *
+ * const plan = planPreprocessing(15, { universeSize: 6, subsetSize: 2 })
+ * console.log(plan.serverCount, plan.expectedContacts) // 22 5.5
+ * ```
+ */
 export function planPreprocessing(recordCount: number, choice: SubsetChoice = {}): SubsetPlan {
   checkInteger('recordCount', recordCount, 1, MAX_RECORD_COUNT)
   // A `SubsetPlan` is accepted as a choice, so its extra fields must not be refused as unknown options.

@@ -22,7 +22,36 @@ function drawServers(description: SubsetDescription, index: number, options: Ret
   return setsOfSpace(l, { point, direction }).map((set) => indexOfSet(l, set))
 }
 
-/** Fetches one record, or one bit as a byte. `servers` lists every server, in the order of their numbers. */
+/**
+ * Fetches one record by asking a random subset of the servers for their symbols. No single server learns which record
+ * it is.
+ *
+ * If a server fails, the other chosen servers are still asked before the call fails. A `PirError` from a server's
+ * `answer`, such as `NETWORK`, is passed on unchanged.
+ *
+ * @param description - The encoding's public description.
+ * @param servers - Every server, in the order of their numbers.
+ * @param index - The index of the record, from 0.
+ * @param options - A replacement for the source of randomness, for tests.
+ * @returns The record, or a bit as one byte.
+ * @throws `INVALID_ARGUMENT` if the index, the number of servers or an option is wrong, or an answer is not a
+ *   `Uint8Array`.
+ * @throws `INVALID_MANIFEST` if the description is malformed or damaged.
+ * @throws `DECODING_FAILED` if an answer is damaged or comes from the wrong server, or the answers do not add up to a
+ *   record.
+ * @throws `VERSION_MISMATCH` if a server holds another encoding.
+ * @throws `UNSUPPORTED_VERSION` if an answer has a format that this release does not read.
+ * @throws `SERVER_ERROR` if a server's `answer` throws anything other than a `PirError`.
+ * @example
+ * ```ts
+ * import { encodeRecords, handOutSymbols, retrieve } from 'batchpir/preprocessing'
+ *
+ * const records = ['ant', 'bee', 'cat'].map((word) => new TextEncoder().encode(word))
+ * const encoding = encodeRecords(records)
+ * const record = await retrieve(encoding.description, handOutSymbols(encoding), 1)
+ * console.log(new TextDecoder().decode(record)) // bee
+ * ```
+ */
 export async function retrieve(
   description: SubsetDescription,
   servers: readonly SymbolServer[],

@@ -25,10 +25,11 @@ export interface SymbolFields {
   value: Uint8Array
 }
 
+/** One server of PIR with preprocessing, as a client sees it. */
 export interface SymbolServer {
-  /** Where it is, for error messages. */
+  /** The server's address, which is used only in error messages. */
   readonly url?: string
-  /** Its tagged symbol. A request has no content, so there is no argument. */
+  /** Returns the server's tagged symbol. A request has no content, so there is no argument. */
   answer(): Uint8Array | Promise<Uint8Array>
 }
 

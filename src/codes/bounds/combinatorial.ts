@@ -10,6 +10,7 @@ import { symbolCount } from '../checks.js'
 import type { Bound, Bounds, Code } from '../code.js'
 import { setSystemOf } from '../constructions/designs/set-system.js'
 
+/** The sizes of a combinatorial batch code: its `recordCount` n, `batchSize` k and `bucketCount` m. */
 export type CodeSizes = Pick<Code, 'recordCount' | 'batchSize' | 'bucketCount'>
 
 function lettersOf({ recordCount, batchSize, bucketCount }: CodeSizes): [n: number, k: number, m: number] {
@@ -23,7 +24,14 @@ function ceilRoot(x: number): number {
   return leastPassing(0, x, (root) => root * root >= x) as number
 }
 
-/** Bound (1) on N. Past n = U_{k−1} it has no s, and the exact value kn − U_{k−1} takes its place. */
+/**
+ * Computes bound (1) of Silberstein and Gál on the storage of a code that stores only copies. The bound does not apply
+ * past n = (k−1)·C(m,k−1), where the exact value kn − (k−1)·C(m,k−1) is returned instead.
+ *
+ * @param sizes - The numbers of records, requests and buckets.
+ * @returns A lower bound on the total number of copies.
+ * @throws `INVALID_ARGUMENT` if a size is out of range, or the batch size exceeds the records or the buckets.
+ */
 export function combinatorialStorageBound(sizes: CodeSizes): number {
   const [n, k, m] = lettersOf(sizes)
   let top = BigInt(k - 1)
@@ -39,7 +47,13 @@ export function combinatorialStorageBound(sizes: CodeSizes): number {
   return k * n - Number(top / bottom)
 }
 
-/** Bound (2): the most records that a code can have if it keeps exactly `copies` of each, which is ⌊U_c⌋. */
+/**
+ * Computes bound (2) of Silberstein and Gál, for a code that stores exactly c copies of each record.
+ *
+ * @param sizes - The `bucketCount` m, the `batchSize` k ≤ m, and the number of `copies` c < k.
+ * @returns An upper bound on the number of records: ⌊(k−1)·C(m,c)/C(k−1,c)⌋.
+ * @throws `INVALID_ARGUMENT` if a size is out of range.
+ */
 export function uniformRecordBound(sizes: Omit<CodeSizes, 'recordCount'> & { copies: number }): bigint {
   const m = checkInteger('bucketCount', sizes.bucketCount, 2, MAX_BUCKET_COUNT)
   const k = checkInteger('batchSize', sizes.batchSize, 2, Math.min(m, MAX_BATCH_SIZE))
@@ -47,7 +61,14 @@ export function uniformRecordBound(sizes: Omit<CodeSizes, 'recordCount'> & { cop
   return (BigInt(k - 1) * bigBinomial(m, c)) / bigBinomial(k - 1, c)
 }
 
-/** The least possible N, written N(n, k, m), where the paper's table has it. */
+/**
+ * Gives N(n, k, m), the least storage of a code that stores only copies, from the table of known values in Silberstein
+ * and Gál.
+ *
+ * @param sizes - The numbers of records, requests and buckets.
+ * @returns The least total number of copies, or `undefined` if the table does not cover these sizes.
+ * @throws `INVALID_ARGUMENT` if a size is out of range, or the batch size exceeds the records or the buckets.
+ */
 export function optimalCombinatorialStorage(sizes: CodeSizes): number | undefined {
   const [n, k, m] = lettersOf(sizes)
   if (n <= m || k === 1) return n

@@ -14,6 +14,15 @@ import { certain, primitiveCode, readsOf, xorOf } from '../primitive.js'
 
 const bucketsOfHalves = (k: number): number => Math.ceil((3 * k) / 2)
 
+/**
+ * Builds the code that stores copies of two records L and R and of L⊕R, one symbol per bucket (Ishai et al., §4). Use
+ * `gadget` to make L and R the halves of a database.
+ *
+ * @param parameters - The batch size `k`, at least 2.
+ * @returns A code of two records in ⌈3k/2⌉ buckets.
+ * @throws `INVALID_ARGUMENT` if `k` is not an integer of at least 2.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
+ */
 export function halvesCode({ k }: { k: number }): MultisetCode {
   const copies = Math.ceil(k / 2)
   return primitiveCode({
@@ -34,6 +43,15 @@ export function halvesCode({ k }: { k: number }): MultisetCode {
   })
 }
 
+/**
+ * Builds the code with the least storage in k + 1 buckets: L, R, L⊕R, and k − 2 buckets that hold both records (Ishai
+ * et al., §4).
+ *
+ * @param parameters - The batch size `k`, at least 2.
+ * @returns A code that stores two records as 2k − 1 symbols.
+ * @throws `INVALID_ARGUMENT` if `k` is not an integer of at least 2.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
+ */
 export function oneExtraCode({ k }: { k: number }): MultisetCode {
   const pair = halvesCode({ k: 2 })
   const first = pair.bucketCount

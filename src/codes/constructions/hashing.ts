@@ -15,10 +15,14 @@ import { formatSpec } from '../catalogue/spec.js'
 import { checkRequests, checkTarget } from '../checks.js'
 import type { Code, CodeParameters, CodeTarget } from '../code.js'
 
+/** The options of `hashingCode`. */
 export interface HashingOptions extends CodeTarget {
-  /** Buckets. By default as many as requests, or if t is given, enough to fail with probability 2^-40. */
+  /**
+   * The number of buckets. The default is one per request or, if `t` is given, enough to fail with probability at most
+   * 2^-40.
+   */
   m?: number
-  /** Reads to a bucket. By default the least that fails with probability at most 2^-40. */
+  /** The reads per bucket. The default is the least number that fails with probability at most 2^-40. */
   t?: number
 }
 
@@ -47,6 +51,15 @@ function complete(fixed: Partial<CodeParameters>, { recordCount: n, batchSize }:
   return { m: fixed.m ?? leastPassing(1, most, (m) => passes(m, t)) ?? most, t }
 }
 
+/**
+ * Builds the hashing baseline, which assigns each record to one of m buckets and reads each bucket t times (Ishai et
+ * al., §5). A batch fails if more than t of its records share a bucket, and anyone who knows the seed can find such a
+ * batch.
+ *
+ * @param options - The sizes, the seed, and any parameters to fix.
+ * @returns A code for distinct requests that stores each record once.
+ * @throws `INVALID_ARGUMENT` if an option is unknown or out of range.
+ */
 export function hashingCode(options: HashingOptions): Code<'distinct'> {
   checkTarget(options)
   checkOptions('hashingCode', options, checked('recordCount', 'batchSize', 'seed', 'm', 't', 'repeats'))

@@ -3,6 +3,13 @@ import type { FittingEntry } from '../catalogue/entry.js'
 import { checkRequests, checkSizes, requestCount } from '../checks.js'
 import type { CodeTarget, MultisetCode } from '../code.js'
 
+/**
+ * Builds the trivial batch code, in which every bucket holds every record.
+ *
+ * @param sizes - The `recordCount` and the `batchSize`.
+ * @returns A code with one bucket for each request.
+ * @throws `INVALID_ARGUMENT` if a size is out of range.
+ */
 export function replicationCode({ recordCount, batchSize }: Omit<CodeTarget, 'seed'>): MultisetCode {
   checkSizes({ recordCount, batchSize })
   const code: MultisetCode = {

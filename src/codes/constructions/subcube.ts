@@ -63,6 +63,22 @@ function nearestThatFits(l: number, d: number): string {
   return formatSpec('subcube', { l: Math.min(l, side), d: depth })
 }
 
+/**
+ * Builds the subcube code: the records fill a cube of side l in d dimensions, and each axis gains a slice of parities
+ * (Ishai et al., Lemma 3.6).
+ *
+ * @param parameters - The side `l` ≥ 2 and the number of dimensions `d` ≥ 1.
+ * @returns A code of l^d records in (l+1)^d buckets, which serves any 2^d requests.
+ * @throws `INVALID_ARGUMENT` if a parameter is out of range.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
+ * @example
+ * ```ts
+ * import { subcubeCode } from 'batchpir/codes'
+ *
+ * const code = subcubeCode({ l: 2, d: 1 }) // stores L, R and L⊕R
+ * console.log(code.plan([0, 0]).map((reads) => reads.map(({ bucket }) => bucket))) // [ [ 0 ], [ 1, 2 ] ]
+ * ```
+ */
 export function subcubeCode({ l, d }: { l: number; d: number }): MultisetCode {
   checkInteger('l', l, 2, Number.MAX_SAFE_INTEGER)
   checkInteger('d', d, 1, Number.MAX_SAFE_INTEGER)

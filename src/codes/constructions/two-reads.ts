@@ -7,8 +7,15 @@ import type { AsynchronousCode } from '../code.js'
 import { asynchronousCode, type ServerSets } from '../scheduling/first-fit.js'
 
 /**
- * Lemma VII.2. The 2k − 1 servers are running sums that start from records 0 and 1 at the two ends, and meet in the
- * sum of all. Neighbours differ by one record. With k = 2 it would be Example III.3, which is not asynchronous.
+ * Builds a chain of running sums, in which each recovery set has at most two buckets (Riet et al., Lemma VII.2).
+ *
+ * The sums start from records 0 and 1 at the two ends, and meet in the sum of all records. Neighbouring buckets differ
+ * by one record. With k = 2 this would be Example III.3, which is not asynchronous.
+ *
+ * @param parameters - The number of records `k`, at least 3.
+ * @returns A code of 2k − 1 buckets, for two requests in flight.
+ * @throws `INVALID_ARGUMENT` if `k` is not an integer of at least 3.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
  */
 export function asynchronousChainCode({ k }: { k: number }): AsynchronousCode {
   const spec = checkedSpec('async-chain', 'k', k, 3, (size) => 2 * size - 1)
@@ -33,9 +40,16 @@ export function asynchronousChainCode({ k }: { k: number }): AsynchronousCode {
 }
 
 /**
- * Proposition VIII.4 on the simplex code of Example III.2, where server b holds the records whose bits are set in
- * b + 1. A record has 2^(k−1) disjoint sets, and a request in flight blocks at most two. The matrix serves batches
- * twice as large as this code promises, but not by taking the first free set.
+ * Builds the simplex code as an asynchronous code (Riet et al., Example III.2 and Proposition VIII.4). Bucket b holds
+ * the XOR of the records whose bits are set in b + 1.
+ *
+ * A record has 2^(k−1) disjoint recovery sets, and a request in flight blocks at most two. The same matrix can serve
+ * batches twice as large as this code promises, but not by taking the first free set.
+ *
+ * @param parameters - The number of records `k`, at least 2.
+ * @returns A code of 2^k − 1 buckets, for 2^(k−2) requests in flight.
+ * @throws `INVALID_ARGUMENT` if `k` is not an integer of at least 2.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
  */
 export function asynchronousSimplexCode({ k }: { k: number }): AsynchronousCode {
   const spec = checkedSpec('async-simplex', 'k', k, 2, (size) => 2 ** size - 1)

@@ -42,10 +42,31 @@ export function repeatedGuarantee<Kind extends GuaranteeKind>(
 }
 
 /**
- * Lemma 3.3: any number of records in the same buckets, by encoding them block by block. A record has the buckets of its
- * place in a block, so an asynchronous code stays one.
+ * Stretches an asynchronous code over any number of records, by encoding them block by block into the same buckets
+ * (Ishai et al., Lemma 3.3). A record uses the buckets of its position in the block, so the result is asynchronous too.
+ *
+ * @param code - The code of one block.
+ * @param recordCount - The number of records to store.
+ * @returns An asynchronous code with the same buckets and batch sizes.
+ * @throws `INVALID_ARGUMENT` if `code` is not a multiset code, or `recordCount` is out of range.
  */
 export function gadget(code: AsynchronousCode, recordCount: number): AsynchronousCode
+/**
+ * Stretches a multiset code over any number of records, by encoding them block by block into the same buckets (Ishai et
+ * al., Lemma 3.3).
+ *
+ * @param code - The code of one block.
+ * @param recordCount - The number of records to store.
+ * @returns A code with the same buckets and batch size.
+ * @throws `INVALID_ARGUMENT` if `code` is not a multiset code, or `recordCount` is out of range.
+ * @example
+ * ```ts
+ * import { gadget, subcubeCode } from 'batchpir/codes'
+ *
+ * const code = gadget(subcubeCode({ l: 2, d: 2 }), 1000)
+ * console.log(code.bucketCount, code.bucketSize(0)) // 9 250
+ * ```
+ */
 export function gadget(code: MultisetCode, recordCount: number): MultisetCode
 export function gadget(code: MultisetCode, recordCount: number): MultisetCode | AsynchronousCode {
   checkKind(code, ['multiset'], 'the gadget lemma')
@@ -90,7 +111,15 @@ export function gadget(code: MultisetCode, recordCount: number): MultisetCode | 
   }
 }
 
-/** Lemma 2.4(2): (n, N, k, m, t) gives (n, N, factor·k, m, factor·t), by planning `factor` batches. */
+/**
+ * Serves larger batches by reading each bucket more often: a batch is planned as `factor` batches of the given code
+ * (Ishai et al., Lemma 2.4(2)).
+ *
+ * @param code - Any code.
+ * @param factor - An integer from 1 to 2^20.
+ * @returns A code with the same storage, whose `batchSize` and `readsPerBucket` are `factor` times as large.
+ * @throws `INVALID_ARGUMENT` if `factor` is out of range.
+ */
 export function allowReads<Kind extends GuaranteeKind>(code: Code<Kind>, factor: number): Code<Kind> {
   checkInteger('factor', factor, 1, MAX_BUCKET_COUNT)
   const k = code.batchSize
@@ -106,7 +135,14 @@ export function allowReads<Kind extends GuaranteeKind>(code: Code<Kind>, factor:
   })
 }
 
-/** Lemma 2.4(2): (n, N, k, m, t) gives (n, N, k, ⌈m/factor⌉, factor·t), by joining buckets end to end. */
+/**
+ * Joins each `factor` consecutive buckets into one (Ishai et al., Lemma 2.4(2)).
+ *
+ * @param code - Any code.
+ * @param factor - An integer from 1 to `code.bucketCount`.
+ * @returns A code with the same storage and batch size, ⌈m/factor⌉ buckets, and `factor` times the reads per bucket.
+ * @throws `INVALID_ARGUMENT` if `factor` is out of range.
+ */
 export function mergeBuckets<Kind extends GuaranteeKind>(code: Code<Kind>, factor: number): Code<Kind> {
   checkInteger('factor', factor, 1, code.bucketCount)
   const lastOf = (merged: number): number => Math.min((merged + 1) * factor, code.bucketCount) - 1
@@ -140,7 +176,13 @@ export function mergeBuckets<Kind extends GuaranteeKind>(code: Code<Kind>, facto
   })
 }
 
-/** Lemma 2.4(1): (n, N, k, m, t) gives (n, t·N, k, t·m, 1), by giving each read a copy of its bucket. */
+/**
+ * Gives each read of a bucket its own copy of that bucket (Ishai et al., Lemma 2.4(1)).
+ *
+ * @param code - A code that reads each bucket up to t times.
+ * @returns A code that reads each bucket once, with t times the buckets and the storage.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
+ */
 export function spreadReads<Kind extends GuaranteeKind>(code: Code<Kind>): Code<Kind> {
   const m = code.bucketCount
   return derive(code, {

@@ -58,14 +58,45 @@ function planInner(inner: Code, outerReads: readonly Read[], mayShare: boolean):
 }
 
 /**
- * (n₁, N₁, k₁, m₁, t₁) and (n₂, N₂, k₂, m₂, t₂) give (n₁, m₁·N₂, k₁·⌊k₂/t₁⌋, m₁·m₂, t₂). Outer buckets shorter
- * than n₂ are padded. Two seeded codes need independent seeds.
+ * Encodes each bucket of an outer code with an inner code (Ishai et al., Lemma 3.5). Write a code as (n, N, k, m, t):
+ * records, symbols, batch size, buckets and reads per bucket. Then (n₁, N₁, k₁, m₁, t₁) and (n₂, N₂, k₂, m₂, t₂) give
+ * (n₁, m₁·N₂, k₁·⌊k₂/t₁⌋, m₁·m₂, t₂). Two seeded codes need independent seeds.
  *
- * An inner multiset code keeps the outer code's kind. Any other leaves a code for distinct requests, in whose
- * plans two requests may share a symbol, which is read once.
+ * @param outer - The code that is applied to the records. Its buckets are padded to n₂ symbols.
+ * @param inner - The multiset code that is applied to each outer bucket.
+ * @returns A code with the outer code's kind of guarantee.
+ * @throws `INVALID_ARGUMENT` if the inner code is a PIR code, holds fewer records than an outer bucket has symbols, or
+ *   serves fewer than t₁ requests, or if the codes use two different non-binary fields.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
+ * @example
+ * ```ts
+ * import { compose, gadget, subcubeCode } from 'batchpir/codes'
+ *
+ * const pair = subcubeCode({ l: 2, d: 1 })
+ * const code = compose(gadget(pair, 4), pair)
+ * console.log(code.batchSize, code.bucketCount) // 4 9
+ * ```
  */
 export function compose<Kind extends GuaranteeKind>(outer: Code<Kind>, inner: MultisetCode): Code<Kind>
+/**
+ * Composes with an inner code for distinct requests. The sizes are those of the first overload.
+ *
+ * @param outer - The batch code that is applied to the records.
+ * @param inner - The code that is applied to each outer bucket.
+ * @returns A code for distinct requests. Two requests of a plan may share a symbol, which is then read once.
+ * @throws `INVALID_ARGUMENT` if the outer code is a PIR code, or the sizes or fields of the two codes do not fit.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
+ */
 export function compose(outer: BatchCode, inner: Code<'distinct'>): Code<'distinct'>
+/**
+ * Composes two batch codes whose kinds are known only at run time. The sizes are those of the first overload.
+ *
+ * @param outer - The code that is applied to the records.
+ * @param inner - The code that is applied to each outer bucket.
+ * @returns A multiset code if both codes are multiset codes, and otherwise a code for distinct requests.
+ * @throws `INVALID_ARGUMENT` if the sizes or fields of the two codes do not fit.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
+ */
 export function compose(outer: BatchCode, inner: BatchCode): BatchCode
 export function compose(outer: Code, inner: Code): Code {
   const spec = `compose(${outer.spec},${inner.spec})`

@@ -9,17 +9,24 @@ import { checkBucketCount } from '../checks.js'
 import type { MultisetCode, Read, Term } from '../code.js'
 import { primitiveCode } from '../primitive.js'
 
+/**
+ * A code of m symbols, one per bucket, with a randomised decoder that reads at most q of them, each with probability at
+ * most q/m (Ishai et al., §3.3).
+ */
 export interface SmoothCode {
+  /** The code's name and parameters. */
   readonly spec: string
+  /** The number of records that the code stores. */
   readonly recordCount: number
-  /** The paper's m. */
+  /** The number of buckets, m. */
   readonly bucketCount: number
-  /** The paper's q. */
+  /** The most buckets that one run of the decoder reads, q. */
   readonly queryCount: number
+  /** Coefficients are elements of GF(2^fieldBits). */
   readonly fieldBits: number
-  /** What a bucket's one symbol is the sum of. */
+  /** Returns the terms whose sum is the bucket's only symbol. */
   terms(bucket: number): Term[]
-  /** One run of the decoder: reads that sum to the record, from distinct buckets. */
+  /** Runs the decoder once, and returns reads from distinct buckets that sum to the record. */
   sample(record: number, random: RandomBelow): Read[]
 }
 
@@ -94,9 +101,17 @@ function batchCode(
 }
 
 /**
- * Theorem 3.9, with k = ⌊m/q²⌋: for each request, run the decoder until it avoids the buckets already taken.
- * At most (k−1)·q are, so a run meets one with probability at most p = (k−1)·q²/m < 1, and with R runs allowed
- * for each request the planner gives up with probability at most k·p^R.
+ * Turns a smooth code into a batch code for k = ⌊m/q²⌋ requests (Ishai et al., Theorem 3.9). For each request, the
+ * planner runs the decoder until it avoids the buckets that are already taken.
+ *
+ * At most (k−1)·q buckets are taken, so a run meets one with probability at most p = (k−1)·q²/m < 1. With R runs
+ * allowed for each request, the planner gives up with probability at most k·p^R.
+ *
+ * @param smooth - A smooth code with m buckets and q queries.
+ * @param random - The decoder's randomness. The default is the platform's secure source.
+ * @returns A code that reads each bucket once, and whose planner gives up with probability at most 2^-60.
+ * @throws `INVALID_ARGUMENT` if m < q².
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
  */
 export function greedyCode(smooth: SmoothCode, random: RandomBelow = secureRandom()): MultisetCode {
   const { bucketCount: m, queryCount: q } = smooth
@@ -141,10 +156,19 @@ function leastLoad(m: number, q: number, k: number): { t: number; overloadLog2: 
 }
 
 /**
- * Theorem 3.10, for any k: run the decoder once for each request, and start over if a bucket is read more than t
- * times. The runs are independent, so a bucket's load is dominated by Binomial(k, q/m), and by a union bound a
- * round fails with probability at most p = m·Pr[Binomial(k, q/m) > t]. Rounds cost little and reads cost storage,
- * so t is the least with p < 1/2; after R rounds the planner gives up with probability at most p^R.
+ * Turns a smooth code into a batch code for any batch size k, with t reads per bucket (Ishai et al., Theorem 3.10). The
+ * planner runs the decoder once for each request, and starts over if a bucket is read more than t times.
+ *
+ * The runs are independent, so a bucket's load is dominated by Binomial(k, q/m). By a union bound, an attempt fails
+ * with probability at most p = m·Pr[Binomial(k, q/m) > t]. Attempts cost little and reads cost storage, so t is the
+ * least value with p < 1/2. After R attempts the planner gives up with probability at most p^R.
+ *
+ * @param smooth - A smooth code with m buckets and q queries.
+ * @param batchSize - The batch size k, from 1 to 2^15.
+ * @param random - The decoder's randomness. The default is the platform's secure source.
+ * @returns A code whose planner gives up with probability at most 2^-60.
+ * @throws `INVALID_ARGUMENT` if `batchSize` is out of range.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
  */
 export function loadCode(
   smooth: SmoothCode,

@@ -44,11 +44,18 @@ export function secondCopyCode(graph: Incidence, spec: string): AsynchronousCode
 }
 
 /**
- * Proposition VIII.3: three requests asynchronously, for one more copy of the records. The code must be binary and
- * serve batches of three, with its records in its first buckets and at most one parity in a recovery set.
+ * Makes a code asynchronous for three requests in flight, by storing one more copy of its records (Riet et al.,
+ * Proposition VIII.3).
  *
- * Each parity first loses the records that it is not chosen to recover. The paper's proof assumes this, and without
- * it one request can block three sets of another record.
+ * Each parity first loses the records that it is not chosen to recover. The paper's proof assumes this, and without it
+ * one request can block three recovery sets of another record.
+ *
+ * @param code - A binary code that never fails and serves batches of three, with one symbol and one read per bucket.
+ *   Its records must fill its first buckets, and each record needs two recovery sets of one parity each.
+ * @returns A code for three requests in flight, or four in a batch.
+ * @throws `INVALID_ARGUMENT` if `code` does not meet these conditions. The recovery sets of record 0 are checked at
+ *   once, and those of each other record when they are first used.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
  */
 export function withSecondCopy(code: MultisetCode): AsynchronousCode {
   const refuse = (need: string): PirError => unfit(code, 'withSecondCopy', need)
@@ -82,8 +89,15 @@ export function withSecondCopy(code: MultisetCode): AsynchronousCode {
 }
 
 /**
- * Proposition VIII.4: a code for batches of t, with sets of at most r servers, serves ⌈t/r⌉ asynchronously.
- * The paper rounds down, but ⌈t/r⌉ − 1 requests in flight already block fewer than t disjoint sets.
+ * Makes a code with small recovery sets asynchronous (Riet et al., Proposition VIII.4). A code for batches of t, whose
+ * sets have at most r buckets, serves ⌈t/r⌉ requests in flight. The paper rounds down, but ⌈t/r⌉ − 1 requests in flight
+ * already block fewer than t disjoint sets.
+ *
+ * @param code - A multiset code that never fails and reads each bucket once.
+ * @param r - The most buckets in a recovery set.
+ * @returns An asynchronous code that stores the same symbols.
+ * @throws `INVALID_ARGUMENT` if `code` does not meet these conditions, `r` is out of range, or a set of record 0 has
+ *   more than `r` buckets. Each other record is checked when `recoverySets` is called for it.
  */
 export function withSmallSets(code: MultisetCode, r: number): AsynchronousCode {
   checkBase(code, 'withSmallSets')

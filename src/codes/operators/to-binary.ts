@@ -10,7 +10,16 @@ import { checkKind } from '../checks.js'
 import type { Code } from '../code.js'
 import { derive } from './basic.js'
 
-/** Two bits of one element are two requests for it, so the code has to serve repeats. */
+/**
+ * Turns a code over GF(2^e) into a binary code, by splitting each record and each bucket into its e bits (Ishai et al.,
+ * Lemma 2.4(4)).
+ *
+ * @param code - A multiset or PIR code. Two bits of one element are two requests for it, so the code has to serve
+ *   repeats.
+ * @returns A binary code with the same batch size, and e times the records and buckets.
+ * @throws `INVALID_ARGUMENT` if `code` serves only distinct requests, or the result would have over 2^31 − 1 records.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
+ */
 export function binaryCode<Kind extends 'multiset' | 'pir'>(code: Code<Kind>): Code<Kind> {
   checkKind(code, ['multiset', 'pir'], 'splitting symbols into bits')
   const e = code.fieldBits

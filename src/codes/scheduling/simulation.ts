@@ -11,23 +11,29 @@ import { type Admission, createScheduler } from './scheduler.js'
 
 const MAX_REQUEST_COUNT = 2 ** 20
 
+/** The options of `simulateWaiting`. */
 export interface WaitingOptions {
   /** The mean number of arrivals in the time that one request takes. */
   arrivalRate: number
+  /** The number of requests to simulate, up to 2^20. */
   requestCount: number
+  /** Determines the arrivals, the records and the service times. */
   seed: Uint8Array
 }
 
-/** From a request's arrival to its start. */
+/** The time from a request's arrival to its start, in units of the mean service time. */
 export interface WaitingTimes {
+  /** The mean wait. */
   mean: number
+  /** The 99th percentile of the waits. */
   percentile99: number
 }
 
+/** The waiting times of the same requests under two policies. */
 export interface WaitingComparison {
-  /** Each request starts once fewer than `asynchronousBatchSize` are in flight. */
+  /** The waits when each request starts as soon as fewer than `asynchronousBatchSize` are in flight. */
   asynchronous: WaitingTimes
-  /** A batch starts once `batchSize` requests have come, and the whole batch before it has finished. */
+  /** The waits when a batch starts once `batchSize` requests have arrived and the previous batch has finished. */
   batched: WaitingTimes
 }
 
@@ -90,7 +96,17 @@ function summarize(waits: readonly number[]): WaitingTimes {
   return { mean, percentile99: Float64Array.from(waits).sort()[Math.ceil(0.99 * waits.length) - 1] }
 }
 
-/** Where requests come faster than a policy can serve them, its waits grow with `requestCount`. */
+/**
+ * Simulates how long requests wait when they are served asynchronously, and when they are served in full batches.
+ * Arrivals are a Poisson process, and service times are exponential. If requests arrive faster than a policy can serve
+ * them, its waits grow with `requestCount`.
+ *
+ * @param code - An asynchronous code.
+ * @param options - The load, the length and the seed of the simulation.
+ * @returns The waiting times under each policy.
+ * @throws `INVALID_ARGUMENT` if the code is not asynchronous, or an option is unknown or invalid.
+ * @throws `UNPLANNABLE_BATCH` if the code cannot keep as many requests in flight as it claims.
+ */
 export function simulateWaiting(code: AsynchronousCode, options: WaitingOptions): WaitingComparison {
   checkAsynchronous(code, 'the simulation')
   if (typeof options !== 'object' || options === null)

@@ -21,8 +21,21 @@ const PROOFS: Record<ProofName, (code: Code) => Verdict> = {
 }
 
 /**
- * Runs the planner, and trusts nothing of its plans. A functional code is also checked on XORs, and an asynchronous one
- * on its recovery sets. Whatever is too large to cover in a few seconds is sampled, and `exhaustive` is then false.
+ * Checks a code's claims by running its planner and checking every plan against the stored symbols. A functional code
+ * is also checked on XORs, and an asynchronous code on its recovery sets. If the batches are too many to cover in a few
+ * seconds, they are sampled and `exhaustive` is false.
+ *
+ * @param code - Any code, including your own.
+ * @returns The verdict, with a failing batch if one was found.
+ * @throws `INVALID_ARGUMENT` if a member of `code` is missing or invalid.
+ * @throws `LIMIT_EXCEEDED` if even one batch would take too long to check.
+ * @example
+ * ```ts
+ * import { subcubeCode, verifyCode } from 'batchpir/codes'
+ *
+ * const { holds, exhaustive } = verifyCode(subcubeCode({ l: 2, d: 2 }))
+ * console.log(holds, exhaustive) // true true
+ * ```
  */
 export function verifyCode(code: Code): Verdict {
   checkCode(code)

@@ -110,16 +110,37 @@ export function searchAsynchronous(holdings: Holdings, batchSize: number): Verdi
 }
 
 /**
- * Whether every `batchSize` requests, repeats included, have disjoint recovery sets. Where there are too many
- * batches it tries a fixed sample. A failing batch is always a proof, since all its recovery sets were tried.
+ * Checks whether a binary generator matrix is a multiset batch code: whether every batch, repeats included, has
+ * disjoint recovery sets. If there are too many batches, it tries a fixed sample. A failing batch is always a proof,
+ * because all its recovery sets were tried.
+ *
+ * @param matrix - Zeros and ones, with a row for each record and a column for each bucket.
+ * @param batchSize - The number of requests in a batch.
+ * @returns The verdict, with a failing batch if one was found.
+ * @throws `INVALID_ARGUMENT` if the matrix is malformed, or `batchSize` is out of range.
+ * @throws `LIMIT_EXCEEDED` if the matrix has over 64 rows or 128 columns, or the search runs out of steps.
+ * @example
+ * ```ts
+ * import { verifyGenerator } from 'batchpir/codes'
+ *
+ * const matrix = [[1, 0, 1], [0, 1, 1]]
+ * console.log(verifyGenerator(matrix, 2).holds, verifyGenerator(matrix, 3).holds) // true false
+ * ```
  */
 export function verifyGenerator(matrix: number[][], batchSize: number): Verdict {
   return searchBatches(holdingsOfMatrix(matrix), 'multiset', batchSize)
 }
 
 /**
- * Whether some scheduler can keep `batchSize` requests in flight, in whatever order they come and go. It never
- * samples. What defeats a scheduler depends on the scheduler's choices, so a failure may come with no batch.
+ * Checks whether some scheduler can keep `batchSize` requests in flight on a binary generator matrix, in whatever order
+ * they arrive and finish. The check never samples.
+ *
+ * @param matrix - Zeros and ones, with a row for each record and a column for each bucket.
+ * @param batchSize - The number of requests in flight.
+ * @returns The verdict. A failure may have no `failingBatch`, because the requests that defeat a scheduler depend on
+ *   its choices.
+ * @throws `INVALID_ARGUMENT` if the matrix is malformed, or `batchSize` is out of range.
+ * @throws `LIMIT_EXCEEDED` if the matrix has over 64 rows or 128 columns, or the search runs out of steps or states.
  */
 export function verifyAsynchronous(matrix: number[][], batchSize: number): Verdict {
   return searchAsynchronous(holdingsOfMatrix(matrix), batchSize)

@@ -128,7 +128,16 @@ function systemOfMatrix(matrix: readonly (readonly number[])[]): SetSystem {
   return { bucketCount: m, bucketsOf }
 }
 
-/** The same for the paper's incidence matrix Γ, with a row for each bucket and a column for each record. */
+/**
+ * Checks Hall's condition on a code that stores only copies: whether any `batchSize` distinct records can be read from
+ * different buckets. The check is exact if that takes a few seconds at most, and sampled otherwise.
+ *
+ * @param matrix - Zeros and ones, with a row for each bucket and a column for each record.
+ * @param batchSize - The number of distinct requests in a batch.
+ * @returns The verdict. A failing batch is a set of records that lie in too few buckets.
+ * @throws `INVALID_ARGUMENT` if the matrix is malformed, or `batchSize` is not from 1 to the number of records.
+ * @throws `LIMIT_EXCEEDED` if the matrix has over 2^20 entries.
+ */
 export function verifyIncidence(matrix: readonly (readonly number[])[], batchSize: number): Verdict {
   const system = systemOfMatrix(matrix)
   const name = 'the batch size, as each column is one record,'

@@ -1,12 +1,14 @@
 /** The outcome of checking a guarantee. */
 export interface Verdict {
+  /** Whether the check found no failure. This is a proof only if `exhaustive` is true as well. */
   holds: boolean
   /** Whether the check covered every batch. If not, it tried a sample. */
   exhaustive: boolean
   /** What was checked, in a few words: "all 715 batches of 4". */
   method: string
+  /** The requests of a batch that fails, if the check found one. */
   failingBatch?: number[]
-  /** Why that batch fails. */
+  /** Why the check failed, if it did. */
   fault?: string
 }
 

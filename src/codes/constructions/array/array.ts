@@ -43,7 +43,14 @@ function planGreedily(array: Diagonals, requests: readonly number[]): number[][]
   })
 }
 
-/** p² records in a square, with the slopes 0..k−1. It serves one record k times. */
+/**
+ * Builds the p × p array code with the slopes 0 to k − 1, as a PIR code (Asi and Yaakobi, Theorem 19).
+ *
+ * @param parameters - A prime `p`, and the number of repeats `k` ≤ p.
+ * @returns A code of p² records in p² + kp buckets, which serves one record k times.
+ * @throws `INVALID_ARGUMENT` if a parameter is out of range, `p` is not a prime, or k > p.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
+ */
 export function arrayPirCode(parameters: Omit<ArrayParameters, 'r'>): Code<'pir'> {
   const k = checkInteger('k', parameters.k, 1, MAX_BUCKET_COUNT)
   const p = checkPrime(parameters.p)
@@ -67,7 +74,24 @@ export function arrayPirCode(parameters: Omit<ArrayParameters, 'r'>): Code<'pir'
   )
 }
 
-/** r·p records at rate r/(r+k). It serves any k requests, each from at most r buckets. */
+/**
+ * Builds the array code, which stores r rows of p records and the parities of their diagonals in k slopes (Asi and
+ * Yaakobi, Theorem 22).
+ *
+ * @param parameters - The rows `r` ≥ 2, the batch size `k`, and a prime `p` ≥ r. `chooseArrayParameters` finds a
+ *   suitable `p`.
+ * @returns A code of rate r/(r+k) that serves any k requests, each from at most r buckets.
+ * @throws `INVALID_ARGUMENT` if a parameter is out of range, or `p` is not a prime or is too small for k suitable
+ *   slopes.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
+ * @example
+ * ```ts
+ * import { arrayCode, chooseArrayParameters } from 'batchpir/codes'
+ *
+ * const code = arrayCode(chooseArrayParameters({ r: 3, k: 3 }))
+ * console.log(code.spec) // array:r=3,k=3,p=7
+ * ```
+ */
 export function arrayCode(parameters: ArrayParameters): MultisetCode {
   const r = checkInteger('r', parameters.r, 2, MAX_BUCKET_COUNT)
   const k = checkInteger('k', parameters.k, 1, MAX_BUCKET_COUNT)

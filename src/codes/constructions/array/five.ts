@@ -65,7 +65,14 @@ function planFive(array: Diagonals, requests: readonly number[]): number[][] {
   return requests.flatMap((cell) => sets.get(cell)?.splice(0, 1) ?? [])
 }
 
-/** p² records in p² + 5p buckets. It serves any five requests. */
+/**
+ * Builds the p × p array code for batches of five (Asi and Yaakobi, Theorem 27).
+ *
+ * @param parameters - A prime `p` ≥ 5.
+ * @returns A code of p² records in p² + 5p buckets, which serves any five requests.
+ * @throws `INVALID_ARGUMENT` if `p` is out of range or is not a prime.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
+ */
 export function arrayFiveCode(parameters: Pick<ArrayParameters, 'p'>): MultisetCode {
   const k = SLOPES.length
   const p = checkPrime(parameters.p, k)

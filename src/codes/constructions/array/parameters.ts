@@ -5,6 +5,7 @@ import { checked, checkOptions } from '../../../base/options.js'
 import type { CodeParameters } from '../../code.js'
 import { greedySlopes } from './slopes.js'
 
+/** The sizes of an array code: `r` rows, a prime number `p` of columns, and `k` slopes. The batch size is `k`. */
 export type ArrayParameters = Readonly<Record<'r' | 'k' | 'p', number>>
 
 /** Every bucket costs a query, so a larger block is used only if the spec asks for it. */
@@ -94,8 +95,14 @@ export function suggestParameters(fixed: Partial<CodeParameters>, batchSize: num
 }
 
 /**
- * Theorem 26: a code of rate r/(r+k) that serves k requests from at most r buckets each, and holds `recordCount` records
- * or more. It takes the narrowest array found to have k slopes.
+ * Finds parameters for `arrayCode` (Asi and Yaakobi, Theorem 26). It takes the narrowest array that its search finds to
+ * have k suitable slopes.
+ *
+ * @param wanted - The most buckets `r` that one request may read, the batch size `k`, and optionally the least
+ *   `recordCount` that the array must hold.
+ * @returns The parameters of a code of rate r/(r+k).
+ * @throws `INVALID_ARGUMENT` if an option is unknown or out of range.
+ * @throws `LIMIT_EXCEEDED` if no such array is found within 2^20 buckets.
  */
 export function chooseArrayParameters(wanted: {
   r: number

@@ -72,7 +72,7 @@ const DESIGNS = {
   },
 } satisfies Record<string, Design>
 
-/** Constructions I to V, in that order. */
+/** The names of Constructions I to V of Silberstein and Gál, in that order. */
 export type DesignName =
   'transversal' | 'affine-plane' | 'transversal-blocks' | 'transversal-extended' | 'transversal-shortened'
 
@@ -93,7 +93,15 @@ export function designOf(
   return { system: design.system(q), batchSize: design.batchSize(q), source }
 }
 
-/** The code of a block design of order q, which is a prime power from 3 to 64. */
+/**
+ * Builds a combinatorial batch code from a block design (Silberstein and Gál). It stores only plain copies of records.
+ *
+ * @param name - Which of the five constructions to build.
+ * @param parameters - The order `q` of the design: a prime power from 3 to 64.
+ * @returns A code of about q² records in about q² buckets, for batches of distinct requests.
+ * @throws `INVALID_ARGUMENT` if the name is unknown, or `q` is not a prime power of at least 3.
+ * @throws `LIMIT_EXCEEDED` if q > 64.
+ */
 export function designCode(name: DesignName, { q }: { q: number }): Code<'distinct'> {
   const { system, batchSize, source } = designOf(name, q)
   return setSystemCode(formatSpec(name, { q }), system, batchSize, source)

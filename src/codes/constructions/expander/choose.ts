@@ -6,18 +6,38 @@ import { checkTarget } from '../../checks.js'
 import type { Code, CodeParameters, CodeTarget } from '../../code.js'
 import { createExpander, expanderCandidates } from './expander.js'
 
+/** The options of `expanderCode`. */
 export interface ExpanderOptions extends CodeTarget {
-  /** Copies of each record. */
+  /** The number of copies of each record, from 1 to 32. It is chosen by default. */
   d?: number
-  /** Buckets: a multiple of d or of d+1. */
+  /** The number of buckets, which must be a multiple of d or of d + 1. It is chosen by default. */
   m?: number
-  /** Bounds the chance that any batch at all fails, so that batches may depend on the seed. It takes more buckets. */
+  /**
+   * Bounds the probability that any batch at all fails, so that batches may depend on the seed. This takes more
+   * buckets.
+   */
   allBatches?: boolean
 }
 
 /**
- * Whatever is left open is chosen to fail with probability at most 2^-40, at the least product of storage and
- * buckets. With both d and m given, the guarantee says what they achieve.
+ * Builds the expander code, which copies each record into d of m buckets and plans a batch by matching (Ishai et al.,
+ * §3.1).
+ *
+ * If `d` or `m` is left out, it is chosen so that the code fails with probability at most 2^-40, at the least product
+ * of storage and buckets. If both are given, `guarantee.failureLog2` says what they achieve.
+ *
+ * @param options - The sizes, the seed, and any parameters to fix.
+ * @returns A code for distinct requests.
+ * @throws `INVALID_ARGUMENT` if an option is unknown or out of range, or if the given `d` or `m` cannot reach 2^-40
+ *   although another value can.
+ * @throws `LIMIT_EXCEEDED` if no code within 2^20 buckets reaches 2^-40.
+ * @example
+ * ```ts
+ * import { expanderCode } from 'batchpir/codes'
+ *
+ * const code = expanderCode({ recordCount: 10_000, batchSize: 32, seed: new Uint8Array(32) })
+ * console.log(code.plan([7, 42, 9000]).map((reads) => reads.length)) // [ 1, 1, 1 ]
+ * ```
  */
 export function expanderCode(options: ExpanderOptions): Code<'distinct'> {
   checkTarget(options)

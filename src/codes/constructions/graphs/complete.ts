@@ -34,8 +34,16 @@ function recordsOnEdges(m: number): Incidence {
 }
 
 /**
- * Example VII.2. Triangles let one request block both parity sets of another, but it then leaves the singleton
- * free. So the singletons are needed here, and not only cheaper.
+ * Builds the code with a record on each edge of a complete graph and a parity on each vertex (Riet et al., Example
+ * VII.2).
+ *
+ * The graph's triangles let one request block both parity sets of another record, but that record's own bucket is then
+ * free. So the singleton recovery sets are needed here, and are not only cheaper.
+ *
+ * @param parameters - The number of parities `m`, at least 3.
+ * @returns A code of C(m,2) records, for two requests in flight or three in a batch.
+ * @throws `INVALID_ARGUMENT` if `m` is not an integer of at least 3.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
  */
 export function asynchronousEdgesCode({ m }: { m: number }): AsynchronousCode {
   return asynchronousCode(systematic(recordsOnEdges(m)), {
@@ -46,13 +54,29 @@ export function asynchronousEdgesCode({ m }: { m: number }): AsynchronousCode {
   })
 }
 
-/** Proposition VIII.3 on Example VII.2, whose parities already hold only the records that they recover. */
+/**
+ * Builds the code of `asynchronousEdgesCode` with a second copy of its records (Riet et al., Proposition VIII.3). Its
+ * parities already hold only the records that they recover, as the proposition needs.
+ *
+ * @param parameters - The number of parities `m`, at least 3.
+ * @returns A code of C(m,2) records, for three requests in flight or four in a batch.
+ * @throws `INVALID_ARGUMENT` if `m` is not an integer of at least 3.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
+ */
 export function asynchronousCopyCode({ m }: { m: number }): AsynchronousCode {
   const spec = checkedSpec('async-copy', 'm', m, 3, (size) => 2 * edgeCount(size) + size)
   return secondCopyCode(recordsOnEdges(m), spec)
 }
 
-/** Proposition VIII.2. Every set holds just one of the k singletons, so a batch of k never runs out of them. */
+/**
+ * Builds the code that stores k records and the XOR of each pair of them (Riet et al., Proposition VIII.2). Every
+ * recovery set uses exactly one of the k record buckets, so a batch of k never runs out of them.
+ *
+ * @param parameters - The number of records `k`, at least 2.
+ * @returns A code for k − 1 requests in flight, or k in a batch.
+ * @throws `INVALID_ARGUMENT` if `k` is not an integer of at least 2.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
+ */
 export function asynchronousPairsCode({ k }: { k: number }): AsynchronousCode {
   const spec = checkedSpec('async-pairs', 'k', k, 2, (size) => size + edgeCount(size))
   const servers = systematic({

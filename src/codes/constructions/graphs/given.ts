@@ -9,7 +9,9 @@ import { girthCode, type Incidence } from './systematic.js'
 /** The most edges that the search for short cycles may follow, which takes a few seconds. */
 const MAX_GIRTH_STEPS = 2 ** 28
 
+/** A bipartite graph between records and parities. */
 export interface ParityGraph {
+  /** The number of records, which are numbered from 0. */
   recordCount: number
   /** For each parity, the records that it is the XOR of. */
   parities: readonly (readonly number[])[]
@@ -75,8 +77,22 @@ function shortCycle(neighbours: readonly number[][], recordCount: number): numbe
 }
 
 /**
- * The records and then the parities, one to a bucket. The graph must have no cycle shorter than 8. If every record is in
- * t parities or more, it serves t requests asynchronously, and t + 1 in a batch.
+ * Builds an asynchronous code from your own graph (Riet et al., Theorem III.2). The buckets hold the records and then
+ * the parities, one each.
+ *
+ * @param graph - A graph with no cycle shorter than 8, in which every record is in at least one parity.
+ * @returns A code for t requests in flight or t + 1 in a batch, where t is the least number of parities that any record
+ *   is in.
+ * @throws `INVALID_ARGUMENT` if the graph is malformed, has a cycle shorter than 8, or has a record that is in no
+ *   parity.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets, or the graph is too large to search for cycles.
+ * @example
+ * ```ts
+ * import { asynchronousCodeFromGraph } from 'batchpir/codes'
+ *
+ * const parities = [[0, 1], [2, 3], [0, 2], [1, 3]]
+ * console.log(asynchronousCodeFromGraph({ recordCount: 4, parities }).asynchronousBatchSize) // 2
+ * ```
  */
 export function asynchronousCodeFromGraph(graph: ParityGraph): AsynchronousCode {
   const neighbours = neighboursOf(graph)

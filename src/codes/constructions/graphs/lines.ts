@@ -42,6 +42,15 @@ function linesOf(t: number, s: number): Incidence {
   }
 }
 
+/**
+ * Builds an asynchronous code whose records are lines across t columns of parities (Riet et al., Theorem III.2 and
+ * §VI). Each column has M parities, where M depends on t and s.
+ *
+ * @param parameters - The number of requests in flight `t` ≥ 2, and the number of slopes `s` ≥ 1.
+ * @returns A code of sM records in (s+t)M buckets, for t requests in flight or t + 1 in a batch.
+ * @throws `INVALID_ARGUMENT` if a parameter is out of range.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
+ */
 export function asynchronousGraphCode({ t, s }: { t: number; s: number }): AsynchronousCode {
   checkInteger('t', t, 2, Number.MAX_SAFE_INTEGER)
   checkInteger('s', s, 1, Number.MAX_SAFE_INTEGER)
@@ -54,7 +63,14 @@ export function asynchronousGraphCode({ t, s }: { t: number; s: number }): Async
   return girthCode(linesOf(t, s), t, spec)
 }
 
-/** Example VII.1. Two columns make an s by s grid of records, with a parity for each row and each column. */
+/**
+ * Builds an s × s grid of records, with a parity for each row and each column (Riet et al., Example VII.1).
+ *
+ * @param parameters - The side `s` of the grid.
+ * @returns A code of s² records in s² + 2s buckets, for two requests in flight or three in a batch.
+ * @throws `INVALID_ARGUMENT` if `s` is not a positive integer.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
+ */
 export function asynchronousGridCode({ s }: { s: number }): AsynchronousCode {
   const spec = checkedSpec('async-grid', 's', s, 1, (side) => bucketsOf(2, side))
   return girthCode(linesOf(2, s), 2, spec, 'Riet et al., Example VII.1, with singletons')

@@ -40,6 +40,15 @@ function checkParameters(q: number, t: number): void {
   )
 }
 
+/**
+ * Builds a PIR code whose records are the points of the affine plane over GF(q), and whose parities are the lines in t
+ * − 1 directions (Riet et al., Theorem II.2).
+ *
+ * @param parameters - A prime power `q`, and the number of repeats `t`, from 3 to q + 2.
+ * @returns A code of q² records in q² + (t−1)q buckets, which serves one record t times.
+ * @throws `INVALID_ARGUMENT` if `q` is not a prime power, or `t` is out of range.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
+ */
 export function packingPirCode({ q, t }: { q: number; t: number }): Code<'pir'> {
   checkParameters(q, t)
   const field = fieldOf(q)

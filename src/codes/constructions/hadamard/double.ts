@@ -43,7 +43,14 @@ function solve(s: number, v: readonly number[]): number[][] {
   )
 }
 
-/** s records in 2^(s+1) − 2 buckets, serving any 2^s XORs with at most two reads each. */
+/**
+ * Builds two copies of the Hadamard code (Yohananov and Yaakobi, Theorem 4(c)).
+ *
+ * @param parameters - The number of records `s`, from 1 to 16.
+ * @returns A code of 2^(s+1) − 2 buckets, which serves any 2^s XORs with at most two reads each.
+ * @throws `INVALID_ARGUMENT` if `s` is not a positive integer.
+ * @throws `LIMIT_EXCEEDED` if s > 16.
+ */
 export function hadamardDoubleCode({ s }: { s: number }): FunctionalCode {
   const specAt = (s: number): string => formatSpec('hadamard-double', { s })
   checkDimension(s, specAt)

@@ -29,7 +29,22 @@ function pairedCode(spec: string, source: string, s: number, k: number): Functio
   })
 }
 
-/** s records in 2^s − 1 buckets, serving any ⌈2^s / 3⌉ XORs with at most four reads each. */
+/**
+ * Builds the Hadamard code, which stores every nonempty XOR of s records (Yohananov and Yaakobi, Theorem 4(a)).
+ *
+ * @param parameters - The number of records `s`, from 1 to 16.
+ * @returns A code of 2^s − 1 buckets, which serves any ⌈2^s / 3⌉ XORs with at most four reads each.
+ * @throws `INVALID_ARGUMENT` if `s` is not a positive integer.
+ * @throws `LIMIT_EXCEEDED` if s > 16.
+ * @example
+ * ```ts
+ * import { hadamardCode } from 'batchpir/codes'
+ *
+ * const code = hadamardCode({ s: 3 })
+ * const plan = code.planSums([0b101, 0b101, 0b010]) // record 0 ⊕ record 2 twice, and record 1
+ * console.log(plan.length) // 3
+ * ```
+ */
 export function hadamardCode({ s }: { s: number }): FunctionalCode {
   const specAt = (s: number): string => formatSpec('hadamard', { s })
   checkDimension(s, specAt)
@@ -42,7 +57,15 @@ function leastDimension(k: number): number {
   return Math.ceil(Math.log2(k)) + 1
 }
 
-/** The Hadamard code with as many more buckets as it takes to serve k ≤ 2^(s−1) XORs. */
+/**
+ * Builds the Hadamard code with as many extra buckets as it needs to serve k XORs (Yohananov and Yaakobi, Theorem
+ * 4(b)).
+ *
+ * @param parameters - The number of records `s`, from 1 to 16, and the batch size `k` ≤ 2^(s−1).
+ * @returns A code that serves any k XORs.
+ * @throws `INVALID_ARGUMENT` if a parameter is not a positive integer, or k > 2^(s−1).
+ * @throws `LIMIT_EXCEEDED` if s > 16.
+ */
 export function hadamardExtendedCode({ s, k }: { s: number; k: number }): FunctionalCode {
   const specOf = (s: number, k: number): string => formatSpec('hadamard-extended', { s, k })
   checkInteger('k', k, 1, Number.MAX_SAFE_INTEGER)

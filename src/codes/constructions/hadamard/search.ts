@@ -12,11 +12,13 @@ import { hadamardCode } from './hadamard.js'
 const STEPS_PER_COLUMN = 100
 const FREE = -1
 
+/** The options of `searchHadamardPlan`. */
 export interface HadamardSearchOptions {
+  /** The number of records, from 1 to 16. */
   s: number
-  /** A step gives one request a pair. The default is 100·2^s. */
+  /** The most steps to take, where a step gives one request a pair of buckets. The default is 100·2^s. */
   maxSteps?: number
-  /** The search is a function of its arguments, so a second try needs another seed. */
+  /** Seeds the search. The search is deterministic, so a second try needs another seed. */
   seed?: Uint8Array
 }
 
@@ -67,8 +69,16 @@ export function searchPairs(
 }
 
 /**
- * Tries to plan up to 2^(s−1) masks on the buckets of `hadamardCode({ s })`, which is more than that code
- * guarantees. It returns undefined if it runs out of steps.
+ * Searches for a plan of up to 2^(s−1) XORs on the buckets of `hadamardCode({ s })`, which is more than that code
+ * guarantees.
+ *
+ * @param requests - Bit masks, in which bit i stands for record i.
+ * @param options - The size of the code, and the limit and seed of the search.
+ * @returns The reads for each request, or `undefined` if the search runs out of steps. That does not show that no plan
+ *   exists.
+ * @throws `INVALID_ARGUMENT` if there are too many requests, a mask is out of range, or an option is unknown or
+ *   invalid.
+ * @throws `LIMIT_EXCEEDED` if s > 16.
  */
 export function searchHadamardPlan(
   requests: readonly number[],

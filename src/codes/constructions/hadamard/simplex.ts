@@ -52,7 +52,14 @@ function solve(s: number, wanted: readonly number[]): number[][] {
   return bucketsOfPairs(masks, starts, aside).slice(0, wanted.length)
 }
 
-/** s ≤ 5 records in 2^s − 1 buckets, serving any 2^(s−1) XORs with at most two reads each. No fewer buckets can. */
+/**
+ * Builds the Hadamard code at its full batch size, which is proved for s ≤ 5 (Yohananov and Yaakobi, Theorem 3(c)).
+ *
+ * @param parameters - The number of records `s`, from 2 to 5.
+ * @returns A code of 2^s − 1 buckets, which serves any 2^(s−1) XORs with at most two reads each. No code does so with
+ *   fewer buckets.
+ * @throws `INVALID_ARGUMENT` if `s` is out of range.
+ */
 export function simplexCode({ s }: { s: number }): FunctionalCode {
   const spec = formatSpec('simplex', { s: checkInteger('s', s, 2, Number.MAX_SAFE_INTEGER) })
   if (s > MAX_SIMPLEX_DIMENSION) {

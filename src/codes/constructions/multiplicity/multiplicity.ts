@@ -29,9 +29,14 @@ import {
 } from './parameters.js'
 import { gridReads } from './recovery.js'
 
-/** The paper's symbol is all that a point holds. Here that is `width` buckets in a row, of one element each. */
+/**
+ * A multiplicity code. The paper treats all the derivatives at one point as one symbol on one server. Here a server is
+ * `width` consecutive buckets, each of which holds one field element.
+ */
 export interface MultiplicityCode<Kind extends GuaranteeKind = GuaranteeKind> extends Code<Kind> {
-  /** The paper's length, q^s. Bucket b is on server ⌊b/width⌋, and a plan gives a server to one request at most. */
+  /**
+   * The number of servers, q^s. Bucket b is on server ⌊b/width⌋, and a plan gives each server to at most one request.
+   */
   readonly serverCount: number
   /** The number of derivatives on a server, C(s+m−1, s). */
   readonly width: number
@@ -70,12 +75,27 @@ function createCode<Kind extends GuaranteeKind>(
   return { ...code, serverCount: parameters.q ** parameters.s, width: coordinates.width }
 }
 
-/** Serves one record ⌊q/m⌋^(s−1) times. */
+/**
+ * Builds a multiplicity code as a PIR code (Asi and Yaakobi, Theorem 9).
+ *
+ * @param parameters - The derivative bound `m`, the degree `d`, the number of variables `s` and the field order `q`.
+ * @returns A code of C(d+s,s) records, which serves one record ⌊q/m⌋^(s−1) times.
+ * @throws `INVALID_ARGUMENT` if the parameters break a condition of `MultiplicityParameters`, or are out of range.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets, or records² × buckets would pass 2^30.
+ */
 export function multiplicityPirCode(parameters: MultiplicityParameters): MultiplicityCode<'pir'> {
   return createCode('multiplicity-pir', parameters, gridCountOf, certain('pir', 'Asi and Yaakobi, Theorem 9'))
 }
 
-/** Stores the same, and serves any batch: the lower the degree, the larger. */
+/**
+ * Builds a multiplicity code as a batch code (Asi and Yaakobi, Lemma 13). It stores the same symbols as
+ * `multiplicityPirCode`.
+ *
+ * @param parameters - The derivative bound `m`, the degree `d`, the number of variables `s` and the field order `q`.
+ * @returns A code of C(d+s,s) records. A lower degree gives a larger batch size, up to ⌊q/m⌋^(s−1).
+ * @throws `INVALID_ARGUMENT` if the parameters break a condition of `MultiplicityParameters`, or are out of range.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets, or records² × buckets would pass 2^30.
+ */
 export function multiplicityCode(parameters: MultiplicityParameters): MultiplicityCode<'multiset'> {
   return createCode(
     'multiplicity',

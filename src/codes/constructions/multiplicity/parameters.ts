@@ -8,6 +8,10 @@ import { leastPassing } from '../../../math/range.js'
 import { formatSpec } from '../../catalogue/spec.js'
 import type { CodeParameters } from '../../code.js'
 
+/**
+ * The sizes of a multiplicity code: polynomials of total degree at most `d` in `s` variables over GF(`q`), stored with
+ * their derivatives of order below `m`. They need a power of two q ≥ 4, s ≥ 2, m ≤ q and d < m(q−1).
+ */
 export type MultiplicityParameters = Readonly<Record<'m' | 'd' | 's' | 'q', number>>
 
 /** Making the generator systematic takes about records² × buckets operations in the field. */

@@ -6,6 +6,10 @@ import { checkBinaryFieldOrder, MAX_FIELD_ORDER } from '../../../math/field.js'
 import { formatSpec } from '../../catalogue/spec.js'
 import type { CodeParameters } from '../../code.js'
 
+/**
+ * The sizes of a Reed–Muller code: polynomials of total degree at most `d` in `l` variables over GF(`q`). They need a
+ * power of two q ≥ 4, l ≥ 2 and 1 ≤ d ≤ q − 2.
+ */
 export type ReedMullerParameters = Readonly<Record<'q' | 'd' | 'l', number>>
 
 /** The generator is dense, so encoding one block takes about records × buckets operations on symbols. */

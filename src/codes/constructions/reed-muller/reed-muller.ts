@@ -54,6 +54,14 @@ function planLines(
   })
 }
 
+/**
+ * Builds a Reed–Muller batch code, with a deterministic planner that decodes along lines (Ishai et al., §3.4).
+ *
+ * @param parameters - The field order `q`, the degree `d` and the number of variables `l`.
+ * @returns A code of C(l+d,d) records in q^l buckets. It serves 1 + ⌈D(q−1−d)/(d+1)⌉ requests, where D = (q^l−1)/(q−1).
+ * @throws `INVALID_ARGUMENT` if the parameters break a condition of `ReedMullerParameters`, or are out of range.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets, or records × buckets would pass 2^26.
+ */
 export function reedMullerCode(parameters: ReedMullerParameters): MultisetCode {
   const checked = checkParameters(parameters)
   const { q, d, l } = checked

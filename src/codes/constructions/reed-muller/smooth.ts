@@ -13,6 +13,21 @@ import { readsOf } from '../../primitive.js'
 import { checkParameters, recordCountOf, type ReedMullerParameters, suggestParameters } from './parameters.js'
 import { AffineSpace } from './space.js'
 
+/**
+ * Builds the Reed–Muller code as a smooth code, for `greedyCode` and `loadCode` (Ishai et al., Lemma 3.12).
+ *
+ * @param parameters - The field order `q`, the degree `d` and the number of variables `l`.
+ * @returns A smooth code of q^l buckets, whose decoder reads at most d + 1 of them.
+ * @throws `INVALID_ARGUMENT` if the parameters break a condition of `ReedMullerParameters`, or are out of range.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets, or records × buckets would pass 2^26.
+ * @example
+ * ```ts
+ * import { greedyCode, reedMullerSmooth } from 'batchpir/codes'
+ *
+ * const smooth = reedMullerSmooth({ q: 8, d: 1, l: 2 })
+ * console.log(greedyCode(smooth).batchSize) // 16
+ * ```
+ */
 export function reedMullerSmooth(parameters: ReedMullerParameters): SmoothCode {
   const checked = checkParameters(parameters)
   const { q, d, l } = checked

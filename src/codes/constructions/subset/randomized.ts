@@ -14,13 +14,17 @@ import { readsOfSpace, smallSpaces, subsetCode } from './subset.js'
 const DEFAULT_ATTEMPTS = 1000
 const MAX_ATTEMPTS = 2 ** 20
 
+/** The options of `randomizedSubsetCode`. */
 export interface RandomizedSubsetOptions {
+  /** The number of elements, ℓ. */
   l: number
+  /** The number of elements in a record's set. It must be below `l`. */
   w: number
-  /** At most 2^w, the number of spaces that one record has. */
+  /** The batch size. It is at most 2^w, the number of recovery spaces that one record has. */
   batchSize: number
-  /** How often the planner draws before it gives up. */
+  /** How many random plans the planner tries before it gives up. The default is 1000. */
   attempts?: number
+  /** Replaces the planner's secure source of randomness. */
   randomBytes?: (length: number) => Uint8Array
 }
 
@@ -65,7 +69,18 @@ function drawSpaces(
   return spaces
 }
 
-/** Check `guarantee.failureLog2`: at most practical sizes it is 0, and only w+1 requests are sure to be served. */
+/**
+ * Builds the subset code with the paper's randomised planner, for batches of more than w + 1 requests (Ishai et al.,
+ * Theorem 3.22).
+ *
+ * Check `guarantee.failureLog2`. At most practical sizes it is 0, which means that no bound is proved and only w + 1
+ * requests are sure to be served.
+ *
+ * @param options - The parameters of the code and of its planner.
+ * @returns A code that stores the same symbols as `subsetCode`.
+ * @throws `INVALID_ARGUMENT` if an option is unknown or out of range.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
+ */
 export function randomizedSubsetCode(options: RandomizedSubsetOptions): MultisetCode {
   checkOptions('randomizedSubsetCode', options, {
     ...checked('l', 'w', 'batchSize', 'attempts'),

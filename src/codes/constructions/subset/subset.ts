@@ -74,6 +74,15 @@ export function readsOfSpace(l: number, space: SubsetSpace): Read[] {
   return readsOf(setsOfSpace(l, space).map((set) => indexOfSet(l, set)))
 }
 
+/**
+ * Builds the subset code (Ishai et al., §3.5). A record is a set of w out of l elements. A bucket is a set of at most w
+ * elements, and stores the XOR of the records that contain it.
+ *
+ * @param parameters - The number of elements `l`, and the set size `w`, with 1 ≤ w < l.
+ * @returns A code of C(l,w) records, which serves any w + 1 requests.
+ * @throws `INVALID_ARGUMENT` if a parameter is out of range.
+ * @throws `LIMIT_EXCEEDED` if the code would have over 2^20 buckets.
+ */
 export function subsetCode({ l, w }: { l: number; w: number }): MultisetCode {
   const spec = formatSpec('subset', { l, w })
   checkShape(spec, l, w)
