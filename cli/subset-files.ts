@@ -7,7 +7,7 @@ import { ioError } from '../server/system/files.js'
 import { PirError } from '../src/base/errors.js'
 import { MAX_RECORD_BYTES } from '../src/base/limits.js'
 import type { SubsetEncoding } from '../src/preprocessing/index.js'
-import { openSymbol } from '../src/preprocessing/symbol.js'
+import { parseSymbol } from '../src/preprocessing/symbol.js'
 import type { InputEntry } from './input/entry.js'
 import { withInput } from './input/open.js'
 import { readInput } from './input/read.js'
@@ -54,7 +54,8 @@ function readWhole<T>(path: string, parse: (content: Uint8Array) => T): Promise<
     const parts: Buffer[] = []
     let length = 0
     for await (const chunk of chunks) {
-      if ((length += chunk.length) > MAX_FILE_BYTES)
+      length += chunk.length
+      if (length > MAX_FILE_BYTES)
         throw new PirError('LIMIT_EXCEEDED', 'it is larger than any symbol or description')
       parts.push(chunk)
     }
@@ -64,7 +65,7 @@ function readWhole<T>(path: string, parse: (content: Uint8Array) => T): Promise<
 
 export function readSymbol(path: string): Promise<Uint8Array> {
   return readWhole(path, (symbol) => {
-    openSymbol(symbol, 'DAMAGED_DATABASE', 'the file')
+    parseSymbol(symbol, 'DAMAGED_DATABASE', 'the file')
     return symbol
   })
 }
@@ -76,12 +77,10 @@ export function readDescription(path: string): Promise<DescriptionFile> {
 /** Reads one URL per line. It also accepts the "listening on URL" lines that `subset serve` prints. */
 export async function readUrls(path: string): Promise<string[]> {
   const urls: string[] = []
-  const onEntry = ({ key = '' }: InputEntry): void =>
-    void urls.push(
-      String(key)
-        .trim()
-        .replace(/^listening on /, ''),
-    )
+  const onEntry = ({ key = '' }: InputEntry): void => {
+    const line = String(key).trim()
+    urls.push(line.replace(/^listening on /, ''))
+  }
   // An explicit delimiter suppresses the notice that these lines look like several columns.
   await readInput(path, { format: 'lines', delimiter: ' ', keysOnly: true, onEntry, onNotice: notice })
   return urls

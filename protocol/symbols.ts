@@ -27,7 +27,8 @@ export function encodeDescriptionFile({ description, format }: DescriptionFile):
 }
 
 export function decodeDescriptionFile(file: Uint8Array): DescriptionFile {
-  const [code, what] = ['INVALID_MANIFEST', 'the description'] as const
+  const code = 'INVALID_MANIFEST'
+  const what = 'the description'
   const { subset, checksum } = parseMessage(envelopeSchema, file, code, what)
   if (!equalBytes(sha256(subset), checksum))
     throw new PirError(code, `${what} is damaged: its checksum does not match`)

@@ -93,7 +93,8 @@ export function descriptionLines(description: CodeDescription, summary: string):
 
 export function verdictLines(subject: string, verdict: Verdict): string[] {
   const { holds, exhaustive, method, failingBatch, fault } = verdict
-  const outcome = !holds ? 'FAILS' : exhaustive ? 'holds' : 'no failure found, which is not a proof'
+  const success = exhaustive ? 'holds' : 'no failure found, which is not a proof'
+  const outcome = holds ? success : 'FAILS'
   return [
     `${subject}: ${outcome}`,
     `${exhaustive ? 'exhaustive' : 'sampled'} check: ${method}`,

@@ -30,12 +30,12 @@ export interface VerifyFlags {
 }
 
 /** The code or matrix that a verdict is about. */
-type Subject = Pick<Code, 'recordCount' | 'batchSize' | 'bucketCount' | 'fitting'> & {
+type VerifiedCode = Pick<Code, 'recordCount' | 'batchSize' | 'bucketCount' | 'fitting'> & {
   spec?: string
   asynchronousBatchSize?: number
 }
 
-function report(name: string, subject: Subject, verdict: Verdict, { json }: VerifyFlags): void {
+function report(name: string, subject: VerifiedCode, verdict: Verdict, { json }: VerifyFlags): void {
   const { spec, fitting, recordCount, batchSize, bucketCount, asynchronousBatchSize } = subject
   if (json)
     printJson({ ...verdict, spec, fitting, recordCount, batchSize, bucketCount, asynchronousBatchSize })
@@ -72,13 +72,11 @@ function verifyGraph(name: string, matrix: readonly number[][], flags: VerifyFla
 
 function verifyExport(name: string, stored: StoredCode, flags: VerifyFlags): void {
   const { recordCount, buckets, guarantee } = stored
-  const claim = flags.asynchronous
-    ? 'asynchronous'
-    : flags.incidence === undefined
-      ? guarantee.kind
-      : 'distinct'
+  const kind = flags.incidence === undefined ? guarantee.kind : 'distinct'
+  const claim = flags.asynchronous ? 'asynchronous' : kind
   const most = claim === 'distinct' ? recordCount : Infinity
-  const claimed = (flags.asynchronous && stored.asynchronousBatchSize) || Math.min(stored.batchSize, most)
+  const inFlight = flags.asynchronous ? stored.asynchronousBatchSize : undefined
+  const claimed = inFlight || Math.min(stored.batchSize, most)
   const batchSize = flags.batch ?? claimed
   const subject = { recordCount, batchSize, bucketCount: buckets.length }
   report(
@@ -113,7 +111,7 @@ export async function runVerify(
   const rows = matrix.length
   const columns = matrix[0].length
   const [recordCount, bucketCount] = incidence === undefined ? [rows, columns] : [columns, rows]
-  const verify =
-    incidence !== undefined ? verifyIncidence : asynchronous ? verifyAsynchronous : verifyGenerator
+  const verifyAsGenerator = asynchronous ? verifyAsynchronous : verifyGenerator
+  const verify = incidence === undefined ? verifyAsGenerator : verifyIncidence
   report(name, { recordCount, batchSize: batch, bucketCount }, verify(matrix, batch), flags)
 }

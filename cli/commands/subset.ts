@@ -125,7 +125,9 @@ async function serve(paths: string[], { host, port }: { host: string; port: numb
 
 async function get(path: string, urls: string[], flags: GetFlags, command: Command): Promise<void> {
   const { index: indices, urlsFile } = flags
-  if (urls.length > 0 === (urlsFile !== undefined))
+  const hasUrls = urls.length > 0
+  const hasUrlsFile = urlsFile !== undefined
+  if (hasUrls === hasUrlsFile)
     command.error("error: give the servers' URLs either as arguments or with --urls-file")
   const { description, format } = await readDescription(path)
   for (const index of indices) checkInteger('index', index, 0, description.recordCount - 1)

@@ -7,15 +7,10 @@ import { type Bytes, readUint, viewOf, xorInto } from '../base/bytes.js'
 import { checkInteger } from '../base/errors.js'
 import { checkOptions } from '../base/options.js'
 import { range, times } from '../math/range.js'
-import { askAll, checkServers, drawCoins, recordOf } from '../preprocessing/servers.js'
+import { askAll, checkServers, drawCoins, recordOf, type RetrieveOptions } from '../preprocessing/servers.js'
 import { tagSymbol } from '../preprocessing/symbol.js'
 import { checkCodedDescription, type CodedDescription, sizesOf } from './description.js'
 import type { CodedServer } from './storage.js'
-
-export interface RetrieveOptions {
-  /** Replaces the secure source, for tests. It is asked once: for k − 1 queries, k − 1 words of order, and a query for each server, should it be in no set. */
-  randomBytes?: (length: number) => Uint8Array
-}
 
 /**
  * Fetches one record by sending one query to every server. No single server learns which record it is.
@@ -70,12 +65,18 @@ export async function retrieve(
   const sets = [...recoveringSets[Math.floor(index / recordsPerColumn / columnCount)]]
   const column = Math.floor(index / recordsPerColumn) % columnCount
 
+  // The random bytes are used in this order: k − 1 queries, k − 1 words to shuffle the sets, and a query for each
+  // server, which is sent only if that server is in no set.
   const coins = drawCoins(
     (sets.length - 1) * (selectorBytes + 4) + servers.length * selectorBytes,
     options.randomBytes,
   )
   let used = 0
-  const take = (length: number): Uint8Array => coins.subarray(used, (used += length))
+  const take = (length: number): Uint8Array => {
+    const start = used
+    used += length
+    return coins.subarray(start, used)
+  }
   const queries = times(sets.length - 1, () => take(selectorBytes))
   const last = new Uint8Array(selectorBytes)
   last[column >>> 3] = 1 << (column & 7)
@@ -84,10 +85,14 @@ export async function retrieve(
   // Shuffle the sets. The slight modulo bias leaks nothing, because every query is uniform.
   for (let i = 1; i < sets.length; i++) {
     const j = readUint(take(4), 0, 4) % (i + 1)
-    ;[sets[i], sets[j]] = [sets[j], sets[i]]
+    const moved = sets[i]
+    sets[i] = sets[j]
+    sets[j] = moved
   }
   const selectors = servers.map(() => take(selectorBytes))
-  sets.forEach((set, i) => set.forEach(([server]) => (selectors[server] = queries[i])))
+  for (const [i, set] of sets.entries()) {
+    for (const [server] of set) selectors[server] = queries[i]
+  }
 
   // The answers are combined only after all have arrived. That work depends on the record, so its timing must not
   // affect any request.
@@ -97,7 +102,9 @@ export async function retrieve(
     range(servers.length),
     (one, server) =>
       one.answer(tagSymbol({ encodingId: hexToBytes(encodingId), server, value: selectors[server] })),
-    (server, value) => (answers[server] = new Uint8Array(value)),
+    (server, value) => {
+      answers[server] = new Uint8Array(value)
+    },
   )
   const sum = new Uint8Array(valueBytes)
   for (const [server, position] of sets.flat())

@@ -10,7 +10,7 @@ import type { Code } from '../codes/code.js'
 import { times } from '../math/range.js'
 import { MAX_ENCODING_BYTES } from '../preprocessing/encode.js'
 import { padRecords, valueIn } from '../preprocessing/servers.js'
-import { openSymbol, tagSymbol } from '../preprocessing/symbol.js'
+import { parseSymbol, tagSymbol } from '../preprocessing/symbol.js'
 import { subjectOf } from '../study/subject.js'
 import {
   checkCodedDescription,
@@ -49,7 +49,7 @@ function checkPirCode(code: Code): void {
   if (code.fieldBits > 1)
     throw refuse('is not binary; construct it with batchpir/codes, and pass it through binaryCode')
   if (code.batchSize < 2 || code.readsPerBucket > 1)
-    throw refuse('does not give each record two or more recovering sets with no bucket in common')
+    throw refuse('does not give each record two or more recovery sets with no bucket in common')
   if (code.bucketCount > MAX_CODED_SERVERS)
     throw new PirError(
       'LIMIT_EXCEEDED',
@@ -119,7 +119,7 @@ export function encodeRecords(records: readonly Uint8Array[], given: Code | stri
 function serverOf(description: CodedDescription, part: Uint8Array): ReturnType<typeof loadPart> {
   const { encodingId, columnCount, partCounts } = description
   const { selectorBytes, columnBytes, partBytes } = sizesOf(description)
-  const { server, value, ...tag } = openSymbol(part, 'DAMAGED_DATABASE', 'the part')
+  const { server, value, ...tag } = parseSymbol(part, 'DAMAGED_DATABASE', 'the part')
   if (bytesToHex(tag.encodingId) !== encodingId || value.length !== partCounts[server] * partBytes)
     throw new PirError('VERSION_MISMATCH', 'the part is of another encoding')
   const stored = viewOf(new Uint8Array(value))
@@ -136,7 +136,9 @@ function serverOf(description: CodedDescription, part: Uint8Array): ReturnType<t
       const sums = new Uint8Array(partCounts[server] * columnBytes)
       const target = viewOf(sums)
       for (let column = 0; column < columnCount; column++) {
-        for (let own = 0; own < partCounts[server] && (selector[column >>> 3] >> (column & 7)) & 1; own++)
+        const isSelected = (selector[column >>> 3] >> (column & 7)) & 1
+        if (!isSelected) continue
+        for (let own = 0; own < partCounts[server]; own++)
           xorInto(target, own * columnBytes, stored, own * partBytes + column * columnBytes, columnBytes)
       }
       return tagSymbol({ encodingId: hexToBytes(encodingId), server, value: sums })

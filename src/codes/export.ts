@@ -62,7 +62,8 @@ export function exportCode(code: Code): ExportedCode {
   const buckets = Array.from({ length: code.bucketCount }, (_, bucket) =>
     Array.from({ length: code.bucketSize(bucket) }, (_, position) => {
       const terms = code.terms(bucket, position)
-      if ((termCount += terms.length) > MAX_EXPORTED_TERMS) throw refuse(`${MAX_EXPORTED_TERMS} terms`)
+      termCount += terms.length
+      if (termCount > MAX_EXPORTED_TERMS) throw refuse(`${MAX_EXPORTED_TERMS} terms`)
       return terms.map(({ record, coefficient }): [number, number] => [record, coefficient])
     }),
   )

@@ -97,7 +97,9 @@ function createField(order: number): Field {
   const period = order - 1
   const powers = powersOfGenerator(order, p)
   const logarithms = new Uint16Array(order)
-  powers.forEach((power, logarithm) => (logarithms[power] = logarithm))
+  powers.forEach((power, logarithm) => {
+    logarithms[power] = logarithm
+  })
   function power(a: number, exponent: number): number {
     if (a !== 0) return powers[(logarithms[a] * ((exponent % period) + period)) % period]
     if (exponent < 0) throw new PirError('INVALID_ARGUMENT', `0 has no inverse in GF(${order})`)
@@ -118,6 +120,9 @@ const fields = new Map<number, Field>()
 
 export function fieldOf(order: number): Field {
   let field = fields.get(order)
-  if (!field) fields.set(order, (field = createField(checkFieldOrder('the order of a field', order))))
+  if (!field) {
+    field = createField(checkFieldOrder('the order of a field', order))
+    fields.set(order, field)
+  }
   return field
 }

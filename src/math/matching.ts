@@ -30,10 +30,13 @@ export function matchAll(neighbours: readonly (readonly number[])[]): Matching {
       }
     }
     if (free === undefined) return { complete: false, violators: queue }
+    // Walk the augmenting path back to `start`, moving each left vertex to the right vertex that it reached.
     for (let right = free, left = -1; left !== start;) {
       left = reachedFrom.get(right) as number
       owners.set(right, left)
-      ;[partners[left], right] = [right, partners[left]]
+      const displaced = partners[left]
+      partners[left] = right
+      right = displaced
     }
   }
   return { complete: true, partners }

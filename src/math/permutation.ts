@@ -32,7 +32,9 @@ function shuffled(size: number, words: SeededWords): Permutation {
     images[i] = images[j]
     images[j] = i
   })
-  images.forEach((image, index) => (indices[image] = index))
+  images.forEach((image, index) => {
+    indices[image] = index
+  })
   return { size, forward: (index) => images[index], backward: (image) => indices[image] }
 }
 

@@ -6,14 +6,10 @@ import { checkInteger } from '../base/errors.js'
 import { checkOptions } from '../base/options.js'
 import { indexOfSet, setsOfSpace, unrankSet } from '../codes/constructions/subset/sets.js'
 import { checkDescription, type SubsetDescription } from './description.js'
-import { askAll, checkServers, drawCoins, recordOf } from './servers.js'
+import { askAll, checkServers, drawCoins, recordOf, type RetrieveOptions } from './servers.js'
 import type { SymbolServer } from './symbol.js'
 
-export interface RetrieveOptions {
-  /** Replaces the secure source, for tests. Bit j of its bytes puts the record's element j in the direction. */
-  randomBytes?: (length: number) => Uint8Array
-}
-
+/** Chooses the servers to ask. Bit j of the random bytes puts element j of the record's set in the direction. */
 function drawServers(description: SubsetDescription, index: number, options: RetrieveOptions): number[] {
   const { universeSize: l, subsetSize: w } = description
   const coins = drawCoins(Math.ceil(w / 8), options.randomBytes)

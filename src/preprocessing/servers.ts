@@ -4,9 +4,18 @@ import { hexToBytes } from '@noble/hashes/utils.js'
 import { type Bytes, equalBytes, readUint, secureBytes, widthOf, writeUint } from '../base/bytes.js'
 import { messageOf, PirError, type PirErrorCode, show } from '../base/errors.js'
 import { checkRecord } from '../values/records.js'
-import { openSymbol } from './symbol.js'
+import { parseSymbol } from './symbol.js'
 
 const PARALLEL_REQUESTS = 64
+
+/** The options of `retrieve`, in `batchpir/preprocessing` and in `batchpir/coded`. */
+export interface RetrieveOptions {
+  /**
+   * Replaces the secure source of randomness, for tests. It is called once for each retrieval, and must return exactly
+   * `length` bytes. A retrieval is private only if those bytes are uniform and secret.
+   */
+  randomBytes?: (length: number) => Uint8Array
+}
 
 export interface Padding {
   /** The size of a padded record: the longest record, plus the length prefix if there is one. */
@@ -61,10 +70,10 @@ export function valueIn(
   code: PirErrorCode,
   what: string,
 ): Uint8Array {
-  const { encodingId, server, value } = openSymbol(tagged, code, what)
+  const { encodingId, server, value } = parseSymbol(tagged, code, what)
   if (!equalBytes(encodingId, hexToBytes(expected.encodingId)) || value.length !== expected.valueBytes)
     throw new PirError('VERSION_MISMATCH', `${what} is a symbol of another encoding`)
-  if (server === (expected.server ?? server)) return value
+  if (expected.server === undefined || server === expected.server) return value
   throw new PirError(code, `${what} is the symbol of server ${server}; are the servers listed in order?`)
 }
 

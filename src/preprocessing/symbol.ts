@@ -49,7 +49,7 @@ export function tagSymbol({ encodingId, server, value }: SymbolFields): Uint8Arr
 }
 
 /** Checks a tagged symbol and splits it into its fields. The byte strings in the result are views of `symbol`. */
-export function openSymbol(symbol: Uint8Array, code: PirErrorCode, what: string): SymbolFields {
+export function parseSymbol(symbol: Uint8Array, code: PirErrorCode, what: string): SymbolFields {
   if (!(symbol instanceof Uint8Array))
     throw new PirError('INVALID_ARGUMENT', `${what} must be a Uint8Array, got ${show(symbol)}`)
   if (!equalBytes(symbol.subarray(0, MAGIC.length), MAGIC))

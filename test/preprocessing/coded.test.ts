@@ -4,7 +4,7 @@ import { expect, test } from 'vitest'
 import { encodeRecords, handOutParts, loadPart, retrieve } from '../../src/coded/index.js'
 import { CONSTRUCTIONS } from '../../src/codes/catalogue/table.js'
 import { binaryCode } from '../../src/codes/index.js'
-import { openSymbol } from '../../src/preprocessing/symbol.js'
+import { parseSymbol } from '../../src/preprocessing/symbol.js'
 import { subjectOf } from '../../src/study/subject.js'
 import { randomRecords, range, seededRandom } from '../support/data.js'
 import { ROOT, start } from '../support/processes.js'
@@ -31,7 +31,7 @@ test('columns of several records, on a parity code, store 1 + 1/s times the data
   const encoding = encodeRecords(records, 'subcube:l=4,d=1')
   const servers = handOutParts(encoding)
   expect(encoding.description.recordsPerColumn).toBeGreaterThan(1)
-  expect(range(5).reduce((sum, server) => sum + openSymbol(encoding.part(server)).value.length, 0)).toBe(
+  expect(range(5).reduce((sum, server) => sum + parseSymbol(encoding.part(server)).value.length, 0)).toBe(
     8000 * 1.25,
   )
   for (const index of [0, 999, 1000, 3999, ...random.many(40, 4000)])
@@ -71,7 +71,7 @@ test.each([
         expect([...view.values()]).toEqual(range(4).map(() => cases.length / 4))
         expect(
           [...view.keys()]
-            .map((text) => openSymbol(Uint8Array.from(text.split(','))))
+            .map((text) => parseSymbol(Uint8Array.from(text.split(','))))
             .map(({ server, value }) => [server, ...value])
             .sort(),
         ).toEqual(range(4).map((bits) => [i, bits]))

@@ -7,7 +7,7 @@ import {
   planPreprocessing,
   retrieve,
 } from '../../src/preprocessing/index.js'
-import { openSymbol } from '../../src/preprocessing/symbol.js'
+import { parseSymbol } from '../../src/preprocessing/symbol.js'
 import { hex, randomRecords, range, seededRandom } from '../support/data.js'
 import { WIDE } from '../support/wide.js'
 
@@ -84,7 +84,7 @@ describe.each(CODES)('the (%i,%i) code with %i records', (l, w, n) => {
         setOfIndex(l, server).every((e) => unrankSet(l, w, i).includes(e)),
       )
       const sum = above.reduce((sum, record) => sum.map((byte, i) => byte ^ record[i]), new Uint8Array(5))
-      expect(openSymbol(encoding.symbol(server), 'IO', 'it')).toMatchObject({ server, value: sum })
+      expect(parseSymbol(encoding.symbol(server), 'IO', 'it')).toMatchObject({ server, value: sum })
     }
   })
 

@@ -31,8 +31,9 @@ export function generalLowerBounds(code: Code): Bound[] {
   const symbols = (bound: number, source: string): void => {
     if (bound > n) bounds.push({ quantity: 'symbols', bound: Math.ceil(bound), actual: N, source })
   }
-  const buckets = (bound: number, source: string): void =>
-    void bounds.push({ quantity: 'buckets', bound: Math.ceil(bound), actual: m, source })
+  const buckets = (bound: number, source: string): void => {
+    bounds.push({ quantity: 'buckets', bound: Math.ceil(bound), actual: m, source })
+  }
 
   buckets(k / t, 'tm ≥ k, by counting')
   if (!servesEveryBatch(guarantee)) return bounds

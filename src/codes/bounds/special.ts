@@ -40,7 +40,7 @@ function redundancyBounds({ recordCount, batchSize, bucketCount, fieldBits }: Co
     actual: bucketCount - recordCount,
     source,
   })
-  // The paper says k, but one recovering set can be the record itself: a single parity serves k = 2.
+  // The paper says k, but one recovery set can be the record itself: a single parity serves k = 2.
   const bounds = [atLeast(batchSize - 1, 'Asi and Yaakobi, §I: a redundant symbol in all sets but one')]
   if (batchSize < 3) return bounds
   // Two parity checks meet at each record alone, so products of checks span n dimensions: ρ(ρ+1)/2 ≥ n over any

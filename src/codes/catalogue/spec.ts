@@ -24,11 +24,11 @@ export function parseSpec(spec: string): { name: string; parameters: CodeParamet
 }
 
 export function checkLetters(name: string, parameters: CodeParameters, letters: readonly string[]): void {
-  const stranger = Object.keys(parameters).find((letter) => !letters.includes(letter))
-  if (stranger === undefined) return
+  const unknownLetter = Object.keys(parameters).find((letter) => !letters.includes(letter))
+  if (unknownLetter === undefined) return
   throw new PirError(
     'INVALID_ARGUMENT',
-    `${name} has no parameter ${stranger}; it has ${letters.join(', ') || 'none'}`,
+    `${name} has no parameter ${unknownLetter}; it has ${letters.join(', ') || 'none'}`,
   )
 }
 

@@ -66,7 +66,10 @@ export function hashingCode(options: HashingOptions): Code<'distinct'> {
   const { recordCount, batchSize, seed } = options
   const { m, t } = complete({ m: options.m, t: options.t }, options)
   let permutation: Permutation | undefined
-  const dealer = (): Permutation => (permutation ??= createPermutation(recordCount, seed, 'hashing'))
+  const placement = (): Permutation => {
+    permutation ??= createPermutation(recordCount, seed, 'hashing')
+    return permutation
+  }
   const code: Code<'distinct'> = {
     spec: formatSpec('hashing', { m, t }),
     recordCount,
@@ -83,15 +86,15 @@ export function hashingCode(options: HashingOptions): Code<'distinct'> {
     bucketSize: () => Math.ceil(recordCount / m),
     terms(bucket, position) {
       const image = position * m + bucket
-      return image < recordCount ? [{ record: dealer().backward(image), coefficient: 1 }] : []
+      return image < recordCount ? [{ record: placement().backward(image), coefficient: 1 }] : []
     },
     plan(requests) {
       checkRequests(code, requests)
       const loads = new Map<number, number>()
       return requests.map((record) => {
-        const image = dealer().forward(record)
+        const image = placement().forward(record)
         const bucket = image % m
-        const load = (loads.get(image % m) ?? 0) + 1
+        const load = (loads.get(bucket) ?? 0) + 1
         if (load > t) {
           throw new PirError(
             'UNPLANNABLE_BATCH',

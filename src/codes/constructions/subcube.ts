@@ -15,7 +15,7 @@ const SIDES_TO_TRY = [2, 3, 4, 6, 8, 16]
 const MAX_DEPTH = Math.floor(Math.log(MAX_BUCKET_COUNT) / Math.log(3))
 
 /** A request as it is routed down the dimensions, with the buckets found for it so far. */
-interface Want {
+interface RoutedRequest {
   record: number
   buckets: number[]
 }
@@ -26,7 +26,8 @@ function recordsIn(l: number, d: number, bucket: number): number[] {
     const digit = bucket % (l + 1)
     bucket = Math.floor(bucket / (l + 1))
     const next: number[] = []
-    const [first, end] = digit < l ? [digit, digit + 1] : [0, l]
+    const first = digit < l ? digit : 0
+    const end = digit < l ? digit + 1 : l
     for (let x = first; x < end; x++) for (const record of records) next.push(x * stride + record)
     records = next
   }
@@ -38,21 +39,23 @@ function recordsIn(l: number, d: number, bucket: number): number[] {
  * by more than half of the requests. Each surplus request for it goes to all ℓ other slices, which have just enough
  * capacity left. The paper pairs requests instead, which causes reads that are not needed.
  */
-function route(l: number, depth: number, prefix: number, wants: readonly Want[]): void {
+function route(l: number, depth: number, prefix: number, routed: readonly RoutedRequest[]): void {
   if (depth === 0) {
-    wants[0].buckets.push(prefix)
+    routed[0].buckets.push(prefix)
     return
   }
-  const slices = new Map<number, Want[]>()
-  const send = (slice: number, want: Want): void => {
-    if (!slices.get(slice)?.push(want)) slices.set(slice, [want])
+  const slices = new Map<number, RoutedRequest[]>()
+  const send = (slice: number, request: RoutedRequest): void => {
+    const sent = slices.get(slice)
+    if (sent) sent.push(request)
+    else slices.set(slice, [request])
   }
   const stride = l ** (depth - 1)
-  const room = 2 ** (depth - 1)
-  for (const want of wants) {
-    const own = Math.floor(want.record / stride) % l
-    if ((slices.get(own)?.length ?? 0) < room) send(own, want)
-    else for (let slice = 0; slice <= l; slice++) if (slice !== own) send(slice, want)
+  const capacity = 2 ** (depth - 1)
+  for (const request of routed) {
+    const own = Math.floor(request.record / stride) % l
+    if ((slices.get(own)?.length ?? 0) < capacity) send(own, request)
+    else for (let slice = 0; slice <= l; slice++) if (slice !== own) send(slice, request)
   }
   for (const [slice, sent] of slices) route(l, depth - 1, prefix * (l + 1) + slice, sent)
 }
@@ -92,9 +95,9 @@ export function subcubeCode({ l, d }: { l: number; d: number }): MultisetCode {
     guarantee: certain('multiset', 'Ishai et al., Lemma 3.6'),
     terms: (bucket) => xorOf(recordsIn(l, d, bucket)),
     plan(requests) {
-      const wants = requests.map((record): Want => ({ record, buckets: [] }))
-      route(l, d, 0, wants)
-      return wants.map(({ buckets }) => readsOf(buckets))
+      const routed = requests.map((record): RoutedRequest => ({ record, buckets: [] }))
+      route(l, d, 0, routed)
+      return routed.map(({ buckets }) => readsOf(buckets))
     },
   })
 }

@@ -46,7 +46,11 @@ function guaranteeOf(outer: Code, inner: Code): Guarantee {
 /** For each read of an outer plan, the inner reads that recover its symbol. */
 function planInner(inner: Code, outerReads: readonly Read[], mayShare: boolean): Map<Read, Read[]> {
   const byBucket = new Map<number, Read[]>()
-  for (const read of outerReads) if (!byBucket.get(read.bucket)?.push(read)) byBucket.set(read.bucket, [read])
+  for (const read of outerReads) {
+    const reads = byBucket.get(read.bucket)
+    if (reads) reads.push(read)
+    else byBucket.set(read.bucket, [read])
+  }
   const recoveries = new Map<Read, Read[]>()
   for (const reads of byBucket.values()) {
     const positions = reads.map(({ position }) => position)

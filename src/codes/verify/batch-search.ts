@@ -9,7 +9,7 @@ interface Demand {
 }
 
 /** Checks by counting that enough servers remain for the demands. This prunes most hopeless branches early. */
-function hasRoom(search: RecoverySearch, demands: readonly Demand[]): boolean {
+function hasEnoughServers(search: RecoverySearch, demands: readonly Demand[]): boolean {
   let usable = 0n
   let needed = 0
   for (const { record, count, options } of demands) {
@@ -25,7 +25,7 @@ function hasRoom(search: RecoverySearch, demands: readonly Demand[]): boolean {
 
 function pack(search: RecoverySearch, demands: readonly Demand[]): boolean {
   if (demands.length === 0) return true
-  if (!hasRoom(search, demands)) return false
+  if (!hasEnoughServers(search, demands)) return false
   const slack = ({ options, count }: Demand): number => options.length - count
   const tightest = demands.reduce((best, demand) => (slack(demand) < slack(best) ? demand : best))
   return tightest.options.some((chosen, i) => {

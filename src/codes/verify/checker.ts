@@ -102,7 +102,8 @@ export class PlanChecker {
     const sum = new Map(request.map((record) => [record, 1]))
     for (const read of reads) {
       const terms = this.termsOf(read)
-      if ((this.work += READ_WORK + terms.length) > workLimit) throw tooLargeToVerify(this.code)
+      this.work += READ_WORK + terms.length
+      if (this.work > workLimit) throw tooLargeToVerify(this.code)
       for (const { record, coefficient } of terms) {
         if (!isBelow(record, this.code.recordCount)) return `there is no record ${record}`
         if (!isBelow(read.coefficient, field.order) || !isBelow(coefficient, field.order))
@@ -123,8 +124,8 @@ export class PlanChecker {
     let terms = this.cache.get(this.indexOf(read))
     if (!terms) {
       terms = this.code.terms(read.bucket, read.position)
-      if ((this.cachedTerms += terms.length + 1) <= MAX_CACHED_TERMS)
-        this.cache.set(this.indexOf(read), terms)
+      this.cachedTerms += terms.length + 1
+      if (this.cachedTerms <= MAX_CACHED_TERMS) this.cache.set(this.indexOf(read), terms)
     }
     return terms
   }

@@ -8,11 +8,11 @@ import type { StoredCode } from '../export.js'
 import { xorOf } from '../primitive.js'
 import { checkGeneratorSize, searchAsynchronous, searchBatches } from './generator.js'
 import { verifySetSystem } from './incidence.js'
-import type { Holdings } from './recovery-search.js'
+import type { ServerContents } from './recovery-search.js'
 import type { Verdict } from './verdict.js'
 
 /** Lemma 2.4(1): a bucket that is read t times is t buckets that are read once. */
-function holdingsOf({ recordCount, readsPerBucket, field, buckets }: StoredCode): Holdings {
+function contentsOfExport({ recordCount, readsPerBucket, field, buckets }: StoredCode): ServerContents {
   checkGeneratorSize(recordCount, readsPerBucket * buckets.length)
   const servers = buckets.map((symbols) =>
     symbols.map((terms) => terms.map(([record, coefficient]) => ({ record, coefficient }))),
@@ -45,8 +45,8 @@ export function verifyStored(
   batchSize: number,
 ): Verdict {
   if (claim === 'distinct') return verifyCopies(stored, batchSize)
-  const holdings = holdingsOf(stored)
+  const contents = contentsOfExport(stored)
   return claim === 'asynchronous'
-    ? searchAsynchronous(holdings, batchSize)
-    : searchBatches(holdings, claim, batchSize)
+    ? searchAsynchronous(contents, batchSize)
+    : searchBatches(contents, claim, batchSize)
 }

@@ -10,7 +10,7 @@ import type { Term } from '../code.js'
 import { xorOf } from '../primitive.js'
 import { canServe } from './batch-search.js'
 import { allBatches, countBatches, sampleBatches } from './batches.js'
-import { type Holdings, RecoverySearch } from './recovery-search.js'
+import { type ServerContents, RecoverySearch } from './recovery-search.js'
 import { MAX_STATES, searchSchedules } from './schedule-search.js'
 import { tryEach, type Verdict } from './verdict.js'
 
@@ -27,7 +27,7 @@ export function checkGeneratorSize(recordCount: number, serverCount: number): vo
   )
 }
 
-function holdingsOfMatrix(matrix: number[][]): Holdings {
+function contentsOfMatrix(matrix: number[][]): ServerContents {
   const refuse = (fault: string): PirError => new PirError('INVALID_ARGUMENT', `a generator matrix ${fault}`)
   if (!Array.isArray(matrix)) throw refuse(`must be an array of rows, got ${show(matrix)}`)
   if (!Array.isArray(matrix[0]) || matrix[0].length === 0)
@@ -47,7 +47,10 @@ function holdingsOfMatrix(matrix: number[][]): Holdings {
 }
 
 /** Finds the faults that need no search. */
-function obviousFault({ recordCount, fieldBits, servers }: Holdings, batchSize: number): Verdict | undefined {
+function obviousFault(
+  { recordCount, fieldBits, servers }: ServerContents,
+  batchSize: number,
+): Verdict | undefined {
   checkInteger('batchSize', batchSize, 1, MAX_BATCH_SIZE)
   const factorOf = (record: number, terms: readonly Term[]): number =>
     terms.reduce((sum, term) => (term.record === record ? sum ^ term.coefficient : sum), 0)
@@ -69,11 +72,15 @@ function obviousFault({ recordCount, fieldBits, servers }: Holdings, batchSize: 
   return undefined
 }
 
-export function searchBatches(holdings: Holdings, kind: 'multiset' | 'pir', batchSize: number): Verdict {
-  const search = new RecoverySearch(holdings)
-  const obvious = obviousFault(holdings, batchSize)
+export function searchBatches(
+  contents: ServerContents,
+  kind: 'multiset' | 'pir',
+  batchSize: number,
+): Verdict {
+  const search = new RecoverySearch(contents)
+  const obvious = obviousFault(contents, batchSize)
   if (obvious) return obvious
-  const n = holdings.recordCount
+  const n = contents.recordCount
   const batchCount = countBatches(kind, n, batchSize)
   const exhaustive = batchCount <= MAX_EXHAUSTIVE_BATCHES
   const method = `${exhaustive ? `all ${batchCount}` : `a seeded sample of ${n + RANDOM_BATCHES}`} batches of ${batchSize}`
@@ -89,16 +96,16 @@ export function searchBatches(holdings: Holdings, kind: 'multiset' | 'pir', batc
   )
 }
 
-export function searchAsynchronous(holdings: Holdings, batchSize: number): Verdict {
-  const search = new RecoverySearch(holdings)
-  const obvious = obviousFault(holdings, batchSize)
+export function searchAsynchronous(contents: ServerContents, batchSize: number): Verdict {
+  const search = new RecoverySearch(contents)
+  const obvious = obviousFault(contents, batchSize)
   if (obvious) return obvious
   // Refuse early if the search must be too large. Any scheduler has a state for each multiset of requests, and for each
   // subset of a full state.
-  if (Math.max(binomial(holdings.recordCount + batchSize, batchSize), 2 ** batchSize) > MAX_STATES) {
+  if (Math.max(binomial(contents.recordCount + batchSize, batchSize), 2 ** batchSize) > MAX_STATES) {
     throw new PirError(
       'LIMIT_EXCEEDED',
-      `${batchSize} requests in flight among ${holdings.recordCount} records make over ${MAX_STATES} states to search`,
+      `${batchSize} requests in flight among ${contents.recordCount} records make over ${MAX_STATES} states to search`,
     )
   }
   const { holds, stateCount } = searchSchedules(search, batchSize)
@@ -128,7 +135,7 @@ export function searchAsynchronous(holdings: Holdings, batchSize: number): Verdi
  * ```
  */
 export function verifyGenerator(matrix: number[][], batchSize: number): Verdict {
-  return searchBatches(holdingsOfMatrix(matrix), 'multiset', batchSize)
+  return searchBatches(contentsOfMatrix(matrix), 'multiset', batchSize)
 }
 
 /**
@@ -143,5 +150,5 @@ export function verifyGenerator(matrix: number[][], batchSize: number): Verdict 
  * @throws `LIMIT_EXCEEDED` if the matrix has over 64 rows or 128 columns, or the search runs out of steps or states.
  */
 export function verifyAsynchronous(matrix: number[][], batchSize: number): Verdict {
-  return searchAsynchronous(holdingsOfMatrix(matrix), batchSize)
+  return searchAsynchronous(contentsOfMatrix(matrix), batchSize)
 }

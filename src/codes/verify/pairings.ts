@@ -37,7 +37,11 @@ export function verifyPairings(s: number, pair: typeof findPairing = findPairing
   const draw = seededDraws('pairings')
   let count = 0
   let last: readonly number[] = []
-  const holds = forEachNormalForm(s, (masks) => (count++, isPairing((last = masks), pair(s, masks, draw))))
+  const holds = forEachNormalForm(s, (masks) => {
+    count++
+    last = masks
+    return isPairing(masks, pair(s, masks, draw))
+  })
   const method = `a pairing for each of ${count} normal forms, which between them cover all batches of ${2 ** (s - 1)} XORs`
   if (holds) return { holds, exhaustive: true, method }
   return { holds, exhaustive: true, method, failingBatch: [...last], fault: 'these masks have no pairing' }

@@ -21,7 +21,7 @@ export interface RecoverySet {
 }
 
 /** What each server holds. A recovery set takes one symbol from each of its servers. */
-export interface Holdings {
+export interface ServerContents {
   recordCount: number
   fieldBits: number
   servers: readonly (readonly (readonly Term[])[])[]
@@ -39,7 +39,7 @@ interface RecoveryOption {
   column: bigint
 }
 
-function optionsOf({ fieldBits, servers }: Holdings): RecoveryOption[] {
+function optionsOf({ fieldBits, servers }: ServerContents): RecoveryOption[] {
   const field = fieldOf(2 ** fieldBits)
   const columnOf = (terms: readonly Term[], factor: number): bigint =>
     terms.reduce(
@@ -84,9 +84,9 @@ export class RecoverySearch {
   private setCount = 0
   private steps = 0
 
-  constructor(holdings: Holdings) {
-    const { recordCount, fieldBits } = holdings
-    const options = optionsOf(holdings)
+  constructor(contents: ServerContents) {
+    const { recordCount, fieldBits } = contents
+    const options = optionsOf(contents)
     const holdersOf = (place: number): RecoveryOption[] =>
       options.filter(({ column }) => (column >> BigInt(place)) & 1n)
     for (const place of range(recordCount * fieldBits))

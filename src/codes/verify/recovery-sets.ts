@@ -28,7 +28,11 @@ class BlockingSearch {
     const name = String(set.buckets.toSorted((a, b) => a - b))
     if (this.known.has(name)) return
     this.known.add(name)
-    for (const bucket of set.buckets) if (!this.setsAt.get(bucket)?.push(set)) this.setsAt.set(bucket, [set])
+    for (const bucket of set.buckets) {
+      const sets = this.setsAt.get(bucket)
+      if (sets) sets.push(set)
+      else this.setsAt.set(bucket, [set])
+    }
   }
 
   /** Searches for at most `count` disjoint recovery sets that together overlap every one of `sets`. */

@@ -77,7 +77,9 @@ export function searchSchedules(search: RecoverySearch, t: number): SearchOutcom
 
   function answer(arrival: ScheduledArrival): void {
     const { state, record } = arrival
-    for (let set; (set = search.at(record, arrival.next++));) {
+    for (;;) {
+      const set = search.at(record, arrival.next++)
+      if (!set) break
       search.spend(1)
       if ((set.servers & state.busy) !== 0n) continue
       serversOf.set(set.id, set.servers)
@@ -93,7 +95,10 @@ export function searchSchedules(search: RecoverySearch, t: number): SearchOutcom
   }
 
   const idle = visit([], 0n)
-  for (let arrival; idle && !idle.isLost && (arrival = unanswered.pop());)
+  while (idle && !idle.isLost) {
+    const arrival = unanswered.pop()
+    if (!arrival) break
     if (!arrival.state.isLost) answer(arrival)
+  }
   return { holds: idle !== undefined && !idle.isLost, stateCount: states.size }
 }

@@ -35,8 +35,7 @@ function planGreedily(array: Diagonals, requests: readonly number[]): number[][]
   return requests.map((cell) => {
     let buckets = [cell]
     let l = resumeAt.get(cell) ?? 0
-    while (buckets.some((bucket) => taken.has(bucket)))
-      buckets = array.recoveringSet(cell, array.at(cell, l++))
+    while (buckets.some((bucket) => taken.has(bucket))) buckets = array.recoverySet(cell, array.at(cell, l++))
     resumeAt.set(cell, l)
     for (const bucket of buckets) taken.add(bucket)
     return buckets

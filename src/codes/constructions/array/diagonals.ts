@@ -28,7 +28,7 @@ export class Diagonals {
   }
 
   /** The buckets that sum to a cell. An odd number of the given diagonals must contain that cell. */
-  recoveringSet(cell: number, ...diagonals: number[]): number[] {
+  recoverySet(cell: number, ...diagonals: number[]): number[] {
     const odd = new Set([cell])
     for (const other of diagonals.flatMap((diagonal) => this.cells(diagonal)))
       if (!odd.delete(other)) odd.add(other)

@@ -52,7 +52,7 @@ function planFive(array: Diagonals, requests: readonly number[]): number[][] {
     repeated.every((x) => cells.every((y) => x === y || array.at(x, slope) !== array.at(y, slope))),
   )
   const along = (cell: number, slopes: readonly number[]): number[][] =>
-    slopes.map((slope) => array.recoveringSet(cell, array.at(cell, slope)))
+    slopes.map((slope) => array.recoverySet(cell, array.at(cell, slope)))
   const sets = new Map(
     cells.map((cell) => [cell, [[cell], ...along(cell, clear.slice(0, countOf(cell) - 1))]]),
   )
@@ -60,7 +60,7 @@ function planFive(array: Diagonals, requests: readonly number[]): number[][] {
     const [a, b] = repeated
     const joining = SLOPES.filter((slope) => !clear.includes(slope))
     if (joining.length > 0) sets.set(a, along(a, clear)).set(b, [[b], ...along(b, joining)])
-    else sets.set(b, [[b], array.recoveringSet(b, ...detour(array, a, b))])
+    else sets.set(b, [[b], array.recoverySet(b, ...detour(array, a, b))])
   }
   return requests.flatMap((cell) => sets.get(cell)?.splice(0, 1) ?? [])
 }

@@ -57,7 +57,9 @@ export function expanderCode(options: ExpanderOptions): Code<'distinct'> {
   const code = codes.find(isSafe)
   if (code) return code
   const nearest = codesFor({}).find(isSafe)
-  const given = d !== undefined ? `d=${d}` : m !== undefined ? `m=${m}` : `${MAX_BUCKET_COUNT} buckets`
+  let given = `${MAX_BUCKET_COUNT} buckets`
+  if (d !== undefined) given = `d=${d}`
+  else if (m !== undefined) given = `m=${m}`
   throw new PirError(
     nearest ? 'INVALID_ARGUMENT' : 'LIMIT_EXCEEDED',
     `no expander with ${given} serves batches of ${options.batchSize} with a failure bound of 2^${FAILURE_LOG2}` +

@@ -126,11 +126,12 @@ export class ExpanderCode implements Code<'distinct'> {
 
   private permutation(index: number): Permutation {
     const { p, b } = this.graph
-    return (this.permutations[index] ??= createPermutation(
+    this.permutations[index] ??= createPermutation(
       index < p ? b * this.bucketSize() : p * this.classSize,
       this.seed,
       `expander ${index}`,
-    ))
+    )
+    return this.permutations[index]
   }
 }
 
@@ -164,9 +165,9 @@ export function leastBucketCount(d: number, p: number, k: number, poolSize: numb
 }
 
 function shapesToTry(fixed: Partial<CodeParameters>, allBatches: boolean): { d: number; p: number }[] {
-  const open = allBatches ? DEGREES_FOR_ALL_BATCHES : DEGREES_TO_TRY
-  const degrees =
-    fixed.d !== undefined ? [fixed.d] : fixed.p !== undefined ? [fixed.p, fixed.p - 1 || 1] : open
+  let degrees = allBatches ? DEGREES_FOR_ALL_BATCHES : DEGREES_TO_TRY
+  if (fixed.d !== undefined) degrees = [fixed.d]
+  else if (fixed.p !== undefined) degrees = [fixed.p, fixed.p === 1 ? 1 : fixed.p - 1]
   return degrees.flatMap((d) => (fixed.p !== undefined ? [fixed.p] : [d, d + 1]).map((p) => ({ d, p })))
 }
 

@@ -51,11 +51,13 @@ function shortCycle(neighbours: readonly number[][], recordCount: number): numbe
     const pathTo = (vertex: number): number[] =>
       vertex === root ? [root] : [...pathTo(parents[vertex]), vertex]
     let level = [root]
-    seenFrom[root] = parents[root] = root
+    seenFrom[root] = root
+    parents[root] = root
     for (let depth = 0; depth < 3; depth++) {
       const next: number[] = []
       for (const vertex of level) {
-        if ((steps += neighbours[vertex].length) > MAX_GIRTH_STEPS)
+        steps += neighbours[vertex].length
+        if (steps > MAX_GIRTH_STEPS)
           throw new PirError('LIMIT_EXCEEDED', `the graph is too large to check in ${MAX_GIRTH_STEPS} steps`)
         for (const other of neighbours[vertex]) {
           if (other === parents[vertex]) continue

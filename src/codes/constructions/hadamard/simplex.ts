@@ -25,10 +25,12 @@ export function tryAllPairings(masks: readonly number[]): number[] | undefined {
     return masks.some((mask, i) => {
       const isNextCopy = masks.findIndex((other, j) => other === mask && starts[j] < 0) === i
       if (!isNextCopy || isTaken[column ^ mask]) return false
-      isTaken[column] = isTaken[column ^ mask] = true
+      isTaken[column] = true
+      isTaken[column ^ mask] = true
       starts[i] = column
       if (extend()) return true
-      isTaken[column] = isTaken[column ^ mask] = false
+      isTaken[column] = false
+      isTaken[column ^ mask] = false
       starts[i] = -1
       return false
     })

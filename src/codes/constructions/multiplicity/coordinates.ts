@@ -38,12 +38,14 @@ export class Coordinates {
 
   /** The derivatives that a point holds, in the order of their buckets. */
   get orders(): readonly Vector[] {
-    return (this.tables.orders ??= vectorsUpTo(this.parameters.s, this.parameters.m - 1))
+    this.tables.orders ??= vectorsUpTo(this.parameters.s, this.parameters.m - 1)
+    return this.tables.orders
   }
 
   /** The vectors of weight at most d. Their order numbers both the monomials and the records. */
   private get exponents(): readonly Vector[] {
-    return (this.tables.exponents ??= vectorsUpTo(this.parameters.s, this.parameters.d))
+    this.tables.exponents ??= vectorsUpTo(this.parameters.s, this.parameters.d)
+    return this.tables.exponents
   }
 
   /** The number of a point, which is the paper's server. */
@@ -67,10 +69,11 @@ export class Coordinates {
     const { field, width, exponents } = this
     const { s, q } = this.parameters
     // The matrix is not singular, by the argument in this file's header.
-    const inverse = (this.tables.inverse ??= invertMatrix(
+    this.tables.inverse ??= invertMatrix(
       field,
       exponents.map((_, record) => this.monomialRow(this.coordinateOf(record))),
-    ) as Matrix)
+    ) as Matrix
+    const { inverse } = this.tables
     const point = digitsOf(Math.floor(bucket / width), q, s)
     const row = new Array<number>(exponents.length).fill(0)
     this.monomialRow({ point, order: this.orders[bucket % width] }).forEach((value, monomial) => {

@@ -28,7 +28,8 @@ export class AffineSpace {
       axes === 0
         ? [prefix]
         : Array.from({ length: budget + 1 }, (_, x) => extend(prefix * q + x, axes - 1, budget - x)).flat()
-    return (this.lowerSet ??= extend(0, l, d))
+    this.lowerSet ??= extend(0, l, d)
+    return this.lowerSet
   }
 
   /** origin + step·direction */
@@ -59,14 +60,15 @@ export class AffineSpace {
   terms(point: number): Term[] {
     const { field, recordPoints } = this
     const { q, d, l } = this.parameters
-    const { recordAt, weights } = (this.tables ??= {
+    this.tables ??= {
       recordAt: new Map(recordPoints.map((alpha, record) => [alpha, record])),
       weights: Array.from({ length: d + 1 }, (_, a) =>
         this.products(a, a)
           .slice(1)
           .map((x) => field.invert(x)),
       ),
-    })
+    }
+    const { recordAt, weights } = this.tables
     const strides = Array.from({ length: l }, (_, axis) => q ** axis)
     const digit = (of: number, stride: number): number => Math.floor(of / stride) % q
     const factors = strides.map((stride) => this.products(digit(point, stride)))
