@@ -43,7 +43,11 @@ export function createInverter(runLength: number): Invert {
   let invertNetwork: InvertNetwork | undefined
   return (permutation, images, count) => {
     const { network, size } = permutation
-    if (network) (invertNetwork ??= networkInverter(runLength))(network, size, images, count)
-    else for (let i = 0; i < count; i++) if (images[i] < size) images[i] = permutation.backward(images[i])
+    if (network) {
+      invertNetwork ??= networkInverter(runLength)
+      invertNetwork(network, size, images, count)
+    } else {
+      for (let i = 0; i < count; i++) if (images[i] < size) images[i] = permutation.backward(images[i])
+    }
   }
 }

@@ -22,9 +22,9 @@ sweep(SHAPES, only(1, 2, 4))(
       const lanes = Array.from(queryVectors(setup, [column]), (slots) =>
         range(laneWidth).map((place) => slots[slotOf(laneWidth, 0, place)]),
       )
-      const lit = pairs.flatMap(({ turns, left, right }, selector) =>
+      const lit = pairs.flatMap(({ rotations, left, right }, selector) =>
         range(laneWidth)
-          .filter((place) => lanes[left][(place + turns) % laneWidth] * lanes[right][place])
+          .filter((place) => lanes[left][(place + rotations) % laneWidth] * lanes[right][place])
           .map((place) => selector * laneWidth + place),
       )
       expect(lit).toEqual([column])

@@ -30,13 +30,13 @@ sweep(
     ['several groups', shapeOf(700, 33, 32), layoutOf(16, 1, 3, 1, 2)],
     ['a rounded key', shapeOf(20, 700, 100), layoutOf(64, 3, 2, 2, 8, ROUNDED)],
     ['products with no rotations', shapeOf(100, 80, 9), layoutOf(1, 40, 10, 1, 1, productsOf(5))],
-    ['products with no turns', shapeOf(500, 48, 7), layoutOf(8, 1, 3, 1, 1, productsOf(3))],
-    ['products turned by half a lane', shapeOf(900, 24, 4), layoutOf(2, 2, 6, 1, 1, productsOf(3))],
+    ['products with no rotations', shapeOf(500, 48, 7), layoutOf(8, 1, 3, 1, 1, productsOf(3))],
+    ['products rotated by half a lane', shapeOf(900, 24, 4), layoutOf(2, 2, 6, 1, 1, productsOf(3))],
     ['every product of two factors', shapeOf(500, 224, 7), layoutOf(8, 1, 14, 1, 1, productsOf(2))],
-    ['turned products with baby steps', shapeOf(250, 160, 32), layoutOf(16, 1, 10, 1, 4, productsOf(3))],
+    ['rotated products with baby steps', shapeOf(250, 160, 32), layoutOf(16, 1, 10, 1, 4, productsOf(3))],
     ['products in several groups', shapeOf(700, 80, 32), layoutOf(16, 1, 5, 1, 1, productsOf(2))],
   ],
-  only('turned products with baby steps'),
+  only('rotated products with baby steps'),
 )("every slot equals node-seal's evaluator's: %s", async (_, shape, layout) => {
   const buckets = bucketsOf(shape, latticeModel.parse(shape, layout))
   const { secret, ciphers, decode } = await ask(buckets)
@@ -158,7 +158,7 @@ describe('noise', () => {
     only(),
   )('with %s data, the variance is as modelled under several keys', (data) => {
     test.each([
-      ['turned factors', layoutOf(8, 1, 60, 2, 1, { ...productsOf(4), ...dropping(0, [0, 0]) })],
+      ['rotated factors', layoutOf(8, 1, 60, 2, 1, { ...productsOf(4), ...dropping(0, [0, 0]) })],
       ['rounded factors', layoutOf(8, 1, 45, 2, 1, { ...productsOf(10), ...dropping(6, [0, 0]) })],
     ])('%s', async (_, layout) => {
       const shape = shapeOf(512, 360, 32)

@@ -172,9 +172,9 @@ describe.each([
     )
   })
 
-  test.each([2048, 8, 2])('a turn of lanes of %i gives the same slots, with no more noise', (laneWidth) => {
+  test.each([2048, 8, 2])('rotating lanes of %i gives the same slots, with no more noise', (laneWidth) => {
     const layout = layoutOf(laneWidth, 1, 2, 1, 2, changes)
-    const form = keyFormsOf(layout).turn
+    const form = keyFormsOf(layout).babyStep
     const saved = tools.carry(layout, form, generator.createGaloisKeysSerializable(Int32Array.of(form.step)))
     machine.write(order, rotationOrder(form.step))
     putInto(source)

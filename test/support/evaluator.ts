@@ -33,13 +33,14 @@ function* diagonals({ shape, parameters, seed }, read, group, tile) {
   applyMask(seed, group, tile, 0, bytes)
   const words = new Uint16Array(bytes.buffer)
   for (let answer = 0; answer < answerCount; answer++) {
-    for (let turn = 0; turn < g; turn++) {
-      const baby = turn % babySteps
+    for (let diagonal = 0; diagonal < g; diagonal++) {
+      const baby = diagonal % babySteps
       const slots = new Uint32Array(4096)
       for (let lane = 0; lane < 4096 / g; lane++) {
         for (let place = 0; place < g; place++) {
           const column = Math.floor(lane / lanesPerBucket) * g + ((place + baby) % g)
-          const row = ((lane % lanesPerBucket) * answerCount + answer) * g + ((place + g - turn + baby) % g)
+          const row =
+            ((lane % lanesPerBucket) * answerCount + answer) * g + ((place + g - diagonal + baby) % g)
           slots[slotOf(g, lane, place)] = words[(column * columnBytes) / 2 + row]
         }
       }
@@ -72,10 +73,10 @@ export async function createEvaluator(setup, read) {
 
   function answerGroup(tiles, ciphers, keys, keep) {
     const inputs = ciphers.map((bytes) => {
-      const turned = keep(load(library.CipherText(), bytes))
+      const rotated = keep(load(library.CipherText(), bytes))
       return range(babySteps).map((baby) => {
-        if (baby > 0) evaluator.rotateRows(turned, keySteps[0], keys, turned)
-        return keep(evaluator.cipherTransformToNtt(turned))
+        if (baby > 0) evaluator.rotateRows(rotated, keySteps[0], keys, rotated)
+        return keep(evaluator.cipherTransformToNtt(rotated))
       })
     })
     const [total, sum, product] = range(3).map(() => keep(library.CipherText()))

@@ -1,6 +1,6 @@
 // ChaCha, four blocks at a time. A state is 16 vectors, one for each word, with a block in each lane.
 
-function turn(x: v128, bits: i32): v128 {
+function rotateLeft(x: v128, bits: i32): v128 {
   if (bits == 16) return v128.shuffle<u16>(x, x, 1, 0, 3, 2, 5, 4, 7, 6)
   if (bits == 8) return v128.shuffle<u8>(x, x, 3, 0, 1, 2, 7, 4, 5, 6, 11, 8, 9, 10, 15, 12, 13, 14)
   return v128.or(i32x4.shl(x, bits), i32x4.shr_u(x, 32 - bits))
@@ -10,14 +10,14 @@ function turn(x: v128, bits: i32): v128 {
 function quarterRound(work: usize, i: usize, j: usize, k: usize, l: usize): void {
   let b = v128.load(work + 16 * j)
   let a = i32x4.add(v128.load(work + 16 * i), b)
-  let d = inline.always(turn(v128.xor(v128.load(work + 16 * l), a), 16))
+  let d = inline.always(rotateLeft(v128.xor(v128.load(work + 16 * l), a), 16))
   let c = i32x4.add(v128.load(work + 16 * k), d)
-  b = inline.always(turn(v128.xor(b, c), 12))
+  b = inline.always(rotateLeft(v128.xor(b, c), 12))
   a = i32x4.add(a, b)
-  d = inline.always(turn(v128.xor(d, a), 8))
+  d = inline.always(rotateLeft(v128.xor(d, a), 8))
   c = i32x4.add(c, d)
   v128.store(work + 16 * i, a)
-  v128.store(work + 16 * j, inline.always(turn(v128.xor(b, c), 7)))
+  v128.store(work + 16 * j, inline.always(rotateLeft(v128.xor(b, c), 7)))
   v128.store(work + 16 * k, c)
   v128.store(work + 16 * l, d)
 }

@@ -108,7 +108,9 @@ function forwardPass(poly: usize, table: usize, gap: usize, wide: bool, mode: i3
         z = inline.always(reduce(z, q, ratio, rounder))
       }
       inline.always(storeFour(at, gap, w, x, y, z, transposed))
-    } while (gap > 16 && (at += 16) < start + gap)
+      if (gap <= 16) break
+      at += 16
+    } while (at < start + gap)
   }
 }
 
@@ -154,7 +156,9 @@ function inversePass(poly: usize, table: usize, gap: usize, wide: bool, mode: i3
         x = inline.always(shrink(x, step, wide))
       }
       inline.always(storeFour(at, gap, w, x, y, z, mode == ADJACENT))
-    } while (gap > 16 && (at += 16) < start + gap)
+      if (gap <= 16) break
+      at += 16
+    } while (at < start + gap)
   }
 }
 

@@ -76,7 +76,7 @@ void xorStream(u8 *target, size_t bytes, const u8 *key, u32 a, u32 b, u32 rounds
     }
     UNROLLED for (int i = 0; i < 16; i++) v[i] += start[i];
     // Four perfect shuffles bring each block's 16 words together.
-    UNROLLED for (int turn = 0; turn < 4; turn++) {
+    UNROLLED for (int shuffle = 0; shuffle < 4; shuffle++) {
       UNROLLED for (int i = 0; i < 8; i++) w[2 * i] = v[i], w[2 * i + 1] = v[8 + i], zip(w + 2 * i, w + 2 * i + 1);
       UNROLLED for (int i = 0; i < 16; i++) v[i] = w[i];
     }

@@ -13,7 +13,7 @@ const ZEROS = new Uint8Array(LEAF_BITS / 8)
 const CONTROL_BYTE = 2 * SEED_BYTES
 
 /** One server's way down the path. */
-interface Walker {
+interface PathState {
   key: Uint8Array
   /** The node's seed twice, which is its ChaCha20 key. */
   seeds: Uint8Array
@@ -24,15 +24,15 @@ interface Walker {
 /** Both keys hold their root seeds already, and the first its root's control bit. */
 function writeKeys(
   { depth, controlStart, leafStart, leafBytes }: KeySizes,
-  [first, second]: readonly Walker[],
+  [first, second]: readonly PathState[],
   nonce: Uint8Array,
   bucket: number,
   column: number,
 ): void {
-  const walkers = [first, second]
+  const states = [first, second]
   function expand(level: number): void {
     viewOf(nonce).setUint32(SALT_BYTES, 32 * bucket + level, true)
-    for (const { seeds, block } of walkers)
+    for (const { seeds, block } of states)
       chacha20(seeds.copyWithin(SEED_BYTES, 0, SEED_BYTES), nonce, ZEROS, block)
   }
   const leaf = Math.floor(column / LEAF_BITS)
@@ -43,16 +43,16 @@ function writeKeys(
       block[i] ^ (-which & (block[i] ^ block[SEED_BYTES + i]))
     for (let i = 0; i < SEED_BYTES; i++) {
       const correction = pick(first.block, i, side ^ 1) ^ pick(second.block, i, side ^ 1)
-      for (const { key, seeds, control, block } of walkers) {
+      for (const { key, seeds, control, block } of states) {
         key[(1 + level) * SEED_BYTES + i] = correction
         seeds[i] = pick(block, i, side) ^ (-control & correction)
       }
     }
     const corrections = (first.block[CONTROL_BYTE] ^ second.block[CONTROL_BYTE] ^ (1 << side)) & 0b11
-    for (const walker of walkers) {
+    for (const state of states) {
       for (let child = 0, bit = 1 + 2 * level; child < 2; child++, bit++)
-        walker.key[controlStart + (bit >> 3)] |= ((corrections >> child) & 1) << (bit & 7)
-      walker.control = ((walker.block[CONTROL_BYTE] ^ (-walker.control & corrections)) >> side) & 1
+        state.key[controlStart + (bit >> 3)] |= ((corrections >> child) & 1) << (bit & 7)
+      state.control = ((state.block[CONTROL_BYTE] ^ (-state.control & corrections)) >> side) & 1
     }
   }
   expand(depth)
@@ -60,7 +60,9 @@ function writeKeys(
   const wantedBit = 1 << (column & 7)
   for (let i = 0; i < leafBytes; i++) {
     const point = (((i ^ wantedByte) - 1) >> 31) & wantedBit
-    first.key[leafStart + i] = second.key[leafStart + i] = first.block[i] ^ second.block[i] ^ point
+    const correction = first.block[i] ^ second.block[i] ^ point
+    first.key[leafStart + i] = correction
+    second.key[leafStart + i] = correction
   }
 }
 
@@ -77,16 +79,17 @@ export const dpfClient: SchemeClient<Columns, readonly number[]> = {
     }))
     for (const [bucket, position] of positions.entries()) {
       const coins = secureBytes(2 * SEED_BYTES + 1)
-      const walkers = buffers.map(({ seeds, block }, server): Walker => {
+      const states = buffers.map(({ seeds, block }, server): PathState => {
         const key = messages[server].subarray(SALT_BYTES + bucket * sizes.keyBytes)
         const root = coins.subarray(server * SEED_BYTES, (server + 1) * SEED_BYTES)
         key.set(root)
         seeds.set(root)
         // Servers do not know which of the two they are, so a key carries its root's control bit.
-        const control = (key[sizes.controlStart] = (coins[2 * SEED_BYTES] ^ server) & 1)
+        const control = (coins[2 * SEED_BYTES] ^ server) & 1
+        key[sizes.controlStart] = control
         return { key, seeds, control, block }
       })
-      writeKeys(sizes, walkers, nonce, bucket, Math.floor(position / parameters.symbolsPerColumn))
+      writeKeys(sizes, states, nonce, bucket, Math.floor(position / parameters.symbolsPerColumn))
       await pause()
     }
     return { messages, secret: positions }

@@ -2,16 +2,16 @@
 import { PirError } from '../../base/errors.js'
 import type { Columns } from '../columns.js'
 import type { Setup } from '../scheme.js'
-import { scanningServer, type Selecting } from '../xor/scan.js'
+import { scanningServer, type SelectorSource } from '../xor/scan.js'
 import { keySizesOf, LEAF_BITS, SALT_BYTES, SEED_BYTES } from './model.js'
 
 /** The salt, and a key of 22 levels: more than 2^31 columns need. */
-const KEY_ROOM = 512
-const CHACHA_ROOM = 512
+const KEY_SCRATCH_BYTES = 512
+const CHACHA_SCRATCH_BYTES = 512
 const NODE_BYTES = SEED_BYTES + 4
 
 /** A slab may start and end inside a leaf, and the kernel works in fours. */
-function leafRoomOf(columnCount: number): number {
+function leafCapacityOf(columnCount: number): number {
   return Math.ceil(columnCount / LEAF_BITS) + 1 + 8
 }
 
@@ -26,9 +26,9 @@ function checkKeys({ shape, parameters }: Setup<Columns>, query: Uint8Array): vo
   }
 }
 
-export const dpfSelection: Selecting = {
+export const dpfSelection: SelectorSource = {
   scratchBytes: (columnCount) =>
-    KEY_ROOM + CHACHA_ROOM + leafRoomOf(columnCount) * (LEAF_BITS / 8 + 2 * NODE_BYTES),
+    KEY_SCRATCH_BYTES + CHACHA_SCRATCH_BYTES + leafCapacityOf(columnCount) * (LEAF_BITS / 8 + 2 * NODE_BYTES),
 
   check: checkKeys,
   open(setup, query) {
@@ -39,8 +39,8 @@ export const dpfSelection: Selecting = {
       bytes.set(query.subarray(start, start + keyBytes), scratch + SALT_BYTES)
       const first = Math.floor(firstColumn / LEAF_BITS)
       const count = Math.ceil((firstColumn + columnCount) / LEAF_BITS) - first
-      const leaves = scratch + KEY_ROOM
-      const work = leaves + (leafRoomOf(columnCount) * LEAF_BITS) / 8
+      const leaves = scratch + KEY_SCRATCH_BYTES
+      const work = leaves + (leafCapacityOf(columnCount) * LEAF_BITS) / 8
       kernels.expandKey(leaves, scratch, depth, bucket, first, count, work)
       return leaves + (firstColumn % LEAF_BITS) / 8
     }

@@ -52,7 +52,8 @@ async function randomPrime(bits: number, pause: Pause): Promise<bigint> {
   for (;;) {
     const start = bytesToNumberLE(secureBytes(bits / 8)) | (3n << BigInt(bits - 2)) | 1n
     const struck = new Uint8Array(SIEVE_LENGTH)
-    for (const prime of (smallPrimes ??= oddPrimesBelow(SIEVE_BOUND))) {
+    smallPrimes ??= oddPrimesBelow(SIEVE_BOUND)
+    for (const prime of smallPrimes) {
       for (let i = (prime - Number(start % BigInt(prime))) % prime; i < SIEVE_LENGTH; i += prime)
         struck[i] = 1
     }

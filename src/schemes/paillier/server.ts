@@ -11,9 +11,9 @@ import { products, SquareModulus } from './products.js'
 /** The pages of a table with an item for each column of each bucket. */
 type SymbolSegments = Uint8Array[]
 
-function tableOf({ shape, parameters }: Setup<PaillierLayout>, pages?: SymbolSegments): ItemTable {
+function tableOf({ shape, parameters }: Setup<PaillierLayout>, segments?: SymbolSegments): ItemTable {
   const { columnCount, rowCount, rowBytes } = sizesOf(shape, parameters)
-  return new ItemTable(shape.bucketCount * columnCount, rowCount * rowBytes, pages)
+  return new ItemTable(shape.bucketCount * columnCount, rowCount * rowBytes, segments)
 }
 
 /** A part is a bucket. */
@@ -52,10 +52,10 @@ function checkQuery(question: Question<PaillierLayout>): void {
   }
 }
 
-function answerBucket(pages: SymbolSegments, question: Question<PaillierLayout>, bucket: number): void {
+function answerBucket(segments: SymbolSegments, question: Question<PaillierLayout>, bucket: number): void {
   const { setup, answer } = question
   const { columnCount, rowCount, rowBytes, cipherBytes } = sizesOf(setup.shape, setup.parameters)
-  const columns = tableOf(setup, pages)
+  const columns = tableOf(setup, segments)
   const first = bucket * columnCount
   const [n, cipherAt] = numbersOf(question)
   const group = new SquareModulus(n)
@@ -74,24 +74,24 @@ export const paillierServer: SchemeServer<PaillierLayout, SymbolSegments> = {
   allocate: (setup) => tableOf(setup).segments,
   partCount: ({ shape }) => shape.bucketCount,
   spansOf,
-  filler(setup, pages, read) {
-    const columns = tableOf(setup, pages)
+  filler(setup, segments, read) {
+    const columns = tableOf(setup, segments)
     return (bucket) =>
       spansOf(setup, bucket).forEach((span, i, { length }) =>
         read(span, viewOf(columns.at(bucket * length + i)), 0),
       )
   },
-  patch(setup, pages, changes, thread) {
-    const columns = tableOf(setup, pages)
+  patch(setup, segments, changes, thread) {
+    const columns = tableOf(setup, segments)
     const { columnCount } = sizesOf(setup.shape, setup.parameters)
     if (thread === 0)
       patchColumns(setup, changes, (bucket, column) => viewOf(columns.at(bucket * columnCount + column)))
   },
 
-  pass: (pages, questions) => [
+  pass: (segments, questions) => [
     questions.map((of) => ({ of, run: () => checkQuery(of) })),
     questions.flatMap((of) =>
-      times(of.setup.shape.bucketCount, (bucket) => ({ of, run: () => answerBucket(pages, of, bucket) })),
+      times(of.setup.shape.bucketCount, (bucket) => ({ of, run: () => answerBucket(segments, of, bucket) })),
     ),
   ],
 }

@@ -25,9 +25,9 @@ export const xorClient: SchemeClient<Columns, readonly number[]> = {
     const { selectorBytes } = sizesOf(shape, parameters)
     // Every bit is drawn afresh: expanding a seed would make the privacy computational.
     const [first, second] = [0, 1].map(() => new Uint8Array(shape.bucketCount * selectorBytes))
-    await inChunks(first, pause, (piece, offset) => {
-      piece.set(secureBytes(piece.length))
-      second.set(piece, offset)
+    await inChunks(first, pause, (chunk, offset) => {
+      chunk.set(secureBytes(chunk.length))
+      second.set(chunk, offset)
     })
     positions.forEach((position, bucket) => {
       const column = Math.floor(position / parameters.symbolsPerColumn)

@@ -28,13 +28,13 @@ interface XorSlab {
   columnCount: number
 }
 
-interface Opened {
+interface KernelMemory {
   kernels: Kernels
   bytes: Uint8Array
 }
 
 /** How a scheme's query becomes a bit for each column. */
-export interface Selecting {
+export interface SelectorSource {
   /** The room that it needs for a slab of up to this many columns. */
   scratchBytes(columnCount: number): number
   /** Refuses a malformed query. */
@@ -43,7 +43,7 @@ export interface Selecting {
   open(
     setup: Setup<Columns>,
     query: Uint8Array,
-  ): (slab: XorSlab, memory: Opened, scratch: MemoryAddress) => MemoryAddress
+  ): (slab: XorSlab, memory: KernelMemory, scratch: MemoryAddress) => MemoryAddress
 }
 
 interface Slabs {
@@ -70,7 +70,7 @@ function slabsOf({ shape, parameters }: Setup<Columns>): Slabs {
 }
 
 export function allocate(
-  selecting: Selecting,
+  source: SelectorSource,
   setup: Setup<Columns>,
   room: Room,
   slabBytesPerMemory = SLAB_BYTES_PER_MEMORY,
@@ -80,7 +80,7 @@ export function allocate(
   const front = new Arena()
   const threads = Array.from({ length: room.threads }, () => ({
     sum: front.take(storedBytes),
-    scratch: front.take(selecting.scratchBytes(slabs.columnsPerSlab)),
+    scratch: front.take(source.scratchBytes(slabs.columnsPerSlab)),
   }))
   const arenas: Arena[] = []
   const places = new Uint32Array(2 * slabs.count)
@@ -110,7 +110,7 @@ function spansOf(setup: Setup<Columns>, slab: number): Span[] {
 
 /** Each slab meets every question while it is in the cache. */
 function pass(
-  selecting: Selecting,
+  source: SelectorSource,
   { threads, locks, memories, places }: PreparedXor,
   questions: readonly Question<Columns>[],
   thread: number,
@@ -119,15 +119,18 @@ function pass(
   const { columnCount, columnBytes, storedBytes } = sizesOf(setup.shape, setup.parameters)
   const { sum, scratch } = threads[thread]
   const slabs = slabsOf(setup)
-  const selects = questions.map(({ query }) => selecting.open(setup, query))
+  const selects = questions.map(({ query }) => source.open(setup, query))
   const opened = memories.map((memory) => ({
     kernels: loadKernels(memory),
     bytes: new Uint8Array(memory.buffer),
   }))
 
   function open({ query, answer, workspace }: Question<Columns>): void {
-    selecting.check?.(setup, query)
-    if (slabs.slabsPerBucket > 1) answer.fill((locks[workspace] = 0))
+    source.check?.(setup, query)
+    if (slabs.slabsPerBucket > 1) {
+      locks[workspace] = 0
+      answer.fill(0)
+    }
   }
   function addToAnswer(question: Question<Columns>, bucket: number, column: Uint8Array): void {
     const { answer, workspace } = question
@@ -158,14 +161,14 @@ function pass(
   ]
 }
 
-export function scanningServer(selecting: Selecting): SchemeServer<Columns, PreparedXor> {
+export function scanningServer(source: SelectorSource): SchemeServer<Columns, PreparedXor> {
   return {
     measure(setup, { threads }) {
       const { columnCount, storedBytes } = sizesOf(setup.shape, setup.parameters)
-      const scratchBytes = storedBytes + selecting.scratchBytes(slabsOf(setup).columnsPerSlab)
+      const scratchBytes = storedBytes + source.scratchBytes(slabsOf(setup).columnsPerSlab)
       return setup.shape.bucketCount * columnCount * storedBytes + threads * scratchBytes
     },
-    allocate: (setup, room) => allocate(selecting, setup, room),
+    allocate: (setup, room) => allocate(source, setup, room),
     partCount: (setup) => slabsOf(setup).count,
     spansOf,
     filler:
@@ -188,12 +191,12 @@ export function scanningServer(selecting: Selecting): SchemeServer<Columns, Prep
         )
       })
     },
-    pass: (...given) => pass(selecting, ...given),
+    pass: (...given) => pass(source, ...given),
   }
 }
 
 /** A query is the selector bits themselves. */
-export const xorSelection: Selecting = {
+export const xorSelection: SelectorSource = {
   scratchBytes: (columnCount) => Math.ceil(columnCount / 8),
 
   open({ shape, parameters }, query) {

@@ -43,11 +43,11 @@ export function expandKey(
   const root = key + 8
   const bits = root + 16 * (1 + depth)
   // Two levels take turns. Each has its seeds, and then a mask for each control bit.
-  const room = count + 8
+  const capacity = count + 8
   let level = work + 512
-  let next = level + 20 * room
+  let next = level + 20 * capacity
   let seeds = level
-  let controls = level + 16 * room
+  let controls = level + 16 * capacity
   v128.store(seeds, v128.load(root))
   store<i32>(controls, maskAt(bits, 0))
 
@@ -71,13 +71,13 @@ export function expandKey(
         i32x4.shr_s(i32x4.shl(drawn, 30), 31),
         v128.and(set, i32x4.splat(maskAt(bits, 2 + 2 * index))),
       )
-      const children = next + 16 * room + 8 * node
+      const children = next + 16 * capacity + 8 * node
       v128.store(children, v128.shuffle<u32>(left, right, 0, 4, 1, 5))
       v128.store(children, v128.shuffle<u32>(left, right, 2, 6, 3, 7), 16)
     }
     const skipped = (first >> (height - 1)) & 1
     seeds = next + 16 * skipped
-    controls = next + 16 * room + 4 * skipped
+    controls = next + 16 * capacity + 4 * skipped
     const done = level
     level = next
     next = done

@@ -78,7 +78,8 @@ async function decode(
   await withDecryptor(await loadSeal(queryPrimesOf(layout)), secret.secretKey, async (decrypt) => {
     const answers: Uint32Array[] = []
     for (const [bucket, position] of secret.positions.entries()) {
-      for (let i = 0; bucket % bucketsPerGroup === 0 && i < layout.answerCount; i++) {
+      const startsGroup = bucket % bucketsPerGroup === 0
+      for (let i = 0; startsGroup && i < layout.answerCount; i++) {
         polys.forEach((poly, half) => reader.poly(poly, Q0, layout.answerDropBits[half]))
         const { slots, noiseBudget } = decrypt(polys)
         answers[i] = slots

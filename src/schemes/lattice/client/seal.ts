@@ -45,10 +45,11 @@ async function start(): Promise<SEALLibrary> {
 let started: Promise<SEALLibrary> | undefined
 
 export function loadLibrary(): Promise<SEALLibrary> {
-  return (started ??= start().catch((error: unknown) => {
+  started ??= start().catch((error: unknown) => {
     started = undefined
     throw error
-  }))
+  })
+  return started
 }
 
 export type Keep = <T extends { delete(): void }>(object: T) => T
@@ -56,7 +57,10 @@ export type Keep = <T extends { delete(): void }>(object: T) => T
 function createKeeper(): { keep: Keep; free: () => void } {
   const objects: { delete(): void }[] = []
   return {
-    keep: (object) => (objects.push(object), object),
+    keep(object) {
+      objects.push(object)
+      return object
+    },
     free: () => objects.reverse().forEach((object) => object.delete()),
   }
 }
@@ -72,7 +76,7 @@ export function withObjects<T>(work: (keep: Keep) => T): T {
 }
 
 /** The same, for work that pauses. */
-async function whileKept<T>(work: (keep: Keep) => Promise<T>): Promise<T> {
+async function withObjectsAsync<T>(work: (keep: Keep) => Promise<T>): Promise<T> {
   const { keep, free } = createKeeper()
   return work(keep).finally(free)
 }
@@ -125,7 +129,7 @@ export function withEncryptor<T>(seal: Seal, work: (encryptor: Encryptor) => Pro
   const { library, primes, context, encoder, pool, idleKey } = seal
   const save = (object: Serializable): Uint8Array =>
     withObjects((keep) => keep(object).saveArray(library.ComprModeType.none))
-  return whileKept(async (keep) => {
+  return withObjectsAsync(async (keep) => {
     const generator = keep(library.KeyGenerator(context))
     // generator.secretKey() would leave a copy of the key on SEAL's heap, never freed and so never wiped.
     const secretKey = keep(library.SecretKey())
@@ -162,7 +166,7 @@ export function withDecryptor<T>(
   work: (decrypt: (polys: readonly Uint32Array[]) => Decrypted) => Promise<T>,
 ): Promise<T> {
   const { library, context, encoder, pool, blankAnswer } = seal
-  return whileKept(async (keep) => {
+  return withObjectsAsync(async (keep) => {
     const secretKey = keep(library.SecretKey())
     secretKey.loadArray(context, savedKey)
     const decryptor = keep(library.Decryptor(context, secretKey))

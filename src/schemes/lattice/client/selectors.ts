@@ -11,22 +11,22 @@ const CORRECTION = invertMod(
 )
 
 /** A slot that a bucket sets in each of its lanes. */
-interface Mark {
+interface NonZeroSlot {
   vector: number
   place: number
   value: number
 }
 
-function markerOf(layout: Layout): (column: number) => Mark[] {
+function nonZeroSlotFinder(layout: Layout): (column: number) => NonZeroSlot[] {
   const { laneWidth } = layout
   const pairs = pairsOf(layout)
   return (column) => {
     const selector = Math.floor(column / laneWidth)
     const place = column % laneWidth
     if (!layout.factorCount) return [{ vector: selector, place, value: 1 }]
-    const { turns, left, right } = pairs[selector]
+    const { rotations, left, right } = pairs[selector]
     return [
-      { vector: left, place: (place + turns) % laneWidth, value: 1 },
+      { vector: left, place: (place + rotations) % laneWidth, value: 1 },
       { vector: right, place, value: CORRECTION },
     ]
   }
@@ -39,16 +39,16 @@ export function* queryVectors(
 ): Generator<Uint32Array> {
   const { bucketsPerGroup, symbolsPerColumn } = geometryOf(shape, layout)
   const { laneWidth, lanesPerBucket } = layout
-  const marksOf = markerOf(layout)
+  const nonZeroSlotsOf = nonZeroSlotFinder(layout)
   for (let first = 0; first < shape.bucketCount; first += bucketsPerGroup) {
-    const marks = positions
+    const nonZeroSlots = positions
       .slice(first, first + bucketsPerGroup)
-      .map((position) => marksOf(Math.floor(position / symbolsPerColumn)))
+      .map((position) => nonZeroSlotsOf(Math.floor(position / symbolsPerColumn)))
     for (let vector = 0; vector < sentCountOf(layout); vector++) {
       const slots = new Uint32Array(DEGREE)
-      for (let lane = 0; lane < marks.length * lanesPerBucket; lane++) {
-        for (const mark of marks[Math.floor(lane / lanesPerBucket)])
-          slots[slotOf(laneWidth, lane, mark.place)] += mark.value * Number(mark.vector === vector)
+      for (let lane = 0; lane < nonZeroSlots.length * lanesPerBucket; lane++) {
+        for (const slot of nonZeroSlots[Math.floor(lane / lanesPerBucket)])
+          slots[slotOf(laneWidth, lane, slot.place)] += slot.value * Number(slot.vector === vector)
       }
       yield slots
     }

@@ -24,7 +24,7 @@ const MOST_DROPPED: Pick<Layout, 'queryDropBits' | 'answerDropBits'> = {
 }
 
 /** Every way to cut the buckets into rows and columns that is worth pricing. */
-function* cuts(shape: Shape): Generator<Layout> {
+function* candidateDimensions(shape: Shape): Generator<Layout> {
   for (let laneWidth = 1; laneWidth <= ROW_SLOTS; laneWidth *= 2) {
     const lanesPerBucket = Math.max(1, Math.floor(DEGREE / laneWidth / shape.bucketCount))
     const bytesPerAnswer = 2 * lanesPerBucket * laneWidth
@@ -100,24 +100,33 @@ export function choose(shape: Shape, products = true, needsFallback = true): Lay
     if (beats(next.score, next.obstacles)) best = next
   }
 
-  const outlines = [...cuts(shape)]
+  const candidates = [...candidateDimensions(shape)]
     .filter(withinLimits)
-    .flatMap((cut) =>
-      [[undefined], products ? factorCounts(cut) : []]
+    .flatMap((dimensions) =>
+      [[undefined], products ? factorCounts(dimensions) : []]
         .filter((counts) => counts.length > 0)
-        .map((counts) => ({ cut, counts, floor: score(leastCost(shape, cut, counts[0])) })),
+        .map((counts) => ({
+          dimensions,
+          counts,
+          lowerBound: score(leastCost(shape, dimensions, counts[0])),
+        })),
     )
-  for (const { cut, counts, floor } of outlines.sort((a, b) => a.floor - b.floor)) {
-    if (!beats(floor)) break
-    const obstacles = needsFallback ? obstaclesOf(shape, cut) : 0
+  for (const { dimensions, counts, lowerBound } of candidates.sort((a, b) => a.lowerBound - b.lowerBound)) {
+    if (!beats(lowerBound)) break
+    const obstacles = needsFallback ? obstaclesOf(shape, dimensions) : 0
     for (const factorCount of counts) {
-      if (!beats(score(leastCost(shape, cut, factorCount)), obstacles)) break
+      if (!beats(score(leastCost(shape, dimensions, factorCount)), obstacles)) break
       for (
         let babySteps = 1;
-        babySteps <= cut.laneWidth && cut.queryCount * babySteps <= MAX_INPUTS;
+        babySteps <= dimensions.laneWidth && dimensions.queryCount * babySteps <= MAX_INPUTS;
         babySteps *= 2
       )
-        consider({ ...cut, babySteps, keyDropBits: KEY_DROP_BITS, ...(factorCount && { factorCount }) })
+        consider({
+          ...dimensions,
+          babySteps,
+          keyDropBits: KEY_DROP_BITS,
+          ...(factorCount && { factorCount }),
+        })
     }
   }
   return best.layout

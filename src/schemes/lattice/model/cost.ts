@@ -2,7 +2,7 @@
 import type { Cost, Shape } from '../../scheme.js'
 import { keyFormsOf, listKeys } from '../shared/keys.js'
 import { geometryOf, type Layout, queryPrimesOf, sentCountOf } from '../shared/layout.js'
-import { selectorsByTurns } from '../shared/pairs.js'
+import { selectorsByRotations } from '../shared/pairs.js'
 import { DEGREE } from '../shared/ring.js'
 import { answerBytes, queryBytes } from '../shared/wire.js'
 
@@ -28,7 +28,7 @@ const SERVER_MS = {
   input: 0.015,
   babyStep: 0.13,
   giantStep: 0.1,
-  factorTurn: 0.22,
+  factorRotation: 0.22,
   product: 0.21,
   sent: 0.1,
   answer: 0.08,
@@ -47,7 +47,10 @@ export function cost(shape: Shape, layout: Layout): Cost {
   const plaintexts = selectors * layout.answerCount * layout.laneWidth
   const keys = listKeys(keyFormsOf(layout))
   const digits = keys.reduce((sum, { primes }) => sum + primes.length, 0) * (primeCount + 1)
-  const factorTurns = groupCount * factorCount * (selectorsByTurns(layout).length - 1)
+  const factorRotations = groupCount * factorCount * (selectorsByRotations(layout).length - 1)
+  const productMs = factorCount
+    ? selectors * SERVER_MS.product + factorRotations * SERVER_MS.factorRotation
+    : 0
   return {
     queryBytes: queryBytes(layout, geometry),
     answerBytes: answerBytes(layout, geometry),
@@ -56,7 +59,7 @@ export function cost(shape: Shape, layout: Layout): Cost {
     serverMs:
       plaintexts * SERVER_MS.plaintext +
       selectors * (babySteps * SERVER_MS.input + (babySteps - 1) * SERVER_MS.babyStep) +
-      (factorCount && selectors * SERVER_MS.product + factorTurns * SERVER_MS.factorTurn) +
+      productMs +
       answers * ((giantSteps - 1) * SERVER_MS.giantStep + SERVER_MS.answer) +
       sent * SERVER_MS.sent +
       digits * SERVER_MS.digit,
@@ -65,16 +68,16 @@ export function cost(shape: Shape, layout: Layout): Cost {
 }
 
 /** No layout with these rows and columns, and these factors or more, costs less. It counts no Galois key. */
-export function leastCost(shape: Shape, cut: Layout, factorCount?: number): Omit<Cost, 'memoryBytes'> {
-  const geometry = geometryOf(shape, cut)
-  const { queryCount, answerCount, laneWidth } = cut
+export function leastCost(shape: Shape, dimensions: Layout, factorCount?: number): Omit<Cost, 'memoryBytes'> {
+  const geometry = geometryOf(shape, dimensions)
+  const { queryCount, answerCount, laneWidth } = dimensions
   const selectors = geometry.groupCount * queryCount
   const answers = geometry.groupCount * answerCount
-  const unturned = { ...cut, laneWidth: 1, factorCount }
-  const sent = geometry.groupCount * sentCountOf(unturned) * queryPrimesOf(unturned).length
+  const withoutRotations = { ...dimensions, laneWidth: 1, factorCount }
+  const sent = geometry.groupCount * sentCountOf(withoutRotations) * queryPrimesOf(withoutRotations).length
   return {
-    queryBytes: queryBytes(unturned, geometry),
-    answerBytes: answerBytes(cut, geometry),
+    queryBytes: queryBytes(withoutRotations, geometry),
+    answerBytes: answerBytes(dimensions, geometry),
     serverMs:
       answers * (queryCount * laneWidth * SERVER_MS.plaintext + SERVER_MS.answer) +
       selectors * (SERVER_MS.input + (factorCount ? SERVER_MS.product : 0)) +

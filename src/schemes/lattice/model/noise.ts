@@ -2,7 +2,7 @@
 import type { Shape } from '../../scheme.js'
 import { RELINEARISATION } from '../shared/keys.js'
 import { geometryOf, type Layout } from '../shared/layout.js'
-import { selectorsByTurns } from '../shared/pairs.js'
+import { selectorsByRotations } from '../shared/pairs.js'
 import { bitsOf, DEGREE, PLAIN_MODULUS, type Primes, Q0, Q1, Q2, SPECIAL_PRIME } from '../shared/ring.js'
 import { tailFactor } from './tails.js'
 
@@ -37,8 +37,8 @@ function rotationVariance(dropBits: number): number {
   return 2 * digitVariance([Q1], dropBits) + DIVISION_VARIANCE
 }
 
-const TURN_VARIANCE = rotationVariance(0)
-const FACTOR_TURN_VARIANCE = TURN_VARIANCE + digitVariance([Q2], 0)
+const BABY_STEP_VARIANCE = rotationVariance(0)
+const FACTOR_ROTATION_VARIANCE = BABY_STEP_VARIANCE + digitVariance([Q2], 0)
 const RELINEARISED_VARIANCE =
   RELINEARISATION.digits.reduce((sum, { primes, dropBits }) => sum + digitVariance(primes, dropBits), 0) /
     Q2 ** 2 +
@@ -50,15 +50,15 @@ function selectorVariance(layout: Layout): number {
   const fresh = (Math.sqrt(ERROR_VARIANCE) + 0.5) ** 2 + roundingVariance(layout.queryDropBits)
   if (!layout.factorCount) return fresh
   const factor = ERROR_VARIANCE + 1 / 4 + roundingVariance(layout.queryDropBits)
-  const turns = selectorsByTurns(layout).reduce((sum, count, turns) => sum + count * turns, 0)
-  const turned = factor + (turns / layout.queryCount) * FACTOR_TURN_VARIANCE
-  return (PLAIN_MODULUS / Q2) ** 2 * DEGREE * turned * factor + RELINEARISED_VARIANCE
+  const rotations = selectorsByRotations(layout).reduce((sum, count, rotations) => sum + count * rotations, 0)
+  const rotated = factor + (rotations / layout.queryCount) * FACTOR_ROTATION_VARIANCE
+  return (PLAIN_MODULUS / Q2) ** 2 * DEGREE * rotated * factor + RELINEARISED_VARIANCE
 }
 
 /** The mean square of a coefficient of an answer's noise, before its first polynomial is rounded. */
 export function answerVariance(layout: Layout): number {
   const { queryCount, laneWidth, babySteps, keyDropBits = 0 } = layout
-  const input = selectorVariance(layout) + ((babySteps - 1) / 2) * TURN_VARIANCE
+  const input = selectorVariance(layout) + ((babySteps - 1) / 2) * BABY_STEP_VARIANCE
   const scan = (MASK_FACTOR * DEGREE * queryCount * laneWidth * input * PLAIN_MODULUS ** 2) / 12
   const giantSteps = (laneWidth / babySteps - 1) * rotationVariance(keyDropBits)
   return (scan + giantSteps) / Q1 ** 2 + KEY_WEIGHT * roundingVariance(layout.answerDropBits[1])

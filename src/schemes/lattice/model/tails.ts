@@ -29,6 +29,7 @@ const logMoments: Partial<Record<Depth, number[]>> = {}
 /** The x²/E[S] whose tail is at most e^−exponent. For a fixed S it would be 2·exponent. */
 export function tailFactor(depth: Depth, exponent: number): number {
   const k = Math.min(Math.round(exponent), BEST_ORDERS[depth])
-  const logs = (logMoments[depth] ??= momentsOf(depth).map(Math.log))
+  logMoments[depth] ??= momentsOf(depth).map(Math.log)
+  const logs = logMoments[depth]
   return 2 * k * Math.exp((logs[k] + exponent) / k - 1)
 }

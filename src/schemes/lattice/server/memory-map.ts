@@ -24,7 +24,7 @@ export const STAGED_STRIDE = 4 * DEGREE + 64
  * A compact slab is transformed a tile at a time, for one prime. A run of its chunks then meets every query. An odd number of
  * outputs spreads a plaintext's chunks over more cache sets.
  */
-export const TILE = { outputs: 21, inputs: 16, chunks: 16 }
+export const SUBMATRIX = { outputs: 21, inputs: 16, chunks: 16 }
 
 /** Enough outputs to pay for reading the inputs, and few enough to stay in cache. */
 const OUTPUTS_PER_SLAB = 96
@@ -41,7 +41,7 @@ export interface ThreadSpace {
   working: MemoryAddress[]
   /** Plaintexts on their way into a matrix, for each prime. */
   staged: MemoryAddress
-  tile: MemoryAddress
+  submatrix: MemoryAddress
 }
 
 export interface Workspace {
@@ -50,7 +50,7 @@ export interface Workspace {
   inputs: MemoryAddress[]
   inputsEnd: MemoryAddress
   /** Each factor of a product query, as it is turned and as it multiplies. */
-  factors: { turned: MemoryAddress; multiplier: MemoryAddress }[]
+  factors: { rotated: MemoryAddress; multiplier: MemoryAddress }[]
   outputs: MemoryAddress
 }
 
@@ -67,7 +67,7 @@ export interface Slab {
 
 export interface MemoryMap {
   /** The permutations of the two rotations. */
-  orders: { turn: MemoryAddress; giant: MemoryAddress }
+  orders: { babyStep: MemoryAddress; giantStep: MemoryAddress }
   threads: ThreadSpace[]
   workspaces: Workspace[]
   /** The slabs of each group. */
@@ -93,24 +93,28 @@ function answersPerSlabOf(layout: Layout): number {
   return Math.ceil(layout.answerCount / Math.ceil(layout.answerCount / Math.max(1, Math.floor(most))))
 }
 
-function threadSpaceOf(arena: Arena, hasTile: boolean): ThreadSpace {
+function threadSpaceOf(arena: Arena, hasSubmatrix: boolean): ThreadSpace {
   return {
     sampler: samplerSpace(arena),
     switching: switchSpace(arena),
     working: times(3, () => arena.take(cipherBytes(ALL_PRIMES))),
     staged: arena.take(SCAN_PRIMES.length * STAGED_PLAINTEXTS * STAGED_STRIDE),
-    tile: arena.take(hasTile ? TILE.outputs * TILE.inputs * POLY_BYTES : 0),
+    submatrix: arena.take(hasSubmatrix ? SUBMATRIX.outputs * SUBMATRIX.inputs * POLY_BYTES : 0),
   }
 }
 
 function workspaceOf(layout: Layout, arena: Arena): Workspace {
   const inputsBytes = layout.queryCount * layout.babySteps * INPUT_BYTES
   return {
-    keys: { turn: arena.take(KEY_BYTES), giant: arena.take(KEY_BYTES), relinearise: arena.take(KEY_BYTES) },
+    keys: {
+      babyStep: arena.take(KEY_BYTES),
+      giantStep: arena.take(KEY_BYTES),
+      relinearise: arena.take(KEY_BYTES),
+    },
     inputs: [arena.take(inputsBytes), arena.take(inputsBytes)],
     inputsEnd: arena.end,
     factors: times(layout.factorCount ?? 0, () => ({
-      turned: arena.take(cipherBytes(ALL_PRIMES)),
+      rotated: arena.take(cipherBytes(ALL_PRIMES)),
       multiplier: arena.take(MULTIPLIER_BYTES),
     })),
     outputs: arena.take(((answersPerSlabOf(layout) * layout.laneWidth) / layout.babySteps) * OUTPUT_STRIDE),
@@ -128,7 +132,7 @@ export function mapMemory(
   const answersPerSlab = answersPerSlabOf(layout)
   const inputCount = layout.queryCount * layout.babySteps
   const front = new Arena(TABLES_END)
-  const orders = { turn: front.take(2 * DEGREE), giant: front.take(2 * DEGREE) }
+  const orders = { babyStep: front.take(2 * DEGREE), giantStep: front.take(2 * DEGREE) }
   const threads = times(room.threads, () => threadSpaceOf(front, room.fastShare < 1))
   const workspaces = times(room.workspaces, () => workspaceOf(layout, front))
 

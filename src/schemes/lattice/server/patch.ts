@@ -25,7 +25,8 @@ function editsOf(
   const { bucketsPerGroup, symbolsPerColumn, giantSteps } = geometryOf(shape, parameters)
   const { symbolBytes } = shape
   const { buckets, positions, deltas } = changes
-  const order = (nttPositions ??= slotPositions())
+  nttPositions ??= slotPositions()
+  const order = nttPositions
   const edits = new Float64Array(buckets.length * ((symbolBytes >> 1) + 1))
   let count = 0
   buckets.forEach((bucket, i) => {
@@ -79,8 +80,11 @@ export function patch(
     loadPlain(machine, space, slab, output, input)
     machine.forward(plain, PLAIN_MODULUS)
     const words = machine.poly(plain)
-    for (let edit; (edit = edits[next] - plaintext * PER_PLAINTEXT) < PER_PLAINTEXT; next++)
+    for (; next < edits.length; next++) {
+      const edit = edits[next] - plaintext * PER_PLAINTEXT
+      if (edit >= PER_PLAINTEXT) break
       words[edit >>> 16] ^= edit & 0xffff
+    }
     machine.inverse(plain, PLAIN_MODULUS)
     storePlains(machine, space, slab, output, input, 1)
   }

@@ -21,8 +21,8 @@ export function allocate({ parameters }: Setup<Layout>, map: MemoryMap): Prepare
   const step = ROW_SLOTS / parameters.laneWidth
   const machines = map.memoryBytes.map((bytes) => Machine.create(bytes))
   for (const machine of machines) {
-    machine.write(map.orders.turn, rotationOrder(step))
-    machine.write(map.orders.giant, rotationOrder(step * parameters.babySteps))
+    machine.write(map.orders.babyStep, rotationOrder(step))
+    machine.write(map.orders.giantStep, rotationOrder(step * parameters.babySteps))
   }
   return { map, memories: machines.map((machine) => machine.memory) }
 }
@@ -79,7 +79,7 @@ export function spansOf(setup: Setup<Layout>, part: number): Span[] {
 }
 
 /** One thread's own memory, which holds the tiles of one part. */
-class Stage {
+class TileBuffer {
   private readonly tiling: Tiling
   private readonly machine: Machine
   private readonly order: MemoryAddress
@@ -94,7 +94,8 @@ class Stage {
     private readonly read: SymbolReader,
   ) {
     const { laneWidth, lanesPerBucket, answerCount } = setup.parameters
-    const { bucketBytes, tileBytes, tilesPerPart } = (this.tiling = tilingOf(setup))
+    this.tiling = tilingOf(setup)
+    const { bucketBytes, tileBytes, tilesPerPart } = this.tiling
     const laneCount = DEGREE / laneWidth
     const arena = new Arena(TABLES_END)
     this.order = arena.take(2 * DEGREE)
@@ -170,23 +171,23 @@ export function filler(
 ): (part: number) => void {
   const { babySteps } = setup.parameters
   const { giantSteps } = geometryOf(setup.shape, setup.parameters)
-  const stage = new Stage(setup, read)
+  const buffer = new TileBuffer(setup, read)
   const space = map.threads[thread]
   return (part) => {
     const { group, tiles } = tilesOf(setup, part)
-    tiles.forEach((tile, place) => stage.load(place, group, tile))
+    tiles.forEach((tile, place) => buffer.load(place, group, tile))
     const inputs = tiles.length * babySteps
     for (const slab of map.groups[group]) {
       const machine = Machine.of(memories[slab.memory])
       for (let output = 0; output < slab.outputCount; output++) {
         if (output % giantSteps === 0)
-          tiles.forEach((_, place) => stage.select(place, slab.firstAnswer + output / giantSteps))
+          tiles.forEach((_, place) => buffer.select(place, slab.firstAnswer + output / giantSteps))
         for (let first = 0; first < inputs; first += STAGED_PLAINTEXTS) {
           const count = Math.min(STAGED_PLAINTEXTS, inputs - first)
           for (let i = 0; i < count; i++) {
             const place = Math.floor((first + i) / babySteps)
             const baby = (first + i) % babySteps
-            machine.write(plainOf(space, i), stage.diagonal(place, output % giantSteps, baby))
+            machine.write(plainOf(space, i), buffer.diagonal(place, output % giantSteps, baby))
           }
           storePlains(machine, space, slab, output, tiles[0] * babySteps + first, count)
         }

@@ -25,7 +25,7 @@ import { multiply, storeMultiplier } from './products.js'
 import { QueryReader } from './query-reader.js'
 import { scanTasks } from './slab.js'
 
-const CARRIED_BYTES = 2 ** 22
+const COPY_BYTES_PER_TASK = 2 ** 22
 const Q1_INVERSE = invertMod(Q1, Q0)
 
 /** Switches a ciphertext down to the first prime and packs it. The ciphertext is used up. */
@@ -56,8 +56,8 @@ class QueryInPass {
   private readonly layout: Layout
   private readonly own: Workspace
   private readonly switcher: KeySwitcher
-  private readonly turn: Rotation
-  private readonly giant: Rotation
+  private readonly babyStep: Rotation
+  private readonly giantStep: Rotation
 
   constructor(
     private readonly question: Question<Layout>,
@@ -68,14 +68,16 @@ class QueryInPass {
     this.layout = question.setup.parameters
     this.own = workspaces[question.workspace]
     this.switcher = new KeySwitcher(machine, space.switching)
-    this.turn = { key: this.own.keys.turn, order: orders.turn }
-    this.giant = keyFormsOf(this.layout).giant ? { key: this.own.keys.giant, order: orders.giant } : this.turn
+    this.babyStep = { key: this.own.keys.babyStep, order: orders.babyStep }
+    this.giantStep = keyFormsOf(this.layout).giantStep
+      ? { key: this.own.keys.giantStep, order: orders.giantStep }
+      : this.babyStep
   }
 
   readKeys(): Task[] {
     const forms = keyFormsOf(this.layout)
     let end = 0
-    return (['turn', 'giant', 'relinearise'] as const).flatMap((name) => {
+    return (['babyStep', 'giantStep', 'relinearise'] as const).flatMap((name) => {
       const form = forms[name]
       const start = end
       if (!form) return []
@@ -85,19 +87,19 @@ class QueryInPass {
   }
 
   /** Carries the keys, and the inputs if they are made, over from another memory. */
-  carry(from: Machine, hasInputs: boolean): Task[] {
-    const start = this.own.keys.turn
+  copyFrom(from: Machine, hasInputs: boolean): Task[] {
+    const start = this.own.keys.babyStep
     const end = hasInputs ? this.own.inputsEnd : this.own.inputs[0]
-    return this.tasks(Math.ceil((end - start) / CARRIED_BYTES), (i) => {
-      const at = start + i * CARRIED_BYTES
-      this.machine.write(at, from.bytes.subarray(at, Math.min(end, at + CARRIED_BYTES)))
+    return this.tasks(Math.ceil((end - start) / COPY_BYTES_PER_TASK), (i) => {
+      const at = start + i * COPY_BYTES_PER_TASK
+      this.machine.write(at, from.bytes.subarray(at, Math.min(end, at + COPY_BYTES_PER_TASK)))
     })
   }
 
   readFactors(group: number): Task[] {
     return this.tasks(this.layout.factorCount ?? 0, (i) => {
-      const { turned, multiplier } = this.own.factors[i]
-      storeMultiplier(this.machine, multiplier, this.readCipher(group, i, turned))
+      const { rotated, multiplier } = this.own.factors[i]
+      storeMultiplier(this.machine, multiplier, this.readCipher(group, i, rotated))
     })
   }
 
@@ -106,21 +108,25 @@ class QueryInPass {
     const { layout, own, space, switcher } = this
     if (!layout.factorCount)
       return this.tasks(layout.queryCount, (i) =>
-        this.storeTurns(this.readCipher(group, i, space.working[0]), i),
+        this.storeBabySteps(this.readCipher(group, i, space.working[0]), i),
       )
     const pairs = pairsOf(layout)
     return this.tasks(layout.factorCount, (i) => {
-      let factor = new Cipher(own.factors[i].turned)
+      let factor = new Cipher(own.factors[i].rotated)
       let spare = new Cipher(space.working[2])
-      let turned = 0
+      let rotationsDone = 0
       for (let index = 0; index < pairs.length; index++) {
-        const { turns, left, right } = pairs[index]
+        const { rotations, left, right } = pairs[index]
         if (left !== i) continue
-        for (; turned < turns; turned++, [factor, spare] = [spare, factor])
-          switcher.rotate(spare, factor, this.turn, FACTOR_PRIMES)
+        for (; rotationsDone < rotations; rotationsDone++) {
+          switcher.rotate(spare, factor, this.babyStep, FACTOR_PRIMES)
+          const previous = factor
+          factor = spare
+          spare = previous
+        }
         const selector = new Cipher(space.working[0])
         multiply(switcher, selector, factor, own.factors[right].multiplier, own.keys.relinearise)
-        this.storeTurns(selector, index)
+        this.storeBabySteps(selector, index)
       }
     })
   }
@@ -138,7 +144,7 @@ class QueryInPass {
       // A first component is only permuted and added, so it waits until the end to be settled.
       for (let giant = giantSteps - 1; giant > 0; giant--) {
         if (giant < giantSteps - 1) switcher.settle(outputOf(giant), 1, SCAN_PRIMES)
-        switcher.addRotated(outputOf(giant - 1), outputOf(giant), this.giant, SCAN_PRIMES)
+        switcher.addRotated(outputOf(giant - 1), outputOf(giant), this.giantStep, SCAN_PRIMES)
       }
       const writer = new PolyWriter(
         answer.subarray((group * layout.answerCount + slab.firstAnswer + i) * cipherBytes),
@@ -165,14 +171,16 @@ class QueryInPass {
   }
 
   /** Stores every turn of a selector for the scan. */
-  private storeTurns(selector: Cipher, index: number): void {
+  private storeBabySteps(selector: Cipher, index: number): void {
     const { queryCount, babySteps } = this.layout
     let cipher = selector
     let spare = new Cipher(this.space.working[1])
     for (let baby = 0; baby < babySteps; baby++) {
       if (baby > 0) {
-        this.switcher.rotate(spare, cipher, this.turn, SCAN_PRIMES)
-        ;[cipher, spare] = [spare, cipher]
+        this.switcher.rotate(spare, cipher, this.babyStep, SCAN_PRIMES)
+        const previous = cipher
+        cipher = spare
+        spare = previous
       }
       for (const [prime, q] of SCAN_PRIMES.entries())
         this.machine.kernels.storeInput(
@@ -203,7 +211,7 @@ function* pass(
     for (const [i, slab] of slabs.entries()) {
       const from = machine
       machine = Machine.of(memories[slab.memory])
-      if (machine !== from) yield forEach((run) => run.carry(from, i > 0))
+      if (machine !== from) yield forEach((run) => run.copyFrom(from, i > 0))
       if (i === 0) yield* [forEach((run) => run.readFactors(group)), forEach((run) => run.makeInputs(group))]
       yield scanTasks(machine, space, slab, live)
       yield forEach((run) => run.writeAnswers(group, slab))

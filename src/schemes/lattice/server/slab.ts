@@ -15,7 +15,7 @@ import {
   STAGED_PLAINTEXTS,
   STAGED_STRIDE,
   type ThreadSpace,
-  TILE,
+  SUBMATRIX,
   type Workspace,
 } from './memory-map.js'
 
@@ -24,7 +24,7 @@ const CHUNKS_PER_TASK = 8
 /** Of one chunk of one input. */
 const INPUT_CHUNK_BYTES = 256
 /** The inputs of more queries would push each other out of the first-level cache. */
-const MAX_TEAM = 4
+const MAX_QUERIES_PER_SCAN = 4
 
 function matrixOf({ start, outputCount, inputCount }: Slab, prime: number): MemoryAddress {
   return start + prime * outputCount * inputCount * POLY_BYTES
@@ -100,25 +100,25 @@ export function loadPlain(
 }
 
 /** Workspaces that lie `gap` bytes apart, which one call scans for. */
-type Team = Workspace & { count: number; gap: number }
+type StridedWorkspaces = Workspace & { count: number; gap: number }
 
-function teamsOf(workspaces: readonly Workspace[]): Team[] {
-  const teams: Team[] = []
+function groupByStride(workspaces: readonly Workspace[]): StridedWorkspaces[] {
+  const sets: StridedWorkspaces[] = []
   for (const workspace of workspaces.toSorted((a, b) => a.outputs - b.outputs)) {
-    const team = teams.at(-1)
-    if (team?.count === 1) team.gap = workspace.outputs - team.outputs
-    if (team && team.count < MAX_TEAM && workspace.outputs === team.outputs + team.count * team.gap)
-      team.count++
-    else teams.push({ ...workspace, count: 1, gap: 0 })
+    const set = sets.at(-1)
+    if (set?.count === 1) set.gap = workspace.outputs - set.outputs
+    if (set && set.count < MAX_QUERIES_PER_SCAN && workspace.outputs === set.outputs + set.count * set.gap)
+      set.count++
+    else sets.push({ ...workspace, count: 1, gap: 0 })
   }
-  return teams
+  return sets
 }
 
 /** A chunk of the matrix meets every query while it is in the cache. */
 function scanFast(
   { kernels }: Machine,
   slab: Slab,
-  teams: readonly Team[],
+  sets: readonly StridedWorkspaces[],
   prime: number,
   first: number,
 ): void {
@@ -126,7 +126,7 @@ function scanFast(
   const inputStride = inputCount * INPUT_CHUNK_BYTES
   for (let chunk = first; chunk < first + CHUNKS_PER_TASK; chunk++) {
     const matrix = matrixOf(slab, prime) + 64 * chunk * outputCount * inputCount
-    for (const { outputs, inputs, count, gap } of teams) {
+    for (const { outputs, inputs, count, gap } of sets) {
       const sums = outputs + prime * PAIR_BYTES + 64 * chunk
       const own = inputs[prime] + chunk * inputStride
       kernels.scan(
@@ -150,9 +150,9 @@ function scanFast(
 /** Makes a small matrix of the fast form, a tile at a time, and scans that for every query. */
 function scanCompact(
   machine: Machine,
-  { staged, tile }: ThreadSpace,
+  { staged, submatrix }: ThreadSpace,
   slab: Slab,
-  teams: readonly Team[],
+  sets: readonly StridedWorkspaces[],
   prime: number,
   firstOutput: number,
 ): void {
@@ -160,18 +160,29 @@ function scanCompact(
   const q = SCAN_PRIMES[prime]
   const table = nttTableAt(q, 'forward')
   const inputStride = slab.inputCount * INPUT_CHUNK_BYTES
-  const outputCount = Math.min(TILE.outputs, slab.outputCount - firstOutput)
-  for (let firstInput = 0; firstInput < slab.inputCount; firstInput += TILE.inputs) {
-    const inputCount = Math.min(TILE.inputs, slab.inputCount - firstInput)
+  const outputCount = Math.min(SUBMATRIX.outputs, slab.outputCount - firstOutput)
+  for (let firstInput = 0; firstInput < slab.inputCount; firstInput += SUBMATRIX.inputs) {
+    const inputCount = Math.min(SUBMATRIX.inputs, slab.inputCount - firstInput)
     for (let output = 0; output < outputCount; output++) {
       const words = compactAt(slab, firstOutput + output, firstInput)
-      kernels.expandPlaintexts(tile, output, outputCount, 0, inputCount, words, staged, inputCount, table, q)
+      kernels.expandPlaintexts(
+        submatrix,
+        output,
+        outputCount,
+        0,
+        inputCount,
+        words,
+        staged,
+        inputCount,
+        table,
+        q,
+      )
     }
-    for (let chunk = 0; chunk < CHUNKS; chunk += TILE.chunks) {
-      for (const { outputs, inputs, count, gap } of teams) {
+    for (let chunk = 0; chunk < CHUNKS; chunk += SUBMATRIX.chunks) {
+      for (const { outputs, inputs, count, gap } of sets) {
         const sums = outputs + firstOutput * OUTPUT_STRIDE + prime * PAIR_BYTES + 64 * chunk
         const own = inputs[prime] + firstInput * INPUT_CHUNK_BYTES + chunk * inputStride
-        const matrix = tile + 64 * chunk * outputCount * inputCount
+        const matrix = submatrix + 64 * chunk * outputCount * inputCount
         kernels.scan(
           sums,
           OUTPUT_STRIDE,
@@ -180,7 +191,7 @@ function scanCompact(
           inputStride,
           inputCount,
           matrix,
-          TILE.chunks,
+          SUBMATRIX.chunks,
           firstInput,
           q,
           count,
@@ -193,15 +204,15 @@ function scanCompact(
 
 /** Together they fill the outputs of each workspace that `live` gives. */
 export function scanTasks(machine: Machine, space: ThreadSpace, slab: Slab, live: () => Workspace[]): Task[] {
-  const count = slab.isCompact ? Math.ceil(slab.outputCount / TILE.outputs) : CHUNKS / CHUNKS_PER_TASK
+  const count = slab.isCompact ? Math.ceil(slab.outputCount / SUBMATRIX.outputs) : CHUNKS / CHUNKS_PER_TASK
   return times(SCAN_PRIMES.length * count, (task) => ({
     run(): void {
-      const teams = teamsOf(live())
+      const sets = groupByStride(live())
       const prime = Math.floor(task / count)
       const index = task % count
-      if (teams.length === 0) return
-      if (slab.isCompact) scanCompact(machine, space, slab, teams, prime, index * TILE.outputs)
-      else scanFast(machine, slab, teams, prime, index * CHUNKS_PER_TASK)
+      if (sets.length === 0) return
+      if (slab.isCompact) scanCompact(machine, space, slab, sets, prime, index * SUBMATRIX.outputs)
+      else scanFast(machine, slab, sets, prime, index * CHUNKS_PER_TASK)
     },
   }))
 }

@@ -4,7 +4,7 @@
 // primes and the special one. Leaving out a prime, with its digit, leaves a key for the other primes. The sum of two
 // digits is a digit for the product of their primes: half the bytes and half the work, for more noise.
 import type { Layout } from './layout.js'
-import { selectorsByTurns } from './pairs.js'
+import { selectorsByRotations } from './pairs.js'
 import { FACTOR_PRIMES, type Primes, Q0, Q1, Q2, ROW_SLOTS, SCAN_PRIMES } from './ring.js'
 
 export interface DigitForm {
@@ -25,8 +25,8 @@ export interface KeyForm {
 /** In the order in which they are sent. */
 export interface KeyForms {
   /** Turns lanes by one place: for factors, for baby steps, and for giant steps of one place. */
-  turn?: KeyForm
-  giant?: KeyForm
+  babyStep?: KeyForm
+  giantStep?: KeyForm
   relinearise?: KeyForm
 }
 
@@ -46,16 +46,16 @@ function galoisKey(step: number, primes: Primes, dropBits: number): KeyForm {
 export function keyFormsOf(layout: Layout): KeyForms {
   const { laneWidth, babySteps, factorCount, keyDropBits = 0 } = layout
   const step = ROW_SLOTS / laneWidth
-  const turnsFactors = selectorsByTurns(layout).length > 1
+  const rotatesFactors = selectorsByRotations(layout).length > 1
   const forms: KeyForms = {}
-  if (turnsFactors || babySteps > 1)
-    forms.turn = galoisKey(step, turnsFactors ? FACTOR_PRIMES : SCAN_PRIMES, 0)
-  if (babySteps < laneWidth && !(turnsFactors && babySteps === 1))
-    forms.giant = galoisKey(step * babySteps, SCAN_PRIMES, keyDropBits)
+  if (rotatesFactors || babySteps > 1)
+    forms.babyStep = galoisKey(step, rotatesFactors ? FACTOR_PRIMES : SCAN_PRIMES, 0)
+  if (babySteps < laneWidth && !(rotatesFactors && babySteps === 1))
+    forms.giantStep = galoisKey(step * babySteps, SCAN_PRIMES, keyDropBits)
   if (factorCount) forms.relinearise = RELINEARISATION
   return forms
 }
 
-export function listKeys({ turn, giant, relinearise }: KeyForms): KeyForm[] {
-  return [turn, giant, relinearise].filter((form) => form !== undefined)
+export function listKeys({ babyStep, giantStep, relinearise }: KeyForms): KeyForm[] {
+  return [babyStep, giantStep, relinearise].filter((form) => form !== undefined)
 }

@@ -46,9 +46,9 @@ export function nttTable(q: number, direction: 'forward' | 'inverse'): Uint32Arr
     // A high half that reads as negative in 16 bits belongs to the negative root.
     const root = high < 2 ** 15 ? residue : residue - q
     const words = [root, high << 16, (low << 16) | (high & 0xffff)]
-    words.forEach(
-      (word, row) => (table[CONSTANT_WORDS + 36 * (group >> 2) + 4 * (3 * which + row) + (group & 3)] = word),
-    )
+    words.forEach((word, row) => {
+      table[CONSTANT_WORDS + 36 * (group >> 2) + 4 * (3 * which + row) + (group & 3)] = word
+    })
   }
   for (let group = 1; group < ROW_SLOTS; group++)
     [group, 2 * group, 2 * group + 1].forEach((index, which) => put(group, which, powers[index]))
