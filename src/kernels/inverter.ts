@@ -1,8 +1,11 @@
-// Takes runs of images back through permutations, several times faster than one at a time.
+// Applies the inverse of a permutation to an array of values, several times faster than to one value at a time.
 import type { Invert, Network } from '../math/permutation.js'
 import { type MemoryAddress, Arena, createMemory, loadKernels } from './kernels.js'
 
-/** Room for the largest tables of 48 networks. Only what is touched takes memory. */
+/**
+ * Enough for the tables of 48 Feistel networks of the largest size. Only the pages that are touched take physical
+ * memory.
+ */
 const MEMORY_BYTES = 2 ** 26
 const STREAM_ROUNDS = 20
 const STREAM_WORK_BYTES = 512
@@ -18,7 +21,10 @@ function networkInverter(runLength: number): InvertNetwork {
   const key = new Uint8Array(memory.buffer, arena.take(32), 32)
   const tables = new Map<Network, MemoryAddress>()
 
-  /** The stream is twice as long as the table, and runs on into memory that is still free. */
+  /**
+   * Builds a network's table. The keystream that it is made from is twice as long, and overflows into memory that the
+   * arena has not yet handed out.
+   */
   function fill(network: Network): MemoryAddress {
     const entryCount = network.rounds * network.side
     const table = arena.take(2 * entryCount)
@@ -38,7 +44,10 @@ function networkInverter(runLength: number): InvertNetwork {
   }
 }
 
-/** For the permutations of one code, and arrays of `runLength` images, a multiple of 8. */
+/**
+ * Creates an inverter for the permutations of one code. It takes arrays of `runLength` images, which must be a
+ * multiple of 8.
+ */
 export function createInverter(runLength: number): Invert {
   let invertNetwork: InvertNetwork | undefined
   return (permutation, images, count) => {

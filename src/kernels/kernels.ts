@@ -1,4 +1,5 @@
-// Loads the kernels over a shared memory. `assembly/` has them all, with their contracts, and `native/` the busiest again.
+// Loads the kernels over a shared memory. `assembly/` has every kernel and states its contract. `native/` has the
+// busiest ones again, in C.
 import { fromBase64 } from '../base/bytes.js'
 import { PirError } from '../base/errors.js'
 import { type Kernels, KERNELS_BASE64 } from './binary.generated.js'
@@ -17,7 +18,10 @@ export const MAX_MEMORY_BYTES = 2 ** 32 - PAGE_BYTES
 /** Native kernels take a view of their memory as `this`. */
 export type NativeKernels = Partial<Kernels> & {
   preferHugePages(this: Uint8Array): void
-  /** Each move is two 32-bit words: where `length` bytes go in the target, and where they are in the source. */
+  /**
+   * Makes `count` copies of `length` bytes. Each entry of `moves` is two 32-bit words: the offset in the target, and
+   * then the offset in the source.
+   */
   copyScattered: (target: DataView, source: DataView, moves: DataView, count: number, length: number) => void
 }
 
@@ -25,7 +29,7 @@ let compiled: WebAssembly.Module | undefined
 let native: NativeKernels | undefined
 let loaded = new WeakMap<WebAssembly.Memory, Kernels>()
 
-/** For this thread, from now on. Without an argument, all kernels are WebAssembly's. */
+/** Chooses the native kernels that this thread uses in later calls. Without an argument, it uses only WebAssembly. */
 export function useKernels(kernels?: NativeKernels): void {
   native = kernels
   loaded = new WeakMap()
@@ -46,12 +50,18 @@ export function loadKernels(memory: WebAssembly.Memory): Kernels {
   return loaded.get(memory) as Kernels
 }
 
-/** Undefined without native kernels, since WebAssembly cannot reach two memories. */
+/**
+ * Returns the kernel that copies between two memories. It is undefined without native kernels, since a WebAssembly
+ * kernel can reach only one memory.
+ */
 export function scatteredCopier(): NativeKernels['copyScattered'] | undefined {
   return native?.copyScattered
 }
 
-/** For large memory that is about to be filled. */
+/**
+ * Asks the system for huge pages, for memory that is about to be filled. It does nothing for a small buffer, or
+ * without native kernels.
+ */
 export function preferHugePages(bytes: Uint8Array): void {
   if (bytes.length >= HUGE_BYTES) native?.preferHugePages.call(bytes)
 }

@@ -2,7 +2,9 @@ import { loadModule } from '../base/errors.js'
 import type { SchemeName } from './models.js'
 import type { SchemeClient } from './scheme.js'
 
-/** Loaded on first use, so that a page downloads only the scheme that its server runs. */
+/**
+ * Each scheme's client half is loaded on first use, so that a browser downloads only the scheme that its server runs.
+ */
 export const SCHEME_CLIENTS: Readonly<Record<SchemeName, () => Promise<SchemeClient>>> = {
   lattice: async () => (await import('./lattice/client/client.js')).latticeClient,
   xor: async () => (await import('./xor/client.js')).xorClient,

@@ -15,7 +15,10 @@ export function columnsSchema(shape: Shape): { symbolsPerColumn: ReturnType<type
   return { symbolsPerColumn: integer(1, shape.bucketSize) }
 }
 
-/** The cheapest height of a column, to within a few percent. */
+/**
+ * Finds the column height with the lowest score. Heights are tried in steps of about 1/64, so the result is within a
+ * few percent of the best.
+ */
 export function chooseColumns(
   shape: Shape,
   cost: (columns: Columns) => Cost,
@@ -37,7 +40,7 @@ export function chooseColumns(
   return best
 }
 
-/** Patches columns that are stored as they are. `columnAt` gives a view from the start of one. */
+/** Applies changes to columns that are stored as plain bytes. `columnAt` returns a view that starts at a column. */
 export function patchColumns(
   { shape: { symbolBytes }, parameters: { symbolsPerColumn } }: Setup<Columns>,
   { buckets, positions, deltas }: SymbolChanges,

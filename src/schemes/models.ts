@@ -1,4 +1,5 @@
-// The table of schemes. Their halves are listed apart, in `clients.ts` and `servers.ts`, under the same names.
+// The table of schemes. Their client and server halves are listed separately, in `clients.ts` and `servers.ts`, under
+// the same names.
 import { dpfModel } from './dpf/model.js'
 import { latticeModel } from './lattice/model/model.js'
 import { paillierModel } from './paillier/model.js'
@@ -12,6 +13,7 @@ const MODELS = {
   dpf: dpfModel,
 }
 
+/** The name of a PIR scheme. `lattice` and `paillier` need one server. `xor` and `dpf` need two that do not collude. */
 export type SchemeName = keyof typeof MODELS
 
 export const SCHEME_MODELS: Readonly<Record<SchemeName, SchemeModel>> = MODELS

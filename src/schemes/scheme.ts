@@ -1,7 +1,7 @@
 // A bucket scheme reads one symbol from every bucket of a range, without showing the server which.
 //
-// It comes in three parts, so that a client never loads server code: a model that both sides share, a
-// client half and a server half. `P` is its parameters, as they stand in the manifest.
+// A scheme has three parts, so that a client never loads server code: a model that both sides share, a client half
+// and a server half. `P` is the type of the scheme's parameters, as they appear in the manifest.
 import type { Pause } from '../base/pause.js'
 
 /** The buckets that one server holds. Shorter buckets count as padded with zero symbols. */
@@ -9,7 +9,10 @@ export interface Shape {
   bucketCount: number
   bucketSize: number
   symbolBytes: number
-  /** This range's share of the batch's bound on a failed decryption. */
+  /**
+   * The base-2 logarithm of the probability with which decryption may fail for these buckets. It is their share of
+   * the bound for the whole batch.
+   */
   failureLog2: number
 }
 
@@ -18,7 +21,7 @@ export interface Cost {
   queryBytes: number
   answerBytes: number
   memoryBytes: number
-  /** The same in the compact form, if the scheme has one. */
+  /** The server's memory when all data is in the compact form, if the scheme has such a form. */
   compactBytes?: number
   serverMs: number
   clientMs: number
@@ -26,8 +29,10 @@ export interface Cost {
 
 /** The allow-list of Paillier key sizes. */
 export const KEY_BITS = [2048, 3072, 4096] as const
+/** The size of a Paillier modulus, in bits. The other schemes have no choice of key size. */
 export type KeyBits = (typeof KEY_BITS)[number]
 
+/** The public values that a client and a server must agree on to query one range of buckets. */
 export interface Setup<P> {
   shape: Shape
   parameters: P
@@ -35,31 +40,36 @@ export interface Setup<P> {
   seed: Uint8Array
 }
 
+/** What both sides know about a scheme: its security, its parameters and their costs. */
 export interface SchemeModel<P = unknown> {
   /** How many servers hold a copy, and must not collude. */
   readonly serverCount: number
-  /** The oldest protocol version whose readers know it, if that is not 1. */
+  /** The oldest protocol version whose readers know this scheme. The default is 1. */
   readonly protocolVersion?: number
-  /** Set if Shor's algorithm breaks it outright, which `securityBits` does not count. */
+  /** True if Shor's algorithm breaks the scheme outright. `securityBits` does not take that into account. */
   readonly fallsToShor?: boolean
-  /** Set where a database can choose the size of its keys. */
+  /** The default key size. It is present only if a database can choose the size of its keys. */
   readonly defaultKeyBits?: KeyBits
-  /** The work, as a power of two, that breaks a query's privacy. */
+  /** The base-2 logarithm of the work that it takes to break a query's privacy. */
   securityBits(keyBits?: KeyBits): number
   /** The cheapest parameters, or undefined if the shape is too large for any. Only Paillier has a choice of keys. */
   choose(shape: Shape, keyBits?: KeyBits, needsFallback?: boolean): P | undefined
   /**
-   * Parameters that clients of protocol 1 can read, for the data that `parameters` prepare. A scheme needs this
-   * once it has a newer kind of query, which must be the shorter of the two.
+   * Returns parameters with which clients of protocol 1 can query data that was prepared for `parameters`. A scheme
+   * needs this once it has a newer kind of query. The newer query must be the shorter of the two, because a server
+   * tells them apart by length.
    */
   fallback?(shape: Shape, parameters: P): P | undefined
-  /** Checks parameters from a manifest. It refuses any that are weak, or that do not fit the shape or key size. */
+  /** Validates parameters from a manifest. Throws if they are weak, or do not fit the shape or the key size. */
   parse(shape: Shape, parameters: unknown, keyBits?: KeyBits): P
   cost(shape: Shape, parameters: P): Cost
 }
 
 export interface SchemeClient<P = unknown, Secret = unknown> {
-  /** Throws if the scheme cannot run here, before a call has paid for anything. */
+  /**
+   * Loads what the scheme needs, and rejects if it cannot run here. This happens before a call has spent any of its
+   * grant.
+   */
   start?(): Promise<unknown>
   /** Asks for one position of each bucket, under fresh secrets. There is one message for each server. */
   query(
@@ -68,8 +78,9 @@ export interface SchemeClient<P = unknown, Secret = unknown> {
     pause?: Pause,
   ): Promise<{ messages: Uint8Array[]; secret: Secret }>
   /**
-   * One symbol for each bucket. The caller has checked the answers' lengths. A server can make an answer that fails
-   * only for some positions, so a failure must take as long as a success.
+   * Decodes the answers into one symbol for each bucket. The caller has checked the answers' lengths. A server can
+   * craft an answer that fails only for some positions, so a failure must take as long as a success, or its timing
+   * would reveal the positions.
    */
   decode(
     setup: Setup<P>,
@@ -84,7 +95,7 @@ export interface Span {
   bucket: number
   first: number
   count: number
-  /** Each column of this many symbols starts `columnBytes` after the one before. */
+  /** The symbols are written in columns of this many, and each column starts `columnBytes` after the one before. */
   symbolsPerColumn: number
   columnBytes: number
 }
@@ -92,20 +103,23 @@ export interface Span {
 /** Writes a span into `target`, which holds zeros from `offset` on. */
 export type SymbolReader = (span: Span, target: DataView, offset: number) => void
 
-/** What to XOR into some symbols. */
+/** Changes to symbols. Change i is XORed into the symbol at `positions[i]` of bucket `buckets[i]`. */
 export interface SymbolChanges {
   buckets: Uint32Array
   positions: Uint32Array
-  /** A symbol's length for each. */
+  /** The bytes to XOR in, back to back: `symbolBytes` of them for each change. */
   deltas: Uint8Array
 }
 
-/** What a server makes room for. */
+/** The capacity that a server allocates memory for. */
 export interface Room {
   threads: number
-  /** Queries that can be under way at once. */
+  /** How many queries can be in progress at once. Each has a workspace, which is its scratch space. */
   workspaces: number
-  /** At most this share of the data is in the fast form, and the rest compact. Only the lattice scheme has two. */
+  /**
+   * At most this share of the data is stored in the fast form, and the rest in the compact form. Only the lattice
+   * scheme has both forms.
+   */
   fastShare: number
 }
 
@@ -115,32 +129,48 @@ export interface Question<P = unknown> {
   setup: Setup<P>
   workspace: number
   query: Uint8Array
-  /** To be filled in. It may hold an earlier answer. */
+  /**
+   * The buffer that the pass writes the answer to. It may still hold an earlier answer, so it cannot be assumed to be
+   * zero.
+   */
   answer: Uint8Array
-  /** Whether it has failed, or is no longer wanted. */
+  /** Whether this query has failed, or its answer is no longer wanted. */
   isDropped(): boolean
 }
 
-/** A task `of` one question is skipped once that is dropped, and by throwing drops that one alone. */
+/**
+ * A unit of work in a pass. If `of` is set, the task belongs to that question: it is skipped once the question is
+ * dropped, and if it throws, only that question is dropped.
+ */
 export interface Task {
   of?: Question
   run(): void
 }
 
-/** Wherever a `thread` is named, it numbers the scratch space that no other call is using. */
+/**
+ * The server half of a scheme. Each `thread` parameter selects a thread's scratch space, so calls that run at the
+ * same time must pass different numbers.
+ */
 export interface SchemeServer<P = unknown, Prepared = unknown> {
-  /** The bytes that `allocate` takes, or Infinity if there cannot be such room. */
+  /** The bytes that `allocate` would take, or Infinity if the scheme cannot provide this capacity. */
   measure(setup: Setup<P>, room: Room): number
-  /** Room for the buckets, laid out for scanning, and scratch space. Posting it to another thread shares it. */
+  /**
+   * Allocates memory for the buckets, laid out for scanning, and for scratch space. The memory is shared, so posting
+   * the result to another thread does not copy it.
+   */
   allocate(setup: Setup<P>, room: Room): Prepared
-  /** The room is filled in parts, in any order and on any threads. */
+  /**
+   * The number of parts in which the allocated memory is filled. Parts may be filled in any order and on any threads.
+   */
   partCount(setup: Setup<P>): number
-  /** What filling a part reads. */
+  /** The symbols that are read to fill a part. */
   spansOf(setup: Setup<P>, part: number): Span[]
+  /** Returns a function that fills one part with the symbols that `read` supplies. */
   filler(setup: Setup<P>, prepared: Prepared, read: SymbolReader, thread: number): (part: number) => void
   /**
-   * Changes symbols in place, while no pass runs. Doing it again undoes it. It is called for every thread below
-   * `threadCount`, perhaps at once, and each call does its own share.
+   * Changes symbols in place. No pass may be running. Changes are XORs, so applying them twice undoes them. The
+   * method is called once for every thread below `threadCount`, perhaps concurrently, and each call does its own
+   * share.
    */
   patch(
     setup: Setup<P>,
@@ -150,8 +180,9 @@ export interface SchemeServer<P = unknown, Prepared = unknown> {
     threadCount: number,
   ): void
   /**
-   * Answers several questions from one reading of the data, in stages. Every thread of the pass lists the same tasks, and
-   * each is run once, on any of them, after all of the stages before. Only tasks may read a query.
+   * Answers several questions from one reading of the data, and yields the work as stages of tasks. Every thread of
+   * the pass lists the same tasks. Each task is run once, on any of those threads, after all earlier stages have
+   * finished. A query may be read only inside a task, never while tasks are being listed.
    */
   pass(prepared: Prepared, questions: readonly Question<P>[], thread: number): Iterable<Task[]>
 }

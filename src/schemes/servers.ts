@@ -13,6 +13,7 @@ export const SCHEME_SERVERS: Readonly<Record<SchemeName, SchemeServer>> = {
   dpf: dpfServer,
 }
 
+/** Capacity for one thread to answer one query at a time, with all data in the fast form. */
 export const ONE_AT_A_TIME: Room = { threads: 1, workspaces: 1, fastShare: 1 }
 
 /** Prepares buckets on this thread, for one answer at a time. */
@@ -32,7 +33,7 @@ export function prepareAll<P, Prepared>(
   return prepared
 }
 
-/** A pass of one query, on this thread. */
+/** Answers a single query by running a whole pass on this thread. */
 export function answerOne<P, Prepared>(
   server: SchemeServer<P, Prepared>,
   setup: Setup<P>,

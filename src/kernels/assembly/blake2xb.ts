@@ -36,7 +36,7 @@ function rotate(x: v128, bits: i32): v128 {
   return v128.or(i64x2.shr_u(x, bits), i64x2.shl(x, 64 - bits))
 }
 
-/** The function G, on the first `width` bytes of four rows. */
+/** Applies BLAKE2's mixing function G to the first `width` bytes of four rows. */
 function mix(rowA: usize, rowB: usize, rowC: usize, rowD: usize, x: v128, y: v128, width: usize): void {
   for (let i: usize = 0; i < width; i += 16) {
     let b = v128.load(rowB + i)

@@ -6,7 +6,7 @@ function rotateLeft(x: v128, bits: i32): v128 {
   return v128.or(i32x4.shl(x, bits), i32x4.shr_u(x, 32 - bits))
 }
 
-/** On four vectors of `work`, by their numbers. */
+/** Applies ChaCha's quarter round to vectors i, j, k and l of `work`. */
 function quarterRound(work: usize, i: usize, j: usize, k: usize, l: usize): void {
   let b = v128.load(work + 16 * j)
   let a = i32x4.add(v128.load(work + 16 * i), b)
@@ -22,7 +22,7 @@ function quarterRound(work: usize, i: usize, j: usize, k: usize, l: usize): void
   v128.store(work + 16 * l, d)
 }
 
-/** Leaves the blocks of a state in `work`, in the same arrangement. */
+/** Computes the four output blocks of `state`, and writes them to `work` in the same arrangement as a state. */
 export function blocks(work: usize, state: usize, rounds: u32): void {
   for (let i: usize = 0; i < 256; i += 16) v128.store(work + i, v128.load(state + i))
   for (let round: u32 = 0; round < rounds; round += 2) {
@@ -47,7 +47,10 @@ export function setConstants(state: usize): void {
   v128.store(state, i32x4.splat(0x6b206574), 48)
 }
 
-/** Writes lane i of four vectors to target + i·gap, or XORs it in. Done twice, with a gap of 16, it changes nothing. */
+/**
+ * Transposes four vectors: lane i of each is written to target + i·gap, or with `xors` is XORed into it. With a gap
+ * of 16, transposing twice restores the original.
+ */
 export function transpose(target: usize, gap: usize, source: usize, xors: bool): void {
   const abLow = v128.shuffle<u32>(v128.load(source), v128.load(source, 16), 0, 4, 1, 5)
   const abHigh = v128.shuffle<u32>(v128.load(source), v128.load(source, 16), 2, 6, 3, 7)
@@ -64,8 +67,8 @@ function put(target: usize, x: v128, xors: bool): void {
 }
 
 /**
- * XORs the stream of a 32-byte key into `target`, rounded up to 256 bytes. The nonce is the words a, b, 0, and `work`
- * is 512 bytes.
+ * XORs the keystream of a 32-byte key into `target`. `bytes` is rounded up to a multiple of 256. The nonce is the
+ * words a, b, 0. `work` needs 512 bytes.
  */
 export function xorStream(
   target: usize,

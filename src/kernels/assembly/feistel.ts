@@ -1,5 +1,5 @@
-// The Feistel network of `src/math/permutation.ts`, backward. Digits have 16 bits, and a table has a row of `side` of
-// them for each round.
+// The inverse of the Feistel network in `src/math/permutation.ts`. A value is two 16-bit digits in base `side`. A
+// table holds the round functions, as a row of `side` digits for each round.
 
 /** Turns `count` random 32-bit words into a table, in place. */
 export function feistelTable(words: usize, count: usize, side: u32): void {
@@ -10,7 +10,10 @@ function entryOf(row: usize, digit: usize): usize {
   return row + 2 * usize(load<u16>(digit))
 }
 
-/** Takes from each target the row's entry for its source, modulo `side`, eight at a time. */
+/**
+ * Undoes one round, eight digits at a time. It looks each source digit up in `row`, and subtracts the entry from the
+ * target digit modulo `side`.
+ */
 function undoRound(targets: usize, sources: usize, bytes: usize, row: usize, side: u32): void {
   for (let offset: usize = 0; offset < bytes; offset += 16) {
     const at = sources + offset
@@ -28,7 +31,7 @@ function undoRound(targets: usize, sources: usize, bytes: usize, row: usize, sid
   }
 }
 
-/** Goes on round the cycle until it is inside the domain. */
+/** Cycle walking: applies the inverse network again and again, until the value is below `size`. */
 function walkBack(left: i32, right: i32, table: usize, side: i32, rounds: i32, size: u32): u32 {
   while (u32(left * side + right) >= size) {
     for (let round = rounds - 1; round >= 0; round--) {
@@ -41,8 +44,8 @@ function walkBack(left: i32, right: i32, table: usize, side: i32, rounds: i32, s
 }
 
 /**
- * Replaces 32-bit images by their indices, and leaves any value from `size` on as it is. `rounds` is even. Both `values`
- * and `work` have room for `count` of them, rounded up to a multiple of 8.
+ * Replaces each 32-bit image by its preimage, and leaves any value of `size` or more unchanged. `rounds` must be
+ * even. Both `values` and `work` need space for `count` values, rounded up to a multiple of 8.
  */
 export function feistelBackward(
   values: usize,

@@ -3,7 +3,10 @@
 export const DEGREE: usize = 4096
 export const POLY_BYTES: usize = DEGREE * 4
 
-/** Takes x from [0, 2·bound) to [0, bound): a difference that wraps is the larger of the two. */
+/**
+ * Takes x from [0, 2·bound) to [0, bound). If x is below the bound, x − bound wraps around to a large number, so the
+ * unsigned minimum is x.
+ */
 export function fold(x: v128, bound: v128): v128 {
   return i32x4.min_u(x, i32x4.sub(x, bound))
 }

@@ -1,11 +1,12 @@
 // The negacyclic number-theoretic transform, in place, with SEAL's bit-reversed output order.
 //
-// Values are signed and loosely reduced, and a pass does two layers. Butterfly group g uses roots g, 2g and 2g+1.
-// A root w is three words: w itself, and ⌊w·2^32/q⌉ = low + 2^16·high as the 16-bit pairs (0, high) and (high, low).
-// The table holds the nine words of four groups as nine vectors, after three vectors of constants. The two layers
-// that fall inside a vector run on 4×4 transposed blocks.
+// Values are signed and only loosely reduced, and each pass does two layers. Butterfly group g uses roots g, 2g and
+// 2g+1. A root w takes three words: w itself, and its quotient ⌊w·2^32/q⌉ = low + 2^16·high as the 16-bit pairs (0,
+// high) and (high, low). The table starts with three vectors of constants, and then holds the nine words of every
+// four groups as nine vectors. The two layers whose butterflies fall inside a vector run on transposed 4×4 blocks.
 //
-// A prime below 2^28 has room for ±8q. A `wide` one, just below 2^29, has half that and reduces more often.
+// For a prime q below 2^28, a signed 32-bit value can hold ±8q. For a `wide` prime, just below 2^29, it holds only
+// ±4q, so values are reduced more often.
 import { fold, POLY_BYTES } from './modular'
 
 const CONSTANTS_BYTES: usize = 48
@@ -14,14 +15,20 @@ const BLOCK_BYTES: usize = 9 * 16
 /** How a pass finds its roots: the same for all four lanes, or those of four adjacent groups. */
 const SHARED = 0
 const ADJACENT = 1
-/** The last pass of the inverse, which divides by 4096 too. Group 0 holds that factor, and root 1 times it. */
+/**
+ * The last pass of the inverse transform, which also divides by 4096. Group 0 of the table holds 1/4096, and root 1
+ * times 1/4096.
+ */
 const SCALING = 2
 
 function rootsOf(table: usize, group: usize): usize {
   return table + CONSTANTS_BYTES + (group >> 2) * BLOCK_BYTES + (group & 3) * 4
 }
 
-/** x times a root, in (−0.75q, 1.75q). Dot products give Shoup's quotient faster than 64-bit products do. */
+/**
+ * Multiplies x by a root, with a result in (−0.75q, 1.75q). Dot products give Shoup's quotient faster than 64-bit
+ * products do.
+ */
 function times(x: v128, root: v128, high: v128, crossed: v128, q: v128, half: v128): v128 {
   const quotient = i32x4.add(
     i32x4.dot_i16x8_s(i32x4.add(x, half), high),
@@ -30,7 +37,7 @@ function times(x: v128, root: v128, high: v128, crossed: v128, q: v128, half: v1
   return i32x4.sub(i32x4.mul(x, root), i32x4.mul(quotient, q))
 }
 
-/** x times root `which` of a group. */
+/** Multiplies x by root number `which` of a butterfly group. */
 function twist(x: v128, roots: usize, which: usize, mode: i32, q: v128, half: v128): v128 {
   const at = roots + 48 * which
   return mode == ADJACENT
@@ -41,20 +48,24 @@ function twist(x: v128, roots: usize, which: usize, mode: i32, q: v128, half: v1
 }
 
 /**
- * To about [0, 2^28), or for a wide prime ±2^28. `step` is the largest multiple of q below 2^28, or 2^29. A wide x
- * has no room left to add half a step before the shift, so rounding comes between two shifts.
+ * Partly reduces x: to about [0, 2^28), or to about ±2^28 for a wide prime. `step` is the largest multiple of q below
+ * 2^28, or below 2^29 for a wide prime. In the wide case, adding half a step to round the quotient could overflow, so
+ * the rounding is done between two shifts.
  */
 function shrink(x: v128, step: v128, wide: bool): v128 {
   const steps = i32x4.shr_s(x, 28)
   return i32x4.sub(x, i32x4.mul(wide ? i32x4.sub(steps, i32x4.shr_s(steps, 1)) : steps, step))
 }
 
-/** From (−q, q) to [0, q). */
+/** Takes x from (−q, q) to [0, q). */
 function raise(x: v128, q: v128): v128 {
   return i32x4.min_u(x, i32x4.add(x, q))
 }
 
-/** From anywhere to [0, q). Adding 1.5·2^23 leaves a small float's nearest integer in the low bits. */
+/**
+ * Reduces any signed x to [0, q). Adding `rounder`, which is 1.5·2^23, leaves a small float's nearest integer in its
+ * low bits.
+ */
 function reduce(x: v128, q: v128, ratio: v128, rounder: v128): v128 {
   const quotient = i32x4.sub(f32x4.add(f32x4.mul(f32x4.convert_i32x4_s(x), ratio), rounder), rounder)
   return inline.always(raise(i32x4.sub(x, i32x4.mul(quotient, q)), q))
@@ -184,13 +195,13 @@ function inverse(poly: usize, table: usize, wide: bool): void {
   inline.always(inversePass(poly, table, 4096, wide, SCALING))
 }
 
-/** Coefficients in [0, 2q) to evaluations in [0, q). */
+/** Transforms coefficients in [0, 2q) to evaluations in [0, q). */
 export function forwardNtt(poly: usize, table: usize, modulus: u32): void {
   if (modulus >> 28) inline.always(forward(poly, table, true))
   else inline.always(forward(poly, table, false))
 }
 
-/** Evaluations in [0, q) to coefficients in [0, q). The table holds the inverse roots. */
+/** Transforms evaluations in [0, q) to coefficients in [0, q). The table must hold the inverse roots. */
 export function inverseNtt(poly: usize, table: usize, modulus: u32): void {
   if (modulus >> 28) inline.always(inverse(poly, table, true))
   else inline.always(inverse(poly, table, false))

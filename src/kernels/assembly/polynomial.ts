@@ -1,7 +1,10 @@
 // Coefficient-wise operations on one polynomial of 4096 residues. All are in [0, q) unless a function says otherwise.
 import { DEGREE, fold, multiply, POLY_BYTES, shoupQuotient } from './modular'
 
-/** Several times faster than filling shared memory from JavaScript. */
+/**
+ * Zeroes `bytes` bytes, rounded up to a multiple of 16. This is several times faster than filling shared memory from
+ * JavaScript.
+ */
 export function clear(target: usize, bytes: usize): void {
   for (let i: usize = 0; i < bytes; i += 16) v128.store(target + i, i32x4.splat(0))
 }
@@ -21,7 +24,7 @@ export function shoupQuotients(factor: usize, modulus: u32): void {
   }
 }
 
-/** x times the residues at `factor`, in [0, 2q). */
+/** Multiplies x by the residues at `factor`, with a result in [0, 2q). */
 function times(x: v128, factor: usize, q: v128): v128 {
   return inline.always(multiply(x, v128.load(factor), v128.load(factor, POLY_BYTES), q))
 }
@@ -129,7 +132,10 @@ export function recentre(target: usize, source: usize, from: u32, to: u32): void
   }
 }
 
-/** target[i] = source[order[i]], with 16-bit entries in `order`. It is a rotation's, so each aligned run of 16 stays together. */
+/**
+ * target[i] = source[order[i]], with 16-bit entries in `order`. The order must be that of a rotation, which keeps
+ * each aligned run of 16 positions together. The native kernel relies on that.
+ */
 export function permute(target: usize, source: usize, order: usize): void {
   for (let i: usize = 0; i < DEGREE; i++) {
     store<u32>(target + 4 * i, load<u32>(source + 4 * usize(load<u16>(order + 2 * i))))

@@ -5,8 +5,8 @@
 // x·P ≡ x·low + y·high, and with x and y in limbs too that is two dot products. Each is below 2^27, so
 // sixteen add up in 32 bits before one reduction.
 //
-// Both operands are stored in the order in which they are read, in chunks of 16 coefficients. A block of 16
-// inputs meets every output before the next block starts, so it stays in the first-level cache.
+// Both operands are stored in the order in which they are read, in chunks of 16 coefficients. A block of 16 inputs is
+// multiplied into every output before the next block starts, so that it stays in the first-level cache.
 //   plaintexts  [chunk][block][output][input][4 vectors]
 //   inputs      [chunk][input][component][limb][4 vectors]
 import { fold, multiply, POLY_BYTES, shoupQuotient } from './modular'
@@ -31,15 +31,16 @@ function centre(x: v128, q: v128): v128 {
   return i32x4.sub(x, v128.and(i32x4.gt_s(x, i32x4.shr_u(q, 1)), q))
 }
 
-/** Where the first chunk of the plaintext that takes one input to one output lies in a matrix. */
+/** The byte offset in a matrix of the first chunk of the plaintext for this output and this input. */
 function placeOf(output: usize, outputCount: usize, input: usize, inputCount: usize): usize {
   const first = input - (input % BLOCK)
   return 64 * (first * outputCount + output * min(BLOCK, inputCount - first) + input - first)
 }
 
 /**
- * Stores `count` polynomials, `gap` bytes apart, as the plaintexts that take consecutive inputs of one block to one
- * output. Together they fill whole runs of the matrix, which is several times faster than one at a time.
+ * Stores `count` polynomials, which lie `gap` bytes apart, as the plaintexts for one output and consecutive inputs of
+ * one block. Their chunks are adjacent in the matrix, so this is several times faster than storing them one at a
+ * time.
  */
 export function storePlaintexts(
   matrix: usize,
@@ -145,7 +146,8 @@ function scanOne(
   for (let chunk: usize = 0; chunk < chunkCount; chunk++, inputs += inputStride) {
     for (let first: usize = 0; first < inputCount; first += BLOCK) {
       const blockBytes = min(BLOCK, inputCount - first) * 64
-      // Two outputs at a time share the loads of the inputs. An odd one out is done twice.
+      // Outputs are computed in pairs, which share the loads of the inputs. A last unpaired output is computed twice,
+      // and stored once.
       for (let output: usize = 0; output < outputCount; output += 2) {
         const paired = usize(output + 1 < outputCount)
         const sums = outputs + output * stride + chunk * 64
@@ -198,9 +200,12 @@ function scanOne(
 }
 
 /**
- * Sets output[o] to Σ_i input[i] ⊙ plaintext[o][i], or with `adds` adds that to it, over `chunkCount` chunks. Outputs are
- * two polynomials each, `stride` bytes apart, and the inputs' chunks are `inputStride` apart. It does so for `queryCount`
- * queries, each with its outputs and inputs `gap` bytes after the last one's. The 2 KiB after the matrix must be readable.
+ * Sets output[o] to Σ_i input[i] ⊙ plaintext[o][i], over `chunkCount` chunks. If `adds` is not zero, the sum is added
+ * to the output instead. An output is two polynomials, and outputs are `stride` bytes apart. The chunks of the inputs
+ * are `inputStride` bytes apart.
+ *
+ * The scan is repeated for `queryCount` queries, whose outputs and inputs lie `gap` bytes apart. It reads ahead, so
+ * the 2 KiB after the matrix must be readable.
  */
 export function scan(
   outputs: usize,
@@ -221,9 +226,9 @@ export function scan(
 }
 
 /**
- * Deals one answer's 16-bit words into its generalised diagonals, which are `stride` bytes apart. In diagonal d, place v
- * of a lane takes column v + d mod `babySteps` and the row d before it, modulo the lane width. `laneStarts` holds each
- * lane's byte offset in `words`, and `order` the NTT position of each place, lane by lane.
+ * Rearranges one answer's 16-bit words into its generalised diagonals, which are `stride` bytes apart. In diagonal d,
+ * place v of a lane takes the word at column c = v + (d mod `babySteps`) and row c − d, both modulo the lane width.
+ * `laneStarts` holds each lane's byte offset in `words`. `order` holds the NTT position of each place, lane by lane.
  */
 export function gatherDiagonals(
   diagonals: usize,
@@ -260,12 +265,15 @@ export function gatherDiagonals(
   }
 }
 
-/** From 4096 words of 16 bits to a polynomial. */
+/** Widens 4096 words of 16 bits to a polynomial of 32-bit residues. */
 export function widen(poly: usize, words: usize): void {
   for (let i: usize = 0; i < POLY_BYTES; i += 16) v128.store(poly + i, v128.load16x4_u(words + (i >> 1)))
 }
 
-/** Keeps each coefficient as its signed value plus 32768, in 16 bits. Returns whether one needed 17, for 65536. */
+/**
+ * Stores each coefficient modulo 65537 in 16 bits, as its signed value plus 32768. Returns true if any result was
+ * 65536, which does not fit. The caller must then replace those with an escape word.
+ */
 export function narrow(words: usize, poly: usize): bool {
   const t = i32x4.splat(65537)
   const half = i32x4.splat(32768)
@@ -279,7 +287,10 @@ export function narrow(words: usize, poly: usize): bool {
   return v128.any_true(i32x4.shr_u(all, 16))
 }
 
-/** Undoes `narrow`, to residues in [0, 2q). The 32 bits after the words are the one that stands for 65536. */
+/**
+ * Undoes `narrow`, giving residues in [0, 2q). The 32 bits after the words hold the escape word, which stands for
+ * 65536.
+ */
 export function widenCoefficients(poly: usize, words: usize, modulus: u32): void {
   const escape = v128.load32_splat(words + 8192)
   const top = i32x4.splat(65536)
@@ -290,7 +301,10 @@ export function widenCoefficients(poly: usize, words: usize, modulus: u32): void
   }
 }
 
-/** Stores `count` compact plaintexts, 8,256 bytes apart, as `storePlaintexts` does, in NTT form. `work` is a polynomial. */
+/**
+ * Transforms `count` compact plaintexts, which lie 8,256 bytes apart, to NTT form, and stores them as
+ * `storePlaintexts` does. `work` needs space for one polynomial.
+ */
 export function expandPlaintexts(
   matrix: usize,
   output: usize,

@@ -5,8 +5,8 @@ function maskOf(selector: usize, column: usize): v128 {
 }
 
 /**
- * For columns of up to four vectors, whose sum fits in registers. It takes eight columns from each of four streams in
- * turn, and leaves the last `count` mod 32.
+ * The scan for columns of up to four vectors, whose sum fits in registers. It reads four sequential streams, eight
+ * columns from each at a time. The last `count` mod 32 columns are left for the caller.
  */
 function xorNarrow(sum: usize, columns: usize, vectors: usize, count: usize, selector: usize): void {
   const quarter = count >> 5
@@ -39,10 +39,10 @@ function xorNarrow(sum: usize, columns: usize, vectors: usize, count: usize, sel
 }
 
 /**
- * XORs into `sum` the columns whose bit is set in `selector`. `columnBytes` is a multiple of 16.
+ * XORs into `sum` the columns whose bit is set in `selector`. `columnBytes` must be a multiple of 16.
  *
- * It reads every column, in four sequential streams, and masks half away. Skipping them is slower, since columns
- * are short and the gaps defeat the processor's prefetching.
+ * It reads every column, in four sequential streams, and masks away those that are not selected. Skipping them is
+ * slower, since columns are short and the gaps defeat the processor's prefetching.
  */
 export function xorColumns(
   sum: usize,
@@ -85,7 +85,10 @@ export function xorColumns(
   }
 }
 
-/** Reads a multiple of 64 bytes and does next to nothing with them: the limit that benchmarks compare scans to. */
+/**
+ * Reads a multiple of 64 bytes and does almost nothing with them. Benchmarks use it to measure the memory bandwidth
+ * that limits a scan.
+ */
 export function readAll(start: usize, bytes: usize): u32 {
   let sum = i32x4.splat(0)
   for (let at = start; at < start + bytes; at += 64) {

@@ -245,7 +245,7 @@ static bool readView(napi_env env, napi_value view, size_t *size, void *start) {
   return napi_get_dataview_info(env, view, size, start, NULL, NULL) == napi_ok;
 }
 
-/** The one kernel that spans two memories: (target, source, moves, count, length). */
+/** Copies scattered ranges from one buffer to another. This is the only kernel that spans two memories. */
 static napi_value copyScattered(napi_env env, napi_callback_info info) {
   enum { TARGET, SOURCE, MOVES, MOVE_COUNT, LENGTH, ARGUMENT_COUNT };
   size_t given = ARGUMENT_COUNT, targetBytes, sourceBytes, movesBytes;
@@ -263,7 +263,8 @@ static napi_value copyScattered(napi_env env, napi_callback_info info) {
     return NULL;
   }
   bool isInside = count <= movesBytes / sizeof(Move);
-  // Fetching them all first lets the misses overlap. A prefetch cannot fault.
+  // Prefetching every source first lets the cache misses overlap. A prefetch cannot fault, so it needs no bounds
+  // check.
   for (size_t i = 0; isInside && i < count; i++) {
     __builtin_prefetch(source + moves[i].from);
     __builtin_prefetch(source + moves[i].from + length - 1);
@@ -277,7 +278,10 @@ static napi_value copyScattered(napi_env env, napi_callback_info info) {
   return NULL;
 }
 
-/** This runs on any x86-64. It exports nothing if the processor lacks the instructions of the rest. */
+/**
+ * Registers the kernels. This function is compiled without AVX, so it runs on any x86-64. It exports nothing if the
+ * processor lacks the instructions that the kernels need.
+ */
 __attribute__((target("no-avx"), visibility("default"))) napi_value napi_register_module_v1(napi_env env, napi_value exports) {
 #define DESCRIBE(name) {#name, NULL, run, NULL, NULL, NULL, napi_enumerable, (void *)name##Call},
   static const napi_property_descriptor kernels[] = {

@@ -1,13 +1,14 @@
-// The native kernels. Each has a twin in `../assembly/`, which states its contract, and gives the same bytes.
+// The native kernels. Each has a counterpart in `../assembly/`, which states its contract. Both must give the same
+// bytes.
 #pragma once
 #include "vector.h"
 
 #define DEGREE 4096
 #define POLY_BYTES (4 * DEGREE)
 #define COMPACT_BYTES (2 * DEGREE + 64)
-/** The vectors of a polynomial. */
+/** The number of vectors in a polynomial. */
 #define POLY (DEGREE / LANES)
-/** The vectors of the scan's chunk of 16 coefficients. */
+/** The number of vectors in one of the scan's chunks of 16 coefficients. */
 #define CHUNK (16 / LANES)
 
 void forwardNtt(vec *poly, const u32 *roots, u32 q);

@@ -2,7 +2,10 @@
 #pragma once
 #include "kernels.h"
 
-/** A multiplier w, with ⌊w·2^32/q⌋ for the even lanes and for the odd ones, both in even lanes. */
+/**
+ * A multiplier w, and its Shoup quotients ⌊w·2^32/q⌋. The processor's widening product reads only even lanes, so
+ * `odd` holds the quotients of the odd lanes, moved to even positions.
+ */
 typedef struct {
   vec w, even, odd;
 } Factor;
@@ -18,16 +21,19 @@ INLINE vec times(vec x, Factor by, u32 q) {
   return x * by.w - quotient * q;
 }
 
-/** From [0, 2·bound) to [0, bound). */
+/** Takes x from [0, 2·bound) to [0, bound). */
 INLINE vec fold(vec x, u32 bound) { return lesser(x, x - bound); }
 
 /** Adds `shift` to the residues modulo `from` that stand for negative numbers. */
 INLINE vec shiftUpper(vec x, u32 from, u32 shift) { return x + ((vec)((signedVec)x > (int32_t)(from >> 1)) & shift); }
 
-/** A centred residue as the scan reads it. The product divides the low half by four, and rounds the high one to itself. */
+/**
+ * Splits a centred residue into the two signed 14-bit limbs that the scan reads. The rounding 16-bit product divides
+ * the low half by four, and leaves the high half unchanged.
+ */
 INLINE vec limbsOf(vec x) { return (vec)ON(mulhrs_epi16)((raw)((x + 8192) << 2 ^ 0x8000), (raw)splat(0x7fff2000)); }
 
-/** Vector `i` of a compact plaintext, in [0, 2q). */
+/** Reads vector `i` of a compact plaintext, as residues in [0, 2q). */
 INLINE vec coefficientsAt(const shortVec *words, size_t i, u32 q) {
   u32 escape;
   __builtin_memcpy(&escape, words + POLY, sizeof escape);

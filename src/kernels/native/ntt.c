@@ -1,12 +1,16 @@
 // The transforms, with lazy butterflies. `roots` has 4096 roots in bit-reversed order, and then their quotients.
 //
-// A pass holds LANES vectors in registers, and does LOG_LANES layers between them. The last layers fall inside a vector.
-// There, zipping two vectors before each layer brings partners to the same lane, and the roots that the lanes need are
-// then a run of the table, repeated.
+// A pass holds LANES vectors in registers, and does the LOG_LANES layers whose butterflies pair up whole vectors. In
+// the last layers, both values of a butterfly are in the same vector. Zipping two vectors before each of those layers
+// brings the two values to the same lane, and the roots that the lanes need are then consecutive entries of the
+// table, repeated.
 #include "modular.h"
 
 #define EACH_HELD(i) UNROLLED for (size_t i = 0; i < LANES; i++)
-/** The gap between the vectors of the first pass, and the number of runs in any. */
+/**
+ * The gap between the vectors that the first pass holds together. It is also the number of sets of LANES vectors in
+ * any pass.
+ */
 #define WIDEST (POLY / LANES)
 
 INLINE Factor rootsAt(const u32 *roots, size_t index, int count) {
@@ -14,13 +18,13 @@ INLINE Factor rootsAt(const u32 *roots, size_t index, int count) {
   return (Factor){repeated(roots + index, count), quotients, count == 1 ? quotients : odds(quotients)};
 }
 
-/** To within about q/2 of zero. */
+/** Partly reduces x, to within about q/2 of zero. */
 INLINE vec shrink(vec x, u32 q) { return x - rounded(__builtin_convertvector((signedVec)x, floatVec) * (1.0f / q)) * q; }
 
-/** From any signed number to [0, q). */
+/** Reduces any signed number to [0, q). */
 INLINE vec reduce(vec x, u32 q) { return lesser(shrink(x, q), shrink(x, q) + q); }
 
-/** Values and roots are signed here, and a product is within 1.5q of zero. */
+/** A Cooley–Tukey butterfly. Values and roots are signed here, and a product is within 1.5q of zero. */
 INLINE void forward(vec *a, vec *b, Factor root, bool shrinks, u32 q) {
   vec quotient = highHalves(ON(mul_epi32)((raw)*b, (raw)root.even), ON(mul_epi32)((raw)odds(*b), (raw)root.odd));
   vec x = shrinks ? shrink(*a, q) : *a, y = *b * root.w - quotient * q;
@@ -28,14 +32,17 @@ INLINE void forward(vec *a, vec *b, Factor root, bool shrinks, u32 q) {
   *b = x - y;
 }
 
-/** Values stay below 2q. */
+/** A Gentleman–Sande butterfly. Values stay in [0, 2q). */
 INLINE void inverse(vec *a, vec *b, Factor root, u32 q) {
   vec difference = *a + 2 * q - *b;
   *a = fold(*a + *b, 2 * q);
   *b = times(difference, root, q);
 }
 
-/** The layers between the vectors. `group` numbers the first layer's root, and `shrinking` has a bit for each layer. */
+/**
+ * Does the layers whose butterflies pair up whole vectors. `group` is the index of the first layer's root.
+ * `shrinking` has a bit for each layer, which is set if that layer partly reduces its values.
+ */
 INLINE void across(vec v[LANES], const u32 *roots, size_t group, bool isForward, int shrinking, u32 q) {
   UNROLLED for (int step = 0; step < LOG_LANES; step++) {
     int layer = isForward ? step : LOG_LANES - 1 - step, half = LANES / 2 >> layer;
@@ -48,7 +55,7 @@ INLINE void across(vec v[LANES], const u32 *roots, size_t group, bool isForward,
   }
 }
 
-/** The layers inside the vectors. `group` numbers the first vector's root. */
+/** Does the layers whose butterflies fall inside a vector. `group` is the index of the first vector's root. */
 INLINE void inside(vec v[LANES], const u32 *roots, size_t group, bool isForward, int shrinking, u32 q) {
   if (!isForward) UNROLLED for (int i = 0; i < LANES; i += 2) unzip(v + i, v + i + 1);
   UNROLLED for (int step = 0; step < LOG_LANES; step++) {
@@ -63,8 +70,11 @@ INLINE void inside(vec v[LANES], const u32 *roots, size_t group, bool isForward,
 }
 
 /**
- * 32 bits hold ±8q, which lasts a pass, or for a `wide` prime ±4q, which lasts two layers. Both ends may be fused: it reads
- * compact `words` if there are any, and writes limbs if there is a `place`.
+ * The forward transform. A lane holds ±8q, so values are partly reduced once in a pass. For a `wide` prime it holds
+ * only ±4q, so they are reduced every two layers.
+ *
+ * Two conversions can be fused with the transform. If `words` is not null, the input is that compact plaintext. If
+ * `place` is not null, the output is written there as the scan's limbs.
  */
 INLINE void transform(vec *poly, const u32 *roots, bool wide, const shortVec *words, u8 *place, size_t chunkBytes, u32 q) {
   vec v[LANES];
@@ -112,7 +122,7 @@ void inverseNtt(vec *poly, const u32 *roots, u32 q) {
       size_t first = run / gap * gap * LANES + run % gap;
       EACH_HELD(i) v[i] = poly[first + i * gap];
       across(v, roots, WIDEST / gap + run / gap, false, 0, q);
-      // It divides by 4096 at its end. Root 0 is that factor, and root 1 includes it.
+      // The last pass also divides by 4096. Root 0 is 1/4096, and root 1 already includes that factor.
       if (gap == WIDEST) EACH_HELD(i) v[i] = fold(i < LANES / 2 ? times(v[i], rootsAt(roots, 0, 1), q) : v[i], q);
       EACH_HELD(i) poly[first + i * gap] = v[i];
     }

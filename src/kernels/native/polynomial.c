@@ -7,14 +7,17 @@
 /** A stored factor is a polynomial, and then its quotients. */
 INLINE Factor factorAt(const vec *at) { return (Factor){at[0], at[POLY], odds(at[POLY])}; }
 
-/** For x in [0, 2q). */
+/** Adds x, which must be in [0, 2q), to the residues at `target`. */
 INLINE void addTo(vec *target, vec x, u32 q) { *target = fold(*target + fold(x, q), q); }
 
 void clear(u8 *target, size_t bytes) { memset(target, 0, bytes); }
 
 void add(vec *target, const vec *source, u32 q) { EACH(i) target[i] = fold(target[i] + source[i], q); }
 
-/** w·2^32 less its residue is a multiple of q, so multiplying by q's inverse modulo 2^32 divides it. */
+/**
+ * Computes ⌊w·2^32/q⌋ without dividing. w·2^32 minus its residue is an exact multiple of q, so multiplying it by the
+ * inverse of q modulo 2^32 gives the quotient.
+ */
 void shoupQuotients(vec *factor, u32 q) {
   Factor radix = constant(((u64)1 << 32) % q, q);
   u32 inverse = q;

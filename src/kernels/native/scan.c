@@ -2,9 +2,9 @@
 #include "modular.h"
 
 #define BLOCK 16
-/** Outputs that share the loads of the inputs. Each takes four registers. */
+/** The number of outputs that are computed together, to share the loads of the inputs. Each takes four registers. */
 #define TOGETHER (LANES / 4)
-/** The processor's own prefetching does not keep up with the matrix. */
+/** How far ahead the matrix is prefetched. The processor's own prefetching does not keep up with the scan. */
 #define AHEAD_BYTES 8192
 
 INLINE vec lowLimb(vec x) { return (vec)((signedVec)(x << 18) >> 18); }
@@ -42,7 +42,10 @@ INLINE void accumulate(vec *sum, bool adds, vec low, vec high, float ratio, u32 
   *sum = adds ? fold(*sum + residue, q) : residue;
 }
 
-/** One chunk of `count` outputs, from one block of inputs. For each plaintext it fetches `step` bytes from `later` on. */
+/**
+ * Computes one chunk of `count` outputs from one block of inputs. For each plaintext, it prefetches at `later` and
+ * advances that by `step` bytes. It also prefetches later inputs, from `ahead`.
+ */
 INLINE void multiply(u8 *outputs, size_t stride, int count, const vec *inputs, size_t inputCount, const vec *matrix,
                      const u8 *later, size_t step, const u8 *ahead, bool adds, float ratio, u32 q) {
   for (int part = 0; part < CHUNK; part++) {
@@ -72,11 +75,12 @@ void scan(u8 *outputs, size_t stride, size_t outputCount, const u8 *inputs, size
   for (size_t chunk = 0; chunk < chunkCount; chunk++, inputs += inputStride, outputs += 64) {
     for (size_t first = 0; first < inputCount; first += BLOCK) {
       size_t size = inputCount - first < BLOCK ? inputCount - first : BLOCK;
-      // Each run of outputs fetches a quarter of the next block of inputs.
+      // Each set of outputs prefetches a quarter of the next block of inputs.
       const u8 *next = first + BLOCK < inputCount ? inputs + 256 * (first + BLOCK) : inputs + inputStride;
       for (size_t output = 0, count; output < outputCount; output += count, matrix += 64 * size * count) {
         count = outputCount - output < TOGETHER ? 1 : TOGETHER;
-        // The run stays in the first-level cache for all the queries, and each fetches its share of a later one.
+        // These outputs' plaintexts stay in the first-level cache for all the queries. Each query prefetches its
+        // share of the plaintexts further on.
         for (size_t query = 0; query < queryCount; query++) {
           u8 *at = outputs + query * gap + output * stride;
           const vec *block = (const vec *)(inputs + query * gap + 256 * first), *run = (const vec *)matrix;

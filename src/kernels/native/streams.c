@@ -5,7 +5,10 @@
 #define BLOCKS (LANES / 2)
 #define LEFT(x, bits) ((x) << (bits) | (x) >> (8 * sizeof((x)[0]) - (bits)))
 
-/** Half of the mixing step that both share, on column `i` of a 4×4 state, or from 4 on, a diagonal. */
+/**
+ * Half of the mixing step that BLAKE2 and ChaCha share. It works on column `i` of a 4×4 state if i < 4, and otherwise
+ * on diagonal i − 4.
+ */
 #define MIX(v, i, word, first, second)                                                               \
   do {                                                                                               \
     int a = i % 4, b = 4 + (i + i / 4) % 4, c = 8 + (i + i / 4 * 2) % 4, d = 12 + (i + i / 4 * 3) % 4; \

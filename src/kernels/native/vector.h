@@ -1,5 +1,5 @@
-// Vectors of 32-bit lanes, and all that differs between AVX-512 and AVX2. The rest is the compiler's own arithmetic on
-// vectors, so each kernel is written once.
+// Vectors of 32-bit lanes. Everything that differs between AVX-512 and AVX2 is in this file. The kernels otherwise
+// use the compiler's generic vector arithmetic, so each is written only once.
 #pragma once
 #include <immintrin.h>
 #include <stdbool.h>
@@ -43,13 +43,13 @@ INLINE vec laneNumbers(void) { return (vec){0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11
 INLINE vec shuffled(vec x, vec order) { return (vec)_mm512_permutexvar_epi32((raw)order, (raw)x); }
 INLINE vec pick(vec a, vec b, vec order) { return (vec)_mm512_permutex2var_epi32((raw)a, (raw)order, (raw)b); }
 
-/** sum + the dot products of pairs of signed 16-bit halves. */
+/** Adds to each lane of `sum` the dot product of that lane's two signed 16-bit halves in `a` and in `b`. */
 INLINE vec addDots(vec sum, vec a, vec b) { return (vec)_mm512_dpwssd_epi32((raw)sum, (raw)a, (raw)b); }
 
-/** The high halves of 64-bit lanes, from each vector in turn. */
+/** Interleaves the high halves of the 64-bit lanes of two vectors. */
 INLINE vec highHalves(raw even, raw odd) { return (vec)_mm512_mask_shuffle_epi32(odd, 0x5555, even, 0xf5); }
 
-/** Deals the lanes of two vectors alternately into two. */
+/** Interleaves the lanes of two vectors. The first half of the result goes to `a`, and the second half to `b`. */
 INLINE void zip(vec *a, vec *b) {
   vec order = (laneNumbers() >> 1) + ((laneNumbers() & 1) << LOG_LANES), first = pick(*a, *b, order);
   *b = pick(*a, *b, order + LANES / 2);
@@ -62,7 +62,7 @@ INLINE void unzip(vec *a, vec *b) {
   *a = first;
 }
 
-/** A power of two of words, over and over. */
+/** Fills a vector with copies of the first `count` words. `count` must be a power of two. */
 INLINE vec repeated(const u32 *words, int count) {
   if (count == 1) return splat(*words);
   if (count == 2) return (vec)_mm512_broadcastq_epi64(_mm_loadl_epi64((const void *)words));
@@ -98,5 +98,5 @@ INLINE vec repeated(const u32 *words, int count) {
 
 #endif
 
-/** Each odd lane, in its even neighbour too. */
+/** Copies each odd lane into the even lane before it. */
 INLINE vec odds(vec x) { return (vec)ON(shuffle_epi32)((raw)x, 0xf5); }

@@ -9,19 +9,22 @@ import { combineAnswers } from '../xor/client.js'
 import { type KeySizes, keySizesOf, LEAF_BITS, SALT_BYTES, SEED_BYTES } from './model.js'
 
 const ZEROS = new Uint8Array(LEAF_BITS / 8)
-/** Of a block, the first two seeds are a node's children, and the byte after has their control bits. */
+/**
+ * In a node's ChaCha20 block, the first 32 bytes are the seeds of its two children. The next byte holds their control
+ * bits.
+ */
 const CONTROL_BYTE = 2 * SEED_BYTES
 
-/** One server's way down the path. */
+/** One server's key, and its current node on the path from the root to the wanted leaf. */
 interface PathState {
   key: Uint8Array
-  /** The node's seed twice, which is its ChaCha20 key. */
+  /** The node's ChaCha20 key, which is its seed repeated twice. */
   seeds: Uint8Array
   control: number
   block: Uint8Array
 }
 
-/** Both keys hold their root seeds already, and the first its root's control bit. */
+/** Writes the corrections of one bucket's two keys. Each key must already hold its root's seed and control bit. */
 function writeKeys(
   { depth, controlStart, leafStart, leafBytes }: KeySizes,
   [first, second]: readonly PathState[],

@@ -16,25 +16,26 @@ import type { Cost, SchemeModel, Shape } from '../scheme.js'
 import { sizesOf } from '../xor/model.js'
 
 export const SEED_BYTES = 16
-/** It goes in every nonce, so that one search cannot attack the seeds of many queries. */
+/** The salt goes in every nonce, so that one brute-force search cannot attack the seeds of many queries. */
 export const SALT_BYTES = 8
 export const LEAF_BITS = 512
 
-// The two servers upgrade when each likes, and must still choose the same columns. So these figures cannot change.
+// These figures must never change: the two servers may run different releases, and must still choose the same
+// columns.
 const SCAN_BYTES_PER_MS = 15e6
 const MS_PER_COLUMN = 4e-7
 const MS_PER_LEVEL = 3e-4
 const CLIENT_MS_PER_LEVEL = 0.008
-/** The scheme is for saving traffic, so its columns are chosen as for 1 Mbit/s. */
+/** The scheme exists to save traffic, so its columns are chosen for a slow link of 1 Mbit/s. */
 const LINK_BYTES_PER_MS = 125
 
-/** The parts of one bucket's key. */
+/** The offsets and sizes of the parts of one bucket's key. */
 export interface KeySizes {
-  /** The levels of corrections above the leaves. */
+  /** The number of levels above the leaves. Each has a correction. */
   depth: number
   controlStart: number
   leafStart: number
-  /** A tree of one leaf is cut to its columns. */
+  /** The size of the leaf correction. In a tree with a single leaf, it is shortened to one bit for each column. */
   leafBytes: number
   keyBytes: number
 }

@@ -5,12 +5,15 @@ import type { Setup } from '../scheme.js'
 import { scanningServer, type SelectorSource } from '../xor/scan.js'
 import { keySizesOf, LEAF_BITS, SALT_BYTES, SEED_BYTES } from './model.js'
 
-/** The salt, and a key of 22 levels: more than 2^31 columns need. */
+/** Holds the salt and a key of 22 levels, which is enough for 2^31 columns. */
 const KEY_SCRATCH_BYTES = 512
 const CHACHA_SCRATCH_BYTES = 512
 const NODE_BYTES = SEED_BYTES + 4
 
-/** A slab may start and end inside a leaf, and the kernel works in fours. */
+/**
+ * The number of leaves to reserve for a slab. There are spares because a slab may start and end inside a leaf, and
+ * because the kernel expands four nodes at a time.
+ */
 function leafCapacityOf(columnCount: number): number {
   return Math.ceil(columnCount / LEAF_BITS) + 1 + 8
 }

@@ -29,7 +29,7 @@ export const paillierClient: SchemeClient<PaillierLayout, PaillierSecret> = {
     return { messages: [message], secret: { key, positions } }
   },
 
-  // Every row is decrypted, wanted or not, so that the time that it takes says nothing.
+  // Every row is decrypted, wanted or not, so that the time taken does not reveal the positions.
   async decode({ shape, parameters }, { key, positions }, [answer], pause = noPause) {
     const { rowCount, rowBytes, cipherBytes } = sizesOf(shape, parameters)
     const symbols: Uint8Array[] = []

@@ -1,5 +1,5 @@
-// Paillier's cipher with g = n + 1, for the holder of the factors, who can work modulo p² and q² apart.
-// BigInt arithmetic is not constant-time; a key serves one batch and is thrown away.
+// Paillier's cipher with g = n + 1. The client knows the factors p and q, so it works modulo p² and q² separately.
+// BigInt arithmetic is not constant-time, but a key serves only one batch and is then thrown away.
 import { invert, mod } from '@noble/curves/abstract/modular.js'
 import { bitLen, bytesToNumberLE, numberToBytesLE } from '@noble/curves/utils.js'
 import { secureBytes } from '../../base/bytes.js'
@@ -16,7 +16,7 @@ function power(base: bigint, exponent: bigint, modulus: bigint): bigint {
   return products(modulo(modulus), [base % modulus], 1, bytes.length, () => bytes)[0]
 }
 
-/** From 1 to bound − 1, with a bias below 2^-128. */
+/** Draws a number from 1 to bound − 1, with a bias below 2^-128. */
 function randomUnit(bound: bigint): bigint {
   return 1n + (bytesToNumberLE(secureBytes(Math.ceil(bitLen(bound) / 8) + 16)) % (bound - 1n))
 }
@@ -47,7 +47,10 @@ function oddPrimesBelow(bound: number): number[] {
   return primes
 }
 
-/** The first prime after a random odd start. The top two bits are set, so that a product of two has full length. */
+/**
+ * Finds the first prime after a random odd number. The top two bits are set, so that the product of two such primes
+ * has the full length.
+ */
 async function randomPrime(bits: number, pause: Pause): Promise<bigint> {
   for (;;) {
     const start = bytesToNumberLE(secureBytes(bits / 8)) | (3n << BigInt(bits - 2)) | 1n
@@ -77,7 +80,7 @@ export class PaillierKey {
     this.inverses = { pModQ: invert(p, q), qModP: invert(q, p), squares: invert(p * p, q * q) }
   }
 
-  /** Primes of equal length make n coprime to φ(n). */
+  /** Generates a key from two primes of equal length, which makes n coprime to φ(n). */
   static async generate(bits: number, pause: Pause = noPause): Promise<PaillierKey> {
     return new PaillierKey(await randomPrime(bits / 2, pause), await randomPrime(bits / 2, pause))
   }

@@ -17,7 +17,10 @@ const DEFAULT_KEY_BITS = 3072
 /** The usual estimates of the work of factoring. */
 const SECURITY_BITS: Record<KeyBits, number> = { 2048: 112, 3072: 128, 4096: 152 }
 
-/** Milliseconds with 3072-bit keys. A product's time grows as about the 1.7th power of the size. */
+/**
+ * Times in milliseconds with 3072-bit keys. The time of a modular product grows as about the 1.7th power of the key
+ * size.
+ */
 const PRODUCT_MS = 0.02
 const CIPHER_MS = 25
 const KEY_MS = 600

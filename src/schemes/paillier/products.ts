@@ -45,15 +45,15 @@ export function modulo(modulus: bigint): Group<bigint> {
 type Digits = readonly [low: bigint, high: bigint]
 
 /**
- * Modulo n², on the two base-n digits of a number. The product of the high digits vanishes, and two short divisions
- * cost half as much as one long one.
+ * Multiplication modulo n², with each number held as two base-n digits. This is faster because the product of the
+ * high digits vanishes, and two short divisions cost half as much as one long one.
  */
 export class SquareModulus implements Group<Digits> {
   readonly one: Digits = [1n, 0n]
 
   constructor(private readonly n: bigint) {}
 
-  /** low + high·n, for any low and high. */
+  /** Reduces low + high·n to its two digits. Either argument may exceed n. */
   digits(low: bigint, high = 0n): Digits {
     const carry = low / this.n
     return [low - carry * this.n, (high + carry) % this.n]
@@ -79,7 +79,10 @@ function oddPowers<T>(group: Group<T>, base: T, windowBits: number): T[] {
   return powers
 }
 
-/** `exponentOf` gives little-endian bytes, `exponentBytes` of them. Not constant-time. */
+/**
+ * Computes Π_i bases[i]^exponentOf(row, i) for each row. An exponent is `exponentBytes` little-endian bytes. This is
+ * not constant-time.
+ */
 export function products<T>(
   group: Group<T>,
   bases: readonly T[],

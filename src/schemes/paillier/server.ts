@@ -8,7 +8,7 @@ import type { Question, SchemeServer, Setup, Span } from '../scheme.js'
 import { type PaillierLayout, paillierModel, sizesOf } from './model.js'
 import { products, SquareModulus } from './products.js'
 
-/** The pages of a table with an item for each column of each bucket. */
+/** The memory segments of an item table that has one item for each column of each bucket. */
 type SymbolSegments = Uint8Array[]
 
 function tableOf({ shape, parameters }: Setup<PaillierLayout>, segments?: SymbolSegments): ItemTable {
@@ -16,7 +16,7 @@ function tableOf({ shape, parameters }: Setup<PaillierLayout>, segments?: Symbol
   return new ItemTable(shape.bucketCount * columnCount, rowCount * rowBytes, segments)
 }
 
-/** A part is a bucket. */
+/** Each bucket is prepared as one part, with a span for each column. */
 function spansOf({ shape, parameters }: Setup<PaillierLayout>, bucket: number): Span[] {
   const { columnCount, columnBytes } = sizesOf(shape, parameters)
   const { symbolsPerColumn } = parameters
@@ -68,7 +68,7 @@ function answerBucket(segments: SymbolSegments, question: Question<PaillierLayou
 }
 
 export const paillierServer: SchemeServer<PaillierLayout, SymbolSegments> = {
-  // Queries share no work, so more of them under way than threads would only wait.
+  // Queries share no work, so workspaces beyond the number of threads would only hold queries that wait.
   measure: ({ shape, parameters }, { threads, workspaces }) =>
     workspaces > threads ? Infinity : paillierModel.cost(shape, parameters).memoryBytes,
   allocate: (setup) => tableOf(setup).segments,

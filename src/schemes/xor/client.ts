@@ -4,7 +4,7 @@ import type { Columns } from '../columns.js'
 import type { SchemeClient, Setup } from '../scheme.js'
 import { sizesOf } from './model.js'
 
-/** The two answers differ by the wanted column of each bucket. */
+/** Recovers the symbols. For each bucket, the XOR of the two answers is the wanted column. */
 export async function combineAnswers(
   { shape, parameters }: Setup<Columns>,
   positions: readonly number[],

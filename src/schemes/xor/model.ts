@@ -9,7 +9,8 @@ import { validate } from '../../base/validation.js'
 import { chooseColumns, columnCountOf, type Columns, columnsSchema } from '../columns.js'
 import type { Cost, SchemeModel, Shape } from '../scheme.js'
 
-// The two servers upgrade when each likes, and must still choose the same columns. So these figures cannot change.
+// These figures must never change: the two servers may run different releases, and must still choose the same
+// columns.
 const LINK_BYTES_PER_MS = 12_500
 const SCAN_BYTES_PER_MS = 15e6
 const MS_PER_BUCKET = 0.001
@@ -19,7 +20,7 @@ export interface XorSizes {
   columnCount: number
   selectorBytes: number
   columnBytes: number
-  /** A column in memory is padded to whole vectors. */
+  /** The size of a column in memory, where it is padded to whole 16-byte vectors. */
   storedBytes: number
 }
 

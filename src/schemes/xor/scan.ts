@@ -12,16 +12,19 @@ const TASK_BYTES = 2 ** 20
 const SLAB_BYTES_PER_MEMORY = 2 ** 31
 
 export interface PreparedXor {
-  /** At the same addresses in every memory. */
+  /** Each thread's scratch space, which is at the same addresses in every memory. */
   threads: { sum: MemoryAddress; scratch: MemoryAddress }[]
-  /** For each workspace, whether a thread is adding to its answer. */
+  /** A spin lock for each workspace, held while a thread XORs a column into that workspace's answer. */
   locks: Int32Array
   memories: WebAssembly.Memory[]
-  /** Each slab's memory and address. */
+  /** Two numbers for each slab: the index of its memory, and its address there. */
   places: Uint32Array
 }
 
-/** A part is a slab: a run of one bucket's columns, which starts on a whole byte of the selector. */
+/**
+ * A slab is a range of one bucket's columns that starts on a whole byte of the selector. Each slab is prepared as one
+ * part.
+ */
 interface XorSlab {
   bucket: number
   firstColumn: number
@@ -33,13 +36,13 @@ interface KernelMemory {
   bytes: Uint8Array
 }
 
-/** How a scheme's query becomes a bit for each column. */
+/** Converts a scheme's query into a selector, which has one bit for each column. */
 export interface SelectorSource {
-  /** The room that it needs for a slab of up to this many columns. */
+  /** The scratch space that is needed for a slab of up to this many columns. */
   scratchBytes(columnCount: number): number
   /** Refuses a malformed query. */
   check?(setup: Setup<Columns>, query: Uint8Array): void
-  /** The result puts a slab's bits somewhere in the scratch space, and says where. */
+  /** Returns a function that writes a slab's selector bits into the scratch space, and returns their address. */
   open(
     setup: Setup<Columns>,
     query: Uint8Array,
@@ -108,7 +111,10 @@ function spansOf(setup: Setup<Columns>, slab: number): Span[] {
   ]
 }
 
-/** Each slab meets every question while it is in the cache. */
+/**
+ * Lists the tasks of a pass. Each slab is scanned for all questions before the next one, so that it is still in the
+ * cache.
+ */
 function pass(
   source: SelectorSource,
   { threads, locks, memories, places }: PreparedXor,
@@ -195,7 +201,7 @@ export function scanningServer(source: SelectorSource): SchemeServer<Columns, Pr
   }
 }
 
-/** A query is the selector bits themselves. */
+/** In the XOR scheme, a query already consists of the selector bits, so they are only copied. */
 export const xorSelection: SelectorSource = {
   scratchBytes: (columnCount) => Math.ceil(columnCount / 8),
 

@@ -1,7 +1,9 @@
 // Expands part of a key's tree a level at a time, four nodes at once. `../model.ts` has the key's format.
 import { blocks, setConstants, transpose } from '../../../kernels/assembly/chacha'
 
-/** Leaves in `work` the ChaCha20 blocks of four seeds. The state after it has all but its key. */
+/**
+ * Writes the ChaCha20 blocks of four seeds to `work`. The state at `work` + 256 must be complete except for its key.
+ */
 function expandFour(work: usize, seeds: usize): void {
   const state = work + 256
   inline.always(transpose(state + 64, 16, seeds, false))
@@ -17,14 +19,14 @@ function correct(work: usize, correction: usize, count: usize, controls: v128): 
   }
 }
 
-/** All ones if the bit is set. */
+/** Returns all ones if the bit at `index` is set, and zero otherwise. */
 function maskAt(bits: usize, index: u32): i32 {
   return -((i32(load<u8>(bits + (index >> 3))) >> (index & 7)) & 1)
 }
 
 /**
- * Writes `count` leaves of 64 bytes from the `first` on, and up to three more. `key` is the salt and then one bucket's
- * key. `work` is 512 bytes, and 40 for each of `count` + 8 nodes.
+ * Writes `count` leaves of 64 bytes, starting with leaf number `first`, and may write up to three more. `key` points
+ * to the salt, followed by one bucket's key. `work` needs 512 bytes, plus 40 for each of `count` + 8 nodes.
  */
 export function expandKey(
   leaves: usize,
@@ -42,7 +44,8 @@ export function expandKey(
   v128.store(state, v128.load32_splat(key + 4), 224)
   const root = key + 8
   const bits = root + 16 * (1 + depth)
-  // Two levels take turns. Each has its seeds, and then a mask for each control bit.
+  // Two buffers alternate as the current level and the next. Each holds the nodes' seeds, and then a mask for each
+  // control bit.
   const capacity = count + 8
   let level = work + 512
   let next = level + 20 * capacity

@@ -12,7 +12,7 @@ import { loadLibrary, loadSeal, withDecryptor, withEncryptor } from './seal.js'
 import { queryVectors } from './selectors.js'
 
 export interface LatticeSecret {
-  /** Serialised by SEAL. */
+  /** The secret key, in SEAL's serialised form. */
   secretKey: Uint8Array
   positions: readonly number[]
 }

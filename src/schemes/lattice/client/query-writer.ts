@@ -1,4 +1,4 @@
-// The client's side of a query's bytes. It handles only what SEAL has already encrypted, which is public.
+// Serialises a query on the client. This code handles only what SEAL has already encrypted, which is public.
 import type { KeyForm } from '../shared/keys.js'
 import { type Geometry, type Layout, queryPrimesOf } from '../shared/layout.js'
 import { rootPowers } from '../shared/ntt-tables.js'
@@ -14,7 +14,10 @@ function wrap(x: number, q: number): number {
   return x + ((x >> 31) & q)
 }
 
-/** In place. SEAL will not transform a key, and a client has no kernels. */
+/**
+ * Computes the inverse NTT in place. It is written here because SEAL will not transform a key, and a client has no
+ * kernels.
+ */
 export function inverseNtt(poly: Uint32Array, q: number): void {
   const roots = inverseRoots.get(q) ?? rootPowers(q, 'inverse')
   inverseRoots.set(q, roots)
@@ -46,7 +49,7 @@ export class QueryWriter {
     return this.writer.bytes
   }
 
-  /** `digits` are all that SEAL made. They are used up. */
+  /** Writes a key in the given form. `digits` must be all the digits that SEAL made, and they are overwritten. */
   writeKey(form: KeyForm, digits: readonly SeededCipher[]): void {
     const drawn = keyPrimesOf(queryPrimesOf(this.layout))
     const primes = keyPrimesOf(form.primes)
@@ -63,7 +66,7 @@ export class QueryWriter {
     }
   }
 
-  /** The ciphertext is used up. */
+  /** Writes a selector or a factor. The ciphertext's polynomials are overwritten. */
   writeCipher({ seed, first }: SeededCipher): void {
     const { layout, writer } = this
     writer.seed(seed)
@@ -75,7 +78,10 @@ export class QueryWriter {
     writer.poly(high, Q1)
   }
 
-  /** Moves each coefficient to the nearest whose residue modulo q₀ is a multiple of 2^dropBits. */
+  /**
+   * Writes a polynomial, after moving each coefficient to the nearest value whose residue modulo q₀ is a multiple of
+   * 2^dropBits.
+   */
   private writeResidues([low, ...others]: Uint32Array[], [, ...primes]: Primes, dropBits: number): void {
     const shifts = new Int32Array(DEGREE)
     for (let i = 0; i < DEGREE; i++) {

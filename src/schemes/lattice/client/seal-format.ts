@@ -44,7 +44,8 @@ export function readSeededCipher(cipher: Uint8Array, primeCount: number): Seeded
 /** The digits of the only key in a serialised set of Galois or relinearisation keys. */
 export function readKey(keys: Uint8Array, digitCount: number): SeededCipher[] {
   const view = viewOf(keys)
-  // After the header, the parameters' id and a count comes a digit count for each key that the set could hold.
+  // The header, the parameters' id and a count take 56 bytes. Then comes a digit count for each key that the set
+  // could hold, which is zero for every key but the one that is present.
   let offset = 56
   for (let element = 0; element < DEGREE && view.getUint32(offset, true) === 0; element++) offset += 8
   const digitBytes = WORDS_OFFSET + (digitCount + 1) * POLY_BYTES + SEED_INFO_BYTES

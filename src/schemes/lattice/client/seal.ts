@@ -1,5 +1,5 @@
-// Everything that touches a secret key happens here, in node-seal: its build without eval, which
-// `scripts/embed-seal.js` copies in with its WebAssembly.
+// Everything that touches a secret key happens here, in node-seal. `scripts/embed-seal.js` embeds the build of
+// node-seal that needs no eval, together with its WebAssembly.
 import type { BatchEncoder } from 'node-seal/implementation/batch-encoder.js'
 import type { CipherText } from 'node-seal/implementation/cipher-text.js'
 import type { Context } from 'node-seal/implementation/context.js'
@@ -18,9 +18,12 @@ export interface Seal {
   primes: Primes
   context: Context
   encoder: BatchEncoder
-  /** Passed to every call that takes one: the default argument leaks a handle, which fragments the heap. */
+  /**
+   * The pool is passed to every call that takes one, because the default argument leaks a handle, which fragments the
+   * heap.
+   */
   pool: MemoryPoolHandle
-  /** node-seal's encryptor wants a public key, though it encrypts with the secret one. This one is never used. */
+  /** A public key that is never used. node-seal's encryptor requires one, even to encrypt with the secret key. */
   idleKey: PublicKey
   /** A serialised ciphertext modulo the first prime, whose polynomials are overwritten to load an answer. */
   blankAnswer: Uint8Array
@@ -65,7 +68,10 @@ function createKeeper(): { keep: Keep; free: () => void } {
   }
 }
 
-/** Runs `work`, and then frees every SEAL object that it passed to `keep`: the garbage collector may never. */
+/**
+ * Runs `work`, and then frees every SEAL object that it passed to `keep`. The garbage collector might never free
+ * them.
+ */
 export function withObjects<T>(work: (keep: Keep) => T): T {
   const { keep, free } = createKeeper()
   try {
@@ -75,7 +81,7 @@ export function withObjects<T>(work: (keep: Keep) => T): T {
   }
 }
 
-/** The same, for work that pauses. */
+/** Like `withObjects`, for asynchronous work. */
 async function withObjectsAsync<T>(work: (keep: Keep) => Promise<T>): Promise<T> {
   const { keep, free } = createKeeper()
   return work(keep).finally(free)
@@ -108,7 +114,7 @@ function setUp(library: SEALLibrary, primes: Primes): Seal {
 
 const seals = new Map<Primes, Seal>()
 
-/** SEAL, set up for ciphertexts modulo these primes. */
+/** Returns SEAL, set up for ciphertexts modulo these primes. */
 export async function loadSeal(primes: Primes): Promise<Seal> {
   const library = await loadLibrary()
   const seal = seals.get(primes) ?? setUp(library, primes)
@@ -117,14 +123,17 @@ export async function loadSeal(primes: Primes): Promise<Seal> {
 }
 
 export interface Encryptor {
-  /** Serialised by SEAL. */
+  /** The secret key, in SEAL's serialised form. */
   secretKey: Uint8Array
-  /** The digits of the Galois key for a rotation, or without a step those of the relinearisation key. */
+  /**
+   * Makes the Galois key for a rotation by `step` slots, or the relinearisation key if there is no step, and returns
+   * its digits.
+   */
   makeKey: (step?: number) => SeededCipher[]
   encrypt: (slots: Uint32Array) => SeededCipher
 }
 
-/** Hands `work` a fresh secret key. */
+/** Runs `work` with an encryptor that has a fresh secret key. */
 export function withEncryptor<T>(seal: Seal, work: (encryptor: Encryptor) => Promise<T>): Promise<T> {
   const { library, primes, context, encoder, pool, idleKey } = seal
   const save = (object: Serializable): Uint8Array =>
@@ -155,7 +164,7 @@ export function withEncryptor<T>(seal: Seal, work: (encryptor: Encryptor) => Pro
 
 interface Decrypted {
   slots: Uint32Array
-  /** In bits. With none left, the slots cannot be trusted. */
+  /** The remaining noise budget, in bits. If it is zero, the slots cannot be trusted. */
   noiseBudget: number
 }
 

@@ -4,7 +4,10 @@ import { geometryOf, type Layout, sentCountOf, slotOf } from '../shared/layout.j
 import { pairsOf } from '../shared/pairs.js'
 import { DEGREE, FACTOR_PRIMES, invertMod, PLAIN_MODULUS } from '../shared/ring.js'
 
-/** A product comes out multiplied by −Q, so one of its two slots holds the inverse of that. */
+/**
+ * The server's product of two factors comes out multiplied by −Q modulo t. The right factor's slot holds the inverse
+ * of that in place of 1, to cancel it.
+ */
 const CORRECTION = invertMod(
   FACTOR_PRIMES.reduce((product, q) => (product * q) % PLAIN_MODULUS, PLAIN_MODULUS - 1),
   PLAIN_MODULUS,
@@ -32,7 +35,10 @@ function nonZeroSlotFinder(layout: Layout): (column: number) => NonZeroSlot[] {
   }
 }
 
-/** The slots of every ciphertext of a query, group by group. The work is the same for all positions. */
+/**
+ * Yields the slots of every ciphertext of a query, group by group. The work does not depend on the positions, so that
+ * its timing does not reveal them.
+ */
 export function* queryVectors(
   { shape, parameters: layout }: Setup<Layout>,
   positions: readonly number[],

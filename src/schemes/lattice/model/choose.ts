@@ -17,13 +17,19 @@ import { NOISE_LIMIT, noiseBound } from './noise.js'
 
 /** Clients recompute the bound, and their logarithms may differ from ours in the last place. */
 const NOISE_TARGET = NOISE_LIMIT - 1e-6
-/** No bound allows more. */
+/**
+ * The most bits that any noise bound allows to be dropped. Candidates start with these, so their cost is never
+ * overestimated.
+ */
 const MOST_DROPPED: Pick<Layout, 'queryDropBits' | 'answerDropBits'> = {
   queryDropBits: MAX_DROP_BITS,
   answerDropBits: [9, 2],
 }
 
-/** Every way to cut the buckets into rows and columns that is worth pricing. */
+/**
+ * Yields every division of the buckets into rows and columns that is worth pricing. One is skipped if it has more
+ * selectors than the previous one, but no fewer answers.
+ */
 function* candidateDimensions(shape: Shape): Generator<Layout> {
   for (let laneWidth = 1; laneWidth <= ROW_SLOTS; laneWidth *= 2) {
     const lanesPerBucket = Math.max(1, Math.floor(DEGREE / laneWidth / shape.bucketCount))
@@ -38,7 +44,10 @@ function* candidateDimensions(shape: Shape): Generator<Layout> {
   }
 }
 
-/** From the fewest factors that will do, to those that need no turn. */
+/**
+ * The factor counts worth trying, from the fewest that make enough selectors to the fewest that do so without
+ * rotations.
+ */
 function factorCounts({ laneWidth, queryCount }: Layout): number[] {
   const counts: number[] = []
   for (let factorCount = 2; factorCount <= MAX_FACTORS; factorCount++) {
@@ -69,7 +78,10 @@ function roundBest(shape: Shape, form: Layout, bound: typeof noiseBound): Layout
   return best
 }
 
-/** How clients of protocol 1 query the matrix that a layout prepares, if they can. */
+/**
+ * The layout with which clients of protocol 1 query the matrix that `layout` prepares, or undefined if none meets
+ * their noise bound.
+ */
 export function fallbackOf(shape: Shape, layout: Layout): Layout | undefined {
   return roundBest(shape, flatten(layout), fallbackNoiseBound)
 }
@@ -80,7 +92,11 @@ interface Choice {
   obstacles: number
 }
 
-/** `products` is false only to measure what they save. */
+/**
+ * Finds the layout with the lowest score. With `needsFallback`, only layouts that have a fallback count, and one that
+ * exceeds fewer size limits (see `obstaclesOf`) wins whatever its score. `products` is set to false only to measure
+ * what product queries save.
+ */
 export function choose(shape: Shape, products = true, needsFallback = true): Layout | undefined {
   let best: Choice = { score: Infinity, obstacles: Infinity }
   const beats = (next: number, obstacles = 0): boolean =>
@@ -100,17 +116,17 @@ export function choose(shape: Shape, products = true, needsFallback = true): Lay
     if (beats(next.score, next.obstacles)) best = next
   }
 
-  const candidates = [...candidateDimensions(shape)]
-    .filter(withinLimits)
-    .flatMap((dimensions) =>
-      [[undefined], products ? factorCounts(dimensions) : []]
-        .filter((counts) => counts.length > 0)
-        .map((counts) => ({
-          dimensions,
-          counts,
-          lowerBound: score(leastCost(shape, dimensions, counts[0])),
-        })),
-    )
+  // Each set of dimensions is a candidate twice: as a flat query, which has no factor count, and as a product query.
+  // Candidates are tried in order of a lower bound on their score, so the search can stop at the first that cannot win.
+  const candidates = [...candidateDimensions(shape)].filter(withinLimits).flatMap((dimensions) =>
+    [[undefined], products ? factorCounts(dimensions) : []]
+      .filter((counts) => counts.length > 0)
+      .map((counts) => ({
+        dimensions,
+        counts,
+        lowerBound: score(leastCost(shape, dimensions, counts[0])),
+      })),
+  )
   for (const { dimensions, counts, lowerBound } of candidates.sort((a, b) => a.lowerBound - b.lowerBound)) {
     if (!beats(lowerBound)) break
     const obstacles = needsFallback ? obstaclesOf(shape, dimensions) : 0

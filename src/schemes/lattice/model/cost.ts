@@ -6,23 +6,32 @@ import { selectorsByRotations } from '../shared/pairs.js'
 import { DEGREE } from '../shared/ring.js'
 import { answerBytes, queryBytes } from '../shared/wire.js'
 
-/** A prepared plaintext: one word a coefficient, for each of two primes. */
+/** The size of a plaintext in the fast form: 32 bits for each coefficient, modulo each of two primes. */
 export const PLAINTEXT_BYTES = 2 * 4 * DEGREE
-/** A compact one: 16 bits a coefficient, and a cache line for the word that stands for 65536. */
+/**
+ * The size of a plaintext in the compact form: 16 bits for each coefficient, and a cache line for the escape word
+ * that stands for 65536.
+ */
 export const COMPACT_BYTES = 2 * DEGREE + 64
 
-/** The plaintexts of one answer must share a WebAssembly memory: 1 GiB of them. */
+/** The plaintexts of one answer must fit in one WebAssembly memory. This many take 1 GiB. */
 const MAX_COLUMNS = 2 ** 15
-/** Each turned selector takes 128 KiB of every thread's scratch space. */
+/**
+ * The limit on the scan's inputs, which are the selectors in each of their baby-step rotations. Each input takes 128
+ * KiB of every query's workspace.
+ */
 export const MAX_INPUTS = 2 ** 10
-/** Enough to make the most selectors with no turn. */
+/** This many factors can make `MAX_INPUTS` selectors without any rotation. */
 export const MAX_FACTORS = 46
 /** Preparation holds a tile of the encoded database in one memory. */
 const MAX_TILE_BYTES = 2 ** 30
 export const MAX_DROP_BITS = 12
 export const KEY_DROP_BITS = 24
 
-/** Milliseconds for each step, on one core. Only their proportions matter. Ciphertexts and digits count by the prime. */
+/**
+ * Milliseconds for each step, on one core. Only their proportions matter. Sent ciphertexts and key digits are counted
+ * once for each of their primes.
+ */
 const SERVER_MS = {
   plaintext: 0.0022,
   input: 0.015,
@@ -67,7 +76,10 @@ export function cost(shape: Shape, layout: Layout): Cost {
   }
 }
 
-/** No layout with these rows and columns, and these factors or more, costs less. It counts no Galois key. */
+/**
+ * A lower bound on the cost of every layout with these dimensions and at least this many factors. It leaves out the
+ * Galois keys.
+ */
 export function leastCost(shape: Shape, dimensions: Layout, factorCount?: number): Omit<Cost, 'memoryBytes'> {
   const geometry = geometryOf(shape, dimensions)
   const { queryCount, answerCount, laneWidth } = dimensions

@@ -1,7 +1,9 @@
-// The queries of protocol 1, which the prepared matrix of a database of protocol version 1 must also serve.
+// The fallback: the queries that clients of protocol 1 send. A database of protocol version 1 must answer them from
+// the same prepared matrix as newer queries.
 //
-// They are flat, with whole keys, and their clients check a layout against the wider noise bound below. Queries of any
-// kind also stay within what released clients, and the proxy that was shipped with them, will carry.
+// Fallback queries are flat and their keys are not rounded. Those clients check a layout against the looser noise
+// bound below. Queries of either kind should also stay within the size limits of released clients, and of the proxy
+// configuration that was shipped with them.
 import { FAILURE_LOG2, MAX_MESSAGE_BYTES } from '../../../base/limits.js'
 import type { Shape } from '../../scheme.js'
 import { geometryOf, type Layout } from '../shared/layout.js'
@@ -15,6 +17,7 @@ const KEY_SWITCH_VARIANCE = (2 * DEGREE * ERROR_VARIANCE * (Q1 / SPECIAL_PRIME) 
 /** The proxy's limit on a body, less the framing. */
 const PROXY_BYTES = 2 ** 26 - 2 ** 10
 
+/** Returns the layout without `factorCount` and `keyDropBits`, which protocol 1 does not know. */
 export function flatten(layout: Layout): Layout {
   const { laneWidth, lanesPerBucket, queryCount, answerCount, babySteps } = layout
   const { queryDropBits, answerDropBits } = layout
@@ -39,7 +42,10 @@ export function fallbackNoiseBound(shape: Shape, layout: Layout): number {
   )
 }
 
-/** 0 if a batch passes every limit on its way, 1 if only the proxy would refuse it, and 2 if the client would. */
+/**
+ * Ranks a layout by the size limits that its messages exceed: 0 for none, 1 if only the proxy would refuse them, and
+ * 2 if the client would.
+ */
 export function obstaclesOf(shape: Shape, layout: Layout): number {
   // Shards share the limit on a batch's bytes as they share its failure bound.
   const share = MAX_MESSAGE_BYTES * 2 ** (shape.failureLog2 - FAILURE_LOG2)

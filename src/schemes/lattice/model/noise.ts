@@ -16,17 +16,17 @@ export const NOISE_LIMIT = 2 ** (bitsOf(Q0) - 2) / PLAIN_MODULUS
 export const ERROR_VARIANCE = 10.5
 /** The mean number of non-zero coefficients in a ternary key. */
 const KEY_WEIGHT = (2 / 3) * DEGREE
-/** Rounding both polynomials of a ciphertext, after a division. */
+/** The variance that is added by rounding both polynomials of a ciphertext after a division. */
 const DIVISION_VARIANCE = (1 + KEY_WEIGHT) / 12
 /** A masked word takes 65536 of the 65537 values, which raises a plaintext's variance by this factor at most. */
 const MASK_FACTOR = (PLAIN_MODULUS / 65536) ** DEGREE
 
-/** Rounding to an integer, and then to a multiple of 2^bits with ties to even. */
+/** The variance of the error from rounding to an integer, and then to a multiple of 2^bits with ties to even. */
 export function roundingVariance(bits: number): number {
   return bits === 0 ? 1 / 12 : ((1 << bits) ** 2 + 3) / 12
 }
 
-/** What one centred digit adds in a key switch. */
+/** The noise variance that one centred digit adds in a key switch. */
 function digitVariance(primes: Primes, dropBits: number): number {
   const size = primes.reduce((product, prime) => product * prime) / SPECIAL_PRIME
   const error = primes.length * ERROR_VARIANCE + (dropBits > 0 ? roundingVariance(dropBits) : 0)

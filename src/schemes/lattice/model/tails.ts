@@ -1,7 +1,7 @@
 // The tail of a sum that is sub-Gaussian with a variance S which is itself random.
 //
-// S is a squared norm of noise. Over its mean, its moments are at most those of Z, the average of 2048 independent
-// products of `depth` exponential variables: one product for each conjugate pair of roots of X^N + 1. As
+// S is a squared norm of noise. The moments of S/E[S] are at most those of Z, the average of 2048 independent
+// products of `depth` exponential variables: one product for each conjugate pair of roots of X^N + 1. Since
 // e^−y ≤ (k/ey)^k, one tail beyond x has probability at most E[exp(−x²/2S)] ≤ E[Z^k]·(2k·E[S]/ex²)^k, for every k.
 import { DEGREE } from '../shared/ring.js'
 
@@ -9,10 +9,16 @@ export type Depth = 2 | 3
 
 const TERM_COUNT = DEGREE / 2
 const MAX_ORDER = 64
-/** Any k gives a bound. The best is the exponent itself, until one large term takes over the moments. */
+/**
+ * The largest order k to use at each depth. Any k gives a valid bound. The tightest has k near the exponent, up to
+ * the order at which one large term dominates the moments.
+ */
 const BEST_ORDERS = { 2: MAX_ORDER, 3: 28 }
 
-/** E[Z^k] for k from 0. Exponential generating functions multiply, so this squares one until it has all the terms. */
+/**
+ * Computes E[Z^k] for k from 0 to `MAX_ORDER`. The exponential generating function of a sum is the product of those
+ * of its terms, so the series of one term is squared until it covers `termCount` terms.
+ */
 export function momentsOf(depth: number, termCount = TERM_COUNT): number[] {
   const factorials = [1]
   for (let k = 1; k <= MAX_ORDER; k++) factorials.push(k * factorials[k - 1])
@@ -26,7 +32,7 @@ export function momentsOf(depth: number, termCount = TERM_COUNT): number[] {
 
 const logMoments: Partial<Record<Depth, number[]>> = {}
 
-/** The x²/E[S] whose tail is at most e^−exponent. For a fixed S it would be 2·exponent. */
+/** The value of x²/E[S] at which the tail probability is at most e^−exponent. For a fixed S it would be 2·exponent. */
 export function tailFactor(depth: Depth, exponent: number): number {
   const k = Math.min(Math.round(exponent), BEST_ORDERS[depth])
   logMoments[depth] ??= momentsOf(depth).map(Math.log)

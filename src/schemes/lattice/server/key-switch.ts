@@ -1,9 +1,11 @@
-// Key switching, and the rotations that are made of it.
+// Key switching, and the rotations that are built on it. `Cipher` in `machine.ts` explains what "settled" means.
 //
-// A key is stored divided by the special prime, except modulo that prime, and every polynomial of it is followed by
-// its Shoup quotients. Digits are centred, which halves the noise of SEAL's own key switch.
+// A key's residues are stored divided by the special prime, except for those modulo that prime itself. Each
+// polynomial of a key is followed by its Shoup quotients. Digits are centred, which gives half the noise of SEAL's
+// own key switch.
 //
-// Loops here and in the products count by index: iterators take a new server longer to compile than a batch takes.
+// Loops here and in `products.ts` count by index. In a server that has just started, compiling loops over iterators
+// takes longer than answering a batch.
 import type { MemoryAddress, Arena } from '../../../kernels/kernels.js'
 import { ALL_PRIMES, FACTOR_PRIMES, invertMod, type Primes, SPECIAL_PRIME } from '../shared/ring.js'
 import { type Cipher, type Machine, NOTHING, PAIR_BYTES, POLY_BYTES } from './machine.js'
@@ -25,7 +27,7 @@ export interface Rotation {
 }
 
 export interface SwitchSpace {
-  /** A digit's residues, for up to two primes. */
+  /** Buffers for a digit's residues, modulo up to two primes. */
   digit: [MemoryAddress, MemoryAddress]
   lifted: MemoryAddress
 }
@@ -41,8 +43,8 @@ export class KeySwitcher {
   ) {}
 
   /**
-   * target += digit `index` of a key, times the polynomial whose residues modulo the digit's one or two `own` primes
-   * are in `space.digit`. Those are used up.
+   * Multiplies a polynomial by digit `index` of a key, and adds the result to `target`. The polynomial is given in
+   * `space.digit`, as its residues modulo the digit's one or two `own` primes. Those buffers are overwritten.
    */
   addDigit(target: Cipher, key: MemoryAddress, index: number, own: Primes, primes: Primes): void {
     const { machine } = this
@@ -52,7 +54,8 @@ export class KeySwitcher {
       this.addTimesKey(target, digit[i], key, index, own[i])
       machine.inverse(digit[i], own[i])
     }
-    // Over two primes, a coefficient is low + first·high.
+    // With two primes, each coefficient is rewritten as low + first·high, from which its residue modulo any other
+    // prime follows.
     const { 0: low, 1: high } = digit
     const { 0: first, 1: second } = own
     if (second) {
@@ -72,7 +75,10 @@ export class KeySwitcher {
     }
   }
 
-  /** target += source, rotated, leaving the target unsettled. The source's second component must be settled. */
+  /**
+   * Adds the rotation of `source` to `target`, and leaves `target` unsettled. The second component of `source` must
+   * be settled.
+   */
   addRotated(target: Cipher, source: Cipher, { key, order }: Rotation, primes: Primes): void {
     const { kernels } = this.machine
     const { digit, lifted } = this.space
@@ -103,7 +109,7 @@ export class KeySwitcher {
     kernels.clear(remainder, POLY_BYTES)
   }
 
-  /** target = source, rotated. Both are settled. */
+  /** Sets `target` to the rotation of `source`. The source must be settled, and the result is settled too. */
   rotate(target: Cipher, source: Cipher, rotation: Rotation, primes: Primes): void {
     for (let i = 0; i < primes.length; i++) this.machine.kernels.clear(target.poly(primes[i], 0), PAIR_BYTES)
     this.addRotated(target, source, rotation, primes)
@@ -128,7 +134,10 @@ function inverseOf(prime: number, modulus: number): number {
   return INVERSES[ALL_PRIMES.indexOf(prime)][ALL_PRIMES.indexOf(modulus)]
 }
 
-/** What a key's residues are scaled by. */
+/**
+ * The factor by which a key's residues modulo `prime` are scaled: the inverse of the special prime, or 1 modulo the
+ * special prime itself.
+ */
 export function overSpecial(prime: number): number {
   return inverseOf(SPECIAL_PRIME, prime)
 }

@@ -6,7 +6,7 @@ import { ALL_PRIMES, DEGREE, PLAIN_MODULUS, type Primes, SPECIAL_PRIME } from '.
 export const POLY_BYTES = 4 * DEGREE
 export const PAIR_BYTES = 2 * POLY_BYTES
 
-/** In place of an addend. */
+/** The address to pass to `scaleSigned` when there is no addend. */
 export const NOTHING: MemoryAddress = 0
 
 const MODULI: readonly number[] = [...ALL_PRIMES, PLAIN_MODULUS]
@@ -29,7 +29,7 @@ export class Machine {
     this.bytes = new Uint8Array(memory.buffer)
   }
 
-  /** For a memory that `create` made, on any thread. */
+  /** Returns this thread's `Machine` for a memory. `create` must have made that memory, on this thread or another. */
   static of(memory: WebAssembly.Memory): Machine {
     const machine = machines.get(memory) ?? new Machine(memory)
     machines.set(memory, machine)
@@ -63,7 +63,10 @@ export class Machine {
     this.kernels.inverseNtt(poly, nttTableAt(modulus, 'inverse'), modulus)
   }
 
-  /** The NTT modulo `to` of the signed polynomial whose coefficients modulo `from` are at `source`. */
+  /**
+   * Reads the coefficients at `source` as signed residues modulo `from`, and writes their NTT modulo `to` to
+   * `target`.
+   */
   lift(target: MemoryAddress, source: MemoryAddress, from: number, to: number): void {
     if (from < 4 * to) this.kernels.recentre(target, source, from, to)
     else this.kernels.scaleSigned(target, NOTHING, source, from, 1, to)
@@ -76,14 +79,18 @@ export function cipherBytes(primes: Primes): number {
 }
 
 /**
- * For each prime, two components side by side, in NTT form.
+ * A ciphertext in a kernel memory. For each prime it has two adjacent components, in NTT form.
  *
- * A key switch ends in a division by the special prime, which it may put off. Its residues modulo the other primes
- * then hold the exact quotient, and those modulo the special prime say what is still to be rounded away. They are
- * zero in a ciphertext that is settled.
+ * A key switch ends with a rounded division by the special prime, and the rounding can be postponed. Until then the
+ * ciphertext is "unsettled": its residues modulo the other primes hold the exact modular quotient, and its residues
+ * modulo the special prime hold the remainder that is still to be rounded away. In a "settled" ciphertext, the
+ * residues modulo the special prime are zero.
  */
 export class Cipher {
-  /** The scan's outputs have no room for the special prime, and borrow it. */
+  /**
+   * `special` is the address of the residues modulo the special prime. The scan's outputs have no space for those, so
+   * they pass a scratch buffer.
+   */
   constructor(
     readonly start: MemoryAddress,
     readonly special: MemoryAddress = start + ALL_PRIMES.indexOf(SPECIAL_PRIME) * PAIR_BYTES,

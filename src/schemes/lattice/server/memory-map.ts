@@ -1,4 +1,5 @@
-// Where a prepared database lives. Every memory has the same front, so one address works in all of them:
+// The memory layout of a prepared database, which may span several WebAssembly memories. Everything before the slabs
+// is called the front. It is laid out alike in every memory, so an address in it is valid in all of them:
 //
 //   NTT tables | rotation orders | scratch for each thread | a workspace for each query | slabs of plaintexts
 import { type MemoryAddress, Arena, MAX_MEMORY_BYTES } from '../../../kernels/kernels.js'
@@ -13,20 +14,24 @@ import { cipherBytes, POLY_BYTES, TABLES_END } from './machine.js'
 import { MULTIPLIER_BYTES } from './products.js'
 import { type SamplerSpace, samplerSpace } from './sampler.js'
 
-/** A scanned input modulo one prime: two components of two limb pairs. */
+/**
+ * The size of one input of the scan, modulo one prime: two components, with two pairs of 16-bit limbs for each
+ * coefficient.
+ */
 const INPUT_BYTES = 4 * 4 * DEGREE
 /** The extra cache line keeps the outputs from competing for the same cache sets. */
 export const OUTPUT_STRIDE = cipherBytes(SCAN_PRIMES) + 64
-/** Preparing stores this many plaintexts at once: a divisor of the scan's block. */
+/** Preparation stores this many plaintexts at once. The number must divide the scan's block of 16 inputs. */
 export const STAGED_PLAINTEXTS = 8
 export const STAGED_STRIDE = 4 * DEGREE + 64
 /**
- * A compact slab is transformed a tile at a time, for one prime. A run of its chunks then meets every query. An odd number of
- * outputs spreads a plaintext's chunks over more cache sets.
+ * A compact slab is converted to the fast form one submatrix of `outputs` × `inputs` plaintexts at a time, for one
+ * prime. The submatrix is then scanned for every query, `chunks` chunks at a time. The number of outputs is odd so
+ * that a plaintext's chunks spread over more cache sets.
  */
 export const SUBMATRIX = { outputs: 21, inputs: 16, chunks: 16 }
 
-/** Enough outputs to pay for reading the inputs, and few enough to stay in cache. */
+/** A slab has enough outputs to amortise reading the inputs, and few enough for the outputs to stay in the cache. */
 const OUTPUTS_PER_SLAB = 96
 /** The limits on a layout keep one answer's plaintexts within this. */
 const MAX_SLAB_BYTES = 2 ** 30
@@ -39,22 +44,32 @@ export interface ThreadSpace {
   switching: SwitchSpace
   /** Three ciphertexts with room for every prime. */
   working: MemoryAddress[]
-  /** Plaintexts on their way into a matrix, for each prime. */
+  /** For each prime, buffers for the plaintexts that are about to be stored in a matrix. */
   staged: MemoryAddress
+  /** Holds the part of a compact slab that is being scanned, in the fast form. */
   submatrix: MemoryAddress
 }
 
 export interface Workspace {
   keys: Record<keyof KeyForms, MemoryAddress>
-  /** Modulo each prime. They follow the keys, up to `inputsEnd`. */
+  /**
+   * The scan's inputs, modulo each prime. They directly follow the keys and end at `inputsEnd`, so both can be copied
+   * as one range.
+   */
   inputs: MemoryAddress[]
   inputsEnd: MemoryAddress
-  /** Each factor of a product query, as it is turned and as it multiplies. */
+  /**
+   * Two copies of each factor of a product query: one that is rotated as a left factor, and one that is prepared as a
+   * right factor.
+   */
   factors: { rotated: MemoryAddress; multiplier: MemoryAddress }[]
   outputs: MemoryAddress
 }
 
-/** The plaintexts of a run of answers: a matrix for each prime, or else compact ones by output and then input. */
+/**
+ * The plaintexts of consecutive answers of one group. A fast slab holds a matrix for each prime. A compact slab holds
+ * compact plaintexts, ordered by output and then by input.
+ */
 export interface Slab {
   memory: number
   firstAnswer: number
@@ -66,7 +81,7 @@ export interface Slab {
 }
 
 export interface MemoryMap {
-  /** The permutations of the two rotations. */
+  /** The permutations of NTT positions that make a baby step and a giant step. */
   orders: { babyStep: MemoryAddress; giantStep: MemoryAddress }
   threads: ThreadSpace[]
   workspaces: Workspace[]
@@ -89,7 +104,7 @@ function answersPerSlabOf(layout: Layout): number {
     (OUTPUTS_PER_SLAB * layout.babySteps) / layout.laneWidth,
     MAX_SLAB_BYTES / plaintextBytesOf(layout),
   )
-  // Slabs of equal size, since each reads all the inputs.
+  // Each slab reads all the inputs, so the answers are spread evenly to avoid a tiny last slab.
   return Math.ceil(layout.answerCount / Math.ceil(layout.answerCount / Math.max(1, Math.floor(most))))
 }
 
@@ -121,7 +136,10 @@ function workspaceOf(layout: Layout, arena: Arena): Workspace {
   }
 }
 
-/** The map of a layout serves its fallback too. With too large a front, its memories are larger than any can be. */
+/**
+ * Plans the memories of a layout. The same map serves the layout's fallback. If the front is too large, `memoryBytes`
+ * exceeds what a memory can hold, which the caller must check.
+ */
 export function mapMemory(
   shape: Shape,
   layout: Layout,

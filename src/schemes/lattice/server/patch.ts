@@ -1,5 +1,5 @@
 // Changes symbols in a prepared matrix. Each plaintext that holds a changed word is decoded, XORed and encoded again.
-// The mask is a XOR too, so it needs no attention.
+// The mask is also a XOR, so it commutes with the change and need not be removed.
 import type { Setup, SymbolChanges } from '../../scheme.js'
 import { geometryOf, type Layout, slotOf } from '../shared/layout.js'
 import { slotPositions } from '../shared/ntt-tables.js'
@@ -9,12 +9,17 @@ import type { PreparedLattice, Slab } from './memory-map.js'
 import { loadPlain, plainOf, storePlains } from './slab.js'
 
 const WORD = 2 ** 16
-/** An edit is one number: its plaintext, its place in NTT order, and the word to XOR in. */
+/**
+ * An edit is packed into one number, so that edits sort by plaintext. From high to low, it holds the plaintext's
+ * index, the position in NTT order, and the word to XOR in.
+ */
 const PER_PLAINTEXT = DEGREE * WORD
 
 let nttPositions: Uint16Array | undefined
 
-/** One thread's share, sorted. Plaintexts are numbered by group, answer, giant step and then input, as they are stored. */
+/**
+ * Lists one thread's share of the edits, sorted. Plaintexts are numbered by group, answer, giant step and then input.
+ */
 function editsOf(
   { shape, parameters }: Setup<Layout>,
   changes: SymbolChanges,

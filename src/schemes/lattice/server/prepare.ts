@@ -1,4 +1,5 @@
-// Turns buckets into the plaintexts that the scan reads: generalised diagonals.
+// Converts buckets into the plaintexts that the scan reads, which are the generalised diagonals of the buckets'
+// matrices.
 //
 // A tile is the columns that one selector of one group selects among, and a part is a few neighbouring tiles.
 import { viewOf } from '../../../base/bytes.js'
@@ -102,7 +103,7 @@ class TileBuffer {
     this.laneStarts = arena.take(4 * laneCount)
     this.plain = arena.take(POLY_BYTES)
     this.key = arena.take(setup.seed.length)
-    // The mask runs on to a multiple of 256 bytes.
+    // The kernel that applies the mask rounds its length up to a multiple of 256 bytes, so each tile needs padding.
     this.tiles = Array.from({ length: tilesPerPart }, () => arena.take(tileBytes + 256))
     this.diagonals = this.tiles.map(() => arena.take(laneWidth * DIAGONAL_STRIDE))
     this.machine = Machine.create(arena.end)
@@ -151,8 +152,8 @@ class TileBuffer {
   }
 
   /**
-   * The coefficients of the plaintext that multiplies the query turned `baby` places, in a sum that is then
-   * turned `giant` giant steps. The view is valid until the next call.
+   * Returns the coefficients of one plaintext: the one that multiplies a selector rotated by `baby` places, in the
+   * sum that is then rotated by `giant` giant steps. The view is valid until the next call.
    */
   diagonal(place: number, giant: number, baby: number): Uint32Array {
     const { machine, plain } = this

@@ -1,15 +1,16 @@
 // The product of two factors.
 //
 // A BFV ciphertext of m, multiplied by t, decrypts to the small polynomial t·e, which is −Q·m modulo t. Its plain
-// tensor product with another therefore encrypts −Q times the product of their messages, with noise t·e·e'. That is
-// relinearised first and divided by q₂ after: the other way round, rounding the third component would swamp the rest.
+// tensor product with another ciphertext therefore encrypts −Q times the product of their messages, with noise
+// t·e·e'. The product is relinearised first, and then divided by q₂. In the other order, the error from rounding the
+// third component would swamp the rest of the noise.
 import type { MemoryAddress } from '../../../kernels/kernels.js'
 import { RELINEARISATION } from '../shared/keys.js'
 import { FACTOR_PRIMES, invertMod, PLAIN_MODULUS, Q2, SCAN_PRIMES, SPECIAL_PRIME } from '../shared/ring.js'
 import { type KeySwitcher, overSpecial } from './key-switch.js'
 import { type Cipher, cipherBytes, type Machine, NOTHING, PAIR_BYTES } from './machine.js'
 
-/** A factor times t, with each polynomial followed by its Shoup quotients. */
+/** The size of a multiplier, which is a factor times t, with each polynomial followed by its Shoup quotients. */
 export const MULTIPLIER_BYTES = 2 * cipherBytes(FACTOR_PRIMES)
 
 const Q2_INVERSES = SCAN_PRIMES.map((q) => invertMod(Q2, q))
@@ -46,7 +47,7 @@ function divide({ machine, space }: KeySwitcher, product: Cipher, component: num
   }
 }
 
-/** Leaves a settled ciphertext modulo the scan's primes in `product`. */
+/** Multiplies a factor by a multiplier. The result in `product` is a settled ciphertext modulo the scan's primes. */
 export function multiply(
   switcher: KeySwitcher,
   product: Cipher,

@@ -1,4 +1,4 @@
-// The server's side of a query's bytes: keys and ciphertexts, expanded into a kernel memory.
+// Parses a query on the server, and expands its keys and ciphertexts into a kernel memory.
 import type { MemoryAddress } from '../../../kernels/kernels.js'
 import type { KeyForm } from '../shared/keys.js'
 import { type Layout, queryPrimesOf } from '../shared/layout.js'
@@ -25,7 +25,7 @@ export class QueryReader {
     const drawn = keyPrimesOf(queryPrimesOf(this.layout))
     for (const [index, digit] of form.digits.entries()) {
       const polyOf = (q: number, component: number): MemoryAddress => keyPolyOf(key, index, q, component)
-      // Each seed expands where the quotients will go.
+      // Each seed is expanded into the space for the Shoup quotients, which are not computed until the end.
       const expanded = (q: number): MemoryAddress => polyOf(q, 1) + POLY_BYTES
       for (const summand of digit.primes.keys()) {
         expandSeed(machine, this.sampler, this.reader.seed(), drawn, expanded)
@@ -48,7 +48,7 @@ export class QueryReader {
     }
   }
 
-  /** The next selector of a flat query, or the next factor of a product query. */
+  /** Reads the next selector of a flat query, or the next factor of a product query. */
   readCipher(machine: Machine, cipher: Cipher): void {
     const { layout } = this
     const primes = queryPrimesOf(layout)

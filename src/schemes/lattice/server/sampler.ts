@@ -24,7 +24,10 @@ export function samplerSpace(arena: Arena): SamplerSpace {
   }
 }
 
-/** Writes a polynomial for each prime. The primes must be all of those that SEAL drew the seed's polynomial over. */
+/**
+ * Expands a seed into a polynomial for each prime. `primes` must list all the primes that SEAL sampled over, in
+ * order, because their samples come from one stream.
+ */
 export function expandSeed(
   machine: Machine,
   space: SamplerSpace,

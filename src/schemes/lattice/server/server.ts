@@ -1,5 +1,6 @@
-// The server half. Answer r of a group is Σ_J rot^(J·b)(Σ_c Σ_i rot^i(Q_c) ⊙ P_{r,J,c,i}), for b baby steps: read or
-// multiply out the selectors Q_c, turn them, scan, and fold the giant steps by Horner's rule.
+// The server half. With b baby steps, answer r of a group is Σ_J rot^(J·b)(Σ_c Σ_i rot^i(Q_c) ⊙ P_{r,J,c,i}). The
+// server reads the selectors Q_c, or multiplies them out from factors, and rotates each by every baby step. It then
+// scans the plaintexts P, and sums the giant steps by Horner's rule.
 import { type MemoryAddress, MAX_MEMORY_BYTES } from '../../../kernels/kernels.js'
 import { times } from '../../../math/range.js'
 import type { Question, SchemeServer, Task } from '../../scheme.js'
@@ -28,7 +29,7 @@ import { scanTasks } from './slab.js'
 const COPY_BYTES_PER_TASK = 2 ** 22
 const Q1_INVERSE = invertMod(Q1, Q0)
 
-/** Switches a ciphertext down to the first prime and packs it. The ciphertext is used up. */
+/** Switches a ciphertext down to the first prime and packs it. The ciphertext is overwritten. */
 export function writeAnswer(
   machine: Machine,
   writer: PolyWriter,
@@ -51,7 +52,7 @@ export function writeAnswer(
   }
 }
 
-/** One thread's view of one query, in one memory. Each method gives tasks that may run side by side. */
+/** One thread's view of one query, in one memory. Each public method returns tasks that may run in parallel. */
 class QueryInPass {
   private readonly layout: Layout
   private readonly own: Workspace
@@ -86,7 +87,7 @@ class QueryInPass {
     })
   }
 
-  /** Carries the keys, and the inputs if they are made, over from another memory. */
+  /** Copies the query's keys from another memory into this one, and with `hasInputs` the scan's inputs too. */
   copyFrom(from: Machine, hasInputs: boolean): Task[] {
     const start = this.own.keys.babyStep
     const end = hasInputs ? this.own.inputsEnd : this.own.inputs[0]
@@ -103,7 +104,10 @@ class QueryInPass {
     })
   }
 
-  /** Reads a flat query's selectors, or multiplies out those of each left factor. */
+  /**
+   * Makes the scan's inputs. A flat query has a task to read each selector. A product query has a task for each
+   * factor, which multiplies out the selectors that have it as their left factor.
+   */
   makeInputs(group: number): Task[] {
     const { layout, own, space, switcher } = this
     if (!layout.factorCount)
@@ -131,7 +135,7 @@ class QueryInPass {
     })
   }
 
-  /** Folds the giant steps of each answer that a slab's scan has left in the outputs. */
+  /** For each answer of a slab, sums the giant steps that the scan has left in the outputs, and writes the result. */
   writeAnswers(group: number, slab: Slab): Task[] {
     const { layout, machine, switcher } = this
     const { answer, setup } = this.question
@@ -170,7 +174,7 @@ class QueryInPass {
     return cipher
   }
 
-  /** Stores every turn of a selector for the scan. */
+  /** Stores a selector as inputs of the scan, rotated by each of 0 to `babySteps` − 1 places. */
   private storeBabySteps(selector: Cipher, index: number): void {
     const { queryCount, babySteps } = this.layout
     let cipher = selector

@@ -1,4 +1,4 @@
-// A slab's plaintexts, stored, read back and scanned, in either of two forms.
+// Stores, reads back and scans the plaintexts of a slab, which are in one of two forms.
 //
 //   fast     in NTT form modulo each prime, in the order in which the scan reads them
 //   compact  as coefficients modulo t, in 16 bits: a quarter of the size, and transformed during every scan
@@ -21,7 +21,7 @@ import {
 
 const CHUNKS = 256
 const CHUNKS_PER_TASK = 8
-/** Of one chunk of one input. */
+/** The size of one chunk of one input. */
 const INPUT_CHUNK_BYTES = 256
 /** The inputs of more queries would push each other out of the first-level cache. */
 const MAX_QUERIES_PER_SCAN = 4
@@ -39,7 +39,11 @@ export function plainOf({ staged }: ThreadSpace, index: number): MemoryAddress {
   return staged + (STAGED_PLAINTEXTS + index) * STAGED_STRIDE
 }
 
-/** One residue of t does not fit 16 bits. A plaintext has only 4096, so a word that it lacks can stand for that one. */
+/**
+ * Stores each coefficient in 16 bits. There are t = 65537 possible values, one too many. A plaintext has only 4096
+ * coefficients, so some 16-bit word is unused. That escape word stands for the extra value, and is saved after the
+ * coefficients.
+ */
 function storeCompact(machine: Machine, target: MemoryAddress, plain: MemoryAddress): void {
   const escape = new Uint32Array(machine.memory.buffer, target + 2 * DEGREE, 1).fill(PLAIN_MODULUS - 1)
   if (!machine.kernels.narrow(target, plain)) return
@@ -51,7 +55,10 @@ function storeCompact(machine: Machine, target: MemoryAddress, plain: MemoryAddr
   for (let i = 0; i < DEGREE; i++) if (coefficients[i] === PLAIN_MODULUS >> 1) words[i] = escape[0]
 }
 
-/** Stores the thread's first `count` plaintexts, for consecutive inputs of one block. They are used up. */
+/**
+ * Stores the thread's first `count` staged plaintexts (see `plainOf`) for consecutive inputs of one block. The staged
+ * copies may be overwritten.
+ */
 export function storePlains(
   machine: Machine,
   space: ThreadSpace,
@@ -83,7 +90,7 @@ export function storePlains(
   }
 }
 
-/** Loads one as the thread's first, with coefficients below 2t. */
+/** Loads a plaintext from a slab into the thread's first staged plaintext, with coefficients below 2t. */
 export function loadPlain(
   machine: Machine,
   space: ThreadSpace,
@@ -99,7 +106,7 @@ export function loadPlain(
   kernels.scaleSigned(plain, NOTHING, plain, Q0, 1, PLAIN_MODULUS)
 }
 
-/** Workspaces that lie `gap` bytes apart, which one call scans for. */
+/** The first of `count` workspaces that lie `gap` bytes apart. One call of the scan kernel serves them all. */
 type StridedWorkspaces = Workspace & { count: number; gap: number }
 
 function groupByStride(workspaces: readonly Workspace[]): StridedWorkspaces[] {
@@ -114,7 +121,10 @@ function groupByStride(workspaces: readonly Workspace[]): StridedWorkspaces[] {
   return sets
 }
 
-/** A chunk of the matrix meets every query while it is in the cache. */
+/**
+ * Scans chunks of a fast slab. Each chunk is scanned for all queries before the next one, so that it is still in the
+ * cache.
+ */
 function scanFast(
   { kernels }: Machine,
   slab: Slab,
@@ -147,7 +157,10 @@ function scanFast(
   }
 }
 
-/** Makes a small matrix of the fast form, a tile at a time, and scans that for every query. */
+/**
+ * Scans outputs of a compact slab. It converts one submatrix at a time to the fast form, and scans that for all
+ * queries.
+ */
 function scanCompact(
   machine: Machine,
   { staged, submatrix }: ThreadSpace,
@@ -202,7 +215,7 @@ function scanCompact(
   }
 }
 
-/** Together they fill the outputs of each workspace that `live` gives. */
+/** Returns the tasks that scan a slab. Together they fill the outputs of each workspace that `live` returns. */
 export function scanTasks(machine: Machine, space: ThreadSpace, slab: Slab, live: () => Workspace[]): Task[] {
   const count = slab.isCompact ? Math.ceil(slab.outputCount / SUBMATRIX.outputs) : CHUNKS / CHUNKS_PER_TASK
   return times(SCAN_PRIMES.length * count, (task) => ({

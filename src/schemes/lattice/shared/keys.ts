@@ -1,36 +1,45 @@
-// The keys that a query carries, and how much of each.
+// Which key-switching keys a query carries, and which parts of each.
 //
-// SEAL makes a key of one digit for each ciphertext prime. A digit is a seed and a first polynomial, modulo those
-// primes and the special one. Leaving out a prime, with its digit, leaves a key for the other primes. The sum of two
-// digits is a digit for the product of their primes: half the bytes and half the work, for more noise.
+// A key from SEAL has one digit for each ciphertext prime. A digit is a seed and a first polynomial, modulo all the
+// ciphertext primes and the special prime. Two public operations make a key smaller. Omitting a prime and its digit
+// gives a key for the other primes. Adding two digits gives one digit for the product of their primes, which takes
+// half the bytes and half the work, but adds more noise.
 import type { Layout } from './layout.js'
 import { selectorsByRotations } from './pairs.js'
 import { FACTOR_PRIMES, type Primes, Q0, Q1, Q2, ROW_SLOTS, SCAN_PRIMES } from './ring.js'
 
 export interface DigitForm {
-  /** The digits of SEAL's that it sums. */
+  /** This digit is the sum of SEAL's digits for these primes. */
   primes: Primes
-  /** With none dropped, its polynomial travels in NTT form. */
+  /** Low bits rounded off the digit's polynomial. If this is 0, the polynomial is sent in NTT form. */
   dropBits: number
 }
 
 export interface KeyForm {
-  /** The rotation, in slots. A relinearisation key has none. */
+  /** How many slots a Galois key rotates by. It is absent for a relinearisation key. */
   step?: number
-  /** Of the largest ciphertexts that it switches. */
+  /** The primes of the largest ciphertexts that the key is used on. */
   primes: Primes
   digits: readonly DigitForm[]
 }
 
-/** In the order in which they are sent. */
+/** The keys of a query, in the order in which they are sent. A key that the layout does not need is absent. */
 export interface KeyForms {
-  /** Turns lanes by one place: for factors, for baby steps, and for giant steps of one place. */
+  /**
+   * Rotates lanes by one place. Besides the baby steps, it rotates factors, and makes the giant steps if there is no
+   * giant-step key.
+   */
   babyStep?: KeyForm
+  /** Rotates lanes by `babySteps` places, after the scan. */
   giantStep?: KeyForm
+  /** Relinearises the products of a product query. */
   relinearise?: KeyForm
 }
 
-/** What a key switch adds to a product is divided by q₂, so this key can be coarse. */
+/**
+ * The noise that relinearisation adds to a product is then divided by q₂, so this key can use summed and rounded
+ * digits.
+ */
 export const RELINEARISATION: KeyForm = {
   primes: FACTOR_PRIMES,
   digits: [

@@ -1,28 +1,34 @@
 // How buckets map onto ciphertext slots. `docs/lattice.md` draws the picture.
 //
-// A lane is `laneWidth` slots of one row, evenly spaced, so that one rotation turns every lane by one place.
-// A bucket is a matrix of 16-bit words whose columns hold whole symbols. It takes `lanesPerBucket` lanes,
-// which carry the same column selector and return different stretches of the column. The buckets that fit
-// side by side in one ciphertext form a group.
+// A lane is `laneWidth` evenly spaced slots of one row, so that one rotation of the rows moves every lane by one
+// place. A bucket is a matrix of 16-bit words whose columns hold whole symbols. Each bucket takes `lanesPerBucket`
+// lanes, which carry the same column selector and return different parts of the column. The buckets that fit side by
+// side in one ciphertext form a group.
 import type { Shape } from '../../scheme.js'
 import { DEGREE, FACTOR_PRIMES, type Primes, ROW_SLOTS, SCAN_PRIMES } from './ring.js'
 
 export interface Layout {
   laneWidth: number
   lanesPerBucket: number
-  /** Selectors to a group. Each is a ciphertext that selects among `laneWidth` columns. */
+  /** The number of selectors for each group. Each is a ciphertext that selects among `laneWidth` columns. */
   queryCount: number
-  /** Answer ciphertexts to a group. Each carries `laneWidth` words in every lane. */
+  /** The number of answer ciphertexts for each group. Each carries `laneWidth` words in every lane. */
   answerCount: number
-  /** The server turns each selector this many ways before the scan, and makes the other turns after it. */
+  /**
+   * Before the scan, the server rotates each selector by 0 to `babySteps` − 1 places. The remaining rotations are the
+   * giant steps, which it makes after the scan.
+   */
   babySteps: number
   /** Low bits rounded off a query's first polynomial. */
   queryDropBits: number
   /** Low bits rounded off an answer's two polynomials. */
   answerDropBits: [number, number]
-  /** A flat query sends the selectors. A product query sends this many factors, whose products they are. */
+  /**
+   * The number of factors that a product query sends for each group, which the server multiplies to get the
+   * selectors. It is absent for a flat query, which sends the selectors themselves.
+   */
   factorCount?: number
-  /** Low bits rounded off a Galois key that is used only after the scan. */
+  /** Low bits rounded off the giant-step key. That key can be less precise, because it is used only after the scan. */
   keyDropBits?: number
 }
 
@@ -52,7 +58,7 @@ export function queryPrimesOf({ factorCount }: Layout): Primes {
   return factorCount ? FACTOR_PRIMES : SCAN_PRIMES
 }
 
-/** How many it sends for each group. */
+/** The number of ciphertexts that a client sends for each group. */
 export function sentCountOf({ factorCount, queryCount }: Layout): number {
   return factorCount ?? queryCount
 }

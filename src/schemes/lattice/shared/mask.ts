@@ -6,8 +6,8 @@ const BLOCK_BYTES = 64
 export const MASK_ROUNDS = 8
 
 /**
- * Masks or unmasks, in place, the bytes at `offset` in a tile: the columns that one selector of one group
- * selects among, bucket after bucket.
+ * Masks or unmasks, in place, the bytes at `offset` in a tile. A tile is the columns that one selector of one group
+ * selects among, stored bucket after bucket.
  */
 export function applyMask(
   seed: Uint8Array,

@@ -4,7 +4,10 @@ import { DEGREE, invertMod, multiplyMod, powerMod, ROW_SLOTS } from './ring.js'
 const ORDER = 2 * DEGREE
 const CONSTANT_WORDS = 12
 
-/** The native kernels read plain roots, and then their Shoup quotients. */
+/**
+ * The word at which the native kernels' part of a table starts. That part has the plain roots, and then their Shoup
+ * quotients.
+ */
 const PLAIN_START = 16 + 9 * ROW_SLOTS
 export const NTT_TABLE_WORDS = PLAIN_START + 2 * DEGREE
 
@@ -43,7 +46,8 @@ export function nttTable(q: number, direction: 'forward' | 'inverse'): Uint32Arr
     const quotient = Math.round((residue / q) * 2 ** 32)
     const high = Math.round(quotient / 2 ** 16)
     const low = quotient - high * 2 ** 16
-    // A high half that reads as negative in 16 bits belongs to the negative root.
+    // The kernel reads the high half as a signed 16-bit number. If that is negative, it is the quotient of
+    // residue − q, so the root must be stored in that form too.
     const root = high < 2 ** 15 ? residue : residue - q
     const words = [root, high << 16, (low << 16) | (high & 0xffff)]
     words.forEach((word, row) => {
@@ -57,7 +61,7 @@ export function nttTable(q: number, direction: 'forward' | 'inverse'): Uint32Arr
   put(0, 1, scale)
   if (direction === 'inverse') powers.set([scale, multiplyMod(powers[1], scale, q)])
   const radix = 2 ** 32 % q
-  // Going forward, a quotient is read as signed, and so its root is too.
+  // The native forward transform reads quotients as signed numbers, so its roots are stored as signed numbers too.
   table.set(
     powers.map((w) => (direction === 'forward' && 2 * w > q ? w - q : w)),
     PLAIN_START,
@@ -69,7 +73,10 @@ export function nttTable(q: number, direction: 'forward' | 'inverse'): Uint32Arr
   return table
 }
 
-/** Where each slot sits in NTT order. Slot i of the first row is the evaluation at ψ^(3^i); the second negates the exponent. */
+/**
+ * The position of each slot in NTT order. Slot i of the first row is the evaluation at ψ^(3^i), and slot i of the
+ * second row is the evaluation at ψ^(−3^i).
+ */
 export function slotPositions(): Uint16Array {
   const positions = new Uint16Array(DEGREE)
   for (let i = 0, exponent = 1; i < ROW_SLOTS; i++, exponent = (exponent * 3) % ORDER) {
@@ -79,7 +86,7 @@ export function slotPositions(): Uint16Array {
   return positions
 }
 
-/** The permutation of NTT positions that turns both rows left by `step` slots. */
+/** The permutation of NTT positions that rotates both rows left by `step` slots. */
 export function rotationOrder(step: number): Uint16Array {
   const positions = slotPositions()
   const order = new Uint16Array(DEGREE)

@@ -1,8 +1,9 @@
 // Which products of a query's factors U₀ … Uₙ₋₁ are its selectors.
 //
-// A selector is rot^turns(U_left) ⊙ U_right. A lane sets one slot in each of the two factors, `turns` places apart,
-// and so lights one place of one selector. The same two slots also meet in rot^−turns(U_right) ⊙ U_left, so turns
-// stop at half a lane. Where a turn is its own opposite, only left < right is used.
+// A selector is rot^d(U_left) ⊙ U_right, where d is `rotations`. In each lane the client sets one slot of each of the
+// two factors, d places apart, so that exactly one place of one selector is non-zero. The same two slots also meet in
+// rot^−d(U_right) ⊙ U_left, which must therefore not be a selector. So d goes only up to half a lane, and where a
+// rotation is its own inverse, only pairs with left < right are used.
 import type { Layout } from './layout.js'
 
 export interface FactorPair {
@@ -17,7 +18,10 @@ function isOwnInverse(rotations: number, laneWidth: number): boolean {
   return (2 * rotations) % laneWidth === 0
 }
 
-/** How many selectors take 0, 1, 2… turns. They add up to less than `queryCount` if there are too few factors. */
+/**
+ * Element d is the number of selectors whose left factor is rotated by d places. The counts add up to less than
+ * `queryCount` if there are too few factors.
+ */
 export function selectorsByRotations({ laneWidth, queryCount, factorCount = 0 }: ProductSizes): number[] {
   const counts: number[] = []
   for (
@@ -34,13 +38,13 @@ export function selectorsByRotations({ laneWidth, queryCount, factorCount = 0 }:
   return counts
 }
 
-/** The most selectors that so many factors make. */
+/** The largest number of selectors that `factorCount` factors can make. */
 export function capacityOf(laneWidth: number, factorCount: number): number {
   const ownInverses = Math.min(2, laneWidth)
   return (laneWidth * factorCount ** 2 - ownInverses * factorCount) / 2
 }
 
-/** The pair of each selector, ordered by turns, then left, then right. */
+/** The pair of factors of each selector, ordered by `rotations`, then `left`, then `right`. */
 export function pairsOf(sizes: ProductSizes): FactorPair[] {
   const { laneWidth, queryCount, factorCount = 0 } = sizes
   const pairs: FactorPair[] = []

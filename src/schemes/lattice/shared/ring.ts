@@ -20,9 +20,9 @@ export const SPECIAL_PRIME = 536813569
 /** The primes of a ciphertext, in SEAL's order. */
 export type Primes = readonly number[]
 
-/** Those of flat queries, and of the scan. */
+/** The primes of flat queries, and of the scan. */
 export const SCAN_PRIMES: Primes = [Q0, Q1]
-/** Those of a product query's factors. */
+/** The primes of a product query's factors. */
 export const FACTOR_PRIMES: Primes = [Q0, Q1, Q2]
 
 export function keyPrimesOf(primes: Primes): Primes {
@@ -35,7 +35,10 @@ export function bitsOf(modulus: number): number {
   return 32 - Math.clz32(modulus)
 }
 
-/** a·b mod q, for residues below 2^30. Doubles give the quotient to within one, and the low 32 bits do the rest. */
+/**
+ * Computes a·b mod q, for residues below 2^30. Floating point gives the quotient to within one, so the remainder is
+ * small enough to compute exactly from the low 32 bits of the products.
+ */
 export function multiplyMod(a: number, b: number, q: number): number {
   const rest = (Math.imul(a, b) - Math.imul(Math.round((a * b) / q), q)) | 0
   return rest + ((rest >> 31) & q)

@@ -4,7 +4,8 @@
 //           for each group, for each ciphertext: a seed, then its first polynomial modulo each prime
 //   answer  for each group, for each answer ciphertext: 2 polynomials modulo the first prime
 //
-// A seed stands for a second, uniform polynomial. Bits are dropped from the residue modulo the first prime alone.
+// A seed stands for a ciphertext's second polynomial, which is uniform. Low bits are dropped only from the residue
+// modulo the first prime.
 import { viewOf } from '../../../base/bytes.js'
 import { PirError, type PirErrorCode } from '../../../base/errors.js'
 import { type KeyForm, keyFormsOf, listKeys } from './keys.js'
@@ -22,7 +23,7 @@ export function keyBytes({ primes, digits }: KeyForm): number {
   )
 }
 
-/** Where a query's ciphertext of this number starts, counting through the groups. */
+/** The byte offset of ciphertext `index` in a query. Ciphertexts are numbered consecutively across all groups. */
 export function cipherOffset(layout: Layout, index: number): number {
   const cipherBytes = SEED_BYTES + polyBytes(queryPrimesOf(layout), layout.queryDropBits)
   return listKeys(keyFormsOf(layout)).reduce((sum, key) => sum + keyBytes(key), index * cipherBytes)
@@ -58,7 +59,10 @@ export class PolyWriter {
     this.offset += SEED_BYTES
   }
 
-  /** Rounds each residue off. The result must fit the width of the modulus. */
+  /**
+   * Rounds `dropBits` bits off each residue, and packs the rest. A rounded residue must not have more bits than the
+   * modulus.
+   */
   poly(poly: Uint32Array, modulus: number, dropBits = 0): void {
     const { view } = this
     const bits = bitsOf(modulus) - dropBits
@@ -96,7 +100,7 @@ export class PolyReader {
     return this.bytes.subarray(this.offset - SEED_BYTES, this.offset)
   }
 
-  /** Rounding can leave a value at or just over the modulus; the caller reduces it. */
+  /** Unpacks a polynomial. Rounding can leave a value at or just over the modulus, so the caller must reduce it. */
   poly(poly: Uint32Array, modulus: number, dropBits = 0): void {
     const { view } = this
     const bits = bitsOf(modulus) - dropBits
