@@ -15,7 +15,9 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
 process.stderr.on('error', () => undefined)
 
 // The first process of a container hears no signal that it has no handler for.
-for (const signal of process.pid === 1 ? (['SIGINT', 'SIGTERM'] as const) : []) process.on(signal, endBy)
+if (process.pid === 1) {
+  for (const signal of ['SIGINT', 'SIGTERM'] as const) process.on(signal, endBy)
+}
 
 try {
   await createProgram().parseAsync()

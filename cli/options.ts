@@ -41,11 +41,11 @@ function encodingOption(name: string): string {
 }
 
 export function namesOption(text: string): string[] {
-  const names =
-    text.includes('\n') || text.split('"').length % 2 === 0
-      ? ['']
-      : parseList(text).map((name) => name.trim())
-  if (!names.includes('') && new Set(names).size === names.length) return names
+  const hasOpenQuote = text.split('"').length % 2 === 0
+  if (!text.includes('\n') && !hasOpenQuote) {
+    const names = parseList(text).map((name) => name.trim())
+    if (!names.includes('') && new Set(names).size === names.length) return names
+  }
   throw new InvalidArgumentError('Expected distinct names between commas, such as id,name.')
 }
 

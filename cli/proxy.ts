@@ -58,21 +58,19 @@ export function proxyFor(url: URL, environment: Environment): URL | undefined {
 /** A fetch that goes through the environment's proxies, and never around them. */
 export function proxiedFetch(onNotice: (text: string) => void): Fetch {
   const agents = new Map<string, Dispatcher>()
-  const readable = new Set<string>()
+  const plainHttpOrigins = new Set<string>()
   return async (text, init) => {
     const url = new URL(text)
     const proxy = proxyFor(url, process.env)
     if (!proxy) return defaultFetch(text, init)
     const isForKeys = url.pathname.endsWith(EVALUATE_ROUTE)
-    if (
-      url.protocol === 'http:' &&
-      !isForKeys &&
-      !readable.has(url.origin) &&
-      readable.add(url.origin).size === 2
-    )
-      onNotice(
-        'the proxy can read the requests to more than one server, and so learn what was asked; use https URLs',
-      )
+    if (url.protocol === 'http:' && !isForKeys && !plainHttpOrigins.has(url.origin)) {
+      plainHttpOrigins.add(url.origin)
+      if (plainHttpOrigins.size === 2)
+        onNotice(
+          'the proxy can read the requests to more than one server, and so learn what was asked; use https URLs',
+        )
+    }
     const undici = await import('undici')
     // Many proxies tunnel only to port 443. The client keeps its own time, and says so with each request, since the
     // agent's own limits do not reach those that are not tunnelled.

@@ -29,7 +29,7 @@ async function build(
   { recordCount, recordBytes, ...options }: Workload,
 ): Promise<[Database, number]> {
   const records = new ItemTable(recordCount, recordBytes)
-  for (const page of records.segments) randomFillSync(page)
+  for (const segment of records.segments) randomFillSync(segment)
   const all = function* (): Generator<Uint8Array> {
     for (let i = 0; i < recordCount; i++) yield records.at(i)
   }
@@ -37,7 +37,7 @@ async function build(
   await buildDatabaseFile(all(), path, options)
   const ms = performance.now() - start
   const database = await openDatabase(path)
-  if (records.segments.every((page, i) => Buffer.compare(page, database.items.segments[i]) === 0))
+  if (records.segments.every((segment, i) => Buffer.compare(segment, database.items.segments[i]) === 0))
     return [database, ms]
   throw new PirError('DECODING_FAILED', 'the database differs from its records')
 }
@@ -49,8 +49,8 @@ async function run({ path, runs, workload }: CaseRequest): Promise<CaseReply> {
   return { ...(await measure(database, { runs })), buildMs, peakBytes: 1024 * process.resourceUsage().maxRSS }
 }
 
-process.once('message', (order: CaseRequest) => {
-  void run(order)
+process.once('message', (request: CaseRequest) => {
+  void run(request)
     .catch((error: unknown): CaseReply => ({ code: (error as PirError).code, message: messageOf(error) }))
     .then((reply) => process.send?.(reply))
 })

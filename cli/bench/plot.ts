@@ -41,9 +41,10 @@ export function renderPlot(
   const [across, ...others] = (Object.keys(PARAMETERS) as (keyof typeof PARAMETERS)[]).sort(
     (a, b) => valuesOf(b).length - valuesOf(a).length,
   )
+  const isSwept = (name: keyof typeof PARAMETERS): boolean => valuesOf(name).length > 1
   const settings = (point: PlotPoint, varies: boolean): string[] =>
     others
-      .filter((name) => valuesOf(name).length > 1 === varies)
+      .filter((name) => isSwept(name) === varies)
       .map((name) => `${PARAMETERS[name]}: ${formatCount(point[name])}`)
   const seriesOf = (point: PlotPoint): string => [nameOf(point), ...settings(point, true)].join(', ')
   const series = [...new Set(points.map(seriesOf))]

@@ -80,7 +80,6 @@ export class Sweep {
       code: info.code,
       buildMs: path ? null : buildMs,
       prepareMs,
-
       queryMs,
       querySpreadMs: spread.queryMs,
       serverMs,
@@ -122,12 +121,13 @@ export class Sweep {
     }
     const folder = mkdtempSync(join(tmpdir(), 'batchpir-bench-'))
     const forget = removeOnExit(folder)
-    return this.run({ path: join(folder, 'db.pir'), runs: this.runs, workload }).finally(
-      () => (rmSync(folder, { recursive: true }), forget()),
-    )
+    return this.run({ path: join(folder, 'db.pir'), runs: this.runs, workload }).finally(() => {
+      rmSync(folder, { recursive: true })
+      forget()
+    })
   }
 
-  private run(order: CaseRequest): Promise<Measured | string> {
+  private run(request: CaseRequest): Promise<Measured | string> {
     const child = fork(new URL('./case.js', import.meta.url), {
       stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
       serialization: 'advanced',
@@ -146,7 +146,7 @@ export class Sweep {
       this.hasFailed ||= 'message' in reply && reply.code === 'DECODING_FAILED'
       end('message' in reply ? reply.message : reply)
     })
-    child.send(order)
+    child.send(request)
     return new Promise((resolve) =>
       child.once('close', (code, signal) => {
         clearTimeout(timer)

@@ -81,14 +81,14 @@ function tableOf(rows: readonly SweepRow[]): string[] {
     ...[row.scheme, row.code ?? '-'],
     ...Object.values(COLUMNS).map((cell) => (row.reason === undefined ? cell(row) : '')),
   ])
-  const [head, ...lines] = tabulate([
+  const [header, ...lines] = tabulate([
     ['records', 'bytes', 'batch', 'scheme', 'code', ...Object.keys(COLUMNS)],
     ...cells,
   ])
   return [
-    head,
+    header,
     ...lines.map((line, i) =>
-      rows[i].reason ? `${line.padEnd(head.indexOf('build'))}not measured: ${rows[i].reason}` : line,
+      rows[i].reason ? `${line.padEnd(header.indexOf('build'))}not measured: ${rows[i].reason}` : line,
     ),
   ]
 }
@@ -156,12 +156,13 @@ async function bench(path: string | undefined, flags: BenchFlags, command: Comma
   if (path !== undefined) {
     note(`measuring ${path}`)
     rows.push(await rowOfFile(sweep, path))
-  }
-  for (const [i, one] of path === undefined ? workloads.entries() : []) {
-    note(
-      `${i + 1} of ${workloads.length}: ${formatCount(one.batchSize)} of ${formatCount(one.recordCount)} records of ${formatBytes(one.recordBytes)}, ${nameOf(i)}`,
-    )
-    rows.push(await sweep.row(one))
+  } else {
+    for (const [i, one] of workloads.entries()) {
+      note(
+        `${i + 1} of ${workloads.length}: ${formatCount(one.batchSize)} of ${formatCount(one.recordCount)} records of ${formatBytes(one.recordBytes)}, ${nameOf(i)}`,
+      )
+      rows.push(await sweep.row(one))
+    }
   }
 
   const caption = `batchpir ${about.version}, ${about.kernels} kernels, Node ${about.node}; ${about.machine}`

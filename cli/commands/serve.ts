@@ -38,7 +38,7 @@ async function run(
   { maxMemory, receiveTimeout, tlsCert, tlsKey, quiet, ...flags }: ServeFlags,
   command: Command,
 ): Promise<void> {
-  if (!tlsCert !== !tlsKey) command.error('error: --tls-cert and --tls-key go together')
+  if (Boolean(tlsCert) !== Boolean(tlsKey)) command.error('error: --tls-cert and --tls-key go together')
   // Loaded here, so that other commands do not wait for it.
   const { serve } = await import('../../server/http/serve.js')
   // Nobody may be reading, and the server is to outlive that.
@@ -61,7 +61,9 @@ async function run(
   const server = await starting
   report = undefined
   // A log that nobody reads would otherwise keep the process for ever.
-  const stop = (): void => void server.close().then(() => setTimeout(() => process.exit(), 1000).unref())
+  function stop(): void {
+    void server.close().then(() => setTimeout(() => process.exit(), 1000).unref())
+  }
   for (const signal of ['SIGINT', 'SIGTERM']) process.off(signal, endBy).once(signal, stop)
   print(
     `listening on ${server.url}`,

@@ -21,8 +21,10 @@ const OR_NO_QUOTES = 'if quotes are ordinary text here, use --quote none'
 function cellsOf(text: string, delimiter: string): string[] {
   const cells: string[] = []
   let at = 0
-  for (let end; (end = text.indexOf(delimiter, at)) >= 0; at = end + delimiter.length)
+  for (let end = text.indexOf(delimiter, at); end >= 0; end = text.indexOf(delimiter, at)) {
     cells.push(text.slice(at, end))
+    at = end + delimiter.length
+  }
   cells.push(text.slice(at))
   return cells
 }
@@ -83,7 +85,8 @@ export class RowParser {
     const continued = this.open !== undefined
     const complete = this.split(text)
     if (continued || !complete) this.lines.push(text)
-    if ((this.length += text.length + 1) > MAX_RECORD_BYTES) {
+    this.length += text.length + 1
+    if (this.length > MAX_RECORD_BYTES) {
       throw lineError(
         this.line,
         `the row is longer than the limit of ${MAX_RECORD_BYTES} bytes, or a quote is never closed; ${OR_NO_QUOTES}`,
@@ -112,8 +115,11 @@ export class RowParser {
         if (continued) cell = `${this.open}\n`
         else at++
         let close = text.indexOf('"', at)
-        for (; close >= 0 && text[close + 1] === '"'; close = text.indexOf('"', (at = close + 2)))
+        while (close >= 0 && text[close + 1] === '"') {
           cell += text.slice(at, close + 1)
+          at = close + 2
+          close = text.indexOf('"', at)
+        }
         cell += text.slice(at, close < 0 ? undefined : close)
         this.open = close < 0 ? cell : undefined
         if (close < 0) return false

@@ -6,7 +6,7 @@ import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
 import { countLineBreaks, lineError, type Reading } from './entry.js'
 
 const SNIFFED_BYTES = 4096
-const MARKS = [
+const BYTE_ORDER_MARKS = [
   ['fffe0000', 'utf-32le'],
   ['0000feff', 'utf-32be'],
   ['efbbbf', 'utf-8'],
@@ -16,10 +16,10 @@ const MARKS = [
 const UTF8_SEQUENCE = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}/
 /** Bytes that Windows-1252 lacks, or more accented letters in a row than its languages use. */
 const NOT_WESTERN = /[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{5}/
-const SETTLE = 'name its encoding with --encoding'
+const NAME_ENCODING = 'name its encoding with --encoding'
 
 /** A fault at some line breaks past the start of a chunk. */
-class Fault extends Error {
+class DecodingFault extends Error {
   constructor(
     readonly textBefore: string,
     message: string,
@@ -38,18 +38,18 @@ export function isEncoding(name: string): boolean {
 }
 
 /** Lines of 8-bit text, which UTF-16 reads as Chinese. No real text in UTF-16 has the first of these, or ends in the second. */
-const NARROW_LINE = /[\t -~]{2}\r\n/
-const NARROW_END = /[\t -~]{4}\n$/
+const ASCII_LINE = /[\t -~]{2}\r\n/
+const ASCII_END = /[\t -~]{4}\n$/
 
 /** Command Prompt appends ASCII to the UTF-16 files that Windows PowerShell writes. */
 function refusingAscii(decoder: Decoder, name: string): Decoder {
   let tail = ''
   return (chunk) => {
     const bytes = tail + (chunk?.toString('latin1') ?? '')
-    const found = chunk ? NARROW_LINE.exec(bytes) : /le$/i.test(name) && NARROW_END.exec(bytes)
+    const found = chunk ? ASCII_LINE.exec(bytes) : /le$/i.test(name) && ASCII_END.exec(bytes)
     if (found) {
       const before = chunk?.subarray(0, Math.max(0, found.index - tail.length))
-      throw new Fault(
+      throw new DecodingFault(
         new TextDecoder(name).decode(before),
         'the text changes from UTF-16 to ASCII here, as when two programs have appended to one file; save it in one encoding',
       )
@@ -59,7 +59,7 @@ function refusingAscii(decoder: Decoder, name: string): Decoder {
   }
 }
 
-function namedDecoder(name: string, advice = SETTLE): Decoder {
+function namedDecoder(name: string, advice = NAME_ENCODING): Decoder {
   const unicode = /^utf-?(8|16le|16be)$/i.exec(name)
   if (!unicode) {
     const decoder = iconv.getDecoder(name)
@@ -74,7 +74,7 @@ function namedDecoder(name: string, advice = SETTLE): Decoder {
       held = all.subarray(end)
       const text = decoder.write(all.subarray(0, end)) + (chunk ? '' : (decoder.end() ?? ''))
       if (text.includes('\ufffd'))
-        throw new Fault(text.split('\ufffd')[0], `the text is not valid ${name}; ${advice}`)
+        throw new DecodingFault(text.split('\ufffd')[0], `the text is not valid ${name}; ${advice}`)
       return text
     }
   }
@@ -84,7 +84,7 @@ function namedDecoder(name: string, advice = SETTLE): Decoder {
     try {
       return strict.decode(chunk, { stream: chunk !== undefined })
     } catch {
-      throw new Fault(text.split('\ufffd')[0], `the text is not valid ${name}; ${advice}`)
+      throw new DecodingFault(text.split('\ufffd')[0], `the text is not valid ${name}; ${advice}`)
     }
   }
   return unicode[1] === '8' ? decoder : refusingAscii(decoder, `utf-${unicode[1]}`)
@@ -104,9 +104,9 @@ function guessingDecoder(reading: Decoding): Decoder {
 
     const zero = bytes.indexOf(0)
     if (zero >= 0)
-      throw new Fault(
+      throw new DecodingFault(
         bytes.toString('latin1', 0, zero),
-        `this is not text: it has a zero byte. For binary records use --record-size; otherwise ${SETTLE}`,
+        `this is not text: it has a zero byte. For binary records use --record-size; otherwise ${NAME_ENCODING}`,
       )
     if (isAscii(bytes)) return bytes.toString('latin1')
     if (guess !== 'windows-1252' && isUtf8(bytes)) {
@@ -121,7 +121,10 @@ function guessingDecoder(reading: Decoding): Decoder {
         guess === 'windows-1252'
           ? raw.slice(0, (sequence ?? foreign)?.index)
           : bytes.toString('utf8').split('\ufffd')[0]
-      throw new Fault(before, `the text is neither all UTF-8 nor plainly Windows-1252; ${SETTLE}`)
+      throw new DecodingFault(
+        before,
+        `the text is neither all UTF-8 nor plainly Windows-1252; ${NAME_ENCODING}`,
+      )
     }
     if (!guess) reading.onNotice('it is not UTF-8, so it is read as Windows-1252; --encoding names another')
     guess = 'windows-1252'
@@ -129,22 +132,23 @@ function guessingDecoder(reading: Decoding): Decoder {
   }
 }
 
-function decoderFor(head: Buffer, reading: Decoding): Decoder {
-  const marked = MARKS.find(([mark]) => head.toString('hex', 0, 4).startsWith(mark))?.[1]
+function decoderFor(firstChunk: Buffer, reading: Decoding): Decoder {
+  const marked = BYTE_ORDER_MARKS.find(([mark]) => firstChunk.toString('hex', 0, 4).startsWith(mark))?.[1]
   const { encoding } = reading
   // Some programs put UTF-8's mark before text that is not. Then the named encoding is believed.
-  const isBelied = marked === 'utf-8' && !isUtf8(head.subarray(0, head.lastIndexOf(10) + 1 || undefined))
-  if (isBelied && encoding && !/^utf/i.test(encoding)) {
+  const isMarkWrong =
+    marked === 'utf-8' && !isUtf8(firstChunk.subarray(0, firstChunk.lastIndexOf(10) + 1 || undefined))
+  if (isMarkWrong && encoding && !/^utf/i.test(encoding)) {
     const decoder = namedDecoder(encoding)
-    return (chunk) => decoder(chunk === head ? chunk.subarray(3) : chunk)
+    return (chunk) => decoder(chunk === firstChunk ? chunk.subarray(3) : chunk)
   }
   if (marked)
     return namedDecoder(
       marked,
-      `its byte-order mark says that it is, so ${isBelied ? SETTLE : 'mend the text or remove the mark'}`,
+      `its byte-order mark says that it is, so ${isMarkWrong ? NAME_ENCODING : 'mend the text or remove the mark'}`,
     )
   if (encoding) return namedDecoder(encoding)
-  const sample = head.subarray(0, SNIFFED_BYTES)
+  const sample = firstChunk.subarray(0, SNIFFED_BYTES)
   const zeros = [0, 1].map((parity) => sample.filter((byte, i) => byte === 0 && i % 2 === parity).length)
   const [fewer, more] = zeros.toSorted((a, b) => a - b)
   if (more < Math.max(2, sample.length / 8) || fewer > more / 4) return guessingDecoder(reading)
@@ -156,33 +160,35 @@ export async function* decodeText(chunks: AsyncIterable<Buffer>, reading: Decodi
   let line = 1
   let afterReturn = false
   let decoder: Decoder | undefined
-  const head: Buffer[] = []
+  const pending: Buffer[] = []
   const unify = (text: string): string =>
     text.slice(afterReturn && text[0] === '\n' ? 1 : 0).replace(/\r\n?/g, '\n')
   const decode = (chunk?: Buffer): string => {
     try {
-      const raw = (decoder ??= decoderFor(chunk as Buffer, reading))(chunk)
+      decoder ??= decoderFor(chunk as Buffer, reading)
+      const raw = decoder(chunk)
       const text = unify(raw)
       if (raw !== '') afterReturn = raw.endsWith('\r')
       line += countLineBreaks(text)
       return text
     } catch (error) {
-      throw error instanceof Fault
+      throw error instanceof DecodingFault
         ? lineError(line + countLineBreaks(unify(error.textBefore)), error.message)
         : error
     }
   }
   // DOS ends a file with Ctrl-Z, so one is held back until more text follows.
+  let heldBack = ''
+  function withoutCtrlZ(text: string): string {
+    const all = heldBack + text
+    heldBack = /\cZ\n?$/.exec(all.slice(-2))?.[0] ?? ''
+    return all.slice(0, all.length - heldBack.length)
+  }
   let length = 0
-  let mark = ''
-  function withoutMark(text: string): string {
-    const all = mark + text
-    mark = /\cZ\n?$/.exec(all.slice(-2))?.[0] ?? ''
-    return all.slice(0, all.length - mark.length)
-  }
   for await (const chunk of chunks) {
-    head.push(chunk)
-    if ((length += chunk.length) >= SNIFFED_BYTES) yield withoutMark(decode(Buffer.concat(head.splice(0))))
+    pending.push(chunk)
+    length += chunk.length
+    if (length >= SNIFFED_BYTES) yield withoutCtrlZ(decode(Buffer.concat(pending.splice(0))))
   }
-  yield withoutMark(decode(Buffer.concat(head)) + decode())
+  yield withoutCtrlZ(decode(Buffer.concat(pending)) + decode())
 }

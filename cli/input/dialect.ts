@@ -18,7 +18,7 @@ export interface TableRow {
   cells: string[]
 }
 
-interface Guess extends Dialect {
+interface DialectGuess extends Dialect {
   /** Text stands above the header. */
   titled: boolean
   width: number
@@ -64,7 +64,7 @@ export function sampleRows(
 }
 
 /** The header is the first row that names the key column, or else the first below any one-cell titles. */
-function guessHeader(rows: TableRow[], delimiter: string, reading: Reading): Guess {
+function guessHeader(rows: TableRow[], delimiter: string, reading: Reading): DialectGuess {
   const keyField = hasHeader(reading) && !reading.columns ? reading.keyFields?.at(0) : undefined
   const top = rows.slice(0, hasHeader(reading) && reading.headerLine === undefined ? MAX_TITLE_ROWS : 1)
   const isTitle = ({ cells }: TableRow): boolean => cells.slice(1).every(isBlank)
@@ -94,26 +94,29 @@ function guessHeader(rows: TableRow[], delimiter: string, reading: Reading): Gue
 }
 
 /** Narrows the guesses by each preference in turn, unless that would leave none. */
-function narrow(guesses: Guess[], preferences: ((guess: Guess) => number | boolean)[]): Guess[] {
+function narrow(
+  guesses: DialectGuess[],
+  preferences: ((guess: DialectGuess) => number | boolean)[],
+): DialectGuess[] {
   return preferences.reduce((left, rank) => {
     const best = Math.max(...left.map((guess) => Number(rank(guess))))
     return left.filter((guess) => Number(rank(guess)) === best)
   }, guesses)
 }
 
-function tellOfTitle({ headerLine }: Dialect, reading: Reading): void {
+function reportTitle({ headerLine }: Dialect, reading: Reading): void {
   reading.onNotice(
     `line ${headerLine} is read as the header, and the text above it as a title; --header-line says otherwise`,
   )
 }
 
 /** In one column, a row may happen to be the column's name. What stands above it is a title only if it is unlike the rows. */
-function checkTitle(sample: string, firstLine: number, guess: Guess, reading: Reading): void {
+function checkTitle(sample: string, firstLine: number, guess: DialectGuess, reading: Reading): void {
   const rows = sampleRows(sample, guess.delimiter, firstLine, reading)
   const isProse = ({ cells }: TableRow): boolean => /\S\s+\S/.test(cells[0])
   const above = rows.filter(({ line }) => line < guess.headerLine)
   const below = rows.filter(({ line }) => line > guess.headerLine)
-  if (above.every(isProse) && below.length > 0 && !below.some(isProse)) return tellOfTitle(guess, reading)
+  if (above.every(isProse) && below.length > 0 && !below.some(isProse)) return reportTitle(guess, reading)
   const asRows = reading.isSource ? '--no-header --key 1' : '--no-header'
   throw lineError(
     guess.headerLine,
@@ -126,7 +129,7 @@ export function detectDialect(sample: string, reading: Reading): Dialect {
   const usual = reading.format === 'tsv' ? '\t' : ','
   const fixed = reading.delimiter ?? declared
   const firstLine = reading.headerLine ?? (declared ? 2 : 1)
-  const guessWith = (delimiter: string, asked: Reading): Guess =>
+  const guessWith = (delimiter: string, asked: Reading): DialectGuess =>
     guessHeader(sampleRows(sample, delimiter, firstLine, reading), delimiter, asked)
   const guesses = (fixed ? [fixed] : DELIMITERS).map((delimiter) => guessWith(delimiter, reading))
 
@@ -150,7 +153,7 @@ export function detectDialect(sample: string, reading: Reading): Dialect {
     (guess) => -guess.headerLine,
     (guess) => guess.agreement,
     (guess) => reading.format === 'tsv' && guess.delimiter === usual,
-  ]) as [Guess, Guess?]
+  ]) as [DialectGuess, DialectGuess?]
   if (rival) {
     throw new PirError(
       'INVALID_INPUT',
@@ -162,6 +165,6 @@ export function detectDialect(sample: string, reading: Reading): Dialect {
       best.headerLine,
       'this may be the header below a title, or a row of data; say where the header is with --header-line, or use --no-header',
     )
-  if (best.titled) tellOfTitle(best, reading)
+  if (best.titled) reportTitle(best, reading)
   return best
 }

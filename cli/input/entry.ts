@@ -120,7 +120,8 @@ export function listNames(names: readonly string[]): string {
 export function keyNames(
   names: readonly string[] = [],
 ): Pick<RecordFormat, 'keyFields'> & { keyField?: string } {
-  return names.length > 1 ? { keyFields: [...names] } : names.length === 1 ? { keyField: names[0] } : {}
+  if (names.length === 0) return {}
+  return names.length === 1 ? { keyField: names[0] } : { keyFields: [...names] }
 }
 
 export function isComment(line: string, prefixes: readonly string[] | undefined): boolean {

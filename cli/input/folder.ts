@@ -49,5 +49,6 @@ export async function readFolder(root: string, reading: Reading): Promise<Record
   await visit('')
   if (skipped.length > 0)
     reading.onNotice(`links and special files are left out: ${skipped.length}, such as ${show(skipped[0])}`)
-  return { kind: reading.keysOnly ? 'keys' : isText ? 'text' : 'binary' }
+  if (reading.keysOnly) return { kind: 'keys' }
+  return { kind: isText ? 'text' : 'binary' }
 }

@@ -35,13 +35,8 @@ function commentedHeader(
   const prefix = reading.comment?.at(0) ?? commentIn(sample)?.prefix
   if (prefix === undefined) return undefined
   const lines = sample.split('\n').filter((line) => !isBlank(line))
-  const comments = lines.slice(
-    0,
-    Math.max(
-      0,
-      lines.findIndex((line) => !isComment(line, [prefix])),
-    ),
-  )
+  const firstRow = lines.findIndex((line) => !isComment(line, [prefix]))
+  const comments = lines.slice(0, Math.max(0, firstRow))
   const columns = comments
     .map((line) => namesOf(new RowParser({ delimiter }).push(line.trimStart().slice(prefix.length), 0) ?? []))
     .findLast((names) => namesAll(names, reading.keyFields ?? []))
@@ -79,14 +74,9 @@ function columnsOf([first, ...below]: readonly TableRow[], reading: Reading): Om
     reading.onNotice(
       `line ${first.line} is read as the header; if it is a comment, use --comment ${quoted(comment.prefix)}`,
     )
-  if (
-    (!isNamed && (keyFields.length > 0 || reading.keysOnly)) ||
-    !looksLikeRow(
-      names,
-      below.map(({ cells }) => cells),
-    )
-  )
-    return asHeader
+  const lacksKeyColumn = !isNamed && (keyFields.length > 0 || reading.keysOnly)
+  const cellsBelow = below.map(({ cells }) => cells)
+  if (lacksKeyColumn || !looksLikeRow(names, cellsBelow)) return asHeader
   const settle = `if it is a row, use --no-header, and if it is the header, --header-line ${first.line}`
   if (reading.oblivious)
     throw lineError(
@@ -95,6 +85,23 @@ function columnsOf([first, ...below]: readonly TableRow[], reading: Reading): Om
     )
   reading.onNotice(`line ${first.line} is read as the header, but looks like the rows below it; ${settle}`)
   return asHeader
+}
+
+function firstRepeated(names: readonly string[]): string | undefined {
+  const seen = new Set<string>()
+  for (const name of names) {
+    if (seen.has(name)) return name
+    seen.add(name)
+  }
+  return undefined
+}
+
+/** The flags with which the current command reads a table that has no header. */
+function noHeaderAdvice(reading: Reading): string {
+  if (reading.knownColumns) return "--no-header, which takes the database's columns"
+  if (reading.isSource) return '--no-header, which names them 1, 2, …'
+  if (reading.soughtParts && !reading.isChange) return '--no-header --key-column 1'
+  return '--columns to name them all'
 }
 
 /** `rows` are the first of the table, from the header or first row on. */
@@ -121,8 +128,7 @@ export function readHeader(
   const { columns } = found
   if (columns.length > MAX_COLUMN_COUNT)
     throw lineError(line, `there are more than ${MAX_COLUMN_COUNT} columns`, 'LIMIT_EXCEEDED')
-  const seen = new Set<string>()
-  const repeated = columns.find((name) => seen.size === seen.add(name).size)
+  const repeated = firstRepeated(columns)
 
   function refuse(fault: string): PirError {
     const advice = []
@@ -131,16 +137,7 @@ export function readHeader(
       advice.push(`To skip comments, use --comment ${quoted(commented.prefix)}${names}`)
     } else if (hasHeader(reading) && keysOnly && cells.length === 1)
       advice.push('If there is no header, use --format lines')
-    else if (hasHeader(reading)) {
-      const how = reading.knownColumns
-        ? "--no-header, which takes the database's columns"
-        : reading.isSource
-          ? '--no-header, which names them 1, 2, …'
-          : reading.soughtParts && !reading.isChange
-            ? '--no-header --key-column 1'
-            : '--columns to name them all'
-      advice.push(`If there is no header, use ${how}`)
-    }
+    else if (hasHeader(reading)) advice.push(`If there is no header, use ${noHeaderAdvice(reading)}`)
     if (columns.length === 1 && reading.delimiter === undefined && /[\s:=]/.test(cells[0].trim()))
       advice.push('If there are more columns, name their --delimiter')
     return lineError(line, [`${fault}; the columns are ${listNames(columns)}`, ...advice].join('. '))

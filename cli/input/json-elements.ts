@@ -42,6 +42,7 @@ export function forEachElement(
   report: (element: Element) => void,
 ): boolean {
   const { firstLine, path = '' } = search
+  const hasPath = path !== ''
   const paths = alternativesOf(path)
   /** The name of the current member of each open object, or the index in an array. */
   const trail: (string | number)[] = []
@@ -50,8 +51,9 @@ export function forEachElement(
   let depth = -1
   let targetDepth = 0
   let element: Element | undefined
-  const token = (offset: number, length: number): void =>
-    void element?.tokens.push(text.slice(offset, offset + length))
+  const token = (offset: number, length: number): void => {
+    element?.tokens.push(text.slice(offset, offset + length))
+  }
 
   function begin(offset: number, length: number, line: number): void {
     const last = trail.at(-1)
@@ -64,13 +66,14 @@ export function forEachElement(
       const list = trail.slice(0, -1).join('.')
       if (list && !paths.some((one) => one.startsWith(`${list}.`))) search.onOtherList?.(list)
     }
-    if (depth < 0 && trail.length > 0 === (path !== '') && paths.includes(trail.join('.'))) {
+    const isNested = trail.length > 0
+    if (depth < 0 && isNested === hasPath && paths.includes(trail.join('.'))) {
       found = true
       const isOpened = text[offset] === '[' ? search.opensArrays : search.opensObjects
       if (isOpened && !'[{'.includes(text[offset]))
         throw lineError(firstLine + line, 'expected an array, or an object of key to value')
       targetDepth = trail.length
-      depth = targetDepth + Number(isOpened)
+      depth = isOpened ? targetDepth + 1 : targetDepth
     }
     if (trail.length === depth) {
       const name = search.opensObjects && typeof last === 'string' ? last : undefined
@@ -113,8 +116,9 @@ export function forEachElement(
       },
       onLiteralValue(value: unknown, offset, length, line) {
         begin(offset, length, line)
-        const holder =
-          trail.length === depth ? element : trail.length === depth + 1 ? element?.fields.at(-1) : undefined
+        let holder: Element | JsonField | undefined
+        if (trail.length === depth) holder = element
+        else if (trail.length === depth + 1) holder = element?.fields.at(-1)
         if (holder && typeof value === 'string') holder.scalar = value
         if (holder && typeof value === 'number') holder.scalar = text.slice(offset, offset + length)
         finish()
@@ -129,12 +133,12 @@ export function forEachElement(
         const fault = printParseErrorCode(code)
           .replace(/\B[A-Z]/g, ' $&')
           .toLowerCase()
-        const isSecond = trail.length === 0 && found
-        const advice = fault.includes('comment')
-          ? '; --comment // skips whole lines'
-          : isSecond === search.opensObjects
-            ? search.advice
-            : ''
+        // A second value in a document suggests JSON Lines. A broken first value on a line suggests a document.
+        const isSecondValue = trail.length === 0 && found
+        const suggestsOtherFormat = search.opensObjects ? isSecondValue : !isSecondValue
+        let advice = ''
+        if (fault.includes('comment')) advice = '; --comment // skips whole lines'
+        else if (suggestsOtherFormat) advice = search.advice
         throw lineError(firstLine + line, `invalid JSON at column ${column + 1}: ${fault}${advice}`)
       },
     },

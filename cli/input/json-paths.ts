@@ -16,7 +16,7 @@ export interface Match {
 }
 
 /** An array on the way, and the element of it that was entered. */
-interface Entered {
+interface EnteredArray {
   array: Node
   element: Node
 }
@@ -24,8 +24,8 @@ interface Entered {
 function* walk(
   node: Node,
   path: string,
-  entered: readonly Entered[],
-): Generator<[Node | undefined, readonly Entered[]]> {
+  entered: readonly EnteredArray[],
+): Generator<[Node | undefined, readonly EnteredArray[]]> {
   const children = node.children ?? []
   const [, index, rest = ''] = /^(\d+)(?:\.(.*))?$/s.exec(path) ?? []
   if (node.type === 'array' && index !== undefined) {

@@ -48,7 +48,7 @@ function pathFlag({ name, tokens }: Element, { jsonPath }: Reading): string | un
 }
 
 /** A key, and the record that goes with it: the element, or the part of it that an array's element leads to. */
-interface Keyed {
+interface KeyedElement {
   key?: Key
   element: Element
 }
@@ -71,12 +71,13 @@ function elementOf(text: string, firstLine: number): Element {
 function fieldOf({ fields, line }: Element, wanted: string): JsonField | undefined {
   const names = fields.map(({ name }) => name)
   const found = findName(names, wanted)
-  if (found.length < 2) return fields.at(found[0] ?? fields.length)
+  if (found.length === 0) return undefined
+  if (found.length === 1) return fields[found[0]]
   throw lineError(line, `there is more than one field ${show(wanted)}; the fields are ${listNames(names)}`)
 }
 
 /** The keys that one --key finds. `isLater` says that other records have had theirs, so a missing field is no misreading. */
-function keysAt(element: Element, wanted: string, reading: Reading, isLater: boolean): Keyed[] {
+function keysAt(element: Element, wanted: string, reading: Reading, isLater: boolean): KeyedElement[] {
   const { line, fields, tokens } = element
   const direct = fieldOf(element, wanted)?.scalar
   if (direct !== undefined) return [{ key: direct, element }]
@@ -106,7 +107,7 @@ function keysAt(element: Element, wanted: string, reading: Reading, isLater: boo
 }
 
 /** An element gives several records where its key is in an array, and none if that is empty. */
-function recordsOf(element: Element, reading: Reading, isLater: boolean): Keyed[] {
+function recordsOf(element: Element, reading: Reading, isLater: boolean): KeyedElement[] {
   const { line, name, scalar, fields, tokens } = element
   const { keyFields = [], keysOnly, soughtParts = 1 } = reading
   if (soughtParts > 1 && tokens[0] === '[') {
@@ -136,7 +137,7 @@ function recordsOf(element: Element, reading: Reading, isLater: boolean): Keyed[
 }
 
 /** Turns elements into entries. */
-class Emitter {
+class EntryEmitter {
   /** The names in --values that no record has had yet. */
   private readonly unseen: Set<string>
   private readonly otherLists = new Set<string>()
@@ -162,8 +163,9 @@ class Emitter {
     }
   }
 
-  readonly onOtherList = (path: string): void =>
-    void (this.otherLists.size < MAX_WRAPPER_MEMBERS && this.otherLists.add(path))
+  readonly onOtherList = (path: string): void => {
+    if (this.otherLists.size < MAX_WRAPPER_MEMBERS) this.otherLists.add(path)
+  }
 
   end(): RecordFormat {
     const { reading } = this
@@ -221,13 +223,10 @@ function unwrappingFlag(members: readonly Element[], reading: Reading): string |
   const others = members.filter((member) => member !== main)
   if (main.name === undefined || !'[{'.includes(main.tokens[0])) return undefined
   const isAlike = ({ tokens }: Element): boolean => tokens[0] === main.tokens[0] && tokens.length > 2
-  if (
-    others.length > 0 &&
-    (others.some(isAlike)
-      ? sizeOf([main]) < 20 * sizeOf(others)
-      : sizeOf([main]) <= Math.max(3, sizeOf(others)))
-  )
-    return undefined
+  const dominates = others.some(isAlike)
+    ? sizeOf([main]) >= 20 * sizeOf(others)
+    : sizeOf([main]) > Math.max(3, sizeOf(others))
+  if (others.length > 0 && !dominates) return undefined
   return (
     pathFlag(main, reading) ??
     (others.length === 0 && main.fields.length > MAX_WRAPPER_MEMBERS
@@ -239,7 +238,7 @@ function unwrappingFlag(members: readonly Element[], reading: Reading): string |
 export const readJson: Reader = async (text, reading) => {
   const { jsonPath, keyFields = [], keysOnly } = reading
   const document = await documentOf(text, reading)
-  const emitter = new Emitter(reading)
+  const emitter = new EntryEmitter(reading)
   if (document.trim() === '') return emitter.end()
   const adviceFor = (element: Element): string => {
     const path = element.name === undefined || jsonPath ? undefined : pathToList(parseOrNothing(document))
@@ -263,11 +262,9 @@ export const readJson: Reader = async (text, reading) => {
   })
   if (!found) {
     const names: string[] = []
-    forEachElement(
-      document,
-      { ...search, path: undefined },
-      ({ name }) => name === undefined || names.push(name),
-    )
+    forEachElement(document, { ...search, path: undefined }, ({ name }) => {
+      if (name !== undefined) names.push(name)
+    })
     const hint =
       names.length > 0
         ? `the names at the top are ${listNames(names)}`
@@ -287,7 +284,7 @@ export const readJson: Reader = async (text, reading) => {
 
 export const readJsonLines: Reader = async (text, reading) => {
   const { jsonPath, comment } = reading
-  const emitter = new Emitter(reading)
+  const emitter = new EntryEmitter(reading)
   const adviceFor = ({ tokens }: Element): string => (tokens[0] === '[' ? AS_DOCUMENT : '')
   let count = 0
   let isList = false
@@ -304,7 +301,8 @@ export const readJsonLines: Reader = async (text, reading) => {
       onOtherList: emitter.onOtherList,
     }
     const found = forEachElement(content, search, (element) => {
-      isList = ++count === 1 && element.tokens[0] === '['
+      count++
+      isList = count === 1 && element.tokens[0] === '['
       emitter.emit(element, adviceFor)
     })
     if (!found) throw lineError(firstLine, `there is nothing at --json-path ${show(jsonPath)}`)

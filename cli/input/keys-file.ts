@@ -35,7 +35,10 @@ export async function readKeys(
 ): Promise<void> {
   let emptyKeys = 0
   const onEntry = ({ line, key = '', value }: InputEntry): void => {
-    if (isEmptyKey(key) && flags.skipEmptyKeys) return void emptyKeys++
+    if (isEmptyKey(key) && flags.skipEmptyKeys) {
+      emptyKeys++
+      return
+    }
     if (isEmptyKey(key)) throw lineError(line, 'the key is empty')
     if (partCountOf(key) !== keyParts)
       throw lineError(line, `the database's keys have ${keyParts} parts, and this has ${partCountOf(key)}`)

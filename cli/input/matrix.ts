@@ -64,7 +64,9 @@ function jsonRows(text: string): MatrixRow[] {
       if (++depth > 2) refuse(offset, length, line)
       if (depth === 2) rows.push({ line: line + 1, indent: 0, entries: [] })
     },
-    onArrayEnd: () => void depth--,
+    onArrayEnd() {
+      depth--
+    },
     onLiteralValue(value: unknown, offset, length, line) {
       if (depth !== 2) refuse(offset, length, line)
       const { entries } = rows[rows.length - 1]
@@ -103,8 +105,9 @@ export function readCodeFile(
   return withInput(path, async (chunks) => {
     const onNotice = (message: string): void => notify(`${nameOf(path)}: ${message}`)
     let text = ''
-    for await (const part of decodeText(chunks, { encoding, onNotice })) {
-      if ((text += part).length > MAX_TEXT_LENGTH)
+    for await (const chunk of decodeText(chunks, { encoding, onNotice })) {
+      text += chunk
+      if (text.length > MAX_TEXT_LENGTH)
         throw new PirError('LIMIT_EXCEEDED', `it is longer than the limit of ${MAX_TEXT_LENGTH} characters`)
     }
     return /^\s*\{/.test(text) ? parseExportedCode(text) : parseMatrix(text)

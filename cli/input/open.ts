@@ -5,11 +5,11 @@ import { createGunzip } from 'node:zlib'
 import { ioError } from '../../server/system/files.js'
 import { messageOf, PirError } from '../../src/base/errors.js'
 
-const HEAD_BYTES = 4096
+const HEADER_BYTES = 4096
 const PIPE = 'and build from standard input, with - and --format'
 const WORKBOOK = 'a workbook. Save the sheet as CSV (File, Save As, CSV UTF-8), and use that'
 /** What a file's first bytes match, read as Latin-1. */
-const PACKAGES: readonly [RegExp, string][] = [
+const CONTAINERS: readonly [RegExp, string][] = [
   [/^PK\cC\cD[^]*(xl\/|opendocument\.spreadsheet|\[Content_Types]\.xml)/, WORKBOOK],
   [/^\xd0\xcf\cQ\xe0/, WORKBOOK],
   [/^PK(\cC\cD|\cE\cF)/, `a zip archive. Unzip it, or pipe one file out with unzip -p ARCHIVE NAME ${PIPE}`],
@@ -48,10 +48,10 @@ export async function withInput<T>(path: string, work: (chunks: Chunks) => Promi
   }
 }
 
-async function peek(chunks: Chunks): Promise<{ head: string; all: Chunks }> {
+async function peek(chunks: Chunks): Promise<{ header: string; all: Chunks }> {
   const rest = chunks[Symbol.asyncIterator]()
   let start = Buffer.alloc(0)
-  while (start.length < HEAD_BYTES) {
+  while (start.length < HEADER_BYTES) {
     const next = await rest.next()
     if (next.done) break
     start = Buffer.concat([start, next.value])
@@ -60,7 +60,7 @@ async function peek(chunks: Chunks): Promise<{ head: string; all: Chunks }> {
     yield start
     yield* { [Symbol.asyncIterator]: () => rest }
   }
-  return { head: start.toString('latin1', 0, HEAD_BYTES), all: all() }
+  return { header: start.toString('latin1', 0, HEADER_BYTES), all: all() }
 }
 
 async function* gunzip(chunks: Chunks, notify: (message: string) => void): AsyncGenerator<Buffer> {
@@ -92,19 +92,19 @@ export async function unpack(
   isBinary: boolean,
   notify: (message: string) => void,
 ): Promise<Chunks> {
-  let { head, all } = await peek(chunks)
-  if (head.startsWith('\x1f\x8b\x08')) {
+  let { header, all } = await peek(chunks)
+  if (header.startsWith('\x1f\x8b\x08')) {
     const unzips = !isBinary || path === '-' || /\.gz$/i.test(path)
     if (isBinary)
       notify(
         `it is gzip, and the records are cut from ${unzips ? 'what it holds' : 'its own bytes; to unzip it, end its name in .gz'}`,
       )
-    if (unzips) ({ head, all } = await peek(gunzip(all, notify)))
+    if (unzips) ({ header, all } = await peek(gunzip(all, notify)))
   }
   const kind =
-    head.startsWith('PK\x03\x04') && /\.(xls[xmb]|ods|numbers)$/i.test(path)
+    header.startsWith('PK\x03\x04') && /\.(xls[xmb]|ods|numbers)$/i.test(path)
       ? WORKBOOK
-      : PACKAGES.find(([pattern]) => pattern.test(head))?.[1]
+      : CONTAINERS.find(([pattern]) => pattern.test(header))?.[1]
   if (kind && !isBinary) throw new PirError('INVALID_INPUT', `this is ${kind}`)
   return all
 }

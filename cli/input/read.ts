@@ -63,10 +63,10 @@ function formatOf(path: string, reading: InputReading): FormatName {
   const isTable =
     namesColumn || header === false || (delimiter ?? headerLine ?? columns ?? quote ?? values) !== undefined
   const extension = extname(path.replace(/\.gz$/i, '')).toLowerCase()
-  const format =
-    reading.format ??
-    EXTENSIONS[extension] ??
-    (jsonPath !== undefined ? 'json' : isTable ? 'csv' : (reading.plainFormat ?? 'lines'))
+  let fallback = reading.plainFormat ?? 'lines'
+  if (jsonPath !== undefined) fallback = 'json'
+  else if (isTable) fallback = 'csv'
+  const format = reading.format ?? EXTENSIONS[extension] ?? fallback
   // A line of a composite key is a row.
   return format === 'lines' && soughtParts > 1 ? 'csv' : format
 }
@@ -127,7 +127,8 @@ async function* counted(
   let done = 0
   for await (const chunk of chunks) {
     yield chunk
-    onProgress?.({ step: 'reading', done: (done += chunk.length), total })
+    done += chunk.length
+    onProgress?.({ step: 'reading', done, total })
   }
 }
 
@@ -143,7 +144,9 @@ export async function readInput(path: string, given: InputReading): Promise<Reco
     onEntry,
     onInvalid: (line, cause) => invalid.add(line, cause),
     onOtherRules: (count) => invalid.addValid(count),
-    onColumns: (count) => (isWholeLine = count === 1),
+    onColumns(count) {
+      isWholeLine = count === 1
+    },
   }
   const watcher = new KeyWatcher(reading, () => isWholeLine)
 

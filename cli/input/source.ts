@@ -40,7 +40,8 @@ export function describeRepeat({ key, place, earlierKey, earlierPlace }: Repeat,
   const comment = commentIn(key)
   const skip = comment && `if it is a comment, skip such lines with --comment ${quoted(comment.prefix)}`
   const keep = `keep one with --duplicates first or --duplicates last${choices}`
-  const advice = comment?.sure ? skip : skip ? `${skip}; if not, ${keep}` : keep
+  let advice = keep
+  if (skip) advice = comment.sure ? skip : `${skip}; if not, ${keep}`
   const spelling = earlierKey === key ? '' : `, as ${show(earlierKey)}`
   return `line ${place}: the key ${show(key)} is also on line ${earlierPlace}${spelling}; ${advice}`
 }
@@ -72,9 +73,8 @@ export function withDefaults<T extends SourceFlags>(flags: T): T {
   if (flags.format === 'blocklist') return { ...flags, keyType: 'domain', keysOnly: true, duplicates: 'last' }
   const implied =
     flags.format === 'hosts' ? { ...flags, ignoreCase: true, duplicates: flags.duplicates ?? 'first' } : flags
-  return flags.keysOnly && (flags.duplicates ?? (flags.keyType && 'all')) === 'all'
-    ? { ...implied, duplicates: 'first' }
-    : implied
+  const acceptsRepeats = flags.duplicates ? flags.duplicates === 'all' : flags.keyType !== undefined
+  return flags.keysOnly && acceptsRepeats ? { ...implied, duplicates: 'first' } : implied
 }
 
 export async function readSource(

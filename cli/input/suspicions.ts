@@ -8,7 +8,7 @@ import { commentIn, shapeOf } from './shapes.js'
 
 const SAMPLED_KEYS = 1000
 /** Joiners and selectors are part of the spelling of some scripts, and of emoji. */
-const MARKS =
+const INVISIBLE_MARKS =
   /(?<![^\0-\x7f])[\u200c\u200d]|(?![\t\n\u200c\u200d\p{Variation_Selector}\u{e0020}-\u{e007f}])[\p{Cc}\p{Default_Ignorable_Code_Point}]/gu
 const UNUSUAL = /^\s*[#/;!%-]|[^ -~]/
 
@@ -21,7 +21,7 @@ const [COMMENTED_NAME, COMMENTED_ADDRESS] = [`(\\*\\.)?${NAME}\\.?`, `${ADDRESS}
 const NEWLY_CASED =
   /[\u019b\u0264\u1c89\u1c8a\ua7cb-\ua7cf\ua7d2-\ua7d5\ua7da-\ua7dc\u{10d50}-\u{10d85}\u{16ea0}-\u{16ed3}]/u
 /** Any key that a sign could match has one of these. */
-const MARKED = /[*/<=+# ;]|\d-|\.$|\d\.0$|^'/
+const MAY_NEED_WARNING = /[*/<=+# ;]|\d-|\.$|\d\.0$|^'/
 
 const HTML = {
   pattern: /^<(!doctype\s|\/?(html|head|body)\b)/i,
@@ -29,7 +29,7 @@ const HTML = {
 }
 
 /** What one key can show, and what is then to be said. Those that a key type reads are `untyped`. */
-const SIGNS: readonly { pattern: RegExp; says: string; untyped?: true; keyType?: KeyType }[] = [
+const SINGLE_KEY_WARNINGS: readonly { pattern: RegExp; says: string; untyped?: true; keyType?: KeyType }[] = [
   {
     pattern: new RegExp(`^\\*\\.(${NAME}|[a-z]+)\\.?$`, 'i'),
     says: 'is a wildcard, and matches only as written; build with --key-type domain',
@@ -72,7 +72,7 @@ function isNumberRange(key: string): boolean {
 }
 
 /** The same for what shows only when most keys have it. */
-const HABITS: readonly {
+const MAJORITY_WARNINGS: readonly {
   pattern: Pick<RegExp, 'test'>
   says: string
   isSettled: (reading: Reading) => unknown
@@ -100,12 +100,14 @@ const HABITS: readonly {
 ]
 
 export function stripMarks(key: Key): Key {
-  return typeof key === 'string' ? key.replace(MARKS, '') : key.map((part) => part.replace(MARKS, ''))
+  return typeof key === 'string'
+    ? key.replace(INVISIBLE_MARKS, '')
+    : key.map((part) => part.replace(INVISIBLE_MARKS, ''))
 }
 
 /** Undefined if the key has none. */
 export function describeMarks(key: string): string | undefined {
-  const marks = [...new Set(key.trim().match(MARKS))].slice(0, 5)
+  const marks = [...new Set(key.trim().match(INVISIBLE_MARKS))].slice(0, 5)
   const names = marks.map((mark) => `U+${mark.codePointAt(0)?.toString(16).toUpperCase().padStart(4, '0')}`)
   return names.length > 0
     ? `the key ${show(key)} holds invisible marks (${names.join(', ')}), and matches only a key that has them too`
@@ -155,7 +157,7 @@ function remedyFor(key: string): string | undefined {
 
 export class KeyWatcher {
   private sample: string[] | undefined = []
-  private readonly told = new Set<string>()
+  private readonly reported = new Set<string>()
 
   /** `isWholeLine` says whether each key is all that its line holds. */
   constructor(
@@ -164,9 +166,12 @@ export class KeyWatcher {
   ) {}
 
   see(key: Key, line: number): void {
-    if (typeof key !== 'string') return key.forEach((part) => UNUSUAL.test(part) && this.examine(part, line))
+    if (typeof key !== 'string') {
+      for (const part of key) if (UNUSUAL.test(part)) this.examine(part, line)
+      return
+    }
     if (UNUSUAL.test(key)) this.examine(key, line)
-    if (MARKED.test(key)) this.lookForSigns(key.trim(), line)
+    if (MAY_NEED_WARNING.test(key)) this.checkSingleKey(key.trim(), line)
     if (this.sample?.push(key.trim()) === SAMPLED_KEYS) this.end()
   }
 
@@ -176,8 +181,8 @@ export class KeyWatcher {
     const keys = sample.filter((key) => !commentIn(key))
     const opening = commentIn(sample.at(0) ?? '')
     if (opening && ['#', '//'].includes(opening.prefix) && 2 * keys.length >= sample.length)
-      this.tellOfComment(sample[0], opening.prefix)
-    for (const { pattern, says, isSettled } of HABITS) {
+      this.reportComment(sample[0], opening.prefix)
+    for (const { pattern, says, isSettled } of MAJORITY_WARNINGS) {
       const alike = keys.filter((key) => pattern.test(key))
       if (alike.length > 0.6 * keys.length && !isSettled(reading))
         reading.onNotice(`keys such as ${show(alike[0])} ${says}`)
@@ -204,46 +209,47 @@ export class KeyWatcher {
     return remedy.replace('KEY-FLAG', this.reading.soughtParts ? '--key-column' : '--key')
   }
 
-  private lookForSigns(key: string, line: number): void {
+  private checkSingleKey(key: string, line: number): void {
     const { keyType, isSource, isChange } = this.reading
-    for (const { pattern, says, untyped, keyType: only = keyType } of key.length < 512 ? SIGNS : []) {
+    if (key.length >= 512) return
+    for (const { pattern, says, untyped, keyType: only = keyType } of SINGLE_KEY_WARNINGS) {
       if (only !== keyType) continue
-      if (this.told.has(says) || (untyped && (keyType || !(isSource || isChange))) || !pattern.test(key))
-        continue
+      if (untyped && (keyType || !(isSource || isChange))) continue
+      if (this.reported.has(says) || !pattern.test(key)) continue
       const doubt =
         isChange && !untyped
           ? '. Without the flags that build had, the file reads otherwise than at the build'
           : ''
-      this.tellOnce(says, `line ${line}: the key ${show(key)} ${says}${doubt}`)
+      this.reportOnce(says, `line ${line}: the key ${show(key)} ${says}${doubt}`)
     }
   }
 
   private examine(key: string, line: number): void {
     const comment = commentIn(key)
-    if (comment?.sure) this.tellOfComment(key, comment.prefix)
-    const marks = !this.told.has('marks') && describeMarks(key)
-    if (marks) this.tellOnce('marks', `line ${line}: ${marks}; --strip-marks removes them`)
+    if (comment?.sure) this.reportComment(key, comment.prefix)
+    const marks = !this.reported.has('marks') && describeMarks(key)
+    if (marks) this.reportOnce('marks', `line ${line}: ${marks}; --strip-marks removes them`)
     if (this.reading.ignoreCase && NEWLY_CASED.test(key))
-      this.tellOnce(
+      this.reportOnce(
         'case',
         `line ${line}: the key ${show(key)} has a letter whose case is new to Unicode, so an older Node or browser will not find it`,
       )
     if (key.trim().includes('\n'))
-      this.tellOnce(
+      this.reportOnce(
         'break',
         `line ${line}: a key runs over several lines; if quotes are ordinary text here, use --quote none`,
       )
   }
 
-  private tellOfComment(key: string, prefix: string): void {
-    this.tellOnce(
+  private reportComment(key: string, prefix: string): void {
+    this.reportOnce(
       prefix,
       `${show(key)} is read as a key, but looks like a comment; to skip such lines, use --comment ${quoted(prefix)}`,
     )
   }
 
-  private tellOnce(kind: string, message: string): void {
-    if (!this.told.has(kind)) this.reading.onNotice(message)
-    this.told.add(kind)
+  private reportOnce(kind: string, message: string): void {
+    if (!this.reported.has(kind)) this.reading.onNotice(message)
+    this.reported.add(kind)
   }
 }

@@ -19,7 +19,9 @@ export class DnsmasqSyntax implements ListSyntax {
     if (names === undefined) return PARTIAL
     const allows = option !== 'address' && target !== ''
     // For one name, an address beats a server, and a server beats an empty answer.
-    const rank = allows ? RANKS.dnsmasqForward : target === '' ? RANKS.dnsmasqLocal : RANKS.ordinary
+    let rank: number = RANKS.ordinary
+    if (allows) rank = RANKS.dnsmasqForward
+    else if (target === '') rank = RANKS.dnsmasqLocal
     const rules: Rule[] = []
     for (const typed of names.split('/')) {
       const isWildcard = typed.startsWith('*.')

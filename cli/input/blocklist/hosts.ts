@@ -12,7 +12,7 @@ import { RANKS, type Rule, rulesFor, type Scope, type Statement, type ListSyntax
 /** What a hosts file says of the machine itself, which no list means to block. */
 export const OWN_NAME = /^(localhost(\.localdomain)?|local|broadcasthost|ip6-\w+|0\.0\.0\.0)$/i
 
-const MARKS: Record<string, Scope> = { '*.': 'below', '.': 'both', '': 'itself' }
+const SCOPE_BY_PREFIX: Record<string, Scope> = { '*.': 'below', '.': 'both', '': 'itself' }
 
 /** The address, if the line has one, and the names. Undefined if it has several words and no address. */
 function splitLine(text: string): { address?: string; names: string[] } | undefined {
@@ -31,9 +31,9 @@ export class HostsSyntax implements ListSyntax {
     const rules: Rule[] = []
     let cause: string | undefined
     for (const typed of names) {
-      const mark = /^\*?\./.exec(typed)?.[0] ?? ''
-      const statement = rulesFor([typed.slice(mark.length)], {
-        scope: MARKS[mark],
+      const prefix = /^\*?\./.exec(typed)?.[0] ?? ''
+      const statement = rulesFor([typed.slice(prefix.length)], {
+        scope: SCOPE_BY_PREFIX[prefix],
         allows: false,
         rank: RANKS.ordinary,
       })
