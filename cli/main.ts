@@ -6,15 +6,15 @@ import { messageOf } from '../src/base/errors.js'
 import { createProgram } from './program.js'
 import { note } from './terminal.js'
 
-// A reader such as `head` may stop early, which is no failure.
+// A reader such as `head` may close the pipe early, which is not a failure.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code !== 'EPIPE') note(`error: cannot write the output: ${error.message}`)
   process.exit(error.code === 'EPIPE' ? 0 : 1)
 })
-// There is nowhere to report that messages cannot be written.
+// If stderr cannot be written, there is nowhere to report that.
 process.stderr.on('error', () => undefined)
 
-// The first process of a container hears no signal that it has no handler for.
+// The first process of a container ignores any signal for which it has no handler.
 if (process.pid === 1) {
   for (const signal of ['SIGINT', 'SIGTERM'] as const) process.on(signal, endBy)
 }

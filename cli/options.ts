@@ -1,4 +1,5 @@
-// Parsers for flag values. What they throw is wrong usage.
+// Parsers for flag values, and groups of flags that several commands share. An error from a parser is
+// reported as wrong usage.
 import { readFile } from 'node:fs/promises'
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import type { SignOptions } from '../server/options.js'
@@ -18,7 +19,10 @@ export function integerOption(min: number, max: number): (text: string) => numbe
   }
 }
 
-/** Numbers between commas. A repeated flag adds to the list. The range is for whoever knows it to check. */
+/**
+ * Parses comma-separated numbers. A repeated flag adds to the list. The caller checks their range, which is
+ * not known here.
+ */
 export function indexListOption(text: string, earlier: number[] = []): number[] {
   const parts = text.split(',').map((part) => part.trim())
   if (parts.every((part) => /^-?\d+(\.\d+)?$/.test(part))) return [...earlier, ...parts.map(Number)]
@@ -66,7 +70,7 @@ export const READING_FLAGS = [
   'jsonPath',
 ]
 
-/** The flags that settle how a user's file is read. */
+/** Adds the flags that decide how a user's file is read. */
 export function addReadingOptions(command: Command): Command {
   return command
     .optionsGroup('Reading the file:')
@@ -113,7 +117,7 @@ function keyBitsOption(text: string): number {
   throw new InvalidArgumentError(`Expected one of ${KEY_BITS.join(', ')}.`)
 }
 
-/** The flags that settle what the planner would otherwise choose. */
+/** Adds the flags that override the planner's choice of scheme and code. */
 export function addChoiceOptions(command: Command): Command {
   return command
     .optionsGroup('Scheme and code:')

@@ -1,4 +1,4 @@
-// The start of an input as `build` read it, so that a misreading is plain to see.
+// Shows the first keys and the first record as `build` read them, so that the user can spot a misread file.
 import { parseRow, type RecordFormat } from '../protocol/record-format.js'
 import { type Key, showKey } from '../src/keys/key.js'
 import { recordAsJson } from './results.js'
@@ -9,8 +9,9 @@ const SAMPLED_RECORDS = 1000
 
 export class Preview {
   readonly keys: Key[] = []
-  /** Of the first records: the bytes that their keys take, and their values. */
+  /** The total size of the keys of the first `count` records. */
   keyBytes = 0
+  /** The total size of the values of the same records. */
   valueBytes = 0
   count = 0
   first?: Uint8Array

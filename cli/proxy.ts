@@ -8,7 +8,7 @@ import { messageOf, PirError } from '../src/base/errors.js'
 
 type Environment = Readonly<Partial<Record<string, string>>>
 
-/** The first that is set, with lower case before upper. */
+/** The first of the named variables that is set. Each name is tried in lower case and then in upper case. */
 function variable(environment: Environment, ...names: string[]): { name: string; value: string } | undefined {
   return names
     .flatMap((name) => [name.toLowerCase(), name])
@@ -24,7 +24,10 @@ function inSubnet(host: string, network: string, prefix: string | undefined): bo
   return subnet.check(host, family)
 }
 
-/** An entry is `*`, a domain with all below it, an address or a subnet, and may name a port. */
+/**
+ * Whether an entry of NO_PROXY matches a URL. An entry is `*`, a domain with its subdomains, an address or a
+ * subnet, and may name a port.
+ */
 function isExempt(url: URL, entry: string): boolean {
   if (entry === '*') return true
   const bare = (name: string): string => name.replace(/^\*?\.|\.$|[[\]]/g, '')
@@ -36,7 +39,7 @@ function isExempt(url: URL, entry: string): boolean {
   return pattern !== '' && (host === pattern || (!isIP(host) && host.endsWith(`.${pattern}`)))
 }
 
-/** No message quotes a proxy's URL, which may hold a password. */
+/** The proxy to use for a URL, if any. Errors never quote the proxy's URL, because it may hold a password. */
 export function proxyFor(url: URL, environment: Environment): URL | undefined {
   const proxy = variable(environment, url.protocol === 'https:' ? 'HTTPS_PROXY' : 'HTTP_PROXY', 'ALL_PROXY')
   const exemptions =
@@ -55,7 +58,9 @@ export function proxyFor(url: URL, environment: Environment): URL | undefined {
   )
 }
 
-/** A fetch that goes through the environment's proxies, and never around them. */
+/**
+ * A fetch that uses the environment's proxies. If a proxy fails, it never falls back to a direct connection.
+ */
 export function proxiedFetch(onNotice: (text: string) => void): Fetch {
   const agents = new Map<string, Dispatcher>()
   const plainHttpOrigins = new Set<string>()
@@ -72,8 +77,9 @@ export function proxiedFetch(onNotice: (text: string) => void): Fetch {
         )
     }
     const undici = await import('undici')
-    // Many proxies tunnel only to port 443. The client keeps its own time, and says so with each request, since the
-    // agent's own limits do not reach those that are not tunnelled.
+    // Plain HTTP is not tunnelled, because many proxies tunnel only to port 443. The client has its own
+    // timeouts, so undici's are turned off. That is done for each request, because the agent's settings do
+    // not apply to requests that are not tunnelled.
     const dispatcher =
       agents.get(proxy.href) ??
       new undici.ProxyAgent({ uri: proxy.href, proxyTunnel: false }).compose(

@@ -1,4 +1,4 @@
-// Fetched records, as JSON and for people.
+// Formats fetched records, as JSON or as lines for people to read.
 import { bytesToHex } from '@noble/hashes/utils.js'
 import { parseRecord, type RecordFormat } from '../protocol/record-format.js'
 import type { Key } from '../src/keys/key.js'
@@ -14,7 +14,10 @@ function rowsOf(format: RecordFormat, record: Uint8Array): ResultRow[] {
     .map((row) => (row instanceof Uint8Array ? bytesToHex(row) : row))
 }
 
-/** Stored JSON is passed on as text, so its numbers stay exact. Only white space can hold a raw line break. */
+/**
+ * Checks stored JSON and puts it on one line. It stays text, so that its numbers stay exact. Replacing line
+ * breaks and tabs is safe, because valid JSON has them only between tokens.
+ */
 function storedJson(text: string): string {
   JSON.parse(text)
   return text.replace(/[\n\r\t]/g, ' ')
@@ -28,7 +31,10 @@ export function recordAsJson(format: RecordFormat, record: Fetched): string {
   return format.multiple ? `[${rows.join(',')}]` : rows[0]
 }
 
-/** With `asked`, each result also says what it is for, and whether it was found. */
+/**
+ * Formats the results as a JSON array. With `asked`, each result also has its key or index, and whether it
+ * was found.
+ */
 export function resultsAsJson(
   format: RecordFormat,
   records: readonly Fetched[],

@@ -1,4 +1,5 @@
-// All output. Results go to stdout and everything else to stderr, and no text can act on the terminal.
+// All of the command's output. Results go to stdout, and everything else to stderr. Control characters are
+// escaped, so that text from a file or a server cannot control the terminal.
 import type { OnProgress, Progress } from '../src/base/pause.js'
 import { escapeText } from '../src/base/text.js'
 
@@ -33,7 +34,7 @@ export function notice(line: string): void {
   note(`note: ${line}`)
 }
 
-/** Advice on cost, where a notice is a doubt about the result. */
+/** Prints advice on cost. A doubt about whether the result is right goes to `notice` instead. */
 export function hint(line: string): void {
   note(`hint: ${line}`)
 }
@@ -52,7 +53,10 @@ export function tabulate(rows: readonly (readonly string[])[]): string[] {
   )
 }
 
-/** Says nothing about quick or finished work. Otherwise it redraws one line on a terminal, or adds one a second to a log. */
+/**
+ * Reports progress on stderr. It is silent for the first second, and for a step that has finished. On a
+ * terminal it redraws one line, and otherwise it prints one line a second.
+ */
 export function progressReporter(beforeShowing?: () => void): OnProgress {
   let nextAt = performance.now() + QUIET_MS
   let start: (Progress & { at: number }) | undefined
@@ -70,7 +74,10 @@ export function progressReporter(beforeShowing?: () => void): OnProgress {
   }
 }
 
-/** The command reads in bytes. Other steps count things of their own, so their rate is a share of the step. */
+/**
+ * Describes a step's progress. Reading is counted in bytes, so its rate is in bytes a second. Other steps
+ * count units that mean nothing to the user, so their rate is a percentage of the step.
+ */
 export function describeProgress({ step, done, total }: Progress, perMs: number): string {
   const rate =
     step === 'reading'
@@ -98,7 +105,10 @@ export function formatMs(ms: number): string {
   return ms < 999.5 ? `${Number(ms.toPrecision(3))} ms` : `${Number((ms / 1000).toPrecision(3))} s`
 }
 
-/** Rounded up, so that it stays a bound. */
+/**
+ * Formats a failure probability as a power of two. The exponent is rounded up, so that the result is still an
+ * upper bound.
+ */
 export function formatFailure(log2: number): string {
   return log2 === -Infinity ? 'never' : `2^${(Math.ceil(log2 * 10) / 10).toFixed(1)}`
 }

@@ -1,4 +1,5 @@
-// Measures one workload, in a process of its own: no other's memory or garbage counts, and it can be ended.
+// Measures one workload. It runs in a child process, so that the memory and garbage of other workloads do not
+// affect the figures, and so that it can be killed on a timeout.
 import { randomFillSync } from 'node:crypto'
 import { measure, type Measurement } from '../../measure/index.js'
 import { buildDatabaseFile } from '../../server/build/build.js'
@@ -15,7 +16,10 @@ export interface Workload {
   code?: string
 }
 
-/** Without a workload, the file is a user's own. With one, it is built from random records. */
+/**
+ * With a workload, a database of random records is built at `path`. Without one, `path` is the user's own
+ * database.
+ */
 export interface CaseRequest {
   path: string
   runs: number

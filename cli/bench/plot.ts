@@ -1,4 +1,5 @@
-// Server time and traffic against the parameter that varies, as SVG. Both axes are logarithmic.
+// Plots server time and traffic as SVG, against the parameter that has the most values. Both axes are
+// logarithmic.
 import { times } from '../../src/math/range.js'
 import { formatBytes, formatCount, formatMs } from '../terminal.js'
 import { type Figures, type SweepRow, trafficOf } from './sweep.js'
@@ -10,7 +11,7 @@ const PANELS: [title: string, figure: (point: PlotPoint) => number, format: (val
   ['server time', ({ serverMs }) => serverMs, formatMs],
   ['traffic', trafficOf, formatBytes],
 ]
-/** Okabe and Ito's, which readers with colour blindness can tell apart. */
+/** Okabe and Ito's palette, whose colours readers with colour blindness can tell apart. */
 const COLOURS = ['#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9', '#000']
 const WIDTH = 300
 const HEIGHT = 230
@@ -24,13 +25,16 @@ const label = (x: number, y: number, text: string, anchor = 'middle'): string =>
   `<text x="${x}" y="${y}" text-anchor="${anchor}">${escaped(text)}</text>`
 const rule = (path: string): string => `<path d="${path}" stroke="#ddd"/>`
 
-/** From a value to its distance along an axis. */
+/** Returns a function that maps a value to its distance along a logarithmic axis. */
 function scale(least: number, most: number, length: number): (value: number) => number {
   return (value) =>
     Math.round(least === most ? length / 2 : (length * Math.log(value / least)) / Math.log(most / least))
 }
 
-/** `nameOf` gives the code that a row was asked for with, since the one that it got varies with its size. */
+/**
+ * Draws the plot. `nameOf` names a row's series by the scheme and code that the user asked for. The row's own
+ * `code` would not do, because the chosen parameters vary with the size.
+ */
 export function renderPlot(
   points: readonly PlotPoint[],
   nameOf: (row: SweepRow) => string,

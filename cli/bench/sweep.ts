@@ -13,7 +13,10 @@ import type { CaseRequest, CaseReply, Workload } from './case.js'
 
 type Measured = Exclude<CaseReply, { message: string }>
 
-/** Times are medians on one thread, and a spread is the slowest batch less the quickest. */
+/**
+ * The figures of one workload. Times are medians on one thread. A spread is the slowest batch's time minus
+ * the quickest's.
+ */
 export interface Figures {
   buildMs: number | null
   prepareMs: number
@@ -26,12 +29,16 @@ export interface Figures {
   uploadBytes: number
   downloadBytes: number
   manifestBytes: number
-  /** Of the prepared database, and of the whole process that built, served and asked. */
+  /** The memory that the prepared database takes. */
   memoryBytes: number
+  /** The peak memory of the whole process, which builds the database and acts as both server and client. */
   peakBytes: number
   serverMsPerRecord: number
   bytesPerRecord: number
-  /** How many times less than k single queries take, if one could be measured. */
+  /**
+   * The cost of k single queries divided by the cost of one batch, or null if a single query could not be
+   * measured.
+   */
   serverGainOverSingles: number | null
   trafficGainOverSingles: number | null
   trafficGainOverDownload: number
@@ -54,7 +61,11 @@ export class Sweep {
     private readonly limitMs: number,
   ) {}
 
-  /** With a `path`, the workload only describes that database. `single` is then one of its items, as a record. */
+  /**
+   * Measures a workload, and compares it with single queries on the workload `single`. With a `path`, that
+   * database is measured, and `workload` only describes it. `single` should then have one record for each of
+   * its items.
+   */
   async row(workload: Workload, path?: string, single = workload): Promise<SweepRow> {
     const own = await (path ? this.run({ path, runs: this.runs }) : this.measure(workload))
     if (typeof own === 'string') return { ...workload, reason: own }

@@ -41,7 +41,10 @@ interface BenchFlags {
 
 const SWEPT = ['records', 'recordSize', 'batch', 'scheme', 'code']
 
-/** A comma before `letter=` is inside a code's spec. A repeated flag adds to the list. */
+/**
+ * A flag that takes a comma-separated list, and adds to the list if repeated. A comma before `name=` does not
+ * separate values, because it is inside a code's spec, as in `subcube:l=2,d=3`.
+ */
 function listOption<T>(flags: string, help: string, parse: (text: string) => T, defaults?: T[]): Option {
   return new Option(flags, help)
     .default(defaults, defaults?.join())
@@ -97,7 +100,7 @@ function csvOf(rows: readonly Record<string, string | number | null | undefined>
   const names = [
     ...new Set([...rows].sort((a, b) => Object.keys(b).length - Object.keys(a).length).flatMap(Object.keys)),
   ]
-  // A spreadsheet would run text that starts like a formula.
+  // A spreadsheet would evaluate text that starts like a formula, so such text gets a leading apostrophe.
   const cellOf = (value: string | number | null | undefined): string =>
     typeof value === 'string' ? value.replace(/^(?=[=+\-@\s])/, "'") : String(value ?? '')
   return [names, ...rows.map((row) => names.map((name) => cellOf(row[name])))].map((cells) =>

@@ -52,7 +52,7 @@ async function fetchAndCheck(
     return new Response(body, response)
   }
   try {
-    // An empty batch first, so that no figure includes compiling the kernels.
+    // Fetch an empty batch first, so that the timings do not include compiling the kernels.
     await (await connect(server.url)).get([])
     const fetched = await (await connect(server.url, { fetch: watch })).get(indices)
     if (!indices.every((index, i) => equalBytes(fetched[i], records[index]))) {

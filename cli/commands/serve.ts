@@ -22,7 +22,10 @@ function shardOption(text: string): ServeOptions['shard'] {
   throw new InvalidArgumentError('Expected I/S with I from 0 to S-1, such as 0/2.')
 }
 
-/** A path may have an equals sign in it too. */
+/**
+ * Parses the arguments: one file, or any number of NAME=FILE. A path may itself contain `=`, so a single
+ * argument that names an existing file is taken as a path.
+ */
 function servedBy(given: readonly string[], command: Command): Served {
   const pairs = given.map((text) => /^([^=/\\]+)=(.+)$/s.exec(text)?.slice(1))
   if (given.length === 1 && (!pairs[0] || existsSync(given[0]))) return given[0]
@@ -39,11 +42,11 @@ async function run(
   command: Command,
 ): Promise<void> {
   if (Boolean(tlsCert) !== Boolean(tlsKey)) command.error('error: --tls-cert and --tls-key go together')
-  // Loaded here, so that other commands do not wait for it.
+  // The HTTP server is imported here, so that other commands do not wait for it to load.
   const { serve } = await import('../../server/http/serve.js')
-  // Nobody may be reading, and the server is to outlive that.
+  // The server must keep running if stdout is closed, so remove the handler that exits on a write error.
   process.stdout.removeAllListeners('error').on('error', () => undefined)
-  // Progress is for the first load. After it, stderr holds only the log.
+  // Progress is shown only during the first load. After that, stderr holds nothing but the log.
   let report: ServeOptions['onProgress'] = progressReporter()
   const starting = serve(servedBy(given, command), {
     ...flags,
@@ -56,11 +59,12 @@ async function run(
     log: quiet ? undefined : process.stderr,
     onProgress: (progress) => report?.(progress),
   })
-  // The server logs a reload that fails.
+  // A failed reload is ignored here, because the server logs it.
   process.on('SIGHUP', () => void starting.then((server) => server.reload()).catch(() => undefined))
   const server = await starting
   report = undefined
-  // A log that nobody reads would otherwise keep the process for ever.
+  // Exit at most a second after closing. Pending writes to a log that nobody reads would otherwise keep the
+  // process alive for ever.
   function stop(): void {
     void server.close().then(() => setTimeout(() => process.exit(), 1000).unref())
   }

@@ -1,5 +1,6 @@
-// Splits a table's lines into rows of cells. A line without quotes, as most are, needs no more than finding its delimiters.
-// That makes it several times faster than csv-parse, which the tests check it against.
+// Splits a table's lines into rows of cells. Most lines have no quotes, and for those it is enough to find
+// the delimiters. That makes this parser several times faster than csv-parse, which the tests check it
+// against.
 import { PirError } from '../../src/base/errors.js'
 import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
 import { isComment, lineError, type ReadingFlags } from './entry.js'
@@ -9,15 +10,20 @@ export const SPACES = 'space'
 
 export type CsvSyntax = Pick<ReadingFlags, 'quote' | 'comment'> & { delimiter: string }
 
-/** A pattern's backtracking takes stack for every character. */
+/**
+ * Longer lines are not matched against `QUOTED`, whose backtracking takes stack space for every character.
+ */
 const MAX_PADDED_LENGTH = 2 ** 20
-/** A quote after a backslash that is neither a cell's last character nor one of a pair, as standard CSV would have it. */
+/**
+ * Matches a quote that seems to be escaped with a backslash. It skips the two cases where standard CSV has a
+ * quote after a backslash: the quote closes a cell, or is the first of a doubled pair.
+ */
 const ESCAPED_QUOTE = /\\"(?!$|[",;|\t])|\\""(?:$|[,;|\t])/
 export const BACKSLASHES =
   "a quote is escaped with a backslash, as MySQL writes it, and the backslash is read as text. Export the table with its quotes doubled (ESCAPED BY '\"' in MySQL)"
 const OR_NO_QUOTES = 'if quotes are ordinary text here, use --quote none'
 
-/** Several times faster than `split` on short lines. */
+/** Splits a line that has no quotes. On short lines this is several times faster than `String.split`. */
 function cellsOf(text: string, delimiter: string): string[] {
   const cells: string[] = []
   let at = 0
@@ -39,7 +45,10 @@ function wordsOf(text: string, hasQuotes: boolean): string[] {
   )
 }
 
-/** A cell that is all in quotes but for spaces around them, and where it ends. */
+/**
+ * Reads a quoted cell that may have spaces around its quotes. Returns its text and the position where it
+ * ends, or undefined if no such cell starts at `at`.
+ */
 function paddedCellAt(text: string, at: number, delimiter: string): [cell: string, end: number] | undefined {
   const skip = (from: number): number => {
     while (text[from] === ' ' && delimiter !== ' ') from++
@@ -54,22 +63,25 @@ function paddedCellAt(text: string, at: number, delimiter: string): [cell: strin
     : undefined
 }
 
-/** A quote is special only at the start of a cell, or after spaces there, so 5" is text. So is a quoted word with more after it. */
+/**
+ * Parses rows, one line at a time. A quote is special only at the start of a cell, perhaps after spaces, so
+ * the quote in `5"` is text. The quotes are also text if more follows the closing one, as in `"Al" Ng`.
+ */
 export class RowParser {
-  /** Where the last row began. */
+  /** The line on which the latest row began. */
   line = 0
-  /** Its lines, if it had several. */
+  /** The lines of the latest row if it spans several, and otherwise empty. */
   lines: string[] = []
   /** The first line that seems to escape a quote with a backslash. */
   backslashLine?: number
   private cells: string[] = []
-  /** A quoted cell so far, if the last line ended inside one. */
+  /** The text so far of a quoted cell, if the last line ended inside one. */
   private open?: string
   private length = 0
 
   constructor(private readonly syntax: CsvSyntax) {}
 
-  /** The row that this line completes, if any. */
+  /** Reads a line, and returns the row that it completes, if any. */
   push(text: string, line: number): string[] | undefined {
     const { delimiter, quote, comment } = this.syntax
     if (this.open === undefined) {
@@ -104,6 +116,7 @@ export class RowParser {
     return lineError(this.line, `a quote is opened and never closed; ${OR_NO_QUOTES}`)
   }
 
+  /** Adds a line's cells to the current row. Returns false if the line ends inside a quoted cell. */
   private split(text: string): boolean {
     const { delimiter } = this.syntax
     for (let at = 0; ; at += delimiter.length) {
@@ -125,7 +138,8 @@ export class RowParser {
         if (close < 0) return false
         at = close + 1
         if (at < text.length && !text.startsWith(delimiter, at)) {
-          // A quote left open swallows the lines up to the next one, and then ends like this.
+          // A quote that was never closed swallows lines up to the opening quote of some later cell. That
+          // quote seems to close it, but is followed by text instead of a delimiter.
           if (continued) throw this.unclosed()
           cell = `"${cell}"`
         }
@@ -138,7 +152,7 @@ export class RowParser {
   }
 }
 
-/** One row between commas, as a flag holds it. */
+/** Parses a flag's value as one row of comma-separated cells. */
 export function parseList(text: string): string[] {
   const parser = new RowParser({ delimiter: ',' })
   const rows = text

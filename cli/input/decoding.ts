@@ -1,5 +1,6 @@
-// Bytes to text. A byte-order mark settles the encoding; without one it is UTF-16 if the zero bytes say so,
-// UTF-8 if it is valid, and Windows-1252 if it looks like Western text. Anything else is for the user to name.
+// Decodes bytes to text. A byte-order mark decides the encoding. Without one, the text is UTF-16 if its zero
+// bytes fit that pattern, UTF-8 if it is valid as such, and Windows-1252 if it looks like Western text. The
+// user must name any other encoding.
 import { isAscii, isUtf8 } from 'node:buffer'
 import iconv from 'iconv-lite'
 import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
@@ -18,7 +19,9 @@ const UTF8_SEQUENCE = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\x
 const NOT_WESTERN = /[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{5}/
 const NAME_ENCODING = 'name its encoding with --encoding'
 
-/** A fault at some line breaks past the start of a chunk. */
+/**
+ * An error in a chunk. `textBefore` is the chunk's text up to the error, from which the line number is found.
+ */
 class DecodingFault extends Error {
   constructor(
     readonly textBefore: string,
@@ -30,18 +33,24 @@ class DecodingFault extends Error {
 
 type Decoding = Pick<Reading, 'encoding' | 'onNotice'>
 
-/** Takes the chunks in order, and then undefined. */
+/** Called with each chunk in order, and then once with undefined to flush what it has held back. */
 type Decoder = (chunk?: Buffer) => string
 
 export function isEncoding(name: string): boolean {
   return iconv.encodingExists(name) && !/^(base64|hex)$/i.test(name)
 }
 
-/** Lines of 8-bit text, which UTF-16 reads as Chinese. No real text in UTF-16 has the first of these, or ends in the second. */
+/**
+ * These two patterns find lines of ASCII inside UTF-16, which would otherwise decode as Chinese characters.
+ * Real UTF-16 text never contains the bytes of `ASCII_LINE`, and never ends in those of `ASCII_END`.
+ */
 const ASCII_LINE = /[\t -~]{2}\r\n/
 const ASCII_END = /[\t -~]{4}\n$/
 
-/** Command Prompt appends ASCII to the UTF-16 files that Windows PowerShell writes. */
+/**
+ * Wraps a UTF-16 decoder so that it throws at a line of ASCII. Such files arise when Command Prompt appends
+ * to a file that Windows PowerShell wrote.
+ */
 function refusingAscii(decoder: Decoder, name: string): Decoder {
   let tail = ''
   return (chunk) => {
@@ -90,7 +99,10 @@ function namedDecoder(name: string, advice = NAME_ENCODING): Decoder {
   return unicode[1] === '8' ? decoder : refusingAscii(decoder, `utf-${unicode[1]}`)
 }
 
-/** UTF-8 and Windows-1252 agree on ASCII, so the choice can wait for the first byte that is not. */
+/**
+ * Chooses between UTF-8 and Windows-1252. They agree on ASCII, so the choice waits for the first non-ASCII
+ * byte.
+ */
 function guessingDecoder(reading: Decoding): Decoder {
   let guess: 'utf-8' | 'windows-1252' | undefined
   let held: Buffer = Buffer.alloc(0)
@@ -135,7 +147,8 @@ function guessingDecoder(reading: Decoding): Decoder {
 function decoderFor(firstChunk: Buffer, reading: Decoding): Decoder {
   const marked = BYTE_ORDER_MARKS.find(([mark]) => firstChunk.toString('hex', 0, 4).startsWith(mark))?.[1]
   const { encoding } = reading
-  // Some programs put UTF-8's mark before text that is not. Then the named encoding is believed.
+  // Some programs write UTF-8's byte-order mark before text in another encoding. In that case --encoding
+  // overrides the mark.
   const isMarkWrong =
     marked === 'utf-8' && !isUtf8(firstChunk.subarray(0, firstChunk.lastIndexOf(10) + 1 || undefined))
   if (isMarkWrong && encoding && !/^utf/i.test(encoding)) {
@@ -177,7 +190,8 @@ export async function* decodeText(chunks: AsyncIterable<Buffer>, reading: Decodi
         : error
     }
   }
-  // DOS ends a file with Ctrl-Z, so one is held back until more text follows.
+  // DOS ends a file with Ctrl-Z, which is not part of the text. So a Ctrl-Z at the end of a chunk is held
+  // back until more text follows.
   let heldBack = ''
   function withoutCtrlZ(text: string): string {
     const all = heldBack + text

@@ -9,7 +9,7 @@ const MAX_TITLE_ROWS = 20
 
 export interface Dialect {
   delimiter: string
-  /** Or of the first row, if there is no header. */
+  /** The line of the header, or of the first row if there is no header. */
   headerLine: number
 }
 
@@ -19,13 +19,13 @@ export interface TableRow {
 }
 
 interface DialectGuess extends Dialect {
-  /** Text stands above the header. */
+  /** Whether there are rows above the header, which are then taken as a title. */
   titled: boolean
   width: number
   hasKey: boolean
   /** The share of the rows below that are as wide as the header. */
   agreement: number
-  /** The header was reached by passing over a line that may itself be the header. */
+  /** Whether a row that was skipped as a title may itself be the header. */
   doubtful: boolean
 }
 
@@ -33,7 +33,7 @@ export function isBlank(cell: string): boolean {
   return cell.trim() === ''
 }
 
-/** A row may end in a delimiter. */
+/** Whether a row has `width` cells, not counting the empty cell after a trailing delimiter. */
 function isAsWide(cells: readonly string[], width: number): boolean {
   return cells.length === width || (width > 1 && cells.length === width + 1 && cells[width] === '')
 }
@@ -55,7 +55,8 @@ export function sampleRows(
       const cells = parser.push(text, i + 1)
       if (cells && parser.line >= firstLine && !cells.every(isBlank)) rows.push({ cells, line: parser.line })
     } catch {
-      // This delimiter may be the wrong one. If it is right, the reader will meet the fault again.
+      // The error may only mean that this delimiter is wrong. If it is right, the real read will report the
+      // error.
       parser = new RowParser({ ...reading, delimiter })
     }
     if (rows.length > SAMPLED_ROWS) break
@@ -83,7 +84,8 @@ function guessHeader(rows: TableRow[], delimiter: string, reading: Reading): Dia
     hasKey: byKey >= 0,
     agreement:
       below.length === 0 ? 1 : below.filter((row) => isAsWide(row.cells, cells.length)).length / below.length,
-    // A row as full as the header is no title, even if the key's name turns up below it.
+    // A row with as many filled cells as the header is probably not a title, even if a later row has the key
+    // column's name.
     doubtful:
       byKey >= 0
         ? rows
@@ -93,7 +95,7 @@ function guessHeader(rows: TableRow[], delimiter: string, reading: Reading): Dia
   }
 }
 
-/** Narrows the guesses by each preference in turn, unless that would leave none. */
+/** Applies the preferences in order, and each time keeps only the guesses that score highest. */
 function narrow(
   guesses: DialectGuess[],
   preferences: ((guess: DialectGuess) => number | boolean)[],
@@ -110,7 +112,10 @@ function reportTitle({ headerLine }: Dialect, reading: Reading): void {
   )
 }
 
-/** In one column, a row may happen to be the column's name. What stands above it is a title only if it is unlike the rows. */
+/**
+ * In a table of one column, a row of data may happen to equal the key column's name. So the rows above it
+ * count as a title only if they have several words and the rows below do not. Otherwise this throws.
+ */
 function checkTitle(sample: string, firstLine: number, guess: DialectGuess, reading: Reading): void {
   const rows = sampleRows(sample, guess.delimiter, firstLine, reading)
   const isProse = ({ cells }: TableRow): boolean => /\S\s+\S/.test(cells[0])

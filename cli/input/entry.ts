@@ -8,7 +8,7 @@ import { normalizeText } from '../../src/keys/text.js'
 export const FORMATS = ['csv', 'tsv', 'json', 'jsonl', 'lines', 'hosts', 'blocklist'] as const
 export type FormatName = (typeof FORMATS)[number]
 
-/** The flags that settle how a file is read. */
+/** The flags that decide how a file is read. */
 export interface ReadingFlags {
   format?: FormatName
   encoding?: string
@@ -22,10 +22,14 @@ export interface ReadingFlags {
   jsonPath?: string
   stripMarks?: boolean
   skipInvalidKeys?: boolean
-  /** In MiB. */
+  /** The memory that reading may use, in MiB. */
   maxMemory?: number
 }
 
+/**
+ * All that a reader is given: the user's flags, what the command wants from the file, and the callbacks for
+ * results.
+ */
 export interface Reading extends ReadingFlags {
   /** The columns or fields that hold the keys. */
   keyFields?: string[]
@@ -33,40 +37,50 @@ export interface Reading extends ReadingFlags {
   values?: string[]
   /** Whether a column outside `values` is an error. */
   needsEveryColumn?: boolean
-  /** Only keys are wanted, so a bare line or JSON string is one. */
+  /** Set if only keys are wanted. A bare line or JSON string is then a key. */
   keysOnly?: boolean
-  /** The keys are to be looked up, and have this many parts. */
+  /** Set when a file of keys is read for an existing database: the number of parts in each of its keys. */
   soughtParts?: number
-  /** What the keys are to be, if more than text. */
+  /** The type of the keys, unless they are plain text. */
   keyType?: KeyType
   ignoreCase?: boolean
   skipEmptyKeys?: boolean
-  /** Set for a build, whose flags can still decide how keys match. */
+  /** Set for a build, where flags such as --ignore-case can still decide how keys match. */
   isSource?: boolean
   /** Set for an update, which does not know the flags that the build had. */
   isChange?: boolean
-  /** Set for an update whose file has all the records. */
+  /** Set for an update with --sync, whose file lists every record that the database is to have. */
   sync?: boolean
-  /** The columns of a table without a header, unless `columns` names them. */
+  /**
+   * The database's own columns. They name the columns of a table without a header, unless `columns` is given.
+   */
   knownColumns?: string[]
-  /** The header will be public and the rows will not, so a doubt about it is an error. */
+  /**
+   * Set for an oblivious database, whose column names are public and whose rows are secret. A header that
+   * might really be a row is then an error, not a note.
+   */
   oblivious?: boolean
-  /** Hears how wide a table is, if it has no header to vouch for that. */
+  /** Called with the number of columns, for a table that has no header. */
   onColumns?(count: number): void
   onEntry(entry: InputEntry): void
-  /** Hears of a line that should hold a key, and holds none. */
+  /** Called for a line that should hold a key but does not. */
   onInvalid(line: number, cause: string): void
-  /** Hears how many lines of a block list were sound rules that gave no key. */
+  /** Called with the number of a block list's lines that were valid rules but gave no key. */
   onOtherRules(count: number): void
-  /** Hears of each guess that was safe enough to make, so that none is silent. */
+  /**
+   * Called with a note for the user. A reader reports every guess that it makes, so that no guess is silent.
+   */
   onNotice(message: string): void
 }
 
 export interface InputEntry {
-  /** Where it starts, from 1. */
+  /** The line on which the entry starts, counted from 1. */
   line: number
   key?: Key
-  /** Absent when only keys are wanted. It may be overwritten once it has been reported. */
+  /**
+   * Absent when only keys are wanted. The reader may reuse these bytes after `onEntry` returns, so copy them
+   * to keep them.
+   */
   value?: Uint8Array
 }
 
@@ -99,7 +113,9 @@ export function countLineBreaks(text: string): number {
   return count
 }
 
-/** The positions of a name among others: as typed if it is there, and otherwise whatever its case and spacing. */
+/**
+ * The positions of `wanted` in `names`. If there is no exact match, case and surrounding spaces are ignored.
+ */
 export function findName(names: readonly string[], wanted: string): number[] {
   const fold = (name: string): string => normalizeText(name.toWellFormed(), true)
   const positionsOf = (matches: (name: string) => boolean): number[] =>
@@ -116,7 +132,7 @@ export function listNames(names: readonly string[]): string {
   return names.slice(0, 50).map(show).join(', ')
 }
 
-/** How a format names the source of its keys. */
+/** The part of a `RecordFormat` that names the columns or fields that the keys came from. */
 export function keyNames(
   names: readonly string[] = [],
 ): Pick<RecordFormat, 'keyFields'> & { keyField?: string } {
@@ -128,7 +144,7 @@ export function isComment(line: string, prefixes: readonly string[] | undefined)
   return prefixes !== undefined && prefixes.some((prefix) => line.trimStart().startsWith(prefix.trimStart()))
 }
 
-/** A flag's value as a shell would take it, for advice that can be pasted. */
+/** Quotes a flag's value for a shell if needed, so that the user can paste the advice that contains it. */
 export function quoted(value: string): string {
   return /^[\w./,:@-]+$/.test(value) ? value : `'${value.replaceAll("'", `'\\''`)}'`
 }

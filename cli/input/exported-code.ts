@@ -1,4 +1,4 @@
-// What `codes export --json` prints, read back.
+// Parses the JSON that `codes export --json` prints.
 import * as v from 'valibot'
 import { messageOf, PirError } from '../../src/base/errors.js'
 import { MAX_RECORD_COUNT } from '../../src/base/limits.js'
@@ -9,7 +9,7 @@ import { MAX_FIELD_BITS, MAX_FIELD_ORDER } from '../../src/math/field.js'
 const count = integer(1, MAX_RECORD_COUNT)
 const term = v.strictTuple([integer(0, MAX_RECORD_COUNT), integer(1, MAX_FIELD_ORDER - 1)])
 
-/** An export may have only the sizes and the buckets, which is enough for a binary code. */
+/** Only the sizes and the buckets are required. The defaults describe a binary code. */
 const schema = v.object({
   recordCount: integer(1, MAX_EXPORTED_TERMS),
   batchSize: count,

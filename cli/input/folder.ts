@@ -1,4 +1,5 @@
-// A folder, as each file's relative path to its contents. Links are not followed, since they may lead outside it.
+// Reads a folder: each file's relative path is a key, and its contents are the value. Symbolic links are not
+// followed, since they may lead outside the folder.
 import { isUtf8 } from 'node:buffer'
 import { constants } from 'node:fs'
 import { open, readdir } from 'node:fs/promises'

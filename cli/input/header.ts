@@ -10,14 +10,17 @@ export interface Header {
   columns: string[]
   /** The first line that can hold a record. */
   firstLine: number
-  /** How many cells the header's own line has, if there is one. */
+  /** The number of cells on the header line, or undefined if the table has no header line. */
   cellCount?: number
   keyColumns: number[]
-  /** Unless all are stored. */
+  /** The columns to store, or undefined if all are stored. */
   valueColumns?: number[]
 }
 
-/** Spreadsheets save unused columns on the right as cells without a name. */
+/**
+ * The column names in a header row. Blank cells on the right are dropped: spreadsheets save unused columns
+ * that way.
+ */
 function namesOf(cells: readonly string[]): string[] {
   return cells.slice(0, cells.findLastIndex((cell) => !isBlank(cell)) + 1).map((cell) => cell.trim())
 }
@@ -26,7 +29,10 @@ function namesAll(columns: readonly string[], wanted: readonly string[]): boolea
   return wanted.length > 0 && wanted.every((name) => findName(columns, name).length > 0)
 }
 
-/** Some feeds keep their header in the last of their opening comments. */
+/**
+ * Looks for the column names in the comments at the top of the file, where some feeds put them. It takes the
+ * last such comment that names every key column.
+ */
 function commentedHeader(
   sample: string,
   { delimiter }: Dialect,
@@ -56,7 +62,8 @@ function columnsOf([first, ...below]: readonly TableRow[], reading: Reading): Om
     reading.onNotice(`line ${first.line} has the names of --columns, so it is read as the header`)
     return asHeader
   }
-  // A key column that is named by a number may have met that number in a row.
+  // If the key column's name is a number, a match in the first row may be data, and does not prove that the
+  // row is a header.
   const isNamed = namesAll(names, keyFields)
   if (headerLine !== undefined || (isNamed && !keyFields.every((name) => /^\d+$/.test(name)))) return asHeader
   if (
@@ -104,7 +111,7 @@ function noHeaderAdvice(reading: Reading): string {
   return '--columns to name them all'
 }
 
-/** `rows` are the first of the table, from the header or first row on. */
+/** Works out a table's columns. `rows` are its first rows, starting with the header if it has one. */
 export function readHeader(
   sample: string,
   rows: readonly TableRow[],
@@ -149,7 +156,8 @@ export function readHeader(
   }
   if (repeated !== undefined && !keysOnly && !values) throw refuse(`two columns are named ${show(repeated)}`)
   const { keyFields = [] } = reading
-  // Without a header, a table that is no wider than a key is all key.
+  // If a table has no header and has exactly as many columns as a key has parts, every column is part of the
+  // key.
   const isAllKey = keysOnly && found.cellCount === undefined && columns.length === soughtParts
   if (isAllKey && !namesAll(columns, keyFields) && (reading.soughtParts || keyFields.length === 0))
     return { ...found, keyColumns: [...columns.keys()] }

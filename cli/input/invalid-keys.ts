@@ -1,4 +1,5 @@
-// Keys that a database cannot hold. In a block list, and with --skip-invalid-keys, they are left out and counted.
+// Handles keys that a database cannot hold. In a block list or a hosts file, and with --skip-invalid-keys,
+// they are left out and counted. Otherwise the first one is an error.
 import { PirError } from '../../src/base/errors.js'
 import { lineError } from './entry.js'
 
@@ -9,7 +10,7 @@ export class InvalidKeys {
 
   constructor(private readonly areSkipped: boolean) {}
 
-  /** Lines that were understood, whether or not they gave a key. */
+  /** Counts entries and lines that were understood, even those that gave no key. */
   addValid(count: number): void {
     this.validCount += count
   }
@@ -20,7 +21,10 @@ export class InvalidKeys {
     this.first ??= { line, cause }
   }
 
-  /** A file that is mostly invalid is being misread, or is not the file that was meant. */
+  /**
+   * Reports how many keys were left out. Throws if most were: the file is then being misread, or is the wrong
+   * file.
+   */
   end(onNotice: (message: string) => void): void {
     const { count, validCount, first } = this
     if (!first) return

@@ -1,4 +1,5 @@
-// Walks JSON text for its records, keeping each as its own tokens, so that numbers stay as typed.
+// Finds the records in JSON text. Each record is kept as its source tokens, so that numbers stay as they were
+// typed.
 import { printParseErrorCode, visit } from 'jsonc-parser'
 import { MAX_JSON_DEPTH } from '../../src/base/limits.js'
 import { lineError } from './entry.js'
@@ -6,15 +7,15 @@ import { alternativesOf } from './json-paths.js'
 
 export interface JsonField {
   name: string
-  /** Its text, if it is a string or a number. */
+  /** The field's value as text, if that value is a string or a number. */
   scalar?: string
-  /** Where its name is among the element's tokens. */
+  /** The index of the field's name in the element's tokens. */
   start: number
 }
 
 export interface Element {
   line: number
-  /** Its name, if it is a member of an object. */
+  /** The element's name, if the element is a member of an object. */
   name?: string
   tokens: string[]
   scalar?: string
@@ -23,15 +24,18 @@ export interface Element {
 
 export interface ElementSearch {
   firstLine: number
-  /** Names joined by dots, or several such paths between bars. Without it, the search is at the top. */
+  /**
+   * Where the records are: names joined by dots, or several such paths between bars. The default is the top
+   * level.
+   */
   path?: string
-  /** Whether the members of an object there are the records. Otherwise the object is one. */
+  /** If true, each member of an object at the path is a record. If false, the whole object is one record. */
   opensObjects: boolean
-  /** The same for an array. */
+  /** If true, each element of an array at the path is a record. If false, the whole array is one record. */
   opensArrays: boolean
-  /** Ends the message of a syntax error. */
+  /** Advice to append to a syntax error that suggests that the file is in the other JSON format. */
   advice: string
-  /** Hears the path of each list that has elements, and lies outside the search's own. */
+  /** Called with the path of each non-empty array that lies outside `path`, and so is not read. */
   onOtherList?: (path: string) => void
 }
 
@@ -44,10 +48,12 @@ export function forEachElement(
   const { firstLine, path = '' } = search
   const hasPath = path !== ''
   const paths = alternativesOf(path)
-  /** The name of the current member of each open object, or the index in an array. */
+  /**
+   * The current position: a member's name for each open object, and an element's index for each open array.
+   */
   const trail: (string | number)[] = []
   let found = false
-  /** How deep the records lie, while the walk is at or inside the path. */
+  /** The nesting depth of the records while the walk is at or inside the path, and otherwise -1. */
   let depth = -1
   let targetDepth = 0
   let element: Element | undefined

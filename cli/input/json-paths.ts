@@ -1,26 +1,29 @@
 // Paths into JSON: names joined by dots, with alternatives between bars, as in `cidrs.cidr|ipv6_cidrs.cidr`.
 import { type Node, parseTree } from 'jsonc-parser'
 
-/** A name may have a bar in it, so the whole text comes first. */
+/** Splits a path at its bars. A field's name may itself contain a bar, so the unsplit path is tried too. */
 export function alternativesOf(path: string): string[] {
   return path.includes('|') ? [path, ...path.split('|').map((part) => part.trim())] : [path]
 }
 
 /** A value that a path leads to. */
 export interface Match {
-  /** As it is written. */
+  /** The value's JSON text, as it is written. */
   value: string
-  /** The text that was searched, with each array on the way replaced by the one element that leads here. */
+  /** The text that was searched, with each array on the path replaced by the element that holds the value. */
   record: string
   isInArray: boolean
 }
 
-/** An array on the way, and the element of it that was entered. */
+/** An array that a path passes through, and the element that it continues into. */
 interface EnteredArray {
   array: Node
   element: Node
 }
 
+/**
+ * Yields each node that `path` leads to, with the arrays entered on the way. An empty array yields undefined.
+ */
 function* walk(
   node: Node,
   path: string,
@@ -44,8 +47,9 @@ function* walk(
 }
 
 /**
- * All that some paths lead to in one JSON value. A path passes through an array to each of its elements, unless it names
- * one by its index. Undefined if no path leads anywhere, not even to an empty array.
+ * Finds every value that the paths lead to in one JSON text. A path continues into each element of an array,
+ * unless it names one element by its index. Returns an empty list if the paths lead only to empty arrays, and
+ * undefined if they lead nowhere.
  */
 export function findMatches(text: string, paths: readonly string[]): Match[] | undefined {
   const root = parseTree(text) as Node

@@ -18,7 +18,7 @@ import { alternativesOf, findMatches } from './json-paths.js'
 import { forEachLine } from './lines.js'
 
 const MAX_DOCUMENT_LENGTH = 2 ** 28
-/** An object with more members than this is no mere wrapper. */
+/** An object with more members than this is taken to hold records, and not to be a wrapper around a list. */
 const MAX_WRAPPER_MEMBERS = 10
 const AS_LINES = '; for one value a line, use --format jsonl'
 const AS_DOCUMENT = '; for one JSON document, use --format json'
@@ -42,12 +42,16 @@ function parseOrNothing(text: string): unknown {
   }
 }
 
+/** The --json-path flag that would select the list inside an object's member, if the member has one. */
 function pathFlag({ name, tokens }: Element, { jsonPath }: Reading): string | undefined {
   const below = name === undefined ? undefined : pathToList(JSON.parse(tokens.join('')), [name])
   return below && `--json-path ${quoted([...(jsonPath ? [jsonPath] : []), ...below].join('.'))}`
 }
 
-/** A key, and the record that goes with it: the element, or the part of it that an array's element leads to. */
+/**
+ * A key and its record. If the key came from an array, the record holds only the matching element in place of
+ * that array.
+ */
 interface KeyedElement {
   key?: Key
   element: Element
@@ -67,7 +71,9 @@ function elementOf(text: string, firstLine: number): Element {
   return elements[0]
 }
 
-/** A field's name matches whatever its case. */
+/**
+ * Finds a field by its name, ignoring case unless there is an exact match. Throws if several fields match.
+ */
 function fieldOf({ fields, line }: Element, wanted: string): JsonField | undefined {
   const names = fields.map(({ name }) => name)
   const found = findName(names, wanted)
@@ -76,7 +82,11 @@ function fieldOf({ fields, line }: Element, wanted: string): JsonField | undefin
   throw lineError(line, `there is more than one field ${show(wanted)}; the fields are ${listNames(names)}`)
 }
 
-/** The keys that one --key finds. `isLater` says that other records have had theirs, so a missing field is no misreading. */
+/**
+ * The keys that one --key path finds in an element. `isLater` is true for every element but the first. A
+ * field that is missing then is a gap in the data rather than a wrong flag, so the error suggests
+ * --skip-empty-keys.
+ */
 function keysAt(element: Element, wanted: string, reading: Reading, isLater: boolean): KeyedElement[] {
   const { line, fields, tokens } = element
   const direct = fieldOf(element, wanted)?.scalar
@@ -106,7 +116,10 @@ function keysAt(element: Element, wanted: string, reading: Reading, isLater: boo
   throw lineError(line, `there is no field ${show(wanted)}; ${known}${skip && isLater ? `. ${skip}` : ''}`)
 }
 
-/** An element gives several records where its key is in an array, and none if that is empty. */
+/**
+ * The records of one element. If its key field is an array, there is a record for each key in the array, and
+ * so none if the array is empty.
+ */
 function recordsOf(element: Element, reading: Reading, isLater: boolean): KeyedElement[] {
   const { line, name, scalar, fields, tokens } = element
   const { keyFields = [], keysOnly, soughtParts = 1 } = reading
@@ -138,7 +151,7 @@ function recordsOf(element: Element, reading: Reading, isLater: boolean): KeyedE
 
 /** Turns elements into entries. */
 class EntryEmitter {
-  /** The names in --values that no record has had yet. */
+  /** The names in --values that have not yet occurred in any record. */
   private readonly unseen: Set<string>
   private readonly otherLists = new Set<string>()
   private readonly keyless = new Tally('records whose array of keys is empty')
@@ -178,7 +191,7 @@ class EntryEmitter {
         ? ', which takes no nested ones'
         : ''
       const fault = `no record has the field ${listNames([...this.unseen])} of ${isChange ? "the build's " : ''}--values${nesting}`
-      // A few changes may well lack a field that few records have.
+      // A small update may lack a rare field by chance, so this is an error only for a build or a sync.
       if (!isChange || sync) throw new PirError('INVALID_INPUT', fault)
       if (this.unseen.size === values?.length) reading.onNotice(`${fault}, so each is stored empty`)
     }
@@ -215,7 +228,10 @@ async function documentOf(text: AsyncIterable<string>, { comment }: Reading): Pr
   return comment ? document.replace(/[^\n]+/g, (line) => (isComment(line, comment) ? '' : line)) : document
 }
 
-/** The flag that opens an object's one large member, if the object seems only to wrap it. */
+/**
+ * The --json-path flag that selects an object's one large member, if the object seems to be only a wrapper
+ * around that member.
+ */
 function unwrappingFlag(members: readonly Element[], reading: Reading): string | undefined {
   const sizeOf = (list: readonly Element[]): number =>
     list.reduce((sum, { tokens }) => sum + tokens.length, 0)

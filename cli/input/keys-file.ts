@@ -21,11 +21,14 @@ export interface KeysFileFlags extends ReadingFlags {
   keyColumn?: string[]
   skipEmptyKeys?: boolean
   plainFormat?: FormatName
-  /** Throws if a key is invalid. By default, if the database could not hold it. */
+  /** Throws if a key is invalid. The default check is that the database could hold the key. */
   check?: (key: Key) => unknown
 }
 
-/** In a table or among objects, the keys are under the same names as in the database's own source, by default. */
+/**
+ * Reads the keys in a file. In a table or in JSON objects, the keys are expected under the same column or
+ * field names as in the file that the database was built from, unless --key-column names others.
+ */
 export async function readKeys(
   path: string,
   flags: KeysFileFlags,
@@ -54,7 +57,7 @@ export async function readKeys(
       )
     onKey(key, line, value)
   }
-  // With one part, a repeated flag replaces the one before.
+  // If keys have only one part, the last --key-column wins.
   const keyFields = flags.keyColumn?.slice(keyParts === 1 ? -1 : 0) ?? keyFieldsOf(format).slice(0, keyParts)
   const namesColumn = flags.keyColumn !== undefined
   await readInput(path, {
@@ -87,7 +90,7 @@ export async function readKeysFile(
   return keys
 }
 
-/** A composite one is a row of CSV. */
+/** Parses a key that was typed on the command line. A composite key is written as a row of CSV. */
 export function typedKey(
   typed: string,
   { keyParts = 1, format }: Pick<DatabaseInfo, 'keyParts' | 'format'>,

@@ -1,4 +1,4 @@
-// Text a line at a time.
+// Splits text into lines, and reads the `lines` format.
 import { MAX_RECORD_BYTES } from '../../src/base/limits.js'
 import { countLineBreaks, isComment, lineError, type Reader } from './entry.js'
 
@@ -30,7 +30,10 @@ export async function forEachLine(
   if (unfinished !== '') visit(unfinished, line)
 }
 
-/** By index a blank line is a record, so that line i is record i − 1, unless only blanks follow. As a key it is nothing. */
+/**
+ * Reads one record or key from each line. A blank line is a record too, so that line i is record i − 1, but
+ * blank lines at the end of the file are dropped. When the lines are keys, every blank line is skipped.
+ */
 export const readLines: Reader = async (text, reading) => {
   const blanks: string[] = []
   await forEachLine(text, (content, line) => {

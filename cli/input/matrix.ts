@@ -1,4 +1,4 @@
-// A user's matrix of 0 and 1: a row to a line, or a JSON array of rows.
+// Reads a user's matrix of zeros and ones, written with one row on each line or as a JSON array of rows.
 import { visit } from 'jsonc-parser'
 import { PirError, show } from '../../src/base/errors.js'
 import type { StoredCode } from '../../src/codes/export.js'
@@ -10,12 +10,12 @@ import { nameOf, withInput } from './open.js'
 const MAX_TEXT_LENGTH = 2 ** 23
 /** Numerical tools and spreadsheets write 1 as 1.0 or 1.000e+00. */
 const ENTRY = /^([01])(?:\.0+)?(?:e[+-]?0+)?$/i
-/** A comment, or a spreadsheet's note of its separator. A cell such as #N/A is neither. */
+/** Matches a comment, or the `sep=` line that a spreadsheet writes. A cell such as #N/A does not match. */
 const REMARK = /^\s*(#( |$)|"?sep=)/i
 
 interface MatrixRow {
   line: number
-  /** The empty cells before the first entry. */
+  /** The number of empty cells before the first entry. */
   indent: number
   entries: number[]
 }
@@ -96,7 +96,7 @@ export function parseMatrix(text: string): number[][] {
   return rows.map(({ entries }) => entries)
 }
 
-/** A matrix, or a JSON object that is an exported code. */
+/** Reads a file that holds either a matrix, or a code that `codes export --json` printed. */
 export function readCodeFile(
   path: string,
   encoding: string | undefined,

@@ -1,4 +1,5 @@
-// Opens a user's file, or standard input, and sees through or names what it is packed in.
+// Opens a user's file or standard input. It decompresses gzip, and refuses other containers with advice on
+// how to unpack them.
 import { createReadStream } from 'node:fs'
 import { pipeline } from 'node:stream'
 import { createGunzip } from 'node:zlib'
@@ -8,7 +9,10 @@ import { messageOf, PirError } from '../../src/base/errors.js'
 const HEADER_BYTES = 4096
 const PIPE = 'and build from standard input, with - and --format'
 const WORKBOOK = 'a workbook. Save the sheet as CSV (File, Save As, CSV UTF-8), and use that'
-/** What a file's first bytes match, read as Latin-1. */
+/**
+ * The containers that are refused: a pattern for the file's first bytes, read as Latin-1, and what to tell
+ * the user.
+ */
 const CONTAINERS: readonly [RegExp, string][] = [
   [/^PK\cC\cD[^]*(xl\/|opendocument\.spreadsheet|\[Content_Types]\.xml)/, WORKBOOK],
   [/^\xd0\xcf\cQ\xe0/, WORKBOOK],
@@ -36,7 +40,7 @@ export function inputError(path: string, cause: unknown): PirError {
   return cause.code === 'IO' ? cause : new PirError(cause.code, `${nameOf(path)}: ${cause.message}`)
 }
 
-/** Runs `work` on a file's bytes, and puts the file's name to whatever goes wrong. */
+/** Runs `work` on a file's bytes, and adds the file's name to any error. */
 export async function withInput<T>(path: string, work: (chunks: Chunks) => Promise<T>): Promise<T> {
   const stream = path === '-' ? process.stdin : createReadStream(path)
   try {
@@ -65,7 +69,8 @@ async function peek(chunks: Chunks): Promise<{ header: string; all: Chunks }> {
 
 async function* gunzip(chunks: Chunks, notify: (message: string) => void): AsyncGenerator<Buffer> {
   const unzipper = createGunzip({ chunkSize: 2 ** 16 })
-  // Zeros may pad it. At anything after those, zlib stops without a word.
+  // Zero bytes may follow the gzip data as padding. zlib silently ignores anything after them, so `end`
+  // tracks the last non-zero byte, to tell whether data was left unread.
   let length = 0
   let end = 0
   async function* measured(): AsyncGenerator<Buffer> {
@@ -85,7 +90,10 @@ async function* gunzip(chunks: Chunks, notify: (message: string) => void): Async
   }
 }
 
-/** Binary records can start with anything, so they are unzipped only from standard input or a name that ends in .gz. */
+/**
+ * Decompresses gzip, and refuses other containers. Binary records may start with any bytes, so they are never
+ * refused, and are decompressed only if they come from standard input or the file's name ends in .gz.
+ */
 export async function unpack(
   chunks: Chunks,
   path: string,

@@ -37,17 +37,20 @@ const EXTENSIONS: Partial<Record<string, FormatName>> = {
 }
 
 export interface InputReading extends Omit<Reading, 'onInvalid' | 'onOtherRules'> {
-  /** From a key as it was read to the one to report. It throws if the key is invalid. */
+  /** Converts a key as it was read into the key to report. Throws if the key is invalid. */
   checkKey?: (key: Key) => Key
   recordSize?: number
   /** Whether the user named a column, which makes a file of no known extension a table. */
   namesColumn?: boolean
-  /** The format of a file that nothing else speaks for. */
+  /** The format to use if neither a flag nor the extension implies one. The default is `lines`. */
   plainFormat?: FormatName
   onProgress?: OnProgress
 }
 
-/** A file of no known extension is lines, unless a flag speaks of a table or of JSON. */
+/**
+ * Takes the format from --format, or else from the extension. Failing both, the file is read as lines, unless
+ * another flag applies only to tables or only to JSON.
+ */
 function formatOf(path: string, reading: InputReading): FormatName {
   const {
     delimiter,
@@ -67,7 +70,7 @@ function formatOf(path: string, reading: InputReading): FormatName {
   if (jsonPath !== undefined) fallback = 'json'
   else if (isTable) fallback = 'csv'
   const format = reading.format ?? EXTENSIONS[extension] ?? fallback
-  // A line of a composite key is a row.
+  // A composite key is written as a row of CSV.
   return format === 'lines' && soughtParts > 1 ? 'csv' : format
 }
 
@@ -152,7 +155,8 @@ export async function readInput(path: string, given: InputReading): Promise<Reco
 
   function tidied(key: Key): Key {
     const stripped = given.stripMarks ? stripMarks(key) : key
-    // No key of a type has a space in it, so what follows one can only be a comment.
+    // A domain name, an address or a number has no spaces, so `#`, `;` or `//` after a space must start a
+    // comment.
     const mayHaveComment = given.keyType && isWholeLine && typeof stripped === 'string'
     return mayHaveComment ? stripped.replace(/(?<=\S)\s+(#|;|\/\/).*/, '') : stripped
   }

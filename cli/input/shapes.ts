@@ -1,4 +1,4 @@
-// What a piece of text looks like, for noticing a file that is probably being misread.
+// Classifies text by its shape, such as a date or a URL, to notice a file that is probably being misread.
 import { isIP } from 'node:net'
 
 const SHAPES: readonly [string, RegExp][] = [
@@ -11,7 +11,10 @@ const SHAPES: readonly [string, RegExp][] = [
   ['domain', /^([\w-]+\.)+[a-z]{2,}$/i],
 ]
 
-/** Undefined for ordinary words, which could as well name a column. A label with digits, such as user17, is its own shape. */
+/**
+ * The shape of a cell, or undefined for ordinary words, which could as well be a column's name. Other text
+ * with digits gets a shape of its own, so that `user17` and `user203` share the shape `user9`.
+ */
 export function shapeOf(given: string): string | undefined {
   const text = given.trim().slice(0, 256)
   if (isIP(text.replace(/\/\d+$/, ''))) return 'address'
@@ -19,7 +22,10 @@ export function shapeOf(given: string): string | undefined {
   return known ?? (/\d/.test(text) ? text.replace(/\d+/g, '9') : undefined)
 }
 
-/** Whether some column's name is like the cells below it, and no column's name stands out from its cells. */
+/**
+ * Whether a supposed header looks like a row of data: at least one of its cells resembles the cells below it,
+ * and none clearly differs from them.
+ */
 export function looksLikeRow(header: readonly string[], rows: readonly (readonly string[])[]): boolean {
   const verdicts = header.map((name, column) => {
     const cells = rows.map((row) => row.at(column)?.trim() ?? '').filter(Boolean)
@@ -36,7 +42,10 @@ export function looksLikeRow(header: readonly string[], rows: readonly (readonly
   return verdicts.includes(1) && !verdicts.includes(-1)
 }
 
-/** The prefix that a line would be a comment under. `sure` is false where it could as well be a tag or a password. */
+/**
+ * The comment prefix that a line starts with, if any. `sure` is false if text follows the prefix directly,
+ * since the line could then be a hashtag or a password.
+ */
 export function commentIn(line: string): { prefix: string; sure: boolean } | undefined {
   const [, prefix, next] = /^\s*(#|\/\/|--|[;!%])(?:\1*)(.?)/.exec(line) ?? []
   return prefix ? { prefix, sure: next.trim() === '' } : undefined

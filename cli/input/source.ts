@@ -23,7 +23,7 @@ export interface SourceFlags extends ReadingFlags {
   duplicates?: Duplicates
   skipEmptyKeys?: boolean
   oblivious?: boolean
-  /** Set for changes to a database, of which there may be none. */
+  /** Set when the file holds changes to a database. Such a file may have no records. */
   isChange?: boolean
 }
 
@@ -35,7 +35,10 @@ export interface Listeners {
 
 const EMPTY = new Uint8Array()
 
-/** `choices` ends the advice on which records to keep. */
+/**
+ * The error message for a repeated key. `choices` is appended to the advice on --duplicates, to offer more
+ * options.
+ */
 export function describeRepeat({ key, place, earlierKey, earlierPlace }: Repeat, choices = ''): string {
   const comment = commentIn(key)
   const skip = comment && `if it is a comment, skip such lines with --comment ${quoted(comment.prefix)}`
@@ -64,7 +67,10 @@ function keyChecker({ keyType, isCounted }: SourceFlags): (key: Key) => Key {
   }
 }
 
-/** What flags imply. A hosts file's names have no case, and often come once for each kind of address. */
+/**
+ * Fills in the flags that other flags imply. A hosts file ignores case and keeps the first of a repeated
+ * name, because such files often list a name once for IPv4 and once for IPv6.
+ */
 export function withDefaults<T extends SourceFlags>(flags: T): T {
   if (flags.range) {
     const isCounted = flags.range.length === 1
@@ -73,6 +79,7 @@ export function withDefaults<T extends SourceFlags>(flags: T): T {
   if (flags.format === 'blocklist') return { ...flags, keyType: 'domain', keysOnly: true, duplicates: 'last' }
   const implied =
     flags.format === 'hosts' ? { ...flags, ignoreCase: true, duplicates: flags.duplicates ?? 'first' } : flags
+  // Without values, all records of one key are the same, so keeping the first is enough.
   const acceptsRepeats = flags.duplicates ? flags.duplicates === 'all' : flags.keyType !== undefined
   return flags.keysOnly && acceptsRepeats ? { ...implied, duplicates: 'first' } : implied
 }

@@ -1,4 +1,4 @@
-// Watches keys go by, for signs that nobody will ever look them up as they were read.
+// Warns about keys that were probably misread, and so would never match what a user looks up.
 import { isIP } from 'node:net'
 import { show } from '../../src/base/errors.js'
 import type { Key } from '../../src/keys/key.js'
@@ -7,7 +7,10 @@ import { quoted, type Reading } from './entry.js'
 import { commentIn, shapeOf } from './shapes.js'
 
 const SAMPLED_KEYS = 1000
-/** Joiners and selectors are part of the spelling of some scripts, and of emoji. */
+/**
+ * Matches control characters and other invisible marks. Variation selectors, tag characters and joiners after
+ * a non-ASCII character do not match, because some scripts and emoji need them.
+ */
 const INVISIBLE_MARKS =
   /(?<![^\0-\x7f])[\u200c\u200d]|(?![\t\n\u200c\u200d\p{Variation_Selector}\u{e0020}-\u{e007f}])[\p{Cc}\p{Default_Ignorable_Code_Point}]/gu
 const UNUSUAL = /^\s*[#/;!%-]|[^ -~]/
@@ -17,10 +20,10 @@ const ADDRESS = '(\\d+(\\.\\d+){3}|[\\da-f]*:[\\da-f]*:[\\da-f:.]*)'
 const [COMMENTED_NAME, COMMENTED_ADDRESS] = [`(\\*\\.)?${NAME}\\.?`, `${ADDRESS}(/\\d+)?`].map(
   (key) => new RegExp(`^${key}\\s+(#|;|//)`, 'i'),
 )
-/** Letters that gained a case after Unicode 15.1, which Node 20 began with. */
+/** Letters that gained a case mapping after Unicode 15.1, the version that Node 20 began with. */
 const NEWLY_CASED =
   /[\u019b\u0264\u1c89\u1c8a\ua7cb-\ua7cf\ua7d2-\ua7d5\ua7da-\ua7dc\u{10d50}-\u{10d85}\u{16ea0}-\u{16ed3}]/u
-/** Any key that a sign could match has one of these. */
+/** A quick filter: a key is tested against `SINGLE_KEY_WARNINGS` only if it matches this. */
 const MAY_NEED_WARNING = /[*/<=+# ;]|\d-|\.$|\d\.0$|^'/
 
 const HTML = {
@@ -28,7 +31,11 @@ const HTML = {
   says: 'is HTML: this looks like a web page, and not the list that it shows',
 }
 
-/** What one key can show, and what is then to be said. Those that a key type reads are `untyped`. */
+/**
+ * Warnings that a single key can trigger. An `untyped` warning applies only to keys without a type, because
+ * the right --key-type would understand the key. A warning with a `keyType` applies only to keys of that
+ * type.
+ */
 const SINGLE_KEY_WARNINGS: readonly { pattern: RegExp; says: string; untyped?: true; keyType?: KeyType }[] = [
   {
     pattern: new RegExp(`^\\*\\.(${NAME}|[a-z]+)\\.?$`, 'i'),
@@ -71,7 +78,10 @@ function isNumberRange(key: string): boolean {
   return first !== undefined && BigInt(first) < BigInt(last) && last.length - first.length < 3
 }
 
-/** The same for what shows only when most keys have it. */
+/**
+ * Warnings that are given only if most of the sampled keys match. `isSettled` says that the flags or the
+ * command make the warning pointless.
+ */
 const MAJORITY_WARNINGS: readonly {
   pattern: Pick<RegExp, 'test'>
   says: string
@@ -105,7 +115,7 @@ export function stripMarks(key: Key): Key {
     : key.map((part) => part.replace(INVISIBLE_MARKS, ''))
 }
 
-/** Undefined if the key has none. */
+/** A warning that lists the invisible marks in a key, or undefined if the key has none. */
 export function describeMarks(key: string): string | undefined {
   const marks = [...new Set(key.trim().match(INVISIBLE_MARKS))].slice(0, 5)
   const names = marks.map((mark) => `U+${mark.codePointAt(0)?.toString(16).toUpperCase().padStart(4, '0')}`)
@@ -114,7 +124,7 @@ export function describeMarks(key: string): string | undefined {
     : undefined
 }
 
-/** What would split a key into columns, if it looks like several. */
+/** The delimiter that would split a key, if the key looks like several columns. */
 function delimiterIn(key: string): string | undefined {
   if (key.includes('\t')) return 'tab'
   const [first, ...others] = key.split(/ +/)
@@ -138,7 +148,10 @@ function delimiterIn(key: string): string | undefined {
     : undefined
 }
 
-/** How to read a key that is a whole line, if it is probably more than a key. */
+/**
+ * For a key that is a whole line but probably holds more than a key: what the line looks like, and which
+ * flags would read it.
+ */
 function remedyFor(key: string): string | undefined {
   const [first, second] = key.split(/\s+/)
   if (isIP(first) && /^[\w-]+(\.[\w-]+)*\.?$/.test(second ?? '') && /[a-z]/i.test(second))
@@ -198,7 +211,7 @@ export class KeyWatcher {
       )
   }
 
-  /** What to add to the error of a key that its type refuses. */
+  /** Advice to append to the error for a key that is not valid for its type. Empty if there is none. */
   adviceOn(key: string): string {
     if (HTML.pattern.test(key.trim())) return `; it ${HTML.says}`
     const remedy = this.isWholeLine() && remedyFor(key.trim())

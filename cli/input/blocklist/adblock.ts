@@ -17,18 +17,20 @@ import {
 } from './rule.js'
 
 const COMMENT = /^(!|\[(Adblock|uBlock|AdGuard))/i
-/** Without sites before it, a row of # is a comment. */
+/**
+ * Matches a cosmetic filter. A run of # with no sites before it is an ordinary comment, and does not match.
+ */
 const COSMETIC = /^[^\s#]+#@?[?$%]*#|^#@?[?$%]*#[^\s#]|^[^\s$]*\$@?\$/
 const NETWORK = /^(?<exception>@@)?(?<pattern>[^\s<>"$]*)(?:\$(?<options>~?[\w-]+(?:[=,].*)?))?$/
 const EXPRESSION = /^(@@)?\/.+\/(\$.*)?$/
-/** What no other syntax starts with. */
+/** Only an Adblock filter starts with these characters. */
 const CERTAIN_START = /^(@@|\|)/
-/** What a pattern may hold and a name may not. */
+/** Characters that may occur in an Adblock pattern but not in a plain host name. */
 const PATTERN_MARK = /[|^$/?=&]|.\*|^\*[^.]/
 const HOST_PATTERN = /^(?<anchor>\|\||\||:\/\/|)(?<wildcard>\*?\.)?(?<name>[^|^*/:?=&]+)(?<end>\^\|?|\|)?$/
 
 const WHOLE_SITE_OPTIONS = ['important', 'badfilter', 'all', 'document', 'doc']
-/** The answers of `$dnsrewrite` that lead nowhere. */
+/** The `$dnsrewrite` options that block a name, as opposed to redirecting it to a real host. */
 const BLOCKING_REWRITE =
   /^dnsrewrite=((NXDOMAIN|REFUSED|SERVFAIL|NOERROR)(;;)?|(NOERROR;A{1,4};)?(0\.0\.0\.0|127\.0\.0\.1|::1?)|(NOERROR;CNAME;)?ad-block\.dns\.adguard\.com)$/i
 
@@ -36,11 +38,12 @@ export function isCosmetic(text: string): boolean {
   return COSMETIC.test(text)
 }
 
-/** The name and scope of a pattern that matches whole host names. */
+/** The name and scope that a pattern covers, or undefined if the pattern does not match whole host names. */
 function hostOf(pattern: string): { name: string; scope: Scope } | undefined {
   const { anchor, wildcard, name, end } = HOST_PATTERN.exec(pattern)?.groups ?? {}
   if (!name || name.endsWith('.')) return undefined
-  // These match the start of an address, or of any name that begins so.
+  // Two kinds of pattern match only a prefix: part of an address, such as `||192.168`, and the start of a
+  // name, such as `||ads`.
   if (/(^|\.)\d+$/.test(name) && !isIP(name)) return undefined
   if (!end && (anchor !== '||' || !name.includes('.') || /[_-]$/.test(name))) return undefined
   if (wildcard) return { name, scope: 'below' }
@@ -54,7 +57,7 @@ function rankOf(allows: boolean, isImportant: boolean): number {
 }
 
 export class AdblockSyntax implements ListSyntax {
-  /** Whether the file has had a line that only an Adblock list would have. */
+  /** Whether the file has had a line that occurs only in Adblock lists. */
   isCertain = false
   /** The filters that `$badfilter` has cancelled, each in the form of its rule's `detail`. */
   private readonly cancelled = new Set<string>()

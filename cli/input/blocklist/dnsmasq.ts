@@ -4,7 +4,7 @@
 //   server=/name/…/[server | #]       forward to this server or the usual ones, or with none, answer locally
 //   local=/name/…/                    the same as server
 //
-// A name covers what is below it too, and `*.name` only that. The longest match wins.
+// `name` covers the name and its subdomains, and `*.name` covers only the subdomains. The longest match wins.
 import { PARTIAL, RANKS, type Rule, rulesFor, type Statement, type ListSyntax } from './rule.js'
 
 const OPTION = /^(?<option>address|server|local)\s*=\s*(?<value>.*)$/
@@ -26,7 +26,8 @@ export class DnsmasqSyntax implements ListSyntax {
     for (const typed of names.split('/')) {
       const isWildcard = typed.startsWith('*.')
       const name = typed.replace(/^\*\.|^\.+/, '')
-      // These match every name, names without a dot, and any name that ends in some text.
+      // Skip the patterns that are not about one name: `#` matches every name, an empty pattern matches names
+      // without a dot, and `*text` matches any name that ends in that text.
       if (name === '#' || name === '' || name.startsWith('*')) continue
       const statement = isWildcard
         ? rulesFor([name], { scope: 'below', allows, rank: rank + RANKS.dnsmasqWildcard })

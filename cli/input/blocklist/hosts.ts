@@ -9,12 +9,15 @@ import { forEachLine } from '../lines.js'
 import { isCosmetic } from './adblock.js'
 import { RANKS, type Rule, rulesFor, type Scope, type Statement, type ListSyntax } from './rule.js'
 
-/** What a hosts file says of the machine itself, which no list means to block. */
+/** The names that a hosts file defines for the machine itself. No list means to block them. */
 export const OWN_NAME = /^(localhost(\.localdomain)?|local|broadcasthost|ip6-\w+|0\.0\.0\.0)$/i
 
 const SCOPE_BY_PREFIX: Record<string, Scope> = { '*.': 'below', '.': 'both', '': 'itself' }
 
-/** The address, if the line has one, and the names. Undefined if it has several words and no address. */
+/**
+ * Splits a line into its address, if any, and its names. Returns undefined if the line has several words and
+ * the first is not an address.
+ */
 function splitLine(text: string): { address?: string; names: string[] } | undefined {
   const [first, ...others] = text
     .replace(/#.*|\s([!;]|\/\/).*/, '')
@@ -44,7 +47,7 @@ export class HostsSyntax implements ListSyntax {
   }
 }
 
-/** A hosts file alone. Each name is a key, as it is written, and its value is the address. */
+/** Reads `--format hosts`. Each name becomes a key as it is written, and its address becomes the value. */
 export const readHosts: Reader = async (text, reading) => {
   const hiding = new Tally('rules that hide an element')
   const own = new Tally('names of the machine itself')

@@ -1,9 +1,12 @@
-// Settles which rules of a list count. A lookup knows only that the deepest entry wins, so every rule that another beats
-// is dropped here, or cut down to the part of it that stands.
+// Decides which rules of a list take effect. A lookup applies only one principle, that the deepest entry
+// wins. So a rule that loses to another rule must be dropped here, or narrowed to the part of its scope where
+// it wins.
 //
-// Exceptions and important rules are few, and are held in memory. The ordinary rules stream past them.
+// Exceptions and important rules are few, so they are held in memory. The ordinary rules are then checked
+// against them one at a time.
 import { ancestorsOf, RANKS, type Rule, type Scope } from './rule.js'
 
+/** A rule with the number of its line, which breaks ties between rules of equal rank. */
 export interface PlacedRule extends Rule {
   line: number
 }
@@ -11,6 +14,7 @@ export interface PlacedRule extends Rule {
 type Part = Exclude<Scope, 'both'>
 
 const partsOf = ({ scope }: Rule): Part[] => (scope === 'both' ? ['itself', 'below'] : [scope])
+/** Whether a rule also beats the lower-ranked rules for its subdomains, however specific they are. */
 const reachesDeeper = ({ rank }: Rule): boolean => rank >= RANKS.adblockException
 const beats = (a: PlacedRule, b: PlacedRule): boolean =>
   a.rank === b.rank ? a.line >= b.line : a.rank > b.rank
@@ -24,10 +28,13 @@ export function isOrdinary(rule: Rule): boolean {
 }
 
 export class Precedence {
-  /** For each name, the strongest held rule for itself, and for what is below it. */
+  /**
+   * For each name, the strongest held rule that covers the name itself, and the strongest that covers its
+   * subdomains.
+   */
   private readonly held = new Map<string, Partial<Record<Part, PlacedRule>>>()
 
-  /** First, for every rule that is not ordinary. */
+  /** Phase 1: remembers an exception or an important rule. Call it for all of them before `pass`. */
   hold(rule: PlacedRule): void {
     const strongest = this.held.get(rule.name) ?? {}
     this.held.set(rule.name, strongest)
@@ -37,7 +44,10 @@ export class Precedence {
     }
   }
 
-  /** Then, for every ordinary rule: what stands of it. */
+  /**
+   * Phase 2: returns an ordinary rule, narrowed to the scope in which no held exception beats it, or nothing
+   * if no scope is left. Forgets any held rule for the same name and scope that the ordinary rule beats.
+   */
   pass(rule: PlacedRule): PlacedRule[] {
     if (this.held.size === 0) return [rule]
     const strongest = this.held.get(rule.name) ?? {}
@@ -50,7 +60,7 @@ export class Precedence {
     return this.isOverruled(rule) ? [] : withParts(rule, parts)
   }
 
-  /** Last: what stands of the held rules. */
+  /** Phase 3: yields the held rules that still take effect, each narrowed to the scope in which it wins. */
   *remaining(): Generator<PlacedRule> {
     for (const { itself, below } of this.held.values()) {
       const rules =
@@ -61,6 +71,7 @@ export class Precedence {
     }
   }
 
+  /** Whether a parent domain has a stronger rule of the opposite effect that applies at every depth. */
   private isOverruled(rule: PlacedRule): boolean {
     return ancestorsOf(rule.name).some((name) => {
       const above = this.held.get(name)?.below

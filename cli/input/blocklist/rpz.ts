@@ -1,4 +1,5 @@
-// A response policy zone: a zone file in which each owner's name, without the zone's own, is a name to block.
+// A response policy zone (RPZ) is a DNS zone file that lists names to block. The name to block is a record's
+// owner name, with the zone's own name removed from its end.
 import { isIP } from 'node:net'
 import { hostName } from '../../../src/keys/host-name.js'
 import { lineError } from '../entry.js'
@@ -15,9 +16,9 @@ import {
 import { parseRecord, unescapeName, type ZoneRecord, ZoneTokenizer } from './zone-file.js'
 
 const DIRECTIVE = /^\$(ORIGIN|TTL|INCLUDE|GENERATE)$/i
-/** These describe the zone, and are no policy. */
+/** Records of these types describe the zone itself, and state no policy. */
 const STRUCTURAL_TYPES = 'SOA NS DNAME DNSKEY DS RRSIG NSEC NSEC3 NSEC3PARAM'.split(' ')
-/** These match addresses, or name servers. */
+/** An owner name with one of these suffixes matches addresses or name servers, not the queried name. */
 const OTHER_TRIGGERS = /\.rpz-(ip|nsip|nsdname|client-ip)$/
 const PASSING_TARGETS = ['rpz-passthru.', 'rpz-tcp-only.']
 
@@ -25,7 +26,7 @@ const bare = (name: string): string => name.toLowerCase().replace(/^\.|\.$/g, ''
 
 export class RpzSyntax implements ListSyntax {
   private tokenizer = new ZoneTokenizer()
-  /** Of the entry that is being read. */
+  /** The first line of the entry that is being read, and whether that line is indented. */
   private start = { line: 0, isIndented: false }
   /** Whether a directive or an SOA record has shown that the file is a zone. */
   private isZone = false
@@ -33,14 +34,14 @@ export class RpzSyntax implements ListSyntax {
   /** The zone's own name. It is empty for a zone that does not state it. */
   private apex?: string
   private owner = '@'
-  /** The names that have a wildcard below them. */
+  /** Each name for which the zone has a `*.name` record. */
   private readonly wildcards = new Set<string>()
 
   get isOpen(): boolean {
     return this.tokenizer.isOpen
   }
 
-  /** `text` must keep its indentation, which stands for the owner of the entry before. */
+  /** `text` must keep its indentation, because an indented entry has the same owner as the previous one. */
   read(text: string, line: number): Statement | undefined {
     const wasOpen = this.isOpen
     // An entry has at least two words.
@@ -59,7 +60,11 @@ export class RpzSyntax implements ListSyntax {
     if (this.isOpen) throw lineError(this.start.line, 'a parenthesis is opened and never closed')
   }
 
-  /** In the DNS, a wildcard does not reach below a name that the zone has, nor below the names between the two. */
+  /**
+   * In the DNS, a wildcard does not cover the subdomains of a name that exists in the zone. The names between
+   * an existing name and the wildcard count as existing too. So this adds an exception for the subdomains of
+   * each.
+   */
   settle(rule: Rule): Rule[] {
     const path = [rule.name, ...ancestorsOf(rule.name)]
     const highest = path.findLastIndex((name) => this.wildcards.has(name))
@@ -109,7 +114,7 @@ export class RpzSyntax implements ListSyntax {
     const isWildcard = name.startsWith('*.')
     const host = isWildcard ? name.slice(2) : name
     if (OTHER_TRIGGERS.test(name) || host.includes('*')) return PARTIAL
-    // A name that is an alias of itself is the older way to let it pass.
+    // A CNAME from a name to itself is the older way to write `rpz-passthru.`.
     const allows =
       type === 'CNAME' && [...PASSING_TARGETS, `${name}.`].includes(data.at(0)?.toLowerCase() ?? '')
     if (isWildcard) this.wildcards.add(hostName(host) ?? host)
@@ -125,7 +130,7 @@ export class RpzSyntax implements ListSyntax {
     return name.endsWith('.') || !this.origin ? name : `${name}.${this.origin.replace(/^\.$/, '')}`
   }
 
-  /** A name without the zone's own. Undefined if it is outside the zone. */
+  /** Removes the zone's own name from the end of `name`. Returns undefined if `name` is outside the zone. */
   private inside(name: string): string | undefined {
     if (!this.apex) return bare(name)
     return `.${bare(name)}`.endsWith(`.${this.apex}`) ? bare(name).slice(0, -this.apex.length - 1) : undefined

@@ -1,4 +1,4 @@
-// What the readers of every block-list syntax produce.
+// The rules that every block-list syntax is translated into.
 import { isIP } from 'node:net'
 import { hostNameFault, hostName } from '../../../src/keys/host-name.js'
 
@@ -6,11 +6,12 @@ import { hostNameFault, hostName } from '../../../src/keys/host-name.js'
 export type Scope = 'itself' | 'below' | 'both'
 
 /**
- * Of two rules for the same name, the one of higher rank wins, and of two of one rank, the later one. Between names, the
- * more specific rule wins, except that the last three ranks also beat every lower rank at any depth below them.
+ * If two rules are for the same name, the higher rank wins, and if their ranks are equal, the later rule
+ * wins. If they are for different names, the more specific rule wins. The last three ranks are the exception:
+ * such a rule also beats every lower-ranked rule for its subdomains, at any depth.
  */
 export const RANKS = {
-  /** In a zone, what is below a name that exists is not covered by a wildcard above that name. */
+  /** The implied exception that keeps a zone's wildcard from covering the subdomains of an existing name. */
   existingName: 0,
   dnsmasqLocal: 1,
   dnsmasqForward: 2,
@@ -25,42 +26,47 @@ export const RANKS = {
 } as const
 
 export interface Rule {
-  /** In its normal form. */
+  /** The host name, as normalised by `hostName`. */
   name: string
   scope: Scope
-  /** Whether it is an exception. */
+  /** True for an exception, and false for a rule that blocks. */
   allows: boolean
   rank: number
-  /** What its syntax needs to know in `settle`. */
+  /** Whatever the rule's syntax needs to know about the rule later, in `settle`. */
   detail?: string
 }
 
-/** What a syntax makes of a line that is written in it. */
+/** The result of reading a line that a syntax recognises. */
 export type Statement =
-  /** A comment or a heading has no rules. */
-  | { kind: 'rules'; rules: Rule[]; /** Why a further name on the line is left out. */ cause?: string }
-  /** It is well formed, but not about a whole name. */
+  /** `rules` is empty for a comment or a heading. `cause` says why another name on the line was left out. */
+  | { kind: 'rules'; rules: Rule[]; cause?: string }
+  /** The line is well formed, but does not block or allow a whole name. */
   | { kind: 'partial' }
   | { kind: 'invalid'; cause: string }
 
 export const NO_RULES: Statement = { kind: 'rules', rules: [] }
 export const PARTIAL: Statement = { kind: 'partial' }
 
-/** One reader of one file. It may remember earlier lines. */
+/** Reads the lines of one syntax. An instance serves one file, so it may remember earlier lines. */
 export interface ListSyntax {
-  /** Undefined if the line is not written in this syntax. */
+  /** Returns undefined if the line is not written in this syntax. */
   read(text: string, line: number): Statement | undefined
-  /** Called after the last line, perhaps several times: what one of its rules comes to, in view of the whole file. */
+  /**
+   * Returns the rules that replace `rule` once the whole file is known: none, if a later line cancelled it.
+   * It is called after the last line, and may be called several times for one rule.
+   */
   settle?(rule: Rule): Rule[]
 }
 
-/** Rules that differ only in their names, as they were typed. A name that is malformed makes the line invalid. */
+/**
+ * Makes a copy of `rule` for each name, and normalises the names. One malformed name makes the line invalid.
+ */
 export function rulesFor(names: readonly string[], rule: Omit<Rule, 'name'>): Statement {
   const rules: Rule[] = []
   for (const typed of names) {
     const name = hostName(typed)
     if (name === undefined) return { kind: 'invalid', cause: hostNameFault(typed) }
-    // An address has nothing below it.
+    // An IP address has no subdomains.
     const isAddress = name.startsWith('[') || isIP(name) > 0
     if (!isAddress) rules.push({ ...rule, name })
     else if (rule.scope !== 'below') rules.push({ ...rule, name, scope: 'itself' })
@@ -68,7 +74,7 @@ export function rulesFor(names: readonly string[], rule: Omit<Rule, 'name'>): St
   return { kind: 'rules', rules }
 }
 
-/** The names above one, the nearest first. */
+/** The parent domains of a name, nearest first. */
 export function ancestorsOf(name: string): string[] {
   const ancestors: string[] = []
   for (let dot = name.indexOf('.'); dot >= 0; dot = name.indexOf('.', dot + 1))

@@ -1,4 +1,4 @@
-// Unbound's configuration. A line is `attribute: values`, any number of times, and a value may be in quotes.
+// Unbound's configuration. A line holds any number of `attribute: values` pairs, and a value may be in quotes.
 //
 //   local-zone: name type       what to do with the name and all below it. The closest zone wins
 //   local-data: "record"        a record of a zone file, which answers for its own name only
@@ -24,7 +24,10 @@ const BLOCKING_ZONES =
     ' ',
   )
 const PASSING_ZONES = 'transparent typetransparent always_transparent inform noview'.split(' ')
-/** `nodefault` only removes a built-in zone, and the others act on some answers alone. */
+/**
+ * These types of zone neither block nor allow a name: `nodefault` only removes a built-in zone, and the
+ * others affect only some answers.
+ */
 const OTHER_ZONES = 'nodefault block_a ipset'.split(' ')
 const ADDRESS_RECORDS = ['A', 'AAAA', 'CNAME']
 
@@ -42,11 +45,14 @@ function attributesOf(text: string): Attribute[] {
   return attributes
 }
 
-/** Unbound has no wildcards here, and the root is every name. */
+/**
+ * Whether a name stands for one domain. Unbound has no wildcards in local zones, and the root covers every
+ * name.
+ */
 const isWhole = (name: string): boolean => name !== '.' && !name.includes('*')
 
 export class UnboundSyntax implements ListSyntax {
-  /** The type of each zone that lets queries pass. */
+  /** Maps the name of each zone that lets queries pass to the zone's type. */
   private readonly passing = new Map<string, string>()
 
   read(text: string): Statement | undefined {
@@ -57,7 +63,11 @@ export class UnboundSyntax implements ListSyntax {
     return statements.find(({ kind }) => kind !== 'rules') ?? NO_RULES
   }
 
-  /** Two types of zone pass over some of their own local data. A blocking zone in between blocks the name in any case. */
+  /**
+   * Drops the local data that does not block its name: all data in an `always_transparent` zone, and data
+   * other than addresses in a `typetransparent` zone. Only passing zones need to be searched, because a
+   * closer blocking zone blocks the name whether or not the data is kept.
+   */
   settle(rule: Rule): Rule[] {
     if (rule.rank !== RANKS.unboundData) return [rule]
     const zone = [rule.name, ...ancestorsOf(rule.name)].map((name) => this.passing.get(name)).find(Boolean)

@@ -7,7 +7,7 @@
 // Inside double quotes, only the backslash is special.
 
 const TOKEN = /;.*|[()]|"(?:[^"\\]|\\.)*"?|(?:[^\s;()"\\]|\\.)+/g
-/** Seconds, or BIND's units, as in 1h30m. */
+/** A TTL is a number of seconds, or uses BIND's units, as in 1h30m. */
 const TTL = /^(\d+|(\d+[smhdw])+\d*)$/i
 const CLASS = /^(IN|CH|HS|CS|CLASS\d+)$/i
 const TYPES = new Set(
@@ -25,7 +25,10 @@ export class ZoneTokenizer {
     return this.depth > 0
   }
 
-  /** The tokens of the entry that this line completes, if any. Quotes and escapes stay in them. */
+  /**
+   * Reads a line, and returns the tokens of the entry that it completes, or undefined while a parenthesis is
+   * open. Tokens keep their quotes and escapes.
+   */
   push(text: string): string[] | undefined {
     if (!this.isOpen) this.tokens = []
     for (const token of text.match(TOKEN) ?? []) {
@@ -43,14 +46,14 @@ export class ZoneTokenizer {
 }
 
 export interface ZoneRecord {
-  /** In upper case. */
+  /** The record's type, in upper case. */
   type: string
   data: string[]
 }
 
 /**
- * Reads what follows the owner. Undefined if that is no record. New types of record keep appearing, so in a file that is
- * known to be a zone, any word in upper case can be one.
+ * Parses the tokens that follow the owner name, or returns undefined if they are not a record. New record
+ * types keep appearing, so if the file is known to be a zone, any word in upper case is accepted as a type.
  */
 export function parseRecord(tokens: readonly string[], isZone = false): ZoneRecord | undefined {
   const at = tokens.findIndex((token) => !TTL.test(token) && !CLASS.test(token))
@@ -60,7 +63,10 @@ export function parseRecord(tokens: readonly string[], isZone = false): ZoneReco
   return isType ? { type, data: tokens.slice(at + 1) } : undefined
 }
 
-/** Resolves `\X` and `\DDD`. An escaped dot is part of a label, which no host name can have, so it stays escaped. */
+/**
+ * Resolves the escapes `\X` and `\DDD`. An escaped dot is a dot inside a label, which no host name can have.
+ * It stays escaped, so that the name is refused later.
+ */
 export function unescapeName(token: string): string {
   return token.replace(/\\(\d{3}|.)/g, (escape, code: string) => {
     const character = code.length === 3 ? String.fromCharCode(Number(code)) : code
