@@ -16,7 +16,7 @@ export interface BackEnd {
   isForced: boolean
 }
 
-let chosen: [setting: string, BackEnd] | undefined
+let chosen: { setting: string; backEnd: BackEnd } | undefined
 
 function checkedNative(name: NativeName): NativeKernels {
   const kernels = loadNative(name)
@@ -29,7 +29,7 @@ function choose(forced: string): BackEnd {
   const backEnd: BackEnd = { name: 'wasm', passedOver: {}, isForced: forced !== '' }
   if (forced) checkChoice(VARIABLE, forced, { wasm: 0, ...INSTRUCTIONS })
   useKernels()
-  for (const name of NATIVE_NAMES.filter((one) => [one, ''].includes(forced))) {
+  for (const name of NATIVE_NAMES.filter((one) => forced === '' || forced === one)) {
     try {
       useKernels(checkedNative(name))
       return { ...backEnd, name }
@@ -45,9 +45,9 @@ function choose(forced: string): BackEnd {
 /** For this thread, and those that it starts from now on. */
 export function chooseBackEnd(): BackEnd {
   const setting = process.env[VARIABLE] ?? ''
-  if (chosen?.[0] !== setting) chosen = [setting, choose(setting)]
-  setEnvironmentData(VARIABLE, chosen[1].name)
-  return chosen[1]
+  if (chosen?.setting !== setting) chosen = { setting, backEnd: choose(setting) }
+  setEnvironmentData(VARIABLE, chosen.backEnd.name)
+  return chosen.backEnd
 }
 
 /** On a worker thread. All back ends give the same bytes, so one whose binary has gone meanwhile does without. */

@@ -86,7 +86,8 @@ export function differingKernel(
   }
   function differs(name: string, given: unknown[]): boolean {
     const [wasm, own] = sides.map((kernels, i) => {
-      ;(kernels[name as keyof Kernels] as (...all: unknown[]) => void)(...given)
+      const kernel = kernels[name as keyof Kernels] as (...all: unknown[]) => void
+      kernel(...given)
       return Buffer.from(machines[i].memory.buffer, A, B - A)
     })
     return !wasm.equals(own)

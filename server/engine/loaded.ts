@@ -186,10 +186,8 @@ export function logLoaded(
   log('info', 'loaded', { id: idOf(description), ...fields })
   if (!sizing?.compactShare) return
   const { memoryBytes, compactBytes: whole = 0 } = sizing.manifest.shards[shard.index].cost
-  const [compactBytes, fastBytes] = [
-    sizing.compactShare * whole,
-    (1 - sizing.compactShare) * memoryBytes,
-  ].map(Math.round)
+  const compactBytes = Math.round(sizing.compactShare * whole)
+  const fastBytes = Math.round((1 - sizing.compactShare) * memoryBytes)
   const extraMs = Math.ceil((TRANSFORM_SECONDS[kernels] * compactBytes) / 1e6)
   const saved = formatMemory(memoryBytes - compactBytes - fastBytes)
   const message = `${Math.round(100 * sizing.compactShare)}% of the data is compact, which saves ${saved} and costs each pass about ${extraMs} ms of CPU`
@@ -203,29 +201,37 @@ const MAX_PATCHED_BYTES = 2 ** 25
 export async function followStore(loaded: LoadedDatabase, store: Store): Promise<boolean> {
   const { journal, description, path } = store
   const { engine, snapshot } = loaded
-  const isRelisted = !equalBytes(encode(description), encode(loaded.description))
-  if (!journal || path !== loaded.path || (isRelisted && !sharesItems(description, loaded.description)))
+  const hasNewDescription = !equalBytes(encode(description), encode(loaded.description))
+  if (
+    !journal ||
+    path !== loaded.path ||
+    (hasNewDescription && !sharesItems(description, loaded.description))
+  )
     return false
   if (engine) {
     if (!engine.timeline || engine.fault) return false
     const { revision } = journal
     const served = loaded.journal
-    const isImpostor =
-      !isRelisted && served && equalBytes(served.base.id, journal.base.id) && !served.sharesBase(journal)
-    let records = isImpostor ? undefined : journal.recordsSince(engine.timeline.latest)
+    const isIdReused =
+      !hasNewDescription &&
+      served &&
+      equalBytes(served.base.id, journal.base.id) &&
+      !served.sharesBase(journal)
+    let records = isIdReused ? undefined : journal.recordsSince(engine.timeline.latest)
     // In a new epoch every item has another signature.
-    const [was, is] = [engine.timeline.latest, revision].map(
+    const [oldEpoch, newEpoch] = [engine.timeline.latest, revision].map(
       ({ checkpoint }) => checkpoint && decodeCheckpoint(checkpoint).epoch,
     )
-    if (!records && snapshot && !(was && is && !equalBytes(was, is))) {
+    const isNewEpoch = oldEpoch && newEpoch && !equalBytes(oldEpoch, newEpoch)
+    if (!records && snapshot && !isNewEpoch) {
       // The earlier file may have been overwritten where it lay.
       const changes = await differences(snapshot, store, MAX_PATCHED_BYTES).catch(() => undefined)
       records = changes && [{ revision, body: encodeChanges(revision.recordCount, changes) }]
     }
-    if (!records || (isRelisted && records.length === 0)) return false
+    if (!records || (hasNewDescription && records.length === 0)) return false
     await engine.advance(
       records,
-      isRelisted ? createManifest(description, engine.manifest.shards.length) : undefined,
+      hasNewDescription ? createManifest(description, engine.manifest.shards.length) : undefined,
     )
     loaded.snapshot = store.keep()
     await snapshot?.close()

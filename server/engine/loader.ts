@@ -79,9 +79,9 @@ export class Loader {
   private readonly allLoaded = new Set<LoadedDatabase>()
   /** Where changes come from and go to. A database that has no file, and cannot change, is not kept. */
   private source?: Source
-  private turn: Promise<unknown> = Promise.resolve()
+  private queue: Promise<unknown> = Promise.resolve()
   /** A reload of its own file that has yet to start. It serves all who ask meanwhile. */
-  private pending?: Promise<void>
+  private pendingReload?: Promise<void>
   /** Whether it may be public under an option that guards the server's other databases. Once it is oblivious, it may not. */
   private mayBePublic = false
 
@@ -96,7 +96,7 @@ export class Loader {
       log('error', message, { cause: messageOf(cause) })
     const onBroken = (cause: unknown): void => {
       onFault('an update failed part way, so the database is being prepared again', cause)
-      this.loadOwn().catch(() => undefined)
+      this.reloadOwnSource().catch(() => undefined)
     }
     this.settings = { ...limitsOf(options), onFault, onBroken, scheduler, signal: this.stopping.signal }
     const isBroken = (): boolean => !this.loaded || this.loaded.engine?.fault !== undefined
@@ -107,7 +107,7 @@ export class Loader {
         hasNewSecret: async () => this.awaitsSecret && this.path !== undefined && hasSecretFile(this.path),
         hasFile: () => this.path !== undefined,
         stamp: async () => this.source?.stamp(),
-        load: () => this.loadOwn(),
+        load: () => this.reloadOwnSource(),
       },
       log,
     )
@@ -149,13 +149,14 @@ export class Loader {
       const descriptions = await Promise.all(loaders.map((loader, i) => loader.peek(sources[i])))
       // One that cannot be read yet may turn out to be oblivious.
       const mayUseGuard = descriptions.some((description) => !description || description.oblivious)
-      loaders.forEach((loader, i) => (loader.mayBePublic = mayUseGuard && !descriptions[i]?.oblivious))
+      for (const [i, loader] of loaders.entries())
+        loader.mayBePublic = mayUseGuard && !descriptions[i]?.oblivious
       memory.checkFit(settings)
     }
     let fault: unknown
     for (const [i, loader] of loaders.entries()) {
       await loader
-        .inTurn(() => loader.reload(() => sources[i]))
+        .enqueue(() => loader.reload(() => sources[i]))
         .catch((error: unknown) => {
           const { code } = error as PirError
           const { name } = loader.account
@@ -173,8 +174,8 @@ export class Loader {
   }
 
   load(next?: Database | string): Promise<void> {
-    if (next === undefined && this.source?.path !== undefined) return this.loadOwn()
-    return this.inTurn(() =>
+    if (next === undefined && this.source?.path !== undefined) return this.reloadOwnSource()
+    return this.enqueue(() =>
       this.reload(() => {
         if (next !== undefined) return sourceOf(next)
         if (this.source?.path !== undefined) return this.source
@@ -184,7 +185,7 @@ export class Loader {
   }
 
   update(changes: Changes, options: UpdateOptions = {}): Promise<UpdateResult> {
-    return this.inTurn(async () => {
+    return this.enqueue(async () => {
       const { source } = this
       options = checkOptions('update', options, UPDATE_KINDS)
       if (!source) throw notUpdatable()
@@ -214,20 +215,21 @@ export class Loader {
   async stop(): Promise<void> {
     const stopAll = (): Promise<unknown> => Promise.all([...this.allLoaded].map(stopDatabase))
     await stopAll()
-    await this.turn
+    await this.queue
     // A load that was ending may have added one.
     await stopAll()
     this.allLoaded.clear()
-    this.loaded = this.source = undefined
+    this.loaded = undefined
+    this.source = undefined
   }
 
   /** Reads a database's description, and enters its needs in the plan. A fault is left for the load to report. */
   private peek(source: Source): Promise<Description | undefined> {
-    const note = async ({ description }: Store): Promise<Description> => {
+    const recordNeeds = async ({ description }: Store): Promise<Description> => {
       this.account.needs = this.needsOf(description)
       return description
     }
-    return source.read({ secret: false, onNotice: () => undefined }, note).catch(() => undefined)
+    return source.read({ secret: false, onNotice: () => undefined }, recordNeeds).catch(() => undefined)
   }
 
   private needsOf(description: Description): MemoryNeeds {
@@ -241,17 +243,21 @@ export class Loader {
     return { ...this.settings, authorize: undefined, secret: undefined, only: undefined }
   }
 
-  private inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const done = this.turn.then(() => (this.stopping.signal.throwIfAborted(), work()))
-    this.turn = done.catch(() => undefined)
+  private enqueue<T>(work: () => Promise<T>): Promise<T> {
+    const done = this.queue.then(() => {
+      this.stopping.signal.throwIfAborted()
+      return work()
+    })
+    this.queue = done.catch(() => undefined)
     return done
   }
 
-  private loadOwn(): Promise<void> {
-    return (this.pending ??= this.inTurn(() => {
-      this.pending = undefined
+  private reloadOwnSource(): Promise<void> {
+    this.pendingReload ??= this.enqueue(() => {
+      this.pendingReload = undefined
       return this.reload(() => this.source as Source)
-    }))
+    })
+    return this.pendingReload
   }
 
   private readOptions(): ReadOptions {
@@ -273,7 +279,7 @@ export class Loader {
   private async reload(open: () => Source): Promise<void> {
     try {
       const source = open()
-      const load = (): Promise<void> => source.read(this.readOptions(), (store) => this.takeUp(store))
+      const load = (): Promise<void> => source.read(this.readOptions(), (store) => this.serveStore(store))
       await this.watcher.noting(
         await source.stamp(),
         load,
@@ -292,17 +298,14 @@ export class Loader {
     }
   }
 
-  private async takeUp(store: Store): Promise<void> {
+  private async serveStore(store: Store): Promise<void> {
     const { description, journal, secret, loss } = store
     if (this.loaded?.keyService && description.oblivious && !secret && store.path === this.loaded.path)
       throw new PirError('IO', `${store.path} has come without its secret`)
     const isSameBuild = this.loaded && equalBytes(this.loaded.description.seed, description.seed)
+    const isOlder = (journal?.revision.number ?? 0) < (this.loaded?.engine?.timeline?.latest.number ?? 0)
     // It may be a copy that is still being written.
-    if (
-      loss &&
-      isSameBuild &&
-      (journal?.revision.number ?? 0) < (this.loaded?.engine?.timeline?.latest.number ?? 0)
-    )
+    if (loss && isSameBuild && isOlder)
       throw new PirError(
         'DAMAGED_DATABASE',
         `${loss}. If it is a backup to go back to, batchpir repair makes it whole`,
@@ -316,7 +319,7 @@ export class Loader {
       })
     }
     if (this.loaded?.engine?.fault) await this.drop()
-    await this.memory.inTurn(() => this.swapWithinPlan(store, !!isSameBuild))
+    await this.memory.enqueue(() => this.swapWithinPlan(store, !!isSameBuild))
     if (description.oblivious) this.mayBePublic = false
     const guard = guardOf(this.settings)
     if (guard && !description.oblivious)

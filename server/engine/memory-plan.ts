@@ -19,7 +19,7 @@ const claimOf = ({ needs, heldBytes }: Account): number => Math.max(needs.leastB
 
 export class MemoryPlan {
   readonly accounts: Account[] = []
-  private turn: Promise<unknown> = Promise.resolve()
+  private queue: Promise<unknown> = Promise.resolve()
 
   open(name: string): Account {
     const account = { name, needs: { leastBytes: 0, fastBytes: 0 }, heldBytes: 0 }
@@ -28,9 +28,9 @@ export class MemoryPlan {
   }
 
   /** There is room for one second copy, so the databases prepare theirs one at a time. */
-  inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const done = this.turn.then(work)
-    this.turn = done.catch(() => undefined)
+  enqueue<T>(work: () => Promise<T>): Promise<T> {
+    const done = this.queue.then(work)
+    this.queue = done.catch(() => undefined)
     return done
   }
 
@@ -60,13 +60,13 @@ export class MemoryPlan {
     const pastLeast = Math.max(0, limits.maxMemoryBytes - fixedBytes(limits.threads) - sum(least))
     const reloadBytes = Math.min(pastLeast, Math.max(...least))
     const extra = Math.max(0, pastLeast - reloadBytes - MARGIN * limits.maxMemoryBytes)
-    const wishOf = ({ leastBytes, fastBytes }: MemoryNeeds): number =>
+    const wantedExtraOf = ({ leastBytes, fastBytes }: MemoryNeeds): number =>
       limits.compact ? 0 : fastBytes - leastBytes
-    const wished = sum(needs.map(wishOf))
+    const wantedExtra = sum(needs.map(wantedExtraOf))
     const ownExtra =
-      wished > extra
-        ? (extra * wishOf(own.needs)) / wished
-        : wishOf(own.needs) + (extra - wished) / needs.length
+      wantedExtra > extra
+        ? (extra * wantedExtraOf(own.needs)) / wantedExtra
+        : wantedExtraOf(own.needs) + (extra - wantedExtra) / needs.length
     const held = others.map((account) => `${account.name} holds ${formatMemory(claimOf(account))}`)
     const maxMemoryBytes = Math.max(1, limits.maxMemoryBytes - sum(others.map(claimOf)))
     const plannedBytes = fixedBytes(limits.threads) + own.needs.leastBytes + ownExtra

@@ -58,8 +58,11 @@ export class PassProgress {
   }
 
   private waitFor(count: number): number {
-    let done
-    while ((done = Atomics.load(this.counters, DONE)) < count) Atomics.wait(this.counters, DONE, done)
+    let done = Atomics.load(this.counters, DONE)
+    while (done < count) {
+      Atomics.wait(this.counters, DONE, done)
+      done = Atomics.load(this.counters, DONE)
+    }
     return done
   }
 }

@@ -36,7 +36,7 @@ export interface PrepareSettings {
   signal?: AbortSignal
 }
 
-async function keepItems(store: Store, table: ItemTable, subset?: ItemSubset): Promise<void> {
+async function copyItems(store: Store, table: ItemTable, subset?: ItemSubset): Promise<void> {
   const { itemBytes } = table
   table.segments.forEach(preferHugePages)
   let kept = 0
@@ -69,7 +69,7 @@ export async function prepareShard(
     job,
   )
 
-  async function onAll(
+  async function runOnAllThreads(
     step: string,
     first: number,
     end: number,
@@ -95,7 +95,7 @@ export async function prepareShard(
     { itemCount, segments }: ItemTable,
     subset?: ItemSubset,
   ): Promise<void> =>
-    onAll('preparing', first, end, (parts, thread) =>
+    runOnAllThreads('preparing', first, end, (parts, thread) =>
       pool.run('fillParts', { parts, thread, items: { itemCount, itemBytes, segments }, subset }, { signal }),
     )
 
@@ -104,7 +104,7 @@ export async function prepareShard(
     if (source.table) await fill(0, total, source.table)
     else if (itemCount * itemBytes <= spareBytes && itemCount <= symbolCount) {
       const table = new ItemTable(itemCount, itemBytes)
-      await keepItems(source, table)
+      await copyItems(source, table)
       await fill(0, total, table)
     } else {
       const passes = Math.min(
@@ -115,15 +115,16 @@ export async function prepareShard(
       const subset = createSubset(itemCount)
       let table: ItemTable | undefined
       for (let pass = 0; pass < passes; pass++) {
-        const [first, end] = [pass, pass + 1].map((i) => Math.floor((i * total) / passes))
+        const first = Math.floor((pass * total) / passes)
+        const end = Math.floor(((pass + 1) * total) / passes)
         subset.fill(0)
-        await onAll('finding records', first, end, (parts) =>
+        await runOnAllThreads('finding records', first, end, (parts) =>
           pool.run('markNeeded', { parts, subset }, { signal }),
         )
         const count = Math.max(1, numberAll(subset))
         // Pages take no memory until they are touched, so one table with room for any pass serves them all.
         table ??= new ItemTable(passes > 1 ? itemCount : count, itemBytes)
-        await keepItems(source, table, subset)
+        await copyItems(source, table, subset)
         await fill(first, end, new ItemTable(count, itemBytes, table.segments), subset)
       }
     }

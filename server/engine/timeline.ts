@@ -37,24 +37,24 @@ function joinChanges(list: readonly SymbolChanges[]): SymbolChanges {
 }
 
 export class Timeline {
-  private readonly points: TimelineEntry[]
+  private readonly entries: TimelineEntry[]
 
   /** `current` is the revision that the prepared data is at. */
   constructor(public current: Revision) {
-    this.points = [{ revision: current, addedAt: 0 }]
+    this.entries = [{ revision: current, addedAt: 0 }]
   }
 
   get latest(): Revision {
-    return this.points[this.points.length - 1].revision
+    return this.entries[this.entries.length - 1].revision
   }
 
   add(revision: Revision, changes: SymbolChanges): void {
-    this.points.push({ revision, changes, addedAt: performance.now() })
+    this.entries.push({ revision, changes, addedAt: performance.now() })
   }
 
   /** The revision of this id, if it is still offered. */
   find(id: Uint8Array): Revision | undefined {
-    return this.points.slice(this.oldestOffered()).findLast(({ revision }) => equalBytes(revision.id, id))
+    return this.entries.slice(this.oldestOffered()).findLast(({ revision }) => equalBytes(revision.id, id))
       ?.revision
   }
 
@@ -64,38 +64,31 @@ export class Timeline {
   }
 
   forgetPast(): void {
-    this.points[this.points.length - 1].addedAt = -Infinity
+    this.entries[this.entries.length - 1].addedAt = -Infinity
   }
 
   private indexOf(revision: Revision): number {
-    return this.points.findIndex((point) => point.revision === revision)
+    return this.entries.findIndex((entry) => entry.revision === revision)
   }
 
   /** Hands `patch` what takes the data to another revision. */
   async moveTo(target: Revision, patch: (changes: SymbolChanges) => Promise<void>): Promise<void> {
-    const { points } = this
-    const [from, to] = [this.current, target].map((one) => this.indexOf(one))
-    await patch(
-      joinChanges(
-        points
-          .slice(Math.min(from, to) + 1, Math.max(from, to) + 1)
-          .map(({ changes }) => changes as SymbolChanges),
-      ),
-    )
+    const { entries } = this
+    const from = this.indexOf(this.current)
+    const to = this.indexOf(target)
+    const between = entries.slice(Math.min(from, to) + 1, Math.max(from, to) + 1)
+    await patch(joinChanges(between.map(({ changes }) => changes as SymbolChanges)))
     this.current = target
-    points.splice(0, Math.min(to, this.oldestOffered()))
-    points[0].changes = undefined
+    entries.splice(0, Math.min(to, this.oldestOffered()))
+    entries[0].changes = undefined
   }
 
   private oldestOffered(): number {
-    let index = this.points.length - 1
+    let index = this.entries.length - 1
     for (let symbols = 0; index > 0; index--) {
-      const { changes, addedAt } = this.points[index]
-      if (
-        (symbols += changes?.buckets.length ?? 0) > MAX_PAST_SYMBOLS ||
-        performance.now() - addedAt > MAX_PAST_MS
-      )
-        break
+      const { changes, addedAt } = this.entries[index]
+      symbols += changes?.buckets.length ?? 0
+      if (symbols > MAX_PAST_SYMBOLS || performance.now() - addedAt > MAX_PAST_MS) break
     }
     return index
   }

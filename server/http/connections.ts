@@ -29,7 +29,9 @@ export class Connections {
     const name = nameOf(socket)
     this.open.get(name)?.socket.destroy()
     this.open.set(name, { socket, requests: 0 })
-    socket.once('close', () => this.open.get(name)?.socket === socket && this.open.delete(name))
+    socket.once('close', () => {
+      if (this.open.get(name)?.socket === socket) this.open.delete(name)
+    })
     if (this.open.size <= this.max) return
     for (const [other, connection] of this.open) {
       if (connection.requests > 0) continue
@@ -53,7 +55,10 @@ export class Connections {
     connection.requests++
     response.once('close', () => {
       connection.requests--
-      if (this.open.get(name) === connection && this.open.delete(name)) this.open.set(name, connection)
+      if (this.open.get(name) !== connection) return
+      // Inserting the connection again marks it as the most recently used.
+      this.open.delete(name)
+      this.open.set(name, connection)
     })
   }
 

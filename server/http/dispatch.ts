@@ -24,9 +24,9 @@ export interface Arrival {
   /** A path may have anything before its /v1/. */
   anyPrefix?: boolean
   /** The client has sent `Expect: 100-continue`, and nobody has answered that. */
-  awaitsLeave?: boolean
+  expectsContinue?: boolean
   /** It has come to the port for metrics, which serves no database. */
-  isPrivate?: boolean
+  isMetricsPort?: boolean
 }
 
 /** Never rejects. */
@@ -51,13 +51,14 @@ function allowOrigin({ request, response }: Exchange, origins: readonly string[]
   response.setHeader('access-control-max-age', 86_400)
 }
 
+/** Returns the HTTP status of an error that the client may be told about, and undefined for any other error. */
+function statusOf(error: unknown): number | undefined {
+  if (error instanceof StatusError) return error.status
+  return error instanceof PirError ? ERROR_STATUS[error.code] : undefined
+}
+
 function refusalOf(error: unknown, { response }: Exchange, log: Log): [number, Result] {
-  const status =
-    error instanceof StatusError
-      ? error.status
-      : error instanceof PirError
-        ? ERROR_STATUS[error.code]
-        : undefined
+  const status = statusOf(error)
   if (status === 401) response.setHeader('www-authenticate', 'Bearer')
   if (status === 503) response.setHeader('retry-after', RETRY_AFTER_SECONDS)
   if (status === 408) response.setHeader('connection', 'close')
@@ -84,34 +85,37 @@ export function createDispatch(
   const instance = randomUUID()
   const { mounts } = state
   const lone = mounts.find(({ name }) => name === '')
-  const shown = options.metricsPort === undefined ? metrics : undefined
+  const publicMetrics = options.metricsPort === undefined ? metrics : undefined
   const tables = new Map(
     mounts.map((mount) => [
       mount,
-      { ...statusRoutes(state, mount, shown), ...databaseRoutes(state, mount, instance) },
+      { ...statusRoutes(state, mount, publicMetrics), ...databaseRoutes(state, mount, instance) },
     ]),
   )
-  const [rootRoutes, privateRoutes] = [shown, metrics].map((one) => statusRoutes(state, lone, one))
+  const rootRoutes = statusRoutes(state, lone, publicMetrics)
+  const privateRoutes = statusRoutes(state, lone, metrics)
 
   /** A path is a prefix, a database's name if it has one, and then a route. */
   function resolve(
     whole: string,
-    { anyPrefix, isPrivate }: Arrival,
+    { anyPrefix, isMetricsPort }: Arrival,
   ): [path: string, routes: Routes, mount?: Mount] {
-    if (isPrivate) return [whole, privateRoutes]
+    if (isMetricsPort) return [whole, privateRoutes]
     const at = Math.max(0, whole.lastIndexOf('/v1/'))
     const prefix = whole.slice(0, at)
     const path = whole.slice(at)
-    const mount = mounts.find(({ name }) =>
-      anyPrefix ? !name || prefix.endsWith(`/${name}`) : prefix === (name && `/${name}`),
-    )
-    return [path, (mount && tables.get(mount)) ?? (anyPrefix || !prefix ? rootRoutes : {}), mount]
+    const mount = mounts.find(({ name }) => {
+      const ending = name ? `/${name}` : ''
+      return anyPrefix ? prefix.endsWith(ending) : prefix === ending
+    })
+    if (mount) return [path, tables.get(mount) as Routes, mount]
+    return [path, anyPrefix || prefix === '' ? rootRoutes : {}]
   }
   const noRoute = `there is no such route${lone ? '' : '; this server has several databases, and a URL ends in the name of one'}`
 
   return async (request, response, arrival) => {
     const startedAt = performance.now()
-    const exchange = new Exchange(request, response, receiveTimeoutMs, arrival.awaitsLeave)
+    const exchange = new Exchange(request, response, receiveTimeoutMs, arrival.expectsContinue)
     const [whole] = (request.url ?? '').replace(/^https?:\/\/[^/]*/, '').split('?')
     const [path, routes, mount] = resolve(whole, arrival)
     const { log = ownLog, budget } = mount ?? {}

@@ -9,7 +9,7 @@ export const IDLE_RECEIVE_MS = 60_000
 const IDLE_SEND_MS = 30_000
 /** By default a transfer may take as long as it keeps to this, a fiftieth of what the client allows for. */
 const SLOWEST_BYTES_PER_MS = 1
-const PIECE_BYTES = 2 ** 16
+const SEND_CHUNK_BYTES = 2 ** 16
 /** What nginx logs for a client that left before its answer. */
 export const ABANDONED = 499
 
@@ -31,15 +31,15 @@ function tooLarge(maxBytes: number): PirError {
   )
 }
 
-const departure = (): PirError => new StatusError(ABANDONED, 'ABORTED', 'the client left')
+const clientLeftError = (): PirError => new StatusError(ABANDONED, 'ABORTED', 'the client left')
 
 /** A response that waits behind another on its connection hears nothing when that closes, so this listens for it. */
-const onConnection = new WeakMap<Socket, Set<() => void>>()
+const closeListeners = new WeakMap<Socket, Set<() => void>>()
 
 function whenClosed(socket: Socket, listener: () => void): () => void {
-  const listeners = onConnection.get(socket) ?? new Set()
-  if (!onConnection.has(socket)) socket.once('close', () => listeners.forEach((each) => each()))
-  onConnection.set(socket, listeners.add(listener))
+  const listeners = closeListeners.get(socket) ?? new Set()
+  if (!closeListeners.has(socket)) socket.once('close', () => listeners.forEach((each) => each()))
+  closeListeners.set(socket, listeners.add(listener))
   if (socket.destroyed) listener()
   return () => listeners.delete(listener)
 }
@@ -55,9 +55,9 @@ export class Exchange implements Holder {
     readonly request: IncomingMessage,
     readonly response: ServerResponse,
     private readonly timeoutMs?: number,
-    private readonly awaitsLeave = false,
+    private readonly expectsContinue = false,
   ) {
-    this.stopListening = whenClosed(request.socket, () => this.controller.abort(departure()))
+    this.stopListening = whenClosed(request.socket, () => this.controller.abort(clientLeftError()))
   }
 
   evict(): void {
@@ -85,7 +85,7 @@ export class Exchange implements Holder {
       return new Uint8Array(body)
     }
     const body = Buffer.allocUnsafeSlow(this.bodyBytes(maxBytes))
-    if (this.awaitsLeave) this.response.writeContinue()
+    if (this.expectsContinue) this.response.writeContinue()
     let length = 0
     let onData: (chunk: Buffer) => void = () => undefined
     await this.transfer(
@@ -95,7 +95,8 @@ export class Exchange implements Holder {
         onData = (chunk): void => {
           if (length + chunk.length > body.length) return fail(tooLarge(maxBytes))
           body.set(chunk, length)
-          moved((length += chunk.length))
+          length += chunk.length
+          moved(length)
         }
         request.on('data', onData).once('end', done).resume()
       },
@@ -108,19 +109,27 @@ export class Exchange implements Holder {
     const { request, response } = this
     response.writeHead(status, type ? { 'content-type': type, 'content-length': body.length } : {})
     // A short refusal needs no room, and is worth a try even when time is up.
-    if (this.signal.aborted) return void response.once('finish', () => request.socket.destroy()).end(body)
+    if (this.signal.aborted) {
+      response.once('finish', () => request.socket.destroy()).end(body)
+      return
+    }
     // Middleware replaces write and end, and drops their callbacks. So this goes by events.
     await this.transfer(this.timeoutMs ?? IDLE_SEND_MS, false, (moved, done, fail) => {
       let offset = 0
       const sendMore = (): void => {
-        for (moved(offset); offset < body.length;) {
-          const piece = body.subarray(offset, (offset += PIECE_BYTES))
-          if (offset >= body.length) response.end(piece)
-          else if (!response.write(piece)) return
+        moved(offset)
+        while (offset < body.length) {
+          const chunk = body.subarray(offset, offset + SEND_CHUNK_BYTES)
+          offset += SEND_CHUNK_BYTES
+          if (offset >= body.length) response.end(chunk)
+          else if (!response.write(chunk)) return
         }
       }
-      response.once('finish', done).once('close', () => fail(departure()))
-      if (body.length === 0 || request.method === 'HEAD') return void response.end()
+      response.once('finish', done).once('close', () => fail(clientLeftError()))
+      if (body.length === 0 || request.method === 'HEAD') {
+        response.end()
+        return
+      }
       response.on('drain', sendMore)
       sendMore()
     }).catch((error: unknown) => {
@@ -137,7 +146,11 @@ export class Exchange implements Holder {
     const { socket } = request
     const timer = setTimeout(() => socket.destroy(), this.timeoutMs ?? IDLE_SEND_MS).unref()
     const cancel = whenClosed(socket, () => clearTimeout(timer))
-    if (!this.signal.aborted) request.resume().once('end', () => (clearTimeout(timer), cancel()))
+    if (this.signal.aborted) return
+    request.resume().once('end', () => {
+      clearTimeout(timer)
+      cancel()
+    })
   }
 
   /** `limitMs` is for the whole if `isTotal`, and otherwise for each pause. */
@@ -147,8 +160,13 @@ export class Exchange implements Holder {
     start: (moved: (totalBytes: number) => void, done: () => void, fail: (error: PirError) => void) => void,
   ): Promise<void> {
     const { signal } = this
-    const startedAt = (this.movedAt = performance.now())
+    const startedAt = performance.now()
+    this.movedAt = startedAt
     let bytes = 0
+    const moved = (totalBytes: number): void => {
+      bytes = totalBytes
+      this.movedAt = performance.now()
+    }
     let timer: NodeJS.Timeout | undefined
     let onAbort = (): void => undefined
     const check = (): void => {
@@ -162,7 +180,7 @@ export class Exchange implements Holder {
       if (signal.aborted) return onAbort()
       signal.addEventListener('abort', onAbort)
       check()
-      start((total) => ([bytes, this.movedAt] = [total, performance.now()]), resolve, reject)
+      start(moved, resolve, reject)
     }).finally(() => {
       clearTimeout(timer)
       signal.removeEventListener('abort', onAbort)

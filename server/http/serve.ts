@@ -38,7 +38,9 @@ async function credentialsOf(tls: NonNullable<ServeOptions['tls']>): Promise<{ c
 
 /** What never became a request: headers that were too slow, too long, or not HTTP. */
 function refuseConnection({ code }: NodeJS.ErrnoException, socket: Duplex, { metrics, log }: Service): void {
-  const status = code === 'ERR_HTTP_REQUEST_TIMEOUT' ? 408 : code === 'HPE_HEADER_OVERFLOW' ? 431 : 400
+  let status = 400
+  if (code === 'ERR_HTTP_REQUEST_TIMEOUT') status = 408
+  else if (code === 'HPE_HEADER_OVERFLOW') status = 431
   // A connection that ends part way through a request is counted with that request.
   if (socket.writable && code !== 'ECONNRESET' && code !== 'HPE_INVALID_EOF_STATE') {
     socket.write(`HTTP/1.1 ${status} ${http.STATUS_CODES[status]}\r\nconnection: close\r\n\r\n`)
@@ -69,9 +71,13 @@ export async function serve(database: Served, options: ServeOptions = {}): Promi
   const secure = tls ? https.createServer({ ...(await credentialsOf(tls)), ...timeouts }) : undefined
   const server: http.Server = secure ?? http.createServer(timeouts)
   const connections = new Connections(service.log)
-  function handle(request: http.IncomingMessage, response: http.ServerResponse, awaitsLeave: boolean): void {
+  function handle(
+    request: http.IncomingMessage,
+    response: http.ServerResponse,
+    expectsContinue: boolean,
+  ): void {
     connections.use(request, response)
-    void service.handle(request, response, { awaitsLeave })
+    void service.handle(request, response, { expectsContinue })
   }
   server.on('connection', (socket: Socket) => connections.admit(socket))
   server.on('request', (request, response) => handle(request, response, false))
@@ -82,22 +88,26 @@ export async function serve(database: Served, options: ServeOptions = {}): Promi
     service.log('error', 'a connection could not be accepted', { cause: cause.message }),
   )
 
-  const gauges =
+  const metricsServer =
     metricsPort === undefined
       ? undefined
-      : http.createServer((request, response) => void service.handle(request, response, { isPrivate: true }))
+      : http.createServer(
+          (request, response) => void service.handle(request, response, { isMetricsPort: true }),
+        )
   let closing: Promise<void> | undefined
   async function stop(): Promise<void> {
     // It listens until the end, so that probes hear that it is draining.
     await service.close()
-    const closed = [server, ...(gauges ? [gauges] : [])].map(
-      (one) => new Promise((resolve) => one.close(resolve)),
-    )
+    const listeners = metricsServer ? [server, metricsServer] : [server]
+    const closed = listeners.map((listener) => new Promise((resolve) => listener.close(resolve)))
     connections.closeAll()
-    gauges?.closeAllConnections()
+    metricsServer?.closeAllConnections()
     await Promise.all(closed)
   }
-  const close = (): Promise<void> => (closing ??= stop())
+  function close(): Promise<void> {
+    closing ??= stop()
+    return closing
+  }
 
   async function reload(next?: Database | string): Promise<void> {
     let fault: PirError | undefined
@@ -113,7 +123,8 @@ export async function serve(database: Served, options: ServeOptions = {}): Promi
 
   try {
     const metricsUrl =
-      gauges && (await listen(gauges, { host, port: checkInteger('metricsPort', metricsPort, 0, 65535) }))
+      metricsServer &&
+      (await listen(metricsServer, { host, port: checkInteger('metricsPort', metricsPort, 0, 65535) }))
     await service.start()
     return { ...controls, url, ...(metricsUrl && { metricsUrl }), reload, close }
   } catch (error) {

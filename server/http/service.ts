@@ -165,7 +165,8 @@ export class Service {
   }
 
   close(): Promise<void> {
-    return (this.closing ??= this.drain())
+    this.closing ??= this.drain()
+    return this.closing
   }
 
   private async drain(): Promise<void> {
@@ -173,7 +174,9 @@ export class Service {
     const loaders = this.state.mounts.map(({ loader }) => loader)
     for (const loader of loaders) loader.cancel()
     let timer: NodeJS.Timeout | undefined
-    const deadline = new Promise((resolve) => (timer = setTimeout(resolve, this.options.drainMs ?? DRAIN_MS)))
+    const deadline = new Promise((resolve) => {
+      timer = setTimeout(resolve, this.options.drainMs ?? DRAIN_MS)
+    })
     await Promise.race([Promise.all(this.inFlight.keys()), deadline])
     clearTimeout(timer)
     for (const request of this.inFlight.values()) if (request.method === 'POST') request.socket.destroy()

@@ -107,8 +107,9 @@ export async function evaluateElements(
 ): Promise<Uint8Array[]> {
   const oprf = await loadOprf(isVerifiable)
   const evaluated = elements.map((element) => oprf.blindEvaluate(secret, element))
+  if (!isVerifiable) return evaluated
   const proofs: Uint8Array[] = []
-  for (let at = 0; isVerifiable && at < elements.length; at += ELEMENTS_PER_PROOF)
+  for (let at = 0; at < elements.length; at += ELEMENTS_PER_PROOF)
     proofs.push(
       oprf.prove(
         secret,

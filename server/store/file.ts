@@ -240,7 +240,8 @@ export class DatabaseFile implements Store {
           known.revision.id,
           await this.read(start + known.byteLength - ID_BYTES, new Uint8Array(ID_BYTES)),
         ))
-    const journal = (this.journal = isContinued ? known : fresh)
+    const journal = isContinued ? known : fresh
+    this.journal = journal
     const rest = await this.read(start + journal.byteLength, new Uint8Array(end - start - journal.byteLength))
     try {
       journal.parse(rest, end !== stated)
@@ -249,11 +250,9 @@ export class DatabaseFile implements Store {
     }
     const lost = (stated ?? size) - start - journal.byteLength
     if (lost === 0 && stated) return
-    const fault = !stated
-      ? "has lost its journal's end"
-      : end < stated
-        ? 'is cut short, as a copy taken during updates may be'
-        : 'has a damaged journal'
+    let fault = 'has a damaged journal'
+    if (!stated) fault = "has lost its journal's end"
+    else if (end < stated) fault = 'is cut short, as a copy taken during updates may be'
     const what = lost > 0 ? `${lost} bytes of later updates are lost` : 'no later update is in it'
     this.loss = `${this.name} ${fault}: its last whole revision is ${journal.revision.number}, and ${what}`
   }

@@ -38,51 +38,51 @@ export async function writeGrant(databasePath: string, batches: number): Promise
 }
 
 /** The request ids that all the remembered ledgers may hold together. Each takes about a hundred bytes. */
-const MAX_REMEMBERED_IDS = 2 ** 19
+const MAX_CACHED_IDS = 2 ** 19
 /** What an empty ledger counts as. */
 const LEDGER_IDS = 16
 
-interface Remembered {
+interface CachedLedger {
   ledger: Ledger
   /** Settles when the last reader has finished. */
-  turn: Promise<unknown>
+  queue: Promise<unknown>
   /** Its part of `rememberedIds`. */
   ids: number
 }
 
 /** By the grant's path, the least recently used first. */
-const remembered = new Map<string, Remembered>()
-let rememberedIds = 0
+const ledgerCache = new Map<string, CachedLedger>()
+let cachedIds = 0
 
-function forget(path: string): void {
-  rememberedIds -= remembered.get(path)?.ids ?? 0
-  remembered.delete(path)
+function evict(path: string): void {
+  cachedIds -= ledgerCache.get(path)?.ids ?? 0
+  ledgerCache.delete(path)
 }
 
-function recall(path: string): Remembered {
-  const entry = remembered.get(path) ?? { ledger: new Ledger(), turn: Promise.resolve(), ids: 0 }
-  forget(path)
+function cachedLedgerOf(path: string): CachedLedger {
+  const entry = ledgerCache.get(path) ?? { ledger: new Ledger(), queue: Promise.resolve(), ids: 0 }
+  evict(path)
   entry.ids = LEDGER_IDS + entry.ledger.paid.size
-  for (const oldest of remembered.keys()) {
-    if (rememberedIds + entry.ids <= MAX_REMEMBERED_IDS) break
-    forget(oldest)
+  for (const oldest of ledgerCache.keys()) {
+    if (cachedIds + entry.ids <= MAX_CACHED_IDS) break
+    evict(oldest)
   }
-  remembered.set(path, entry)
-  rememberedIds += entry.ids
+  ledgerCache.set(path, entry)
+  cachedIds += entry.ids
   return entry
 }
 
 /** The grant's ledger, brought up to the end of its file. Requests of one grant take turns, so no line is read twice. */
 async function readLedger(path: string, file: FileHandle): Promise<Ledger> {
-  const entry = recall(path)
-  const read = entry.turn.then(async () => {
+  const entry = cachedLedgerOf(path)
+  const read = entry.queue.then(async () => {
     if (!(await entry.ledger.isStartOf(file))) entry.ledger = new Ledger()
-    await entry.ledger.readOn(file)
+    await entry.ledger.readAppended(file)
     return entry.ledger
   })
-  entry.turn = read.catch(() => undefined)
+  entry.queue = read.catch(() => undefined)
   // Its size is known only now.
-  return read.finally(() => recall(path))
+  return read.finally(() => cachedLedgerOf(path))
 }
 
 async function withGrant<T>(

@@ -71,14 +71,14 @@ export class Journal {
   parse(bytes: Uint8Array, isCut = false): void {
     for (let at = 0; at < bytes.length;) {
       const end = at + 4 + readUint(bytes, at, 4)
-      if (isCut && !(end + ID_BYTES <= bytes.length)) return
+      // If the length field itself is cut short, `end` is NaN, and this comparison is false.
+      const isWhole = end + ID_BYTES <= bytes.length
+      if (isCut && !isWhole) return
       const record = recordAfter(this.revision, bytes.subarray(at + 4, end))
-      if (
-        !(end <= bytes.length) ||
-        !equalBytes(record.revision.id, bytes.subarray(end, (at = end + ID_BYTES)))
-      )
+      if (!isWhole || !equalBytes(record.revision.id, bytes.subarray(end, end + ID_BYTES)))
         throw new RangeError('a checksum does not match')
       this.push(record)
+      at = end + ID_BYTES
     }
   }
 

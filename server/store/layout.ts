@@ -55,7 +55,8 @@ export class BlockChecks {
   update(bytes: Uint8Array): void {
     for (let at = 0; at < bytes.length;) {
       const filled = this.length % BLOCK_BYTES
-      const part = bytes.subarray(at, (at += BLOCK_BYTES - filled))
+      const part = bytes.subarray(at, at + BLOCK_BYTES - filled)
+      at += part.length
       this.crc = crc32(part, filled === 0 ? 0 : this.crc)
       this.table.writeUInt32LE(this.crc, CRC_BYTES * Math.floor(this.length / BLOCK_BYTES))
       this.length += part.length

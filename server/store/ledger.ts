@@ -22,7 +22,7 @@ export class Ledger {
   left = 0
   readonly paid = new Set<string>()
   /** Set aside for the later requests of calls that have begun. */
-  private held = 0
+  private reserved = 0
   /** The first and last bytes that were read, by which it notices a file that was edited or replaced. */
   private firstLine = ''
   private lastBytes = ''
@@ -32,7 +32,7 @@ export class Ledger {
 
   /** The batches that a request would take from what is left. */
   priceOf({ requestId, batch, batches }: Payment): number {
-    return this.paid.has(requestId) || (batch > 0 && this.held > 0) ? 0 : batches - batch
+    return this.paid.has(requestId) || (batch > 0 && this.reserved > 0) ? 0 : batches - batch
   }
 
   /** Whether the file still starts with all that has been read of it. */
@@ -45,13 +45,11 @@ export class Ledger {
   }
 
   /** Reads to the file's end. Calls must not overlap. */
-  async readOn(file: FileHandle): Promise<void> {
+  async readAppended(file: FileHandle): Promise<void> {
     if (this.position === 0) await this.readFirstLine(file)
-    for (
-      let text = await readText(file, this.position, READ_BYTES);
-      text;
-      text = await readText(file, this.position, READ_BYTES)
-    ) {
+    for (;;) {
+      const text = await readText(file, this.position, READ_BYTES)
+      if (text === '') return
       this.position += text.length
       this.lastBytes = (this.lastBytes + text).slice(-MARK_BYTES)
       const lines = (this.unfinishedLine + text).split('\n')
@@ -77,7 +75,7 @@ export class Ledger {
     const price = this.priceOf({ requestId: line, batch: Number(batch), batches: Number(batches) })
     if (price > this.left) return
     this.left -= price
-    this.held += price - 1
+    this.reserved += price - 1
     this.paid.add(line)
   }
 }

@@ -129,23 +129,29 @@ export async function differences(
   let old: Uint8Array = new Uint8Array()
   let item = 0
   for await (const chunk of store.chunks()) {
-    for (
-      let at = 0, length;
-      at < chunk.length;
-      at += length, item += length / itemBytes, old = old.subarray(length)
-    ) {
+    for (let at = 0; at < chunk.length;) {
       if (old.length === 0) old = (await olds.next()).value as Uint8Array
-      length = Math.min(old.length, chunk.length - at, Math.ceil(COMPARED_BYTES / itemBytes) * itemBytes)
-      if (Buffer.compare(old.subarray(0, length), chunk.subarray(at, at + length)) === 0) continue
-      for (let start = 0; start < length; start += itemBytes) {
-        const change = changeOf(
-          item + start / itemBytes,
-          old.subarray(start, start + itemBytes),
-          chunk.slice(at + start, at + start + itemBytes),
-        )
-        if (change && (maxBytes -= Math.max(itemBytes, 256)) < 0) return undefined
-        if (change) changes.push(change)
+      const length = Math.min(
+        old.length,
+        chunk.length - at,
+        Math.ceil(COMPARED_BYTES / itemBytes) * itemBytes,
+      )
+      if (Buffer.compare(old.subarray(0, length), chunk.subarray(at, at + length)) !== 0) {
+        for (let start = 0; start < length; start += itemBytes) {
+          const change = changeOf(
+            item + start / itemBytes,
+            old.subarray(start, start + itemBytes),
+            chunk.slice(at + start, at + start + itemBytes),
+          )
+          if (!change) continue
+          maxBytes -= Math.max(itemBytes, 256)
+          if (maxBytes < 0) return undefined
+          changes.push(change)
+        }
       }
+      at += length
+      item += length / itemBytes
+      old = old.subarray(length)
     }
   }
   // It checks itself at its end.

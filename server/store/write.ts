@@ -173,7 +173,8 @@ export class FileSource implements Source {
   async stamp(): Promise<Stamp | undefined> {
     let file: FileHandle | undefined
     try {
-      const handle = (file = await open(this.path, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0)))
+      const handle = await open(this.path, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0))
+      file = handle
       const read = async (position: number, length: number): Promise<Buffer> =>
         (await handle.read(Buffer.alloc(length), 0, length, position)).buffer
       const headerBytes = Math.min((await read(0, PREAMBLE_BYTES)).readUInt32LE(12), MAX_MANIFEST_BYTES)

@@ -51,7 +51,8 @@ class RivalWatch {
       this.sightings.set(name, { date, since })
       const isSilent = state === 'unknown' && performance.now() - since >= SILENT_MS
       if (state === 'dead') rivals.dead.push(rival)
-      else rivals[isSilent ? 'silent' : 'live'].push(rival)
+      else if (isSilent) rivals.silent.push(rival)
+      else rivals.live.push(rival)
     }
     return rivals
   }
@@ -108,10 +109,9 @@ export async function checkOneName(file: string): Promise<void> {
   const { nlink } = await stat(file).catch((cause: unknown) => {
     throw ioError(`update ${file}`, cause)
   })
-  const cause =
-    nlink > 1
-      ? `it has ${nlink} hard links; update a copy, or use symbolic links`
-      : (await isMounted(file)) && 'it is mounted by itself; mount the folder'
+  let cause: string | undefined
+  if (nlink > 1) cause = `it has ${nlink} hard links; update a copy, or use symbolic links`
+  else if (await isMounted(file)) cause = 'it is mounted by itself; mount the folder'
   if (cause)
     throw new PirError(
       'IO',
@@ -146,7 +146,8 @@ async function acquire(file: string, { signal, onNotice = warn }: LockOptions): 
 /** Whether an error is that of a path inside a folder that a takeover has removed. */
 async function isFromTakeover(error: unknown, own: Holding): Promise<boolean> {
   const cause = error instanceof PirError ? error.cause : error
-  return !!cause && isMissing(cause) && own.confirm().then(() => false, isMissing)
+  if (!cause || !isMissing(cause)) return false
+  return own.confirm().then(() => false, isMissing)
 }
 
 /** `work` must change the file only in the ways that `fence.ts` describes. */

@@ -19,7 +19,7 @@ export function cpuQuota(read: (path: string) => string = readOrNothing): number
   let cores = Infinity
   for (const [, controllers, own] of read('/proc/self/cgroup').matchAll(/^\d+:([^:]*):(\/.*)$/gm)) {
     if (controllers !== '' && !controllers.split(',').includes('cpu')) continue
-    for (let group = own, isRoot = false; !isRoot; isRoot = group === '/', group = posix.dirname(group)) {
+    for (let group = own; ; group = posix.dirname(group)) {
       const file = (name: string): string =>
         read(posix.join('/sys/fs/cgroup', controllers && 'cpu', group, name))
       const [quota, period] = controllers
@@ -27,6 +27,7 @@ export function cpuQuota(read: (path: string) => string = readOrNothing): number
         : file('cpu.max').split(' ')
       const share = Number(quota) / Number(period)
       if (share > 0) cores = Math.min(cores, Math.ceil(share))
+      if (group === '/') break
     }
   }
   return cores

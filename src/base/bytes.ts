@@ -75,7 +75,7 @@ export async function digest(message: Uint8Array, pause: Pause = noPause): Promi
   if (subtle && message.length <= MAX_DIGEST_BYTES)
     return new Uint8Array(await subtle.digest('SHA-256', message as Bytes))
   const hash = sha256.create()
-  await inChunks(message, pause, (piece) => hash.update(piece))
+  await inChunks(message, pause, (chunk) => hash.update(chunk))
   return hash.digest()
 }
 

@@ -13,7 +13,7 @@ export type OnProgress = (progress: Progress) => void
 /** Awaited between steps of work. It lets the event loop run now and then, and throws once the work is aborted. */
 export type Pause = () => Promise<void>
 
-const TURN_MS = 20
+const TIME_SLICE_MS = 20
 const CHUNK_BYTES = 2 ** 20
 
 export const noPause: Pause = async () => undefined
@@ -32,11 +32,11 @@ function nextTask(): Promise<void> {
 }
 
 export function createPause(signal?: AbortSignal): Pause {
-  let turnStart = performance.now()
+  let sliceStart = performance.now()
   return async () => {
-    if (performance.now() - turnStart >= TURN_MS) {
+    if (performance.now() - sliceStart >= TIME_SLICE_MS) {
       await nextTask()
-      turnStart = performance.now()
+      sliceStart = performance.now()
     }
     if (signal?.aborted) throw abortError(signal)
   }

@@ -11,7 +11,7 @@ import { type Cost, type KeyBits, score, type Shape } from '../schemes/scheme.js
 import { splitBuckets } from './reduction.js'
 
 const CLEARLY_MORE = 1.2
-const REMEMBERED_SHAPES = 4096
+const MAX_CACHED_SHAPES = 4096
 /** Memory is free up to what any machine has. Past that, twice as much must save about a sixth of the score. */
 const FREE_MEMORY_BYTES = 2 ** 30
 const MEMORY_EXPONENT = 1 / 4
@@ -89,7 +89,7 @@ export function chooseForms(
 ): Forms | undefined {
   const name = JSON.stringify([scheme, shape, keyBits, protocolVersion === 1])
   if (chosenForms.has(name)) return chosenForms.get(name)
-  if (chosenForms.size >= REMEMBERED_SHAPES) chosenForms.clear()
+  if (chosenForms.size >= MAX_CACHED_SHAPES) chosenForms.clear()
   const model = SCHEME_MODELS[scheme]
   const parameters = model.choose(shape, keyBits, protocolVersion === 1)
   const forms: Forms | undefined = parameters === undefined ? undefined : { parameters }

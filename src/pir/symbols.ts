@@ -38,7 +38,9 @@ export function termWalker(
         let kept = 0
         for (let i = 0; i < count; i++) {
           places[kept] = start + i
-          if ((records[kept] = records[i]) < code.recordCount) kept++
+          const record = records[i]
+          records[kept] = record
+          if (record < code.recordCount) kept++
         }
         terms.count = kept
         visit(terms)
@@ -51,7 +53,8 @@ export function termWalker(
         records[terms.count] = record
         places[terms.count] = place
         coefficients[terms.count] = coefficient
-        if (++terms.count < RUN_LENGTH) continue
+        terms.count++
+        if (terms.count < RUN_LENGTH) continue
         visit(terms)
         terms.count = 0
       }
@@ -71,7 +74,7 @@ function findDestinations(
   const gap = columnBytes - symbolsPerColumn * symbolBytes
   for (let i = 0; i < count; i++)
     destinations[i] =
-      offset + places[i] * symbolBytes + (gap && gap * Math.floor(places[i] / symbolsPerColumn))
+      offset + places[i] * symbolBytes + (gap === 0 ? 0 : gap * Math.floor(places[i] / symbolsPerColumn))
 }
 
 /** `numberOf` says where a record is in a table that holds only some. */
