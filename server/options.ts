@@ -1,47 +1,69 @@
-// The options of opening and serving. They stand apart from the code, so that users' type checks need no Node types.
+// The options for opening and serving a database. They have a file of their own, so that users' type checks need no
+// Node types.
 import { checked, type OptionKinds } from '../src/base/options.js'
 import type { OnProgress } from '../src/base/pause.js'
 
+/** The options for reading a database file. */
 export interface OpenOptions {
-  /** The file of an oblivious database's secret, or false to do without. `path`.key by default, if it exists. */
+  /**
+   * The path of the file that holds an oblivious database's secret, or false to open the database without its secret.
+   * The default is the database's path with `.key` appended, if that file exists.
+   */
   secret?: string | false
 }
 
+/** How to sign a build or an update. */
 export interface SignOptions {
   /** The owner's private Ed25519 key, in PEM, as `batchpir keygen` writes it. */
   key: string | Uint8Array
-  /** Tells the owner's databases apart, for a client to pin. An update keeps it. */
+  /** A name that tells the owner's databases apart, so that a client can pin one of them. An update keeps the name. */
   name?: string
-  /** From now on. By default a build never expires, and an update keeps the lifetime that the database had. */
+  /**
+   * How long the signature stays valid, counted from now. By default a build never expires, and an update keeps the
+   * lifetime that the database had.
+   */
   expiresInSeconds?: number
 }
 
+/** A client's request for one batch of an oblivious database, as the `authorize` hook sees it. */
 export interface BatchClaim {
   /** The client's bearer token, if it sent one. */
   token: string | undefined
-  /** The same if the very same request comes again, which reveals nothing new and should cost nothing. */
+  /**
+   * Identifies the request. A retry of the same request has the same id. It reveals nothing new to the client, so it
+   * should not be charged again.
+   */
   requestId: string
-  /** If the client says that its call takes several batches: how many. Refuse the first unless all can be paid for. */
+  /**
+   * The number of batches in the client's call, if the client says that it takes several. Refuse the first batch unless
+   * all of them can be paid for.
+   */
   batches?: number
-  /** Then, which of them this is, from 0. */
+  /** The position of this batch in the call, counted from 0. It is present whenever `batches` is. */
   batch?: number
   /** The database's name, if the server has several. */
   database?: string
 }
 
-/** Says whether a valid request may have its batch, and charges for it before it says true. */
+/** Decides whether a valid request may have its batch. The hook must charge for the batch before it returns true. */
 export type Authorize = (claim: BatchClaim) => boolean | Promise<boolean>
 
+/** The options of `createResponder`, which `createHandler` and `serve` take too. */
 export interface ResponderOptions {
-  /** Takes the place of grants, for people with accounts of their own. The database must be oblivious. */
+  /** Replaces grants with your own accounting. The database must be oblivious. */
   authorize?: Authorize
-  /** Keeps a lattice database in a quarter of the memory, for more CPU. By default, only what must be is compact. */
+  /**
+   * Keeps a lattice database in the compact form, which takes a quarter of the memory and more CPU for each query. By
+   * default a server makes only as much of the data compact as it must to fit in memory.
+   */
   compact?: boolean
+  /** Receives progress reports while the database is verified and prepared. */
   onProgress?: OnProgress
 }
 
+/** The options of `createHandler`, which `serve` takes too. */
 export interface HandlerOptions extends ResponderOptions, OpenOptions {
-  /** The origins whose pages may call the server, or `['*']` for all. None by default. */
+  /** The origins whose web pages may call the server, or `['*']` for all. None by default. */
   cors?: readonly string[]
   /**
    * How long a request may take to arrive, and how long an answer may lie unread. By default a request may take as long
@@ -50,17 +72,20 @@ export interface HandlerOptions extends ResponderOptions, OpenOptions {
   receiveTimeoutMs?: number
   /** A function or a stream that receives the log, one line of JSON at a time. It holds no query, token or address. */
   log?: { write(line: string): void } | ((line: string) => void)
-  /** Threads that answer queries. By default, as many as the cores and the memory allow. */
+  /** The number of threads that answer queries. By default, as many as the cores and the memory allow. */
   threads?: number
-  /** Queries that may wait for a thread, before others get 503. 16 for each thread by default. */
+  /** How many queries may wait for a thread. Further queries get status 503. The default is 16 for each thread. */
   maxQueue?: number
-  /** Serve one of `count` ranges of buckets, numbered from 0. */
+  /** Splits the buckets into `count` ranges, and serves only the range numbered `index`, counted from 0. */
   shard?: { index: number; count: number }
-  /** For an oblivious database: serve its PIR queries alone, or its key service alone. */
+  /** For an oblivious database, serves only the PIR queries or only the key service. By default both are served. */
   only?: 'queries' | 'keys'
-  /** For the database and for transfers. The machine's memory, or the container's, by default. */
+  /**
+   * The memory that the server may use, including the prepared database and the transfers in progress. The default is
+   * the machine's memory, or the container's if that is less.
+   */
   maxMemoryBytes?: number
-  /** Reloads whenever the file changes. */
+  /** Reloads the database whenever its file changes. */
   watch?: boolean
   /**
    * How long closing waits for requests in flight.
@@ -69,17 +94,22 @@ export interface HandlerOptions extends ResponderOptions, OpenOptions {
   drainMs?: number
 }
 
+/** Where a server listens. */
 export interface Address {
-  /** Loopback by default. */
+  /** The host name or IP address to listen on. The default is the loopback address 127.0.0.1. */
   host?: string
-  /** 8080 by default; 0 takes any free port. */
+  /** The TCP port, 8080 by default. Port 0 takes any free port. */
   port?: number
 }
 
+/** The options of `serve`. */
 export interface ServeOptions extends Address, HandlerOptions {
-  /** Serves the metrics on this port of the same host, in plain HTTP, and not on the public one. */
+  /** Moves the metrics from the public port to this port of the same host, where they are served over plain HTTP. */
   metricsPort?: number
-  /** A certificate chain and its key, in PEM. A function is called again at each reload. */
+  /**
+   * Serves HTTPS with this certificate chain and private key, both in PEM. If it is a function, it is called again at
+   * each reload, so that a certificate can be renewed without a restart.
+   */
   tls?:
     | { cert: string | Uint8Array; key: string | Uint8Array }
     | (() => Promise<{ cert: string | Uint8Array; key: string | Uint8Array }>)

@@ -1,4 +1,4 @@
-// What worker threads can be asked to do.
+// The entry point of worker threads. It registers every task that a pool can ask them to run.
 import { inheritBackEnd } from './engine/back-end.js'
 import { PREPARE_TASKS } from './engine/prepare-tasks.js'
 import { ANSWER_TASKS } from './engine/respond.js'

@@ -11,8 +11,9 @@ const VARIABLE = 'BATCHPIR_KERNELS'
 
 export interface BackEnd {
   name: NativeName | 'wasm'
-  /** Why each better one does not run. */
+  /** For each faster back end that was not chosen, the reason why it cannot run. */
   passedOver: Partial<Record<NativeName, string>>
+  /** Whether the environment variable `BATCHPIR_KERNELS` named the back end. */
   isForced: boolean
 }
 
@@ -42,7 +43,7 @@ function choose(forced: string): BackEnd {
   return backEnd
 }
 
-/** For this thread, and those that it starts from now on. */
+/** Chooses the kernels for this thread, and for the worker threads that it starts afterwards. */
 export function chooseBackEnd(): BackEnd {
   const setting = process.env[VARIABLE] ?? ''
   if (chosen?.setting !== setting) chosen = { setting, backEnd: choose(setting) }
@@ -50,7 +51,10 @@ export function chooseBackEnd(): BackEnd {
   return chosen.backEnd
 }
 
-/** On a worker thread. All back ends give the same bytes, so one whose binary has gone meanwhile does without. */
+/**
+ * Makes a worker thread use the kernels that its parent chose. If their binary can no longer be loaded, the thread
+ * falls back to WebAssembly, which is safe because all back ends compute the same bytes.
+ */
 export function inheritBackEnd(): void {
   const name = NATIVE_NAMES.find((one) => one === getEnvironmentData(VARIABLE))
   try {

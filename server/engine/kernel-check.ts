@@ -1,4 +1,4 @@
-// Runs each native kernel beside its WebAssembly twin, on the same bytes.
+// Checks the native kernels, by running each one and its WebAssembly counterpart on the same bytes.
 
 import { viewOf } from '../../src/base/bytes.js'
 import { bindKernels, type Kernels, type NativeKernels } from '../../src/kernels/kernels.js'
@@ -13,13 +13,16 @@ import {
 import { rotationOrder } from '../../src/schemes/lattice/shared/ntt-tables.js'
 import { DEGREE, SCAN_PRIMES, SPECIAL_PRIME } from '../../src/schemes/lattice/shared/ring.js'
 
+/** The addresses of four regions: A receives the results, B and C hold operands, and WORK is scratch space. */
 const [A, B, C, WORK] = [0, 1, 2, 3].map((i) => TABLES_END + i * 40 * POLY_BYTES)
-/** A rotation's order lies in the work space, past what the streams use. */
+/** The address of a rotation's permutation. It lies in the scratch space, past the part that the stream kernels use. */
 const ORDER = WORK + 2 * POLY_BYTES
 
 type Calls = { [Name in keyof Kernels]?: Parameters<Kernels[Name]> }
 
-/** In an order in which each finds valid operands. */
+/**
+ * Returns random arguments for each kernel. The calls share memory, and are ordered so that each finds valid operands.
+ */
 function callsOf(q: number, from: number, draw: RandomBelow): Calls {
   const outputs = 1 + draw(2)
   const inputs = 17 + draw(3)
@@ -66,7 +69,10 @@ function copiesRightly({ copyScattered }: NativeKernels): boolean {
   return target.join('') === '045012'
 }
 
-/** The first kernel that differs from its twin modulo `q`, if any does. `residueOf` gives the operands. */
+/**
+ * Names the first native kernel whose result modulo `q` differs from WebAssembly's, or returns undefined if all agree.
+ * `residueOf` generates the operands.
+ */
 export function differingKernel(
   native: NativeKernels,
   q: number,
@@ -86,8 +92,8 @@ export function differingKernel(
   }
   function differs(name: string, given: unknown[]): boolean {
     const [wasm, own] = sides.map((kernels, i) => {
-      const kernel = kernels[name as keyof Kernels] as (...all: unknown[]) => void
-      kernel(...given)
+      const byName = kernels as Record<keyof Kernels, (...all: unknown[]) => void>
+      byName[name as keyof Kernels](...given)
       return Buffer.from(machines[i].memory.buffer, A, B - A)
     })
     return !wasm.equals(own)
@@ -96,7 +102,8 @@ export function differingKernel(
     ([name, given]) => differs(name, given),
   )
   if (found || !SCAN_PRIMES.includes(q)) return found?.[0]
-  // Eight chunks of one plaintext's limbs and one input's, taken as many.
+  // The scan is checked on eight chunks. To keep the setup short, the stored limbs of one plaintext and of one input
+  // are read as if they were those of many.
   const outputs = 1 + draw(9)
   const inputs = 1 + draw(31)
   for (const kernels of sides) {

@@ -1,4 +1,5 @@
-// From a stored database to what a server holds of one version.
+// A loaded database is what a server holds in order to serve one stored database: the prepared shard, the key service
+// and their threads. This file loads one, keeps it up to date with its store, and stops it.
 import { type Description, sharesItems } from '../../protocol/description.js'
 import { createManifest, idOf, largestCost } from '../../protocol/manifest.js'
 import { encode } from '../../protocol/msgpack.js'
@@ -26,26 +27,29 @@ import { ThreadScheduler } from './scheduler.js'
 import { type Limits, PROCESS_BYTES, sizeShard, type ShardSizing } from './sizing.js'
 
 const QUEUE_PER_THREAD = 16
-/** Key requests are short, and come in bursts of their own. */
+/** The key service's queue holds at least this many requests, since they are quick to answer and arrive in bursts. */
 const MIN_KEY_QUEUE = 256
 
 export interface LoadedDatabase {
   description: Description
-  /** Beside which its grants are kept. */
+  /** The database's file, beside which its grants are kept. */
   path?: string
-  /** Absent in a key service that runs alone. */
+  /** Answers the PIR queries. It is absent if the server is a key service only. */
   engine?: Engine
   keyService?: KeyService
   /** The key service's threads. */
   keyPool?: Pool
   sizing?: ShardSizing
-  /** The items that it serves, to compare with those of a file whose journal does not lead on from them. */
+  /**
+   * The items being served. If the file's journal does not continue from the revision being served, they are compared
+   * with the file's items to find what to patch.
+   */
   snapshot?: Snapshot
-  /** That of the store that it last took up. */
+  /** The journal of the store that was most recently loaded or followed. */
   journal?: Journal
-  /** The requests that it is working on. */
+  /** The requests in progress. A replaced database is not stopped until they finish. */
   busy: Set<Promise<unknown>>
-  /** What it leaves of the memory allowed. */
+  /** How much of the allowed memory is left once this database is loaded. */
   spareBytes: number
 }
 
@@ -56,13 +60,16 @@ export interface LoadSettings extends OpenOptions, Limits {
   authorize?: Authorize
   onProgress?: OnProgress
   onFault: (message: string, cause: unknown) => void
-  /** An update has failed part way through the prepared data. */
+  /** Called when a patch fails part way, which leaves the prepared data unusable. */
   onBroken: (cause: unknown) => void
   /** Fires when the server stops. */
   signal: AbortSignal
 }
 
-/** Its threads are apart from those that scan, so that keys never wait for a scan. */
+/**
+ * Starts the key service, if the database needs one and has none yet. The service has threads of its own, so that a key
+ * request never waits for a scan.
+ */
 export async function startKeyService(
   source: KeySource,
   settings: LoadSettings,
@@ -84,12 +91,15 @@ export async function startKeyService(
     source.secret,
     onFault,
   )
-  // A version that is serving already must not offer keys before it has the threads.
+  // The database may be serving already, so the key service is attached only after its threads have started.
   loaded.keyPool = pool
   loaded.keyService = keyService
 }
 
-/** `heldBytes` is what the version that it replaces takes meanwhile. */
+/**
+ * Prepares a stored database for serving. `heldBytes` is the memory that the database being replaced holds meanwhile.
+ * `onSized` learns how much the new one will take, before that is allocated.
+ */
 export async function loadDatabase(
   source: Store,
   settings: LoadSettings,
@@ -137,23 +147,28 @@ export async function loadDatabase(
   }
 }
 
-/** The latest that it serves, if it is signed. */
+/** Returns the signed checkpoint of the latest revision being served, or undefined if the database is not signed. */
 export function checkpointOf(loaded: LoadedDatabase | undefined): Checkpoint | undefined {
   const checkpoint = loaded?.engine?.timeline?.latest.checkpoint
   return checkpoint && decodeCheckpoint(checkpoint.subarray(0, CHECKPOINT_BYTES))
 }
 
-/** Cuts short any work, and lets go of its threads. */
+/** Aborts the database's work in progress, and releases its threads and its snapshot. */
 export async function stopDatabase({ engine, keyPool, snapshot }: LoadedDatabase): Promise<void> {
   await Promise.all([engine?.stop(), keyPool?.stop(), snapshot?.close()])
 }
 
 /** Enough for hundreds of slow uploads beside a full queue. */
 const TRANSFER_BYTES = 2 ** 28
-/** A finished transfer's memory waits for the collector, so transfers get only this share of what is spare. */
+/**
+ * Transfers get only this share of the spare memory, since a finished one holds its buffers until garbage collection.
+ */
 const TRANSFER_SHARE = 1 / 3
 
-/** Each thread's own messages are already counted in what the version takes. */
+/**
+ * Returns how many bytes the uploads and unsent answers of a database may hold together. The messages that threads are
+ * working on come on top of the share of `spare`, because the shard's sizing has already counted them.
+ */
 export function transferRoom({ engine }: LoadedDatabase, spare: number): number {
   if (!engine) return Math.min(TRANSFER_BYTES, TRANSFER_SHARE * spare)
   const { room, maxWaiting } = engine.settings
@@ -194,10 +209,13 @@ export function logLoaded(
   log('info', message, { compactBytes, fastBytes, extraMs })
 }
 
-/** Past this many bytes of changed items, preparing again is the better way. */
+/** If more than this many bytes of items have changed, the database is prepared again and not patched. */
 const MAX_PATCHED_BYTES = 2 ** 25
 
-/** Brings a version up to a store that has the same items, by changing only what differs. Resolves to whether it could. */
+/**
+ * Brings a loaded database up to date with a store that has the same item layout, by patching only what differs.
+ * Resolves to false if that is not possible, in which case the caller must prepare the database again.
+ */
 export async function followStore(loaded: LoadedDatabase, store: Store): Promise<boolean> {
   const { journal, description, path } = store
   const { engine, snapshot } = loaded
@@ -212,19 +230,20 @@ export async function followStore(loaded: LoadedDatabase, store: Store): Promise
     if (!engine.timeline || engine.fault) return false
     const { revision } = journal
     const served = loaded.journal
+    // If two different files have the same base revision id, the new journal does not apply to the items being served.
     const isIdReused =
       !hasNewDescription &&
       served &&
       equalBytes(served.base.id, journal.base.id) &&
       !served.sharesBase(journal)
     let records = isIdReused ? undefined : journal.recordsSince(engine.timeline.latest)
-    // In a new epoch every item has another signature.
+    // In a new epoch every item has a new signature, so comparing the items would find that all of them differ.
     const [oldEpoch, newEpoch] = [engine.timeline.latest, revision].map(
       ({ checkpoint }) => checkpoint && decodeCheckpoint(checkpoint).epoch,
     )
     const isNewEpoch = oldEpoch && newEpoch && !equalBytes(oldEpoch, newEpoch)
     if (!records && snapshot && !isNewEpoch) {
-      // The earlier file may have been overwritten where it lay.
+      // Reading the snapshot fails if its file was overwritten in place. The database is then prepared again.
       const changes = await differences(snapshot, store, MAX_PATCHED_BYTES).catch(() => undefined)
       records = changes && [{ revision, body: encodeChanges(revision.recordCount, changes) }]
     }

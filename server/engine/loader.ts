@@ -1,4 +1,5 @@
-// What a server serves, and how that changes: by a new version, or by updates to this one. Changes take turns.
+// Holds the database that a server is serving, and changes it, either by loading a replacement or by applying updates.
+// Loads and updates run one at a time.
 import { once } from 'node:events'
 import type { Description } from '../../protocol/description.js'
 import { idOf } from '../../protocol/manifest.js'
@@ -68,21 +69,30 @@ const sourceOf = (database: Database | string): Source =>
   typeof database === 'string' ? new FileSource(database) : new MemorySource(database)
 
 export class Loader {
-  /** What is being served. It may change between any two awaits. */
+  /** The database being served. It may be replaced during any await. */
   loaded?: LoadedDatabase
   readonly loads = { ok: 0, failed: 0 }
   readonly watcher: Watcher
   private readonly stopping = new AbortController()
   private readonly cancelled = once(this.stopping.signal, 'abort')
   private readonly settings: LoadSettings
-  /** The current version, and any that is finishing its work. */
+  /** The database being served, and any replaced one that is still finishing its requests. */
   private readonly allLoaded = new Set<LoadedDatabase>()
-  /** Where changes come from and go to. A database that has no file, and cannot change, is not kept. */
+  /**
+   * Where reloads read from and updates write to. It is undefined for a database that has no file and is not updatable,
+   * so that its items can be freed.
+   */
   private source?: Source
+  /** Settles when the last queued load or update has finished. */
   private queue: Promise<unknown> = Promise.resolve()
-  /** A reload of its own file that has yet to start. It serves all who ask meanwhile. */
+  /**
+   * A queued reload of the current source that has not started yet. Callers who ask for a reload meanwhile share it.
+   */
   private pendingReload?: Promise<void>
-  /** Whether it may be public under an option that guards the server's other databases. Once it is oblivious, it may not. */
+  /**
+   * Whether this database may be public although the server has an option, such as `authorize`, that is meant for its
+   * oblivious databases. Once this database has been oblivious it may not, so that a reload cannot expose its records.
+   */
   private mayBePublic = false
 
   constructor(
@@ -117,13 +127,13 @@ export class Loader {
     return this.source?.path
   }
 
-  /** Whether it would be a key service, had its secret come. */
+  /** Whether the key service is missing only because the database's secret has not been found yet. */
   private get awaitsSecret(): boolean {
     const { loaded } = this
     return !!loaded?.description.oblivious && !loaded.keyService && this.readOptions().secret !== false
   }
 
-  /** Its share of the memory that no database has claimed. */
+  /** This database's share of the memory that no database has claimed. */
   get spareBytes(): number {
     const { maxMemoryBytes, threads } = this.settings
     return this.memory.spareBytes(
@@ -133,8 +143,9 @@ export class Loader {
   }
 
   /**
-   * The first load of each. Memory is set aside for all before any loads, so the first does not take what the last needs.
-   * Of several, one whose file is bad fails by itself, and is tried again. A mistake in the options stops them all.
+   * Loads each database for the first time. Memory is reserved for all of them first, so that an early one does not
+   * take what a later one needs. If there are several, a bad file fails only its own database, which can be loaded
+   * later. A mistake in the options fails them all.
    */
   static async startAll(
     loaders: readonly Loader[],
@@ -147,7 +158,7 @@ export class Loader {
       throw new PirError('INVALID_ARGUMENT', 'watch needs a database that has a file')
     if (loaders.length > 1) {
       const descriptions = await Promise.all(loaders.map((loader, i) => loader.peek(sources[i])))
-      // One that cannot be read yet may turn out to be oblivious.
+      // A database that cannot be read yet may turn out to be oblivious.
       const mayUseGuard = descriptions.some((description) => !description || description.oblivious)
       for (const [i, loader] of loaders.entries())
         loader.mayBePublic = mayUseGuard && !descriptions[i]?.oblivious
@@ -206,24 +217,26 @@ export class Loader {
     })
   }
 
-  /** Gives up any load, and refuses more. */
+  /** Aborts any load in progress, and refuses further loads and updates. */
   cancel(): void {
     this.stopping.abort(new PirError('UNAVAILABLE', 'the server is shutting down'))
   }
 
-  /** Cuts short the work of every version. */
+  /** Aborts the work of every loaded database, and releases them all. */
   async stop(): Promise<void> {
     const stopAll = (): Promise<unknown> => Promise.all([...this.allLoaded].map(stopDatabase))
     await stopAll()
     await this.queue
-    // A load that was ending may have added one.
+    // A load that was just finishing may have added another loaded database.
     await stopAll()
     this.allLoaded.clear()
     this.loaded = undefined
     this.source = undefined
   }
 
-  /** Reads a database's description, and enters its needs in the plan. A fault is left for the load to report. */
+  /**
+   * Reads a database's description, and enters its needs in the memory plan. Errors are left for the load to report.
+   */
   private peek(source: Source): Promise<Description | undefined> {
     const recordNeeds = async ({ description }: Store): Promise<Description> => {
       this.account.needs = this.needsOf(description)
@@ -237,12 +250,13 @@ export class Loader {
     return settings.only === 'keys' ? { leastBytes: 0, fastBytes: 0 } : needsOf(description, settings)
   }
 
-  /** A public database that stands beside oblivious ones is served as if their options had not been given. */
+  /** Returns the settings for a database. A public one that is served beside oblivious ones ignores their options. */
   private settingsFor({ oblivious }: Description, mayBePublic = this.mayBePublic): LoadSettings {
     if (oblivious || !mayBePublic) return this.settings
     return { ...this.settings, authorize: undefined, secret: undefined, only: undefined }
   }
 
+  /** Runs `work` after all earlier loads and updates have finished, unless the server is stopping by then. */
   private enqueue<T>(work: () => Promise<T>): Promise<T> {
     const done = this.queue.then(() => {
       this.stopping.signal.throwIfAborted()
@@ -298,13 +312,14 @@ export class Loader {
     }
   }
 
+  /** Starts serving a store's contents, by patching the loaded database if possible and otherwise by replacing it. */
   private async serveStore(store: Store): Promise<void> {
     const { description, journal, secret, loss } = store
     if (this.loaded?.keyService && description.oblivious && !secret && store.path === this.loaded.path)
       throw new PirError('IO', `${store.path} has come without its secret`)
     const isSameBuild = this.loaded && equalBytes(this.loaded.description.seed, description.seed)
     const isOlder = (journal?.revision.number ?? 0) < (this.loaded?.engine?.timeline?.latest.number ?? 0)
-    // It may be a copy that is still being written.
+    // A truncated file may be a copy that is still being written, so it must not roll the server back.
     if (loss && isSameBuild && isOlder)
       throw new PirError(
         'DAMAGED_DATABASE',
@@ -336,9 +351,9 @@ export class Loader {
     try {
       account.needs = this.needsOf(description)
       await this.swap(store).catch(async (error: unknown) => {
-        // With memory for one copy, a pause is better than to stay behind its own updates for good.
+        // If memory holds only one copy, a pause in service is better than never serving this build's updates.
         if (!this.loaded || !isSameBuild || (error as PirError).code !== 'LIMIT_EXCEEDED') throw error
-        // The old version goes only if the new one fits by itself, and is whole.
+        // The old database is unloaded only after checking that the new one fits by itself and is undamaged.
         sizeShard(description, this.memory.limitsFor(account, this.settings), 0)
         await scanItems(store, () => undefined)
         await this.drop()
@@ -350,7 +365,7 @@ export class Loader {
     }
   }
 
-  /** Serves nothing for now, so that the next version has all the memory. */
+  /** Unloads the current database, so that its replacement can use all the memory. Nothing is served meanwhile. */
   private async drop(): Promise<void> {
     const stopping = this.retire(this.loaded)
     this.loaded = undefined
@@ -359,12 +374,17 @@ export class Loader {
     await collectGarbage()
   }
 
+  /** Stops a replaced database once its requests in progress have finished. */
   private async retire(old: LoadedDatabase | undefined): Promise<void> {
     if (!old) return
     await Promise.race([Promise.allSettled(old.busy), this.cancelled])
     if (!this.settings.signal.aborted) await stopDatabase(old).then(() => this.allLoaded.delete(old))
   }
 
+  /**
+   * Replaces the loaded database. If the new one had to be compact to fit beside the old one, it is prepared a second
+   * time once the old one's memory is free.
+   */
   private async swap(store: Store): Promise<void> {
     await this.replace(store)
     if (this.loaded?.sizing?.isInterim) {

@@ -1,15 +1,15 @@
-// How the databases of one server share its memory. Each gets the least that it needs. Then room is kept for one more
-// compact copy of the largest, so that any of them can reload. What is left is divided among them, for the fast form.
+// Divides a server's memory among its databases. Each first gets the least that it needs. Then memory is reserved for a
+// second compact copy of the largest, so that any of them can reload. The rest is divided among them for the fast form.
 import { PirError } from '../../src/base/errors.js'
 import { formatMemory } from '../system/resources.js'
 import { fixedBytes, type Limits, MARGIN, type MemoryNeeds } from './sizing.js'
 
-/** One database's place in the plan. */
+/** One database's entry in the memory plan. */
 export interface Account {
   name: string
-  /** Zeros while its file cannot be read. */
+  /** The memory that the database needs. Both figures are zero until its file has been read. */
   needs: MemoryNeeds
-  /** What its loaded versions take. */
+  /** The memory that the database holds. During a reload this counts both the old copy and the new one. */
   heldBytes: number
 }
 
@@ -27,7 +27,7 @@ export class MemoryPlan {
     return account
   }
 
-  /** There is room for one second copy, so the databases prepare theirs one at a time. */
+  /** Runs loads one at a time, since the plan reserves memory for only one second copy. */
   enqueue<T>(work: () => Promise<T>): Promise<T> {
     const done = this.queue.then(work)
     this.queue = done.catch(() => undefined)
@@ -45,13 +45,13 @@ export class MemoryPlan {
     )
   }
 
-  /** An equal part, for each database, of the memory that none has claimed. */
+  /** Returns each database's equal share of the memory that none has claimed. */
   spareBytes(maxMemoryBytes: number, threads: number): number {
     const unclaimed = maxMemoryBytes - fixedBytes(threads) - sum(this.accounts.map(claimOf))
     return Math.max(0, unclaimed) / this.accounts.length
   }
 
-  /** The server's limits, narrowed to what one database may take. */
+  /** Narrows the server's limits to what one database may take. */
   limitsFor(own: Account, limits: Limits): Limits {
     const others = this.accounts.filter((account) => account !== own)
     if (others.length === 0) return limits

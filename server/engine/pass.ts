@@ -1,14 +1,16 @@
-// How the threads of a pass share its tasks, through counters in shared memory. Any thread may join at any time.
+// Shares the tasks of a pass among threads, through counters in shared memory. Any thread may join at any time.
 //
-// Tasks are numbered through all stages. A thread takes the next number, and waits until the stages before its task are
-// done. Task 0 is the leader's reading of the messages.
+// A pass runs in stages, and its tasks are numbered consecutively across them. A thread takes the next number, and
+// waits until all earlier stages are done before it runs that task. The first thread of a pass is its leader, and the
+// others are helpers. Task 0 belongs to the leader, which reads the query messages.
 
 import type { Task } from '../../src/schemes/scheme.js'
 
+// Indices into the counters: the next task to take, the number of tasks done, and the first of one flag for each query.
 const NEXT = 0
 const DONE = 1
 const DROPPED = 2
-/** More tasks than any pass has. */
+/** More tasks than any pass has. Storing it as the number done tells every thread that the pass was given up. */
 const ALL = 2 ** 30
 
 export class PassProgress {
@@ -28,14 +30,14 @@ export class PassProgress {
     Atomics.store(this.counters, DROPPED + query, 1)
   }
 
-  /** Drops every query, and lets go of threads that wait for one that has died. */
+  /** Drops every query, and wakes the threads that are waiting for a thread that has died. */
   giveUp(): void {
     for (let query = 0; DROPPED + query < this.counters.length; query++) this.drop(query)
     Atomics.store(this.counters, DONE, ALL)
     Atomics.notify(this.counters, DONE)
   }
 
-  /** A helper returns when no task is left to take, and the leader when all are done. */
+  /** Takes and runs tasks. A helper returns when no task is left to take, and the leader when all tasks are done. */
   run(stages: Iterable<Task[]>, perform: (task: Task) => void, isLeader: boolean): void {
     const { counters } = this
     if (isLeader) this.finishOne()

@@ -1,8 +1,8 @@
-// Prepares one shard on threads of its own, so that a version being replaced keeps all of its threads.
+// Prepares one shard. This starts threads of its own, so that the database being replaced keeps all of its threads.
 //
-// Threads read only from memory, and the memory is filled by the same pass that verifies the file. So a file that
-// changes meanwhile is an error, and never a mixture. A shard, or a server short of memory, keeps only the items that
-// it needs, in as many passes as that takes.
+// The threads read items only from memory, and that memory is filled by the same scan that verifies the file. So a file
+// that changes meanwhile causes an error, and never a mixture of old and new items. A shard, or a server that is short
+// of memory, keeps only the items that it needs, and scans the file several times if even those do not fit.
 import { storedItems } from '../../protocol/description.js'
 import type { Manifest } from '../../protocol/manifest.js'
 import { copyBytes } from '../../src/base/bytes.js'
@@ -30,12 +30,15 @@ const PROGRESS_MS = 50
 
 export interface PrepareSettings {
   room: Room
-  /** The memory that items may take meanwhile. */
+  /** The memory that the unprepared items may take while the shard is being prepared. */
   spareBytes: number
   onProgress?: OnProgress
   signal?: AbortSignal
 }
 
+/**
+ * Copies a store's items into `table`. With a `subset`, only its members are copied, and they are stored consecutively.
+ */
 async function copyItems(store: Store, table: ItemTable, subset?: ItemSubset): Promise<void> {
   const { itemBytes } = table
   table.segments.forEach(preferHugePages)
@@ -122,7 +125,7 @@ export async function prepareShard(
           pool.run('markNeeded', { parts, subset }, { signal }),
         )
         const count = Math.max(1, numberAll(subset))
-        // Pages take no memory until they are touched, so one table with room for any pass serves them all.
+        // Memory that is never touched costs nothing, so one table that is large enough for any pass is reused by all.
         table ??= new ItemTable(passes > 1 ? itemCount : count, itemBytes)
         await copyItems(source, table, subset)
         await fill(first, end, new ItemTable(count, itemBytes, table.segments), subset)

@@ -1,18 +1,23 @@
-// Gives a server's threads to the databases that it serves. A free thread starts a pass for the queries that wait, or
-// else helps one that runs. So a lone query gets every thread, and under load none stands waiting for another.
+// Shares a server's threads among the databases that it serves. A free thread starts a pass for the waiting queries, or
+// else helps with a running pass. So a single query gets every thread, and under load no thread waits for another.
 
 import { Pool } from '../system/pool.js'
 import { ANSWER_TASKS } from './respond.js'
 
-/** Each method takes one thread, if it has a use for it. */
+/**
+ * A database that competes for threads. Each method takes one free thread if it has work for it, and says whether it
+ * did.
+ */
 export interface Claimant {
+  /** Starts new work, such as a pass for the waiting queries. */
   start(): boolean
+  /** Adds the thread to a pass that is already running. */
   help(): boolean
 }
 
 export class ThreadScheduler {
   readonly pool: Pool<typeof ANSWER_TASKS>
-  /** The one that has waited longest for a turn comes first. */
+  /** The claimants in round-robin order: the one that started work least recently comes first. */
   readonly claimants = new Set<Claimant>()
 
   constructor(onFault: (message: string, cause: unknown) => void) {

@@ -1,7 +1,7 @@
-// The recent revisions of a prepared shard, which is at one of them at a time.
+// The recent revisions of a prepared shard. The prepared data is at one of them at a time.
 //
-// A patch is a XOR, so it also undoes itself. That lets a shard go back a little, to answer from the same revision as a
-// shard or a second server that has yet to see an update.
+// A patch is a XOR, so applying it again undoes it. A shard can therefore go back a little, to answer from the same
+// revision as another shard or a second server that has not yet seen an update.
 
 import { concatBytes } from '@noble/hashes/utils.js'
 import type { Revision } from '../../protocol/revisions.js'
@@ -9,13 +9,15 @@ import { equalBytes } from '../../src/base/bytes.js'
 import { PirError } from '../../src/base/errors.js'
 import type { SymbolChanges } from '../../src/schemes/scheme.js'
 
-/** Any client can ask for a journey this far back, so it stays within the work of a few scans. */
+/**
+ * How many changed symbols a shard will undo. Any client can ask for that, so it must cost no more than a few scans.
+ */
 const MAX_PAST_SYMBOLS = 2048
 const MAX_PAST_MS = 30_000
 
 interface TimelineEntry {
   revision: Revision
-  /** From the point before. */
+  /** The changes that lead from the previous entry to this one. */
   changes?: SymbolChanges
   addedAt: number
 }
@@ -24,7 +26,7 @@ export function unknownRevision(): PirError {
   return new PirError('VERSION_MISMATCH', 'the server does not have the revision that was asked for')
 }
 
-/** One patch encodes a plaintext once, however many changes it has. */
+/** Merges changes into one patch, so that a plaintext is encoded only once, however many changes touch it. */
 function joinChanges(list: readonly SymbolChanges[]): SymbolChanges {
   if (list.length === 1) return list[0]
   const join = (part: keyof SymbolChanges): Uint8Array =>
@@ -52,17 +54,21 @@ export class Timeline {
     this.entries.push({ revision, changes, addedAt: performance.now() })
   }
 
-  /** The revision of this id, if it is still offered. */
+  /** Returns the revision with this id, if it is recent enough that clients may still ask for it. */
   find(id: Uint8Array): Revision | undefined {
     return this.entries.slice(this.oldestOffered()).findLast(({ revision }) => equalBytes(revision.id, id))
       ?.revision
   }
 
-  /** Numbers do not tell, since a restored backup has a lower one. */
+  /**
+   * Whether the prepared data is at `revision` or a later one. This compares positions in the timeline and not revision
+   * numbers, since a restored backup comes later but has a lower number.
+   */
   hasReached(revision: Revision): boolean {
     return this.indexOf(this.current) >= this.indexOf(revision)
   }
 
+  /** Stops offering every revision before the latest. */
   forgetPast(): void {
     this.entries[this.entries.length - 1].addedAt = -Infinity
   }
@@ -71,7 +77,7 @@ export class Timeline {
     return this.entries.findIndex((entry) => entry.revision === revision)
   }
 
-  /** Hands `patch` what takes the data to another revision. */
+  /** Moves the prepared data to `target` by calling `patch` with the changes in between, then drops expired entries. */
   async moveTo(target: Revision, patch: (changes: SymbolChanges) => Promise<void>): Promise<void> {
     const { entries } = this
     const from = this.indexOf(this.current)
@@ -83,6 +89,7 @@ export class Timeline {
     entries[0].changes = undefined
   }
 
+  /** Returns the index of the oldest entry that clients may still ask for. */
   private oldestOffered(): number {
     let index = this.entries.length - 1
     for (let symbols = 0; index > 0; index--) {

@@ -1,11 +1,12 @@
-// The bytes that uploads and unsent answers may hold between them.
+// Limits the total memory that request bodies and unsent answers may hold.
 import { PirError } from '../../src/base/errors.js'
 
-/** When there is no room, a transfer that has been still for this long gives way to a new one. */
+/** When the budget is full, a transfer that has made no progress for this long is evicted to admit a new one. */
 const STALLED_MS = 3000
 
+/** A request that holds part of the budget. */
 export interface Holder {
-  /** When its transfer last moved, or Infinity while it waits for the server. */
+  /** When the request's transfer last made progress. It is Infinity while the request waits for the server. */
   movedAt: number
   evict(): void
 }
@@ -20,7 +21,10 @@ export class ByteBudget {
     return this.holders.size
   }
 
-  /** A first holder is always admitted. */
+  /**
+   * Reserves `bytes` for a holder, evicting stalled holders if necessary, or throws `UNAVAILABLE`. An empty budget
+   * admits a holder of any size, so that a small budget cannot refuse every request.
+   */
   take(holder: Holder, bytes: number): void {
     const lacksRoom = (): boolean => this.heldBytes > 0 && this.heldBytes + bytes > this.capacity()
     const since = performance.now() - STALLED_MS

@@ -1,15 +1,16 @@
-// A listener's connections. At the cap, the one that has been idle longest gives way to a new one.
+// Tracks a listener's connections. At the limit, the connection that has been idle longest is closed to admit a new
+// one.
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
 import type { Log } from '../system/log.js'
 import { descriptorLimit } from '../system/resources.js'
 
 const MAX_CONNECTIONS = 4096
-/** For the database, threads and grants. */
+/** The file descriptors that are kept free for the database, the threads and the grants. */
 const OWN_DESCRIPTORS = 128
 const LOG_MS = 10_000
 
-/** The same for a TLS socket and the one beneath it. */
+/** Identifies a connection by its addresses, which a TLS socket shares with the TCP socket beneath it. */
 const nameOf = ({ localAddress, remoteAddress, remotePort }: Socket): string =>
   `${localAddress} ${remoteAddress} ${remotePort}`
 
@@ -18,7 +19,7 @@ export class Connections {
     MAX_CONNECTIONS,
     Math.max(descriptorLimit() / 2, descriptorLimit() - OWN_DESCRIPTORS),
   )
-  /** The least recently used first. */
+  /** The open connections, with the least recently used first. */
   private readonly open = new Map<string, { socket: Socket; requests: number }>()
   private closedCount = 0
   private logAt = 0
@@ -48,6 +49,7 @@ export class Connections {
     })
   }
 
+  /** Marks a request's connection as busy until the response closes. */
   use(request: IncomingMessage, response: ServerResponse): void {
     const name = nameOf(request.socket)
     const connection = this.open.get(name)

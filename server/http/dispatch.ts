@@ -1,4 +1,4 @@
-// From a request to its route, and from the route's result or error to a response, a log line and a metric.
+// Finds a request's route and runs it, then turns the result or the error into a response, a log line and a metric.
 import { randomUUID } from 'node:crypto'
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { ERROR_STATUS, INSTANCE_HEADER, queryRoute, REVISION_HEADER } from '../../protocol/http.js'
@@ -20,19 +20,20 @@ import {
 const RETRY_AFTER_SECONDS = 1
 const NOTHING = new Uint8Array()
 
+/** How a request reached the server. */
 export interface Arrival {
-  /** A path may have anything before its /v1/. */
+  /** Whether the path may have any prefix before /v1/, as it may when the handler is mounted in another server. */
   anyPrefix?: boolean
-  /** The client has sent `Expect: 100-continue`, and nobody has answered that. */
+  /** Whether the client has sent `Expect: 100-continue` and is still waiting for the reply. */
   expectsContinue?: boolean
-  /** It has come to the port for metrics, which serves no database. */
+  /** Whether the request came to the metrics port, which serves no database. */
   isMetricsPort?: boolean
 }
 
-/** Never rejects. */
+/** Answers one request. The promise never rejects. */
 export type Dispatch = (request: IncomingMessage, response: ServerResponse, arrival: Arrival) => Promise<void>
 
-/** The methods that a path takes, if any. */
+/** Lists the HTTP methods that a route pattern accepts. The list is empty for an unknown pattern. */
 function methodsOf(routes: Routes, pattern: string): string[] {
   return ['GET', 'HEAD', 'POST'].filter(
     (method) => routes[`${method === 'HEAD' ? 'GET' : method} ${pattern}`],
@@ -63,7 +64,8 @@ function refusalOf(error: unknown, { response }: Exchange, log: Log): [number, R
   if (status === 503) response.setHeader('retry-after', RETRY_AFTER_SECONDS)
   if (status === 408) response.setHeader('connection', 'close')
   if (status) return [status, json({ code: (error as PirError).code, message: messageOf(error) })]
-  // The message of an error from a user's hook may quote a token, and ours may name a path.
+  // The client gets no details, since our own messages may name a file path. Any other error is logged by name only,
+  // since a message from a user's hook may quote a token.
   log('error', 'a request failed', {
     cause: error instanceof PirError ? error.message : (error as Error | undefined)?.name,
   })
@@ -95,7 +97,10 @@ export function createDispatch(
   const rootRoutes = statusRoutes(state, lone, publicMetrics)
   const privateRoutes = statusRoutes(state, lone, metrics)
 
-  /** A path is a prefix, a database's name if it has one, and then a route. */
+  /**
+   * Finds the database and the route table for a path. A path consists of a prefix, the database's name if it has one,
+   * and a route that starts with /v1/.
+   */
   function resolve(
     whole: string,
     { anyPrefix, isMetricsPort }: Arrival,
@@ -142,12 +147,12 @@ export function createDispatch(
       if (state.draining) response.setHeader('connection', 'close')
       if (status !== ABANDONED) await exchange.send(status, result?.type, result?.body ?? NOTHING)
     } catch (error) {
-      // A refusal counts as what it was, whether or not it was read.
+      // Sending failed. An error response is still counted under its own status, even though the client never read it.
       if (status < 400) status = error instanceof StatusError ? error.status : 500
     }
     budget?.release(exchange)
     exchange.finish()
-    // The pattern, not the URL, which holds whatever the client chose to put there.
+    // Logs and metrics record the route pattern, because the URL holds whatever the client chose to put there.
     const route = run ? pattern : 'unknown'
     const ms = performance.now() - startedAt
     metrics.requests.observe({ ...labelsOf(mount), route, status }, ms / 1000)

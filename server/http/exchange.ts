@@ -1,5 +1,7 @@
-// One request and its response. Each transfer has a deadline, and the client may leave at any time.
-// It uses node:http and no framework: a handler must mount in anyone's, and take room before it reads a body.
+// One request and its response. Each transfer has a deadline, and the client may disconnect at any time.
+//
+// This uses node:http without a framework, for two reasons: the handler must be mountable in any framework, and it must
+// reserve memory before it reads a body.
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
 import { abortError, PirError, type PirErrorCode } from '../../src/base/errors.js'
@@ -7,10 +9,13 @@ import type { Holder } from './budget.js'
 
 export const IDLE_RECEIVE_MS = 60_000
 const IDLE_SEND_MS = 30_000
-/** By default a transfer may take as long as it keeps to this, a fiftieth of what the client allows for. */
+/**
+ * By default a transfer may take any time, provided that it averages this rate. That is a fiftieth of the rate that the
+ * client's timeout allows for.
+ */
 const SLOWEST_BYTES_PER_MS = 1
 const SEND_CHUNK_BYTES = 2 ** 16
-/** What nginx logs for a client that left before its answer. */
+/** The status that nginx logs for a client that disconnected before its answer. */
 export const ABANDONED = 499
 
 export class StatusError extends PirError {
@@ -33,9 +38,15 @@ function tooLarge(maxBytes: number): PirError {
 
 const clientLeftError = (): PirError => new StatusError(ABANDONED, 'ABORTED', 'the client left')
 
-/** A response that waits behind another on its connection hears nothing when that closes, so this listens for it. */
+/**
+ * The listeners for each socket's closing. A pipelined response that is queued behind another gets no event when its
+ * connection closes, so exchanges listen to the socket instead.
+ */
 const closeListeners = new WeakMap<Socket, Set<() => void>>()
 
+/**
+ * Calls `listener` when the socket closes, or at once if it has closed. Returns a function that removes the listener.
+ */
 function whenClosed(socket: Socket, listener: () => void): () => void {
   const listeners = closeListeners.get(socket) ?? new Set()
   if (!closeListeners.has(socket)) socket.once('close', () => listeners.forEach((each) => each()))
@@ -64,14 +75,14 @@ export class Exchange implements Holder {
     this.controller.abort(new StatusError(408, 'TIMEOUT', 'the request arrived too slowly'))
   }
 
-  /** The length of the body, at most. It refuses from the headers alone, where they give one. */
+  /** Returns the body's declared length, or `maxBytes` if the headers give none. Throws if it is over `maxBytes`. */
   bodyBytes(maxBytes: number): number {
     const length = Number(this.request.headers['content-length'] ?? maxBytes)
     if (length <= maxBytes) return length
     throw tooLarge(maxBytes)
   }
 
-  /** The body, in a buffer of its own. */
+  /** Reads the body into an `ArrayBuffer` of its own, which can be transferred to a worker thread. */
   async receive(maxBytes: number): Promise<Uint8Array<ArrayBuffer>> {
     const { request } = this
     if (request.readableEnded) {
@@ -104,16 +115,17 @@ export class Exchange implements Holder {
     return body.subarray(0, length)
   }
 
-  /** Rejects, and closes the connection, if the client does not take the response. */
+  /** Sends the response. If the client does not read it in time, this closes the connection and rejects. */
   async send(status: number, type: string | undefined, body: Uint8Array): Promise<void> {
     const { request, response } = this
     response.writeHead(status, type ? { 'content-type': type, 'content-length': body.length } : {})
-    // A short refusal needs no room, and is worth a try even when time is up.
+    // An aborted exchange sends only a short error. That needs no memory budget, so it is tried even after the
+    // deadline.
     if (this.signal.aborted) {
       response.once('finish', () => request.socket.destroy()).end(body)
       return
     }
-    // Middleware replaces write and end, and drops their callbacks. So this goes by events.
+    // Some middleware replaces `write` and `end` and drops their callbacks, so progress is tracked through events.
     await this.transfer(this.timeoutMs ?? IDLE_SEND_MS, false, (moved, done, fail) => {
       let offset = 0
       const sendMore = (): void => {
@@ -138,7 +150,10 @@ export class Exchange implements Holder {
     })
   }
 
-  /** What is left of a refused body is discarded for a while, not cut off: a sender that is reset may never see the refusal. */
+  /**
+   * Ends the exchange. The connection of a refused request stays open for a while, and the rest of its body is
+   * discarded, because a client whose connection is reset may never see the error response.
+   */
   finish(): void {
     const { request } = this
     this.stopListening()
@@ -153,7 +168,10 @@ export class Exchange implements Holder {
     })
   }
 
-  /** `limitMs` is for the whole if `isTotal`, and otherwise for each pause. */
+  /**
+   * Runs an upload or a download under a deadline. If `isTotal`, `limitMs` limits the whole transfer. Otherwise it
+   * limits each pause, and also how far the transfer may fall behind the slowest allowed rate.
+   */
   private transfer(
     limitMs: number,
     isTotal: boolean,

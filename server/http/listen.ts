@@ -6,10 +6,10 @@ import { ioError } from '../system/files.js'
 
 export const DEFAULT_HOST = '127.0.0.1'
 export const DEFAULT_PORT = 8080
-/** Room for a burst of connections. */
+/** The queue of connections that are not yet accepted is long enough to absorb a burst. */
 const BACKLOG = 4096
 
-/** Resolves to the server's URL. */
+/** Starts listening, and resolves to the server's URL. */
 export async function listen(
   server: Server,
   { host = DEFAULT_HOST, port = DEFAULT_PORT }: Address,

@@ -1,4 +1,4 @@
-// A server that listens by itself.
+// `serve`: an HTTP or HTTPS listener in front of a `Service`.
 import * as http from 'node:http'
 import * as https from 'node:https'
 import type { Socket } from 'node:net'
@@ -13,12 +13,16 @@ import { IDLE_RECEIVE_MS } from './exchange.js'
 import { listen } from './listen.js'
 import { type Controls, type Served, Service } from './service.js'
 
-/** Longer than proxies keep theirs, so that they never reuse a connection as it closes. */
+/**
+ * Longer than proxies keep idle connections, so that a proxy never reuses a connection just as the server closes it.
+ */
 const KEEP_ALIVE_MS = 72_000
 
+/** A running server, as `serve` returns it. */
 export interface Server extends Controls {
+  /** The URL at which the server listens. With several databases, a client appends `/` and a database's name. */
   readonly url: string
-  /** With `metricsPort`, where its /v1/metrics is. */
+  /** The base URL of the listener that serves /v1/metrics. It is present only if `metricsPort` was given. */
   readonly metricsUrl?: string
 }
 
@@ -36,7 +40,7 @@ async function credentialsOf(tls: NonNullable<ServeOptions['tls']>): Promise<{ c
   }
 }
 
-/** What never became a request: headers that were too slow, too long, or not HTTP. */
+/** Answers a connection whose headers were too slow, too long, or not HTTP, and so never became a request. */
 function refuseConnection({ code }: NodeJS.ErrnoException, socket: Duplex, { metrics, log }: Service): void {
   let status = 400
   if (code === 'ERR_HTTP_REQUEST_TIMEOUT') status = 408
@@ -50,7 +54,33 @@ function refuseConnection({ code }: NodeJS.ErrnoException, socket: Duplex, { met
   socket.destroy()
 }
 
-/** Serves a database, or the file at a path. It listens at once, and resolves when it is ready for queries. */
+/**
+ * Serves one or several databases over HTTP or HTTPS. The server listens at once, and answers queries with status 503
+ * until the database is prepared.
+ *
+ * @param database - A database, the path of a database file, or an object that maps names to several of them.
+ * @param options - Where to listen, how many threads and how much memory to use, and how to authorize clients.
+ * @returns The server, once it is ready for queries. Of several databases, one whose file is damaged or unsupported is
+ *   reported and left out, as long as another one loads.
+ * @throws `INVALID_ARGUMENT` if the database, a name or an option is invalid, or an option does not suit the database.
+ * @throws `IO` if a file cannot be read, or the server cannot listen on the address.
+ * @throws `DAMAGED_DATABASE` if the file of the database or of its secret is damaged.
+ * @throws `UNSUPPORTED_VERSION` if the file has a format that this release does not read.
+ * @throws `VERSION_MISMATCH` if the secret belongs to another build of the database.
+ * @throws `LIMIT_EXCEEDED` if the prepared database does not fit in the memory allowed.
+ * @example
+ * ```ts
+ * import { connect } from 'batchpir/client'
+ * import { buildDatabase, serve } from 'batchpir/server'
+ *
+ * const database = await buildDatabase(['ant', 'bee', 'cat'], { batchSize: 2 })
+ * const server = await serve(database, { port: 0 })
+ * const client = await connect(server.url)
+ * const [record] = await client.get([1])
+ * console.log(client.parse(record)) // bee
+ * await server.close()
+ * ```
+ */
 export async function serve(database: Served, options: ServeOptions = {}): Promise<Server> {
   options = checkOptions('serve', options, {
     ...HANDLER_KINDS,
@@ -61,7 +91,7 @@ export async function serve(database: Served, options: ServeOptions = {}): Promi
   const { tls, host, metricsPort, receiveTimeoutMs: headersTimeout = IDLE_RECEIVE_MS } = options
   const service = new Service(database, options)
   const controls = service.controls()
-  // The service times bodies itself.
+  // Node's `requestTimeout` is turned off, because each `Exchange` enforces its own deadline on the body.
   const timeouts = {
     headersTimeout,
     requestTimeout: 0,
@@ -96,7 +126,7 @@ export async function serve(database: Served, options: ServeOptions = {}): Promi
         )
   let closing: Promise<void> | undefined
   async function stop(): Promise<void> {
-    // It listens until the end, so that probes hear that it is draining.
+    // The listener stays open until the service has drained, so that readiness probes learn that it is shutting down.
     await service.close()
     const listeners = metricsServer ? [server, metricsServer] : [server]
     const closed = listeners.map((listener) => new Promise((resolve) => listener.close(resolve)))

@@ -1,4 +1,4 @@
-// A server apart from its listening: what `createHandler` gives, and what `serve` runs on.
+// Everything in a server except the listener. `createHandler` exposes it directly, and `serve` adds a listener.
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { errorAt, messageOf, PirError, show } from '../../src/base/errors.js'
 import { checkOptions } from '../../src/base/options.js'
@@ -19,31 +19,72 @@ import type { Mount, ServerState } from './routes.js'
 
 const DRAIN_MS = 60_000
 
-/** A database or its file; or several, each under the name that its URL is to end in. */
+/**
+ * What a server can serve: a database, the path of a database file, or an object that maps names to several of them.
+ * Each name becomes the last segment of that database's URL.
+ */
 export type Served = Database | string | Readonly<Record<string, Database | string>>
 
+/** The operations that change one database while it is being served. */
 export interface DatabaseControls {
-  /** Prepares another database, or the same file again, and swaps it in. If that fails, the old one goes on serving. */
+  /**
+   * Prepares a database and swaps it in. If that fails, the old database goes on serving, except where it had to be
+   * unloaded first to free memory for a later revision of the same build.
+   *
+   * @param database - The new database, or the path of its file. By default the current file is read again.
+   * @returns A promise that resolves once the new database is being served.
+   * @throws `INVALID_ARGUMENT` if `database` is omitted and there is no file, or it does not suit the server's options.
+   * @throws `IO` if a file cannot be read, or the secret that the key service needs is missing.
+   * @throws `DAMAGED_DATABASE` if the file of the database or of its secret is damaged.
+   * @throws `UNSUPPORTED_VERSION` if the file has a format that this release does not read.
+   * @throws `VERSION_MISMATCH` if the secret belongs to another build of the database.
+   * @throws `LIMIT_EXCEEDED` if the new database does not fit in the memory allowed.
+   * @throws `UNAVAILABLE` if the server is shutting down.
+   */
   reload(database?: Database | string): Promise<void>
   /**
-   * Changes the records of a database that was built with `spare`, and its file if it has one. Every call that starts
-   * after this resolves sees the change.
+   * Changes the records of an updatable database, and its file if it has one. Every client call that starts after this
+   * resolves sees the change.
+   *
+   * If the update is stored but then cannot be loaded, this throws one of the errors of `reload`, with a message that
+   * says so.
+   *
+   * @param changes - The records to put, append, sync or delete.
+   * @param options - The same options as `updateDatabase` takes.
+   * @returns A summary of the update, once it is being served.
+   * @throws `INVALID_ARGUMENT` if the database is not updatable, or the changes or options do not suit it.
+   * @throws `INVALID_INPUT` if a changed record is invalid.
+   * @throws `LIMIT_EXCEEDED` if a record or the database would pass a size limit.
+   * @throws `IO` if the file cannot be locked, read or written.
+   * @throws `DAMAGED_DATABASE` if the file of the database or of its secret is damaged.
+   * @throws `UNSUPPORTED_VERSION` if the file has a format that this release does not read.
+   * @throws `VERSION_MISMATCH` if the secret belongs to another build of the database.
+   * @throws `UNAVAILABLE` if the server is shutting down.
    */
   update(changes: Changes, options?: UpdateOptions): Promise<UpdateResult>
 }
 
-/** With several databases, `reload()` reads each one's file again, and the rest goes through `databases`. */
+/**
+ * The operations on a whole server. If it has several databases, `reload()` reads the file of each one again. To update
+ * or replace one of them, use its entry in `databases`.
+ */
 export interface Controls extends DatabaseControls {
-  /** By name, if it has several. */
+  /** The controls of each database, by name. It is empty if the server has one unnamed database. */
   readonly databases: Readonly<Record<string, DatabaseControls>>
-  /** Finishes the requests in flight, and stops its threads. Later requests get 503. */
+  /**
+   * Waits up to 60 s for the requests in flight, then stops the server's threads. Meanwhile new queries get status 503.
+   */
   close(): Promise<void>
 }
 
+/** A server without a listener, as `createHandler` returns it. */
 export interface Handler extends Controls {
   /**
-   * Answers Node's own `IncomingMessage` and `ServerResponse`, whose body must be unread. The path may have any prefix
-   * before /v1/. It resolves when the response has gone, and never rejects.
+   * Answers one request. The path may have any prefix before /v1/.
+   *
+   * @param request - Node's own `IncomingMessage`, whose body must be unread.
+   * @param response - Node's own `ServerResponse`.
+   * @returns A promise that resolves when the response has been sent, and never rejects.
    */
   handle: (
     request: { url?: string; method?: string; headers: object },
@@ -51,7 +92,7 @@ export interface Handler extends Controls {
   ) => Promise<void>
 }
 
-/** A lone database has the empty name. */
+/** Lists the databases to serve, and checks their names. A single unnamed database gets the empty name. */
 function entriesOf(served: Served): [name: string, database: Database | string][] {
   const isNamed =
     typeof served === 'object' &&
@@ -77,7 +118,10 @@ export class Service {
   private readonly state: ServerState
   private readonly dispatch: Dispatch
   private readonly inFlight = new Map<Promise<void>, IncomingMessage>()
-  /** Let go of once they are prepared. */
+  /**
+   * The databases that `start` will load. It empties this list, so that their memory can be freed once they are
+   * prepared.
+   */
   private readonly unstarted: ReturnType<typeof entriesOf>
   private closing?: Promise<void>
 
@@ -113,7 +157,7 @@ export class Service {
     this.dispatch = createDispatch(options, this.state, this.metrics, this.log)
   }
 
-  /** The first load. If it fails, the service is closed. */
+  /** Loads every database for the first time. If that fails, the service is closed. */
   async start(): Promise<void> {
     const { mounts } = this.state
     const databases = this.unstarted.splice(0).map(([, database]) => database)
@@ -145,7 +189,7 @@ export class Service {
     async function reload(next?: unknown): Promise<void> {
       if (next !== undefined) await refuse('reload')
       const faults: unknown[] = []
-      // One at a time, since each needs memory for a second copy.
+      // The databases reload one at a time, since each needs memory for a second copy.
       for (const { name, loader } of mounts.filter(({ loader }) => loader.path !== undefined))
         await loader.load().catch((error: unknown) => faults.push(errorAt(name, error)))
       if (faults.length > 0) throw faults[0]
@@ -184,7 +228,31 @@ export class Service {
   }
 }
 
-/** The server without a listener, to mount in one of your own. Resolves when it is ready for queries. */
+/**
+ * Creates a request handler to mount in an HTTP server of your own. It serves the same routes as `serve`.
+ *
+ * @param database - A database, the path of a database file, or an object that maps names to several of them.
+ * @param options - The options of `serve`, except those for listening.
+ * @returns The handler, once it is ready for queries.
+ * @throws `INVALID_ARGUMENT` if the database, a name or an option is invalid, or an option does not suit the database.
+ * @throws `IO` if a file cannot be read.
+ * @throws `DAMAGED_DATABASE` if the file of the database or of its secret is damaged.
+ * @throws `UNSUPPORTED_VERSION` if the file has a format that this release does not read.
+ * @throws `VERSION_MISMATCH` if the secret belongs to another build of the database.
+ * @throws `LIMIT_EXCEEDED` if the prepared database does not fit in the memory allowed.
+ * @example
+ * ```ts
+ * import { createServer } from 'node:http'
+ * import { buildDatabase, createHandler } from 'batchpir/server'
+ *
+ * const handler = await createHandler(await buildDatabase(['ant', 'bee', 'cat'], { batchSize: 2 }))
+ * // Clients connect to http://127.0.0.1:8080/pir
+ * createServer((request, response) => {
+ *   if (request.url?.startsWith('/pir/')) void handler.handle(request, response)
+ *   else response.writeHead(404).end()
+ * }).listen(8080, '127.0.0.1')
+ * ```
+ */
 export async function createHandler(database: Served, options: HandlerOptions = {}): Promise<Handler> {
   options = checkOptions('createHandler', options, HANDLER_KINDS)
   const service = new Service(database, { ...options, metricsPort: undefined })

@@ -1,4 +1,5 @@
-// Evaluates one batch of blinded elements for each batch that a client is entitled to.
+// The key service of an oblivious database. It evaluates the OPRF on one batch of blinded elements for each batch that
+// a client is entitled to.
 import { bytesToHex } from '@noble/hashes/utils.js'
 import type { Description } from '../../protocol/description.js'
 import { decodeEvaluationRequest, encodeEvaluations } from '../../protocol/evaluations.js'
@@ -10,6 +11,18 @@ import { batchesLeft, spendGrant } from '../store/grants.js'
 import { notOblivious } from '../store/secret.js'
 import { checkElements, evaluateElements } from './oprf.js'
 
+/**
+ * Answers a key request for an oblivious database, and charges one batch for it.
+ *
+ * @param request - The key request that the client's codec made.
+ * @param token - The client's bearer token.
+ * @returns The answer to hand back to the codec.
+ * @throws `INVALID_REQUEST` if the request is malformed.
+ * @throws `VERSION_MISMATCH` if the request was made for another build of the database.
+ * @throws `UNSUPPORTED_VERSION` if the request has a format that this release does not read.
+ * @throws `UNAUTHORIZED` if the token is missing, unknown or used up, or the `authorize` hook refuses.
+ * @throws `IO` if the batch cannot be recorded in the grant's file.
+ */
 export type Evaluate = (request: Uint8Array, token?: string) => Promise<Bytes>
 
 /** @internal */
@@ -18,7 +31,7 @@ export interface KeyService {
   quota: (token?: string) => Promise<number>
 }
 
-/** A charge throws if it is refused. */
+/** Returns the function that charges for a batch, through the hook or else a grant. That function throws to refuse. */
 function chargeFor(path: string | undefined, authorize?: Authorize): (claim: BatchClaim) => Promise<void> {
   if (authorize) {
     return async (claim) => {
@@ -42,7 +55,7 @@ export interface KeySource {
 }
 
 /**
- * The option, if any, that is given for the sake of oblivious databases.
+ * Names an option that was given and that applies only to oblivious databases, if there is one.
  * @internal
  */
 export function guardOf({ authorize, secret, only }: HandlerOptions): string | undefined {
@@ -52,7 +65,8 @@ export function guardOf({ authorize, secret, only }: HandlerOptions): string | u
 }
 
 /**
- * An option that guards an oblivious database must not seem to guard another.
+ * Refuses such an option for a database that is not oblivious. The operator would otherwise believe that the records
+ * are protected, while anyone can read them.
  * @internal
  */
 export function checkGuards({ description, path }: KeySource, options: HandlerOptions): void {
@@ -67,7 +81,8 @@ export interface Evaluator {
 }
 
 /**
- * Without an `evaluator`, it works on the calling thread.
+ * Creates a key service, or returns undefined if there is no secret. Without an `evaluator`, the service works on the
+ * calling thread.
  * @internal
  */
 export function createKeyService(
@@ -89,7 +104,7 @@ export function createKeyService(
     )
   }
   const answer: KeyService['evaluate'] = async (request, token, call) => {
-    // The caller's bytes could change after they were checked and paid for.
+    // The request is copied, since the caller could otherwise change its bytes after they were checked and paid for.
     const { id, elements } = decodeEvaluationRequest(
       description,
       request instanceof Uint8Array ? new Uint8Array(request) : request,

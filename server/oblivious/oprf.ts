@@ -1,5 +1,6 @@
-// The server's side of RFC 9497 (ristretto255-SHA512). Its secret scalar meets only libsodium's constant-time arithmetic.
-// A signed database uses the verifiable mode, since a false evaluation would make a key seem absent.
+// The server's side of the OPRF of RFC 9497 (ristretto255-SHA512). The secret scalar is used only in libsodium's
+// constant-time arithmetic. A signed database uses the verifiable mode, since a false evaluation would make a key seem
+// absent.
 import { createHash, randomBytes } from 'node:crypto'
 import { expand_message_xmd } from '@noble/curves/abstract/hash-to-curve.js'
 import { sha512 } from '@noble/hashes/sha2.js'
@@ -20,9 +21,11 @@ const [FINALIZE, COMPOSITE, CHALLENGE] = ['Finalize', 'Composite', 'Challenge'].
 export interface Oprf {
   generateSecret(): Uint8Array
   publicKeyOf(secret: Uint8Array): Uint8Array
-  /** That one secret gave the public key and all these evaluations: GenerateProof, of section 2.2.1. */
+  /**
+   * Proves that the public key and all the evaluations come from one secret. This is GenerateProof, of section 2.2.1.
+   */
   prove(secret: Uint8Array, blinded: readonly Uint8Array[], evaluated: readonly Uint8Array[]): Uint8Array
-  /** Whether it encodes a group element other than the identity. */
+  /** Whether the bytes encode a group element other than the identity. */
   isElement(bytes: Uint8Array): boolean
   blindEvaluate(secret: Uint8Array, element: Uint8Array): Uint8Array
   evaluate(secret: Uint8Array, input: Uint8Array): Uint8Array
@@ -32,7 +35,7 @@ function hash(...parts: Uint8Array[]): Uint8Array {
   return createHash('sha512').update(Buffer.concat(parts)).digest()
 }
 
-/** OpenSSL's SHA-512 in the shape that noble expects, since it is several times faster. */
+/** OpenSSL's SHA-512, which is several times faster than noble's, wrapped in the interface that noble expects. */
 const nativeSha512 = Object.assign((message: Uint8Array) => hash(message), sha512) as CHash
 
 function withLength(bytes: Uint8Array): Uint8Array[] {
@@ -100,7 +103,7 @@ export async function checkElements(elements: readonly Uint8Array[]): Promise<vo
     throw new PirError('INVALID_REQUEST', `element ${invalid} of the key request is not in the group`)
 }
 
-/** The evaluations, and then any proofs. */
+/** Returns the evaluation of each element. In the verifiable mode, the proofs follow the evaluations. */
 export async function evaluateElements(
   { elements, isVerifiable }: { elements: readonly Uint8Array[]; isVerifiable: boolean },
   secret: Uint8Array,
@@ -130,7 +133,7 @@ export interface EncryptTask {
   values: Uint8Array[]
 }
 
-/** For each of a run of records, its locator and then its ciphertext. */
+/** Encrypts several records. The result holds each record's locator followed by its ciphertext, in the order given. */
 export async function encryptRun({
   secret,
   longest,

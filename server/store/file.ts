@@ -1,4 +1,4 @@
-// An open database file. It stays the same file, whatever replaces it under its name meanwhile.
+// An open database file. It keeps reading the same file, even if another is renamed over its path meanwhile.
 import { createHash, type Hash } from 'node:crypto'
 import { readSync } from 'node:fs'
 import { type FileHandle, open } from 'node:fs/promises'
@@ -40,9 +40,9 @@ const REPAIRABLE = '; batchpir repair recovers its last whole revision'
 
 export interface FileOptions extends ReadOptions {
   writable?: boolean
-  /** What was read of this path before. If the file has only grown, it is read on from there. */
+  /** The journal from an earlier read of this path. If the file has only grown since, just the new records are read. */
   journal?: Journal
-  /** Opens at the last whole revision, whatever has happened to the rest. */
+  /** Opens the file at its last intact revision, even if the rest of the journal is damaged. */
   salvages?: boolean
 }
 
@@ -52,11 +52,11 @@ export class DatabaseFile implements Store {
   sections!: Sections
   secret?: Uint8Array
   journal?: Journal
-  /** The bytes from the revision up to the pointer. */
+  /** The file's bytes from the start of the base revision up to the pointer to the journal's end. */
   storedRevision: Uint8Array = new Uint8Array()
   loss?: string
   private isKept = false
-  /** As it was on opening. The journal that was read then belongs to those items alone. */
+  /** The checksum of the items when the file was opened. The journal that was read then applies only to those items. */
   private itemsChecksum = new Uint8Array(CHECKSUM_BYTES)
   private headerHash: Hash = createHash('sha256')
 
@@ -92,7 +92,10 @@ export class DatabaseFile implements Store {
     return storedItems(this.description).itemBytes
   }
 
-  /** An open file outlives its name, but on Windows it could not be replaced. */
+  /**
+   * Makes a snapshot by keeping the file open, so that it stays readable after it is replaced. There is no snapshot on
+   * Windows, where an open file cannot be replaced.
+   */
   keep(): Snapshot | undefined {
     const { journal, handle } = this
     if (!journal || process.platform === 'win32') return undefined
@@ -203,7 +206,10 @@ export class DatabaseFile implements Store {
     if (hasJournal) await this.readJournal()
   }
 
-  /** An update may be writing the pointer at this very moment. Anything past it was never committed. */
+  /**
+   * Returns the position at which the committed journal ends. A bad checksum is retried, because an update may be
+   * writing the pointer at that moment. When salvaging, a bad checksum gives undefined.
+   */
   private async readPointer(): Promise<number | undefined> {
     const { revision, pointer, journal } = this.sections
     for (let tries = 1; ; tries++) {
@@ -225,7 +231,7 @@ export class DatabaseFile implements Store {
   private async readJournal(): Promise<void> {
     const start = this.sections.journal
     const stated = await this.readPointer()
-    // A copy that is taken during updates may have the size of one moment, and the pointer of a later one.
+    // A copy that was made during updates may be shorter than its pointer says, so the size is checked too.
     const { size } = await this.handle.stat()
     const end = Math.min(stated ?? size, size)
     const base = decodeRevision(this.storedRevision, revisionBytesOf(this.description))

@@ -1,9 +1,12 @@
-// Grants: a token buys a number of batches. Each is one file in the folder beside the database, named by the
-// token's hash, so that the folder holds no token and a grant outlives rebuilds.
+// A grant lets the bearer of a token fetch a number of batches. Each grant is one file in a folder beside the database,
+// so it outlives rebuilds. The file is named by the token's hash, so the folder reveals no token.
 //
-// The file's first line is its size. Spending appends the request's id and syncs; the request is allowed if the lines
-// before it leave room. The first of a call's several requests sets room aside for them all, or gets none. Appends are atomic, so threads and processes agree without a lock,
-// and an id is on disk before anything is evaluated for it.
+// The file's first line gives the number of batches. To spend one, a server appends the request's id and syncs the
+// file. The request is allowed if the lines before it leave enough batches. If a call takes several batches, its first
+// request reserves all of them or is refused.
+//
+// Appends are atomic, so threads and processes agree without a lock. An id is on disk before anything is evaluated for
+// it.
 import { createHash, randomBytes } from 'node:crypto'
 import { constants } from 'node:fs'
 import { type FileHandle, mkdir, open, stat } from 'node:fs/promises'
@@ -12,7 +15,7 @@ import { checkInteger, PirError } from '../../src/base/errors.js'
 import { copyOwner, ioError, isMissing, replaceFile, syncDirectory } from '../system/files.js'
 import { Ledger, type Payment } from './ledger.js'
 
-/** A server holds the id of every request that a grant in use has paid for. */
+/** A grant's size is limited because a server keeps in memory the id of every request that the grant has paid for. */
 export const MAX_GRANT_BATCHES = 100_000
 
 function grantPath(databasePath: string, token: string): string {
@@ -37,20 +40,20 @@ export async function writeGrant(databasePath: string, batches: number): Promise
   return token
 }
 
-/** The request ids that all the remembered ledgers may hold together. Each takes about a hundred bytes. */
+/** How many request ids all the cached ledgers may hold together. Each id takes about a hundred bytes. */
 const MAX_CACHED_IDS = 2 ** 19
-/** What an empty ledger counts as. */
+/** The overhead of a ledger itself, counted as this many ids. */
 const LEDGER_IDS = 16
 
 interface CachedLedger {
   ledger: Ledger
   /** Settles when the last reader has finished. */
   queue: Promise<unknown>
-  /** Its part of `rememberedIds`. */
+  /** How much this ledger adds to `cachedIds`. */
   ids: number
 }
 
-/** By the grant's path, the least recently used first. */
+/** The cached ledgers by their grant's path, with the least recently used first. */
 const ledgerCache = new Map<string, CachedLedger>()
 let cachedIds = 0
 
@@ -72,7 +75,9 @@ function cachedLedgerOf(path: string): CachedLedger {
   return entry
 }
 
-/** The grant's ledger, brought up to the end of its file. Requests of one grant take turns, so no line is read twice. */
+/**
+ * Returns a grant's ledger, brought up to date with its file. Reads of one grant are queued, so no line is read twice.
+ */
 async function readLedger(path: string, file: FileHandle): Promise<Ledger> {
   const entry = cachedLedgerOf(path)
   const read = entry.queue.then(async () => {
@@ -81,7 +86,7 @@ async function readLedger(path: string, file: FileHandle): Promise<Ledger> {
     return entry.ledger
   })
   entry.queue = read.catch(() => undefined)
-  // Its size is known only now.
+  // The read may have grown the ledger, so its size in the cache is counted again.
   return read.finally(() => cachedLedgerOf(path))
 }
 
@@ -109,7 +114,9 @@ export function batchesLeft(databasePath: string, token: string | undefined): Pr
 
 export function spendGrant(databasePath: string, token: string | undefined, payment: Payment): Promise<void> {
   const { requestId, batch, batches } = payment
-  /** It throws if the request is not paid for, and never can be. */
+  /**
+   * Whether the grant has already paid for the request. Throws if it has not, and has too few batches left to do so.
+   */
   function isPaid(ledger: Ledger): boolean {
     if (ledger.priceOf(payment) <= ledger.left) return ledger.paid.has(requestId)
     const fault =

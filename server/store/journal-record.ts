@@ -1,4 +1,5 @@
-// An update as it is stored and applied: what to XOR into which items. A revision's id chains the hashes of its steps.
+// A journal record is one update as it is stored and applied: a list of bytes to XOR into items. A revision's id is a
+// hash chain over the journal records that lead to it.
 import { createHash } from 'node:crypto'
 import type { Description } from '../../protocol/description.js'
 import { encodeSorted } from '../../protocol/msgpack.js'
@@ -7,13 +8,16 @@ import { viewOf } from '../../src/base/bytes.js'
 import type { ItemChange } from '../../src/pir/symbols.js'
 
 const CHANGE_HEADER_BYTES = 12
-/** A signed database's head changes as an item does, under this number. */
+/** A change to the signed checkpoint is stored like a change to an item, under this item number. */
 export const CHECKPOINT_ITEM = 2 ** 32 - 1
 
 export interface JournalRecord {
-  /** The one that it leads to. */
+  /** The revision that results from applying this record. */
   revision: Revision
-  /** The new record count; then each change's item, start and length, in 4 bytes each, and its bytes. */
+  /**
+   * The new record count, followed by the changes. Each change is its item, start and length, and then the bytes to
+   * XOR. Every number takes 4 bytes.
+   */
   body: Uint8Array
 }
 
@@ -21,19 +25,22 @@ function chain(id: Uint8Array, bytes: Uint8Array): Uint8Array {
   return new Uint8Array(createHash('sha256').update(id).update(bytes).digest())
 }
 
-/** The seed is fresh for each build, so it stands for the content. */
+/** Returns the revision of a new build. Each build has a fresh seed, so hashing the seed identifies the content. */
 export function firstRevision({ seed, recordCount }: Description): Revision {
   return { id: chain(seed, Buffer.from('first revision')), number: 0, recordCount }
 }
 
-/** Two signatures of the same items differ in their dates, and so must differ in their ids. */
+/**
+ * Adds a signed checkpoint to a revision. This changes the id, since two signatures of the same items have different
+ * dates and must be told apart.
+ */
 export function withCheckpoint(revision: Revision, checkpoint: Uint8Array): Revision {
   return { ...revision, id: chain(revision.id, checkpoint), checkpoint }
 }
 
 /**
- * For an update that writes all the items anew. Its id is a hash of what is written, and not of what was asked for, since
- * the same edits can be packed in several ways. `revision` can be called once `pages` has been read to its end.
+ * Computes the revision of an update that rewrites all the items. The id hashes the items that are written, and not the
+ * edits, since the same edits can be packed in several ways. Call `revision` only after reading `chunks` to its end.
  */
 export function rewriteAfter(
   last: Revision,
@@ -84,7 +91,7 @@ export function encodeChanges(recordCount: number, changes: readonly ItemChange[
   return body
 }
 
-/** Those of the items. */
+/** Decodes a journal record's changes to items, leaving out any change to the signed checkpoint. */
 export function decodeChanges(body: Uint8Array): ItemChange[] {
   return changesIn(body).filter(({ item }) => item !== CHECKPOINT_ITEM)
 }
@@ -102,12 +109,12 @@ function changesIn(body: Uint8Array): ItemChange[] {
   return changes
 }
 
-/** `offset` is where the item starts in `target`. */
+/** XORs a change into the item that starts at `offset` in `target`. */
 export function applyChange(target: Uint8Array, offset: number, { start, delta }: ItemChange): void {
   for (let i = 0; i < delta.length; i++) target[offset + start + i] ^= delta[i]
 }
 
-/** The change from one state of an item to another, if they differ. `fresh` is used up. */
+/** Returns the change that turns `old` into `fresh`, or undefined if they are equal. It overwrites `fresh`. */
 export function changeOf(item: number, old: Uint8Array, fresh: Uint8Array): ItemChange | undefined {
   for (let i = 0; i < fresh.length; i++) fresh[i] ^= old[i]
   const start = fresh.findIndex(Boolean)

@@ -1,4 +1,5 @@
-// The updates that follow an updatable file's items. Each is its body's length, the body, and the id that it leads to.
+// The journal holds the updates that follow the items in an updatable file. Each journal record is stored as the length
+// of its body, the body, and the id of the resulting revision.
 import { encodeRevision, ID_BYTES, type Revision } from '../../protocol/revisions.js'
 import { equalBytes, readUint } from '../../src/base/bytes.js'
 import type { Items } from '../../src/packing/packing.js'
@@ -20,7 +21,9 @@ export class Journal {
   byteLength = 0
   private readonly changes = new Map<number, ItemChange[]>()
 
-  /** `base` is the revision of the items themselves, and `checksum` is theirs, if they are in a file. */
+  /**
+   * `base` is the revision of the items before any journal record. `checksum` is their checksum, if they are in a file.
+   */
   constructor(
     readonly base: Revision,
     private readonly items: Items,
@@ -31,7 +34,10 @@ export class Journal {
     return this.records.at(-1)?.revision ?? this.base
   }
 
-  /** Whether both start from the same bytes. Earlier releases could give two different files one id, so that does not tell. */
+  /**
+   * Whether both journals apply to the same items. The checksums are compared too, because files that earlier releases
+   * wrote can have different items under one revision id.
+   */
   sharesBase(other: Journal): boolean {
     return (
       equalBytes(encodeRevision(this.base), encodeRevision(other.base)) &&
@@ -39,14 +45,14 @@ export class Journal {
     )
   }
 
-  /** Another that has only the first steps. */
+  /** Returns a new journal with the same base and only the first `count` records. */
   upTo(count: number, records: readonly JournalRecord[] = this.records): Journal {
     const journal = new Journal(this.base, this.items, this.checksum)
     for (const record of records.slice(0, count)) journal.push(record)
     return journal
   }
 
-  /** Undefined if it does not pass through that revision. */
+  /** Returns the records that follow a revision, or undefined if the journal does not pass through that revision. */
   recordsSince({ id, number }: Revision): JournalRecord[] | undefined {
     const count = number - this.base.number
     const own = count === 0 ? this.base : this.records[count - 1]?.revision
@@ -67,7 +73,10 @@ export class Journal {
     this.byteLength += storedBytesOf(record)
   }
 
-  /** Reads on, through the last whole step if it `isCut`. It throws a RangeError at one that is damaged. */
+  /**
+   * Appends the journal records that `bytes` holds, and throws a RangeError at a damaged one. If `isCut`, the bytes are
+   * known to be truncated, and an incomplete last record is ignored.
+   */
   parse(bytes: Uint8Array, isCut = false): void {
     for (let at = 0; at < bytes.length;) {
       const end = at + 4 + readUint(bytes, at, 4)
@@ -82,7 +91,7 @@ export class Journal {
     }
   }
 
-  /** Brings a run of the file's items up to date. */
+  /** Applies the journal's changes to a chunk of consecutive items, which starts with item number `first`. */
   apply(chunk: Uint8Array, first: number): void {
     const { itemBytes } = this.items
     if (this.changes.size === 0) return

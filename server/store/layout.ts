@@ -2,7 +2,9 @@
 //
 //   "BATCHPIR" | format version | header length | header | SHA-256 so far | items | SHA-256 so far
 //
-// One that is updatable or signed goes on: a CRC for each block of items | their revision | the journal's end | the journal
+// An updatable or signed file continues with:
+//
+//   a CRC for each block of items | the items' revision | a pointer to the journal's end | the journal
 import { crc32 } from 'node:zlib'
 import { type Description, revisionBytesOf, storedItems } from '../../protocol/description.js'
 import { REVISION_BYTES } from '../../protocol/revisions.js'
@@ -18,12 +20,12 @@ export interface Sections {
   items: number
   crcs: number
   revision: number
-  /** It is aligned, so that it lies in one sector and is written whole or not at all. */
+  /** The pointer to the journal's end. It is aligned, so that it lies in one disk sector and is written atomically. */
   pointer: number
   journal: number
 }
 
-/** Where each section starts. */
+/** Returns the position in the file at which each section starts. */
 export function sectionsOf(headerBytes: number, description: Description): Sections {
   const { itemCount, itemBytes } = storedItems(description)
   const items = PREAMBLE_BYTES + headerBytes + CHECKSUM_BYTES
@@ -34,7 +36,9 @@ export function sectionsOf(headerBytes: number, description: Description): Secti
   return { items, crcs, revision, pointer, journal: pointer + POINTER_BYTES }
 }
 
-/** `stored` is the file from its revision up to the pointer, which the check covers too. */
+/**
+ * Encodes the pointer to the journal's end. Its CRC also covers `stored`, the file's bytes from the revision up to it.
+ */
 export function encodePointer(stored: Uint8Array, end: number): Buffer {
   const pointer = Buffer.alloc(POINTER_BYTES)
   pointer.writeUIntLE(end, 0, 6)
@@ -42,7 +46,7 @@ export function encodePointer(stored: Uint8Array, end: number): Buffer {
   return pointer
 }
 
-/** The CRC of each block of a stream, so that an update can check the few items that it reads. */
+/** Computes the CRC of each block of items, so that an update can verify the few items that it reads. */
 export class BlockChecks {
   readonly table: Buffer
   private length = 0

@@ -1,5 +1,5 @@
-// What a grant has paid for, read from its file. The file only grows, so a ledger reads only what was appended since it
-// last looked.
+// A ledger is the state of one grant, as read from its file: the requests that it has paid for, and the batches left.
+// The file only grows, so a ledger reads only what was appended since its last read.
 import type { FileHandle } from 'node:fs/promises'
 import type { Call } from '../../protocol/http.js'
 import { PirError } from '../../src/base/errors.js'
@@ -8,7 +8,7 @@ export type Payment = Call & { requestId: string }
 
 /** Small enough that parsing one read does not hold up other requests. */
 const READ_BYTES = 2 ** 16
-/** Covers the first line, or a request's id. */
+/** Enough bytes to hold the file's first line, or a request's id. */
 const MARK_BYTES = 80
 
 async function readText(file: FileHandle, position: number, length: number): Promise<string> {
@@ -17,25 +17,28 @@ async function readText(file: FileHandle, position: number, length: number): Pro
 }
 
 export class Ledger {
-  /** In batches. */
+  /** The number of batches that were granted. */
   size = 0
   left = 0
   readonly paid = new Set<string>()
-  /** Set aside for the later requests of calls that have begun. */
+  /** The batches that are reserved for the later requests of calls that have begun. */
   private reserved = 0
-  /** The first and last bytes that were read, by which it notices a file that was edited or replaced. */
+  /** The first line and the last bytes that were read. They reveal whether the file was edited or replaced since. */
   private firstLine = ''
   private lastBytes = ''
   private position = 0
   private unfinishedLine = ''
   private previousLine = ''
 
-  /** The batches that a request would take from what is left. */
+  /**
+   * Returns how many batches a request would take from `left`. A repeated request is free, and so is a later request of
+   * a call if batches are reserved. Any other request pays for the whole rest of its call.
+   */
   priceOf({ requestId, batch, batches }: Payment): number {
     return this.paid.has(requestId) || (batch > 0 && this.reserved > 0) ? 0 : batches - batch
   }
 
-  /** Whether the file still starts with all that has been read of it. */
+  /** Whether the file still seems to start with what was read, judging by its first line and the last bytes read. */
   async isStartOf(file: FileHandle): Promise<boolean> {
     const { firstLine, lastBytes, position } = this
     return (
@@ -44,7 +47,7 @@ export class Ledger {
     )
   }
 
-  /** Reads to the file's end. Calls must not overlap. */
+  /** Reads the lines that were appended since the last call. Calls must not overlap. */
   async readAppended(file: FileHandle): Promise<void> {
     if (this.position === 0) await this.readFirstLine(file)
     for (;;) {
@@ -67,7 +70,7 @@ export class Ledger {
     this.left = this.size
   }
 
-  /** A line that was torn by a power cut was never answered, and does not count. */
+  /** Charges for the request on one line. A line that a power cut left incomplete is ignored: it was never answered. */
   private readLine(line: string): void {
     const [, batch = 0, batches = 1] = /^batch (\d+) of ([1-9]\d*)$/.exec(this.previousLine) ?? []
     this.previousLine = line

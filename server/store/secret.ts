@@ -31,7 +31,7 @@ export function secretPathOf(databasePath: string): string {
   return `${databasePath}.key`
 }
 
-/** Undefined if there is no such file. No error quotes the file's content. */
+/** Reads the secrets in a file, or returns undefined if there is no such file. No error quotes the file's content. */
 async function readSecrets(path: string): Promise<Uint8Array[] | undefined> {
   const text = await readFile(path, 'utf8').catch((cause: unknown) => {
     if (!isMissing(cause)) throw ioError(`read ${path}`, cause)
@@ -48,7 +48,9 @@ function writeSecrets(path: string, secrets: readonly Uint8Array[], access: Acce
   return replaceFile(path, [Buffer.from(text)], { mode: 0o600, ...access })
 }
 
-/** A database that is reached through a link may have its secret beside the link, or beside the file. */
+/**
+ * Lists where a database's secret may be. If the path is a symbolic link, that is beside the link or beside its target.
+ */
 async function placesOf(databasePath: string): Promise<string[]> {
   return [...new Set([databasePath, await followLinks(databasePath)].map(secretPathOf))]
 }
@@ -73,7 +75,10 @@ async function findSecret(
   return undefined
 }
 
-/** The secret that the option `secret` asks for. Without the option it is the usual one, if there is any. */
+/**
+ * Finds a database's secret in the file that the option `secret` names. Without the option, it calls `usual` if that is
+ * given, and otherwise looks beside the database.
+ */
 export async function secretOf(
   { oblivious }: Description,
   name: string,
@@ -121,16 +126,17 @@ export async function commitWithSecret(
     }
     await database.commit(lock.temporary())
   } catch (error) {
-    // A database that is in place, but might not outlast a power cut, needs both secrets.
+    // The old secrets are restored only if the database was not replaced. If it was, a power cut could still undo the
+    // rename, so both secrets must stay.
     if (!database.isCommitted)
       for (const [place, secrets] of earlier) await store(place, secrets).catch(() => undefined)
     throw error
   }
-  // The build has succeeded whether or not this does, and the next one tries again.
+  // Dropping the old secret may fail without failing the build, since the next build tries again.
   for (const place of earlier.keys()) await store(place, [secret]).catch(() => undefined)
 }
 
-/** Public: it lets a server tell that a secret belongs to a database. */
+/** Returns a secret's fingerprint. It is public, and lets a server check that a secret belongs to a database. */
 export function fingerprintOf(secret: Uint8Array): Uint8Array {
   return new Uint8Array(createHash('sha256').update('batchpir secret').update(secret).digest())
 }

@@ -1,4 +1,4 @@
-// Where a database is kept: in a file or in memory. Loading and updating see no difference.
+// The interfaces that hide whether a database is in a file or in memory, so that loading and updating work on both.
 import type { Description } from '../../protocol/description.js'
 import type { Revision } from '../../protocol/revisions.js'
 import type { OnProgress } from '../../src/base/pause.js'
@@ -9,28 +9,32 @@ import { checkMemory } from '../system/resources.js'
 import type { Journal } from './journal.js'
 import { changeOf, type JournalRecord } from './journal-record.js'
 
-/** A database as it stands while it is open. */
+/** An open database. */
 export interface Store {
   readonly description: Description
   readonly secret?: Uint8Array
-  /** Its file, beside which its grants are kept. */
+  /** The database's file, beside which its grants are kept. */
   readonly path?: string
-  /** If it is updatable or signed. */
+  /** Present if the database is updatable or signed. */
   readonly journal?: Journal
-  /** The length of each item that it gives. */
+  /** The length of each item that `chunks` and `readItem` return. */
   readonly itemBytes: number
-  /** All its items, if they are at hand and up to date. */
+  /** All the items, if they are already in memory and no journal record has changed them. */
   readonly table?: ItemTable
-  /** The items as a journal leaves them, in runs. Each is valid until the next, and it throws at the end if they were damaged. */
+  /**
+   * Yields the items in chunks, with a journal applied: by default the store's own. A chunk is valid only until the
+   * next one is requested. If the items are damaged, the iterator may throw as late as after the last chunk.
+   */
   chunks(journal?: Journal): AsyncIterable<Uint8Array> | Iterable<Uint8Array>
-  /** One item of an updatable database, checked and up to date. */
+  /** Reads one item of an updatable database, verifies it, and applies the journal to it. */
   readItem(item: number): Uint8Array
-  /** What it has lost from its end, in words, if it opens at an earlier revision than it was written at. */
+  /** A message that says what was lost, if the journal's end is missing or damaged. */
   readonly loss?: string
-  /** Its items as they are now, whatever happens to it later, if that is cheap to have. */
+  /** Takes a snapshot of the current items, or returns undefined if that would not be cheap. */
   keep(): Snapshot | undefined
 }
 
+/** A database's items at one moment, unaffected by later updates. */
 export interface Snapshot {
   chunks(): Chunks
   close(): Promise<void>
@@ -38,50 +42,55 @@ export interface Snapshot {
 
 export type Chunks = Iterable<Uint8Array> | AsyncIterable<Uint8Array>
 
+/** Everything that is written to a database besides its items. */
 export interface Contents {
   description: Description
   /**
-   * Gives the items' revision, if they have one. It is called after the last item, and while nobody else can change the
-   * database, with the latest revision of what is being replaced.
+   * Returns the revision of the new items, if they have one, given the latest revision of the database being replaced.
+   * It is called after the last item is written, while nobody else can change the database.
    */
   revisionAfter: (replaced: Revision | undefined) => Revision | undefined
   records?: readonly JournalRecord[]
 }
 
-/** Each change is whole or not at all. */
+/** Changes a database. Each change is atomic. */
 export interface Writer {
-  /** Where large work may keep temporary files. */
+  /** The path beside which a large update may keep temporary files. */
   readonly beside?: string
   append(record: JournalRecord): Promise<void>
-  /** Resolves to the items' revision. */
+  /** Replaces all the items, and resolves to their revision. */
   rewrite(contents: Contents, chunks: Chunks): Promise<Revision | undefined>
 }
 
 export interface ReadOptions {
   secret?: string | false
-  /** Lets `secret` be given for a database that is not oblivious, where it is meant for the server's others. */
+  /**
+   * Ignores `secret` if the database is not oblivious, since the option is then meant for the server's other databases.
+   */
   mayBePublic?: boolean
   signal?: AbortSignal
   onProgress?: OnProgress
-  /** Hears what must not pass in silence. By default that is a warning of the process. */
+  /** Receives warnings that the user must see. By default they are emitted as process warnings. */
   onNotice?: (message: string) => void
 }
 
+/** A cheap summary of a database file, for noticing that it has changed. */
 export interface Stamp {
-  /** Differs between builds and revisions, and for nothing else. */
+  /** Changes with each build and each revision, and at no other time. */
   content: string
-  /** Changes with any write that the file system notes. */
+  /** Changes with any write that shows in the file's metadata. */
   written: string
 }
 
+/** A place from which a database can be opened, for reading or for editing. */
 export interface Source {
   readonly path?: string
-  /** Undefined while it has no file. */
+  /** Resolves to the stamp of the database's file, or to undefined if there is no file. */
   stamp(): Promise<Stamp | undefined>
-  /** Where its later changes come from and go to, if it can have any. */
+  /** Returns the source for later reloads and updates, or undefined if the database can have neither. */
   successor(): Source | undefined
   read<T>(options: ReadOptions, work: (store: Store) => Promise<T>): Promise<T>
-  /** Nobody else changes it meanwhile. */
+  /** Opens the database for writing. Nobody else can change it while `work` runs. */
   edit<T>(options: ReadOptions, work: (store: Store, writer: Writer) => Promise<T>): Promise<T>
 }
 
@@ -99,7 +108,7 @@ export async function scanItems(
   }
 }
 
-/** Pages hold whole items. */
+/** Collects chunks into an item table. Each chunk must hold a whole number of items. */
 export async function tableOf(
   { itemCount, itemBytes }: Items,
   chunks: Chunks,
@@ -115,7 +124,10 @@ export async function tableOf(
   return table
 }
 
-/** What turns an earlier state of the same items into the store's. Undefined if that takes more than `maxBytes`. */
+/**
+ * Returns the changes that turn a snapshot's items into the store's, which must have the same layout. Returns undefined
+ * if the changed items take more than `maxBytes`.
+ */
 export async function differences(
   earlier: Snapshot,
   store: Store,
@@ -154,7 +166,7 @@ export async function differences(
       old = old.subarray(length)
     }
   }
-  // It checks itself at its end.
+  // The snapshot verifies its checksum only when it is read past its last chunk.
   await olds.next()
   return changes
 }

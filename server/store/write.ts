@@ -1,4 +1,4 @@
-// Changes a database file: whole, by atomic replace, or by a step at the end of its journal.
+// Writes a database file, either by replacing it atomically or by appending a record to its journal.
 import { createHash } from 'node:crypto'
 import { constants, type FileHandle, open, stat } from 'node:fs/promises'
 import { type Description, revisionBytesOf } from '../../protocol/description.js'
@@ -25,7 +25,7 @@ import { commitWithSecret } from './secret.js'
 import type { JournalRecord } from './journal-record.js'
 import type { Contents, Chunks, ReadOptions, Source, Stamp, Store, Writer } from './store.js'
 
-/** A database file's bytes, in two parts, since the revision is known only after the items. */
+/** Encodes a database file in two parts, since the revision is known only after the items have been written. */
 function encodeFile(
   { description, records = [] }: Contents,
   chunks: Chunks,
@@ -58,7 +58,7 @@ function encodeFile(
   return { upToRevision: upToRevision(), rest }
 }
 
-/** Undefined if there is no such file, or it is no database, or has no revisions. */
+/** Reads a file's latest revision. It is undefined if the file is missing, is not a database, or has no revisions. */
 function latestRevisionIn(path: string): Promise<Revision | undefined> {
   const options = { secret: false, salvages: true, onNotice: (): void => undefined } as const
   return DatabaseFile.use(path, options, async (file) => file.journal?.revision).catch(() => undefined)
@@ -97,7 +97,8 @@ export async function repairDatabase(
 ): Promise<{ revision?: Revision; loss?: string }> {
   return DatabaseFile.use(path, { ...options, salvages: true, onNotice: () => undefined }, async (file) => {
     const { description, secret, journal, loss } = file
-    // Only the pointer or a step can vouch for the id of the items, and two states must never share one.
+    // Only an intact pointer or journal record confirms the stored revision id. Without either, the items get a random
+    // id, because two different states must never share one.
     const isVouched = !loss || journal?.records.length
     const revision = journal && { ...journal.revision, ...(!isVouched && { id: secureBytes(ID_BYTES) }) }
     await writeDatabase(out, { description, secret, revisionAfter: () => revision }, file.chunks(), options)
@@ -105,7 +106,10 @@ export async function repairDatabase(
   })
 }
 
-/** Something that takes no lock, such as the restoring of a backup, may have put another file under the name. */
+/**
+ * Throws if the lock is lost, or if the path names another file. A program that takes no lock, such as one that
+ * restores a backup, may have replaced the file.
+ */
 async function checkUnreplaced({ handle, path }: DatabaseFile, lock: Lock): Promise<void> {
   const [held, named] = await Promise.all([handle.stat({ bigint: true }), stat(path, { bigint: true })])
   await lock.confirm()
@@ -113,7 +117,9 @@ async function checkUnreplaced({ handle, path }: DatabaseFile, lock: Lock): Prom
     throw new PirError('IO', `${path} was replaced during the update, so nothing was changed`)
 }
 
-/** The pointer moves only once the step is on disk, and is the moment that it takes effect. */
+/**
+ * Appends a journal record. The update takes effect when the pointer moves, which is only after the record is on disk.
+ */
 async function append(file: DatabaseFile, record: JournalRecord, lock: Lock): Promise<void> {
   const { handle, sections, storedRevision } = file
   const journal = file.journal as Journal
@@ -123,7 +129,8 @@ async function append(file: DatabaseFile, record: JournalRecord, lock: Lock): Pr
   const pointer = encodePointer(storedRevision, end)
   await checkUnreplaced(file, lock)
   try {
-    // The pointer of a copy that was cut short lies past its end, where it could land inside this step.
+    // In a truncated copy the pointer lies past the file's end, and could point into the new record. So it is reset
+    // first.
     if (file.loss) await handle.write(encodePointer(storedRevision, start), 0, undefined, sections.pointer)
     await handle.truncate(start)
     for (let done = 0; done < bytes.length;)
@@ -155,21 +162,24 @@ function rewrite(
     const revision = contents.revisionAfter(file.journal?.revision)
     await replacement.append(rest(revision))
     await checkUnreplaced(file, lock)
-    // Windows replaces no file that is open.
+    // Windows cannot replace a file that is open.
     await file.handle.close()
     await replacement.commit()
     return revision
   })
 }
 
-/** A file that is read again and again, as a server's is. Its journal is read on from where it ended. */
+/** A database file that is read repeatedly, as a server's is. Each read parses only the new journal records. */
 export class FileSource implements Source {
   private journal?: Journal
   private known?: { checksum: string; sections: Sections }
 
   constructor(readonly path: string) {}
 
-  /** Timestamps may have whole seconds, and a commit changes no size. So it reads the header's checksum, and the pointer. */
+  /**
+   * File metadata can miss an update, since timestamps may count whole seconds and moving the pointer does not change
+   * the size. So the stamp also holds the header's checksum, the revision and the pointer.
+   */
   async stamp(): Promise<Stamp | undefined> {
     let file: FileHandle | undefined
     try {

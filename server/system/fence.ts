@@ -4,12 +4,12 @@
 // the file in only two ways, and a takeover disables both:
 //
 //   - It renames a new file out of its own `files` folder. A takeover removes that folder, so the rename fails.
-//   - It writes in place, through a descriptor that it opened before it last saw that folder. A takeover copies the file
-//     to a new inode, so later writes reach only the old one.
+//   - It writes in place, through a descriptor that it opened before it last saw that folder. A takeover copies the
+//     file to a new inode, so later writes reach only the old one.
 //
-// A write in place takes effect with one small, final write. The holder first declares that write, by renaming a note out
-// of its `files` folder, and the takeover completes any write that was declared. So an update is in the file exactly if
-// its declaration succeeded, and the holder knows what to report.
+// A write in place takes effect with one small, final write. The holder first declares that write, by renaming a file
+// that describes it out of its `files` folder, and the takeover completes any write that was declared. So an update is
+// in the file exactly if its declaration succeeded, and the holder knows what to report.
 import { randomBytes } from 'node:crypto'
 import { type FileHandle, open, readFile, rename, rm, stat, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
@@ -22,8 +22,9 @@ interface FileBytes {
   bytes: Buffer
 }
 
+/** The small write that makes an update in place take effect. */
 export interface FinalWrite extends FileBytes {
-  /** What the file holds elsewhere if it is still the one that this write is meant for. */
+  /** Bytes elsewhere in the file that identify it. A takeover completes the write only if the file still holds them. */
   witness: FileBytes
 }
 
@@ -37,17 +38,19 @@ export class Holding {
     this.declaration = join(folder, 'declared')
   }
 
-  /** A new path, from which nothing can be renamed once the lock is lost. */
+  /** Returns a new path for a temporary file. Once the lock is lost, that file can no longer be renamed into place. */
   temporary(): string {
     return join(this.files, `${randomBytes(6).toString('hex')}.tmp`)
   }
 
-  /** Throws if the lock is lost. If it is not, a takeover will disable every descriptor that is open by now. */
+  /** Throws if the lock is lost. Otherwise any later takeover will disable every descriptor that is already open. */
   async confirm(): Promise<void> {
     await stat(this.files)
   }
 
-  /** Throws if the lock is lost. Otherwise the write will happen, even if the lock is lost from now on. */
+  /**
+   * Declares the final write, or throws if the lock is lost. A declared write happens even if the lock is lost later.
+   */
   async declare({ position, bytes, witness }: FinalWrite): Promise<void> {
     const temporary = this.temporary()
     const fields = [position, bytes.toString('hex'), witness.position, witness.bytes.toString('hex')]
@@ -57,7 +60,8 @@ export class Holding {
 
   /** Takes the lock from its holder, and resolves to the write that it had declared, if any. */
   async revoke(): Promise<FinalWrite | undefined> {
-    // Earlier releases hold the lock with a plain file.
+    // ENOTDIR arises when the holder is an earlier release, which holds the lock with a plain file in place of a
+    // folder.
     const isAbsent = (error: unknown): boolean =>
       isMissing(error) || (error as NodeJS.ErrnoException).code === 'ENOTDIR'
     let text: string
@@ -83,7 +87,10 @@ async function holds(file: FileHandle, { position, bytes }: FileBytes): Promise<
   return buffer.subarray(0, bytesRead).equals(bytes)
 }
 
-/** The file's bytes, with the declared writes made. It closes the file at the end, since Windows replaces no open file. */
+/**
+ * Yields the file's bytes with the declared writes applied. It closes the file at the end, since Windows cannot replace
+ * a file that is open.
+ */
 async function* completed(path: string, declared: readonly FinalWrite[]): AsyncGenerator<Uint8Array> {
   const file = await open(path, 'r')
   try {

@@ -12,7 +12,10 @@ function attempt<T>(read: () => T): T | undefined {
   }
 }
 
-/** The same for processes that share their process ids. Host names repeat, so it includes the id of this boot. */
+/**
+ * Returns an id that is equal for processes in the same process id namespace. Host names are not unique, so the id also
+ * covers the kernel's boot id.
+ */
 function machineId(): string {
   const namespace = attempt(() => readlinkSync('/proc/self/ns/pid'))
   const boot = attempt(() => readFileSync('/proc/sys/kernel/random/boot_id', 'latin1'))
@@ -20,8 +23,8 @@ function machineId(): string {
 }
 
 /**
- * When a process started, which tells it from a later one of the same id. It is empty where the system does not say,
- * and undefined if there is no such process.
+ * Returns a process's start time, which tells it from a later process with the same id. The result is empty if the
+ * system does not report start times, and undefined if there is no such process.
  */
 function startTimeOf(pid: number): string | undefined {
   const fields = attempt(() => readFileSync(`/proc/${pid}/stat`, 'latin1').split(') ').at(-1)?.split(' '))
@@ -34,13 +37,16 @@ function startTimeOf(pid: number): string | undefined {
   }
 }
 
-/** Linux numbers threads as it does processes, so a worker thread that was terminated counts as dead. */
+/**
+ * Returns the thread's id on Linux, and the process's id elsewhere. Linux can look up a thread as it does a process, so
+ * a lock that a terminated worker thread held is seen to be dead.
+ */
 function ownId(): number {
   const link = attempt(() => readlinkSync('/proc/thread-self'))
   return link?.startsWith(`${process.pid}/`) ? Number(link.split('/').at(-1)) : process.pid
 }
 
-/** A name that stands for this process, and that is never used twice. */
+/** Returns a name that identifies this process as a lock holder, and that is never used twice. */
 export function newHolderName(): string {
   const id = ownId()
   return [machineId(), id, startTimeOf(id), randomBytes(8).toString('hex')].join('-')

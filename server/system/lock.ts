@@ -1,9 +1,10 @@
-// One writer at a time for each file, across processes and machines, in a way that outlives kill -9.
+// A lock that admits one writer at a time to a file, across processes and machines, and that recovers from kill -9.
 //
-// Node has no flock. So a contender makes a uniquely named folder inside `FILE.lock`, and holds the lock if it then finds
-// no other live one there. A holder whose process can be looked up keeps the lock for exactly as long as it lives. Any
-// other must keep touching its folder, and is fenced (see `fence.ts`) once it has been silent for too long. Clocks may
-// differ, so silence is judged by watching the folder's date change, and never by the date itself.
+// Node has no flock. So a contender makes a uniquely named folder inside `FILE.lock`, and holds the lock if it then
+// finds no live rival's folder there. A holder whose process can be looked up keeps the lock for exactly as long as it
+// lives. Any other holder must keep touching its folder, and is fenced (see `fence.ts`) once it has been silent for too
+// long. Clocks may differ between machines, so silence is judged by whether the folder's date changes, and never by the
+// date itself.
 import type { Stats } from 'node:fs'
 import { chmod, mkdir, readdir, rm, rmdir, stat, utimes } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
@@ -26,14 +27,14 @@ export interface LockOptions {
   onNotice?: (message: string) => void
 }
 
-/** The other folders in a lock, by what is to be done about them. */
+/** The other contenders for a lock. Live ones are waited for, silent ones are fenced, and dead ones are removed. */
 interface Rivals {
   live: Holding[]
   silent: Holding[]
   dead: Holding[]
 }
 
-/** Sorts the other folders in a lock. It remembers, from one look to the next, when each one's date last changed. */
+/** Classifies the other contenders. Between looks, it remembers when the date of each one's folder last changed. */
 class RivalWatch {
   private sightings = new Map<string, { date: number | undefined; since: number }>()
 
@@ -58,7 +59,10 @@ class RivalWatch {
   }
 }
 
-/** Whoever may write the file may clear the folder. */
+/**
+ * Makes a folder with the file's owner and write permissions, so that whoever may write the file can clear a stale
+ * lock.
+ */
 async function makeFolder(folder: string, file: Stats | undefined): Promise<void> {
   try {
     await mkdir(folder)
@@ -74,7 +78,10 @@ function remove({ folder }: Holding): Promise<void> {
   return rm(folder, { recursive: true, force: true })
 }
 
-/** Resolves to the rivals, or to undefined if another process was just then making or removing the lock's folder. */
+/**
+ * Makes one attempt to take the lock, and resolves to the rivals. It resolves to undefined if another process was
+ * making or removing the lock's folder at that moment.
+ */
 async function contend(
   file: string,
   own: Holding,
@@ -88,7 +95,7 @@ async function contend(
     await makeFolder(own.files, stats)
     return await watch.look(own)
   } catch (error) {
-    // A folder that has just been made is not yet open to its group.
+    // EACCES may be temporary, since a folder that another user has just made is not yet writable by its group.
     if (isMissing(error) || (isPatient && (error as NodeJS.ErrnoException).code === 'EACCES'))
       return undefined
     throw error
@@ -104,7 +111,10 @@ function describeWait(file: string, rival: Holding): string {
   return `waiting for ${describeHolder(name)}, which holds ${file}.lock; ${end}`
 }
 
-/** The lock goes by the file's name, so updaters that know it by two would not take turns. */
+/**
+ * Refuses a file that has several names. The lock is found by name, so updaters that used different names would not
+ * exclude each other.
+ */
 export async function checkOneName(file: string): Promise<void> {
   const { nlink } = await stat(file).catch((cause: unknown) => {
     throw ioError(`update ${file}`, cause)
@@ -119,7 +129,10 @@ export async function checkOneName(file: string): Promise<void> {
     )
 }
 
-/** Waits until no live rival is left. Each try has a new name, so a judgement of an earlier try cannot hit a later one. */
+/**
+ * Waits until no live rival is left. Each attempt uses a new folder name, so that a rival which judged an earlier
+ * attempt to be dead or silent cannot remove a later one.
+ */
 async function acquire(file: string, { signal, onNotice = warn }: LockOptions): Promise<[Holding, Rivals]> {
   const watch = new RivalWatch()
   const startedAt = performance.now()
@@ -143,14 +156,14 @@ async function acquire(file: string, { signal, onNotice = warn }: LockOptions): 
   }
 }
 
-/** Whether an error is that of a path inside a folder that a takeover has removed. */
+/** Whether an error arose because a takeover removed this holder's folder. */
 async function isFromTakeover(error: unknown, own: Holding): Promise<boolean> {
   const cause = error instanceof PirError ? error.cause : error
   if (!cause || !isMissing(cause)) return false
   return own.confirm().then(() => false, isMissing)
 }
 
-/** `work` must change the file only in the ways that `fence.ts` describes. */
+/** Runs `work` while holding a file's lock. `work` must change the file only in the ways that `fence.ts` describes. */
 export async function withLock<T>(
   file: string,
   options: LockOptions,
@@ -164,7 +177,8 @@ export async function withLock<T>(
     TOUCH_MS,
   )
   try {
-    // Their folders go only after the fence is up, so if this process dies first, the next one fences them.
+    // Silent rivals' folders are removed only after fencing, so that if this process dies first, the next one fences
+    // them.
     if (silent.length > 0) await fence(file, own, silent)
     for (const rival of [...silent, ...dead]) await remove(rival)
     return await work(own)

@@ -1,9 +1,9 @@
-// The log: one line of JSON for each event. Nothing that happens to it can stop the server.
+// The server's log, with one line of JSON for each event. A failure to write the log never stops the server.
 import { PirError } from '../../src/base/errors.js'
 import { escapeText } from '../../src/base/text.js'
 import type { HandlerOptions } from '../options.js'
 
-/** While a stream's reader has stalled, lines past this are dropped. */
+/** New lines are dropped while the stream has more than this many bytes buffered, as it does when its reader stalls. */
 const MAX_BACKLOG_BYTES = 2 ** 20
 
 export type Log = (level: 'info' | 'error', message: string, fields?: object) => void

@@ -1,4 +1,4 @@
-// The native kernels' binaries: compiling them, and loading one.
+// Compiles and loads the binaries of the native kernels.
 import { execFile } from 'node:child_process'
 import { createHash } from 'node:crypto'
 import { existsSync, readFileSync } from 'node:fs'
@@ -11,7 +11,7 @@ import type { NativeKernels } from '../../src/kernels/kernels.js'
 import { ioError, isMissing, replaceFile, temporaryPath } from './files.js'
 import { workerPath } from './pool.js'
 
-/** The best first, each with what the compiler may use. */
+/** The native back ends, fastest first, each with the compiler flags that enable its instructions. */
 export const INSTRUCTIONS = { avx512: ['-mavx512f', '-mavx512bw', '-mavx512vnni'], avx2: ['-mavx2'] }
 export type NativeName = keyof typeof INSTRUCTIONS
 export const NATIVE_NAMES = Object.keys(INSTRUCTIONS) as NativeName[]
@@ -29,7 +29,10 @@ function checkPlatform(): void {
   throw new PirError('IO', `there are no native kernels for ${process.platform}-${process.arch}`)
 }
 
-/** `CC` names another compiler than `cc`, and `CFLAGS` adds to its flags. */
+/**
+ * Compiles one back end, and resolves to the binary's path. The environment variable `CC` replaces the compiler `cc`,
+ * and `CFLAGS` adds to its flags.
+ */
 export async function compileNative(name: NativeName): Promise<string> {
   const [compiler, ...given] = `${process.env.CC || 'cc'} ${process.env.CFLAGS ?? ''}`.trim().split(/\s+/)
   checkPlatform()
@@ -62,13 +65,13 @@ export async function compileNative(name: NativeName): Promise<string> {
   }
 }
 
-/** Throws why it cannot run here. */
+/** Loads one back end, or throws an error that says why it cannot run on this machine. */
 export function loadNative(name: NativeName): NativeKernels {
   checkPlatform()
   const path = binaryOf(name)
   if (!existsSync(path))
     throw new Error(`there is no binary for ${PLATFORM}; batchpir kernels --build makes one`)
-  // Loading a library that is cut short would end the process.
+  // The checksum is verified first, because loading a truncated library would crash the process.
   if (checksumOf(readFileSync(path)) !== readFileSync(`${path}.sha256`, 'utf8'))
     throw new Error(`${path} is damaged, or is for another platform`)
   const kernels = require(path) as NativeKernels

@@ -1,4 +1,4 @@
-// The process's cores and memory: how much there is, refusing work that cannot fit, and giving memory back.
+// Finds how many cores and how much memory the process has, refuses work that cannot fit, and frees unused memory.
 import { readFileSync } from 'node:fs'
 import { availableParallelism, totalmem } from 'node:os'
 import { posix } from 'node:path'
@@ -14,7 +14,10 @@ function readOrNothing(path: string): string {
   }
 }
 
-/** The cores that Linux's control groups allow, which Node 20 does not look at. Every ancestor's quota applies. */
+/**
+ * Returns how many cores Linux's control groups allow, which Node 20 ignores. The quota of every ancestor group
+ * applies.
+ */
 export function cpuQuota(read: (path: string) => string = readOrNothing): number {
   let cores = Infinity
   for (const [, controllers, own] of read('/proc/self/cgroup').matchAll(/^\d+:([^:]*):(\/.*)$/gm)) {
@@ -42,7 +45,7 @@ export function threadCount(asked: number | undefined): number {
   )
 }
 
-/** How many files and sockets may be open, where Linux says. */
+/** Returns how many files and sockets the process may have open, or Infinity if the system does not report a limit. */
 export function descriptorLimit(): number {
   return Number(/^Max open files +(\d+)/m.exec(readOrNothing('/proc/self/limits'))?.[1] ?? Infinity)
 }
@@ -64,9 +67,13 @@ export function checkMemory(bytes: number, what: string): void {
   )
 }
 
-/** Shared memory puts no pressure on the collector, so a replaced database could otherwise stay for hours. */
+/**
+ * Forces a garbage collection. Shared memory does not count towards the pressure that triggers one, so a replaced
+ * database could otherwise stay in memory for hours.
+ */
 export async function collectGarbage(): Promise<void> {
-  // Of the ways to ask, only the inspector's leaves the host's V8 flags alone. Node may be built without it.
+  // The inspector is the only way to force a collection without changing the host program's V8 flags. Node may be built
+  // without it.
   const inspector = await import('node:inspector/promises').catch(() => undefined)
   if (!inspector) return
   const session = new inspector.Session()

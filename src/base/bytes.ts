@@ -1,11 +1,14 @@
-// Small operations on byte strings, and drawing them at random.
+// Small operations on byte strings, and sources of random bytes.
 import { sha256 } from '@noble/hashes/sha2.js'
 import { inChunks, noPause, type Pause } from './pause.js'
 
-/** `Uint8Array<ArrayBuffer>`, which `Blob` and `fetch` ask for, in a form that TypeScript before 5.7 reads too. */
+/**
+ * A `Uint8Array` that is backed by an `ArrayBuffer`, as `Blob` and `fetch` require. It is the same type as
+ * `Uint8Array<ArrayBuffer>`, written so that TypeScript before 5.7 can read it too.
+ */
 export type Bytes = ReturnType<Uint8Array['slice']>
 
-/** Web Crypto copies a message before it returns, and cannot be interrupted. */
+/** Longer messages are not given to Web Crypto, which blocks the thread while it copies the whole message. */
 const MAX_DIGEST_BYTES = 2 ** 25
 const MAX_DRAW_BYTES = 65536
 
@@ -28,7 +31,7 @@ export function xorInto(
     target.setUint8(offset + i, target.getUint8(offset + i) ^ source.getUint8(start + i))
 }
 
-/** For short runs, a loop is quicker than making a view to copy from. */
+/** Copies `length` bytes. For short copies, a loop is quicker than making a view to copy from. */
 export function copyBytes(
   target: Uint8Array,
   offset: number,
@@ -40,7 +43,7 @@ export function copyBytes(
   else for (let i = 0; i < length; i++) target[offset + i] = source[start + i]
 }
 
-/** Not constant-time: for public values only. */
+/** Compares two byte strings. This does not run in constant time, so use it only for public values. */
 export function equalBytes(a: Uint8Array, b: Uint8Array): boolean {
   return a.length === b.length && a.every((byte, i) => byte === b[i])
 }
@@ -69,7 +72,10 @@ export function readUint(source: Uint8Array, offset: number, width: number): num
   return value
 }
 
-/** SHA-256 of a long message. Web Crypto is several times faster, but pages served over plain HTTP lack it. */
+/**
+ * Computes the SHA-256 of a long message. It prefers Web Crypto, which is several times faster than JavaScript, but
+ * which web pages served over plain HTTP lack.
+ */
 export async function digest(message: Uint8Array, pause: Pause = noPause): Promise<Uint8Array> {
   const subtle = globalThis.crypto.subtle as SubtleCrypto | undefined
   if (subtle && message.length <= MAX_DIGEST_BYTES)
@@ -79,7 +85,7 @@ export async function digest(message: Uint8Array, pause: Pause = noPause): Promi
   return hash.digest()
 }
 
-/** Any number of bytes from the platform's secure source, which gives 64 KiB at a time. */
+/** Draws any number of bytes from the platform's secure generator, which gives at most 64 KiB for each call. */
 export function secureBytes(length: number): Uint8Array {
   const bytes = new Uint8Array(length)
   for (let offset = 0; offset < length; offset += MAX_DRAW_BYTES) {
@@ -88,7 +94,7 @@ export function secureBytes(length: number): Uint8Array {
   return bytes
 }
 
-/** Numbers below a bound of up to 2^32, with a bias that only secrets would mind. */
+/** Draws integers below `bound`, which is at most 2^32. They have a modulo bias, so do not use them for secrets. */
 export function randomIndices(count: number, bound: number): Uint32Array {
   return new Uint32Array(secureBytes(4 * count).buffer).map((word) => word % bound)
 }

@@ -1,15 +1,18 @@
-// A server can time a client, so the client's work must not depend on what it asks for. These are the two ways to make
-// it even: padding, where the work can be counted, and waiting, where it cannot.
+// A server can time a client, so the client's running time must not depend on which records it asks for. This file has
+// two ways to even the time out: padding the work where it can be counted, and waiting where it cannot.
 import type { CHash } from '@noble/hashes/utils.js'
 import type { Pause } from './pause.js'
 
-/** The real work may take this many times as long as its slowest decoy before any of its time shows. */
+/** The real work's duration stays hidden as long as it is at most this many times that of the slowest decoy. */
 const TIME_MARGIN = 2
 
-/** Longer than any padding: that of 255 domain probes takes 82 kB. */
+/** The input that padding hashes. It is longer than the longest padding, which is 82 kB for 255 domain probes. */
 const ZEROS = new Uint8Array(2 ** 17)
 
-/** How many blocks SHA-256 or SHA-512 compresses for a message. Each appends one byte, and the length in an eighth of a block. */
+/**
+ * Returns how many blocks SHA-256 or SHA-512 compresses for a message. Both append one byte to the message, and then
+ * its length, which takes an eighth of a block.
+ */
 export function hashBlocks({ blockLen }: CHash, messageBytes: number): number {
   return Math.ceil((messageBytes + 1 + blockLen / 8) / blockLen)
 }

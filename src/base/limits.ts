@@ -1,4 +1,5 @@
-// Sizes that builders refuse to pass and readers refuse to believe. `docs/limits.md` explains them.
+// Size limits. A build refuses to exceed them, and a reader rejects data that claims to. `docs/limits.md` explains
+// them.
 
 export const MAX_RECORD_COUNT = 2 ** 31 - 1
 export const MAX_RECORD_BYTES = 2 ** 24
@@ -19,11 +20,11 @@ export const MAX_MANIFEST_BYTES = 2 ** 20
 export const MAX_KEY_BYTES = 2 ** 12
 export const MAX_KEY_PARTS = 16
 
-/** The most room to grow, as a percentage. */
+/** The most spare capacity that an updatable database may reserve, as a percentage. */
 export const MAX_SPARE = 1000
 
-/** The manifest lists every record that is cut into pieces. */
+/** The most records that may be split into fragments. The manifest must list every one of them. */
 export const MAX_LONG_RECORDS = 2 ** 12
-/** The most items that a batch fetches, pieces included. */
+/** The most items that a batch fetches, including the fragments of long records. */
 export const MAX_BATCH_ITEMS = 2 ** 16
 export const MAX_JSON_DEPTH = 256

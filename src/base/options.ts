@@ -1,13 +1,15 @@
-// Checks the options of public functions, so that none is dropped in silence.
+// Checks the options of public functions, so that no option is ignored without a warning.
 
 import { PirError, show } from './errors.js'
 
-/** What `typeof` may say of an option. One that is `checked` gets its error where it is read. */
+/**
+ * The result of `typeof` that an option must have. `checked` means that the code which reads the option validates it.
+ */
 type OptionKind = 'boolean' | 'string' | 'function' | 'object' | 'checked'
 
 export type OptionKinds<Options> = Readonly<Record<keyof Options, OptionKind | readonly OptionKind[]>>
 
-/** A name without its case, underscores and dashes. */
+/** Converts a name to lower case, and removes its underscores and dashes. */
 function spellingOf(name: string): string {
   return name.toLowerCase().replace(/[_-]/g, '')
 }
@@ -37,10 +39,11 @@ export function nearest(name: string, known: readonly string[]): string {
 }
 
 /**
- * A wrong type is an error. What released programs could pass and still get their way only draws a warning: an unknown
- * name, any value for a flag, and `false` for nothing.
+ * Checks an options object. An option of the wrong type is an error. Three mistakes only draw a warning, because
+ * programs written for earlier releases may rely on them: an unknown name, a value of another type for a boolean
+ * option, and a falsy value in place of an omitted option.
  *
- * It returns a copy that is safe to spread, with the options that were inherited, such as a class's methods.
+ * Returns a copy that is safe to spread, since it includes inherited options, such as the methods of a class.
  */
 export function checkOptions<Options>(
   owner: string,
@@ -74,8 +77,8 @@ export function checkOptions<Options>(
 }
 
 /**
- * For options that protect the user, which must not be lost to a spelling. A name that differs from one of them only in
- * case, `_` or `-` counts as that option, with a warning. It returns options for `checkOptions`.
+ * Corrects the spelling of security options, which must not be ignored because of a typo. A name that differs from one
+ * in `protective` only in case, `_` or `-` counts as that option, with a warning. Pass the result to `checkOptions`.
  */
 export function respell<Options>(
   owner: string,
@@ -90,7 +93,7 @@ export function respell<Options>(
     return meant ? [{ name, meant }] : []
   })
   if (misspelt.length === 0) return options
-  // The copy keeps the prototype, and so a class's methods.
+  // The copy keeps the prototype, so that options which are methods of a class survive.
   const copy = Object.create(Object.getPrototypeOf(given) as object) as Record<string, unknown>
   Object.assign(copy, given)
   for (const { name, meant } of misspelt) {
@@ -104,7 +107,7 @@ export function respell<Options>(
   return copy as Options
 }
 
-/** Kinds for options that are all `checked`. */
+/** Gives each of the named options the kind `checked`. */
 export function checked<Name extends string>(...names: Name[]): Record<Name, 'checked'> {
   return Object.fromEntries(names.map((name) => [name, 'checked'])) as Record<Name, 'checked'>
 }

@@ -1,13 +1,17 @@
-// Long work on the caller's thread: cut into short turns, and reported as it goes.
+// Helpers for long work on the caller's thread: they yield to the event loop at short intervals, and report progress.
 import { abortError } from './errors.js'
 
-/** How far a long step has come. `done` and `total` are in the step's own units. */
+/** How far one step of a long operation has come. */
 export interface Progress {
+  /** The name of the step, such as `verifying` or `preparing`. */
   step: string
+  /** How much of the step is done, in the same unit as `total`. */
   done: number
+  /** The size of the whole step, in a unit that depends on the step. */
   total: number
 }
 
+/** A callback that receives progress reports during a long operation. */
 export type OnProgress = (progress: Progress) => void
 
 /** Awaited between steps of work. It lets the event loop run now and then, and throws once the work is aborted. */
@@ -18,7 +22,7 @@ const CHUNK_BYTES = 2 ** 20
 
 export const noPause: Pause = async () => undefined
 
-/** A timer would do, but browsers slow timers down in a hidden tab. */
+/** Yields to the event loop. It prefers a message to a timer, because browsers slow timers down in a hidden tab. */
 function nextTask(): Promise<void> {
   if (typeof MessageChannel === 'undefined') return new Promise((resolve) => setTimeout(resolve))
   return new Promise((resolve) => {
@@ -42,7 +46,7 @@ export function createPause(signal?: AbortSignal): Pause {
   }
 }
 
-/** Visits a long byte string a piece at a time. */
+/** Visits a long byte string one chunk at a time, and pauses after each chunk. */
 export async function inChunks(
   bytes: Uint8Array,
   pause: Pause,

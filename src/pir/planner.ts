@@ -10,24 +10,28 @@ import { SCHEME_MODELS, type SchemeName } from '../schemes/models.js'
 import { type Cost, type KeyBits, score, type Shape } from '../schemes/scheme.js'
 import { splitBuckets } from './reduction.js'
 
+/** A code that stores at least this many times as many symbols as another counts as clearly larger. */
 const CLEARLY_MORE = 1.2
 const MAX_CACHED_SHAPES = 4096
-/** Memory is free up to what any machine has. Past that, twice as much must save about a sixth of the score. */
+/**
+ * Memory up to this size, which any machine has, does not count against a code. Above it, a code that takes twice the
+ * memory must have a score that is about a sixth lower.
+ */
 const FREE_MEMORY_BYTES = 2 ** 30
 const MEMORY_EXPONENT = 1 / 4
 
-/** What a user may settle. The planner settles the rest. */
+/** The choices that a user may fix. The planner makes the rest. */
 export interface Choices {
-  /** `lattice` by default. */
+  /** The PIR scheme, `lattice` by default. */
   scheme?: SchemeName
   /** A code's name, with any parameters to fix: `subcube` or `subcube:l=2,d=3`. The cheapest by default. */
   code?: string
-  /** Only a code that serves every batch with certainty will do. */
+  /** Allows only codes that serve every batch with certainty. */
   exact?: boolean
   /** The size of Paillier keys, 3072 by default. */
   keyBits?: KeyBits
   /**
-   * That of the database, whatever its code.
+   * The protocol version that the database needs apart from its code.
    * @internal
    */
   protocolVersion?: number
@@ -45,7 +49,10 @@ export interface Priced {
   cost: Cost
 }
 
-/** Maps each option, passing over those that are refused. If all are, it throws the first refusal. */
+/**
+ * Calls `attempt` on each option, skipping those for which it throws a `PirError`. If all do, it throws the first
+ * error.
+ */
 export function feasible<T, R>(options: readonly T[], attempt: (option: T) => R): R[] {
   let refusal: PirError | undefined
   const results = options.flatMap((option) => {
@@ -61,26 +68,32 @@ export function feasible<T, R>(options: readonly T[], attempt: (option: T) => R)
   return results
 }
 
-/** Codes differ in storage many times over, and a little less traffic is not worth a server that cannot start. */
+/**
+ * Returns the score of a cost, with a penalty for memory. One code may store many times as much as another, and a
+ * little less traffic is not worth a server that runs out of memory.
+ */
 function weightOf({ cost }: { cost: Cost }): number {
   return score(cost) * Math.max(1, cost.memoryBytes / FREE_MEMORY_BYTES) ** MEMORY_EXPONENT
 }
 
-/** The first of the cheapest. */
+/** Returns the cheapest candidate, or the first of them if there is a tie. */
 export function cheapest<P extends { cost: Cost }>(priced: readonly P[]): P {
   return priced.reduce((best, next) => (weightOf(next) < weightOf(best) ? next : best))
 }
 
-/** The parameters of a range of buckets, and their fallback where that differs. */
+/** The scheme parameters for a range of buckets. `fallback` holds those for clients of protocol 1, if they differ. */
 export interface Forms {
   parameters: unknown
   fallback?: unknown
 }
 
-/** Shards, and the steps from a plan to a running server, ask about the same few shapes again and again. */
+/** Caches `chooseForms`, since planning, building and loading each shard all ask about the same few shapes. */
 const chosenForms = new Map<string, Forms | undefined>()
 
-/** Undefined if the shape is too large for the scheme. Only a database of protocol version 1 has a fallback. */
+/**
+ * Chooses the scheme parameters for a shape, or returns undefined if the shape is too large for the scheme. Only a
+ * database of protocol version 1 has a fallback.
+ */
 export function chooseForms(
   scheme: SchemeName,
   shape: Shape,
@@ -139,7 +152,9 @@ function specsOf({ code }: Choices): string[] {
     : [code]
 }
 
-/** Pricing is slow, so it skips a code that has more buckets than another, and clearly more storage too. */
+/**
+ * Drops each code that has at least as many buckets as another and clearly more storage, since pricing a code is slow.
+ */
 function contenders(codes: readonly BatchCode[]): BatchCode[] {
   const sized = codes.map((code) => ({ code, symbols: symbolCount(code) }))
   return sized
@@ -150,13 +165,15 @@ function contenders(codes: readonly BatchCode[]): BatchCode[] {
     .map(({ code }) => code)
 }
 
-/** The cheapest sound code that the choices allow. The cost is that of one shard. */
+/** Returns the cheapest code that the choices allow and that meets the failure bound. The cost is that of one shard. */
 export function chooseCode(target: CodeTarget, itemBytes: number, choices: Choices, shardCount = 1): Priced {
   const codes = feasible(specsOf(choices), (spec) => soundCodes(spec, target, choices.exact))
   return cheapest(feasible(contenders(codes.flat()), (code) => price(code, itemBytes, choices, shardCount)))
 }
 
-/** The same, family by family, with the choice among them all first. */
+/**
+ * Returns the cheapest code of each family. The code that `chooseCode` picks comes first, and the rest follow by cost.
+ */
 export function priceFamilies(
   target: CodeTarget,
   itemBytes: number,

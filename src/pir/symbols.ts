@@ -1,4 +1,5 @@
-// Encodes a code's symbols from items as they are asked for, so that the encoded database is never held twice.
+// Computes a code's symbols from the items on demand, so that a server never holds the encoded database both raw and
+// prepared.
 import { viewOf } from '../base/bytes.js'
 import type { BatchCode, CopyCode } from '../codes/code.js'
 import { multiplyAdder, symbolBytesOf } from '../codes/encoding.js'
@@ -8,7 +9,10 @@ import type { ItemTable } from '../packing/item-table.js'
 import type { Span, SymbolChanges, SymbolReader } from '../schemes/scheme.js'
 import type { BucketRange } from './reduction.js'
 
-/** A run of terms: each adds a multiple of a record to the symbol at some place in its span. */
+/**
+ * A buffer of terms. Term i adds `coefficients[i]` times item `records[i]` to the symbol at index `places[i]` of a
+ * span.
+ */
 export class Terms {
   count = 0
   records = new Uint32Array(RUN_LENGTH)
@@ -20,7 +24,10 @@ export function isCopyCode(code: BatchCode): code is BatchCode & CopyCode {
   return 'recordsAt' in code
 }
 
-/** Returns a function that walks the terms of a span, in runs. A shard's spans count buckets from `firstBucket`. */
+/**
+ * Returns a function that visits the terms of a span, one buffer at a time. A span's bucket is counted from
+ * `firstBucket`, the first bucket of its shard.
+ */
 export function termWalker(
   code: BatchCode,
   firstBucket: number,
@@ -63,7 +70,7 @@ export function termWalker(
   }
 }
 
-/** Where each term's symbol starts, in a span that starts at `offset`. */
+/** Fills `destinations` with the byte position of each term's symbol, for a span that starts at `offset`. */
 function findDestinations(
   { count, places }: Terms,
   { symbolsPerColumn, columnBytes }: Span,
@@ -77,7 +84,10 @@ function findDestinations(
       offset + places[i] * symbolBytes + (gap === 0 ? 0 : gap * Math.floor(places[i] / symbolsPerColumn))
 }
 
-/** `numberOf` says where a record is in a table that holds only some. */
+/**
+ * Returns a function that computes the symbols of a span. If `items` holds only some of the items, `numberOf` maps an
+ * item's number to its index in that table.
+ */
 export function symbolReader(
   code: BatchCode,
   items: ItemTable,
@@ -114,8 +124,9 @@ export interface ItemChange {
 }
 
 /**
- * What changes to items do to one range of buckets. Codes are linear, so no other item matters. Only a copy code can say
- * where an item went; for any other, this goes through every symbol's terms.
+ * Converts changes to items into changes to the symbols of one range of buckets. Codes are linear, so the unchanged
+ * items do not matter. A copy code can list the symbols that hold an item. For any other code, this searches the terms
+ * of every symbol.
  */
 export function symbolChanges(
   code: BatchCode,
