@@ -1,5 +1,6 @@
 // An ordinary batch code starts nothing until a batch is full, and then holds every server until the slowest request
-// ends. An asynchronous code starts each request as it comes. This compares the two on one code and the same requests.
+// ends. An asynchronous code starts each request as it comes. This example compares the waiting times of the two
+// methods, on the same code and the same requests.
 //
 //   node examples/asynchronous-waiting.js
 import { asynchronousGraphCode, simulateWaiting } from 'batchpir/codes'
@@ -22,5 +23,5 @@ for (const arrivalRate of ARRIVAL_RATES) {
   printRow(...[arrivalRate, ...waits].map((value) => value.toFixed(2)))
 }
 console.log(
-  '\nAt low rates a batch is slow to fill. At high rates it queues behind the slowest request before it.',
+  '\nAt low rates a batch is slow to fill. At high rates it waits for the slowest request of the batch before.',
 )

@@ -14,10 +14,10 @@ const { privateKey, publicKey } = generateKeyPairSync('ed25519', {
 })
 const sign = { key: privateKey, name: 'ads', expiresInSeconds: 3 * 86_400 }
 
-/** A made-up list, of which each day drops ten names and adds ten. */
+/** A made-up block list. Each day, ten names are dropped from it and ten are added. */
 const listOn = (day) => Array.from({ length: 20_000 }, (_, i) => `ads${10 * day + i}.example`)
 
-// The owner builds once, and a host, which has no key, serves the file.
+// The owner builds the file once. A host serves it, and needs no key.
 const folder = mkdtempSync(join(tmpdir(), 'blocker-'))
 const path = join(folder, 'ads.pir')
 await buildDatabaseFile(listOn(0), path, {
@@ -29,7 +29,7 @@ await buildDatabaseFile(listOn(0), path, {
 })
 const host = await serve(path, { port: 0 })
 
-// The blocker. A page's requests come together, so they share a round.
+// The blocker checks a web page's requests at about the same time, so coalesceMs lets them share a round.
 const client = await connect(host.url, {
   publicKey,
   accept: ({ signed }) => signed.name === 'ads',
@@ -38,7 +38,7 @@ const client = await connect(host.url, {
 const verdictOn = (url) =>
   client.lookup([url]).then(
     ([listed]) => (listed ? 'blocked' : 'allowed'),
-    // A failure is no "allowed", and is not tried again.
+    // A failure must not count as "allowed". It is not retried, because a retry can tell the host what was asked.
     () => 'unknown',
   )
 const page = ['https://cdn.ads3.example/banner.png', 'https://news.example/', 'https://ads20005.example/t.js']
@@ -46,7 +46,7 @@ console.log('day 0:', ...(await Promise.all(page.map(verdictOn))))
 
 // Each day the owner syncs to the new list, which also renews the expiry.
 const { inserted, deleted } = await updateDatabase(path, { sync: listOn(1) }, { sign })
-console.log(`${inserted} names came, and ${deleted} went`)
+console.log(`${inserted} names were added, and ${deleted} were removed`)
 await host.reload()
 console.log('day 1:', ...(await Promise.all(page.map(verdictOn))))
 

@@ -1,4 +1,4 @@
-// PIR on coded storage, with several codes: what each stores, and what a retrieval sends. See docs/coded.md.
+// Runs PIR on coded storage with several codes, and prints the storage and the traffic of each. See docs/coded.md.
 //
 //   node examples/coded-storage.js
 import assert from 'node:assert/strict'
@@ -23,7 +23,7 @@ printRow('code', 'k', 'parts', 'servers', 'storage', 'traffic')
 for (const code of CODES) {
   const { description, part } = encodeRecords(records, code)
   let [stored, traffic] = [0, 0]
-  // In earnest, each of these is another operator's machine, and `answer` is a request to it.
+  // In a real deployment, each server is a different operator's machine, and `answer` is a network request to it.
   const servers = description.partCounts.map((_, number) => {
     const own = part(number)
     const server = loadPart(description, own)

@@ -1,5 +1,5 @@
-// Contact discovery. The service learns no address book, and a user learns only as many entries as their quota buys.
-// See docs/guides/contacts.md.
+// Contact discovery. The service learns nothing about a user's address book, and the user can look up only as many
+// addresses as their quota allows. See docs/guides/contacts.md.
 //
 //   node examples/contacts.js
 import { mkdtempSync, rmSync } from 'node:fs'
@@ -10,12 +10,12 @@ import { buildDatabaseFile, grantBatches, serve } from 'batchpir/server'
 
 const address = (i) => `user${i}@example.org`
 
-/** Stands for a SQL cursor. Every third address has an account. */
+/** Stands in for a SQL cursor. Every third address has an account. */
 async function* accounts() {
   for (let i = 0; i < 9000; i += 3) yield { email: address(i), handle: `@u${i}`, plan: 'free' }
 }
 
-// The service: a large batch for a first sync, and a small one for each new contact.
+// The service builds two databases: one with a large batch for a whole address book, and one for single new contacts.
 const folder = mkdtempSync(join(tmpdir(), 'contacts-'))
 const files = { sync: join(folder, 'sync.pir'), quick: join(folder, 'quick.pir') }
 const options = { key: 'email', values: ['handle'], ignoreCase: true, oblivious: true, spare: 20 }
@@ -24,7 +24,7 @@ await buildDatabaseFile(accounts(), files.quick, { ...options, batchSize: 1 })
 const server = await serve(files, { port: 0 })
 const tokens = { sync: await grantBatches(files.sync, 2), quick: await grantBatches(files.quick, 20) }
 
-// A user's first sync. A call that the quota cannot cover spends none of it.
+// A user looks up their whole address book. The quota cannot cover that call, so it fails and spends nothing.
 const sync = await connect(`${server.url}/sync`, { token: tokens.sync })
 const book = Array.from({ length: 150 }, (_, i) => address(i))
 await sync.lookup(book).catch(({ code }) => console.log(`150 contacts: ${code}`))

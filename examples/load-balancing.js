@@ -1,6 +1,6 @@
 // Batch codes without cryptography. Records are spread over plain stores so that no batch, however lopsided, takes
 // more than t reads from any store. Replication with as much storage cannot promise that: a popular record has
-// only two homes. The code's price is more reads in all.
+// only two copies. In return for an even load, the code makes more reads in total.
 //
 //   node examples/load-balancing.js
 import assert from 'node:assert/strict'
@@ -14,7 +14,8 @@ const READS_PER_STORE = 4
 const times = (count, make) => Array.from({ length: count }, (_, i) => make(i))
 const records = times(RECORD_COUNT, (i) => new Uint8Array(createHash('sha256').update(`${i}`).digest()))
 
-// 64 records in 125 stores serve 8 requests. The gadget adds records, and more reads serve more requests.
+// This subcube code keeps 64 records in 125 stores, and serves 8 requests. `gadget` extends it to more records, and
+// `allowReads` serves more requests by reading each store several times.
 const code = allowReads(gadget(subcubeCode({ l: 4, d: 3 }), RECORD_COUNT), READS_PER_STORE)
 const stores = encode(code, records)
 const storage = stores.flat().length / RECORD_COUNT
@@ -33,13 +34,14 @@ function readCoded(batch) {
   return loads
 }
 
-/** The loads if each record is copied to a few of as many stores, and read from the idlest. */
+/** Returns each store's load under plain replication on as many stores. Each read goes to the least loaded copy. */
 function readReplicated(batch) {
   const loads = stores.map(() => 0)
   for (const record of batch) {
     const step = 1 + Math.floor(record / stores.length)
-    const homes = times(copies, (copy) => (record + copy * step) % stores.length)
-    loads[homes.reduce((a, b) => (loads[b] < loads[a] ? b : a))]++
+    const holders = times(copies, (copy) => (record + copy * step) % stores.length)
+    const leastLoaded = holders.reduce((a, b) => (loads[b] < loads[a] ? b : a))
+    loads[leastLoaded]++
   }
   return loads
 }

@@ -1,4 +1,5 @@
-// Checks passwords against a breach list, at a server that learns nothing of them. See docs/guides/passwords.md.
+// Checks passwords against a breach list, on a server that learns nothing about them.
+// See docs/guides/passwords.md.
 //
 //   node examples/passwords.js
 import { createHash } from 'node:crypto'
@@ -16,13 +17,13 @@ function* breached() {
   for (let i = 0; i < 50_000; i++) yield { hash: sha1(`password${i}`).toUpperCase(), count: 1 + (i % 90) }
 }
 
-// The operator.
+// The operator builds the list and serves it.
 const folder = mkdtempSync(join(tmpdir(), 'passwords-'))
 const path = join(folder, 'breached.pir')
 await buildDatabaseFile(breached(), path, { key: 'hash', values: ['count'], ignoreCase: true, batchSize: 32 })
 const server = await serve(path, { port: 0 })
 
-// A password manager, which checks its whole vault in one round.
+// A password manager checks its whole vault in one round.
 const vault = { mail: 'hunter2', bank: 'plaid-otter-9-harbour', forum: 'password41' }
 const client = await connect(server.url)
 const found = await client.lookup(Object.values(vault).map(sha1))

@@ -19,13 +19,14 @@ const stripes = times(STRIPE_COUNT, (stripe) =>
   times(STRIPE_BLOCKS, (i) => new Uint8Array(createHash('sha256').update(`${stripe} ${i}`).digest())),
 )
 
-// 6 blocks in 63 buckets serve any 22 XORs. Fetching their blocks one by one could take 132 reads.
+// This code keeps 6 blocks in 63 buckets, and serves any 22 XORs of them. Fetching the blocks of 22 XORs one by one
+// could take 132 reads.
 const code = hadamardCode({ s: STRIPE_BLOCKS })
 const symbols = stripes.flatMap((blocks) => encode(code, blocks).flat())
 const responder = await createResponder(await buildDatabase(symbols, { batchSize: code.bucketCount }))
 const codec = createCodec(responder.manifest, { serverCount: 1 })
 
-/** Each request is a stripe, and a mask in which bit i stands for its block i. */
+/** Each request names a stripe, and has a mask in which bit i selects block i of that stripe. */
 async function fetchParities(requests) {
   const plan = code.planSums(requests.map(({ mask }) => mask))
   const indices = plan.flatMap((reads, i) =>

@@ -1,4 +1,4 @@
-// Carries the form to the worker, and the worker's reply to the view.
+// Sends the form's values to the worker, and passes the worker's reply to the view.
 import { showBusy, showError, showResult } from './view.js'
 
 const valueOf = (id) => document.getElementById(id).value
@@ -6,7 +6,7 @@ const valueOf = (id) => document.getElementById(id).value
 let worker
 let busy = false
 
-/** One worker serves every lookup, so that node-seal starts once. */
+/** Sends a lookup to the worker. One worker serves every lookup, so that node-seal is loaded only once. */
 function ask(request) {
   worker ??= new Worker(new URL('./worker.js', import.meta.url), { type: 'module' })
   return new Promise((resolve) => {
@@ -26,7 +26,7 @@ document.getElementById('form').addEventListener('submit', async (event) => {
   const wanted = valueOf('wanted')
     .split('\n')
     .filter((line) => line.trim())
-  // Even an empty batch spends part of a grant.
+  // An empty lookup would still take a round, and spend a batch of the user's grant.
   if (wanted.length === 0) return showError({ message: 'type at least one key or index' })
   busy = true
   showBusy()

@@ -1,4 +1,4 @@
-// Draws results. The server chooses records, column names and error messages, so all become text nodes.
+// Draws results. Records, column names and error messages come from the server, so they are shown as text, never as HTML.
 const HINTS = {
   NETWORK: `Check that the server is running, and was started with --cors ${location.origin}`,
   UNAUTHORIZED: 'This database needs a token with batches left. Its owner makes one with batchpir grant.',
@@ -8,7 +8,7 @@ const HINTS = {
 
 const byId = (id) => document.getElementById(id)
 
-/** `append` never parses a string as HTML. */
+/** Makes an element. Strings are safe as children, because `append` never parses them as HTML. */
 function element(tag, children, properties = {}) {
   const node = Object.assign(document.createElement(tag), properties)
   for (const child of [children].flat()) node.append(child)
@@ -86,7 +86,7 @@ function setState({ status, error = '', busy = false, hasResults = false }) {
   byId('status').textContent = status
   byId('error').textContent = error
   byId('results').hidden = !hasResults
-  // A button that is really disabled loses the keyboard's focus.
+  // Setting `disabled` would take the keyboard focus away from the button, so it is only marked as disabled.
   byId('submit').ariaDisabled = String(busy)
 }
 

@@ -1,10 +1,10 @@
 // Runs lookups off the main thread, where encrypting and decrypting would freeze the page.
 import { connect } from 'batchpir/client'
 
-/** Enough to reach past a message's header. */
+/** How many bytes of each request the page shows. This is enough to reach past a message's header. */
 const PREVIEW_BYTES = 128
 
-/** A fetch that notes what each request shows its server. The token's value stays out of the notes. */
+/** Returns a fetch that records in `traffic` what the server sees of each request, except for the token's value. */
 function recordingFetch(traffic) {
   return async (url, init) => {
     const sent = init.body ?? new Uint8Array()
@@ -18,9 +18,9 @@ function recordingFetch(traffic) {
     }
     traffic.push(exchange)
     const response = await fetch(url, init)
-    // A redirect has nothing to count, and cannot be copied.
+    // An opaque redirect has no body to count, and cannot be copied into a new Response.
     if (response.type === 'opaqueredirect') return response
-    // Counted as it streams, so that the client can still cut off a response that is too long.
+    // The body is counted as it streams, so that the client can still cut off a response that is too long.
     const counter = new TransformStream({
       transform(chunk, controller) {
         exchange.receivedBytes += chunk.length
@@ -31,7 +31,7 @@ function recordingFetch(traffic) {
   }
 }
 
-/** `Number` alone would take "1e3" and "0x10". */
+/** Accepts only decimal digits. `Number` alone would also accept "1e3" and "0x10". */
 function parseIndex(line) {
   if (/^\s*\d+\s*$/.test(line)) return Number(line)
   throw new Error(`this database has no keys, and "${line}" is not an index`)
@@ -55,7 +55,7 @@ self.onmessage = async ({ data }) => {
   try {
     self.postMessage({ result: await lookUp(data) })
   } catch ({ code, message }) {
-    // Cloning an error would drop its code.
+    // postMessage would drop an error's `code`, so the fields are sent in a plain object.
     self.postMessage({ error: { code, message } })
   }
 }
