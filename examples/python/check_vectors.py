@@ -8,14 +8,14 @@ from typing import Any
 import msgpack
 
 from client import REVISION_BYTES, Database
-from codes import Copies, Subcube, make_code, permutation, words
-from items import domain_keys, home, key_number, locator, normal_form
+from codes import CopyCode, Subcube, make_code, permutation, words
+from items import bin_of_key, domain_keys, key_number, locator, normal_form
 
 VECTORS = json.loads((Path(__file__).parents[2] / "docs/vectors.json").read_bytes())
 SEED = bytes.fromhex(VECTORS["seed"])
 
 Vector = dict[str, Any]
-Checks = Iterator[tuple[object, object]]  # what the client gives, and what it should
+Checks = Iterator[tuple[object, object]]  # pairs of an actual value and the expected one
 
 
 def permutations(v: Vector) -> Checks:
@@ -24,6 +24,7 @@ def permutations(v: Vector) -> Checks:
 
 
 def subcube_symbol(code: Subcube, n: int, bucket: int, position: int) -> set[int]:
+    """Returns the items whose XOR is the symbol at this position of the bucket."""
     base, span = code.base, code.base**code.depth
     digits = [bucket // (base + 1) ** i % (base + 1) for i in range(code.depth)]
     row = range(position * span, min(n, (position + 1) * span))
@@ -32,33 +33,33 @@ def subcube_symbol(code: Subcube, n: int, bucket: int, position: int) -> set[int
 
 def codes(v: Vector) -> Checks:
     code = make_code(v["code"], SEED, v["itemCount"], v["batchItems"])
-    yield (code.buckets, code.size), (v["bucketCount"], v["bucketSize"])
+    yield (code.bucket_count, code.bucket_size), (v["bucketCount"], v["bucketSize"])
     for symbol in v["symbols"]:
-        place = symbol["bucket"], symbol["position"]
-        if isinstance(code, Copies):
-            yield [item for item in symbol["items"] if place in code.places(item)], symbol["items"]
+        location = symbol["bucket"], symbol["position"]
+        if isinstance(code, CopyCode):
+            yield [item for item in symbol["items"] if location in code.locations(item)], symbol["items"]
         else:
-            yield subcube_symbol(code, v["itemCount"], *place), set(symbol["items"])
+            yield subcube_symbol(code, v["itemCount"], *location), set(symbol["items"])
     if isinstance(code, Subcube):
-        # Items with the same digits all want the same bucket.
+        # Items with the same digits compete for one bucket, so most must be recovered from other buckets.
         crowded = [i * code.base**code.depth for i in range(v["batchItems"])]
-        for item, places in code.plan(crowded).items():
+        for item, locations in code.plan(crowded).items():
             total: set[int] = set()
-            for place in places:
-                total ^= subcube_symbol(code, v["itemCount"], *place)
+            for location in locations:
+                total ^= subcube_symbol(code, v["itemCount"], *location)
             yield total, {item}
 
 
 def keys(v: Vector) -> Checks:
     yield normal_form(v["keyRule"], v["key"]), v["normal"]
-    located = locator(SEED, v["normal"])
-    yield located.hex(), v["locator"]
+    key_locator = locator(SEED, v["normal"])
+    yield key_locator.hex(), v["locator"]
     for updatable, field in (False, "homes"), (True, "updatableHomes"):
-        yield [home(located, choice, updatable, v["homeCount"]) for choice in (0, 1)], v[field]
+        yield [bin_of_key(key_locator, choice, updatable, v["homeCount"]) for choice in (0, 1)], v[field]
 
 
 def domains(v: Vector) -> Checks:
-    # The client takes only host names in ASCII, so it is given that form of any other.
+    # The client accepts only ASCII host names. For any other name, the vector's first key is its ASCII form.
     name = v["key"] if v["key"].isascii() else v["keysThatCount"][0]
     yield [key for key, _ in domain_keys(name, v["probes"])], [key for key in v["keysThatCount"] if key]
 
@@ -71,11 +72,11 @@ def databases(v: Vector) -> Checks:
     revision = bytes.fromhex(v.get("revision", ""))[:REVISION_BYTES]
     public_key = bytes.fromhex(v["publicKey"]) if "publicKey" in v else None
     database = Database(bytes.fromhex(v["manifest"]), revision, public_key)
-    yield database.version.hex(), v["version"]
+    yield database.manifest_hash.hex(), v["version"]
     query, answer = (bytes.fromhex(v["exchange"][name]) for name in ("query", "answer"))
-    length = database.code.buckets * database.shards[0]["symbolsPerColumn"] * database.symbol_bytes
-    yield len(database.open_answer(msgpack.unpackb(query), answer, length)), length
-    items = {i: database.open_item(i, bytes.fromhex(stored)) for i, stored in enumerate(v["items"])}
+    length = database.code.bucket_count * database.shards[0]["symbolsPerColumn"] * database.symbol_bytes
+    yield len(database.check_answer(msgpack.unpackb(query), answer, length)), length
+    items = {i: database.check_item(i, bytes.fromhex(stored)) for i, stored in enumerate(v["items"])}
     for case in v["lookups"]:
         layout = database.layout
         lookup = layout.by_key(case["key"]) if "key" in case else layout.by_index(case["index"])
@@ -85,6 +86,7 @@ def databases(v: Vector) -> Checks:
 
 def main() -> None:
     count = 0
+    # Each function is named after its section of vectors.json.
     for check in permutations, codes, keys, domains, addresses, databases:
         for i, vector in enumerate(VECTORS[check.__name__]):
             for actual, expected in check(vector):

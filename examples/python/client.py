@@ -1,7 +1,8 @@
 """A batchpir client for the two-server schemes, xor and dpf, that follows docs/protocol.md.
 
-It is an example. It takes no care over timing, so a server that measures it may learn something of what it
-asks. It never retries, and it trusts the servers with its memory and its time.
+This is an example, with three limits. It does not hide its timing, so a server that times it may learn
+something about what it fetches. It never retries. And it does not limit the memory or time that a hostile
+manifest can make it use.
 
     python3 client.py URL1 URL2 (--index N,... | --key K ...) [--public-key HEX [--name NAME]]
 """
@@ -21,13 +22,13 @@ from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from codes import Plan, ceil_div, make_code
-from items import Layout, Lookup, number, parse
+from items import Layout, Lookup, parse, read_uint
 from schemes import SCHEMES, xor
 
 TIMEOUT_SECONDS = 60
 CLOCK_SKEW_SECONDS, MAX_FUTURE_SECONDS = 300, 86400
-MAX_MANIFEST_BYTES, MAX_OVERHEAD_BYTES = 1 << 24, 1024
-REVISION_BYTES, HEAD_BYTES, SIGNATURE_BYTES = 42, 132, 64
+MAX_MANIFEST_BYTES, MAX_OVERCHECKPOINT_BYTES = 1 << 24, 1024
+REVISION_BYTES, CHECKPOINT_BYTES, SIGNATURE_BYTES = 42, 132, 64
 FIELD_PRIME = 2**255 - 19
 ORDER_8_Y = 0x7A03AC9277FDC74EC6CC392CFA53202A0F67100D760B3CBA4FD84D3D706A17C7
 # The y coordinates of the points of small order. Anyone can forge signatures under such a key.
@@ -46,7 +47,8 @@ def origin(url: str) -> tuple[str, str, int]:
 
 
 def request(url: str, route: str, body: bytes | None, limit: int) -> tuple[bytes, HTTPMessage]:
-    # Unlike urllib.request, http.client follows no redirect and uses no proxy: either could see both queries.
+    # Unlike urllib.request, http.client follows no redirect and uses no proxy. Either of those could let
+    # one party see the queries to both servers.
     scheme, host, port = origin(url)
     connect = HTTPSConnection if scheme == "https" else HTTPConnection
     path = urlsplit(url).path.rstrip("/") + route
@@ -69,39 +71,47 @@ def with_checksum(payload: bytes) -> dict[str, bytes]:
 
 
 def owner_key(key: bytes) -> Ed25519PublicKey:
-    is_small = number(key) % 2**255 % FIELD_PRIME in SMALL_ORDER_YS
+    is_small = read_uint(key) % 2**255 % FIELD_PRIME in SMALL_ORDER_YS
     require(not is_small, "the public key has small order, so anyone could forge its signatures")
     return Ed25519PublicKey.from_public_bytes(key)
 
 
 class Database:
-    """What follows from a manifest and, if it has one, a revision."""
+    """A database as its manifest describes it, at one revision if it has revisions."""
 
     def __init__(self, data: bytes, revision: bytes, public_key: bytes | None) -> None:
         manifest = msgpack.unpackb(data)
         require(manifest["protocol"] in range(1, 6), "the database is newer than this client")
-        self.head: bytes = manifest.get("head", b"")
-        self.version = sha256(data[:-HEAD_BYTES] if self.head else data).digest()
+        self.checkpoint: bytes = manifest.get("head", b"")
+        self.manifest_hash = sha256(data[:-CHECKPOINT_BYTES] if self.checkpoint else data).digest()
         self.revision, self.shards = revision, manifest["shards"]
-        about = msgpack.unpackb(manifest["database"]) if self.head else manifest["database"]
-        require("oblivious" not in about, "oblivious databases are not supported")
-        require(about["scheme"] in SCHEMES, f"the scheme {about['scheme']} is neither xor nor dpf")
+        # A signed database's description is nested as bytes, because the signature covers those bytes.
+        description = msgpack.unpackb(manifest["database"]) if self.checkpoint else manifest["database"]
+        require("oblivious" not in description, "oblivious databases are not supported")
+        scheme = description["scheme"]
+        require(scheme in SCHEMES, f"the scheme {scheme} is neither xor nor dpf")
         self.owner = None if public_key is None else owner_key(public_key)
         if self.owner:
-            require(self.head, "the database is not signed")
-            self.verify(b"batchpir head 1" + sha256(manifest["database"]).digest(), self.head, "the database")
-            signed_at, lifetime = number(self.head[26:32]) / 1000, number(self.head[32:36])
+            require(self.checkpoint, "the database is not signed")
+            prefix = b"batchpir head 1" + sha256(manifest["database"]).digest()
+            self.verify(prefix, self.checkpoint, "the database")
+            signed_at = read_uint(self.checkpoint[26:32]) / 1000
+            lifetime = read_uint(self.checkpoint[32:36])
             expired = lifetime and time.time() > signed_at + lifetime + CLOCK_SKEW_SECONDS
             require(not expired, "the database's signature has expired")
             is_early = signed_at > time.time() + MAX_FUTURE_SECONDS
             require(not is_early, "the database's signature is dated over a day in the future")
-        self.description, packing, self.layout = about, about["packing"], Layout(about)
-        self.code = make_code(about["code"], about["seed"], packing["itemCount"], self.layout.batch_items())
-        self.symbol_bytes: int = packing["itemBytes"] + (SIGNATURE_BYTES if self.head else 0)
-        self.list_bytes: int = 12 * about["signed"]["maxChanges"] if self.head else 0
-        self.versions: dict[bytes, bytes] = {}
+        self.description = description
+        self.layout = Layout(description)
+        packing = description["packing"]
+        batch_items = self.layout.items_per_batch()
+        self.code = make_code(description["code"], description["seed"], packing["itemCount"], batch_items)
+        self.symbol_bytes: int = packing["itemBytes"] + (SIGNATURE_BYTES if self.checkpoint else 0)
+        self.change_list_bytes: int = 12 * description["signed"]["maxChanges"] if self.checkpoint else 0
+        self.item_nonces: dict[bytes, bytes] = {}
 
     def verify(self, prefix: bytes, signed: bytes, what: str) -> None:
+        """Checks the signature at the end of `signed`. Without the owner's key, nothing is checked."""
         try:
             if self.owner:
                 self.owner.verify(signed[-SIGNATURE_BYTES:], prefix + signed[:-SIGNATURE_BYTES])
@@ -110,79 +120,91 @@ class Database:
 
     def query(self, shard: int, payload: bytes) -> dict[str, Any]:
         payload = self.revision[:32] + payload
-        return {"protocol": 1, "version": self.version, "shard": shard, **with_checksum(payload)}
+        return {"protocol": 1, "version": self.manifest_hash, "shard": shard, **with_checksum(payload)}
 
-    def open_answer(self, query: dict[str, Any], data: bytes, length: int) -> bytes:
+    def check_answer(self, query: dict[str, Any], data: bytes, length: int) -> bytes:
+        """Checks an answer against its query, and returns the scheme's `length` bytes."""
         answer = msgpack.unpackb(data)
         payload: bytes = answer["payload"]
         expected = {**query, "query": query["checksum"], **with_checksum(payload)}
-        prefix = self.revision + self.head
+        prefix = self.revision + self.checkpoint
         require(answer == expected, "an answer is damaged, or is for another query")
-        require(len(payload) == len(prefix) + self.list_bytes + length, "an answer has the wrong length")
+        payload_bytes = len(prefix) + self.change_list_bytes + length
+        require(len(payload) == payload_bytes, "an answer has the wrong length")
         require(payload.startswith(prefix), "an answer is from another revision")
-        if self.head:
+        if self.checkpoint:
             changes = payload[len(prefix):-length]
-            require(sha256(changes).digest() == self.head[36:68], "an answer's list is not that of its head")
-            places = [changes[at:at + 12] for at in range(0, len(changes), 12)]
-            self.versions = {place[:4]: place[4:] for place in places if any(place)}
+            hash_matches = sha256(changes).digest() == self.checkpoint[36:68]
+            require(hash_matches, "an answer's change list does not match its signed checkpoint")
+            slots = [changes[at:at + 12] for at in range(0, len(changes), 12)]
+            self.item_nonces = {slot[:4]: slot[4:] for slot in slots if any(slot)}
         return payload[-length:]
 
-    def open_item(self, item: int, stored: bytes) -> bytes:
-        if not self.head:
+    def check_item(self, item: int, stored: bytes) -> bytes:
+        """Verifies and removes the item's signature, if the database is signed."""
+        if not self.checkpoint:
             return stored
-        name = item.to_bytes(4, "little")
-        version = self.versions.get(name, bytes(8))
-        self.verify(b"batchpir item 1" + self.head[:16] + name + version, stored, "an item")
+        epoch = self.checkpoint[:16]
+        item_number = item.to_bytes(4, "little")
+        nonce = self.item_nonces.get(item_number, bytes(8))
+        self.verify(b"batchpir item 1" + epoch + item_number + nonce, stored, "an item")
         return stored[:-SIGNATURE_BYTES]
 
     def send_round(self, urls: list[str], plan: Plan) -> list[bytes]:
-        """Gives the symbol that was read from each bucket."""
+        """Queries every shard of both servers, and returns the symbol that was read from each bucket."""
         positions = dict(place for places in plan.values() for place in places)
         make_payloads = SCHEMES[self.description["scheme"]]
         symbols = []
         for shard, parameters in enumerate(self.shards):
-            first, end = (edge * self.code.buckets // len(self.shards) for edge in (shard, shard + 1))
+            first = shard * self.code.bucket_count // len(self.shards)
+            end = (shard + 1) * self.code.bucket_count // len(self.shards)
             height = parameters["symbolsPerColumn"]
             wanted = [divmod(positions.get(bucket, 0), height) for bucket in range(first, end)]
-            payloads = make_payloads([column for column, _ in wanted], ceil_div(self.code.size, height))
+            column_count = ceil_div(self.code.bucket_size, height)
+            payloads = make_payloads([column for column, _ in wanted], column_count)
             length = len(wanted) * height * self.symbol_bytes
-            halves = []
+            shares = []
             for url, payload in zip(urls, payloads):
                 query = self.query(shard, payload)
-                limit = length + self.list_bytes + MAX_OVERHEAD_BYTES
+                limit = length + self.change_list_bytes + MAX_OVERCHECKPOINT_BYTES
                 data, _ = request(url, f"/v1/shards/{shard}/query", msgpack.packb(query), limit)
-                halves.append(self.open_answer(query, data, length))
+                shares.append(self.check_answer(query, data, length))
             for bucket, (_, row) in enumerate(wanted):
                 start = (bucket * height + row) * self.symbol_bytes
-                symbols.append(xor(*(half[start:start + self.symbol_bytes] for half in halves)))
+                symbols.append(xor(*(share[start:start + self.symbol_bytes] for share in shares)))
         return symbols
 
     def fetch(self, urls: list[str], lookups: list[Lookup]) -> list[object]:
         k = self.description["batchSize"]
         batches = [{i for one in lookups[at:at + k] for i in one.items} for at in range(0, len(lookups), k)]
         plans = [self.code.plan(list(batch)) for batch in batches]
-        # No failure that depends on the records may show before the last round is sent.
+        # Send every round before checking any plan or item. Stopping early would tell the servers something
+        # about which records are wanted.
         rounds = [self.send_round(urls, plan) for plan in plans]
         items = {}
         for batch, plan, symbols in zip(batches, plans, rounds):
             require(plan.keys() == batch, "the code cannot serve this batch")
             for item, places in plan.items():
-                items[item] = self.open_item(item, reduce(xor, (symbols[bucket] for bucket, _ in places)))
+                items[item] = self.check_item(item, reduce(xor, (symbols[bucket] for bucket, _ in places)))
         return [parse(self.description["format"], lookup.read(items)) for lookup in lookups]
 
 
 def connect(urls: list[str], public_key: bytes | None) -> Database:
     require(origin(urls[0]) != origin(urls[1]), "the two URLs have the same origin")
-    (data, first), (other, second) = (request(url, "/v1/manifest", None, MAX_MANIFEST_BYTES) for url in urls)
-    instance, revision = first["batchpir-instance"], first.get("batchpir-revision", "")
-    require(not instance or instance != second["batchpir-instance"], "the two URLs lead to the same server")
-    database = Database(data, bytes.fromhex(revision), public_key)
-    same = data == other and revision == second.get("batchpir-revision", "")
+    manifest, headers = request(urls[0], "/v1/manifest", None, MAX_MANIFEST_BYTES)
+    other_manifest, other_headers = request(urls[1], "/v1/manifest", None, MAX_MANIFEST_BYTES)
+    instance, revision = headers["batchpir-instance"], headers.get("batchpir-revision", "")
+    are_distinct = not instance or instance != other_headers["batchpir-instance"]
+    require(are_distinct, "the two URLs lead to the same server")
+    database = Database(manifest, bytes.fromhex(revision), public_key)
+    same = manifest == other_manifest and revision == other_headers.get("batchpir-revision", "")
     require(same, "the servers hold different databases or revisions")
     return database
 
 
 class Parser(argparse.ArgumentParser):
+    """Reports each error on one line, without the usage text."""
+
     def error(self, message: str) -> NoReturn:
         sys.exit("error: " + " ".join(message.split()))
 
@@ -195,9 +217,11 @@ def main() -> None:
     parser = Parser(description="Fetch records from two batchpir servers, neither of which learns which.")
     parser.add_argument("urls", nargs=2, metavar="URL")
     wanted = parser.add_mutually_exclusive_group(required=True)
-    wanted.add_argument("--index", action="extend", type=indices, default=[], help="as 0,7,9; repeatable")
-    wanted.add_argument("--key", action="append", default=[], help="a composite one as a CSV row; repeatable")
-    parser.add_argument("--public-key", metavar="HEX", type=bytes.fromhex, help="the owner's, to verify with")
+    wanted.add_argument("--index", action="extend", type=indices, default=[],
+                        help="indices to fetch, such as 0,7,9; may be repeated")
+    wanted.add_argument("--key", action="append", default=[],
+                        help="a key to look up, or a composite key as a CSV row; may be repeated")
+    parser.add_argument("--public-key", metavar="HEX", type=bytes.fromhex, help="the owner's public key")
     parser.add_argument("--name", help="the name that the database must be signed as")
     args = parser.parse_args()
     if args.name is not None and args.public_key is None:

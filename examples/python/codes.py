@@ -1,4 +1,7 @@
-"""From items to buckets: the batch codes of docs/protocol.md."""
+"""The batch codes, which say where to read each item.
+
+This follows "From items to buckets" in docs/protocol.md, and uses the same letters.
+"""
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,8 +11,9 @@ from math import isqrt
 
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms
 
-Place = tuple[int, int]  # a bucket, and a position in it
-Plan = dict[int, list[Place]]  # for each item, the symbols whose XOR it is
+Location = tuple[int, int]  # a bucket, and a position in it
+Plan = dict[int, list[Location]]  # for each item, the symbols to XOR together to recover it
+Matching = dict[int, tuple[int, int]]  # for each bucket, the item that is read from it, and its position
 
 
 def ceil_div(a: int, b: int) -> int:
@@ -51,38 +55,41 @@ def permutation(seed: bytes, label: str, size: int) -> Callable[[int], int]:
 
 
 @dataclass
-class Copies:
+class CopyCode:
     """A code whose symbols are copies of items."""
 
-    buckets: int
-    size: int
-    places: Callable[[int], list[Place]]
+    bucket_count: int
+    bucket_size: int
+    locations: Callable[[int], list[Location]]
 
     def plan(self, items: list[int]) -> Plan:
-        """Leaves out any item for which there is no bucket."""
-        holders: dict[int, tuple[int, int]] = {}
+        """Matches items to distinct buckets. An item that cannot be matched is left out of the plan."""
+        matching: Matching = {}
         for item in items:
-            holders.update(self.moves_to_fit(item, holders))
-        return {item: [(bucket, position)] for bucket, (item, position) in holders.items()}
+            matching.update(self.augmenting_path(item, matching))
+        return {item: [(bucket, position)] for bucket, (item, position) in matching.items()}
 
-    def moves_to_fit(self, item: int, holders: dict[int, tuple[int, int]]) -> dict[int, tuple[int, int]]:
-        queue: list[tuple[int, dict[int, tuple[int, int]]]] = [(item, {})]
+    def augmenting_path(self, item: int, matching: Matching) -> Matching:
+        """Searches breadth first for reassignments that make room for the item. Returns {} if none do."""
+        queue: list[tuple[int, Matching]] = [(item, {})]
         seen = set()
         for mover, moves in queue:
-            for bucket, position in self.places(mover):
-                if bucket not in holders:
+            for bucket, position in self.locations(mover):
+                if bucket not in matching:
                     return {**moves, bucket: (mover, position)}
                 if bucket not in seen:
                     seen.add(bucket)
-                    queue.append((holders[bucket][0], {**moves, bucket: (mover, position)}))
+                    queue.append((matching[bucket][0], {**moves, bucket: (mover, position)}))
         return {}
 
 
 class Subcube:
+    """The code subcube:l,d, where `base` is l and `depth` is d."""
+
     def __init__(self, n: int, batch_items: int, base: int, depth: int) -> None:
         self.base, self.depth = base, depth
-        self.buckets = ceil_div(batch_items, 1 << depth) * (base + 1) ** depth
-        self.size = ceil_div(n, base**depth)
+        self.bucket_count = ceil_div(batch_items, 1 << depth) * (base + 1) ** depth
+        self.bucket_size = ceil_div(n, base**depth)
 
     def plan(self, items: list[int]) -> Plan:
         plan: Plan = {item: [] for item in items}
@@ -95,48 +102,52 @@ class Subcube:
             slices: list[list[int]] = [[] for _ in range(self.base + 1)]
             for item in group:
                 own = slices[item // self.base ** (depth - 1) % self.base]
-                for target in [own] if len(own) < 1 << depth - 1 else [s for s in slices if s is not own]:
+                has_room = len(own) < 2 ** (depth - 1)
+                targets = [own] if has_room else [other for other in slices if other is not own]
+                for target in targets:
                     target.append(item)
             for digit, members in enumerate(slices):
                 descend(members, bucket * (self.base + 1) + digit, depth - 1)
 
-        room = 1 << self.depth
-        for copy in range(ceil_div(len(items), room)):
-            descend(items[copy * room:][:room], copy, self.depth)
+        items_per_copy = 1 << self.depth
+        for copy in range(ceil_div(len(items), items_per_copy)):
+            descend(items[copy * items_per_copy:][:items_per_copy], copy, self.depth)
         return plan
 
 
-def expander(seed: bytes, n: int, d: int, p: int, m: int) -> Copies:
-    width, share = m // p, ceil_div(n, p)
+def expander(seed: bytes, n: int, d: int, p: int, m: int) -> CopyCode:
+    width = m // p  # b, the number of buckets in a part
+    share = ceil_div(n, p)  # C, the number of items that may skip each part
     size = ceil_div(n if p == d else d * share, width)
 
-    def places(item: int) -> list[Place]:
+    def locations(item: int) -> list[Location]:
         if p == d:
             parts = {q: item for q in range(p)}
         else:
             z = permutation(seed, f"expander {p}", p * share)(item)
-            parts = {q: z - share if q < z // share else z for q in range(p) if q != z // share}
+            skipped = z // share
+            parts = {q: z - share if q < skipped else z for q in range(p) if q != skipped}
         images = {q: permutation(seed, f"expander {q}", width * size)(y) for q, y in parts.items()}
         return [(q * width + image % width, image // width) for q, image in images.items()]
 
-    return Copies(m, size, places)
+    return CopyCode(m, size, locations)
 
 
-def hashing(seed: bytes, n: int, m: int, t: int) -> Copies:
-    def places(item: int) -> list[Place]:
+def hashing(seed: bytes, n: int, m: int, t: int) -> CopyCode:
+    def locations(item: int) -> list[Location]:
         y = permutation(seed, "hashing", n)(item)
         return [(y % m + m * j, y // m) for j in range(t)]
 
-    return Copies(m * t, ceil_div(n, m), places)
+    return CopyCode(m * t, ceil_div(n, m), locations)
 
 
-def make_code(spec: str, seed: bytes, n: int, batch_items: int) -> Copies | Subcube:
+def make_code(spec: str, seed: bytes, n: int, batch_items: int) -> CopyCode | Subcube:
     name, _, rest = spec.partition(":")
     given = {key: int(value) for key, value in (pair.split("=") for pair in rest.split(",") if pair)}
     if name in ("expander", "expander-all"):
         return expander(seed, n, given["d"], given["p"], given["m"])
     if name == "replication":
-        return Copies(batch_items, n, lambda item: [(bucket, item) for bucket in range(batch_items)])
+        return CopyCode(batch_items, n, lambda item: [(bucket, item) for bucket in range(batch_items)])
     if name == "hashing":
         return hashing(seed, n, given["m"], given["t"])
     if name == "subcube":

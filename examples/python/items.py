@@ -1,4 +1,7 @@
-"""From a record to items and back: the packings, keys and formats of docs/protocol.md."""
+"""Finds the items that hold a record, and reads the record from them.
+
+This follows "From a record to items" in docs/protocol.md.
+"""
 import csv
 import json
 import re
@@ -15,19 +18,23 @@ import msgpack
 from codes import ceil_div
 
 Items = Mapping[int, bytes]
-BLANK = "".join(map(chr, range(0x2000, 0x200B))) + "\t\n\v\f\r \xa0\u1680\u2028\u2029\u202f\u205f\u3000\ufeff"
+# The characters that ECMAScript trims, which differ from those that str.strip() removes by default.
+WHITE_SPACE = "\t\n\v\f\r \xa0\u1680\u2028\u2029\u202f\u205f\u3000\ufeff"
+WHITE_SPACE += "".join(map(chr, range(0x2000, 0x200B)))
 
 
 class Lookup(NamedTuple):
+    """The items to fetch for one record, and a function that returns the record, or None if it is absent."""
+
     items: list[int]
     read: Callable[[Items], bytes | None]
 
 
-def number(data: bytes) -> int:
+def read_uint(data: bytes) -> int:
     return int.from_bytes(data, "little")
 
 
-def leb128(stream: BytesIO) -> int:
+def read_leb128(stream: BytesIO) -> int:
     value = shift = 0
     while byte := stream.read(1):
         value |= (byte[0] & 127) << shift
@@ -37,7 +44,7 @@ def leb128(stream: BytesIO) -> int:
     return value
 
 
-def take(stream: BytesIO, length: int) -> bytes:
+def read_exactly(stream: BytesIO, length: int) -> bytes:
     data = stream.read(length)
     if len(data) != length:
         raise ValueError("a record is damaged")
@@ -50,36 +57,39 @@ def normal_form(rule: str, key: str | list[str]) -> str:
         return json.dumps(parts, separators=(",", ":"), ensure_ascii=False)
     if rule == "nfc-casefold":
         key = re.sub("[^\u0131]+", lambda run: run[0].lower().upper().lower(), normalize("NFD", key))
-    return normalize("NFC", key).strip(BLANK)
+    return normalize("NFC", key).strip(WHITE_SPACE)
 
 
 def locator(seed: bytes, normal: str) -> bytes:
     return sha256(seed + b"key " + normal.encode()).digest()[:20]
 
 
-def home(located: bytes, choice: int, updatable: bool, homes: int) -> int:
-    return number(located[4 * choice if updatable else 8 + 6 * choice:][:6]) % homes
+def bin_of_key(key_locator: bytes, choice: int, updatable: bool, bin_count: int) -> int:
+    offset = 4 * choice if updatable else 8 + 6 * choice
+    return read_uint(key_locator[offset:offset + 6]) % bin_count
 
 
 def domain_keys(key: str, probes: list[int]) -> list[tuple[str, int]]:
-    """The keys that count, each with its depth."""
+    """Returns the key and the depth of each probe that applies to this name."""
     if not re.fullmatch(r"[\w-]+(\.[\w-]+)*\.?", key, re.ASCII):
         raise ValueError(f"{key!r} is not a host name in ASCII: give no URL, and use the xn-- form")
     name = key.lower().removesuffix(".")
     labels = name.split(".")
+    # By the URL standard, a name whose last label is a number is an IPv4 address. It counts as one label.
     if re.fullmatch("[0-9]+|0x[0-9a-f]*", labels[-1]):
         labels = [str(IPv4Address(name))]
     keys = []
     for probe in probes:
-        depth, below = divmod(probe, 2)
+        depth, wildcard = divmod(probe, 2)
         if probe == 0:
             keys.append((name, len(labels)))
-        elif depth + below <= len(labels):
-            keys.append(("*" * below + "." + ".".join(labels[-depth:]), depth))
+        elif depth + wildcard <= len(labels):
+            keys.append(("*" * wildcard + "." + ".".join(labels[-depth:]), depth))
     return keys
 
 
 def key_number(rule: str, key: str) -> int:
+    """Converts a key of a ranges packing to a number. An IPv4 address takes its IPv4-mapped form."""
     if rule == "ip":
         address = ip_address(key)
         return int(address) + (0xFFFF << 32 if address.version == 4 else 0)
@@ -89,20 +99,24 @@ def key_number(rule: str, key: str) -> int:
 
 
 class Layout:
+    """Turns indices and keys into lookups, according to a database's packing."""
+
     def __init__(self, description: dict[str, Any]) -> None:
         self.description, self.packing = description, description["packing"]
         self.updatable = self.packing.get("updatable", False)
         self.choices = self.packing.get("choices", 1)
         long = self.packing.get("long", b"")
-        listings = [(long[at:at + 8], number(long[at + 8:at + 12])) for at in range(0, len(long), 12)]
+        listings = [(long[at:at + 8], read_uint(long[at + 8:at + 12])) for at in range(0, len(long), 12)]
         self.extents: dict[bytes, tuple[range, int]] = {}
-        self.homes: int = self.packing["itemCount"]
+        self.bin_count: int = self.packing["itemCount"]
+        # The extents are the last items. Going backwards also makes the first listing of a name win.
         for name, length in reversed(listings):
-            end = self.homes
-            self.homes -= ceil_div(length, self.packing["itemBytes"])
-            self.extents[name] = range(self.homes, end), length
+            end = self.bin_count
+            self.bin_count -= ceil_div(length, self.packing["itemBytes"])
+            self.extents[name] = range(self.bin_count, end), length
 
-    def batch_items(self) -> int:
+    def items_per_batch(self) -> int:
+        """Returns K, the number of distinct items that the batch code must serve."""
         keys = self.description["batchSize"] * len(self.packing.get("probes", [0]))
         extra = sorted(max(0, len(extent) - self.choices) for extent, _ in self.extents.values())
         return int(min(self.packing["itemCount"], self.choices * keys + sum(extra[-keys:])))
@@ -114,18 +128,20 @@ class Layout:
             raise ValueError(f"the index {index} is out of range")
         if self.packing["kind"] == "fixed":
             return Lookup([index], lambda items: items[index])
-        entry, item = divmod(index, self.homes)
+        entry, item = divmod(index, self.bin_count)
 
         def read(items: Items) -> bytes | None:
             stream = BytesIO(items[item])
             for _ in range(entry + 1):
-                length = number(stream.read(self.packing["lengthBytes"])) - self.updatable
+                length = read_uint(stream.read(self.packing["lengthBytes"]))
+                if self.updatable:
+                    length -= 1  # The field holds the length plus one, so that 0 can end the entries.
                 if length < 0:
                     return None
-                value = take(stream, length)
+                value = read_exactly(stream, length)
             return value
 
-        return self.listed(index.to_bytes(8, "little"), b"") or Lookup([item], read)
+        return self.long_record(index.to_bytes(8, "little"), b"") or Lookup([item], read)
 
     def by_key(self, key: str) -> Lookup:
         rule = self.packing.get("keyRule")
@@ -142,7 +158,8 @@ class Layout:
             raise ValueError(f"{key!r} is not a CSV row of {self.packing['keyParts']} parts")
         return self.keyed(normal_form(rule, parts))
 
-    def listed(self, name: bytes, tag: bytes) -> Lookup | None:
+    def long_record(self, name: bytes, tag: bytes) -> Lookup | None:
+        """Returns the lookup of a record that is split into fragments, or None if the name is not listed."""
         if name not in self.extents:
             return None
         extent, length = self.extents[name]
@@ -151,27 +168,30 @@ class Layout:
             stream = BytesIO(b"".join(items[item] for item in extent)[:length])
             if not self.updatable:
                 return stream.read()
-            found, stored = stream.read(len(tag)), number(stream.read(4))
-            return take(stream, stored - 1) if stored and found == tag else None
+            found_tag = stream.read(len(tag))
+            length_plus_one = read_uint(stream.read(4))
+            if length_plus_one == 0 or found_tag != tag:
+                return None
+            return read_exactly(stream, length_plus_one - 1)
 
         return Lookup(list(extent), read)
 
     def keyed(self, normal: str) -> Lookup:
-        located = locator(self.description["seed"], normal)
-        tag = located[:10 if self.updatable else 8]
-        homes = [home(located, choice, self.updatable, self.homes) for choice in range(self.choices)]
+        key_locator = locator(self.description["seed"], normal)
+        tag = key_locator[:10 if self.updatable else 8]
+        bins = [bin_of_key(key_locator, c, self.updatable, self.bin_count) for c in range(self.choices)]
 
         def read(items: Items) -> bytes | None:
-            for item in homes:
+            for item in bins:
                 stream = BytesIO(items[item])
-                while found := stream.read(len(tag)):
-                    length = number(stream.read(self.packing["lengthBytes"])) + self.packing["valueBytes"]
-                    if found == tag:
-                        return take(stream, length)
+                while found_tag := stream.read(len(tag)):
+                    length = read_uint(stream.read(self.packing["lengthBytes"])) + self.packing["valueBytes"]
+                    if found_tag == tag:
+                        return read_exactly(stream, length)
                     stream.read(length)
             return None
 
-        return self.listed(located[:8], tag) or Lookup(homes, read)
+        return self.long_record(key_locator[:8], tag) or Lookup(bins, read)
 
     def in_domains(self, name: str) -> Lookup:
         probes = [(self.keyed(key), depth) for key, depth in domain_keys(name, self.packing["probes"])]
@@ -180,43 +200,49 @@ class Layout:
             found = [(value, depth) for probe, depth in probes if (value := probe.read(items)) is not None]
             if not found:
                 return None
-            excepted = any(value for value, depth in found if depth == found[0][1])
-            return None if excepted and self.description["format"]["kind"] == "keys" else found[0][0]
+            first_value, first_depth = found[0]
+            if self.description["format"]["kind"] == "keys":
+                # In a list of keys, a non-empty value marks an exception.
+                if any(value for value, depth in found if depth == first_depth):
+                    return None
+            return first_value
 
         return Lookup([item for probe, _ in probes for item in probe.items], read)
 
     def in_ranges(self, key: int) -> Lookup:
-        index, firsts = BytesIO(self.packing["index"]), [0]
-        while step := leb128(index):
-            firsts.append(firsts[-1] + step)
-        page = bisect_right(firsts, key) - 1
+        index, page_starts = BytesIO(self.packing["index"]), [0]
+        while distance := read_leb128(index):
+            page_starts.append(page_starts[-1] + distance)
+        page = bisect_right(page_starts, key) - 1
 
         def read(items: Items) -> bytes | None:
-            stream, start = BytesIO(items[page]), firsts[page]
+            stream, start = BytesIO(items[page]), page_starts[page]
             while True:
-                stored = leb128(stream)
-                value = take(stream, stored - 1) if stored else None
-                step = leb128(stream)
-                start += step
-                if step == 0 or start > key:
+                length_plus_one = read_leb128(stream)
+                value = read_exactly(stream, length_plus_one - 1) if length_plus_one else None
+                distance = read_leb128(stream)
+                start += distance
+                if distance == 0 or start > key:
                     return value
 
         return Lookup([page], read)
 
 
-def parse(form: dict[str, Any], record: bytes | None) -> object:
+def parse(record_format: dict[str, Any], record: bytes | None) -> object:
+    """Converts a record to a value that can be printed as JSON."""
     if record is None:
         return None
-    if form.get("multiple"):
+    if record_format.get("multiple"):
         stream, rows = BytesIO(record), []
         while stream.tell() < len(record):
-            rows.append(parse({**form, "multiple": False}, take(stream, leb128(stream))))
+            row = read_exactly(stream, read_leb128(stream))
+            rows.append(parse({**record_format, "multiple": False}, row))
         return rows
-    match form["kind"]:
+    match record_format["kind"]:
         case "keys":
             return True
         case "table":
-            return dict(zip(form["columns"], msgpack.unpackb(record), strict=True))
+            return dict(zip(record_format["columns"], msgpack.unpackb(record), strict=True))
         case "json":
             return json.loads(record)
         case "text":

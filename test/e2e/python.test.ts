@@ -273,7 +273,7 @@ describe('the client refuses', () => {
 
   test.each([
     ['a damaged answer', damage, /damaged/],
-    ['a forged list', forgeList, /list is not that of its head/],
+    ['a forged list', forgeList, /change list does not match its signed checkpoint/],
   ])('%s', async (_, alter, message) => {
     const [first, second] = urlsOf('signed')
     await expectRefusal([first, await proxy(() => second, alter)], [...index(0), ...verified], message)
