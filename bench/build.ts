@@ -1,5 +1,6 @@
-// npx tsx bench/build.ts [ROWS]
-// Building by key from a CSV of hashes and counts, each run in a process of its own.
+// Measures the time and peak memory of building a keyed database from a CSV file of hashes and counts. Each build runs
+// in its own process.
+// Usage: npx tsx bench/build.ts [ROWS]
 import { writeFile } from 'node:fs/promises'
 import { connect } from '../client/index.js'
 import { seededRandom } from '../test/support/data.js'
@@ -12,7 +13,7 @@ const rowCount = Number(process.argv[2] ?? 1e7)
 const file = scratchFolder((clean) => process.on('exit', clean))
 await writeFile(file('hashes.csv'), hashLines(rowCount))
 
-async function check(urls) {
+async function checkLookups(urls) {
   const client = await connect(urls)
   const lines = [0, rowCount - 1, ...seededRandom('bench').many(30, rowCount)]
   const found = await client.lookup(lines.map((line) => hashesOf(line, 1)[0]))
@@ -26,6 +27,6 @@ for (const flags of [[], ['--max-memory', '300']]) {
   const { result, ms } = await timed(() => start(process.execPath, args, { env: MEASURED }).finished)
   if (result.code !== 0) throw new Error(result.stderr)
   rows[flags.join(' ') || 'by default'] = { seconds: ms / 1000, ...usedBy(result) }
-  if (flags.length === 0) await withServers(file('db.pir'), [['--threads', '2']], check)
+  if (flags.length === 0) await withServers(file('db.pir'), [['--threads', '2']], checkLookups)
 }
 console.table(rounded(rows))

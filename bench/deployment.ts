@@ -1,4 +1,5 @@
-// Real server processes: throughput and memory by threads, and memory and traffic by shards.
+// Measures real server processes: throughput and memory for each number of threads, and memory and traffic for each
+// number of shards.
 import { writeFileSync } from 'node:fs'
 import { connect } from '../client/index.js'
 import { saveDatabase } from '../server/index.js'
@@ -7,9 +8,10 @@ import { bytesOf, metric, post, queryFor } from '../test/support/http.js'
 import { MEASURED, ROOT, scratchFolder, start, startServer, usedBy } from '../test/support/processes.js'
 import { checkRecords } from './timing.js'
 
-/** `load.js` sends these before it starts its clock. */
+/** `load.js` sends this many batches before it starts its clock. They still count in the server's CPU time. */
 const WARM_UP_BATCHES = 8
 
+/** Starts a server for each set of flags, runs `work` on their URLs, and adds their peak memory to its result. */
 export async function withServers(path, flagSets, work) {
   const servers = await Promise.all(
     flagSets.map((flags) => startServer([path, '--quiet', ...flags], { env: MEASURED })),
@@ -58,13 +60,14 @@ export async function compareDeployments(database, records, batchCount) {
       range(count).map((index) => ['--shard', `${index}/${count}`]),
       async (urls) => {
         let wireBytes = 0
-        async function routed(url, init) {
+        /** Stands in for the proxy that routes each query to its shard, and counts the traffic. */
+        async function fetchFromShard(url, init) {
           const { pathname } = new URL(url)
           const body = await bytesOf(fetch(urls[/shards\/(\d+)/.exec(pathname)?.[1] ?? 0] + pathname, init))
           wireBytes += body.length + (init.body?.length ?? 0)
           return new Response(body)
         }
-        checkRecords(await (await connect(urls[0], { fetch: routed })).get(indices), indices, records)
+        checkRecords(await (await connect(urls[0], { fetch: fetchFromShard })).get(indices), indices, records)
         return { wireBytes, residentMiB: await residentMiB(urls[0]) }
       },
     )

@@ -1,6 +1,12 @@
-// npx tsx bench/first-query.ts
-// What a server can time: from a call's start to its first request, for one record against a full batch, taking turns.
-// Then the same under manifests that aim at named keys, and how long an abort waits for a query that takes seconds or hours to encrypt.
+// Measures what a server could time: the delay from the start of a call to its first request. It prints four tables:
+//
+//   1. A call for one record, against a call for a full batch.
+//   2. Pairs of calls under hostile manifests, which make chosen keys expensive to fetch.
+//   3. Pairs of calls under a manifest of domain names that has every possible probe.
+//   4. How long an abort takes to have effect, for queries that would take seconds or hours to encrypt.
+//
+// The two calls of a pair run in the order A, B, B, A, so that drift in the machine's speed affects both equally.
+// Usage: npx tsx bench/first-query.ts
 import { connect } from '../client/index.js'
 import { createManifest } from '../protocol/manifest.js'
 import { encode } from '../protocol/msgpack.js'
@@ -12,7 +18,7 @@ import { median, rounded, timed } from './timing.js'
 
 const random = seededRandom('bench')
 
-/** A client whose every query is refused. */
+/** Connects to mock servers that send this manifest, and respond to every query with a 500. */
 function clientOf(manifest, scheme, onQuery = () => undefined) {
   const urls = range(SCHEME_MODELS[scheme].serverCount).map((i) => `http://s${i}.invalid`)
   const fetch = async (_, { body }) =>
@@ -55,18 +61,18 @@ console.table(rounded(rows))
 
 const keys = range(32).map(keyOf)
 const hostile = {}
-for (const [name, code, pieces, asked] of [
-  ['one of 30,000 pieces, with its key or without', 'expander', [30_000], [[keys[0]], [keys[1]]]],
-  ['the same, one key or 32 of it', 'expander', [30_000], [[keys[0]], Array(32).fill(keys[0])]],
-  ['subcube, with a long key or without', 'subcube', [480], [[keys[0]], [keys[1]]]],
+for (const [name, code, fragmentCounts, asked] of [
+  ['a record of 30,000 fragments: its key or another', 'expander', [30_000], [[keys[0]], [keys[1]]]],
+  ['the same record: its key once or 32 times', 'expander', [30_000], [[keys[0]], Array(32).fill(keys[0])]],
+  ["subcube: a long record's key or another", 'subcube', [480], [[keys[0]], [keys[1]]]],
   [
-    'subcube, one key or 32 on one place of its block',
+    'subcube: one key or 32 that compete for the same bucket',
     'subcube:l=2,d=5',
     Array(32 * 32).fill(1),
     [[keys[0]], range(32).map((i) => keyOf(32 * i))],
   ],
 ]) {
-  const named = pieces.map((count, i) => [keyOf(i), count])
+  const named = fragmentCounts.map((count, i) => [keyOf(i), count])
   const { bytes } = hostileManifest({
     seed: random.bytes(32),
     code,
@@ -91,8 +97,9 @@ for (const [name, code, pieces, asked] of [
 }
 console.table(rounded(hostile))
 
-// The server refuses the first query, and offers domain names with every probe. The time is to the second query.
-const text = hostileManifest({
+// Where there are two manifests, the server refuses the first query and switches to domain names with every probe.
+// The time then runs until the second query.
+const textManifest = hostileManifest({
   seed: random.bytes(32),
   code: 'expander',
   scheme: 'xor',
@@ -103,29 +110,29 @@ const text = hostileManifest({
 })
 const domains = withCode(
   {
-    ...text.database,
-    packing: { ...text.database.packing, keyRule: 'domain', probes: range(255).map((i) => 255 - i) },
+    ...textManifest.database,
+    packing: { ...textManifest.database.packing, keyRule: 'domain', probes: range(255).map((i) => 255 - i) },
   },
   { scheme: 'xor', code: 'expander' },
 )
-const many = (key) => range(64).map((i) => key(i))
+const fullBatch = (key) => range(64).map((i) => key(i))
 const probed = {}
 for (const [name, manifests, options, ...sides] of [
-  ['one e-mail address or 64', [text, domains], {}, [[keyOf(0)]], [many(keyOf)]],
-  ['one short name or 64', [domains], {}, [['a.example']], [many((i) => `${i}.example`)]],
+  ['one e-mail address or 64', [textManifest, domains], {}, [[keyOf(0)]], [fullBatch(keyOf)]],
+  ['one short name or 64', [domains], {}, [['a.example']], [fullBatch((i) => `${i}.example`)]],
   [
     '64 names of 2 labels or of 121',
     [domains],
     {},
-    [many((i) => `${i}.example`)],
-    [many((i) => `${'a.'.repeat(120)}x${i}`)],
+    [fullBatch((i) => `${i}.example`)],
+    [fullBatch((i) => `${'a.'.repeat(120)}x${i}`)],
   ],
   [
     'one call or 64 that share a round',
     [domains],
     { coalesceMs: 10 },
     [['a.example']],
-    many((i) => [`${i}.example`]),
+    fullBatch((i) => [`${i}.example`]),
   ],
 ]) {
   const times = [[], []]
@@ -153,14 +160,14 @@ for (const [scheme, layout, recordCount, batchSize] of [
   const base = { seed: random.bytes(32), recordCount, batchSize, format: { kind: 'binary' }, packing, scheme }
   const database = { ...base, code: 'replication', failureLog2: -Infinity }
   const client = await clientOf(encode({ protocol: 1, database, shards: [layout] }), scheme)
-  const late = []
+  const abortDelays = []
   for (const afterMs of [50, 200, 500, 1000, 2000, 3000]) {
     const { result, ms } = await timed(() =>
       client.get([1], { signal: AbortSignal.timeout(afterMs) }).catch((error) => error),
     )
     if (result.code !== 'ABORTED') throw result
-    late.push(ms - afterMs)
+    abortDelays.push(ms - afterMs)
   }
-  waits[scheme] = { 'query MB': client.info.uploadBytes / 1e6, 'longest wait, ms': Math.max(...late) }
+  waits[scheme] = { 'query MB': client.info.uploadBytes / 1e6, 'longest wait, ms': Math.max(...abortDelays) }
 }
 console.table(rounded(waits))

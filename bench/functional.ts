@@ -1,7 +1,8 @@
-// Planning a full batch of XORs with each functional code, and with the search for the conjectured batch size.
-// Usage: tsx bench/functional.ts [LARGEST-S]
+// Times the planning of a full batch of XORs with each functional code. It also times the search for a plan at the
+// conjectured batch size.
+// Usage: npx tsx bench/functional.ts [LARGEST-S]
 //
-// The planners' walks depend on how requests repeat, so each is timed on several kinds. Every plan is checked.
+// A planner's work depends on how often requests repeat, so each is timed on several kinds of batch. Every plan is checked.
 import { hadamardDoubleCode } from '../src/codes/constructions/hadamard/double.js'
 import { hadamardCode, hadamardExtendedCode } from '../src/codes/constructions/hadamard/hadamard.js'
 import { searchHadamardPlan } from '../src/codes/constructions/hadamard/search.js'

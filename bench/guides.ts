@@ -1,5 +1,5 @@
-// npx tsx bench/guides.ts
-// What the jobs of docs/guides cost, on made-up lists of several sizes.
+// Computes the traffic and memory that docs/guides quotes, on synthetic lists of several sizes.
+// Usage: npx tsx bench/guides.ts
 import { createHash } from 'node:crypto'
 import { buildDatabaseFile } from '../server/index.js'
 import { scratchFolder } from '../test/support/processes.js'
@@ -28,10 +28,10 @@ const JOBS = [
 ]
 
 const rows = []
-for (const [job, make, options, counts] of JOBS) {
+for (const [job, entryAt, options, counts] of JOBS) {
   for (const count of counts) {
     const entries = (function* () {
-      for (let i = 0; i < count; i++) yield make(i)
+      for (let i = 0; i < count; i++) yield entryAt(i)
     })()
     const { uploadBytes, downloadBytes, memoryBytes } = await buildDatabaseFile(entries, file('db'), options)
     rows.push({

@@ -1,10 +1,11 @@
-// A made-up breach list: a 40-character hash and a count on each line. Any line can be worked out again.
+// A synthetic list of breached passwords, with a 40-character hash and a count on each line. Any line can be recomputed
+// from its number, so a benchmark can check its results without holding the list in memory.
 import { createCipheriv } from 'node:crypto'
 import { seedOf } from '../test/support/data.js'
 
-const RUN = 2 ** 14
+const LINES_PER_CHUNK = 2 ** 14
 
-/** `count` hashes from the `first` on. Each is cut from two blocks of a counter-mode stream. */
+/** The hashes of `count` lines, starting at line `first`. Each comes from two blocks of an AES-CTR keystream. */
 export function hashesOf(first, count) {
   const counter = Buffer.alloc(16)
   counter.writeUIntBE(2 * first, 10, 6)
@@ -17,8 +18,8 @@ export const countOf = (line) => String(1 + (line % 997))
 
 export function* hashLines(total) {
   yield 'hash,count\n'
-  for (let first = 0; first < total; first += RUN) {
-    const hashes = hashesOf(first, Math.min(RUN, total - first))
+  for (let first = 0; first < total; first += LINES_PER_CHUNK) {
+    const hashes = hashesOf(first, Math.min(LINES_PER_CHUNK, total - first))
     yield hashes.map((hash, i) => `${hash},${countOf(first + i)}\n`).join('')
   }
 }

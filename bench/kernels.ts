@@ -1,4 +1,5 @@
-// The lattice server against node-seal's evaluator on the same plan, and against a plain read of the prepared data.
+// Times the lattice server against two baselines: node-seal's evaluator on the same batch, and a plain read of the
+// prepared data.
 import { createManifest } from '../protocol/manifest.js'
 import { loadKernels } from '../src/kernels/kernels.js'
 import { planBatch, recoverItem } from '../src/pir/reduction.js'

@@ -1,5 +1,5 @@
-// Lookup by key against the same table by index, and what one long row costs.
-// Usage: tsx bench/keyword.ts [TABLE.csv KEY-COLUMN]
+// Compares lookup by key with fetching the same table by index, and measures the cost of one long row.
+// Usage: npx tsx bench/keyword.ts [TABLE.csv KEY-COLUMN]
 import { writeFileSync } from 'node:fs'
 import { createCodec } from '../client/index.js'
 import { buildDatabase, createResponder } from '../server/index.js'
@@ -10,7 +10,7 @@ import { median, repeat, rounded } from './timing.js'
 
 const file = scratchFolder((clean) => process.on('exit', clean))
 
-function generated(name, rowCount, valueOf) {
+function writeTable(name, rowCount, valueOf) {
   writeFileSync(
     file(name),
     `k,v\n${range(rowCount)
@@ -36,10 +36,10 @@ async function batchCost(path, key, splitLong) {
 }
 
 const valueOf = (length) => (i) => 'v'.repeat(i === 0 ? length : 90)
-const skewed = generated('skewed.csv', 20_000, valueOf(100_000))
+const skewed = writeTable('skewed.csv', 20_000, valueOf(100_000))
 const tables = {
   ...(process.argv[2] && { [process.argv[2].split('/').at(-1)]: process.argv.slice(2, 4) }),
-  '20,000 rows of 100 B': [generated('even.csv', 20_000, valueOf(90)), 'k'],
+  '20,000 rows of 100 B': [writeTable('even.csv', 20_000, valueOf(90)), 'k'],
   'with one of 100 kB': [skewed, 'k'],
   'the same, split': [skewed, 'k', true],
 }

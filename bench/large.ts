@@ -1,6 +1,6 @@
-// npx tsx bench/large.ts [KEYS]
-// One large membership test, from a stream of hashes to batches from one server that may take 4 GiB. At 10^8 keys it takes
-// about five minutes.
+// Measures a large membership test from end to end. It builds a database from a stream of hashes, and queries one server
+// that is limited to 4 GiB. With 10^8 keys it takes about five minutes.
+// Usage: npx tsx bench/large.ts [KEYS]
 import { Readable } from 'node:stream'
 import { connect } from '../client/index.js'
 import { seededRandom } from '../test/support/data.js'

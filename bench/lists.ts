@@ -1,5 +1,6 @@
-// npx tsx bench/lists.ts [MOST-LABELS]
-// One lookup at first contact, with batches of one: among 10^6 names of up to 12 labels by default, and among 400,000 IPv4 ranges.
+// Measures the traffic of a new client's first lookup, with a batch size of one. The lists are 10^6 domain names, which
+// have up to 12 labels by default, and 400,000 IPv4 ranges.
+// Usage: npx tsx bench/lists.ts [MOST-LABELS]
 import { connect } from '../client/index.js'
 import { encodeRow } from '../protocol/rows.js'
 import { buildDatabase, serve } from '../server/index.js'
@@ -8,10 +9,13 @@ import { watchedFetch } from '../test/support/servers.js'
 import { rounded } from './timing.js'
 
 const random = seededRandom('lists')
-// Each further label is a third as likely, and the deepest are there in any case.
-const most = Number(process.argv[2] ?? 12)
+const maxLabels = Number(process.argv[2] ?? 12)
+// Each extra label makes a name a third as likely. The first few names cover every depth, so that none is missing.
 const depthOf = (i) =>
-  Math.min(most, 2 + (i < most ? i : Math.floor(-Math.log((1 + random.below(1e6)) / 1e6) / Math.log(3))))
+  Math.min(
+    maxLabels,
+    2 + (i < maxLabels ? i : Math.floor(-Math.log((1 + random.below(1e6)) / 1e6) / Math.log(3))),
+  )
 const names = range(1e6).map((i) => `${'x.'.repeat(depthOf(i) - 2)}n${i}.example`)
 const ends = random.distinct(400_001, 2 ** 32).sort((a, b) => a - b)
 const ranges = new Map(

@@ -1,5 +1,5 @@
-// A load generator that takes little from the server's cores: it sends one query again and again over four
-// connections, and compares each answer with the expected one. Prints batches a second.
+// A load generator that uses little CPU, because it shares the server's cores. It sends the same query repeatedly over four
+// connections, and compares each answer with the expected one. It prints the number of batches served per second.
 // Usage: node bench/load.js URL QUERY-FILE ANSWER-FILE COUNT
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
@@ -8,7 +8,7 @@ import { connect } from 'node:net'
 const CONNECTIONS = 4
 const [url, queryPath, answerPath, count] = process.argv.slice(2)
 const [query, expected] = [readFileSync(queryPath), readFileSync(answerPath)]
-const head = `POST /v1/shards/0/query HTTP/1.1\r\nhost: bench\r\ncontent-type: application/vnd.msgpack\r\ncontent-length: ${query.length}\r\n\r\n`
+const requestHeader = `POST /v1/shards/0/query HTTP/1.1\r\nhost: bench\r\ncontent-type: application/vnd.msgpack\r\ncontent-length: ${query.length}\r\n\r\n`
 
 async function send(batchCount) {
   let received
@@ -26,7 +26,7 @@ async function send(batchCount) {
   })
   for (let batch = 0; batch < batchCount; batch++) {
     received = undefined
-    socket.write(head)
+    socket.write(requestHeader)
     socket.write(query)
     await once(socket, 'answer')
   }

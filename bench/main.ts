@@ -1,5 +1,6 @@
-// npm run bench -- [--quick] [--out FOLDER]
-// Sweeps around the reference workload, with `batchpir bench`, and then what that command cannot measure.
+// Runs `batchpir bench` on variations of the reference workload. It then measures what that command cannot: real server
+// processes, and the lattice server's baselines.
+// Usage: npm run bench -- [--quick] [--out FOLDER]
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { parseArgs } from 'node:util'

@@ -1,5 +1,5 @@
-// npx tsx bench/noise.ts [KEYS]
-// The real noise of the reference workload's product queries against the bound, under a fresh key each time.
+// Compares the real noise of the reference workload's product queries with the noise bound. Each batch has a fresh key.
+// Usage: npx tsx bench/noise.ts [KEYS]
 import { latticeModel } from '../src/schemes/lattice/model/model.js'
 import {
   answerVariance,
@@ -13,7 +13,8 @@ const keyCount = Number(process.argv[2] ?? 1000)
 const shape = shapeOf(512, 6144, 32)
 const layout = latticeModel.choose(shape)
 const bound = noiseBound(shape, layout)
-// The bound takes the rounding of the first polynomial at its worst. Here it is one more term of the variance.
+// The bound adds the worst-case rounding error of the first polynomial separately, so the model's variance omits it.
+// The measured variance includes that error, which is therefore subtracted below.
 const rounding = roundingVariance(layout.answerDropBits[0])
 console.log(JSON.stringify({ layout, bound, limit: NOISE_LIMIT }))
 
@@ -23,7 +24,7 @@ for (const [data, fill] of Object.entries(FILLS)) {
   const prepared = prepareFor(buckets)
   const runs = []
   for (let key = 0; key < keyCount; key++) {
-    // Every tenth batch reads one position of all the buckets, which makes the most regular messages.
+    // Every tenth batch reads the same position in every bucket, which gives the most regular query plaintexts.
     const batch = buckets.pick(key % 10 === 0 ? () => (key * 37) % shape.bucketSize : undefined)
     const asked = await ask(batch, prepared)
     if (String(await asked.decode()) !== String(batch.expected)) throw new Error('wrong symbols came back')

@@ -1,4 +1,5 @@
-// Building an oblivious database, against noble's OPRF evaluation alone.
+// Compares the time for each record in an oblivious build with the time of one OPRF evaluation in @noble/curves.
+// Usage: npx tsx bench/oblivious.ts
 import { ristretto255_oprf } from '@noble/curves/ed25519.js'
 import { buildDatabase } from '../server/index.js'
 import { randomRecords } from '../test/support/data.js'

@@ -1,6 +1,6 @@
-// npx tsx bench/overload.ts
-// The reference workload on one thread, offered ten times the batches that it can serve, for 20 s. One query is sent
-// again and again, and every answer is compared with one whose records were checked.
+// Overloads a one-thread server of the reference workload for 20 s, with ten times the batches that it can serve. The
+// same query is sent repeatedly, and every answer is compared with one whose records were checked.
+// Usage: npx tsx bench/overload.ts
 import { Agent, request } from 'node:http'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { buildDatabase, saveDatabase } from '../server/index.js'
@@ -31,14 +31,15 @@ const result = await withServers(path, [[]], async ([url]) => {
     const body = Buffer.concat(await response.toArray())
     counts[response.statusCode === 503 ? 'refused' : body.equals(expected) ? 'served' : 'wrong']++
   }
-  async function capacityNow() {
+  /** Batches served per second without overload, from two senders of 25 batches each. */
+  async function measureCapacity() {
     const sender = async () => {
       for (let i = 0; i < 25; i++) await send()
     }
     return 50_000 / (await timed(() => Promise.all(range(2).map(sender)))).ms
   }
 
-  const before = await capacityNow()
+  const before = await measureCapacity()
   counts.served = 0
   const [start, sent] = [performance.now(), []]
   while (sent.length < 10 * before * SECONDS) {
@@ -48,7 +49,7 @@ const result = await withServers(path, [[]], async ([url]) => {
   const perSecond = (1000 * counts.served) / (performance.now() - start)
   await Promise.all(sent)
   const outcome = { ...counts }
-  const capacity = (before + (await capacityNow())) / 2
+  const capacity = (before + (await measureCapacity())) / 2
   return { capacity, offered: sent.length / SECONDS, perSecond, share: perSecond / capacity, ...outcome }
 })
 agent.destroy()

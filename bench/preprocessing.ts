@@ -1,8 +1,9 @@
-// PIR with preprocessing: extra storage, traffic and work as fractions of the database, by real retrievals.
-// Usage: tsx bench/preprocessing.ts [LARGEST-BIT-COUNT]
+// Measures PIR with preprocessing by real retrievals. It reports extra storage, traffic and work as fractions of the database.
+// Usage: npx tsx bench/preprocessing.ts [LARGEST-BIT-COUNT]
 //
-// A direction costs from one symbol to most of them, so the mean of a sample is noisy. Each round takes all 2^w
-// for one random bit, which gives the expectation itself. Every retrieval is checked.
+// Depending on its random direction, a retrieval reads anything from one symbol to most of them, so the mean of a random
+// sample would be noisy. Instead, each round retrieves one random bit in all 2^w directions, which gives the exact
+// expectation. Every retrieval is checked.
 import { encodeBits, handOutSymbols, retrieve } from '../src/preprocessing/index.js'
 import { range, seededRandom } from '../test/support/data.js'
 import { median, repeat, timed } from './timing.js'
@@ -30,7 +31,7 @@ for (let n = 1000; n <= largest; n *= 10) {
     },
   }))
   const directions = range(2 ** description.subsetSize)
-  let most = 0
+  let maxContacts = 0
   const rounds = await repeat(ROUNDS, async () => {
     const index = random.below(n)
     for (const direction of directions) {
@@ -38,7 +39,7 @@ for (let n = 1000; n <= largest; n *= 10) {
       const randomBytes = (length) => Uint8Array.from({ length }, (_, i) => direction >> (8 * i))
       const [bit] = await retrieve(description, servers, index, { randomBytes })
       if (bit !== bits[index]) throw new Error(`bit ${index} of ${n} is wrong in direction ${direction}`)
-      most = Math.max(most, contacts - before)
+      maxContacts = Math.max(maxContacts, contacts - before)
     }
   })
 
@@ -50,7 +51,7 @@ for (let n = 1000; n <= largest; n *= 10) {
     servers: servers.length,
     'extra storage / n': rounded((servers.length - n) / n),
     'mean bits read and sent / n': rounded(contacts / retrievals / n),
-    'most bits read and sent / n': rounded(most / n),
+    'most bits read and sent / n': rounded(maxContacts / n),
   }
   costs[n] = {
     'encode ms': rounded(median(encodings)),

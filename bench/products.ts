@@ -1,6 +1,6 @@
-// npx tsx bench/products.ts [RECORDS]
-// Product queries against the best flat layout on the same kernels, taking turns in one run. Then the serving process,
-// for its peak memory and all of its CPU time.
+// Compares product queries with the best flat layout, in alternating runs on the same kernels. It then measures the peak
+// memory and total CPU time of real server processes.
+// Usage: npx tsx bench/products.ts [RECORDS]
 import { connect } from '../client/index.js'
 import { createManifest } from '../protocol/manifest.js'
 import { buildDatabase, saveDatabase } from '../server/index.js'
@@ -21,8 +21,11 @@ const RUNS = 21
 const records = randomRecords(Number(process.argv[2] ?? 2 ** 20), 32)
 const indices = seededRandom('bench').distinct(256, records.length)
 
-/** The scheme's halves, on buckets of the shape that the planner picks. */
-async function formOf(layoutOf) {
+/**
+ * Returns a function that times one batch through the scheme's client and server. The buckets have the shape that the
+ * planner picks. `layoutOf`, if given, chooses the layout in place of the planner.
+ */
+async function createBatchTimer(layoutOf) {
   const { description, items } = await buildDatabase(records, { batchSize: 256 })
   const {
     tables: [{ code }],
@@ -42,7 +45,7 @@ async function formOf(layoutOf) {
   }
 }
 
-const forms = [await formOf(), await formOf((shape) => choose(shape, false))]
+const forms = [await createBatchTimer(), await createBatchTimer((shape) => choose(shape, false))]
 const runs = forms.map(() => [])
 for (let run = 0; run < RUNS; run++) for (const [i, form] of forms.entries()) runs[i].push(await form())
 const [products, flat] = runs.map((list) => (key) => median(list.map((run) => ({ ms: run[key] }))))

@@ -1,4 +1,6 @@
-// The XOR scan against a plain read of the same memory, DPF against XOR, and the Paillier server against a term-by-term loop.
+// Times three servers against baselines: XOR against a plain read of the same memory, DPF against XOR, and Paillier
+// against a term-by-term loop.
+// Usage: npx tsx bench/schemes.ts [PAILLIER-BATCH-SIZE,...]
 import { bytesToNumberLE } from '@noble/curves/utils.js'
 import { PublicKey } from 'paillier-bigint'
 import { createManifest } from '../protocol/manifest.js'
@@ -57,7 +59,7 @@ for (const times of [1, 10]) {
     await measure('xor', times * 2 ** 20, 256, 1),
   ]
   const runs = [[], []]
-  for (let turn = 0; turn < 62; turn++) runs[turn % 2].push(await timed(schemes[turn % 2].answer))
+  for (let run = 0; run < 62; run++) runs[run % 2].push(await timed(schemes[run % 2].answer))
   rows[`dpf × ${times}, against xor`] = {
     ms: median(runs[0]),
     'baseline ms': median(runs[1]),

@@ -1,7 +1,8 @@
-// npx tsx bench/serving.ts [RECORDS [BATCH [NAME...]]]
-// A lattice server's whole process, with each back end and form of the data: its start, a lone batch, and eight that are
-// sent together. The servers take turns, and every record is checked. Names pick from the table below.
-// With KEYS=1 in the environment, the records are the keys of a membership test.
+// Measures whole lattice server processes, with each set of kernels and each form of prepared data. It times the start, a
+// single batch, and eight batches that are sent together. The servers are queried alternately, and every record is checked.
+// Usage: npx tsx bench/serving.ts [RECORDS [BATCH [NAME...]]]
+//
+// Each NAME selects an entry of SERVERS. With KEYS=1 in the environment, the database is a set of keys for a membership test.
 import { readdirSync, readFileSync } from 'node:fs'
 import { createCodec } from '../client/index.js'
 import { buildDatabaseFile } from '../server/build/build.js'
@@ -22,26 +23,23 @@ const SERVERS = {
   'compact-wasm': { flags: ['--compact'], kernels: 'wasm' },
 }
 const names = process.argv.length > 4 ? process.argv.slice(4) : ['wasm', 'fast', 'two-threads', 'compact']
-const [turnCount, file] = [
-  recordCount > 2 ** 21 ? 5 : 15,
-  scratchFolder((clean) => process.on('exit', clean)),
-]
+const [runCount, file] = [recordCount > 2 ** 21 ? 5 : 15, scratchFolder((clean) => process.on('exit', clean))]
 
 const random = seededRandom('serving')
-const all = random.bytes(32 * recordCount)
+const recordData = random.bytes(32 * recordCount)
 const keyOf = process.env.KEYS && ((i) => `key ${i}`)
-const records = new Proxy({}, { get: (_, i) => all.subarray(32 * i, 32 * i + (keyOf ? 0 : 32)) })
-const building = performance.now()
+const records = new Proxy({}, { get: (_, i) => recordData.subarray(32 * i, 32 * i + (keyOf ? 0 : 32)) })
+const buildStart = performance.now()
 const { uploadBytes, downloadBytes } = await buildDatabaseFile(
   (function* () {
-    for (let i = 0; i < recordCount; i++) yield keyOf ? keyOf(i) : all.subarray(32 * i, 32 * i + 32)
+    for (let i = 0; i < recordCount; i++) yield keyOf ? keyOf(i) : recordData.subarray(32 * i, 32 * i + 32)
   })(),
   file('db'),
   { batchSize },
 )
 
 console.log(
-  `built in ${Math.round(performance.now() - building)} ms; a batch takes ${uploadBytes + downloadBytes} bytes`,
+  `built in ${Math.round(performance.now() - buildStart)} ms; a batch takes ${uploadBytes + downloadBytes} bytes`,
 )
 
 const servers = []
@@ -57,7 +55,7 @@ const queries = await Promise.all(
   asked.map((indices) => (keyOf ? codec.lookup(indices.map(keyOf)) : codec.get(indices))),
 )
 
-/** These read Linux's /proc, so that measuring takes none of the server's time. */
+// Memory and CPU time are read from Linux's /proc, so that measuring takes none of the server's time.
 const statusOf = ({ child }) => readFileSync(`/proc/${child.pid}/status`, 'latin1')
 const peakMiB = (server) => /VmHWM:\s*(\d+)/.exec(statusOf(server))[1] / 1024
 const cpuMs = ({ child: { pid } }) =>
@@ -77,10 +75,10 @@ async function send(server, count) {
   return { ms, cpu }
 }
 
-for (let turn = 0; turn < turnCount + 2; turn++)
+for (let run = 0; run < runCount + 2; run++)
   for (const server of servers) server.lone.push(await send(server, 1))
 for (const server of servers) server.lonePeak = peakMiB(server)
-for (let turn = 0; turn < 3; turn++) for (const server of servers) server.together.push(await send(server, 8))
+for (let run = 0; run < 3; run++) for (const server of servers) server.together.push(await send(server, 8))
 const cpuOf = (runs) => median(runs.map(({ cpu }) => ({ ms: cpu })))
 const rows = servers.map((server) => [
   server.name,

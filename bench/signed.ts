@@ -1,5 +1,5 @@
-// npx tsx bench/signed.ts
-// The reference workload, signed against unsigned.
+// Measures the reference workload with and without signatures.
+// Usage: npx tsx bench/signed.ts
 import { measure } from '../measure/index.js'
 import { buildDatabase, saveDatabase, serve } from '../server/index.js'
 import { range, seededRandom } from '../test/support/data.js'

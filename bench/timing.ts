@@ -1,3 +1,4 @@
+// Timing, checking and rounding that the benchmarks share.
 export async function timed(work) {
   const start = performance.now()
   const result = await work()
@@ -17,6 +18,7 @@ export function checkRecords(fetched, indices, records) {
     throw new Error('wrong records came back')
 }
 
+/** A replacer for JSON.stringify that rounds fractions to four significant digits. */
 export const round = (_, value) =>
   typeof value === 'number' && !Number.isInteger(value) ? Number(value.toPrecision(4)) : value
 

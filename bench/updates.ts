@@ -1,6 +1,6 @@
-// npx tsx bench/updates.ts [--quick]
-// Updates of the reference workload on an idle server, from the call until they are on disk and being served, against a
-// full reload in the same process. --quick leaves out ten times the data.
+// Times updates of the reference workload on an idle server, from the call until the change is on disk and being served.
+// The baseline is a full reload in the same process. --quick skips the run on ten times the data.
+// Usage: npx tsx bench/updates.ts [--quick]
 import { readFileSync, writeFileSync } from 'node:fs'
 import { connect } from '../client/index.js'
 import { measure } from '../measure/index.js'
@@ -18,10 +18,10 @@ const statusMiB = (name) =>
 const rows = {}
 for (const times of process.argv.includes('--quick') ? [1] : [1, 10]) {
   const count = times * records.length
-  const all = function* () {
+  const allRecords = function* () {
     for (let i = 0; i < times; i++) yield* records
   }
-  await buildDatabaseFile(all(), file('db'), { batchSize: 256, spare: 20 })
+  await buildDatabaseFile(allRecords(), file('db'), { batchSize: 256, spare: 20 })
   const server = await serve(file('db'), { port: 0 })
   const client = await connect(server.url)
   async function update(size) {
@@ -29,9 +29,10 @@ for (const times of process.argv.includes('--quick') ? [1] : [1, 10]) {
     const { ms } = await timed(() => server.update({ put }))
     return { ms, put }
   }
-  async function figuresOf(size, runCount) {
+  async function measureUpdates(size, runCount) {
     await client.get([0])
     const steady = statusMiB('VmRSS')
+    // Resets VmHWM, the process's peak resident memory.
     writeFileSync('/proc/self/clear_refs', '5')
     const runs = (await repeat(runCount, () => update(size))).map(({ result }) => result)
     const peak = statusMiB('VmHWM')
@@ -43,12 +44,12 @@ for (const times of process.argv.includes('--quick') ? [1] : [1, 10]) {
     )
     return { ms: median(runs), 'peak / steady memory': peak / steady }
   }
-  rows[`× ${times}, one record`] = await figuresOf(1, 31)
+  rows[`× ${times}, one record`] = await measureUpdates(1, 31)
   if (times === 1) {
-    rows['× 1, 1% of the records'] = await figuresOf(Math.round(count / 100), 3)
+    rows['× 1, 1% of the records'] = await measureUpdates(Math.round(count / 100), 3)
     const reloads = []
     for (let run = 0; run < 3; run++) {
-      await buildDatabaseFile(all(), file('db'), { batchSize: 256, spare: 20 })
+      await buildDatabaseFile(allRecords(), file('db'), { batchSize: 256, spare: 20 })
       reloads.push(await timed(() => server.reload()))
     }
     rows['× 1, a full reload'] = { ms: median(reloads) }
