@@ -13,7 +13,7 @@ const LAYERS = {
   'src/': [
     'base',
     'math',
-    ['codes', 'kernels', 'keys'],
+    ['codes', 'kernels', 'keys', 'values'],
     'packing',
     'schemes',
     'pir',
@@ -21,7 +21,15 @@ const LAYERS = {
     'coded',
   ],
   'src/schemes/lattice/': ['shared', 'model', ['client', 'server']],
-  'server/': ['system', 'store', 'oblivious', 'build', 'updates', 'engine', 'http'],
+  'server/': [
+    'system',
+    ['store', 'spool'],
+    ['oblivious', 'signing', 'packings'],
+    'build',
+    'updates',
+    'engine',
+    'http',
+  ],
 }
 
 const zones = Object.entries(LAYERS).flatMap(([root, layers]) =>
@@ -73,6 +81,24 @@ const oneWay = {
   },
 }
 
+/** Ways to squeeze several statements into one. */
+const SQUEEZED = [
+  [
+    'VariableDeclarator[id.type="ArrayPattern"][init.type="ArrayExpression"]',
+    'Declare each variable by itself.',
+  ],
+  [
+    'AssignmentExpression[left.type="ArrayPattern"][right.type="ArrayExpression"]',
+    'Assign each variable by itself.',
+  ],
+  ['SpreadElement > ObjectExpression', 'Write the fields without the spread.'],
+  [
+    ':not(ExpressionStatement, ForStatement, SequenceExpression) > AssignmentExpression',
+    'Make the assignment a statement.',
+  ],
+  [':not(ForStatement) > SequenceExpression', 'Write each expression as a statement.'],
+].map(([selector, message]) => ({ selector, message }))
+
 /** These folders run in browsers too. */
 function portable(files, patterns = []) {
   return {
@@ -106,6 +132,10 @@ export default defineConfig(
       '@typescript-eslint/require-await': 'off',
       'no-console': 'error',
     },
+  },
+  {
+    files: SOURCE.map((folder) => `${folder}/**/*.ts`),
+    rules: { 'no-restricted-syntax': ['error', ...SQUEEZED] },
   },
   // node-seal declares its enumerations and handles as any.
   {
