@@ -6,7 +6,7 @@ import type { Bytes } from '../src/base/bytes.js'
 import { MAX_MANIFEST_BYTES } from '../src/base/limits.js'
 import { protocolVersionOfCode } from '../src/codes/catalogue/families.js'
 import { readerOf } from '../src/packing/readers.js'
-import type { Forms } from '../src/pir/planner.js'
+import type { ShardParameters } from '../src/pir/planner.js'
 import { SCHEME_MODELS } from '../src/schemes/models.js'
 import { authenticatorOf } from './authentication/authenticators.js'
 import type { Description } from './description.js'
@@ -42,7 +42,7 @@ export function serializeBothForms(database: Description, newer: unknown, older:
   return both
 }
 
-export function serializeManifest(database: Description, forms: readonly Forms[]): Bytes {
+export function serializeManifest(database: Description, forms: readonly ShardParameters[]): Bytes {
   const newer = forms.map(({ parameters }) => parameters)
   const shards = forms.map(({ parameters, fallback = parameters }) => fallback)
   // The head comes last, and is no part of the version, so that revisions can share one.

@@ -35,7 +35,7 @@ import { formatCount, notice, print, printJson, printLines, progressReporter, ta
 
 const MAX_FILE_COUNT = 10_000
 
-interface PlanFlags extends SubsetChoice {
+interface SubsetPlanFlags extends SubsetChoice {
   records: number
   json?: boolean
 }
@@ -46,7 +46,7 @@ interface EncodeFlags extends SubsetChoice, SourceFlags {
   json?: boolean
 }
 
-interface GetFlags {
+interface SubsetGetFlags {
   index: number[]
   urlsFile?: string
   json?: boolean
@@ -71,7 +71,7 @@ function describePlan(plan: SubsetPlan): string[] {
   ])
 }
 
-function plan(flags: PlanFlags): void {
+function plan(flags: SubsetPlanFlags): void {
   const chosen = planPreprocessing(flags.records, choiceOf(flags))
   if (flags.json) printJson(chosen)
   else printLines(describePlan(chosen))
@@ -123,7 +123,7 @@ async function serve(paths: string[], { host, port }: { host: string; port: numb
   printLines(listeners.map(({ url }) => `listening on ${url}`))
 }
 
-async function get(path: string, urls: string[], flags: GetFlags, command: Command): Promise<void> {
+async function get(path: string, urls: string[], flags: SubsetGetFlags, command: Command): Promise<void> {
   const { index: indices, urlsFile } = flags
   const hasUrls = urls.length > 0
   const hasUrlsFile = urlsFile !== undefined

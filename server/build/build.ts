@@ -16,7 +16,7 @@ import { Builder, type Built } from './builder.js'
 import type { Collected, Collector } from './collector.js'
 import { arrayEntries } from '../spool/entries.js'
 import { BUILD_KINDS, type BuildFileOptions, type BuildOptions } from './options.js'
-import { checkIterable, type RecordEntry, RowCodec, type Value } from './rows.js'
+import { checkIterable, type RecordEntry, EntryConverter, type Value } from './rows.js'
 import { Scratch, workingMemory } from '../spool/spool.js'
 
 /**
@@ -38,7 +38,7 @@ const ENTRY_WORDING: Wording = {
     `entry ${place}: the key ${show(key)} repeats ${show(earlierKey)} of entry ${earlierPlace}`,
 }
 
-function codecOf({ key = [], values, format }: BuildOptions, takesText: boolean): RowCodec {
+function codecOf({ key = [], values, format }: BuildOptions, takesText: boolean): EntryConverter {
   const keyFields = [key].flat()
   const chosen = values ?? undefined
   if (
@@ -48,7 +48,7 @@ function codecOf({ key = [], values, format }: BuildOptions, takesText: boolean)
   )
     throw new PirError('INVALID_ARGUMENT', 'key and values name fields, as strings')
   const known = format ? validate(recordFormatSchema, format, 'INVALID_ARGUMENT', 'format') : undefined
-  return new RowCodec({ format: known, keyFields, values: chosen, takesText })
+  return new EntryConverter({ format: known, keyFields, values: chosen, takesText })
 }
 
 /** Names the entry in whatever goes wrong. */
@@ -62,7 +62,7 @@ function atEntry<T>(place: number, work: () => T): T {
 
 function addEntry(
   collector: Collector,
-  codec: RowCodec,
+  codec: EntryConverter,
   place: number,
   [key, value]: [unknown, unknown?],
   takesRows: boolean,

@@ -18,7 +18,7 @@ import type { Lengths } from '../spool/entries.js'
 import type { Scratch } from '../spool/spool.js'
 import { firstRevision } from '../store/journal-record.js'
 import { fingerprintOf } from '../store/secret.js'
-import type { Chunks, Contents, ReadOptions } from '../store/store.js'
+import type { ItemChunks, DatabaseContents, ReadOptions } from '../store/store.js'
 import { threadCount } from '../system/resources.js'
 import { arrange, type Arrangement, type FixedParts } from './arrange.js'
 import { Collector } from './collector.js'
@@ -31,7 +31,7 @@ export interface Built extends Arrangement {
   /** The lengths of the records as they were collected, before any padding for encryption. */
   plainLengths: Lengths
   /** Turns the packed items into those that are stored, by signing them if that was asked for, and gives their revision. */
-  toStored: (packed: Chunks) => { chunks: Chunks; revisionAfter: Contents['revisionAfter'] }
+  toStored: (packed: ItemChunks) => { chunks: ItemChunks; revisionAfter: DatabaseContents['revisionAfter'] }
 }
 
 const refuse = (reason: string): PirError => new PirError('INVALID_ARGUMENT', reason)

@@ -67,9 +67,9 @@ export async function encryptEntries(
   // The keys are distinct already, but their new locators need the check for tag collisions.
   const deduplicator = plain.keyed ? new Deduplicator(scratch, { duplicates: 'first' }) : undefined
   const tasks = tasksOf(plain, { secret, longest, updatable, isVerifiable }, countPerTask(stride))
-  const { encryptRun } = OPRF_TASKS
+  const { encryptRecords } = OPRF_TASKS
   let done = 0
-  for await (const result of mapInOrder({ encryptRun }, 'encryptRun', tasks, { threads, count })) {
+  for await (const result of mapInOrder({ encryptRecords }, 'encryptRecords', tasks, { threads, count })) {
     const bytes = Buffer.from(result.buffer)
     for (let at = 0; at < bytes.length; at += stride, done++) {
       const ciphertext = bytes.subarray(at + LOCATOR_BYTES, at + stride)

@@ -64,7 +64,7 @@ function fieldOf(row: unknown, name: string): unknown {
 }
 
 /** @internal */
-export interface RowSettings {
+export interface ConverterSettings {
   /** Undefined until the first row settles it. */
   format?: RecordFormat
   keyFields: readonly string[]
@@ -77,13 +77,13 @@ export interface RowSettings {
 }
 
 /** @internal */
-export class RowCodec {
+export class EntryConverter {
   private hasBytes = false
   private hasText = false
   /** The fields to store that no object has had, once there has been one. */
   private unseen?: readonly string[]
 
-  constructor(private readonly settings: RowSettings) {}
+  constructor(private readonly settings: ConverterSettings) {}
 
   /** What has been encoded, unless it was given. */
   get format(): RecordFormat {

@@ -6,11 +6,11 @@ import { pinOf, type Revision } from '../../protocol/revisions.js'
 import { abortError, PirError } from '../../src/base/errors.js'
 import { range, times } from '../../src/math/range.js'
 import { isCopyCode } from '../../src/pir/symbols.js'
-import type { Room } from '../../src/schemes/scheme.js'
+import type { MemoryAllowance } from '../../src/schemes/scheme.js'
 import type { JournalRecord } from '../store/journal-record.js'
 import { PassProgress } from './pass.js'
 import type { QueryOutcome, PassOrder, ShardData } from './respond.js'
-import { type Claimant, ThreadScheduler } from './scheduler.js'
+import { type ThreadConsumer, ThreadScheduler } from './scheduler.js'
 import { Timeline, unknownRevision } from './timeline.js'
 
 /** A pass that is expected to take longer is cut short if all its clients leave, at the price of new threads. */
@@ -46,7 +46,7 @@ interface Pass {
 }
 
 export interface EngineSettings {
-  room: Room
+  room: MemoryAllowance
   maxWaiting: number
   scheduler: ThreadScheduler
   /** If it is updatable. */
@@ -54,7 +54,7 @@ export interface EngineSettings {
   onBroken: (cause: unknown) => void
 }
 
-export class Engine implements Claimant {
+export class Engine implements ThreadConsumer {
   readonly timeline?: Timeline
   /** Why it answers no more: it has stopped, or a patch has failed part way. */
   fault?: PirError

@@ -11,7 +11,7 @@ import { guardOf } from '../oblivious/key-service.js'
 import type { HandlerOptions } from '../options.js'
 import { type Database, MemorySource } from '../store/database.js'
 import { hasSecretFile } from '../store/secret.js'
-import { type ReadOptions, scanItems, type Source, type Store } from '../store/store.js'
+import { type ReadOptions, scanItems, type DatabaseSource, type Store } from '../store/store.js'
 import { FileSource } from '../store/write.js'
 import type { Log } from '../system/log.js'
 import { collectGarbage, memoryLimit, threadCount } from '../system/resources.js'
@@ -23,7 +23,7 @@ import {
   type UpdateOptions,
 } from '../updates/changes.js'
 import { update, type UpdateResult } from '../updates/update.js'
-import type { Account, MemoryPlan } from './memory-plan.js'
+import type { MemoryAccount, MemoryPlan } from './memory-plan.js'
 import { ThreadScheduler } from './scheduler.js'
 import { type MemoryNeeds, needsOf, sizeShard } from './sizing.js'
 import {
@@ -65,7 +65,7 @@ function limitsOf(
   }
 }
 
-const sourceOf = (database: Database | string): Source =>
+const sourceOf = (database: Database | string): DatabaseSource =>
   typeof database === 'string' ? new FileSource(database) : new MemorySource(database)
 
 export class Loader {
@@ -82,7 +82,7 @@ export class Loader {
    * Where reloads read from and updates write to. It is undefined for a database that has no file and is not updatable,
    * so that its items can be freed.
    */
-  private source?: Source
+  private source?: DatabaseSource
   /** Settles when the last queued load or update has finished. */
   private queue: Promise<unknown> = Promise.resolve()
   /**
@@ -100,7 +100,7 @@ export class Loader {
     private readonly log: Log,
     scheduler: ThreadScheduler,
     private readonly memory: MemoryPlan,
-    private readonly account: Account,
+    private readonly account: MemoryAccount,
   ) {
     const onFault = (message: string, cause: unknown): void =>
       log('error', message, { cause: messageOf(cause) })
@@ -237,7 +237,7 @@ export class Loader {
   /**
    * Reads a database's description, and enters its needs in the memory plan. Errors are left for the load to report.
    */
-  private peek(source: Source): Promise<Description | undefined> {
+  private peek(source: DatabaseSource): Promise<Description | undefined> {
     const recordNeeds = async ({ description }: Store): Promise<Description> => {
       this.account.needs = this.needsOf(description)
       return description
@@ -269,7 +269,7 @@ export class Loader {
   private reloadOwnSource(): Promise<void> {
     this.pendingReload ??= this.enqueue(() => {
       this.pendingReload = undefined
-      return this.reload(() => this.source as Source)
+      return this.reload(() => this.source as DatabaseSource)
     })
     return this.pendingReload
   }
@@ -290,7 +290,7 @@ export class Loader {
     else warn(message)
   }
 
-  private async reload(open: () => Source): Promise<void> {
+  private async reload(open: () => DatabaseSource): Promise<void> {
     try {
       const source = open()
       const load = (): Promise<void> => source.read(this.readOptions(), (store) => this.serveStore(store))

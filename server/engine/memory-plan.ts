@@ -5,7 +5,7 @@ import { formatMemory } from '../system/resources.js'
 import { fixedBytes, type Limits, MARGIN, type MemoryNeeds } from './sizing.js'
 
 /** One database's entry in the memory plan. */
-export interface Account {
+export interface MemoryAccount {
   name: string
   /** The memory that the database needs. Both figures are zero until its file has been read. */
   needs: MemoryNeeds
@@ -15,13 +15,13 @@ export interface Account {
 
 const sum = (values: readonly number[]): number => values.reduce((total, value) => total + value, 0)
 
-const claimOf = ({ needs, heldBytes }: Account): number => Math.max(needs.leastBytes, heldBytes)
+const claimOf = ({ needs, heldBytes }: MemoryAccount): number => Math.max(needs.leastBytes, heldBytes)
 
 export class MemoryPlan {
-  readonly accounts: Account[] = []
+  readonly accounts: MemoryAccount[] = []
   private queue: Promise<unknown> = Promise.resolve()
 
-  open(name: string): Account {
+  open(name: string): MemoryAccount {
     const account = { name, needs: { leastBytes: 0, fastBytes: 0 }, heldBytes: 0 }
     this.accounts.push(account)
     return account
@@ -52,7 +52,7 @@ export class MemoryPlan {
   }
 
   /** Narrows the server's limits to what one database may take. */
-  limitsFor(own: Account, limits: Limits): Limits {
+  limitsFor(own: MemoryAccount, limits: Limits): Limits {
     const others = this.accounts.filter((account) => account !== own)
     if (others.length === 0) return limits
     const needs = this.accounts.map((account) => account.needs)

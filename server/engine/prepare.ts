@@ -9,7 +9,7 @@ import { copyBytes } from '../../src/base/bytes.js'
 import type { OnProgress } from '../../src/base/pause.js'
 import { preferHugePages } from '../../src/kernels/kernels.js'
 import { ItemTable } from '../../src/packing/item-table.js'
-import type { Room } from '../../src/schemes/scheme.js'
+import type { MemoryAllowance } from '../../src/schemes/scheme.js'
 import { SCHEME_SERVERS } from '../../src/schemes/servers.js'
 import { scanItems, type Store } from '../store/store.js'
 import { Pool } from '../system/pool.js'
@@ -29,7 +29,7 @@ const MAX_PASSES = 16
 const PROGRESS_MS = 50
 
 export interface PrepareSettings {
-  room: Room
+  room: MemoryAllowance
   /** The memory that the unprepared items may take while the shard is being prepared. */
   spareBytes: number
   onProgress?: OnProgress

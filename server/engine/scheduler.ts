@@ -8,7 +8,7 @@ import { ANSWER_TASKS } from './respond.js'
  * A database that competes for threads. Each method takes one free thread if it has work for it, and says whether it
  * did.
  */
-export interface Claimant {
+export interface ThreadConsumer {
   /** Starts new work, such as a pass for the waiting queries. */
   start(): boolean
   /** Adds the thread to a pass that is already running. */
@@ -18,7 +18,7 @@ export interface Claimant {
 export class ThreadScheduler {
   readonly pool: Pool<typeof ANSWER_TASKS>
   /** The claimants in round-robin order: the one that started work least recently comes first. */
-  readonly claimants = new Set<Claimant>()
+  readonly claimants = new Set<ThreadConsumer>()
 
   constructor(onFault: (message: string, cause: unknown) => void) {
     this.pool = new Pool(undefined, onFault)

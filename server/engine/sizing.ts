@@ -6,7 +6,7 @@ import { createManifest, largestCost, type Manifest } from '../../protocol/manif
 import { PirError } from '../../src/base/errors.js'
 import { MAX_SHARD_COUNT } from '../../src/base/limits.js'
 import { leastPassing } from '../../src/math/range.js'
-import type { Room } from '../../src/schemes/scheme.js'
+import type { MemoryAllowance } from '../../src/schemes/scheme.js'
 import { SCHEME_SERVERS } from '../../src/schemes/servers.js'
 import { formatMemory } from '../system/resources.js'
 
@@ -48,7 +48,7 @@ export interface MemoryNeeds {
 
 export interface ShardSizing {
   manifest: Manifest
-  room: Room
+  room: MemoryAllowance
   /** What it takes, beside the process and its threads. */
   bytes: number
   /** How much of the data is compact, from 0 to 1. */
@@ -59,7 +59,7 @@ export interface ShardSizing {
   isInterim: boolean
 }
 
-function bytesOf({ shards, database }: Manifest, index: number, room: Room): number {
+function bytesOf({ shards, database }: Manifest, index: number, room: MemoryAllowance): number {
   const { queryBytes, answerBytes } = largestCost(shards[index])
   return (
     SCHEME_SERVERS[database.scheme].measure(shards[index].setup, room) +
@@ -122,14 +122,14 @@ function refusal(
 }
 
 /** The best use of the memory, with no other version in it. */
-function idealRoom(manifest: Manifest, limits: Limits, mostThreads: number): Room {
+function idealRoom(manifest: Manifest, limits: Limits, mostThreads: number): MemoryAllowance {
   const { shard, threadsAreFixed, compact, share } = limits
   const maxMemoryBytes = Math.max(
     share?.steadyBytes ?? limits.maxMemoryBytes,
     leastFootprint(manifest, shard.index, mostThreads),
   )
   const { memoryBytes, compactBytes = memoryBytes } = manifest.shards[shard.index].cost
-  const leftBy = (room: Room): number =>
+  const leftBy = (room: MemoryAllowance): number =>
     maxMemoryBytes - fixedBytes(room.threads) - bytesOf(manifest, shard.index, room)
   const fastThreads = largest(mostThreads, (threads) => leftBy({ threads, workspaces: 1, fastShare: 1 }) >= 0)
   const mustBeFast = leftBy({ threads: mostThreads, workspaces: 1, fastShare: 0 }) < 0
@@ -171,7 +171,7 @@ export function sizeShard(description: Description, limits: Limits, heldBytes: n
     )
 
   const ideal = idealRoom(manifest, limits, threads)
-  const bytesWith = (changes: Partial<Room>): number =>
+  const bytesWith = (changes: Partial<MemoryAllowance>): number =>
     bytesOf(manifest, shard.index, { ...ideal, ...changes })
   // Further workspaces take no memory before the old version has gone.
   const fitsBeside = (fastShare: number): boolean =>

@@ -3,7 +3,7 @@
 
 import { expiryOf, type Checkpoint } from '../../protocol/authentication/checkpoint.js'
 import { messageOf } from '../../src/base/errors.js'
-import type { Stamp } from '../store/store.js'
+import type { FileStamp } from '../store/store.js'
 import type { Log } from '../system/log.js'
 
 const POLL_MS = { watching: 200, looking: 1000 }
@@ -19,7 +19,7 @@ export interface Watched {
   /** Whether the database came from a file, whether or not that is still there. */
   hasFile(): boolean
   /** What the file holds now. */
-  stamp(): Promise<Stamp | undefined>
+  stamp(): Promise<FileStamp | undefined>
   /** Whether a secret has come that it loaded without. */
   hasNewSecret(): Promise<boolean>
   /** Whether a failed patch has left nothing to serve. */
@@ -30,8 +30,8 @@ export interface Watched {
 
 export class Watcher {
   /** Of the file when it was last loaded, and when that was last tried. */
-  private served?: Stamp
-  private tried?: Stamp
+  private served?: FileStamp
+  private tried?: FileStamp
   private failure?: { count: number; cause: string; retryAt: number }
   private behind?: { since: number; complainAt: number }
   private isLoading = false
@@ -48,7 +48,7 @@ export class Watcher {
   }
 
   /** Every load of the server's own file goes through here, whoever asks for it. */
-  async noting(stamp: Stamp | undefined, load: () => Promise<void>, isOwnFile: boolean): Promise<void> {
+  async noting(stamp: FileStamp | undefined, load: () => Promise<void>, isOwnFile: boolean): Promise<void> {
     const startedAt = performance.now()
     try {
       await load()
@@ -112,7 +112,7 @@ export class Watcher {
     })
   }
 
-  private look(stamp: Stamp | undefined, follows: boolean): void {
+  private look(stamp: FileStamp | undefined, follows: boolean): void {
     const now = performance.now()
     const isCurrent = stamp ? stamp.content === this.served?.content : !this.watched.hasFile()
     if (isCurrent) {

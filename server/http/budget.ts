@@ -5,7 +5,7 @@ import { PirError } from '../../src/base/errors.js'
 const STALLED_MS = 3000
 
 /** A request that holds part of the budget. */
-export interface Holder {
+export interface BudgetHolder {
   /** When the request's transfer last made progress. It is Infinity while the request waits for the server. */
   movedAt: number
   evict(): void
@@ -13,7 +13,7 @@ export interface Holder {
 
 export class ByteBudget {
   heldBytes = 0
-  private readonly holders = new Map<Holder, number>()
+  private readonly holders = new Map<BudgetHolder, number>()
 
   constructor(readonly capacity: () => number) {}
 
@@ -25,7 +25,7 @@ export class ByteBudget {
    * Reserves `bytes` for a holder, evicting stalled holders if necessary, or throws `UNAVAILABLE`. An empty budget
    * admits a holder of any size, so that a small budget cannot refuse every request.
    */
-  take(holder: Holder, bytes: number): void {
+  take(holder: BudgetHolder, bytes: number): void {
     const lacksRoom = (): boolean => this.heldBytes > 0 && this.heldBytes + bytes > this.capacity()
     const since = performance.now() - STALLED_MS
     for (const other of this.holders.keys()) {
@@ -40,7 +40,7 @@ export class ByteBudget {
     this.heldBytes += bytes
   }
 
-  release(holder: Holder): void {
+  release(holder: BudgetHolder): void {
     this.heldBytes -= this.holders.get(holder) ?? 0
     this.holders.delete(holder)
   }

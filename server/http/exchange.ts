@@ -5,7 +5,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
 import { abortError, PirError, type PirErrorCode } from '../../src/base/errors.js'
-import type { Holder } from './budget.js'
+import type { BudgetHolder } from './budget.js'
 
 export const IDLE_RECEIVE_MS = 60_000
 const IDLE_SEND_MS = 30_000
@@ -55,7 +55,7 @@ function whenClosed(socket: Socket, listener: () => void): () => void {
   return () => listeners.delete(listener)
 }
 
-export class Exchange implements Holder {
+export class Exchange implements BudgetHolder {
   movedAt = Infinity
   private readonly controller = new AbortController()
   /** Fires when the client has left, or has been too slow. */

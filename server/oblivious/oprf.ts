@@ -134,7 +134,7 @@ export interface EncryptTask {
 }
 
 /** Encrypts several records. The result holds each record's locator followed by its ciphertext, in the order given. */
-export async function encryptRun({
+export async function encryptRecords({
   secret,
   longest,
   updatable,
@@ -153,4 +153,4 @@ export async function encryptRun({
   return run
 }
 
-export const OPRF_TASKS = { encryptRun, checkElements, evaluateElements }
+export const OPRF_TASKS = { encryptRecords, checkElements, evaluateElements }

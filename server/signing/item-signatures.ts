@@ -11,7 +11,7 @@ import {
 } from '../../protocol/authentication/item-signatures.js'
 import { copyBytes, secureBytes } from '../../src/base/bytes.js'
 import { unverified } from '../../src/base/errors.js'
-import type { Chunks } from '../store/store.js'
+import type { ItemChunks } from '../store/store.js'
 import { countPerTask, mapInOrder } from '../system/ordered-map.js'
 import { threadCount } from '../system/resources.js'
 import { signInPlace } from './keys.js'
@@ -69,7 +69,7 @@ async function* mapItems(
   name: keyof typeof SIGNING_TASKS,
   common: Omit<SigningTask, 'first' | 'items'>,
   count: number,
-  chunks: Chunks,
+  chunks: ItemChunks,
   { threads, onProgress }: PassOptions,
 ): AsyncGenerator<Uint8Array> {
   const { itemBytes } = common

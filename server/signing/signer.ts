@@ -21,7 +21,7 @@ import { checked, checkOptions, warn } from '../../src/base/options.js'
 import { type Packing, readerOf } from '../../src/packing/readers.js'
 import type { SignOptions } from '../options.js'
 import { withCheckpoint } from '../store/journal-record.js'
-import type { Chunks } from '../store/store.js'
+import type { ItemChunks } from '../store/store.js'
 import { importPrivateKey, publicKeyOf, signInPlace } from './keys.js'
 import type { PassOptions, SignedTable } from './writer.js'
 import { authenticatorWriter } from './writers.js'
@@ -86,9 +86,9 @@ export class Signer {
    */
   signAll(
     description: Description,
-    packed: Chunks,
+    packed: ItemChunks,
     options: PassOptions,
-  ): { chunks: Chunks; finish: (revision: Revision, before?: Predecessor) => Revision } {
+  ): { chunks: ItemChunks; finish: (revision: Revision, before?: Predecessor) => Revision } {
     const epoch = secureBytes(EPOCH_BYTES)
     const { chunks, body } = authenticatorWriter.signAll(this.tableOf(description), epoch, packed, options)
     const finish = (revision: Revision, before?: Predecessor): Revision => {

@@ -5,7 +5,7 @@ import type { KeyObject } from 'node:crypto'
 import type { Checkpoint, Signed } from '../../protocol/authentication/checkpoint.js'
 import type { OnProgress } from '../../src/base/pause.js'
 import type { Items } from '../../src/packing/packing.js'
-import type { Chunks } from '../store/store.js'
+import type { ItemChunks } from '../store/store.js'
 
 /** How a pass over all the items is to run. */
 export interface PassOptions {
@@ -30,9 +30,9 @@ export interface AuthenticatorWriter {
   signAll(
     table: SignedTable,
     epoch: Uint8Array,
-    packed: Chunks,
+    packed: ItemChunks,
     options: PassOptions,
-  ): { chunks: Chunks; body: () => Uint8Array }
+  ): { chunks: ItemChunks; body: () => Uint8Array }
   /**
    * Signs the change of some items within the epoch. `contentOf` gives an item's new packed bytes. It returns the next
    * checkpoint's body and the stored items that change, or undefined if a new epoch must begin instead.
@@ -50,7 +50,7 @@ export interface AuthenticatorWriter {
 /** Each method returns packed items. Those that verify throw `VERIFICATION_FAILED` for an item that is not the owner's. */
 export interface StoredItemVerifier {
   verifyItem(item: number, readStored: (item: number) => Uint8Array): Uint8Array
-  verifyAll(stored: Chunks, options: PassOptions): AsyncGenerator<Uint8Array>
+  verifyAll(stored: ItemChunks, options: PassOptions): AsyncGenerator<Uint8Array>
   /** Verifies nothing. It is for chunks that are known to be the same as some that have been verified. */
   strip(chunk: Uint8Array): Uint8Array
 }

@@ -16,15 +16,15 @@ import { secretOf } from './secret.js'
 import { firstRevision, type JournalRecord } from './journal-record.js'
 import {
   CHUNK_BYTES,
-  type Contents,
-  type Chunks,
+  type DatabaseContents,
+  type ItemChunks,
   type ReadOptions,
   type Snapshot,
-  type Source,
-  type Stamp,
+  type DatabaseSource,
+  type FileStamp,
   type Store,
   tableOf,
-  type Writer,
+  type DatabaseWriter,
 } from './store.js'
 import { FileSource, writeDatabase } from './write.js'
 
@@ -46,7 +46,7 @@ export class Database {
    */
   revision?: Revision
   readonly #secret?: Uint8Array
-  readonly #signAgain?: Contents['revisionAfter']
+  readonly #signAgain?: DatabaseContents['revisionAfter']
 
   /** @internal */
   constructor(
@@ -54,7 +54,7 @@ export class Database {
     items: ItemTable,
     secret?: Uint8Array,
     revision?: Revision,
-    signAgain?: Contents['revisionAfter'],
+    signAgain?: DatabaseContents['revisionAfter'],
   ) {
     this.#signAgain = signAgain
     this.description = description
@@ -136,7 +136,7 @@ export async function grantBatches(path: string, batches: number): Promise<strin
  * Updates go in a journal, as they do in a file, so the caller's own database never changes.
  * @internal
  */
-export class MemorySource implements Source, Store, Writer {
+export class MemorySource implements DatabaseSource, Store, DatabaseWriter {
   description: Description
   journal?: Journal
   secret?: Uint8Array
@@ -163,11 +163,11 @@ export class MemorySource implements Source, Store, Writer {
   }
 
   /** One that is updatable may be older than its file. */
-  async stamp(): Promise<Stamp | undefined> {
+  async stamp(): Promise<FileStamp | undefined> {
     return this.path && !this.journal ? new FileSource(this.path).stamp() : undefined
   }
 
-  successor(): Source | undefined {
+  successor(): DatabaseSource | undefined {
     return this.path === undefined ? this.journal && this : new FileSource(this.path)
   }
 
@@ -176,7 +176,7 @@ export class MemorySource implements Source, Store, Writer {
     return work(this)
   }
 
-  edit<T>(options: ReadOptions, work: (store: Store, writer: Writer) => Promise<T>): Promise<T> {
+  edit<T>(options: ReadOptions, work: (store: Store, writer: DatabaseWriter) => Promise<T>): Promise<T> {
     return this.read(options, () => work(this, this))
   }
 
@@ -212,8 +212,8 @@ export class MemorySource implements Source, Store, Writer {
   }
 
   async rewrite(
-    { description, revisionAfter, records = [] }: Contents,
-    chunks: Chunks,
+    { description, revisionAfter, records = [] }: DatabaseContents,
+    chunks: ItemChunks,
   ): Promise<Revision | undefined> {
     this.items = await tableOf(storedItems(description), chunks, 'the updated database')
     const revision = revisionAfter(this.journal?.revision)

@@ -115,7 +115,7 @@ export function applyChange(target: Uint8Array, offset: number, { start, delta }
 }
 
 /** Returns the change that turns `old` into `fresh`, or undefined if they are equal. It overwrites `fresh`. */
-export function changeOf(item: number, old: Uint8Array, fresh: Uint8Array): ItemChange | undefined {
+export function diffItem(item: number, old: Uint8Array, fresh: Uint8Array): ItemChange | undefined {
   for (let i = 0; i < fresh.length; i++) fresh[i] ^= old[i]
   const start = fresh.findIndex(Boolean)
   return start < 0

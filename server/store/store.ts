@@ -7,7 +7,7 @@ import type { Items } from '../../src/packing/packing.js'
 import type { ItemChange } from '../../src/pir/symbols.js'
 import { checkMemory } from '../system/resources.js'
 import type { Journal } from './journal.js'
-import { changeOf, type JournalRecord } from './journal-record.js'
+import { diffItem, type JournalRecord } from './journal-record.js'
 
 /** An open database. */
 export interface Store {
@@ -36,14 +36,14 @@ export interface Store {
 
 /** A database's items at one moment, unaffected by later updates. */
 export interface Snapshot {
-  chunks(): Chunks
+  chunks(): ItemChunks
   close(): Promise<void>
 }
 
-export type Chunks = Iterable<Uint8Array> | AsyncIterable<Uint8Array>
+export type ItemChunks = Iterable<Uint8Array> | AsyncIterable<Uint8Array>
 
 /** Everything that is written to a database besides its items. */
-export interface Contents {
+export interface DatabaseContents {
   description: Description
   /**
    * Returns the revision of the new items, if they have one, given the latest revision of the database being replaced.
@@ -54,12 +54,12 @@ export interface Contents {
 }
 
 /** Changes a database. Each change is atomic. */
-export interface Writer {
+export interface DatabaseWriter {
   /** The path beside which a large update may keep temporary files. */
   readonly beside?: string
   append(record: JournalRecord): Promise<void>
   /** Replaces all the items, and resolves to their revision. */
-  rewrite(contents: Contents, chunks: Chunks): Promise<Revision | undefined>
+  rewrite(contents: DatabaseContents, chunks: ItemChunks): Promise<Revision | undefined>
 }
 
 export interface ReadOptions {
@@ -75,7 +75,7 @@ export interface ReadOptions {
 }
 
 /** A cheap summary of a database file, for noticing that it has changed. */
-export interface Stamp {
+export interface FileStamp {
   /** Changes with each build and each revision, and at no other time. */
   content: string
   /** Changes with any write that shows in the file's metadata. */
@@ -83,15 +83,15 @@ export interface Stamp {
 }
 
 /** A place from which a database can be opened, for reading or for editing. */
-export interface Source {
+export interface DatabaseSource {
   readonly path?: string
   /** Resolves to the stamp of the database's file, or to undefined if there is no file. */
-  stamp(): Promise<Stamp | undefined>
+  stamp(): Promise<FileStamp | undefined>
   /** Returns the source for later reloads and updates, or undefined if the database can have neither. */
-  successor(): Source | undefined
+  successor(): DatabaseSource | undefined
   read<T>(options: ReadOptions, work: (store: Store) => Promise<T>): Promise<T>
   /** Opens the database for writing. Nobody else can change it while `work` runs. */
-  edit<T>(options: ReadOptions, work: (store: Store, writer: Writer) => Promise<T>): Promise<T>
+  edit<T>(options: ReadOptions, work: (store: Store, writer: DatabaseWriter) => Promise<T>): Promise<T>
 }
 
 export const CHUNK_BYTES = 2 ** 20
@@ -111,7 +111,7 @@ export async function scanItems(
 /** Collects chunks into an item table. Each chunk must hold a whole number of items. */
 export async function tableOf(
   { itemCount, itemBytes }: Items,
-  chunks: Chunks,
+  chunks: ItemChunks,
   what: string,
 ): Promise<ItemTable> {
   checkMemory(itemCount * itemBytes, what)
@@ -150,7 +150,7 @@ export async function differences(
       )
       if (Buffer.compare(old.subarray(0, length), chunk.subarray(at, at + length)) !== 0) {
         for (let start = 0; start < length; start += itemBytes) {
-          const change = changeOf(
+          const change = diffItem(
             item + start / itemBytes,
             old.subarray(start, start + itemBytes),
             chunk.slice(at + start, at + start + itemBytes),

@@ -23,13 +23,21 @@ import {
 } from './layout.js'
 import { commitWithSecret } from './secret.js'
 import type { JournalRecord } from './journal-record.js'
-import type { Contents, Chunks, ReadOptions, Source, Stamp, Store, Writer } from './store.js'
+import type {
+  DatabaseContents,
+  ItemChunks,
+  ReadOptions,
+  DatabaseSource,
+  FileStamp,
+  Store,
+  DatabaseWriter,
+} from './store.js'
 
 /** Encodes a database file in two parts, since the revision is known only after the items have been written. */
 function encodeFile(
-  { description, records = [] }: Contents,
-  chunks: Chunks,
-): { upToRevision: Chunks; rest: (revision: Revision | undefined) => Uint8Array[] } {
+  { description, records = [] }: DatabaseContents,
+  chunks: ItemChunks,
+): { upToRevision: ItemChunks; rest: (revision: Revision | undefined) => Uint8Array[] } {
   const header = encode(description)
   const preamble = Buffer.alloc(PREAMBLE_BYTES, MAGIC)
   preamble.writeUInt32LE(protocolVersionOf(description), 8)
@@ -70,8 +78,8 @@ function latestRevisionIn(path: string): Promise<Revision | undefined> {
  */
 export async function writeDatabase(
   path: string,
-  contents: Contents & { secret?: Uint8Array },
-  chunks: Chunks,
+  contents: DatabaseContents & { secret?: Uint8Array },
+  chunks: ItemChunks,
   options: Pick<ReadOptions, 'onNotice'> = {},
 ): Promise<Revision | undefined> {
   const { description, secret } = contents
@@ -152,8 +160,8 @@ async function append(file: DatabaseFile, record: JournalRecord, lock: Lock): Pr
 
 function rewrite(
   file: DatabaseFile,
-  contents: Contents,
-  chunks: Chunks,
+  contents: DatabaseContents,
+  chunks: ItemChunks,
   lock: Lock,
 ): Promise<Revision | undefined> {
   return withReplacement(file.path, { temporary: lock.temporary() }, async (replacement) => {
@@ -170,7 +178,7 @@ function rewrite(
 }
 
 /** A database file that is read repeatedly, as a server's is. Each read parses only the new journal records. */
-export class FileSource implements Source {
+export class FileSource implements DatabaseSource {
   private journal?: Journal
   private known?: { checksum: string; sections: Sections }
 
@@ -180,7 +188,7 @@ export class FileSource implements Source {
    * File metadata can miss an update, since timestamps may count whole seconds and moving the pointer does not change
    * the size. So the stamp also holds the header's checksum, the revision and the pointer.
    */
-  async stamp(): Promise<Stamp | undefined> {
+  async stamp(): Promise<FileStamp | undefined> {
     let file: FileHandle | undefined
     try {
       const handle = await open(this.path, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0))
@@ -210,7 +218,7 @@ export class FileSource implements Source {
     }
   }
 
-  successor(): Source {
+  successor(): DatabaseSource {
     return this
   }
 
@@ -221,7 +229,10 @@ export class FileSource implements Source {
     })
   }
 
-  async edit<T>(options: ReadOptions, work: (store: Store, writer: Writer) => Promise<T>): Promise<T> {
+  async edit<T>(
+    options: ReadOptions,
+    work: (store: Store, writer: DatabaseWriter) => Promise<T>,
+  ): Promise<T> {
     const target = await followLinks(this.path)
     await checkOneName(target)
     return withLock(target, options, (lock) =>

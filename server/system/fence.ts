@@ -29,7 +29,7 @@ export interface FinalWrite extends FileBytes {
 }
 
 /** One holder's folder inside the lock. */
-export class Holding {
+export class LockFolder {
   readonly files: string
   private readonly declaration: string
 
@@ -114,7 +114,7 @@ async function* completed(path: string, declared: readonly FinalWrite[]): AsyncG
 }
 
 /** Makes `own` the only holder that can change the file, whatever the `silent` ones do if they wake. */
-export async function fence(path: string, own: Holding, silent: readonly Holding[]): Promise<void> {
+export async function fence(path: string, own: LockFolder, silent: readonly LockFolder[]): Promise<void> {
   const declared: FinalWrite[] = []
   for (const holding of silent) {
     const write = await holding.revoke()

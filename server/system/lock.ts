@@ -11,7 +11,7 @@ import { basename, dirname, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { abortError, PirError } from '../../src/base/errors.js'
 import { warn } from '../../src/base/options.js'
-import { fence, Holding } from './fence.js'
+import { fence, LockFolder } from './fence.js'
 import { copyOwner, ioError, isMissing, isMounted } from './files.js'
 import { describeHolder, newHolderName, stateOfHolder } from './holder.js'
 
@@ -20,7 +20,7 @@ const SILENT_MS = 20_000
 const QUIET_WAIT_MS = 1000
 const MAX_BACKOFF_MS = 50
 
-export type Lock = Pick<Holding, 'temporary' | 'confirm' | 'declare'>
+export type Lock = Pick<LockFolder, 'temporary' | 'confirm' | 'declare'>
 
 export interface LockOptions {
   signal?: AbortSignal
@@ -29,22 +29,22 @@ export interface LockOptions {
 
 /** The other contenders for a lock. Live ones are waited for, silent ones are fenced, and dead ones are removed. */
 interface Rivals {
-  live: Holding[]
-  silent: Holding[]
-  dead: Holding[]
+  live: LockFolder[]
+  silent: LockFolder[]
+  dead: LockFolder[]
 }
 
 /** Classifies the other contenders. Between looks, it remembers when the date of each one's folder last changed. */
 class RivalWatch {
   private sightings = new Map<string, { date: number | undefined; since: number }>()
 
-  async look(own: Holding): Promise<Rivals> {
+  async look(own: LockFolder): Promise<Rivals> {
     const rivals: Rivals = { live: [], silent: [], dead: [] }
     const earlier = this.sightings
     this.sightings = new Map()
     for (const name of await readdir(dirname(own.folder))) {
       if (name === basename(own.folder)) continue
-      const rival = new Holding(join(dirname(own.folder), name))
+      const rival = new LockFolder(join(dirname(own.folder), name))
       const state = stateOfHolder(name)
       const date = (await stat(rival.folder).catch(() => undefined))?.mtimeMs
       const before = earlier.get(name)
@@ -74,7 +74,7 @@ async function makeFolder(folder: string, file: Stats | undefined): Promise<void
   await chmod(folder, 0o755 | ((file?.mode ?? 0) & 0o022)).catch(() => undefined)
 }
 
-function remove({ folder }: Holding): Promise<void> {
+function remove({ folder }: LockFolder): Promise<void> {
   return rm(folder, { recursive: true, force: true })
 }
 
@@ -84,7 +84,7 @@ function remove({ folder }: Holding): Promise<void> {
  */
 async function contend(
   file: string,
-  own: Holding,
+  own: LockFolder,
   watch: RivalWatch,
   isPatient: boolean,
 ): Promise<Rivals | undefined> {
@@ -102,7 +102,7 @@ async function contend(
   }
 }
 
-function describeWait(file: string, rival: Holding): string {
+function describeWait(file: string, rival: LockFolder): string {
   const name = basename(rival.folder)
   const end =
     stateOfHolder(name) === 'alive'
@@ -133,12 +133,15 @@ export async function checkOneName(file: string): Promise<void> {
  * Waits until no live rival is left. Each attempt uses a new folder name, so that a rival which judged an earlier
  * attempt to be dead or silent cannot remove a later one.
  */
-async function acquire(file: string, { signal, onNotice = warn }: LockOptions): Promise<[Holding, Rivals]> {
+async function acquire(
+  file: string,
+  { signal, onNotice = warn }: LockOptions,
+): Promise<[LockFolder, Rivals]> {
   const watch = new RivalWatch()
   const startedAt = performance.now()
   const told = new Set<string>()
   for (let tries = 1; ; tries++) {
-    const own = new Holding(join(`${file}.lock`, newHolderName()))
+    const own = new LockFolder(join(`${file}.lock`, newHolderName()))
     const isLong = performance.now() - startedAt > QUIET_WAIT_MS
     const rivals = await contend(file, own, watch, !isLong).catch(async (error: unknown) => {
       await remove(own).catch(() => undefined)
@@ -157,7 +160,7 @@ async function acquire(file: string, { signal, onNotice = warn }: LockOptions): 
 }
 
 /** Whether an error arose because a takeover removed this holder's folder. */
-async function isFromTakeover(error: unknown, own: Holding): Promise<boolean> {
+async function isFromTakeover(error: unknown, own: LockFolder): Promise<boolean> {
   const cause = error instanceof PirError ? error.cause : error
   if (!cause || !isMissing(cause)) return false
   return own.confirm().then(() => false, isMissing)

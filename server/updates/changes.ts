@@ -13,7 +13,7 @@ import { storedKey } from '../../src/keys/rules.js'
 import { keysOf, type Packing } from '../../src/packing/readers.js'
 import { oprfInput } from '../../src/values/encryption.js'
 import { checkRecord, joinRows } from '../../src/values/records.js'
-import { checkIterable, type RecordEntry, RowCodec, type Value } from '../build/rows.js'
+import { checkIterable, type RecordEntry, EntryConverter, type Value } from '../build/rows.js'
 import { loadOprf } from '../oblivious/oprf.js'
 import { OPEN_KINDS, type OpenOptions, type SignOptions } from '../options.js'
 import type { PackingEditor } from '../packings/packer.js'
@@ -114,7 +114,7 @@ export function changeSourceOf(changes: Changes, { format, packing, updates }: D
     throw refuse(`delete must be an array of keys, got ${show(deletions)}`)
   const isKeyed = keysOf(packing) !== undefined
   const isMembers = format.kind === 'keys'
-  const codec = new RowCodec({
+  const codec = new EntryConverter({
     format,
     keyFields: keyFieldsOf(format),
     values: updates?.values,

@@ -11,7 +11,7 @@ import { verifiedView } from '../signing/verified-view.js'
 import type { PassOptions } from '../signing/writer.js'
 import {
   applyChange,
-  changeOf,
+  diffItem,
   CHECKPOINT_ITEM,
   encodeChanges,
   type JournalRecord,
@@ -19,7 +19,7 @@ import {
   rewriteAfter,
 } from '../store/journal-record.js'
 import { type Journal, storedBytesOf } from '../store/journal.js'
-import type { Chunks, Store, Writer } from '../store/store.js'
+import type { ItemChunks, Store, DatabaseWriter } from '../store/store.js'
 
 /**
  * A long journal slows every update, which reads it whole. A short one must often be folded into the items, which rewrites
@@ -33,7 +33,7 @@ const MAX_JOURNAL_BYTES = 2 ** 22
 export interface Committer {
   readonly store: Store
   change(description: Description, recordCount: number, changes: readonly ItemChange[]): Promise<Revision>
-  rewrite(description: Description, recordCount: number, chunks: Chunks): Promise<Revision>
+  rewrite(description: Description, recordCount: number, chunks: ItemChunks): Promise<Revision>
 }
 
 /**
@@ -42,7 +42,7 @@ export interface Committer {
  */
 async function commitRecord(
   store: Store,
-  writer: Writer,
+  writer: DatabaseWriter,
   description: Description,
   record: JournalRecord,
 ): Promise<void> {
@@ -69,7 +69,7 @@ async function commitRecord(
   )
 }
 
-function plainCommitter(store: Store, writer: Writer, last: Revision): Committer {
+function plainCommitter(store: Store, writer: DatabaseWriter, last: Revision): Committer {
   return {
     store,
     async change(description, recordCount, changes): Promise<Revision> {
@@ -106,7 +106,7 @@ function checkpointChanges(old: Uint8Array, fresh: Uint8Array): ItemChange[] {
     [CHECKPOINT_BYTES, fresh.length],
   ]
   return parts.flatMap(([start, end]) => {
-    const change = changeOf(CHECKPOINT_ITEM, old.subarray(start, end), fresh.subarray(start, end))
+    const change = diffItem(CHECKPOINT_ITEM, old.subarray(start, end), fresh.subarray(start, end))
     return change ? [{ ...change, start: start + change.start }] : []
   })
 }
@@ -114,14 +114,18 @@ function checkpointChanges(old: Uint8Array, fresh: Uint8Array): ItemChange[] {
 /** It reads only items that verify, so that it never signs what someone else put in the file. */
 function signingCommitter(
   stored: Store,
-  writer: Writer,
+  writer: DatabaseWriter,
   last: Revision,
   signer: Signer,
   options: PassOptions,
 ): Committer {
   const store = verifiedView(stored, options)
 
-  async function rewrite(description: Description, recordCount: number, items: Chunks): Promise<Revision> {
+  async function rewrite(
+    description: Description,
+    recordCount: number,
+    items: ItemChunks,
+  ): Promise<Revision> {
     // The revision's id need not cover the signatures, because it covers the checkpoint, whose epoch is random.
     const unsigned = rewriteAfter(last, description, recordCount, items)
     const { chunks, finish } = signer.signAll(description, unsigned.chunks, options)
@@ -143,7 +147,7 @@ function signingCommitter(
     })
     if (!signed) return rewrite(description, recordCount, chunksAfter(store, byItem))
     return plainCommitter(stored, writer, last).change(description, recordCount, [
-      ...[...signed.stored].flatMap(([item, bytes]) => changeOf(item, stored.readItem(item), bytes) ?? []),
+      ...[...signed.stored].flatMap(([item, bytes]) => diffItem(item, stored.readItem(item), bytes) ?? []),
       ...checkpointChanges(last.checkpoint as Uint8Array, signed.checkpoint),
     ])
   }
@@ -152,7 +156,7 @@ function signingCommitter(
 
 export function committerOf(
   store: Store,
-  writer: Writer,
+  writer: DatabaseWriter,
   signer: Signer | undefined,
   options: PassOptions,
 ): Committer {

@@ -10,7 +10,7 @@ import { keysOf } from '../../src/packing/readers.js'
 import { editorOf } from '../packings/packers.js'
 import { Signer } from '../signing/signer.js'
 import { Scratch, workingMemory } from '../spool/spool.js'
-import type { ReadOptions, Source } from '../store/store.js'
+import type { ReadOptions, DatabaseSource } from '../store/store.js'
 import { FileSource } from '../store/write.js'
 import {
   type Changes,
@@ -142,7 +142,7 @@ function checkNotCutShort({ counts, rows }: Edits, recordCount: number): void {
 
 /** @internal */
 export function update(
-  source: Source,
+  source: DatabaseSource,
   changesFor: (description: Description) => ChangeSource,
   options: UpdateOptions & ReadOptions,
 ): Promise<UpdateResult> {

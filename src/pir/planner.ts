@@ -44,7 +44,7 @@ export const CHOICE_KINDS: OptionKinds<Choices> = {
   exact: 'boolean',
 }
 
-export interface Priced {
+export interface PricedCode {
   code: BatchCode
   cost: Cost
 }
@@ -82,13 +82,13 @@ export function cheapest<P extends { cost: Cost }>(priced: readonly P[]): P {
 }
 
 /** The scheme parameters for a range of buckets. `fallback` holds those for clients of protocol 1, if they differ. */
-export interface Forms {
+export interface ShardParameters {
   parameters: unknown
   fallback?: unknown
 }
 
 /** Caches `chooseForms`, since planning, building and loading each shard all ask about the same few shapes. */
-const chosenForms = new Map<string, Forms | undefined>()
+const chosenForms = new Map<string, ShardParameters | undefined>()
 
 /**
  * Chooses the scheme parameters for a shape, or returns undefined if the shape is too large for the scheme. Only a
@@ -99,13 +99,13 @@ export function chooseForms(
   shape: Shape,
   keyBits?: KeyBits,
   protocolVersion = 1,
-): Forms | undefined {
+): ShardParameters | undefined {
   const name = JSON.stringify([scheme, shape, keyBits, protocolVersion === 1])
   if (chosenForms.has(name)) return chosenForms.get(name)
   if (chosenForms.size >= MAX_CACHED_SHAPES) chosenForms.clear()
   const model = SCHEME_MODELS[scheme]
   const parameters = model.choose(shape, keyBits, protocolVersion === 1)
-  const forms: Forms | undefined = parameters === undefined ? undefined : { parameters }
+  const forms: ShardParameters | undefined = parameters === undefined ? undefined : { parameters }
   const fallback = forms && protocolVersion === 1 && model.fallback?.(shape, parameters)
   if (forms && fallback && model.cost(shape, parameters).queryBytes < model.cost(shape, fallback).queryBytes)
     forms.fallback = fallback
@@ -118,7 +118,7 @@ function price(
   itemBytes: number,
   { scheme = 'lattice', keyBits, protocolVersion = 1 }: Choices,
   shardCount: number,
-): Priced {
+): PricedCode {
   const ranges = splitBuckets(code, itemBytes, Math.min(shardCount, code.bucketCount))
   const { shape } = ranges[ranges.length - 1]
   const forms = chooseForms(
@@ -166,7 +166,12 @@ function contenders(codes: readonly BatchCode[]): BatchCode[] {
 }
 
 /** Returns the cheapest code that the choices allow and that meets the failure bound. The cost is that of one shard. */
-export function chooseCode(target: CodeTarget, itemBytes: number, choices: Choices, shardCount = 1): Priced {
+export function chooseCode(
+  target: CodeTarget,
+  itemBytes: number,
+  choices: Choices,
+  shardCount = 1,
+): PricedCode {
   const codes = feasible(specsOf(choices), (spec) => soundCodes(spec, target, choices.exact))
   return cheapest(feasible(contenders(codes.flat()), (code) => price(code, itemBytes, choices, shardCount)))
 }
@@ -179,9 +184,9 @@ export function priceFamilies(
   itemBytes: number,
   choices: Choices,
   shardCount: number,
-): Priced[] {
+): PricedCode[] {
   const chosen = chooseCode(target, itemBytes, choices, shardCount)
-  const familyOf = ({ code }: Priced): string => parseSpec(code.spec).name
+  const familyOf = ({ code }: PricedCode): string => parseSpec(code.spec).name
   const others = feasible(specsOf(choices), (code) =>
     chooseCode(target, itemBytes, { ...choices, code }, shardCount),
   )

@@ -112,7 +112,7 @@ export interface SymbolChanges {
 }
 
 /** The capacity that a server allocates memory for. */
-export interface Room {
+export interface MemoryAllowance {
   threads: number
   /** How many queries can be in progress at once. Each has a workspace, which is its scratch space. */
   workspaces: number
@@ -153,12 +153,12 @@ export interface Task {
  */
 export interface SchemeServer<P = unknown, Prepared = unknown> {
   /** The bytes that `allocate` would take, or Infinity if the scheme cannot provide this capacity. */
-  measure(setup: Setup<P>, room: Room): number
+  measure(setup: Setup<P>, room: MemoryAllowance): number
   /**
    * Allocates memory for the buckets, laid out for scanning, and for scratch space. The memory is shared, so posting
    * the result to another thread does not copy it.
    */
-  allocate(setup: Setup<P>, room: Room): Prepared
+  allocate(setup: Setup<P>, room: MemoryAllowance): Prepared
   /**
    * The number of parts in which the allocated memory is filled. Parts may be filled in any order and on any threads.
    */

@@ -3,7 +3,7 @@ import { dpfServer } from './dpf/server.js'
 import { latticeServer } from './lattice/server/server.js'
 import type { SchemeName } from './models.js'
 import { paillierServer } from './paillier/server.js'
-import type { Room, SchemeModel, SchemeServer, Setup, SymbolReader } from './scheme.js'
+import type { MemoryAllowance, SchemeModel, SchemeServer, Setup, SymbolReader } from './scheme.js'
 import { xorServer } from './xor/scan.js'
 
 export const SCHEME_SERVERS: Readonly<Record<SchemeName, SchemeServer>> = {
@@ -14,7 +14,7 @@ export const SCHEME_SERVERS: Readonly<Record<SchemeName, SchemeServer>> = {
 }
 
 /** Capacity for one thread to answer one query at a time, with all data in the fast form. */
-export const ONE_AT_A_TIME: Room = { threads: 1, workspaces: 1, fastShare: 1 }
+export const ONE_AT_A_TIME: MemoryAllowance = { threads: 1, workspaces: 1, fastShare: 1 }
 
 /** Prepares buckets on this thread, for one answer at a time. */
 export function prepareAll<P, Prepared>(

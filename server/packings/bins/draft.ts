@@ -15,7 +15,7 @@ import { type Extent, runOf } from '../../../src/packing/bins/fragments.js'
 import { itemsOf } from '../../../src/packing/packing.js'
 import type { ItemChange } from '../../../src/pir/symbols.js'
 import { NO_BYTES, type SpooledRecord } from '../../spool/partitions.js'
-import { changeOf } from '../../store/journal-record.js'
+import { diffItem } from '../../store/journal-record.js'
 import type { Draft, ReadItem } from '../packer.js'
 import { Listing } from './listing.js'
 import { extentBytesOf } from './outline.js'
@@ -75,7 +75,7 @@ export abstract class BinDraft<P extends BinPacking> implements Draft<P> {
     const changes = [...this.originals].flatMap(([item, old]) => {
       const bin = this.bins.get(item)
       const fresh = bin ? writeEntries(this.format, bin, old.length) : this.fragments.get(item)
-      return (fresh && changeOf(item, old, fresh)) ?? []
+      return (fresh && diffItem(item, old, fresh)) ?? []
     })
     for (const held of [this.originals, this.bins, this.fragments]) held.clear()
     this.heldBytes = 0

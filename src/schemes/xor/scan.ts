@@ -3,7 +3,7 @@ import { viewOf, xorInto } from '../../base/bytes.js'
 import { type MemoryAddress, Arena, createMemory, type Kernels, loadKernels } from '../../kernels/kernels.js'
 import { times } from '../../math/range.js'
 import { type Columns, patchColumns } from '../columns.js'
-import type { Question, Room, SchemeServer, Setup, Span, Task } from '../scheme.js'
+import type { Question, MemoryAllowance, SchemeServer, Setup, Span, Task } from '../scheme.js'
 import { sizesOf } from './model.js'
 
 const MAX_SLAB_COLUMNS = 2 ** 16
@@ -75,7 +75,7 @@ function slabsOf({ shape, parameters }: Setup<Columns>): Slabs {
 export function allocate(
   source: SelectorSource,
   setup: Setup<Columns>,
-  room: Room,
+  room: MemoryAllowance,
   slabBytesPerMemory = SLAB_BYTES_PER_MEMORY,
 ): PreparedXor {
   const { storedBytes } = sizesOf(setup.shape, setup.parameters)

@@ -4,7 +4,7 @@
 //   NTT tables | rotation orders | scratch for each thread | a workspace for each query | slabs of plaintexts
 import { type MemoryAddress, Arena, MAX_MEMORY_BYTES } from '../../../kernels/kernels.js'
 import { times } from '../../../math/range.js'
-import type { Room, Shape } from '../../scheme.js'
+import type { MemoryAllowance, Shape } from '../../scheme.js'
 import { COMPACT_BYTES, PLAINTEXT_BYTES } from '../model/cost.js'
 import type { KeyForms } from '../shared/keys.js'
 import { geometryOf, type Layout } from '../shared/layout.js'
@@ -143,7 +143,7 @@ function workspaceOf(layout: Layout, arena: Arena): Workspace {
 export function mapMemory(
   shape: Shape,
   layout: Layout,
-  room: Room,
+  room: MemoryAllowance,
   slabBytesPerMemory = Infinity,
 ): MemoryMap {
   const { groupCount, giantSteps } = geometryOf(shape, layout)
