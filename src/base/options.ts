@@ -60,6 +60,7 @@ export function checkOptions<Options>(
   const entries = [...new Set([...Object.keys(options), ...Object.keys(kinds)])]
     .map((name): [string, unknown] => [name, options[name as keyof Options]])
     .filter(([, value]) => value !== undefined)
+  const copy = Object.fromEntries(entries)
   for (const [name, value] of entries) {
     if (!Object.hasOwn(kinds, name)) {
       onWarning(
@@ -72,8 +73,9 @@ export function checkOptions<Options>(
     const fault = `the option ${name} of ${owner} must be of type ${allowed.join(' or ')}, got ${show(value)}`
     if (value && allowed.join() !== 'boolean') throw new PirError('INVALID_ARGUMENT', fault)
     onWarning(`${fault}; it is read as ${value ? 'true' : 'not given'}`)
+    if (!allowed.includes('boolean')) delete copy[name]
   }
-  return Object.fromEntries(entries) as Options
+  return copy as Options
 }
 
 /**

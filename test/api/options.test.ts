@@ -1,6 +1,6 @@
 // No option is dropped in silence.
 import { ED25519_TORSION_SUBGROUP } from '@noble/curves/ed25519.js'
-import { afterAll, beforeEach, describe, expect, test, vi } from 'vitest'
+import { afterAll, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { connect, createCodec } from '../../client/index.js'
 import { measure } from '../../measure/index.js'
 import { plan } from '../../protocol/index.js'
@@ -168,4 +168,12 @@ describe('an option that guards against the server', () => {
     )
     expect(warnings).toEqual([expect.stringContaining('as minRevision')])
   })
+})
+
+test('a falsy value in place of a function is read as not given', async () => {
+  const warning = vi.spyOn(process, 'emitWarning').mockImplementation(() => undefined)
+  onTestFinished(() => warning.mockRestore())
+  const database = await buildDatabase(['a'], { scheme: 'xor', oblivious: true, onProgress: false })
+  expect(database.info.recordCount).toBe(1)
+  expect(warning.mock.calls[0][0]).toMatch(/onProgress.*read as not given/)
 })
