@@ -96,14 +96,17 @@ export class Tally {
   count = 0
   private first = ''
 
-  constructor(private readonly what: string) {}
+  constructor(
+    private readonly what: string,
+    private readonly outcome = 'are left out',
+  ) {}
 
   add(line: number, text: string): void {
     if (this.count++ === 0) this.first = `${show(text.trim())} on line ${line}`
   }
 
   report(reading: Reading): void {
-    if (this.count > 0) reading.onNotice(`${this.what} are left out: ${this.count}, such as ${this.first}`)
+    if (this.count > 0) reading.onNotice(`${this.what} ${this.outcome}: ${this.count}, such as ${this.first}`)
   }
 }
 

@@ -15,6 +15,16 @@ export interface Match {
   isInArray: boolean
 }
 
+/** What some paths lead to in one JSON text. */
+export interface Matches {
+  /** It is empty if the paths lead only to empty arrays. */
+  matches: Match[]
+  /** The paths that lead somewhere. */
+  foundPaths: string[]
+  /** The text of each array element that a path entered, and in which none found anything but null. */
+  keyless: string[]
+}
+
 /** An array that a path passes through, and the element that it continues into. */
 interface EnteredArray {
   array: Node
@@ -22,41 +32,49 @@ interface EnteredArray {
 }
 
 /**
- * Yields each node that `path` leads to, with the arrays entered on the way. An empty array yields undefined.
+ * Yields each node that `path` leads to, with the arrays entered on the way. An empty array yields undefined. Every element
+ * that it enters is added to `visited`.
  */
 function* walk(
   node: Node,
   path: string,
   entered: readonly EnteredArray[],
+  visited: Set<Node>,
 ): Generator<[Node | undefined, readonly EnteredArray[]]> {
   const children = node.children ?? []
   const [, index, rest = ''] = /^(\d+)(?:\.(.*))?$/s.exec(path) ?? []
   if (node.type === 'array' && index !== undefined) {
-    if (children[Number(index)]) yield* walk(children[Number(index)], rest, entered)
+    if (children[Number(index)]) yield* walk(children[Number(index)], rest, entered, visited)
   } else if (node.type === 'array' && node.parent) {
     if (children.length === 0) yield [undefined, entered]
-    for (const element of children) yield* walk(element, path, [...entered, { array: node, element }])
+    for (const element of children) {
+      visited.add(element)
+      yield* walk(element, path, [...entered, { array: node, element }], visited)
+    }
   } else if (path === '') {
     yield [node, entered]
   } else if (node.type === 'object') {
     for (const [{ value: name }, value] of children.map((property) => property.children as Node[])) {
       if (path === name || path.startsWith(`${name}.`))
-        yield* walk(value, path.slice((name as string).length + 1), entered)
+        yield* walk(value, path.slice((name as string).length + 1), entered, visited)
     }
   }
 }
 
 /**
  * Finds every value that the paths lead to in one JSON text. A path continues into each element of an array,
- * unless it names one element by its index. Returns an empty list if the paths lead only to empty arrays, and
- * undefined if they lead nowhere.
+ * unless it names one element by its index. Returns undefined if the paths lead nowhere.
  */
-export function findMatches(text: string, paths: readonly string[]): Match[] | undefined {
+export function findMatches(text: string, paths: readonly string[]): Matches | undefined {
   const root = parseTree(text) as Node
   const endOf = ({ offset, length }: Node): number => offset + length
-  const found = paths.flatMap((path) => [...walk(root, path, [])])
+  const visited = new Set<Node>()
+  const byPath = [...new Set(paths)].map((path) => ({ path, ends: [...walk(root, path, [], visited)] }))
+  const found = byPath.flatMap(({ ends }) => ends)
   if (found.length === 0) return undefined
-  return found.flatMap(([node, entered]) => {
+  for (const [node, entered] of found)
+    if (node?.type !== 'null') for (const { element } of entered) visited.delete(element)
+  const matches = found.flatMap(([node, entered]) => {
     if (!node) return []
     let before = ''
     let after = ''
@@ -69,4 +87,9 @@ export function findMatches(text: string, paths: readonly string[]): Match[] | u
     const record = before + text.slice(outer.offset, endOf(outer)) + after
     return { value: text.slice(node.offset, endOf(node)), record, isInArray: entered.length > 0 }
   })
+  return {
+    matches,
+    foundPaths: byPath.filter(({ ends }) => ends.length > 0).map(({ path }) => path),
+    keyless: Array.from(visited, (element) => text.slice(element.offset, endOf(element))),
+  }
 }

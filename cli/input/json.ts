@@ -82,19 +82,54 @@ function fieldOf({ fields, line }: Element, wanted: string): JsonField | undefin
   throw lineError(line, `there is more than one field ${show(wanted)}; the fields are ${listNames(names)}`)
 }
 
+/** Keys that --key passes over in a file that it otherwise reads. They are reported at the end. */
+class KeyGaps {
+  readonly elements = new Tally('array elements that have no key')
+  /** The alternatives of --key that have led nowhere so far. */
+  readonly unseenPaths: Set<string>
+
+  constructor(keyFields: readonly string[]) {
+    this.unseenPaths = new Set(keyFields.flatMap((field) => alternativesOf(field).slice(1)))
+  }
+
+  /** A field whose own name has a bar was found, so its parts are no alternatives. */
+  sawPath(path: string): void {
+    for (const alternative of alternativesOf(path)) this.unseenPaths.delete(alternative)
+  }
+
+  report(reading: Reading): void {
+    this.elements.report(reading)
+    // A small update may well have keys of only one kind.
+    if (this.unseenPaths.size > 0 && (reading.isSource || reading.sync))
+      reading.onNotice(`no record has the field ${listNames([...this.unseenPaths])} of --key`)
+  }
+}
+
 /**
  * The keys that one --key path finds in an element. `isLater` is true for every element but the first. A
  * field that is missing then is a gap in the data rather than a wrong flag, so the error suggests
  * --skip-empty-keys.
  */
-function keysAt(element: Element, wanted: string, reading: Reading, isLater: boolean): KeyedElement[] {
+function keysAt(
+  element: Element,
+  wanted: string,
+  reading: Reading,
+  isLater: boolean,
+  gaps: KeyGaps,
+): KeyedElement[] {
   const { line, fields, tokens } = element
   const direct = fieldOf(element, wanted)?.scalar
-  if (direct !== undefined) return [{ key: direct, element }]
-  const paths = alternativesOf(wanted).map((path) => fieldOf(element, path)?.name ?? path)
-  const matches = findMatches(tokens.join(''), paths)
+  if (direct !== undefined) {
+    gaps.sawPath(wanted)
+    return [{ key: direct, element }]
+  }
+  const alternatives = alternativesOf(wanted)
+  const paths = alternatives.map((path) => fieldOf(element, path)?.name ?? path)
+  const { matches, foundPaths = [], keyless = [] } = findMatches(tokens.join(''), paths) ?? {}
+  for (const [i, path] of paths.entries()) if (foundPaths.includes(path)) gaps.sawPath(alternatives[i])
   const present = matches?.filter(({ value }) => value !== 'null') ?? []
   if (present.length > 0 || matches?.length === 0) {
+    for (const text of keyless) gaps.elements.add(line, text)
     return present.map(({ value, record, isInArray }) => {
       const key = scalarOf(value)
       if (key !== undefined) return { key, element: isInArray ? elementOf(record, line) : element }
@@ -120,7 +155,7 @@ function keysAt(element: Element, wanted: string, reading: Reading, isLater: boo
  * The records of one element. If its key field is an array, there is a record for each key in the array, and
  * so none if the array is empty.
  */
-function recordsOf(element: Element, reading: Reading, isLater: boolean): KeyedElement[] {
+function recordsOf(element: Element, reading: Reading, isLater: boolean, gaps: KeyGaps): KeyedElement[] {
   const { line, name, scalar, fields, tokens } = element
   const { keyFields = [], keysOnly, soughtParts = 1 } = reading
   if (soughtParts > 1 && tokens[0] === '[') {
@@ -133,13 +168,13 @@ function recordsOf(element: Element, reading: Reading, isLater: boolean): KeyedE
     if (!keysOnly) return [{ key: name, element }]
     throw lineError(line, 'a key must be a string or a number; for an object, name the field that holds it')
   }
-  if (keyFields.length === 1) return keysAt(element, keyFields[0], reading, isLater)
+  if (keyFields.length === 1) return keysAt(element, keyFields[0], reading, isLater, gaps)
   const parts = keyFields.map((wanted, i) => {
     // A range may lack its end.
     const mayBeEmpty =
       reading.skipEmptyKeys ||
       (reading.keyType !== undefined && i === 1 && (isLater || fieldOf(element, wanted) !== undefined))
-    const found = keysAt(element, wanted, { ...reading, skipEmptyKeys: mayBeEmpty }, isLater)
+    const found = keysAt(element, wanted, { ...reading, skipEmptyKeys: mayBeEmpty }, isLater, gaps)
     if (found.length === 1) return found[0].key as string
     throw lineError(
       line,
@@ -155,16 +190,18 @@ class EntryEmitter {
   private readonly unseen: Set<string>
   private readonly otherLists = new Set<string>()
   private readonly keyless = new Tally('records whose array of keys is empty')
+  private readonly gaps: KeyGaps
   private count = 0
 
   constructor(private readonly reading: Reading) {
+    this.gaps = new KeyGaps(reading.keyFields ?? [])
     this.unseen = new Set(reading.values)
   }
 
   emit(element: Element, adviceFor: (element: Element) => string): void {
     const { reading } = this
     try {
-      const records = recordsOf(element, reading, this.count++ > 0)
+      const records = recordsOf(element, reading, this.count++ > 0, this.gaps)
       if (records.length === 0) this.keyless.add(element.line, element.tokens.join(''))
       for (const record of records) {
         const value = reading.keysOnly ? undefined : Buffer.from(this.textOf(record.element))
@@ -184,6 +221,7 @@ class EntryEmitter {
     const { reading } = this
     const { keysOnly, keyFields, values, isChange, sync } = reading
     this.keyless.report(reading)
+    if (this.count > 0) this.gaps.report(reading)
     if (this.otherLists.size > 0)
       reading.onNotice(`lists outside --json-path are not read: ${listNames([...this.otherLists])}`)
     if (this.unseen.size > 0 && (this.count > 0 || !isChange)) {

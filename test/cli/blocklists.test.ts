@@ -434,3 +434,46 @@ test('ASCII that was appended to UTF-16 is refused, and Chinese is not', async (
     '你好上',
   ])
 })
+
+test.each([
+  ['no-resolv\naddress=/a.example/\nbogus-priv\n', ['.a.example'], /not about a whole name are left out: 2/],
+  [
+    'a.example\nForbidden\n',
+    ['a.example', 'Forbidden'],
+    /one word without a dot are read as names: 1.*line 2/,
+  ],
+  [
+    'address=/a.example/bad..example/\nb.example\nc.example\n',
+    ['.a.example', 'b.example', 'c.example'],
+    /line 1/,
+  ],
+  [
+    'local-zone: a.example refuse local-zone: bad..example refuse\nb.example\nc.example\n',
+    ['.a.example', 'b.example', 'c.example'],
+    /line 1/,
+  ],
+])('%j keeps its good names, and tells of the rest', async (text, keys, notice) => {
+  const read = await readAsBuild(written('odd.txt', text), { format: 'blocklist' })
+  expect(read.keys.map((key) => key.toLowerCase()).sort()).toEqual(
+    keys.map((key) => key.toLowerCase()).sort(),
+  )
+  expect(read.notices).toEqual([expect.stringMatching(notice)])
+})
+
+test.each([
+  [
+    'c.cidr',
+    '[{"c":[{"cidr":"a"},{"CIDR":"b"},{"x":1}]}]',
+    ['a'],
+    [/elements that have no key are left out: 2/],
+  ],
+  ['tags', '[{"tags":["a",null]}]', ['a'], [/elements that have no key are left out: 1/]],
+  ['v4|ipv6', '[{"v4":"a","v6":"b"}]', ['a'], [/no record has the field "ipv6" of --key/]],
+  ['c.v4|c.v6', '[{"c":[{"v4":"a"},{"v6":"b"}]}]', ['a', 'b'], []],
+  ['tags|TAGS', '[{"tags":["a"]}]', ['a'], []],
+  ['a|b', '[{"a|b":"x"}]', ['x'], []],
+])('--key %s passes over nothing in silence in %s', async (key, text, keys, notices) => {
+  const read = await readAsBuild(written('gaps.json', text), { key })
+  expect(read.keys).toEqual(keys)
+  expect(read.notices).toEqual(notices.map((notice) => expect.stringMatching(notice)))
+})

@@ -11,10 +11,14 @@ const OPTION = /^(?<option>address|server|local)\s*=\s*(?<value>.*)$/
 const NAMES_AND_TARGET = /^\/(?<names>.*)\/(?<target>[^/]*)$/
 
 export class DnsmasqSyntax implements ListSyntax {
+  /** Whether the file has had a line that occurs only in dnsmasq's configuration. */
+  isCertain = false
+
   read(text: string): Statement | undefined {
     // A comment starts with # only after white space.
     const { option, value } = OPTION.exec(text.replace(/\s+#.*/, ''))?.groups ?? {}
     if (!option) return undefined
+    this.isCertain = true
     const { names, target } = NAMES_AND_TARGET.exec(value.replaceAll('"', ''))?.groups ?? {}
     if (names === undefined) return PARTIAL
     const allows = option !== 'address' && target !== ''
@@ -23,6 +27,7 @@ export class DnsmasqSyntax implements ListSyntax {
     if (allows) rank = RANKS.dnsmasqForward
     else if (target === '') rank = RANKS.dnsmasqLocal
     const rules: Rule[] = []
+    let cause: string | undefined
     for (const typed of names.split('/')) {
       const isWildcard = typed.startsWith('*.')
       const name = typed.replace(/^\*\.|^\.+/, '')
@@ -32,9 +37,10 @@ export class DnsmasqSyntax implements ListSyntax {
       const statement = isWildcard
         ? rulesFor([name], { scope: 'below', allows, rank: rank + RANKS.dnsmasqWildcard })
         : rulesFor([name], { scope: 'both', allows, rank })
-      if (statement.kind !== 'rules') return statement
-      rules.push(...statement.rules)
+      if (statement.kind === 'rules') rules.push(...statement.rules)
+      if (statement.kind === 'invalid') cause ??= statement.cause
     }
-    return rules.length > 0 ? { kind: 'rules', rules } : PARTIAL
+    if (rules.length > 0) return { kind: 'rules', rules, cause }
+    return cause ? { kind: 'invalid', cause } : PARTIAL
   }
 }

@@ -1,5 +1,5 @@
-// Block lists as they are published, in any mixture of syntaxes. Each line goes to the first syntax that recognises it. One
-// that none recognises, or that is not about a whole name, is left out and counted.
+// Reads block lists as they are published, in any mixture of syntaxes. Each line goes to the first syntax that recognises
+// it. A line that none recognises, or that is not about a whole name, is left out and counted.
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { Scratch, Spool, workingMemory } from '../../../server/spool/spool.js'
@@ -20,36 +20,39 @@ const MARKS = { itself: '', below: '*.', both: '.' }
 const COMMENT = /^(#|;|\/\/|$)/
 /** Alone on a line of an Adblock list, only this is a host name. Anything else there is part of a URL. */
 const HOST_NAME = /^(\*\.)?[\p{L}\p{N}][\p{L}\p{N}\p{M}_-]*(\.[\p{L}\p{N}\p{M}_-]+)+(?<![_-])\.?(#.*)?$/u
-const LINES_PER_RUN = 1024
+const LINES_PER_CHUNK = 1024
 
-/** A line that says something. */
+/** A line that is neither blank nor a comment. */
 interface Line {
   line: number
-  /** Its syntax's place in the list. */
+  /** Its syntax's position in the list of syntaxes. */
   syntax: number
   statement: Statement
-  /** Kept if a note may have to show it. */
+  /** Kept only if a note may have to show it. */
   text?: string
   /** Whether it is part of a URL, should the file turn out to be an Adblock list. */
   isDoubtful?: boolean
+  /** Whether it is one word without a dot. That is an option, should the file turn out to be dnsmasq's configuration. */
+  isLoneWord?: boolean
 }
 
 /** A list's lines, kept until its end, since a later line can cancel an earlier one. What outgrows memory goes to disk. */
 class LineSpool {
   private readonly spool: Spool
-  private run: Line[] = []
+  private held: Line[] = []
 
   constructor(scratch: Scratch) {
     this.spool = new Spool(scratch)
   }
 
   add(line: Line): void {
-    if (this.run.push(line) < LINES_PER_RUN) return
-    const bytes = Buffer.from(JSON.stringify(this.run))
+    this.held.push(line)
+    if (this.held.length < LINES_PER_CHUNK) return
+    const bytes = Buffer.from(JSON.stringify(this.held))
     const at = this.spool.reserve(4 + bytes.length)
     this.spool.view.setUint32(at, bytes.length)
     this.spool.bytes.set(bytes, at + 4)
-    this.run = []
+    this.held = []
   }
 
   *[Symbol.iterator](): Generator<Line> {
@@ -60,16 +63,17 @@ class LineSpool {
       const start = cursor.take(length)
       yield* JSON.parse(cursor.bytes.toString('utf8', start, start + length)) as Line[]
     }
-    yield* this.run
+    yield* this.held
   }
 }
 
 class Blocklist {
+  private readonly dnsmasq = new DnsmasqSyntax()
   private readonly rpz = new RpzSyntax()
   private readonly adblock = new AdblockSyntax()
   private readonly hosts = new HostsSyntax()
   private readonly syntaxes: ListSyntax[] = [
-    new DnsmasqSyntax(),
+    this.dnsmasq,
     new UnboundSyntax(),
     this.rpz,
     this.adblock,
@@ -86,12 +90,13 @@ class Blocklist {
     const [syntax, statement] = this.recognise(content, text, line)
     if (statement === NO_RULES) return
     const isDoubtful = syntax === this.hosts && !/\s/.test(text) && !HOST_NAME.test(text)
+    const isLoneWord = isDoubtful && /^[\w-]+$/.test(text) && !OWN_NAME.test(text)
     const isShown = isDoubtful || statement.kind !== 'rules' || statement.cause
     this.lines.add({
       line,
       syntax: this.syntaxes.indexOf(syntax),
       statement,
-      ...(isShown && { text, isDoubtful }),
+      ...(isShown && { text, isDoubtful, isLoneWord }),
     })
   }
 
@@ -106,6 +111,7 @@ class Blocklist {
     }
     const partial = new Tally('rules that are not about a whole name')
     const own = new Tally('names of the machine itself')
+    const loneWords = new Tally('lines of one word without a dot', 'are read as names')
     function emit({ line, name, scope, allows }: PlacedRule): void {
       if (OWN_NAME.test(name) && scope === 'itself') own.add(line, name)
       else reading.onEntry({ line, key: MARKS[scope] + name, value: allows ? EXCEPTION : undefined })
@@ -115,13 +121,14 @@ class Blocklist {
       if (this.isPartial(one)) partial.add(line, text)
       else if ('cause' in statement && statement.cause)
         reading.onInvalid(line, `${show(text)}: ${statement.cause}`)
+      else if (one.isLoneWord && precedence) loneWords.add(line, text)
       for (const rule of this.rulesOf(one)) {
         if (!precedence) emit(rule)
         else if (isOrdinary(rule)) precedence.pass(rule).forEach(emit)
       }
     }
     for (const rule of precedence?.remaining() ?? []) emit(rule)
-    for (const tally of [partial, own]) tally.report(reading)
+    for (const tally of [partial, own, loneWords]) tally.report(reading)
     reading.onOtherRules(partial.count)
   }
 
@@ -142,7 +149,8 @@ class Blocklist {
     return [hosts, { kind: 'invalid', cause }]
   }
 
-  private isPartial({ statement, isDoubtful }: Line): boolean {
+  private isPartial({ statement, isDoubtful, isLoneWord }: Line): boolean {
+    if (isLoneWord && this.dnsmasq.isCertain) return true
     return statement.kind === 'partial' || (!!isDoubtful && this.adblock.isCertain)
   }
 

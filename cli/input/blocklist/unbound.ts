@@ -59,7 +59,8 @@ export class UnboundSyntax implements ListSyntax {
     if (!START.test(text)) return undefined
     const statements = attributesOf(text).map((attribute) => this.readAttribute(attribute))
     const rules = statements.flatMap((statement) => (statement.kind === 'rules' ? statement.rules : []))
-    if (rules.length > 0) return { kind: 'rules', rules }
+    const cause = statements.find((statement) => statement.kind === 'invalid')?.cause
+    if (rules.length > 0) return { kind: 'rules', rules, cause }
     return statements.find(({ kind }) => kind !== 'rules') ?? NO_RULES
   }
 
