@@ -1,5 +1,5 @@
-import { createRequire } from 'node:module'
 import { Command } from 'commander'
+import { packageVersion } from '../server/system/package-version.js'
 import { addBench } from './commands/bench.js'
 import { addBuild } from './commands/build.js'
 import { addCodes } from './commands/codes.js'
@@ -17,11 +17,9 @@ import { addUpdate } from './commands/update.js'
 import { note } from './terminal.js'
 
 export function createProgram(): Command {
-  const { version } = createRequire(import.meta.url)('batchpir/package.json') as { version: string }
-
   const program = new Command('batchpir')
     .description('Fetch a batch of records from a server that learns nothing about which.')
-    .version(version)
+    .version(packageVersion())
     .configureHelp({ subcommandTerm: (command) => command.name() })
     .exitOverride()
     .configureOutput({ outputError: (message) => note(message.trim().replaceAll('\n', ' ')) })

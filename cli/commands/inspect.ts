@@ -6,6 +6,7 @@ import { checkSigner, publicKeysOf } from '../../protocol/authentication/public-
 import { DatabaseFile } from '../../server/store/file.js'
 import { verifiedView } from '../../server/signing/verified-view.js'
 import { scanItems } from '../../server/store/store.js'
+import { packageVersion } from '../../server/system/package-version.js'
 import { repeatedOption } from '../options.js'
 import {
   formatBytes,
@@ -69,8 +70,9 @@ async function inspect(
     notice(`it expired at ${expiresAt}; update --sign renews it`)
   if (info.signed && Date.parse(info.signed.signedAt) > Date.now() + CLOCK_SKEW_MS)
     notice(`it is dated ${info.signed.signedAt}, which is in the future by this machine's clock`)
-  if (json) printJson(info)
-  else print(`${path}: checksums ${info.signed ? 'and signatures ' : ''}verified`, ...describeDatabase(info))
+  if (json) return printJson({ ...info, batchpirVersion: packageVersion() })
+  print(`${path}: checksums ${info.signed ? 'and signatures ' : ''}verified`, ...describeDatabase(info))
+  print(`inspected with batchpir ${packageVersion()}`)
 }
 
 export function addInspect(program: Command): void {

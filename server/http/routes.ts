@@ -19,6 +19,7 @@ import type { Loader } from '../engine/loader.js'
 import type { LoadedDatabase } from '../engine/loaded.js'
 import type { KeyService } from '../oblivious/key-service.js'
 import type { Log } from '../system/log.js'
+import { packageVersion } from '../system/package-version.js'
 import type { ByteBudget } from './budget.js'
 import type { Exchange } from './exchange.js'
 import { type Metrics, renderMetrics } from './metrics.js'
@@ -99,7 +100,7 @@ export function statusRoutes(
     return { status: 'ready', databases: Object.fromEntries(databases) }
   }
   return {
-    'GET /v1/health': async () => json({ status: 'ok' }),
+    'GET /v1/health': async () => json({ status: 'ok', version: packageVersion() }),
     'GET /v1/ready': async () => (checkOpen(state), json(mount ? readiness(mount) : ofAll())),
     'GET /v1/metrics':
       metrics &&
