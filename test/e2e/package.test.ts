@@ -27,12 +27,19 @@ async function run(cwd, command, ...args) {
 }
 
 /** Packs a copy, since packing rebuilds the dist/ that other tests are running. */
-async function tarball() {
+async function pack() {
   const copy = file('copy')
   const filter = (path) => !['.git', 'dist', 'node_modules'].includes(basename(path))
   cpSync(ROOT, copy, { recursive: true, filter })
   symlinkSync(join(ROOT, 'node_modules'), join(copy, 'node_modules'))
   return join(copy, (await run(copy, 'npm', 'pack', '--silent')).trim().split('\n').at(-1))
+}
+
+let packing
+/** The path of the packed package. Packing takes a whole build, so the tests share one tarball. */
+function tarball() {
+  packing ??= pack()
+  return packing
 }
 
 /** The README's build, serve and get, as written but for the port. */
@@ -129,3 +136,11 @@ async function checkInstall(name, source) {
 test('an install from a tarball gives a command and typed imports', () => checkInstall('tarball', tarball))
 
 test('and so does one from git', RELEASE, () => checkInstall('git', () => `git+${pathToFileURL(ROOT)}`))
+
+test('publint finds no fault in the tarball', async () => {
+  await run(ROOT, join(ROOT, 'node_modules/.bin/publint'), '--strict', await tarball())
+})
+
+test("the tarball's types resolve for ES modules and for bundlers", async () => {
+  await run(ROOT, join(ROOT, 'node_modules/.bin/attw'), await tarball(), '--profile', 'esm-only')
+})
