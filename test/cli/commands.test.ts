@@ -1,8 +1,9 @@
 // The command, through real processes.
 import { readFileSync, writeFileSync } from 'node:fs'
 import { gzipSync } from 'node:zlib'
+import { parse } from 'csv-parse/sync'
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest'
-import { AIRPORTS, hasAirports, madeUpAirports } from '../support/data.js'
+import { AIRPORTS, madeUpAirports } from '../support/data.js'
 import { batchpir, scratchFolder, startServer } from '../support/processes.js'
 import { only, RELEASE, sweep, WIDE } from '../support/wide.js'
 
@@ -45,24 +46,21 @@ sweep(
 
 async function checkByIndex(path, indices) {
   const { url } = await served(path, '--batch', '32')
-  const lines = readFileSync(path, 'utf8').split('\n')
-  const rows = await getJson(url, indices.join())
-  expect(rows.map(({ icao }) => icao)).toEqual(indices.map((index) => lines[index + 1].slice(1, 5)))
+  const rows = parse(readFileSync(path), { columns: true })
+  expect(await getJson(url, indices.join())).toEqual(indices.map((index) => rows[index]))
 }
 
-async function checkByKey(path, [first, second], expected) {
+async function checkByKey(path, column, [first, second], expected) {
   const costOf = async () => {
     const info = JSON.parse((await run('inspect db.pir --json')).stdout)
     return [info.uploadBytes + info.downloadBytes, info.memoryBytes]
   }
   await batchpir(['build', path, '--out', file('db.pir')])
   const byIndex = await costOf()
-  const { url } = await served(path, '--key', 'icao')
+  const { url } = await served(path, '--key', column)
   for (const [i, figure] of (await costOf()).entries()) expect(figure).toBeLessThan(2 * byIndex[i])
   const rows = JSON.parse((await run(`get ${url} --key ${first} --key ${second} --key NOPE --json`)).stdout)
   expect(rows).toMatchObject([...expected, null])
-  const { stderr } = await batchpir(['build', path, '--key', 'iata', '--out', file('db.pir')])
-  expect(stderr).toMatch(/line 2: the key is empty/)
 }
 
 test('a made-up table by index', WIDE, async () => {
@@ -77,17 +75,24 @@ test('a made-up table by key, for at most twice the cost', WIDE, async () => {
   const [first, second] = [rows[7], rows[20_000]]
   await checkByKey(
     file('table.csv'),
+    'icao',
     [first.icao, second.icao],
     [{ iata: first.iata }, { name: second.name }],
   )
+  const { stderr } = await run('build table.csv --key iata --out db.pir')
+  expect(stderr).toMatch(/line 2: the key is empty/)
 })
 
-test.skipIf(!hasAirports)('the airports table by index', RELEASE, () =>
-  checkByIndex(AIRPORTS, [0, 14_000, 28_290]),
-)
+// The name in row 1251 holds quotation marks.
+test('the airports table by index', WIDE, () => checkByIndex(AIRPORTS, [0, 1251, 3375]))
 
-test.skipIf(!hasAirports)('the airports table by key, for at most twice the cost', RELEASE, () =>
-  checkByKey(AIRPORTS, ['KJFK', 'EGLL'], [{ iata: 'JFK' }, { city: 'London' }]),
+test('the airports table by key, for at most twice the cost', WIDE, () =>
+  checkByKey(
+    AIRPORTS,
+    'iata',
+    ['JFK', '35A'],
+    [{ city: 'New York' }, { name: 'Union County, Troy Shelton' }],
+  ),
 )
 
 test('JSON from standard input comes back digit for digit', WIDE, async () => {

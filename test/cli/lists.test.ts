@@ -5,10 +5,10 @@ import iconv from 'iconv-lite'
 import { afterAll, describe, expect, test } from 'vitest'
 import { readKeysFile } from '../../cli/input/keys-file.js'
 import { createProgram } from '../../cli/program.js'
-import { AIRPORTS, hasAirports, madeUpAirports, range } from '../support/data.js'
+import { AIRPORTS, madeUpAirports, range } from '../support/data.js'
 import { readAsBuild } from '../support/input.js'
 import { scratchFolder } from '../support/processes.js'
-import { RELEASE, WIDE } from '../support/wide.js'
+import { WIDE } from '../support/wide.js'
 
 const file = scratchFolder(afterAll)
 const saved = (name, content) => (writeFileSync(file(name), content), file(name))
@@ -163,8 +163,8 @@ test('nor does a made-up table of thousands of rows', WIDE, async () => {
   for (const flags of [{}, { key: 'icao' }]) expect((await readAsBuild(path, flags)).notices).toEqual([])
 })
 
-test.skipIf(!hasAirports)('nor does the airports table', RELEASE, async () => {
-  for (const flags of [{}, { key: 'icao' }]) expect((await readAsBuild(AIRPORTS, flags)).notices).toEqual([])
+test('nor does the airports table', WIDE, async () => {
+  for (const flags of [{}, { key: 'iata' }]) expect((await readAsBuild(AIRPORTS, flags)).notices).toEqual([])
 })
 
 test.each([

@@ -1,6 +1,5 @@
 // Seeded test data.
 import { createCipheriv, createHash } from 'node:crypto'
-import { existsSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 
 export function seedOf(label) {
@@ -35,11 +34,12 @@ export const range = (count) => Array.from({ length: count }, (_, i) => i)
 /** Far quicker for `expect` to compare than bytes. */
 export const hex = (records) => records.map((record) => record && Buffer.from(record).toString('hex'))
 
-/** A real table that is not part of the repository. Tests that need it are skipped without it. */
-export const AIRPORTS = fileURLToPath(new URL('../../../shared/data/airports.csv', import.meta.url))
-export const hasAirports = existsSync(AIRPORTS)
+/** A real table: 3,376 airports, from the US Federal Aviation Administration. Its `iata` column is a unique key. */
+export const AIRPORTS = fileURLToPath(
+  new URL('../../node_modules/vega-datasets/data/airports.csv', import.meta.url),
+)
 
-/** A made-up table of that kind and size: quoted text, bare numbers, accents, and a column that is mostly empty. */
+/** A larger, made-up table of airports: quoted text, bare numbers, accents, and a column that is mostly empty. */
 export function madeUpAirports(count = 28_000) {
   const random = seededRandom('airports')
   const syllables = ['ka', 'lor', 'mi', 'ven', 'tu', 'sé', 'dra', 'no', 'wik', 'ül']
