@@ -58,6 +58,20 @@ async function runCommands(home) {
   ])
 }
 
+/** The anchors of a page's headings. A repeated heading gets `-1`, `-2` and so on, as is common in the API reference. */
+function anchorsOf(path) {
+  const counts = new Map()
+  return [...readFileSync(path, 'utf8').matchAll(/^#+ (.*)/gm)].map(([, title]) => {
+    const anchor = title
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-')
+    const count = counts.get(anchor) ?? 0
+    counts.set(anchor, count + 1)
+    return count === 0 ? anchor : `${anchor}-${count}`
+  })
+}
+
 /** Every link of the docs leads somewhere in the package, and each guide's example prints what the guide shows. */
 async function checkGuides(home) {
   const installed = join(home, 'node_modules/batchpir')
@@ -65,13 +79,6 @@ async function checkGuides(home) {
     'README.md',
     ...readdirSync(join(installed, 'docs'), { recursive: true }).map((name) => `docs/${name}`),
   ].filter((name) => name.endsWith('.md'))
-  const anchorsOf = (path) =>
-    [...readFileSync(path, 'utf8').matchAll(/^#+ (.*)/gm)].map(([, title]) =>
-      title
-        .toLowerCase()
-        .replace(/[^\w -]/g, '')
-        .replaceAll(' ', '-'),
-    )
   for (const page of pages) {
     for (const [link, path, anchor] of readFileSync(join(installed, page), 'utf8').matchAll(
       /\]\((?!https?:)([^)#]*)#?([^)]*)\)/g,
