@@ -29,7 +29,9 @@ test.runIf(canRun || isRequired)(
         cwd: file(),
         env: { ...process.env, ...sanitized, FUZZ_CASES: '1500' },
       }).finished
-    expect((await run('dist/cli/main.js', 'kernels', '--build')).stdout).toMatch(/^avx/)
+    // This command also runs each kernel once, so the sanitizer's report may come from here.
+    const built = await run('dist/cli/main.js', 'kernels', '--build')
+    expect(built.stdout, built.stderr).toMatch(/^avx/)
     for (const name of NATIVE_NAMES) {
       const binary = readFileSync(file(`dist/native/${process.platform}-x64-${name}.node`))
       expect(binary.includes('__asan_report'), `${name} is compiled with the sanitizer`).toBe(true)
