@@ -38,6 +38,9 @@ const OPTIONS = {
   // The linter checks types already.
   skipErrorChecking: true,
   hidePageHeader: true,
+  // TypeDoc numbers repeated headings differently from Markdown renderers, so the pages carry their own anchors.
+  useHTMLAnchors: true,
+  anchorPrefix: 'api-',
   useCodeBlocks: true,
   expandParameters: true,
   logLevel: 'Warn',

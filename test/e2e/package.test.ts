@@ -58,18 +58,16 @@ async function runCommands(home) {
   ])
 }
 
-/** The anchors of a page's headings. A repeated heading gets `-1`, `-2` and so on, as is common in the API reference. */
+/** The anchors of a page's headings, and the explicit anchors that the generated API reference has. */
 function anchorsOf(path) {
-  const counts = new Map()
-  return [...readFileSync(path, 'utf8').matchAll(/^#+ (.*)/gm)].map(([, title]) => {
-    const anchor = title
+  const text = readFileSync(path, 'utf8')
+  const headings = [...text.matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+    title
       .toLowerCase()
       .replace(/[^\w -]/g, '')
-      .replaceAll(' ', '-')
-    const count = counts.get(anchor) ?? 0
-    counts.set(anchor, count + 1)
-    return count === 0 ? anchor : `${anchor}-${count}`
-  })
+      .replaceAll(' ', '-'),
+  )
+  return [...headings, ...[...text.matchAll(/<a id="([^"]+)">/g)].map(([, id]) => id)]
 }
 
 /** Every link of the docs leads somewhere in the package, and each guide's example prints what the guide shows. */
