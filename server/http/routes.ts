@@ -24,10 +24,13 @@ import type { ByteBudget } from './budget.js'
 import type { Exchange } from './exchange.js'
 import { type Metrics, renderMetrics } from './metrics.js'
 
-/** What a connection's own buffers may hold. */
+/** The memory that is counted for a connection's own buffers, beside its request and answer. */
 const CONNECTION_BYTES = 2 ** 16
 
-/** One of a server's databases. A lone one has no name. Each has its own budget, so a busy one leaves room for the others. */
+/**
+ * One of a server's databases. Its name is empty if it is the only one. Each database has its own budget for transfers, so
+ * a busy one cannot starve the others.
+ */
 export interface Mount {
   name: string
   loader: Loader
@@ -46,7 +49,7 @@ export interface Result {
   body: Uint8Array
 }
 
-/** By method and pattern. */
+/** Handlers, each under its HTTP method and path pattern, such as `GET /v1/health`. */
 export type Routes = Partial<
   Record<string, (exchange: Exchange, shard: string) => Promise<Result | undefined>>
 >
@@ -78,13 +81,16 @@ function readiness(mount: Mount): object {
   throw new PirError('UNAVAILABLE', 'a worker thread cannot start; the log has the cause')
 }
 
-/** Those of one database, or of the whole server. That is ready once each has been tried, for as long as any serves. */
+/**
+ * The health, readiness and metrics routes of one database or, without `mount`, of the whole server. The whole server is
+ * ready once it has tried to load every database, and for as long as at least one of them is served.
+ */
 export function statusRoutes(
   state: ServerState,
   mount: Mount | undefined,
   metrics: Metrics | undefined,
 ): Routes {
-  function ofAll(): object {
+  function readinessOfAll(): object {
     const { mounts } = state
     const faults: unknown[] = []
     const databases = mounts.map((one): [string, object] => {
@@ -101,7 +107,10 @@ export function statusRoutes(
   }
   return {
     'GET /v1/health': async () => json({ status: 'ok', version: packageVersion() }),
-    'GET /v1/ready': async () => (checkOpen(state), json(mount ? readiness(mount) : ofAll())),
+    'GET /v1/ready': async (): Promise<Result> => {
+      checkOpen(state)
+      return json(mount ? readiness(mount) : readinessOfAll())
+    },
     'GET /v1/metrics':
       metrics &&
       (async (): Promise<Result> => ({
@@ -114,7 +123,7 @@ export function statusRoutes(
 const tokenOf = ({ request }: Exchange): string | undefined =>
   /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1]
 
-/** `instance` is the server's random name. */
+/** The routes that clients use. `instance` is a random name, by which a client tells two servers apart. */
 export function databaseRoutes(state: ServerState, mount: Mount, instance: string): Routes {
   const loaded = (): LoadedDatabase => loadedOf(mount)
   const keyService = (): KeyService => {
@@ -137,7 +146,7 @@ export function databaseRoutes(state: ServerState, mount: Mount, instance: strin
     if (latest)
       response.setHeader(REVISION_HEADER, bytesToHex(encodeRevision({ ...latest, checkpoint: undefined })))
   }
-  /** The room is held until the answer has gone. */
+  /** Reads a request's body. Its memory is counted against the budget until the answer has been sent. */
   const receive = (
     exchange: Exchange,
     maxBytes: number,
@@ -146,7 +155,7 @@ export function databaseRoutes(state: ServerState, mount: Mount, instance: strin
     mount.budget.take(exchange, Math.max(exchange.bodyBytes(maxBytes), answerBytes) + CONNECTION_BYTES)
     return exchange.receive(maxBytes)
   }
-  /** A version is not stopped while it has work. */
+  /** Registers the work with the loaded database, which is then not unloaded until the work is done. */
   const perform = async (work: Promise<Uint8Array>): Promise<Result> => {
     const { busy } = loaded()
     busy.add(work)
@@ -161,7 +170,7 @@ export function databaseRoutes(state: ServerState, mount: Mount, instance: strin
       return { type: CONTENT_TYPE, body: manifestAt(engine().manifest, engine().timeline?.latest) }
     },
 
-    // Proxies route this path to each shard already.
+    // This reports a shard's revision. It shares the query's path because proxies already route that to each shard.
     [`OPTIONS ${queryRoute(':shard')}`]: async ({ response }: Exchange) => stateRevision(response),
 
     async [`POST ${queryRoute(':shard')}`](exchange: Exchange, asked: string) {
@@ -189,7 +198,7 @@ export function databaseRoutes(state: ServerState, mount: Mount, instance: strin
       return perform(keyService().evaluate(body, tokenOf(exchange), call))
     },
 
-    // Proxies route this path to the key service already.
+    // This reports a grant's quota. It shares the evaluation's path because proxies already route that to the key service.
     async [`GET ${EVALUATE_ROUTE}`](exchange: Exchange) {
       admit()
       return json({ batches: await keyService().quota(tokenOf(exchange)) })

@@ -66,7 +66,7 @@ describe.each(Object.keys(PACKING_READERS))('%s', (name) => {
 
   function find(packing, items, i) {
     let found = new NextStage(want(packing, i))
-    for (const _ of reader.stages) {
+    for (let stage = 0; stage < reader.stages.length; stage++) {
       const { runs, extract } = found.wanted
       found = extract(runs.flatMap(itemsOf).map((item) => items.at(item)))
     }
