@@ -39,10 +39,10 @@ sweep(
     ['even', range(20_000).map(() => random.bytes(40)), false],
     // Every lookup reads a bin as long as the longest record.
     ['uneven', uneven.slice(0, 4000), false],
-    ['uneven, in pieces', uneven, true],
+    ['uneven, in fragments', uneven, true],
   ],
   only(),
-  only('even', 'uneven, in pieces'),
+  only('even', 'uneven, in fragments'),
 )('%s records all come back, by index and by key', async (_, records, splitLong) => {
   for (const nameOf of [(i) => i, (i) => `key ${i}`]) {
     const entries = cursorOf(records, (value, i) => (nameOf(i) === i ? value : [nameOf(i), value]))

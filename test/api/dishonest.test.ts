@@ -90,10 +90,10 @@ sweepSuites(SCHEMES, only('dpf'))('%s', async (scheme) => {
   })
 
   test('nor does one that fails to open, by index or by key', async () => {
-    const sealed = await build(records, 1, { oblivious: true }, (items) => items.at(5).fill(7))
+    const encrypted = await build(records, 1, { oblivious: true }, (items) => items.at(5).fill(7))
     expect(
       (
-        await compare([sealed], undefined, [
+        await compare([encrypted], undefined, [
           [5, 0],
           [4, 0],
         ])

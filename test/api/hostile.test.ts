@@ -141,8 +141,8 @@ test('keys that a server has put in one bucket are asked for as any others, and 
   }
   const named = range(4096).map((i) => [`key ${i}`, 1])
   const manifest = hostileManifest({ ...sizes, named })
-  const home = (item) => manifest.tables[0].code.plan([item])[0][0].bucket
-  const crowded = named.filter((_, i) => home(99 + i) === home(99)).map(([key]) => key)
+  const bucketOf = (item) => manifest.tables[0].code.plan([item])[0][0].bucket
+  const crowded = named.filter((_, i) => bucketOf(99 + i) === bucketOf(99)).map(([key]) => key)
   const bad = await look([manifest], [crowded.slice(0, 32)])
   const good = await look([manifest], [['key 1']])
   expect([bad.outcomes[0].reason.code, good.outcomes[0].value[0].length]).toEqual(['UNPLANNABLE_BATCH', 9])
@@ -150,7 +150,7 @@ test('keys that a server has put in one bucket are asked for as any others, and 
 })
 
 test(
-  'a record of 30,000 pieces, asked for once or in every place of a batch, fits a small heap',
+  'a record of 30,000 fragments, asked for once or in every place of a batch, fits a small heap',
   WIDE,
   async () => {
     const named = ['named', 'a key of ordinary length'].map((key, i) => [key, 30_000 - 15_000 * i])

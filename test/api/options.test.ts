@@ -24,10 +24,10 @@ import { ownerKey } from '../support/signing.js'
 const file = scratchFolder(afterAll)
 const records = randomRecords(4, 4)
 const open = await buildDatabase(records, { batchSize: 1, spare: 10 })
-const sealed = await buildDatabase(records, { batchSize: 1, oblivious: true })
+const encrypted = await buildDatabase(records, { batchSize: 1, oblivious: true })
 const { manifest } = await createResponder(open)
 await saveDatabase(open, file('open.pir'))
-await saveDatabase(sealed, file('sealed.pir'))
+await saveDatabase(encrypted, file('encrypted.pir'))
 const fetch = async () => new Response(manifest)
 
 let warnings
@@ -72,7 +72,7 @@ test.each([
   { secret: true },
   { shard: '0/2' },
 ])('serve refuses an option of the wrong type: case %#', async (options) => {
-  await expect(serve(file('sealed.pir'), { port: 0, ...options })).rejects.toMatchObject(
+  await expect(serve(file('encrypted.pir'), { port: 0, ...options })).rejects.toMatchObject(
     failure('INVALID_ARGUMENT', Object.keys(options)[0]),
   )
 })
@@ -90,12 +90,12 @@ test('log may be a function', async () => {
 
 test.each([
   [{ authorize: () => false }],
-  [{ secret: file('sealed.pir.key') }],
-  [{ secret: file('sealed.pir.key'), only: 'queries' }],
+  [{ secret: file('encrypted.pir.key') }],
+  [{ secret: file('encrypted.pir.key'), only: 'queries' }],
   [{ only: 'keys' }],
 ])('a guard on a public database is an error, at start and at a reload: case %#', async (guard) => {
   const refused = failure('INVALID_ARGUMENT', /not oblivious/)
-  const server = await serveForTest(file('sealed.pir'), guard)
+  const server = await serveForTest(file('encrypted.pir'), guard)
   for (const database of [open, file('open.pir')]) {
     await expect(serve(database, { port: 0, ...guard })).rejects.toMatchObject(refused)
     await expect(server.reload(database)).rejects.toMatchObject(refused)
@@ -124,7 +124,7 @@ test("a guard that is a class's method is kept", async () => {
 })
 
 test('secret: false keeps a database in memory from serving keys', async () => {
-  const client = await connect((await serveForTest(sealed, { secret: false })).url)
+  const client = await connect((await serveForTest(encrypted, { secret: false })).url)
   await expect(client.get([0])).rejects.toMatchObject(failure('INVALID_REQUEST', /not a key service/))
 })
 

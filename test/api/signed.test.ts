@@ -152,10 +152,10 @@ describe('an honest host', () => {
 })
 
 describe('a host with the file and no key', () => {
-  const homes = ({ description: { packing, seed } }, name) => binsOfKey(packing, locate(seed, name))
+  const binsOfName = ({ description: { packing, seed } }, name) => binsOfKey(packing, locate(seed, name))
   const holder = (contents, name) =>
-    homes(contents, name).find((home) =>
-      Buffer.from(contents.items.at(home)).includes(
+    binsOfName(contents, name).find((bin) =>
+      Buffer.from(contents.items.at(bin)).includes(
         Buffer.from(locate(contents.description.seed, name).subarray(0, 10)),
       ),
     )
@@ -202,7 +202,7 @@ describe('a host with the file and no key', () => {
   })
 
   test.each([
-    ['an item beside the new head', (contents, old) => contents.items.write(0, old.items.segments[0])],
+    ['an item beside the new checkpoint', (contents, old) => contents.items.write(0, old.items.segments[0])],
     [
       'an item, and hides it from the list',
       (contents, old) => {
@@ -211,7 +211,7 @@ describe('a host with the file and no key', () => {
       },
     ],
     [
-      'a head beside the new items',
+      'a checkpoint beside the new items',
       (contents, old) => (contents.revision.checkpoint = old.revision.checkpoint),
     ],
   ])('replays %s', async (_, change) => {
@@ -329,7 +329,7 @@ describe('a host with the file and no key', () => {
     expect(host.queries).toBe(0)
   })
 
-  test('cannot drop the head from its manifest', async () => {
+  test('cannot drop the checkpoint from its manifest', async () => {
     const host = await hostOf(await built('true.pir'))
     host.manifest = encode({ ...decode(host.responder.manifest), head: undefined })
     await expect(host.connect()).rejects.toMatchObject(failure('INVALID_MANIFEST'))

@@ -86,10 +86,10 @@ test('keys that differ in their number of parts are refused', async () => {
 
 test('two keys with one tag are refused only if a lookup could confuse them', async () => {
   const twinsOf = async (...draws) => {
-    const sieve = new Deduplicator(new Scratch(), {})
+    const deduplicator = new Deduplicator(new Scratch(), {})
     for (const draw of draws)
-      sieve.add(`tag-tag-${draw.padEnd(6, '\0').repeat(2)}`, 0, utf8('key'), new Uint8Array())
-    return (await sieve.finish()).tagCollisions
+      deduplicator.add(`tag-tag-${draw.padEnd(6, '\0').repeat(2)}`, 0, utf8('key'), new Uint8Array())
+    return (await deduplicator.finish()).tagCollisions
   }
   const packing = { kind: 'keyed', itemCount: 10, itemBytes: 8, choices: 2 }
   const [apart, together] = [await twinsOf('\x01', '\x02'), await twinsOf('\x01', '\x0b')]

@@ -12,8 +12,8 @@ const keyed = { kind: 'keyed', itemCount: 2, itemBytes: 32, choices: 1, lengthBy
 const long = encodeListing([[Buffer.from(locator).readBigUInt64LE(), 32]])
 
 test.each([
-  ['in a home', keyed, 8],
-  ['in an updatable home', { ...keyed, updatable: true }, 10],
+  ['in a bin', keyed, 8],
+  ['in an updatable bin', { ...keyed, updatable: true }, 10],
   ['of a long record', { ...keyed, updatable: true, long }, 10],
 ])('%s', (_, packing, tagBytes) => {
   const format = packing.long ? extentFormat(keyedFormat(packing)) : keyedFormat(packing)

@@ -61,13 +61,13 @@ test.each([
 test.each([3, 4])('with %i parts, every record is stored three times in equal buckets', (p) => {
   for (const n of [1, 2, 5, 97, 4096, 4097, 9001]) {
     const code = codeOf(`expander:d=3,p=${p},m=24`, n, 4)
-    const homes = range(n).map(() => new Set())
+    const bucketSets = range(n).map(() => new Set())
     for (const bucket of range(24)) {
       for (const position of range(code.bucketSize(bucket))) {
-        for (const { record } of code.terms(bucket, position)) homes[record].add(bucket)
+        for (const { record } of code.terms(bucket, position)) bucketSets[record].add(bucket)
       }
     }
-    expect(homes.every((buckets) => buckets.size === 3)).toBe(true)
+    expect(bucketSets.every((buckets) => buckets.size === 3)).toBe(true)
     expect(24 * code.bucketSize(0)).toBeLessThan(3 * n + 36)
   }
 })

@@ -125,7 +125,7 @@ test.each(
 test.each([
   ['composite keys', new Set([['a', 'b']]), {}],
   ['several rows', [['a', records[0]]], { duplicates: 'all' }],
-  ['pieces', [new Uint8Array(100_000), ...records.slice(0, 2000)], { splitLong: true }],
+  ['fragments', [new Uint8Array(100_000), ...records.slice(0, 2000)], { splitLong: true }],
   ['a later code', records.slice(0, 20), { code: 'halves' }],
   ['a later scheme', records.slice(0, 20), { scheme: 'dpf' }],
   ['room to grow', records.slice(0, 20), { spare: 20 }],
@@ -240,8 +240,8 @@ describe.each([PROTOCOL_3, PROTOCOL_5])('a file stored by the command of %s', (c
   test.each([
     ['by index', '', [7, 1999]],
     ['by key', ' --key id', ['k7', 'k1999']],
-  ])('with a record in pieces, %s, is served across', async (_, flags, names) => {
-    const path = await build('pieces.pir', long, `--split-long --batch 4${flags}`, 2)
+  ])('with a record in fragments, %s, is served across', async (_, flags, names) => {
+    const path = await build('fragments.pir', long, `--split-long --batch 4${flags}`, 2)
     await checkAcross(path, names, [long[7], long[1999]])
   })
 
@@ -260,7 +260,7 @@ describe.each([PROTOCOL_3, PROTOCOL_5])('a file stored by the command of %s', (c
     await checkAcross(path, ['k9', 'k10'], [undefined, few[10]])
   })
 
-  test('that we gave room for pieces, and a new long record, is served across and takes its update', async () => {
+  test('that we gave room for fragments, and a new long record, is served across and takes its update', async () => {
     const path = file('relisted.pir')
     await start(
       process.execPath,

@@ -46,13 +46,13 @@ test('an oblivious database opens whole, with its secret and a partly spent gran
   await expect(fetched('oblivious.pir', (client) => client.lookup([]), options)).rejects.toThrow(/used up/)
 })
 
-test('composite keys with several rows, one of them in pieces, open whole', WIDE, async () => {
+test('composite keys with several rows, one of them in fragments, open whole', WIDE, async () => {
   const pairs = range(300).map((i) => ['a', `${i}`])
   const expected = range(300).map((i) => [{ v: 'x'.repeat(i ? 1 : 9000) }, { v: `${i}` }])
   expect(await fetched('pieces-keyed.pir', (client) => client.lookup(pairs))).toEqual(expected)
 })
 
-test('a database by index with a record in pieces opens whole', WIDE, async () => {
+test('a database by index with a record in fragments opens whole', WIDE, async () => {
   expect(await fetched('pieces-index.pir', (client) => client.get(range(300)))).toEqual(
     range(300).map((i) => `${i}`.repeat(i === 7 ? 9000 : 1)),
   )

@@ -81,7 +81,7 @@ describe.each([true, false])('by key: %s', (keyed) => {
     const normal = () => range(12).reduce((sum) => sum + random.below(1000) / 1000, -6)
     const record = () => random.bytes(Math.ceil(Math.exp(4.5 + 1.5 * normal())))
     const model = new Map(range(10_000).map((i) => [nameOf(i), record()]))
-    const path = await saved(`pieces-${keyed}.pir`, sourceOf(model, keyed), { splitLong: true })
+    const path = await saved(`fragments-${keyed}.pir`, sourceOf(model, keyed), { splitLong: true })
     const servers = [await serveForTest(path), await serveForTest(path)]
     const client = await connect(servers.map(({ url }) => url))
     const [manifests, started] = [new Set(), watchWorkers()]

@@ -63,14 +63,14 @@ test('one that is damaged fails by itself, at the start and later, and comes bac
 })
 
 test("so does one that has another build's secret", async () => {
-  for (const name of ['sealed.pir', 'later.pir'])
+  for (const name of ['oblivious.pir', 'later.pir'])
     await saveDatabase(await buildDatabase(['x'], { oblivious: true }), file(name))
-  copyFileSync(file('later.pir.key'), file('sealed.pir.key'))
+  copyFileSync(file('later.pir.key'), file('oblivious.pir.key'))
   const { url } = await serveForTest(
-    { sealed: file('sealed.pir'), b: file('b.pir') },
+    { oblivious: file('oblivious.pir'), b: file('b.pir') },
     { log: () => undefined },
   )
-  expect([await statusOf(`${url}/sealed/v1/ready`), await valueAt(`${url}/b`)]).toEqual([503, 'bee'])
+  expect([await statusOf(`${url}/oblivious/v1/ready`), await valueAt(`${url}/b`)]).toEqual([503, 'bee'])
 })
 
 test('a mistake in the options stops them all', async () => {

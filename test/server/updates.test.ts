@@ -85,7 +85,7 @@ describe.each([true, false])('by key: %s', (keyed) => {
       expect(hex(await ask(client, names))).toEqual(hex(names.map((name) => model.get(name))))
       expect([recordCount, client.info.recordCount]).toEqual([model.size, model.size])
     }
-    // With pieces, longer values find room.
+    // With fragments, longer values find room.
     if (!options.splitLong) expect(new Set(repacks).size).toBe(2)
     expect(hex(await ask(client, [...model.keys()]))).toEqual(hex([...model.values()]))
     if (scheme === 'xor') expect(await readAll(path, [...model.keys()])).toEqual(hex([...model.values()]))

@@ -64,7 +64,7 @@ export async function observe(versions, meddle, asked, options) {
 
 /** Records that the code cannot serve together, found as a server that knows the seed would. */
 export function crowdedBatch(code) {
-  const home = (record) => code.plan([record])[0][0].bucket
-  const neighbours = range(code.recordCount).filter((record) => home(record) === home(0))
+  const bucketOf = (record) => code.plan([record])[0][0].bucket
+  const neighbours = range(code.recordCount).filter((record) => bucketOf(record) === bucketOf(0))
   return neighbours.slice(0, code.batchSize)
 }

@@ -15,7 +15,7 @@ export async function queryFor(url, indices) {
 
 export const post = (url, body, init) => fetch(`${url}/v1/shards/0/query`, { method: 'POST', body, ...init })
 
-/** Sends the head of a query, and leaves the body to the caller. `response` is the first that comes back. */
+/** Sends the header of a query, and leaves the body to the caller. `response` is the first that comes back. */
 export async function openRequest(url, header) {
   const socket = connect(new URL(url).port, '127.0.0.1')
   await once(socket, 'connect')
