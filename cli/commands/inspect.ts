@@ -27,7 +27,7 @@ export function describeDatabase(info: DatabaseInfo): string[] {
     info.compactMemoryBytes < info.memoryBytes ? `, or ${formatBytes(info.compactMemoryBytes)} compact` : ''
   return tabulate([
     ['id', info.id],
-    ['records', `${formatCount(info.recordCount)} (${formatBytes(info.databaseBytes)})`],
+    ['records', `${formatCount(info.recordCount)} (${formatBytes(info.databaseBytes)} as stored)`],
     ['format', format.multiple ? `${kind} (several rows to a key)` : kind],
     [
       'fetched by',
@@ -46,8 +46,14 @@ export function describeDatabase(info: DatabaseInfo): string[] {
       : []),
     ['batch size', formatCount(info.batchSize)],
     ['scheme', info.oblivious ? `${info.scheme}, oblivious` : info.scheme],
-    ['code', `${info.code} (${formatCount(info.bucketCount)} buckets)`],
-    ['a batch fails', formatFailure(info.failureLog2)],
+    [
+      'code',
+      `${info.code} (${formatCount(info.bucketCount)} ${info.bucketCount === 1 ? 'bucket' : 'buckets'})`,
+    ],
+    [
+      'a batch fails',
+      info.failureLog2 === -Infinity ? 'never' : `with probability ${formatFailure(info.failureLog2)}`,
+    ],
     ['a batch costs', `${formatBytes(info.uploadBytes)} up, ${formatBytes(info.downloadBytes)} down`],
     ['server memory', `${formatBytes(info.memoryBytes)}${compact}`],
   ])
