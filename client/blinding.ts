@@ -63,7 +63,8 @@ export async function evaluateBatch(
       database,
       pairs.map(({ blinded }) => blinded),
     )
-    keys.purchases.set(name, (purchase = { keyRule, request, pairs }))
+    purchase = { keyRule, request, pairs }
+    keys.purchases.set(name, purchase)
   }
   if (purchase.keyRule !== keyRule)
     throw new PirError('INVALID_MANIFEST', 'two manifests of one build differ in their rule for keys')
@@ -77,14 +78,12 @@ export async function evaluateBatch(
     )
     const all = inputs.map((input, i) => ({ input, ...pairs[i], evaluated: elements[i] }))
     const outputs: Uint8Array[] = []
-    for (const size = publicKey ? ELEMENTS_PER_PROOF : 1; outputs.length < batchSize; await pause())
-      outputs.push(
-        ...finalize(
-          all.slice(outputs.length, outputs.length + size),
-          publicKey,
-          proofs[outputs.length / size],
-        ),
-      )
+    const groupSize = publicKey ? ELEMENTS_PER_PROOF : 1
+    while (outputs.length < batchSize) {
+      const group = all.slice(outputs.length, outputs.length + groupSize)
+      outputs.push(...finalize(group, publicKey, proofs[outputs.length / groupSize]))
+      await pause()
+    }
     purchase.outputs = outputs
   }
   return purchase.outputs

@@ -54,6 +54,17 @@ const quotaSchema = v.pipe(
   v.object({ batches: integer(0, Number.MAX_SAFE_INTEGER) }),
 )
 
+/**
+ * Returns how many times a call may fetch the manifest again and start over, given the error that stopped it.
+ *
+ * A rebuild always causes one `VERSION_MISMATCH`, so the first refresh is allowed even if `retries` is 0. More may be
+ * needed while the servers change to the new database one after another.
+ */
+function maxRefreshesAfter(error: unknown, retries: number): number {
+  if (error instanceof StaleError) return retries
+  return (error as PirError).code === 'VERSION_MISMATCH' ? 1 + 2 * retries : 0
+}
+
 class HttpClient implements Client {
   readonly #options: ConnectOptions
   private readonly checkCall = callChecker()
@@ -70,7 +81,7 @@ class HttpClient implements Client {
     private readonly verifier?: Verifier,
   ) {
     this.#options = options
-    this.see(view)
+    this.updateView(view)
     this.byIndex = this.callerOf(requestIndices)
     this.byKey = this.callerOf(requestKeys)
   }
@@ -170,7 +181,7 @@ class HttpClient implements Client {
     }
     const onRevision = (revision: Revision, wasAligned: boolean): void => {
       this.isChanging = (wasAligned || this.isChanging) && revision.number !== this.view.revision?.number
-      if (manifest === this.view.manifest) this.see({ manifest, revision })
+      if (manifest === this.view.manifest) this.updateView({ manifest, revision })
     }
     const batchesFor = (count: number): number => Math.max(1, Math.ceil(count / manifest.database.batchSize))
     const shownCount = batchesFor(request.count) * manifest.database.batchSize
@@ -204,14 +215,7 @@ class HttpClient implements Client {
           send,
         )
       } catch (error) {
-        // One refresh is no retry. After it, servers may be part way through a change of version.
-        const most =
-          error instanceof StaleError
-            ? retries - 1
-            : (error as PirError).code === 'VERSION_MISMATCH'
-              ? 2 * retries
-              : -1
-        if (refreshes > most) throw error
+        if (refreshes >= maxRefreshesAfter(error, retries)) throw error
         this.isChanging = false
         if (refreshes > 0) await sleep(backoffMs(refreshes), signal)
       }
@@ -222,12 +226,12 @@ class HttpClient implements Client {
     const next = await fetchManifest(this.servers, { ...this.#options, signal }, this.verifier)
     const { manifest } = this.view
     checkNoWeaker(next.manifest, manifest, this.#options.accept !== undefined)
-    this.see(equalBytes(next.manifest.hash, manifest.hash) ? { ...next, manifest } : next)
+    this.updateView(equalBytes(next.manifest.hash, manifest.hash) ? { ...next, manifest } : next)
     return this.view.manifest
   }
 
   /** Calls end in any order, and a client that verifies never goes back. */
-  private see(view: View): void {
+  private updateView(view: View): void {
     const { verifier } = this
     verifier?.note(view.manifest, view.revision)
     if (!verifier || validityOf(view.revision)?.signedAt === verifier.seen?.signedAt) this.view = view

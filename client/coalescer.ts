@@ -64,12 +64,12 @@ export class Coalescer<T> {
     const sent = this.send(request, window.rounds.signal, minRevision)
     // Each member is settled after the last round, and not before the first.
     await sent.catch(() => undefined)
-    let end = 0
+    let offset = 0
     for (const { asked, resolve, reject } of members) {
-      const start = end
-      end += asked.length
-      const stop = end
-      sent.then((outcomes) => resultsOf(outcomes.slice(start, stop))).then(resolve, reject)
+      const start = offset
+      const end = start + asked.length
+      offset = end
+      sent.then((outcomes) => resultsOf(outcomes.slice(start, end))).then(resolve, reject)
     }
   }
 }

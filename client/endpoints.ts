@@ -26,7 +26,7 @@ function originOf({ base }: Transport): string {
   return `${protocol}//${hostname.replace(/\.$/, '').replace(/^(localhost|\[::1\])$/, '127.0.0.1')}:${port}`
 }
 
-function checkApart(names: readonly unknown[], fault: string): void {
+function checkDistinct(names: readonly unknown[], fault: string): void {
   if (new Set(names).size === names.length) return
   throw new PirError(
     'INVALID_ARGUMENT',
@@ -36,7 +36,7 @@ function checkApart(names: readonly unknown[], fault: string): void {
 
 export function checkServers(servers: readonly Transport[]): void {
   if (servers.length === 0) throw new PirError('INVALID_ARGUMENT', 'connect needs a URL')
-  checkApart(servers.map(originOf), 'have the same origin')
+  checkDistinct(servers.map(originOf), 'have the same origin')
 }
 
 /** A database as a client last saw it. */
@@ -90,13 +90,15 @@ export async function fetchManifest(
         maxBytes: MAX_MANIFEST_BYTES,
         tooLong: 'INVALID_MANIFEST',
         signal,
-        onResponse: (response) => (responses[i] = response),
+        onResponse: (response) => {
+          responses[i] = response
+        },
       }),
     ),
   )
   // A `fetch` that sends every request somewhere else does its own routing, as a test of both sides may.
   if (responses.some(({ url }, i) => !url || url.startsWith(`${servers[i].base}/`)))
-    checkApart(
+    checkDistinct(
       responses.map(({ headers }) => headers.get(INSTANCE_HEADER)).filter(Boolean),
       'reach the same server',
     )
@@ -110,7 +112,8 @@ export async function fetchManifest(
       `the ${scheme} scheme takes ${serverCount === 1 ? 'one URL' : `the URLs of ${serverCount} servers`}, got ${servers.length}`,
     )
   }
-  const end = manifest.signed && -CHECKPOINT_BYTES
+  // The servers may be at different revisions, so a signed checkpoint is left out of the comparison.
+  const end = manifest.signed ? -CHECKPOINT_BYTES : undefined
   if (!others.every((other) => equalBytes(other.subarray(0, end), first.subarray(0, end)))) {
     throw new PirError(
       'VERSION_MISMATCH',

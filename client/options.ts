@@ -3,7 +3,7 @@
 import type { DatabaseInfo } from '../protocol/manifest.js'
 import { checkInteger, messageOf, PirError } from '../src/base/errors.js'
 import { checked, checkOptions, respell, warn } from '../src/base/options.js'
-import type { Fetch, Patience } from './transport.js'
+import type { Fetch, RetryOptions } from './transport.js'
 import { checkAccept } from './trust.js'
 
 export interface CallOptions {
@@ -12,7 +12,7 @@ export interface CallOptions {
   minRevision?: number
 }
 
-export interface ConnectOptions extends Patience {
+export interface ConnectOptions extends RetryOptions {
   /** Carries all of the client's traffic, in place of the global `fetch`. */
   fetch?: Fetch
   /** Asked about every manifest before it is used, the first and any that replaces it. */

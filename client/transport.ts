@@ -13,7 +13,7 @@ const BASE_TIMEOUT_MS = 30_000
 /** The slowest link that the default timeout allows for. */
 const SLOW_BYTES_PER_MS = 50
 /** How much slower than the cost model a server may be before the default timeout gives up on it. */
-const SLOW_SERVER = 20
+const SLOW_SERVER_FACTOR = 20
 /** A scan this long that runs out of time is not asked for again: it would only start over, and run out again. */
 const LONG_SCAN_MS = 5000
 const MAX_RETRY_AFTER_MS = 10_000
@@ -30,7 +30,7 @@ const STATUS_CODES: Partial<Record<number, PirErrorCode>> = {
   504: 'TIMEOUT',
 }
 
-export interface Patience {
+export interface RetryOptions {
   /** For one attempt at one request. By default 30 s, and more for large or slow batches. */
   timeoutMs?: number
   /** How often a request is sent again after a network fault, a timeout or an overloaded server. By default 4 times, and for 15 s if it has answered before. */
@@ -81,7 +81,11 @@ async function readBody(response: Response, maxBytes: number): Promise<Uint8Arra
     chunks.push(chunk.value)
   }
   const body = new Uint8Array(length)
-  chunks.reduce((offset, chunk) => (body.set(chunk, offset), offset + chunk.length), 0)
+  let offset = 0
+  for (const chunk of chunks) {
+    body.set(chunk, offset)
+    offset += chunk.length
+  }
   return body
 }
 
@@ -103,6 +107,11 @@ function refusalOf(url: string, status: number, body: Uint8Array | undefined): P
   return new PirError(STATUS_CODES[status] ?? 'SERVER_ERROR', `${url} answered ${status}${hint}`)
 }
 
+function methodOf({ body, isProbe }: HttpRequest): string {
+  if (body) return 'POST'
+  return isProbe ? 'OPTIONS' : 'GET'
+}
+
 export class Transport {
   readonly base: string
   private hasAnswered = false
@@ -110,7 +119,7 @@ export class Transport {
   constructor(
     url: string | URL,
     private readonly fetch: Fetch,
-    private readonly patience: Patience = {},
+    private readonly retryOptions: RetryOptions = {},
   ) {
     const parsed = URL.canParse(url) ? new URL(url) : undefined
     if (!parsed || !['http:', 'https:'].includes(parsed.protocol)) {
@@ -130,38 +139,39 @@ export class Transport {
 
   /** A retry sends the very same bytes, which tells the server nothing new and spends no second grant. */
   async exchange(exchange: HttpRequest): Promise<Uint8Array> {
-    const { retries } = this.patience
+    const { retries } = this.retryOptions
     let failedAt: number | undefined
     for (let attempt = 0; ; attempt++) {
-      const asked = { waitMs: 0 }
+      const retryAfter = { waitMs: 0 }
       try {
-        const body = await this.attempt(exchange, asked)
+        const body = await this.attempt(exchange, retryAfter)
         this.hasAnswered = true
         return body
       } catch (error) {
-        const leftMs =
-          retries === undefined && this.hasAnswered
-            ? (failedAt ??= performance.now()) + RESTART_MS - performance.now()
-            : 0
+        let leftMs = 0
+        if (retries === undefined && this.hasAnswered) {
+          failedAt ??= performance.now()
+          leftMs = failedAt + RESTART_MS - performance.now()
+        }
         const mayRetry =
           !exchange.isProbe && !(error instanceof FinalError) && TRANSIENT.includes((error as PirError).code)
         const hasRetries = attempt < (retries ?? DEFAULT_RETRIES)
         if (!mayRetry || !(hasRetries || leftMs > 0)) throw error
         await sleep(
-          Math.min(asked.waitMs + backoffMs(attempt), hasRetries ? Infinity : leftMs),
+          Math.min(retryAfter.waitMs + backoffMs(attempt), hasRetries ? Infinity : leftMs),
           exchange.signal,
         )
       }
     }
   }
 
-  private async attempt(exchange: HttpRequest, asked: { waitMs: number }): Promise<Uint8Array> {
+  private async attempt(exchange: HttpRequest, retryAfter: { waitMs: number }): Promise<Uint8Array> {
     const { route, body, contentType = CONTENT_TYPE, maxBytes, tooLong, scanMs = 0 } = exchange
     const url = this.base + route
     const transferMs = body ? (body.length + maxBytes) / SLOW_BYTES_PER_MS : 0
     const timeoutMs = Math.min(
       2 ** 31 - 1,
-      Math.ceil(this.patience.timeoutMs ?? BASE_TIMEOUT_MS + SLOW_SERVER * scanMs + transferMs),
+      Math.ceil(this.retryOptions.timeoutMs ?? BASE_TIMEOUT_MS + SLOW_SERVER_FACTOR * scanMs + transferMs),
     )
     const { fetch } = this
     const send = async (signal: AbortSignal): Promise<Uint8Array> => {
@@ -172,7 +182,7 @@ export class Transport {
       }
       // A redirect could bring both halves of a two-server query to one server.
       const response = await fetch(url, {
-        method: body ? 'POST' : exchange.isProbe ? 'OPTIONS' : 'GET',
+        method: methodOf(exchange),
         headers,
         body: body as BodyInit,
         redirect: 'manual',
@@ -180,7 +190,7 @@ export class Transport {
       })
       checkNoRedirect(url, response)
       exchange.onResponse?.(response)
-      asked.waitMs = Math.min(
+      retryAfter.waitMs = Math.min(
         MAX_RETRY_AFTER_MS,
         1000 * Math.max(0, Number(response.headers.get('retry-after')) || 0),
       )

@@ -40,9 +40,10 @@ function securityOf({ database }: Manifest): number {
 
 /** Bits do not say all. A move to a scheme that a quantum computer breaks is the app's to allow, by its `accept`. */
 export function checkNoWeaker(next: Manifest, current: Manifest, wasAccepted: boolean): void {
-  const [willFall, falls] = [next, current].map(({ database }) => SCHEME_MODELS[database.scheme].fallsToShor)
+  const fallsToShor = ({ database }: Manifest): boolean => !!SCHEME_MODELS[database.scheme].fallsToShor
+  const losesQuantumResistance = fallsToShor(next) && !fallsToShor(current)
   const isLower = securityOf(next) < securityOf(current)
-  if (!isLower && (wasAccepted || !willFall || falls)) return
+  if (!isLower && (wasAccepted || !losesQuantumResistance)) return
   const [from, to] = [current, next].map((manifest) => {
     const { scheme, keyBits } = infoOf(manifest)
     return keyBits ? `${keyBits}-bit ${scheme}` : scheme

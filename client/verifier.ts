@@ -121,15 +121,8 @@ export class Verifier {
   ): Promise<void> {
     const verify = await verifyWith(this.checkSigner(manifest).publicKey)
     const authenticator = authenticatorOf(manifest.database) as Authenticator
-    if (
-      await authenticator.verifyItems(
-        decodeCheckpoint(revision?.checkpoint as Uint8Array),
-        fetched,
-        verify,
-        pause,
-      )
-    )
-      return
+    const checkpoint = decodeCheckpoint(revision?.checkpoint as Uint8Array)
+    if (await authenticator.verifyItems(checkpoint, fetched, verify, pause)) return
     throw unverified('the server sent data that its owner did not sign, or has since replaced')
   }
 }

@@ -18,8 +18,10 @@ export function onAbort(signal: AbortSignal, listener: () => void): () => void {
   listening.set(signal, { listeners: listeners.add(listener), callAll })
   signal.addEventListener('abort', callAll)
   if (signal.aborted) listener()
-  return () =>
-    void (listeners.delete(listener) && listeners.size === 0 && signal.removeEventListener('abort', callAll))
+  return () => {
+    const wasListening = listeners.delete(listener)
+    if (wasListening && listeners.size === 0) signal.removeEventListener('abort', callAll)
+  }
 }
 
 /** Gives the work a signal that fires when any of these does. `AbortSignal.any` would leave a trace in each for good. */
@@ -44,7 +46,9 @@ export function untilAborted<T>(work: () => Promise<T>, signal: AbortSignal | un
 
 export async function sleep(ms: number, signal: AbortSignal | undefined): Promise<void> {
   let timer: ReturnType<typeof setTimeout> | undefined
-  await untilAborted(() => new Promise((resolve) => (timer = setTimeout(resolve, ms))), signal).finally(() =>
-    clearTimeout(timer),
-  )
+  const wait = (): Promise<void> =>
+    new Promise((resolve) => {
+      timer = setTimeout(resolve, ms)
+    })
+  await untilAborted(wait, signal).finally(() => clearTimeout(timer))
 }

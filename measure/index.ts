@@ -47,7 +47,7 @@ export interface Measurement {
   downloadBytes: number
 }
 
-type Batch = Pick<Measurement, 'queryMs' | 'serverMs' | 'decodeMs' | 'uploadBytes' | 'downloadBytes'>
+type BatchCost = Pick<Measurement, 'queryMs' | 'serverMs' | 'decodeMs' | 'uploadBytes' | 'downloadBytes'>
 
 async function timed<T>(work: () => Promise<T>): Promise<[result: T, ms: number]> {
   const start = performance.now()
@@ -55,12 +55,15 @@ async function timed<T>(work: () => Promise<T>): Promise<[result: T, ms: number]
 }
 
 /** A full batch at random: how to ask for it, and what must come back. */
-type Draw = () => [ask: (codec: Codec) => Promise<Query<Uint8Array | undefined>>, expected: Uint8Array[]]
+type BatchSampler = () => [
+  ask: (codec: Codec) => Promise<Query<Uint8Array | undefined>>,
+  expected: Uint8Array[],
+]
 
 function drawRecords(
   records: readonly Uint8Array[] | ReadonlyMap<string, Uint8Array>,
   { keyed, batchSize }: DatabaseInfo,
-): Draw {
+): BatchSampler {
   const values = [...records.values()]
   const keys = keyed ? ([...records.keys()] as string[]) : undefined
   return () => {
@@ -73,7 +76,7 @@ function drawRecords(
 }
 
 /** A database keeps only hashes of its keys, so this asks for the items that keys would lead to. */
-function drawItems({ description, items }: Database): Draw {
+function drawItems({ description, items }: Database): BatchSampler {
   const [{ packed }] = tableShapesOf(description)
   return () => {
     const numbers = times(packed.itemsPerBatch, () => randomInt(packed.itemCount))
@@ -110,7 +113,7 @@ export async function measure(
   const { revision } = database
   const publicKey = revision && !hasExpired(revision) ? info.signed?.signer : undefined
 
-  async function fetchBatch(): Promise<Batch> {
+  async function fetchBatch(): Promise<BatchCost> {
     const traffic = { uploadBytes: 0, downloadBytes: 0 }
     async function exchange(
       respond: (body: Uint8Array) => Promise<Uint8Array>,
@@ -155,9 +158,10 @@ export async function measure(
   }
 
   const { uploadBytes, downloadBytes } = await fetchBatch()
-  const batches: Batch[] = []
+  const batches: BatchCost[] = []
   while (batches.length < runs) batches.push(await fetchBatch())
-  const sorted = (step: keyof Batch): number[] => batches.map((batch) => batch[step]).sort((a, b) => a - b)
+  const sorted = (step: keyof BatchCost): number[] =>
+    batches.map((batch) => batch[step]).sort((a, b) => a - b)
   const each = (figure: (times: number[]) => number): Measurement['spread'] => ({
     queryMs: figure(sorted('queryMs')),
     serverMs: figure(sorted('serverMs')),

@@ -3,7 +3,7 @@ import type * as v from 'valibot'
 import type { Bytes } from '../src/base/bytes.js'
 import { PirError, type PirErrorCode } from '../src/base/errors.js'
 import { validate } from '../src/base/validation.js'
-import { decode, encode } from './msgpack.js'
+import { binaryHeaderOf, decode, encode } from './msgpack.js'
 
 /** Only a manifest is ever of a version past the first. */
 export function serializeMessage(fields: object): Bytes {
@@ -41,6 +41,7 @@ export function messageBytes(kind: 'query' | 'answer', shard: number, payloadByt
     payload: new Uint8Array(),
     ...(kind === 'answer' && { query: hash }),
   })
-  const longerLengthField = payloadBytes < 2 ** 8 ? 0 : payloadBytes < 2 ** 16 ? 1 : 3
-  return empty.length + longerLengthField + payloadBytes
+  // The empty payload's length field already takes one byte.
+  const extraLengthBytes = binaryHeaderOf(payloadBytes).lengthBytes - 1
+  return empty.length + extraLengthBytes + payloadBytes
 }

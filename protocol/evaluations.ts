@@ -20,7 +20,11 @@ const responseSchema = v.strictObject({ checksum: bytes(32), payload: bytes() })
 
 function join(parts: readonly Uint8Array[]): Uint8Array {
   const payload = new Uint8Array(parts.reduce((sum, { length }) => sum + length, 0))
-  parts.reduce((at, part) => (payload.set(part, at), at + part.length), 0)
+  let at = 0
+  for (const part of parts) {
+    payload.set(part, at)
+    at += part.length
+  }
   return payload
 }
 

@@ -110,8 +110,10 @@ export function parseManifest(given: Uint8Array): Manifest {
     const shards = ranges.map(({ table, firstBucket, shape }, i) => {
       const parameters = model.parse(shape, sent[i], database.keyBits)
       const cost = { ...model.cost(shape, parameters) }
-      if (revisionBytes)
-        [cost.queryBytes, cost.answerBytes] = [cost.queryBytes + ID_BYTES, cost.answerBytes + revisionBytes]
+      if (revisionBytes > 0) {
+        cost.queryBytes += ID_BYTES
+        cost.answerBytes += revisionBytes
+      }
       return { table, firstBucket, setup: { shape, parameters, seed: database.seed }, cost }
     })
     const largest = Math.max(total(shards, 'queryBytes'), total(shards, 'answerBytes'))

@@ -57,7 +57,7 @@ export async function encodeQuery(
   const id = { shard, checksum: await digest(payload, pause) }
   const empty = serializeMessage({ version: manifest.hash, ...id, payload: new Uint8Array() })
   const body = extendBinary(empty, payload.length)
-  await inChunks(payload, pause, (piece, offset) => body.set(piece, body.length - payload.length + offset))
+  await inChunks(payload, pause, (chunk, offset) => body.set(chunk, body.length - payload.length + offset))
   return { id, body }
 }
 

@@ -41,25 +41,32 @@ const SIZED: Partial<Record<number, [number, number]>> = {
 function checkStructure(bytes: Uint8Array): void {
   let offset = 0
   let valueCount = 0
+  // Moves past `length` bytes, and returns the offset at which they start.
   const skip = (length: number): number => {
     if (length > bytes.length - offset) throw new Error('it is cut short')
-    return (offset += length) - length
+    const start = offset
+    offset += length
+    return start
   }
   const walk = (count: number, depth: number): void => {
     if (depth > MAX_DEPTH) throw new Error(`it nests deeper than ${MAX_DEPTH} levels`)
-    if ((valueCount += count) > MAX_VALUES) throw new Error(`it announces more than ${MAX_VALUES} values`)
+    valueCount += count
+    if (valueCount > MAX_VALUES) throw new Error(`it announces more than ${MAX_VALUES} values`)
     for (let i = 0; i < count; i++) {
       const type = bytes[skip(1)]
       const scalarBytes = SCALAR_BYTES[type]
       const sized = SIZED[type]
+      // In order: a fixint, a fixmap or fixarray, a fixstr, another scalar, and a type with a length field.
       if (type < 0x80 || type >= 0xe0) continue
       if (type < 0xa0) walk((type & 15) * (type < 0x90 ? 2 : 1), depth + 1)
       else if (type < 0xc0) skip(type & 31)
       else if (scalarBytes !== undefined) skip(scalarBytes)
       else if (sized) {
-        const length = bytes.subarray(skip(sized[0]), offset).reduce((sum, byte) => sum * 256 + byte, 0)
-        if (sized[1] === 0) skip(length)
-        else walk(length * sized[1], depth + 1)
+        const [lengthBytes, valuesPerUnit] = sized
+        const start = skip(lengthBytes)
+        const length = bytes.subarray(start, offset).reduce((sum, byte) => sum * 256 + byte, 0)
+        if (valuesPerUnit === 0) skip(length)
+        else walk(length * valuesPerUnit, depth + 1)
       } else throw new Error(`it uses the type 0x${type.toString(16)}`)
     }
   }
@@ -98,13 +105,20 @@ export function decode(bytes: Uint8Array, code: PirErrorCode, what: string): unk
   }
 }
 
+/** Returns the type byte of the shortest encoding for a binary of this length, and the width of its length field. */
+export function binaryHeaderOf(length: number): { type: number; lengthBytes: number } {
+  if (length < 2 ** 8) return { type: 0xc4, lengthBytes: 1 }
+  if (length < 2 ** 16) return { type: 0xc5, lengthBytes: 2 }
+  return { type: 0xc6, lengthBytes: 4 }
+}
+
 /** Takes a message that ends in an empty binary, and gives that binary `length` bytes of zeros, to be filled in. */
 export function extendBinary(message: Uint8Array, length: number): Bytes {
-  const [type, width] = length < 2 ** 8 ? [0xc4, 1] : length < 2 ** 16 ? [0xc5, 2] : [0xc6, 4]
+  const { type, lengthBytes } = binaryHeaderOf(length)
   const start = message.length - 2
-  const extended = new Uint8Array(start + 1 + width + length)
+  const extended = new Uint8Array(start + 1 + lengthBytes + length)
   extended.set(message)
   extended[start] = type
-  for (let i = 0; i < width; i++) extended[start + width - i] = length >>> (8 * i)
+  for (let i = 0; i < lengthBytes; i++) extended[start + lengthBytes - i] = length >>> (8 * i)
   return extended
 }

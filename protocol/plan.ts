@@ -10,7 +10,7 @@ import { checkChoices, codeFields, codeTarget, SEED_BYTES, tableShapesOf } from 
 import { createManifest, type DatabaseInfo, infoOf, total } from './manifest.js'
 
 /** A code that costs this many times its scheme's best is not worth listing. */
-const SENSIBLE = 20
+const MAX_COST_RATIO = 20
 
 export interface PlanOptions extends Choices {
   recordCount: number
@@ -79,7 +79,7 @@ export function plan(options: PlanOptions): Plan {
       choices,
       shardCount,
     )
-    const sensible = priced.filter(({ cost }) => score(cost) <= SENSIBLE * score(priced[0].cost))
+    const sensible = priced.filter(({ cost }) => score(cost) <= MAX_COST_RATIO * score(priced[0].cost))
     return feasible(sensible, ({ code }) => {
       const manifest = createManifest({ ...fixed, ...codeFields(code, choices) }, shardCount)
       const { bucketCount, failureLog2, uploadBytes, downloadBytes, memoryBytes, compactMemoryBytes } =

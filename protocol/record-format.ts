@@ -51,7 +51,8 @@ const utf8 = new TextDecoder('utf-8', { ignoreBOM: true })
 /** JSON stays text, since JSON.parse would round integers past 2^53. */
 export function parseRow(format: RecordFormat, record: Uint8Array): ParsedRecord {
   if (format.kind === 'keys') return true
-  if (format.kind !== 'table') return format.kind === 'binary' ? (record as Bytes) : utf8.decode(record)
+  if (format.kind === 'binary') return record as Bytes
+  if (format.kind !== 'table') return utf8.decode(record)
   const cells = decodeRow(format.columns.length, record)
   return Object.fromEntries(format.columns.map((column, i) => [column, cells[i]]))
 }

@@ -32,7 +32,8 @@ export function domainEntry(typed: string, subdomains: boolean): string {
   const mark = [BELOW, BOTH].find((one) => text.startsWith(one)) ?? ITSELF
   const name = hostName(text.slice(mark.length))
   if (name === undefined) throw notADomain(typed, text.slice(mark.length))
-  return ADDRESS.test(name) ? name : (mark || (subdomains ? BOTH : ITSELF)) + name
+  if (ADDRESS.test(name)) return name
+  return (mark === ITSELF && subdomains ? BOTH : mark) + name
 }
 
 /** Deleting a plain name removes every entry that would match it, and no other name. */

@@ -51,6 +51,7 @@ export function binOfKey(
   binCount: number,
   updatable?: boolean,
 ): number {
+  // In an updatable packing both numbers lie within the tag, where they overlap, so that the tag alone gives the bins.
   const at =
     start + (updatable ? choice * (UPDATABLE_TAG_BYTES - CHOICE_BYTES) : TAG_BYTES + choice * CHOICE_BYTES)
   const drawn = locators.getUint32(at, true) + 2 ** 32 * locators.getUint16(at + 4, true)

@@ -21,11 +21,15 @@ function addressOf(text: string): bigint | undefined {
   if (octets) return MAPPED + BigInt(octets.slice(1).reduce((sum, octet) => 256 * sum + Number(octet), 0))
   const bare = text.replace(/^\[(.*)\]$/, '$1')
   if (!/^[\da-f:.]+$/i.test(bare) || !URL.canParse(`http://[${bare}]`)) return undefined
-  const [head, tail = []] = new URL(`http://[${bare}]`).hostname
+  const [leading, trailing = []] = new URL(`http://[${bare}]`).hostname
     .slice(1, -1)
     .split('::')
     .map((half) => half.split(':').filter(Boolean))
-  const groups = [...head, ...new Array<string>(8 - head.length - tail.length).fill(''), ...tail]
+  const groups = [
+    ...leading,
+    ...new Array<string>(8 - leading.length - trailing.length).fill(''),
+    ...trailing,
+  ]
   return BigInt(`0x${groups.map((group) => group.padStart(4, '0')).join('')}`)
 }
 
@@ -95,16 +99,19 @@ function endsOf(key: string | readonly string[], type: RangeType): (bigint | und
     const numbers = typeof key === 'string' ? [undefined] : parts.map(decimalOf)
     if (type === 'number' || numbers.includes(undefined)) return parts.map(POINTS[type])
     // Geolocation tables write addresses as integers, and IPv4 ones without the mapping.
-    return numbers.map((number = 0n) =>
-      number === MAX_NUMBER ? undefined : (numbers[1] ?? 0n) < 2n ** 32n ? MAPPED + number : number,
-    )
+    const isIpv4 = (numbers[1] ?? 0n) < 2n ** 32n
+    return numbers.map((number = 0n) => {
+      if (number === MAX_NUMBER) return undefined
+      return isIpv4 ? MAPPED + number : number
+    })
   }
   const [, address = parts[0], prefix] = (type === 'ip' && /^(.*)\/(\d{1,3})$/.exec(parts[0])) || []
   const first = parts.length === 1 ? POINTS[type](address) : undefined
-  const free = prefix === undefined ? 0 : (address.includes(':') ? 128 : 32) - Number(prefix)
-  if (first === undefined || free < 0) return [undefined]
-  const rest = (1n << BigInt(free)) - 1n
-  return [first & ~rest, first | rest]
+  const addressBits = address.includes(':') ? 128 : 32
+  const hostBitCount = prefix === undefined ? 0 : addressBits - Number(prefix)
+  if (first === undefined || hostBitCount < 0) return [undefined]
+  const hostMask = (1n << BigInt(hostBitCount)) - 1n
+  return [first & ~hostMask, first | hostMask]
 }
 
 /** A value, a range, a block or a pair of ends, as text that sorts by its start and then by its end. */

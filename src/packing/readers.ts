@@ -31,7 +31,7 @@ export function packingNameOf({ kind }: Packing): PackingName {
 }
 
 export function readerOf(packing: Packing): PackingReader<Packing> {
-  return PACKING_READERS[packingNameOf(packing)] as PackingReader<Packing>
+  return PACKING_READERS[packingNameOf(packing)]
 }
 
 /** Undefined if the records are fetched by index. */

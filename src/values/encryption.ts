@@ -56,12 +56,13 @@ export function decryptRecord(
   paddings?: readonly number[],
 ): Bytes {
   const nonce = paddings ? ciphertext.subarray(0, NONCE_BYTES) : FIXED_NONCE
+  const candidates = paddings
+    ? paddings.map((length) => ciphertext.subarray(NONCE_BYTES, ciphertextBytesOf(length, true)))
+    : [ciphertext]
   let cause: unknown
-  for (const cipher of paddings?.map((length) =>
-    ciphertext.subarray(NONCE_BYTES, ciphertextBytesOf(length, true)),
-  ) ?? [ciphertext]) {
+  for (const candidate of candidates) {
     try {
-      const padded = chacha20poly1305(output.subarray(HALF), nonce).decrypt(cipher)
+      const padded = chacha20poly1305(output.subarray(HALF), nonce).decrypt(candidate)
       return padded.slice(0, padded.lastIndexOf(PADDING_MARK))
     } catch (error) {
       cause = error

@@ -39,11 +39,15 @@ export function splitRows(record: Uint8Array): Bytes[] {
   const rows: Bytes[] = []
   for (let offset = 0; offset < record.length;) {
     let length = 0
-    for (let scale = 1, byte = 0x80; byte >= 0x80; scale *= 0x80)
-      length += ((byte = record[offset++]) % 0x80) * scale
+    for (let scale = 1, byte = 0x80; byte >= 0x80; scale *= 0x80) {
+      byte = record[offset++]
+      length += (byte % 0x80) * scale
+    }
+    // A length that is cut short is NaN, which fails this comparison too.
     if (!(offset + length <= record.length))
       throw new PirError('DECODING_FAILED', "a key's rows are malformed")
-    rows.push(new Uint8Array(record.subarray(offset, (offset += length))))
+    rows.push(new Uint8Array(record.subarray(offset, offset + length)))
+    offset += length
   }
   return rows
 }
