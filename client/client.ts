@@ -30,19 +30,123 @@ import { hasExpired, StaleError, Verifier } from './verifier.js'
 import { backoffMs, sleep, untilAborted, withSignals } from './waiting.js'
 import { listOf, type Request, requestIndices, requestKeys } from './request.js'
 
+/**
+ * A connection to one database, as `connect` returns it. It fetches records without telling the server which ones.
+ *
+ * Calls may run at the same time. A client holds no resources of its own between calls, so it needs no closing.
+ */
 export interface Client {
-  /** The database as the client last saw it. */
+  /** The public facts about the database, as the client last saw them. A call may refresh them. */
   readonly info: DatabaseInfo
-  /** The records at `indices`, in that order. More than one batch takes several rounds. */
+  /**
+   * Fetches records by index, from a database that has no keys.
+   *
+   * The call takes ⌈count / `info.batchSize`⌉ rounds, and always at least one. The server learns the number of rounds,
+   * but not the indices. If the manifest changes during the call, the call starts over, so all its results come from
+   * one manifest.
+   *
+   * Do not retry a `VERIFICATION_FAILED` or a `DECODING_FAILED` at the same host. A host can damage one record, and
+   * learn from the retry that you wanted it.
+   *
+   * @param indices - The indices of the records, counting from 0. They may repeat, and be in any order.
+   * @param options - A signal that aborts the call, and the oldest revision to accept.
+   * @returns The records in the order of `indices`, each at its exact length.
+   * @throws `INVALID_ARGUMENT` if the database has keys, an index is not that of a record, or an option is invalid. An
+   *   updatable database may have grown, so there an index past the last record fails only after the last round.
+   * @throws `UNAUTHORIZED` if the database is oblivious and the token is missing, unknown or used up, or if a proxy
+   *   refuses access.
+   * @throws `VERSION_MISMATCH` if the servers disagree on the database, keep changing it, or stay behind `minRevision`.
+   * @throws `INVALID_MANIFEST` if a new manifest is malformed, is less secure than the last, or is refused by `accept`.
+   * @throws `VERIFICATION_FAILED` if a signature or the key service's proof is wrong, or a signature has expired or is
+   *   older than one already seen.
+   * @throws `DECODING_FAILED` if an answer is truncated or corrupted, or does not decrypt.
+   * @throws `UNPLANNABLE_BATCH` if the batch code cannot serve a batch. `info.failureLog2` bounds the probability.
+   * @throws `UNSUPPORTED_VERSION` if the server uses a newer protocol version than this release.
+   * @throws `INVALID_REQUEST` if the server refuses a request as malformed.
+   * @throws `IO` if a module that the client loads on demand, such as the scheme's, cannot be imported.
+   * @throws `NETWORK` if a server cannot be reached despite retries, or answers with a redirect.
+   * @throws `TIMEOUT` if a request takes too long despite retries.
+   * @throws `UNAVAILABLE` if a server is still overloaded, starting or stopping after the retries.
+   * @throws `SERVER_ERROR` if a server fails.
+   * @throws `ABORTED` if the signal of the call or of the client fires.
+   * @example
+   * ```ts
+   * import { connect } from 'batchpir/client'
+   * import { buildDatabase, serve } from 'batchpir/server'
+   *
+   * const server = await serve(await buildDatabase(['ada', 'bob', 'cy']), { port: 0 })
+   * const client = await connect(server.url)
+   * const records = await client.get([2, 0])
+   * console.log(records.map((record) => client.parse(record))) // [ 'cy', 'ada' ]
+   * await server.close()
+   * ```
+   */
   get(indices: Iterable<number>, options?: CallOptions): Promise<Bytes[]>
-  /** The values of `keys`, in that order, with undefined for a key that is absent. A composite key is an array, and only a key of type number may be a number. */
+  /**
+   * Fetches records by key. The server learns neither the keys nor whether they exist.
+   *
+   * Rounds and retries work as they do for `get`, and so does the warning against retrying a failed verification or
+   * decoding.
+   *
+   * @param keys - The keys to look up. A composite key is an array of strings. A key may be a number or a bigint only
+   *   if `info.keyType` is `'number'`.
+   * @param options - A signal that aborts the call, and the oldest revision to accept.
+   * @returns The values in the order of `keys`, with `undefined` for each key that is absent.
+   * @throws `INVALID_ARGUMENT` if the database has no keys, a key is malformed or has the wrong number of parts, or an
+   *   option is invalid.
+   * @throws `UNAUTHORIZED` if the database is oblivious and the token is missing, unknown or used up, or if a proxy
+   *   refuses access.
+   * @throws `VERSION_MISMATCH` if the servers disagree on the database, keep changing it, or stay behind `minRevision`.
+   * @throws `INVALID_MANIFEST` if a new manifest is malformed, is less secure than the last, or is refused by `accept`.
+   * @throws `VERIFICATION_FAILED` if a signature or the key service's proof is wrong, or a signature has expired or is
+   *   older than one already seen.
+   * @throws `DECODING_FAILED` if an answer is truncated or corrupted, or does not decrypt.
+   * @throws `UNPLANNABLE_BATCH` if the batch code cannot serve a batch. `info.failureLog2` bounds the probability.
+   * @throws `UNSUPPORTED_VERSION` if the server uses a newer protocol version than this release.
+   * @throws `INVALID_REQUEST` if the server refuses a request as malformed.
+   * @throws `IO` if a module that the client loads on demand, such as the scheme's, cannot be imported.
+   * @throws `NETWORK` if a server cannot be reached despite retries, or answers with a redirect.
+   * @throws `TIMEOUT` if a request takes too long despite retries.
+   * @throws `UNAVAILABLE` if a server is still overloaded, starting or stopping after the retries.
+   * @throws `SERVER_ERROR` if a server fails.
+   * @throws `ABORTED` if the signal of the call or of the client fires.
+   * @example
+   * ```ts
+   * import { connect } from 'batchpir/client'
+   * import { buildDatabase, serve } from 'batchpir/server'
+   *
+   * const people = [{ email: 'ada@example.org', name: 'Ada' }]
+   * const server = await serve(await buildDatabase(people, { key: 'email' }), { port: 0 })
+   * const client = await connect(server.url)
+   * const [ada, eve] = await client.lookup(['ada@example.org', 'eve@example.org'])
+   * console.log(ada && client.parse<Record<string, string>>(ada).name, eve) // Ada undefined
+   * await server.close()
+   * ```
+   */
   lookup(keys: Iterable<Key | number | bigint>, options?: CallOptions): Promise<(Bytes | undefined)[]>
   /**
-   * A record as `info.format` describes it: bytes, text, JSON text, a row by column name, or true for a member.
-   * Where `info.format.multiple` is set, it is an array of those: call `parse<ParsedRecord[]>`.
+   * Converts a record's bytes to the form that `info.format` describes. It sends nothing.
+   *
+   * @typeParam T - The type that you expect, which is not checked. If `info.format.multiple` is set, use an array type.
+   * @param record - A record that `get` or `lookup` returned.
+   * @returns The bytes, the text, the JSON text, a row by column name, or `true` for a key without a value. If
+   *   `info.format.multiple` is set, an array of those.
+   * @throws `DECODING_FAILED` if the bytes are not a row, or a list of rows, of this database.
    */
   parse<T extends ParsedRecord | ParsedRecord[] = ParsedRecord>(record: Uint8Array): T
-  /** For an oblivious database: the batches that the token's grant has left. Asking costs none. */
+  /**
+   * Asks the key service of an oblivious database how much of the token's grant is left. Asking spends none of it.
+   *
+   * @param options - A signal that aborts the request.
+   * @returns The number of batches left. Each round of a call spends one.
+   * @throws `INVALID_ARGUMENT` if the database is not oblivious, or the token or an option is invalid.
+   * @throws `UNAUTHORIZED` if the key service does not accept the token, or the token function throws.
+   * @throws `NETWORK` if the key service cannot be reached despite retries, or answers with a redirect.
+   * @throws `TIMEOUT` if the request takes too long despite retries.
+   * @throws `UNAVAILABLE` if the key service is still overloaded, starting or stopping after the retries.
+   * @throws `SERVER_ERROR` if the key service fails, or does not answer with a quota.
+   * @throws `ABORTED` if the signal of the call or of the client fires.
+   */
   quota(options?: Pick<CallOptions, 'signal'>): Promise<number>
 }
 
@@ -238,7 +342,40 @@ class HttpClient implements Client {
   }
 }
 
-/** Fetches and checks a server's manifest. A scheme of two servers takes both their URLs. */
+/**
+ * Fetches and checks a server's manifest, and returns a client for its database.
+ *
+ * The server writes the manifest, so it chooses the scheme, the batch size and the cost of a round. If you do not trust
+ * it to choose well, pass `accept`.
+ *
+ * @param urls - The server's base URL. For a two-server scheme, the URLs of both servers, which must not collude.
+ * @param options - What to accept and verify, the token, and how requests are sent and retried.
+ * @returns A client that is ready for `get` or `lookup`.
+ * @throws `INVALID_ARGUMENT` if a URL or an option is invalid, the number of URLs does not suit the scheme, or two URLs
+ *   lead to the same server.
+ * @throws `INVALID_MANIFEST` if the manifest is malformed, weak or absurdly large, or `accept` refuses it.
+ * @throws `UNSUPPORTED_VERSION` if the database needs a newer protocol version than this release.
+ * @throws `VERSION_MISMATCH` if the servers hold different databases.
+ * @throws `VERIFICATION_FAILED` if `publicKey` is given, and the database's signature is missing, wrong, expired or
+ *   dated over a day ahead.
+ * @throws `UNAUTHORIZED` if a proxy refuses access to the manifest.
+ * @throws `IO` if the platform has no Ed25519, and the module that replaces it cannot be imported.
+ * @throws `NETWORK` if a server cannot be reached despite retries, or answers with a redirect.
+ * @throws `TIMEOUT` if a request takes too long despite retries.
+ * @throws `UNAVAILABLE` if a server is still overloaded, starting or stopping after the retries.
+ * @throws `SERVER_ERROR` if a server fails, or is not a batchpir server.
+ * @throws `ABORTED` if `signal` fires.
+ * @example
+ * ```ts
+ * import { connect } from 'batchpir/client'
+ * import { buildDatabase, serve } from 'batchpir/server'
+ *
+ * const server = await serve(await buildDatabase(['ada', 'bob', 'cy']), { port: 0 })
+ * const client = await connect(server.url, { accept: (info) => info.scheme === 'lattice' })
+ * console.log(client.info.recordCount) // 3
+ * await server.close()
+ * ```
+ */
 export async function connect(
   urls: string | URL | readonly (string | URL)[],
   options: ConnectOptions = {},

@@ -15,32 +15,101 @@ import { askAccept, checkAccept } from './trust.js'
 import { checkUnexpired, Verifier } from './verifier.js'
 import { listOf, type Request, requestIndices, requestKeys } from './request.js'
 
+/** The options of `createCodec`. */
 export interface CodecOptions {
   /**
-   * How many separate servers your transport reaches. The manifest chooses the scheme, so without this a single server
-   * can ask for a two-server scheme, be sent both halves of a query, and read it.
+   * How many separate servers your transport reaches. A manifest whose scheme needs another number is refused.
+   *
+   * Leaving it out is deprecated. The manifest chooses the scheme, so a single server could name a two-server scheme,
+   * receive both halves of a query, and read the indices.
    */
   serverCount?: number
-  /** Asked about the manifest before it is used. */
+  /**
+   * Decides whether the manifest may be used. If it throws or returns a falsy value, the codec makes no query, and the
+   * error is `INVALID_MANIFEST`.
+   */
   accept?: (info: DatabaseInfo) => boolean | Promise<boolean>
-  /** The owner's, or several during a change of keys. Every result is then verified, and an unsigned database refused. */
+  /**
+   * The Ed25519 public key of the database's owner, as 64 hexadecimal digits, 32 bytes or PEM. While the owner changes
+   * keys, pass several. With this option every result is verified, and an unsigned database is refused.
+   */
   publicKey?: string | Uint8Array | readonly (string | Uint8Array)[]
-  /** For an oblivious database: carries a request to the responder's `evaluate`, and returns its answer. */
+  /**
+   * Carries a request to the key service, which is the responder's `evaluate`, and returns the answer. An oblivious
+   * database needs it. An error that it throws fails the query unchanged.
+   */
   evaluate?: (request: Bytes) => Promise<Uint8Array>
 }
 
+/**
+ * One round of messages for the servers, together with the secrets that decode their answers.
+ *
+ * @typeParam T - The result for each index or key.
+ */
 export interface Query<T> {
-  /** Each is safe to send to the server that it names, and to no other. */
+  /**
+   * One message for each shard of each server. Send a message only to the server that it names, because a server that
+   * sees another's message can learn what was asked.
+   */
   messages: Message[]
-  /** Holds the round's secrets, and takes the answers in the order of `messages`. */
+  /**
+   * Decodes the answers. If you have several queries, send them all before you decode any, so that what the server sees
+   * cannot depend on the records.
+   *
+   * @param answers - The answer to each message, in the order of `messages`.
+   * @returns The result for each index or key, in the order asked for.
+   * @throws `INVALID_ARGUMENT` if the number of answers is wrong, an answer is not a `Uint8Array`, or an index turns
+   *   out to be past the last record of an updatable database.
+   * @throws `DECODING_FAILED` if an answer is truncated or corrupted, belongs to another query, or does not decrypt.
+   * @throws `VERSION_MISMATCH` if the answers are from different revisions, or from one before `minRevision`.
+   * @throws `VERIFICATION_FAILED` if the codec has a `publicKey`, and a signature is wrong, expired, or older than one
+   *   already seen.
+   * @throws `UNPLANNABLE_BATCH` if the batch code cannot serve this batch.
+   * @throws `UNSUPPORTED_VERSION` if an answer uses a newer protocol version than this release.
+   * @throws `ABORTED` if the signal that the query was made with fires.
+   */
   decode(answers: readonly Uint8Array[]): Promise<T[]>
 }
 
+/**
+ * Makes queries for one manifest, and leaves the sending to you. Unlike a client, it never retries, and does not follow
+ * a change of manifest.
+ */
 export interface Codec {
+  /** The public facts about the database, as its manifest states them. */
   readonly info: DatabaseInfo
-  /** The query for up to one batch of indices. */
+  /**
+   * Makes the query for up to one batch of records, from a database that has no keys.
+   *
+   * @param indices - At most `info.batchSize` indices, counting from 0. They may repeat, and be in any order.
+   * @param options - A signal that aborts making and decoding the query, and the oldest revision that `decode` accepts.
+   * @returns The query, whose `decode` gives the records.
+   * @throws `INVALID_ARGUMENT` if the database has keys, there are too many indices, an index is out of range, an
+   *   option is invalid, or the database is oblivious and the codec has no `evaluate`.
+   * @throws `INVALID_MANIFEST` if `accept` refused the manifest after `createCodec` returned.
+   * @throws `VERIFICATION_FAILED` if the manifest's signature is wrong or has expired, or the key service's proof is
+   *   wrong.
+   * @throws `DECODING_FAILED` if the key service's answer is corrupted.
+   * @throws `IO` if a module that the codec loads on demand, such as the scheme's, cannot be imported.
+   * @throws `ABORTED` if the signal fires.
+   */
   get(indices: Iterable<number>, options?: CallOptions): Promise<Query<Bytes>>
-  /** The query for up to one batch of keys. */
+  /**
+   * Makes the query for up to one batch of keys.
+   *
+   * @param keys - At most `info.batchSize` keys. A composite key is an array of strings. A key may be a number or a
+   *   bigint only if `info.keyType` is `'number'`.
+   * @param options - A signal that aborts making and decoding the query, and the oldest revision that `decode` accepts.
+   * @returns The query, whose `decode` gives the values, with `undefined` for each key that is absent.
+   * @throws `INVALID_ARGUMENT` if the database has no keys, there are too many keys, a key is malformed, an option is
+   *   invalid, or the database is oblivious and the codec has no `evaluate`.
+   * @throws `INVALID_MANIFEST` if `accept` refused the manifest after `createCodec` returned.
+   * @throws `VERIFICATION_FAILED` if the manifest's signature is wrong or has expired, or the key service's proof is
+   *   wrong.
+   * @throws `DECODING_FAILED` if the key service's answer is corrupted.
+   * @throws `IO` if a module that the codec loads on demand, such as the scheme's, cannot be imported.
+   * @throws `ABORTED` if the signal fires.
+   */
   lookup(keys: Iterable<Key | number | bigint>, options?: CallOptions): Promise<Query<Bytes | undefined>>
   /**
    * The query for whole items, as many as the code serves. It is for measuring a database whose keys are not known.
@@ -71,7 +140,33 @@ function checkServerCount({ scheme, serverCount }: DatabaseInfo, given: number |
   )
 }
 
-/** Checks a manifest and makes queries from it, for people who bring their own transport. */
+/**
+ * Checks a manifest, and returns a codec that makes queries for it. Use it in place of `connect` if you have a
+ * transport of your own.
+ *
+ * Checking a signature is asynchronous. So with `publicKey`, a wrong signature or a refusal by `accept` fails each
+ * query, and not this call. The same goes for a refusal by an asynchronous `accept`.
+ *
+ * @param manifestBytes - The manifest, exactly as the server or responder gave it.
+ * @param options - The number of servers, what to accept and verify, and how to reach the key service.
+ * @returns A codec for the manifest's database.
+ * @throws `INVALID_ARGUMENT` if the manifest is not a `Uint8Array`, or an option is invalid.
+ * @throws `INVALID_MANIFEST` if the manifest is malformed, weak or absurdly large, needs another `serverCount`, or is
+ *   refused by `accept`.
+ * @throws `UNSUPPORTED_VERSION` if the database needs a newer protocol version than this release.
+ * @throws `VERIFICATION_FAILED` if `publicKey` is given, and the database is unsigned or names another signer.
+ * @example
+ * ```ts
+ * import { createCodec } from 'batchpir/client'
+ * import { buildDatabase, createResponder } from 'batchpir/server'
+ *
+ * const responder = await createResponder(await buildDatabase(['ada', 'bob', 'cy']))
+ * const query = await createCodec(responder.manifest, { serverCount: 1 }).get([1])
+ * const answers = await Promise.all(query.messages.map(({ body }) => responder.answer(body)))
+ * const [record] = await query.decode(answers)
+ * console.log(new TextDecoder().decode(record)) // bob
+ * ```
+ */
 export function createCodec(manifestBytes: Uint8Array, options: CodecOptions = {}): Codec {
   options = withGuards('createCodec', options)
   checkOptions('createCodec', options, {

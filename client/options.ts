@@ -6,24 +6,42 @@ import { checked, checkOptions, respell, warn } from '../src/base/options.js'
 import type { Fetch, RetryOptions } from './transport.js'
 import { checkAccept } from './trust.js'
 
+/** The options of one `get` or `lookup`. */
 export interface CallOptions {
+  /** Aborts this call, which then fails with `ABORTED`. */
   signal?: AbortSignal
-  /** For an updatable database: answers from an earlier revision are retried, and then a `VERSION_MISMATCH`. */
+  /**
+   * The oldest revision to accept answers from, such as the `revision` that an update reported. A client retries while
+   * a server is behind, and fails with `VERSION_MISMATCH` if the server does not catch up. A codec fails at once.
+   */
   minRevision?: number
 }
 
+/** The options of `connect`. They hold for every call on the client. */
 export interface ConnectOptions extends RetryOptions {
   /** Carries all of the client's traffic, in place of the global `fetch`. */
   fetch?: Fetch
-  /** Asked about every manifest before it is used, the first and any that replaces it. */
+  /**
+   * Decides whether a manifest may be used. The client calls it for the first manifest, and each time it fetches the
+   * manifest again. If it throws or returns a falsy value, the client sends no query and fails with `INVALID_MANIFEST`.
+   */
   accept?: (info: DatabaseInfo) => boolean | Promise<boolean>
-  /** The owner's, or several during a change of keys. Every result is then verified, and an unsigned database refused. */
+  /**
+   * The Ed25519 public key of the database's owner, as 64 hexadecimal digits, 32 bytes or PEM. While the owner changes
+   * keys, pass several. With this option every result is verified, and an unsigned database is refused.
+   */
   publicKey?: string | Uint8Array | readonly (string | Uint8Array)[]
-  /** For an oblivious database. Only the key service is shown it. A function is asked before each request there. */
+  /**
+   * The bearer token for an oblivious database, which is sent only to the key service. If it is a function, the client
+   * calls it before each request to that service.
+   */
   token?: string | (() => string | Promise<string>)
-  /** Calls that start within this long of the first share their rounds. By default each has its own. */
+  /**
+   * Calls that start within this many milliseconds of the first one share their rounds. By default each call has rounds
+   * of its own.
+   */
   coalesceMs?: number
-  /** The key service's URL, if it is not the first server's. */
+  /** The base URL of an oblivious database's key service. By default it is the first server's URL. */
   keyService?: string | URL
   /** Aborts connecting, and every call on the client. */
   signal?: AbortSignal

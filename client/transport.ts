@@ -3,6 +3,14 @@ import { CONTENT_TYPE, ERROR_STATUS } from '../protocol/http.js'
 import { messageOf, PirError, type PirErrorCode, show } from '../src/base/errors.js'
 import { backoffMs, sleep, untilAborted } from './waiting.js'
 
+/**
+ * The part of the global `fetch` that the client uses. A replacement should pass on all of `init`, which also turns
+ * redirects off.
+ *
+ * @param url - The URL of the request.
+ * @param init - The request's method, headers, body, signal and redirect mode.
+ * @returns The server's response.
+ */
 export type Fetch = (url: string, init: RequestInit) => Promise<Response>
 
 export const DEFAULT_RETRIES = 4
@@ -30,10 +38,18 @@ const STATUS_CODES: Partial<Record<number, PirErrorCode>> = {
   504: 'TIMEOUT',
 }
 
+/** How long to wait for a server, and how often to try again. */
 export interface RetryOptions {
-  /** For one attempt at one request. By default 30 s, and more for large or slow batches. */
+  /**
+   * The time limit for one attempt at one request, in milliseconds. The default is 30 s, plus an allowance for large or
+   * slow batches.
+   */
   timeoutMs?: number
-  /** How often a request is sent again after a network fault, a timeout or an overloaded server. By default 4 times, and for 15 s if it has answered before. */
+  /**
+   * How many times a request is sent again after a network fault, a timeout or an overloaded server, from 0 to 100. By
+   * default the client retries 4 times, and keeps trying for 15 s if the server has answered before. Setting this
+   * option replaces both defaults.
+   */
   retries?: number
 }
 

@@ -25,25 +25,39 @@ export type {
   SignOptions,
 } from '../server/index.js'
 
+/** The options of `measure`, which include all those of `buildDatabase`. */
 export interface MeasureOptions extends BuildOptions {
-  /** Batches to time, after one that warms up. 5 by default. */
+  /** How many batches to time, from 1 to 10,000. One more is fetched first, as a warm-up. The default is 5. */
   runs?: number
 }
 
-/** Times are on one thread, and for a batch they are medians. */
+/**
+ * The result of `measure`. Times are in milliseconds on one thread, and the time of a batch's step is the median over
+ * all runs.
+ */
 export interface Measurement {
+  /** The public facts about the database that was measured. */
   info: DatabaseInfo
-  /** 0 for a database that was built already. */
+  /** The time to build the database, or 0 if it was built already. */
   buildMs: number
+  /** The server's time to prepare the database for queries. */
   prepareMs: number
+  /** The client's time to make the query for one batch. */
   queryMs: number
-  /** On the slower server, where there are two. It includes the key service's time, if there is one. */
+  /**
+   * The server's time to answer one batch, including any key service's time. With two servers, it is the slower one's
+   * time.
+   */
   serverMs: number
+  /** The client's time to decode the answers of one batch, and to verify them if the database is signed. */
   decodeMs: number
-  /** For each of those three, the slowest batch's time less the quickest's. */
+  /** For each step of a batch, the slowest run's time minus the quickest run's. */
   spread: Record<'queryMs' | 'serverMs' | 'decodeMs', number>
+  /** The size of the manifest, which a client downloads when it connects. */
   manifestBytes: number
+  /** The bytes that one batch sends to all servers and any key service. */
   uploadBytes: number
+  /** The bytes that one batch receives from all servers and any key service. */
   downloadBytes: number
 }
 
@@ -54,7 +68,7 @@ async function timed<T>(work: () => Promise<T>): Promise<[result: T, ms: number]
   return [await work(), performance.now() - start]
 }
 
-/** A full batch at random: how to ask for it, and what must come back. */
+/** Draws a full batch at random. It returns a function that makes the query, and the records that must come back. */
 type BatchSampler = () => [
   ask: (codec: Codec) => Promise<Query<Uint8Array | undefined>>,
   expected: Uint8Array[],
@@ -88,8 +102,27 @@ function drawItems({ description, items }: Database): BatchSampler {
 }
 
 /**
- * Builds and prepares a database in this process, fetches full batches at random, and checks every record. Given a
- * database, it takes it as it is, and leaves out any key service.
+ * Measures what each step of a batch costs. It builds and prepares a database in this process, fetches full batches of
+ * random records without any network, and checks every record.
+ *
+ * @param records - An array of records to fetch by index, a map of records to fetch by key, or a database that is built
+ *   already. A built database does not keep its keys, so random items are fetched from it, and any key service is left
+ *   out.
+ * @param options - The number of runs, and the build options. With a built database, only `runs` is allowed.
+ * @returns The time of each step, and the bytes each way.
+ * @throws `INVALID_ARGUMENT` if a record or an option is invalid, or a build option is given with a built database.
+ * @throws `INVALID_INPUT` if the records cannot be built from, as when two keys have the same normal form.
+ * @throws `LIMIT_EXCEEDED` if a size is past a documented limit, or past this machine's memory.
+ * @throws `DECODING_FAILED` if a fetched record differs from the original.
+ * @example
+ * ```ts
+ * import { randomBytes } from 'node:crypto'
+ * import { measure } from 'batchpir/measure'
+ *
+ * const records = Array.from({ length: 1000 }, () => randomBytes(32))
+ * const { serverMs, uploadBytes, downloadBytes } = await measure(records, { batchSize: 8, runs: 3 })
+ * console.log(serverMs, uploadBytes, downloadBytes)
+ * ```
  */
 export async function measure(
   records: readonly Uint8Array[] | ReadonlyMap<string, Uint8Array> | Database,

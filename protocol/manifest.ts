@@ -169,57 +169,82 @@ export function largestCost({ cost, fallback }: Shard): Cost {
   return { ...cost, queryBytes: other.queryBytes, answerBytes: Math.max(cost.answerBytes, other.answerBytes) }
 }
 
-/** The public facts of a database. */
+/** The public facts about a database. Anyone who can fetch its manifest can learn them. */
 export interface DatabaseInfo {
-  /** Differs from one build to the next. */
+  /** Identifies the build, in 16 hexadecimal digits. Each build gets a new id, even from the same records. */
   id: string
-  /** The SHA-256 of the manifest, in hexadecimal. It depends on the number of shards, and may on the server's release. */
+  /**
+   * The SHA-256 of the manifest without any signed checkpoint, in hexadecimal. It depends on the number of shards, and
+   * may depend on the server's release.
+   */
   manifestHash: string
-  /** If it is updatable and `revision` is not known, this is as of its last packing. */
+  /**
+   * The number of records. If the database is updatable and `revision` is not known, this is the number as of its last
+   * packing.
+   */
   recordCount: number
   /** The most records that one round fetches. */
   batchSize: number
-  /** Whether records are fetched with `lookup`, and not `get`. */
+  /** Whether records are fetched by key with `lookup`. If not, they are fetched by index with `get`. */
   keyed: boolean
-  /** What its keys are, if they are more than text. */
+  /** The type of the keys. It is absent if they are plain text, or if there are none. */
   keyType?: KeyType
-  /** How many strings make a key, if it is composite. */
+  /** How many strings make one key. It is present only if the keys are composite. */
   keyParts?: number
   /** Whether a client needs a token, and learns only the records that it pays for. */
   oblivious: boolean
-  /** The room to grow that it was built with, as a percentage, if it is updatable. */
+  /**
+   * The room to grow that the database was built with, as a percentage. It is present only if the database is
+   * updatable.
+   */
   spare?: number
-  /** How many updates it has had. A codec does not know, and a client of an older server only after a call. */
+  /**
+   * How many updates an updatable or signed database has had. A codec knows this only if the database is signed. A
+   * client of an older server knows it only after a call.
+   */
   revision?: number
-  /** Present if it is signed. Times are in ISO 8601. */
+  /** Who signed the database, and when. It is present only if the database is signed. */
   signed?: {
-    /** The public key, in hexadecimal. */
+    /** The signer's Ed25519 public key, in hexadecimal. */
     signer: string
+    /** The name that the owner signed the database under, if any. */
     name?: string
+    /** When this revision was signed, in ISO 8601. */
     signedAt: string
-    /** Absent if it never expires. */
+    /** When the signature expires, in ISO 8601. It is absent if the signature never expires. */
     expiresAt?: string
-    /** Whether this was checked against a `publicKey`. Otherwise it is only the server's word. */
+    /** Whether the signature was checked against a `publicKey`. If not, these fields are only the server's claim. */
     verified: boolean
   }
+  /** What the records' bytes mean, which decides what `client.parse` returns. */
   format: RecordFormat
+  /** The PIR scheme that reads one symbol from each bucket. */
   scheme: SchemeName
   /** How many servers the scheme needs. If there are several, they must not collude. */
   serverCount: number
-  /** The size of Paillier's keys. Other schemes have none. */
+  /** The size of the Paillier modulus, in bits. It is absent for other schemes. */
   keyBits?: KeyBits
+  /** The batch code, as a spec that fixes all its parameters. */
   code: string
+  /** How many buckets the batch code spreads the database over. A round reads one symbol from each. */
   bucketCount: number
-  /** A batch cannot be planned with probability at most 2 to this power; -Infinity if every batch can. */
+  /**
+   * The base-2 logarithm of an upper bound on the probability that the code cannot serve a batch. It is `-Infinity` if
+   * the code serves every batch.
+   */
   failureLog2: number
-  /** What downloading the whole database would take. */
+  /** The size of the packed records in bytes, which is what downloading the whole database would take. */
   databaseBytes: number
-  /** What one round sends and receives, over all servers. */
+  /** The bytes that one round sends to all servers together, not counting HTTP headers or any key service. */
   uploadBytes: number
+  /** The bytes that one round receives from all servers together, not counting HTTP headers or any key service. */
   downloadBytes: number
-  /** What the prepared database takes on a server, over all shards. */
+  /** The memory that the prepared database takes on one server, summed over all shards. */
   memoryBytes: number
-  /** The same in the compact form, which is the least that serves. Only for the lattice scheme is it less. */
+  /**
+   * The memory that the prepared database takes with the server's `compact` option, which is the least that can serve
+   * it. It is less than `memoryBytes` only for the lattice scheme.
+   */
   compactMemoryBytes: number
 }
 

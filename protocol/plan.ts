@@ -9,17 +9,22 @@ import { score } from '../src/schemes/scheme.js'
 import { checkChoices, codeFields, codeTarget, SEED_BYTES, tableShapesOf } from './description.js'
 import { createManifest, type DatabaseInfo, infoOf, total } from './manifest.js'
 
-/** A code that costs this many times its scheme's best is not worth listing. */
+/** A code is left out of the plan if it costs more than this many times as much as the one chosen for its scheme. */
 const MAX_COST_RATIO = 20
 
+/** The database that `plan` is to price. If `scheme` is left out, the plan covers every scheme. */
 export interface PlanOptions extends Choices {
+  /** The number of records. */
   recordCount: number
+  /** The length of each record, in bytes. */
   recordBytes: number
+  /** The most records that one round fetches. */
   batchSize: number
-  /** 1 by default. */
+  /** How many shards the buckets are divided among. The default is 1. */
   shardCount?: number
 }
 
+/** What the database would cost with one scheme and one batch code. */
 export interface PlanRow extends Pick<
   DatabaseInfo,
   | 'scheme'
@@ -31,25 +36,53 @@ export interface PlanRow extends Pick<
   | 'memoryBytes'
   | 'compactMemoryBytes'
 > {
-  /** Whether `buildDatabase` takes this code for this scheme. */
+  /** Whether this is the code that `buildDatabase` would choose for this scheme. */
   chosen: boolean
-  /** Symbols stored for each record, which is also the scans of the database that a batch takes. */
+  /**
+   * How many symbols the code stores for each record. A batch costs the server as much as this many scans of the
+   * database.
+   */
   storage: number
-  /** Estimates for one core, from a fixed model; the server's is summed over shards. */
+  /** The server's time for one batch on one core, summed over all shards. It is an estimate from a fixed cost model. */
   serverMs: number
+  /** The client's time for one batch on one core. It is an estimate from the same model. */
   clientMs: number
-  /** `serverMs` over the least in the plan. */
+  /** This row's `serverMs`, divided by the lowest `serverMs` in the plan. */
   relativeWork: number
-  /** Downloading the whole database takes fewer bytes than one batch. */
+  /** Whether downloading the whole database takes fewer bytes than one round sends and receives. */
   downloadIsCheaper: boolean
 }
 
+/** The result of `plan`. */
 export interface Plan {
+  /** The total size of the records, in bytes. */
   databaseBytes: number
-  /** Scheme by scheme, the cheapest code first. */
+  /** The rows, grouped by scheme. Each group starts with the chosen code, and the others follow from the cheapest. */
   rows: PlanRow[]
 }
 
+/**
+ * Works out what a database would cost with each scheme and batch code, without building it. It assumes records of one
+ * length that are fetched by index.
+ *
+ * Sizes are those of the manifest that the database would have, and times are estimates. A scheme or code that cannot
+ * serve the database is left out.
+ *
+ * @param options - The database's size and batch size, and any choice of scheme or code.
+ * @returns A row for each scheme and code that is worth considering.
+ * @throws `INVALID_ARGUMENT` if an option is missing, out of range or invalid.
+ * @throws `LIMIT_EXCEEDED` if the database or its batches are too large for every scheme and code that the options
+ *   allow.
+ * @example
+ * ```ts
+ * import { plan } from 'batchpir'
+ *
+ * const { rows } = plan({ recordCount: 100_000, recordBytes: 64, batchSize: 32 })
+ * for (const row of rows.filter(({ chosen }) => chosen)) {
+ *   console.log(row.scheme, row.code, row.uploadBytes + row.downloadBytes)
+ * }
+ * ```
+ */
 export function plan(options: PlanOptions): Plan {
   const recordCount = checkInteger('recordCount', options?.recordCount, 1, MAX_RECORD_COUNT)
   checkOptions('plan', options, {

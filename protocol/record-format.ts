@@ -5,20 +5,48 @@ import { MAX_COLUMN_COUNT, MAX_KEY_PARTS } from '../src/base/limits.js'
 import { splitRows } from '../src/values/records.js'
 import { decodeRow } from './rows.js'
 
+/**
+ * What the bytes of a database's records mean. The `kind` decides what `client.parse` returns:
+ *
+ * - `binary`: the bytes as they are.
+ * - `text`: UTF-8 text, as a string.
+ * - `json`: UTF-8 JSON, as a string that you parse yourself.
+ * - `table`: a row, as an object with a string for each column.
+ * - `keys`: `true`, because the database holds keys without values.
+ */
 export type RecordFormat = (
-  | { kind: 'binary' }
-  /** UTF-8. */
-  | { kind: 'text' }
-  /** UTF-8 JSON. `keyField` names the field that the keys were taken from. */
-  | { kind: 'json'; keyField?: string }
-  /** A MessagePack array with a string for each column. */
-  | { kind: 'table'; columns: string[]; keyField?: string }
-  /** Empty: the database only tells which keys it has. */
-  | { kind: 'keys'; keyField?: string }
+  | {
+      /** A record is arbitrary bytes. */
+      kind: 'binary'
+    }
+  | {
+      /** A record is UTF-8 text. */
+      kind: 'text'
+    }
+  | {
+      /** A record is UTF-8 JSON. */
+      kind: 'json'
+      /** The field that the keys were taken from. */
+      keyField?: string
+    }
+  | {
+      /** A record is a MessagePack array with a string for each column. */
+      kind: 'table'
+      /** The names of the stored columns, in order. */
+      columns: string[]
+      /** The column that the keys were taken from. */
+      keyField?: string
+    }
+  | {
+      /** A record is empty, so the database tells only which keys it has. */
+      kind: 'keys'
+      /** The column or field that the keys were taken from. */
+      keyField?: string
+    }
 ) & {
   /** The fields that the parts of a composite key were taken from. */
   keyFields?: string[]
-  /** A record is a list of rows of this kind, as `duplicates: 'all'` makes it. */
+  /** Set if each record is a list of rows of this kind, as with the build option `duplicates: 'all'`. */
   multiple?: true
 }
 
@@ -44,6 +72,10 @@ export function keyFieldsOf(format: RecordFormat): string[] {
   return format.keyFields ?? ('keyField' in format && format.keyField !== undefined ? [format.keyField] : [])
 }
 
+/**
+ * A record as `client.parse` returns it: bytes, text or JSON text, a row by column name, or `true` for a key without a
+ * value.
+ */
 export type ParsedRecord = Bytes | string | Record<string, string> | true
 
 const utf8 = new TextDecoder('utf-8', { ignoreBOM: true })

@@ -6,15 +6,18 @@ export type PirErrorCode =
   | 'INVALID_INPUT'
   /** A size is past a documented limit, or past this machine's memory. */
   | 'LIMIT_EXCEEDED'
-  /** The batch code cannot serve this batch. */
+  /** The batch code cannot serve this batch of records. */
   | 'UNPLANNABLE_BATCH'
-  /** A file, a port or a part of the client could not be used. */
+  /** A file or a port cannot be used, or a module that the client loads on demand cannot be imported. */
   | 'IO'
   /** A database file is truncated, altered, or not a database. */
   | 'DAMAGED_DATABASE'
   /** A file or a peer uses a format newer than this release. */
   | 'UNSUPPORTED_VERSION'
-  /** The query was made for another version of the database than the server holds. */
+  /**
+   * The servers disagree on the database, keep changing it, or are behind `minRevision`. A server reports it for a
+   * query that was made for another manifest or for a revision that it does not have.
+   */
   | 'VERSION_MISMATCH'
   /** The manifest is malformed, asks for weak parameters or absurd sizes, or was not accepted. */
   | 'INVALID_MANIFEST'
@@ -24,24 +27,46 @@ export type PirErrorCode =
   | 'DECODING_FAILED'
   /** A signature is missing, wrong, expired, or older than one seen before. */
   | 'VERIFICATION_FAILED'
-  /** The server could not be reached, or the connection broke. */
+  /** The server could not be reached, the connection broke, or the answer was a redirect. */
   | 'NETWORK'
   /** A request took too long. */
   | 'TIMEOUT'
   /** The caller's signal fired. */
   | 'ABORTED'
-  /** The server is overloaded or shutting down. Trying later may work. */
+  /** The server is overloaded, starting or stopping. Trying again later may work. */
   | 'UNAVAILABLE'
   /** The token is missing, unknown or used up. */
   | 'UNAUTHORIZED'
   /** The server failed, or is not a batchpir server. */
   | 'SERVER_ERROR'
 
-/** The class of every error that batchpir throws. */
+/**
+ * The class of every error that batchpir throws. Branch on its `code`, because its message may change between releases.
+ *
+ * @example
+ * ```ts
+ * import { PirError, plan } from 'batchpir'
+ *
+ * try {
+ *   plan({ recordCount: 0, recordBytes: 32, batchSize: 8 })
+ * } catch (error) {
+ *   if (error instanceof PirError) console.log(error.code) // INVALID_ARGUMENT
+ * }
+ * ```
+ */
 export class PirError extends Error {
+  /** The name of the class, for logs and stack traces. */
   override readonly name = 'PirError'
 
+  /**
+   * Creates an error.
+   *
+   * @param code - Why the operation failed.
+   * @param message - An explanation for people.
+   * @param options - The `cause`, if another error led to this one.
+   */
   constructor(
+    /** Why the operation failed. Codes are stable across releases. */
     readonly code: PirErrorCode,
     message: string,
     options?: ErrorOptions,
@@ -61,18 +86,24 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
 }
 
-/** A signature, or something that a signature vouches for, is not as it should be. */
+/** Returns the error for a signature that fails a check, or for data that a signature does not vouch for. */
 export function unverified(fault: string): PirError {
   return new PirError('VERIFICATION_FAILED', fault)
 }
 
+/**
+ * Returns the error for a signal that has fired. A reason that is a `PirError`, such as a timeout, is kept as it is.
+ */
 export function abortError({ reason }: { reason: unknown }): PirError {
   return reason instanceof PirError
     ? reason
     : new PirError('ABORTED', 'the operation was aborted', { cause: reason })
 }
 
-/** Runs an `import()`, which a service worker forbids, and which a page's network or policy can fail. */
+/**
+ * Runs an `import()`, and reports a failure as `IO`. Service workers forbid it, and a web page's network or policy can
+ * make it fail.
+ */
 export async function loadModule<T>(what: string, load: () => Promise<T>): Promise<T> {
   try {
     return await load()
@@ -102,7 +133,10 @@ export function checkChoice<T>(name: string, value: unknown, table: Readonly<Rec
   )
 }
 
-/** The same error, after the place that it is about. */
+/**
+ * Prefixes a `PirError`'s message with the place that it is about, such as a line of input. Other errors pass
+ * unchanged.
+ */
 export function errorAt(where: string, error: unknown): unknown {
   return error instanceof PirError ? new PirError(error.code, `${where}: ${error.message}`) : error
 }

@@ -20,7 +20,10 @@ const RULES = {
 
 export type KeyRule = keyof typeof RULES
 
-/** The kinds of key that have a meaning of their own. Any other key is text, and matches only as it is written. */
+/**
+ * The types of key that are more than text: domain names, IP addresses and whole numbers. A stored key of such a type
+ * can match many lookups, as a range matches every number in it. A text key matches only itself.
+ */
 export type KeyType = 'domain' | 'ip' | 'number'
 
 export const KEY_RULES: Readonly<Record<KeyRule, KeyRuleDefinition<KeyType | undefined>>> = RULES
