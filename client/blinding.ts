@@ -12,17 +12,20 @@ import { keysOf } from '../src/packing/readers.js'
 import type { RoundContext } from './round.js'
 
 const { oprf, voprf } = ristretto255_oprf
-/** What RFC 9497 hashes along with an input: to map it to the group, and to finalize its output. */
+/** How many bytes RFC 9497 hashes along with an input, when it maps the input to the group and when it finalizes. */
 const FRAMING_BYTES = { blind: 172, finalize: 44 }
 
+/** Pads the hashing of an input, so that it takes as long as that of the longest possible input. */
 function padInput({ length }: Uint8Array, step: keyof typeof FRAMING_BYTES): void {
   const blocksFor = (inputBytes: number): number => hashBlocks(sha512, FRAMING_BYTES[step] + inputBytes)
   padHashing(sha512, blocksFor(MAX_OPRF_INPUT_BYTES) - blocksFor(length))
 }
 
-/** One round's request to the key service. Sending it again is free. */
+/**
+ * One round's request to the key service, which spends a batch of the grant. Sending the same bytes again spends none.
+ */
 interface Purchase {
-  /** The rule that its keys were normalised by. */
+  /** The key rule by which this request's keys were normalised. */
   keyRule?: string
   pairs: { blind: Uint8Array; blinded: Uint8Array }[]
   request: { id: Uint8Array; body: Bytes }
@@ -32,11 +35,16 @@ interface Purchase {
 export interface KeyAccess {
   /** Carries a request to the key service, and returns its answer. */
   send: (request: Bytes, answerBytes: number, call: Call) => Promise<Uint8Array>
-  /** Kept for the whole call, which then pays once for each round and build, however often it starts over. */
+  /**
+   * The requests made so far. They are kept for the whole call, so that starting over spends no more of the grant,
+   * unless the database was rebuilt in the meantime.
+   */
   purchases: Map<string, Purchase>
 }
 
-/** The outputs for one round's inputs, which are a full batch. Each takes the same work, whatever its length. */
+/**
+ * Returns the OPRF's output for each of a full batch of inputs. Every input takes the same work, whatever its length.
+ */
 export async function evaluateBatch(
   {
     manifest: { database },
@@ -89,6 +97,7 @@ export async function evaluateBatch(
   return purchase.outputs
 }
 
+/** Unblinds the evaluated elements. For a signed database, it first checks the key service's proof. */
 function finalize(
   items: Parameters<typeof voprf.finalizeBatch>[0],
   publicKey: Uint8Array | undefined,

@@ -6,15 +6,19 @@ import { BatchLookup, type Outcome } from './lookup.js'
 import type { Attempt, Request } from './request.js'
 import type { AnsweredRound, Message } from './round.js'
 
-/** Answers are held without being decrypted, up to this many bytes. */
+/**
+ * A call holds up to this many bytes of answers, to decrypt after its last round. Any more are decrypted as they come.
+ */
 const MAX_HELD_BYTES = 2 ** 28
 
 type Send = (message: Message) => Promise<Uint8Array>
 
 /**
- * Servers take up an update at different moments. This sends the same query again to those that are ahead, and asks them to
- * answer from the oldest revision among all the answers. That depends only on the answers' labels, and not on what is wanted.
- * It replaces their payloads, and resolves to whether there were any.
+ * Brings a round's answers to one revision, since servers apply an update at different moments. It sends the same query
+ * again to each server that is ahead, and asks for the oldest revision among the answers. This depends only on the
+ * revisions that the answers state, and not on which records are wanted.
+ *
+ * The new answers replace the old ones in `payloads`. It resolves to whether any server was asked again.
  */
 async function alignRevisions(
   { manifest, pause }: Attempt,
@@ -46,6 +50,7 @@ async function sendRound<T>(attempt: Attempt, lookup: BatchLookup<T>, send: Send
   return answered
 }
 
+/** Sends the rounds of every batch, and only then extracts the records. It returns an outcome for each index or key. */
 export async function runCall<T>(
   attempt: Attempt,
   request: Request<T>,

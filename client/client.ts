@@ -226,7 +226,8 @@ class HttpClient implements Client {
 
   private callerOf<T>(requestFor: (asked: readonly unknown[]) => Request<T>): Caller<T> {
     const { coalesceMs, signal: closing } = this.#options
-    // Calls that share rounds were checked as they joined, and a later fault of one must not stop the others.
+    // Calls that share rounds are checked as they join. The shared request must not fail early, because an argument
+    // that has become invalid since then would stop the other calls too.
     const coalescer =
       coalesceMs === undefined
         ? undefined
@@ -245,8 +246,11 @@ class HttpClient implements Client {
   }
 
   /**
-   * Starts over if the database changes on the way, so that all results come from one version. Whatever the new
-   * manifest says, the call shows no more than how many rounds it would have taken under the first.
+   * Runs one call. If the manifest changes on the way, the call starts over, so that all results come from one
+   * manifest.
+   *
+   * The call keeps the size that its first batches were padded to. So a server that shrinks the batch size learns no
+   * more about the count than the number of rounds under the first manifest.
    */
   private async send<T>(
     request: Request<T>,
@@ -275,7 +279,8 @@ class HttpClient implements Client {
       const limits = { maxBytes: answerBytes + FRAMING_BYTES, scanMs: serverMs }
       return this.servers[server].exchange({ route: queryRoute(shard), body, ...limits, ...common })
     }
-    // While updates keep coming, agreeing on a revision first saves asking twice.
+    // While updates keep coming, the servers often differ. Asking them for their revisions first, and pinning the
+    // oldest, is cheaper than sending a query twice.
     const choosePin = async (): Promise<Uint8Array | undefined> => {
       const oldest = this.isChanging
         ? await probeRevision(this.servers, manifest.shards.length, signal)
@@ -291,7 +296,8 @@ class HttpClient implements Client {
     const shownCount = batchesFor(request.count) * manifest.database.batchSize
 
     const { verifier } = this
-    // The owner may have signed again since, and nothing is asked of a database that has expired.
+    // No query is sent to a database whose signature has expired. The owner may have signed it again, so the call
+    // starts by refreshing the manifest. Its arguments are checked first, while no server has heard of the call.
     const isExpired = verifier && hasExpired(this.view.revision)
     if (isExpired)
       await request.read({
@@ -326,6 +332,9 @@ class HttpClient implements Client {
     }
   }
 
+  /**
+   * Fetches the manifest again. An unchanged manifest keeps its object, so that calls keep the work they did for it.
+   */
   private async refresh(signal?: AbortSignal): Promise<Manifest> {
     const next = await fetchManifest(this.servers, { ...this.#options, signal }, this.verifier)
     const { manifest } = this.view
@@ -334,7 +343,10 @@ class HttpClient implements Client {
     return this.view.manifest
   }
 
-  /** Calls end in any order, and a client that verifies never goes back. */
+  /**
+   * Records the state of the database that a call saw. Calls end in any order, so a client that verifies ignores a view
+   * that was signed before the latest one it has seen.
+   */
   private updateView(view: View): void {
     const { verifier } = this
     verifier?.note(view.manifest, view.revision)

@@ -1,6 +1,8 @@
-// Gathers the calls that start close together into one. The window never closes early, and rounds that have begun go on
-// for as long as any of their calls waits, so the server sees neither how many there were nor who left. All the work that
-// is done for each call happens as it joins, inside the window, and none of it between the window and the first query.
+// Merges calls that start close together into one call, in a way that hides their number from the server.
+//
+// A window never closes early, and its rounds go on for as long as any of its calls still waits. So the server cannot
+// tell how many calls there were, or that one was aborted. Each call is checked as it joins, while the window is open,
+// so that this work does not delay the first query.
 import type { Manifest } from '../protocol/manifest.js'
 import { type Outcome, resultsOf } from './lookup.js'
 import { onAbort, untilAborted } from './waiting.js'
@@ -15,12 +17,12 @@ interface Member<T> {
 interface CallWindow<T> {
   /** The calls that still wait for their results. */
   members: Set<Member<T>>
-  /** Set once the window has closed. It fires when the last member leaves. */
+  /** Set once the window has closed. It aborts the rounds when the last member leaves. */
   rounds?: AbortController
 }
 
 export class Coalescer<T> {
-  /** Those that are open, by the revision that their calls insist on. */
+  /** The open windows, by the `minRevision` of their calls. */
   private readonly windows = new Map<number, CallWindow<T>>()
 
   constructor(
@@ -33,7 +35,7 @@ export class Coalescer<T> {
     ) => Promise<Outcome<T>[]>,
   ) {}
 
-  /** `signal` must be the call's own, since it keeps its listener. */
+  /** Adds a call to the open window. `signal` must belong to this call alone, because its listener is never removed. */
   add(manifest: Manifest, asked: readonly unknown[], signal: AbortSignal, minRevision = 0): Promise<T[]> {
     const join = (resolve: Member<T>['resolve'], reject: Member<T>['reject']): void => {
       const window = this.windows.get(minRevision) ?? this.open(minRevision)
@@ -62,7 +64,8 @@ export class Coalescer<T> {
     window.rounds = new AbortController()
     const request = this.requestFor(members.flatMap(({ asked }) => asked))
     const sent = this.send(request, window.rounds.signal, minRevision)
-    // Each member is settled after the last round, and not before the first.
+    // The loop below takes longer with more members, so it waits until the last round is over and no server can time
+    // it.
     await sent.catch(() => undefined)
     let offset = 0
     for (const { asked, resolve, reject } of members) {

@@ -1,4 +1,4 @@
-// The client's steps on bytes, with no transport.
+// A client without a transport: it makes the bytes of queries, and decodes the bytes of answers.
 import { type DatabaseInfo, infoOf, parseManifest } from '../protocol/manifest.js'
 import { revisionOfCheckpoint } from '../protocol/revisions.js'
 import type { Bytes } from '../src/base/bytes.js'
@@ -188,7 +188,7 @@ export function createCodec(manifestBytes: Uint8Array, options: CodecOptions = {
     await askAccept(info, accept)
   }
   const accepted = verifier ? verifyAndAsk(verifier) : Promise.resolve(askAccept(info, accept))
-  // A late refusal is the failure of every query.
+  // Every query awaits `accepted` and reports its failure. Until then, the rejection must not count as unhandled.
   accepted.catch(() => undefined)
 
   async function queryFor<T>(

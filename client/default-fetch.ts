@@ -1,4 +1,4 @@
-// The global fetch, without the limit of 300 s that Node's puts on a response. The client keeps its own time.
+// The global `fetch`, without the limit of 300 s that Node puts on a response. The client has timeouts of its own.
 import type { Fetch } from './transport.js'
 
 interface Dispatcher {
@@ -6,7 +6,9 @@ interface Dispatcher {
   dispatch(options: object, handler: object): boolean
 }
 
-/** Node's fetch sends through the dispatcher under one of these names, which an app may have replaced with a proxy's. */
+/**
+ * Returns the dispatcher that Node's `fetch` sends through. An app may have replaced it, for example to use a proxy.
+ */
 function globalDispatcher(version: number): Dispatcher | undefined {
   return (globalThis as Record<symbol, Dispatcher | undefined>)[
     Symbol.for(`undici.globalDispatcher.${version}`)
@@ -23,6 +25,9 @@ const dispatcher: Dispatcher = {
   },
 }
 
-/** The dispatcher appears with the first fetch, which is for a manifest, and never anywhere but in Node. */
+/**
+ * Only Node has a global dispatcher, and only after its first `fetch`. So the first request may keep Node's limit,
+ * which does no harm, because that request is for a manifest.
+ */
 export const defaultFetch: Fetch = (url, init) =>
   fetch(url, globalDispatcher(1) ? ({ ...init, dispatcher } as RequestInit) : init)

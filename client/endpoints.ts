@@ -1,4 +1,4 @@
-// The server, or the servers that must not collude, that a client talks to.
+// Fetches the manifest and the revision from a client's servers, and checks that the servers are distinct and agree.
 import { hexToBytes } from '@noble/hashes/utils.js'
 import { INSTANCE_HEADER, MANIFEST_ROUTE, queryRoute, REVISION_HEADER } from '../protocol/http.js'
 import { infoOf, type Manifest, parseManifest } from '../protocol/manifest.js'
@@ -20,7 +20,9 @@ import { type Accept, askAccept } from './trust.js'
 import { Verifier } from './verifier.js'
 import { untilAborted } from './waiting.js'
 
-/** The names of loopback count as one host, and a final dot changes no name. */
+/**
+ * Returns a server's origin for comparison. The usual names of loopback count as one host, and a final dot is ignored.
+ */
 function originOf({ base }: Transport): string {
   const { protocol, hostname, port } = new URL(base)
   return `${protocol}//${hostname.replace(/\.$/, '').replace(/^(localhost|\[::1\])$/, '127.0.0.1')}:${port}`
@@ -45,14 +47,16 @@ export interface View {
   revision?: Revision
 }
 
-/** The oldest that the servers state, if they all do. */
+/** Returns the oldest revision that the responses' headers state, or undefined unless every response states one. */
 function revisionIn(responses: readonly Response[]): Revision | undefined {
   const stated = responses.map(({ headers }) => headers.get(REVISION_HEADER) ?? '')
   if (!stated.every((text) => text.length === 2 * REVISION_BYTES && /^[\da-f]+$/.test(text))) return undefined
   return oldestOf(stated.map((text) => decodeRevision(hexToBytes(text))))
 }
 
-/** The oldest revision among every shard of every server, if they all say. */
+/**
+ * Asks every shard of every server for its revision, and returns the oldest. It returns undefined if any does not say.
+ */
 export async function probeRevision(
   servers: readonly Transport[],
   shardCount: number,
@@ -75,7 +79,7 @@ export async function probeRevision(
   )
 }
 
-/** The manifest that all the servers agree on, and that the caller accepts. */
+/** Fetches the manifest from every server. It throws unless they agree, any signature holds, and `accept` allows it. */
 export async function fetchManifest(
   servers: readonly Transport[],
   { signal, accept }: { signal?: AbortSignal; accept?: Accept },
@@ -96,7 +100,8 @@ export async function fetchManifest(
       }),
     ),
   )
-  // A `fetch` that sends every request somewhere else does its own routing, as a test of both sides may.
+  // Two URLs may lead to one server, which its instance header reveals. The check is skipped if a custom `fetch` sent
+  // every request to another URL, because the app then does its own routing, as a test with a single server may.
   if (responses.some(({ url }, i) => !url || url.startsWith(`${servers[i].base}/`)))
     checkDistinct(
       responses.map(({ headers }) => headers.get(INSTANCE_HEADER)).filter(Boolean),

@@ -24,7 +24,7 @@ function finderWith(database: Description, names: NameReader): Finder<Found> {
     ...names,
     stages: reader.stages,
     want(name, oprfOutput): Wanted<Found> {
-      // An oblivious database takes a key's bins from the OPRF too, so that they say nothing of other keys.
+      // An oblivious database takes a key's locator from the OPRF, so a client cannot work out the bins of other keys.
       const wanted = reader.want(packing, name, {
         seed,
         isMembership: format.kind === 'keys',

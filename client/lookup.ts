@@ -1,18 +1,21 @@
-// Takes one batch through the stages of its lookup, one round for each stage. `call.ts` and `codec.ts` both use it, and
-// differ only in how the messages travel.
+// Takes one batch through the stages of its lookup, one round for each stage. `call.ts` and `codec.ts` both use this
+// file, and differ only in how the messages travel.
 //
 // Every stage fetches a fixed number of items. If a stage fails, for one record or for the whole batch, the next stage
-// fetches dummies in its place, and the error waits until the end. So a server cannot tell that anything failed.
+// fetches dummies in its place, and the error waits until the end. So the traffic does not show that anything failed.
 import { equalBytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import { times } from '../src/math/range.js'
 import { itemsOf, NextStage, NO_ITEMS, type Stage, type Wanted } from '../src/packing/packing.js'
 import { type AnsweredRound, planRound, Round, type RoundContext, type RoundPlan } from './round.js'
 
-/** A record, or the reason why it cannot be had. One record's fault fails no other call that shares its batch. */
+/**
+ * A record, or the error that prevented fetching it. Errors are kept for each record, so that one record's error does
+ * not fail the other calls that share its batch.
+ */
 export type Outcome<T> = T | Error
 
-/** Throws the first fault among the outcomes. */
+/** Returns the records, or throws the first error among the outcomes. */
 export function resultsOf<T>(outcomes: readonly Outcome<T>[]): T[] {
   for (const outcome of outcomes) if (outcome instanceof Error) throw outcome
   return outcomes as T[]
@@ -27,7 +30,7 @@ export interface PlannedBatch<T> {
   plan: RoundPlan
 }
 
-/** A place whose outcome is known already, and which fetches nothing more. */
+/** Stands in for a record whose outcome is known already, and fetches nothing more for it. */
 function settled<T>(outcome: Outcome<T>): Wanted<T> {
   return {
     runs: [],
@@ -65,7 +68,9 @@ export class BatchLookup<T> {
     return answered
   }
 
-  /** Plans the next stage from this one's answers. It never fails on account of them. */
+  /**
+   * Plans the next stage from this stage's answers. A bad answer does not make it throw: the error becomes an outcome.
+   */
   async nextStage(answered: AnsweredRound): Promise<BatchLookup<T>> {
     const { context, batch } = this
     const found = await this.extract(answered).catch((fault: Error) => batch.wanted.map(() => fault))

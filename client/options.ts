@@ -73,7 +73,8 @@ function checkSignal(signal: AbortSignal | undefined): void {
 }
 
 /**
- * The options of `connect` and `createCodec`, with those that guard against a dishonest server spelt right.
+ * Corrects the spelling of `publicKey` and `accept` in the options of `connect` or `createCodec`. They guard against a
+ * dishonest server, so a slip such as `public_key` must not turn them off.
  * @internal
  */
 export function withGuards<Options extends Pick<ConnectOptions, 'publicKey' | 'accept'>>(
@@ -106,7 +107,8 @@ export function checkConnectOptions(given: ConnectOptions): ConnectOptions {
 }
 
 /**
- * Calls are many, so a client gives each warning once.
+ * Returns a function that checks the options of a call. It gives each warning only once, since a client makes many
+ * calls.
  * @internal
  */
 export function callChecker(): (options: CallOptions) => CallOptions {

@@ -1,5 +1,5 @@
-// From what a user asks for to planned batches. Every place in a batch takes the same work, whether it holds something
-// that was asked for, something malformed, or nothing.
+// Turns the indices or keys of a call into planned batches. Every place in a batch takes the same work, whether it
+// holds a valid input, a malformed input, or nothing.
 import type { Description } from '../protocol/description.js'
 import type { Manifest } from '../protocol/manifest.js'
 import type { Revision } from '../protocol/revisions.js'
@@ -15,17 +15,19 @@ import { type Finder, indexFinder, keyFinder } from './finders.js'
 import type { PlannedBatch } from './lookup.js'
 import { planRound, type RoundContext } from './round.js'
 
-/** One go at a call, under one manifest. */
+/** One attempt at a call, under one manifest. */
 export interface Attempt extends RoundContext {
   batchCount: number
   /**
-   * Whether no server has heard of the call yet. Only then does a plainly wrong argument fail at once. Any other request
-   * that cannot be served must not fall silent: its rounds are sent all the same, and it fails at the end.
+   * Whether an invalid argument may fail the call at once, which is safe only before any server has heard of the call.
+   * After that, a server would notice the missing queries, so the rounds are sent all the same and the call fails at
+   * the end.
    */
   failsEarly: boolean
   keys: KeyAccess
-  /** The revision to ask for, if the latest will not do. */
+  /** Returns the id of the revision to ask for, or undefined to ask for the latest. */
   choosePin?: () => Promise<Uint8Array | undefined>
+  /** Told each round's revision, and whether some server had to be asked again to reach it. */
   onRevision?: (revision: Revision, wasAligned: boolean) => void
 }
 
@@ -37,19 +39,21 @@ interface CallState<T> {
   finder: Finder<T>
   /** For each round, a full batch of names. Undefined stands for a malformed one. */
   names: (Name | undefined)[][]
+  /** The name that is located in place of a malformed one, so that the work is the same. */
   dummy: Name
   /** For each round of an oblivious database, the OPRF's output for each name. */
   oprfOutputs?: Uint8Array[][]
   batches: PlannedBatch<T>[]
 }
 
-/** A copy, so that later changes to the caller's list cannot reach a retry. */
+/** Copies the caller's list, and any composite keys in it, so that later changes to them cannot affect a retry. */
 export function listOf<T>(name: string, values: Iterable<T>): T[] {
   if (typeof values === 'object' && Symbol.iterator in Object(values))
     return Array.from(values, (one) => (Array.isArray(one) ? ([...(one as unknown[])] as T) : one))
   throw new PirError('INVALID_ARGUMENT', `${name} must be an array, got ${show(values)}`)
 }
 
+/** The indices or keys of one call, and the batches planned for them. It lasts through all attempts at the call. */
 export class Request<T> {
   /** Kept while the manifest stays the same, so that a server cannot time the same work again and again. */
   private state?: CallState<T>
@@ -63,7 +67,10 @@ export class Request<T> {
     return this.asked.length
   }
 
-  /** Throws if an argument is plainly wrong. Its time shows the count, so it is only for calls that wait to share rounds. */
+  /**
+   * Throws if an index or key is invalid. Its running time depends on their number, so it is only for a call that is
+   * waiting to share rounds, where the wait hides that time.
+   */
   check({ database }: Manifest): void {
     const finder = this.finderOf(database)
     this.asked.forEach((asked, place) => {
@@ -71,7 +78,7 @@ export class Request<T> {
     })
   }
 
-  /** Reads all that was asked, a full batch for each round. It sends nothing. */
+  /** Converts the inputs to names, in full batches that each take the same time. It sends nothing. */
   async read({ manifest, pause, batchCount, failsEarly }: ReadingTerms): Promise<CallState<T>> {
     const { asked } = this
     const { batchSize } = manifest.database
@@ -90,7 +97,10 @@ export class Request<T> {
     return { manifest, finder, names, dummy: finder.read(finder.decoys[0]) as Name, batches: [] }
   }
 
-  /** Each batch is located and planned when its turn comes, so a call holds no more of them than it has had answers. */
+  /**
+   * Returns one planned batch. A batch is planned only when it is about to be sent, so a manifest cannot make a call
+   * hold many plans before the server has answered any.
+   */
   async batch(attempt: Attempt, index: number): Promise<PlannedBatch<T>> {
     if (this.state?.manifest !== attempt.manifest) {
       const state = await this.read(attempt)
@@ -114,7 +124,8 @@ export class Request<T> {
       const place = round * names[round].length + i
       const found = finder.want(name ?? dummy, oprfOutputs?.[round][i])
       const isAsked = place < this.count
-      // A dummy's runs are emptied. Were its items fetched, damage to them would show that the batch was not full.
+      // A dummy's runs are emptied, by a multiplication that takes the same steps for every place. If its items were
+      // fetched, a server could damage them, and learn from the failure that the batch was not full.
       const scale = Number(isAsked && name !== undefined)
       for (const { first, count } of found.runs) runs.push({ first, count: scale * count })
       const refuse = (): T => finder.refuse(this.asked[place], place) as never
@@ -126,7 +137,7 @@ export class Request<T> {
   }
 }
 
-/** A call pays for all its rounds before it sends the first query. */
+/** Gets the OPRF's outputs for every batch. So a call spends all that it needs of its grant before its first query. */
 async function evaluate(attempt: Attempt, { names, dummy }: CallState<unknown>): Promise<Uint8Array[][]> {
   const { evaluateBatch } = await loadModule('the blinding of keys', () => import('./blinding.js'))
   const outputs: Uint8Array[][] = []

@@ -55,14 +55,17 @@ export async function planRound(
   return { ...(await planEvenly(code, [...runs, ...extra], pause)), table }
 }
 
-/** A round's messages, and the secrets that stay with the client while they are away. */
+/** A round's messages, and the secrets that the client keeps to decode their answers. */
 export class Round {
   readonly messages: Message[] = []
-  /** For each message, what ties its answer to it. */
+  /** The id of each message, which its answer must repeat. */
   private readonly ids: QueryId[] = []
   /** The scheme's secret for each shard that is asked. */
   private readonly secrets = new Map<Shard, unknown>()
-  /** What the client had seen when the round began. Another call may see a later checkpoint while this one is away. */
+  /**
+   * The latest checkpoint that the client had seen when the round began. The answers are compared with this one,
+   * because another call may see a later checkpoint before they arrive.
+   */
   private readonly seen?: Seen
 
   private constructor(
@@ -72,7 +75,7 @@ export class Round {
     this.seen = context.verifier?.seen
   }
 
-  /** `pin` is the id of the revision to answer from. */
+  /** Encrypts a query for each shard of the plan's table. `pin` is the id of the revision to answer from. */
   static async encrypt(context: RoundContext, plan: RoundPlan, pin: Uint8Array = LATEST): Promise<Round> {
     const { manifest, scheme, pause } = context
     const round = new Round(context, plan)
@@ -165,7 +168,7 @@ export class AnsweredRound {
     private answers: readonly ShardAnswers[],
   ) {}
 
-  /** About the memory that it takes until it is decrypted. */
+  /** Roughly the memory that the answers and secrets take until they are decrypted. */
   get heldBytes(): number {
     return this.answers.reduce(
       (sum, { shard, payloads }) => sum + payloads.length * shard.cost.answerBytes + SECRET_BYTES,
@@ -173,13 +176,19 @@ export class AnsweredRound {
     )
   }
 
-  /** Decrypts now, and lets go of the answers. It does the same work for any records, and keeps a failure for `items`. */
+  /**
+   * Decrypts the answers, and releases them. It does the same work for any records. It never throws: `items` reports a
+   * failure later.
+   */
   async decrypt(): Promise<void> {
     this.symbols ??= this.decodeSymbols()
     await this.symbols.catch(() => undefined)
   }
 
-  /** Resolves to a function that gives each planned item as its packing knows it. Signed items are verified first. */
+  /**
+   * Resolves to a function that returns any planned item, without the bytes that an authenticator added. If the client
+   * has a public key, all the items are verified first.
+   */
   async items(): Promise<(item: number) => Uint8Array> {
     const { plan, revision } = this
     const { manifest, verifier, pause } = this.context

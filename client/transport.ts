@@ -14,7 +14,7 @@ import { backoffMs, sleep, untilAborted } from './waiting.js'
 export type Fetch = (url: string, init: RequestInit) => Promise<Response>
 
 export const DEFAULT_RETRIES = 4
-/** By default, a server that has answered before gets as long as a restart takes. */
+/** By default, a server that has answered before is retried for this long, to outlast a restart. */
 const RESTART_MS = 15_000
 const MAX_ERROR_BYTES = 4096
 const BASE_TIMEOUT_MS = 30_000
@@ -22,12 +22,15 @@ const BASE_TIMEOUT_MS = 30_000
 const SLOW_BYTES_PER_MS = 50
 /** How much slower than the cost model a server may be before the default timeout gives up on it. */
 const SLOW_SERVER_FACTOR = 20
-/** A scan this long that runs out of time is not asked for again: it would only start over, and run out again. */
+/**
+ * A query that times out is not retried if its scan was expected to take longer than this, because a retry would start
+ * the scan again and time out again.
+ */
 const LONG_SCAN_MS = 5000
 const MAX_RETRY_AFTER_MS = 10_000
 const REDIRECTS = [301, 302, 303, 307, 308]
 const TRANSIENT: readonly PirErrorCode[] = ['NETWORK', 'TIMEOUT', 'UNAVAILABLE']
-/** What a status means when the body does not say, as a proxy's does not. */
+/** The error code for each HTTP status, for a response whose body has no code, such as a proxy's error page. */
 const STATUS_CODES: Partial<Record<number, PirErrorCode>> = {
   401: 'UNAUTHORIZED',
   403: 'UNAUTHORIZED',
@@ -55,14 +58,15 @@ export interface RetryOptions {
 
 export interface HttpRequest {
   route: string
-  /** Only the response's headers matter, and it is tried once. */
+  /** Makes it an OPTIONS request, which is sent only for the response's headers and is never retried. */
   isProbe?: boolean
   body?: Uint8Array
   contentType?: string
-  /** Asked before each attempt. */
+  /** Returns the bearer token. It is called before each attempt. */
   token?: () => Promise<string | undefined>
+  /** The longest response body to accept. */
   maxBytes: number
-  /** What a longer response means. */
+  /** The error code for a response that is longer than `maxBytes`. */
   tooLong: PirErrorCode
   /** How long the cost model expects the server to work. */
   scanMs?: number
@@ -83,7 +87,7 @@ function checkNoRedirect(url: string, { type, status, redirected, headers, body 
   )
 }
 
-/** The body, or undefined as soon as it passes the limit. */
+/** Reads a response's body. It returns undefined as soon as the body is longer than `maxBytes`. */
 async function readBody(response: Response, maxBytes: number): Promise<Uint8Array | undefined> {
   const reader = response.body?.getReader()
   const chunks: Uint8Array<ArrayBuffer>[] = []
@@ -108,7 +112,7 @@ async function readBody(response: Response, maxBytes: number): Promise<Uint8Arra
 function refusalOf(url: string, status: number, body: Uint8Array | undefined): PirError {
   try {
     const { code, message } = JSON.parse(new TextDecoder().decode(body)) as Record<string, unknown>
-    // A client's request can be too large only for a manifest other than the one that it was made from.
+    // A request has exactly the size that its manifest implies. If it is too large, the server has another manifest.
     if (status === 413 && code === 'INVALID_REQUEST')
       return new PirError('VERSION_MISMATCH', `${url} refused the request as too large`)
     if (typeof code === 'string' && typeof message === 'string') {
@@ -153,7 +157,10 @@ export class Transport {
     this.base = parsed.origin + parsed.pathname.replace(/\/+$/, '')
   }
 
-  /** A retry sends the very same bytes, which tells the server nothing new and spends no second grant. */
+  /**
+   * Sends a request, with retries, and returns the response's body. A retry sends the very same bytes, so it tells the
+   * server nothing new and spends no more of a grant.
+   */
   async exchange(exchange: HttpRequest): Promise<Uint8Array> {
     const { retries } = this.retryOptions
     let failedAt: number | undefined

@@ -1,4 +1,4 @@
-// What a client asks of a manifest, beyond its being well-formed.
+// The checks that a client makes on a well-formed manifest: the app's `accept`, and that security does not go down.
 import { type DatabaseInfo, infoOf, type Manifest } from '../protocol/manifest.js'
 import { messageOf, PirError, show } from '../src/base/errors.js'
 import { SCHEME_MODELS } from '../src/schemes/models.js'
@@ -10,7 +10,7 @@ export function checkAccept(accept: unknown): void {
   throw new PirError('INVALID_ARGUMENT', `accept must be a function, got ${show(accept)}`)
 }
 
-/** Throws at once if `accept` refuses at once. */
+/** Throws or rejects unless `accept` allows the manifest. If `accept` is synchronous, so is this function. */
 export function askAccept(info: DatabaseInfo, accept: Accept = () => true): Promise<void> | void {
   function settle(verdict: unknown): void {
     if (verdict) return
@@ -28,7 +28,7 @@ export function askAccept(info: DatabaseInfo, accept: Accept = () => true): Prom
   } catch (cause) {
     fail(cause)
   }
-  // Any object may be a promise, of this realm or another.
+  // Any object is treated as a promise, because `instanceof` would miss a promise from another realm.
   return verdict && typeof verdict === 'object'
     ? Promise.resolve(verdict).then(settle, fail)
     : settle(verdict)
@@ -38,7 +38,10 @@ function securityOf({ database }: Manifest): number {
   return SCHEME_MODELS[database.scheme].securityBits(database.keyBits)
 }
 
-/** Bits do not say all. A move to a scheme that a quantum computer breaks is the app's to allow, by its `accept`. */
+/**
+ * Throws if a new manifest has fewer bits of security than the current one. It also throws on a move to a scheme that a
+ * quantum computer could break, unless the app's own `accept` has allowed the new manifest.
+ */
 export function checkNoWeaker(next: Manifest, current: Manifest, wasAccepted: boolean): void {
   const fallsToShor = ({ database }: Manifest): boolean => !!SCHEME_MODELS[database.scheme].fallsToShor
   const losesQuantumResistance = fallsToShor(next) && !fallsToShor(current)

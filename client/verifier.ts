@@ -23,7 +23,10 @@ import type { Pause } from '../src/base/pause.js'
  */
 export class StaleError extends PirError {}
 
-/** Falls back to JavaScript, since older browsers have no Ed25519, and pages served over plain HTTP no Web Crypto at all. */
+/**
+ * Returns a function that verifies signatures with Web Crypto, or else in JavaScript. Older browsers have no Ed25519,
+ * and web pages served over plain HTTP have no Web Crypto at all.
+ */
 async function verifyWith(publicKey: Uint8Array): Promise<Verify> {
   try {
     const key = await crypto.subtle.importKey('raw', publicKey.slice(), 'Ed25519', false, ['verify'])
@@ -55,7 +58,10 @@ export interface Seen {
 }
 
 export class Verifier {
-  /** It is replaced and never changed, so a call can keep the value that it began with. */
+  /**
+   * The latest checkpoint accepted. The object is replaced and never mutated, so a round can keep the one it began
+   * with.
+   */
   seen?: Seen
   private readonly keys: Uint8Array[]
 
@@ -68,7 +74,10 @@ export class Verifier {
     return checkSigner(database.signed, this.keys)
   }
 
-  /** Checks a revision's checkpoint, which comes from the manifest, or with its body from an answer. */
+  /**
+   * Checks a revision's checkpoint: its signature, its dates, and that it is no older than `since`. A checkpoint from
+   * an answer has a body, which is checked too. One from a manifest has none.
+   */
   async checkCheckpoint(
     manifest: Manifest,
     revision: Revision | undefined,

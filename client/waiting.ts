@@ -4,14 +4,20 @@ import { abortError } from '../src/base/errors.js'
 const FIRST_BACKOFF_MS = 100
 const MAX_BACKOFF_MS = 5000
 
-/** Doubles with each attempt, and is jittered so that clients turned away together do not return together. */
+/**
+ * Returns the wait before a retry. It doubles with each attempt, and is jittered so that clients that were turned away
+ * together do not return together.
+ */
 export function backoffMs(attempt: number): number {
   return Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** attempt) * (0.5 + Math.random())
 }
 
 const listening = new WeakMap<AbortSignal, { listeners: Set<() => void>; callAll: () => void }>()
 
-/** A signal that many calls share has one listener, and none between them. Returns a function that stops listening. */
+/**
+ * Calls `listener` when the signal fires, and returns a function that stops listening. However many calls share a
+ * signal, it gets a single event listener, which is removed when the last of them stops.
+ */
 export function onAbort(signal: AbortSignal, listener: () => void): () => void {
   const listeners = listening.get(signal)?.listeners ?? new Set()
   const { callAll } = listening.get(signal) ?? { callAll: () => [...listeners].forEach((each) => each()) }
@@ -24,7 +30,10 @@ export function onAbort(signal: AbortSignal, listener: () => void): () => void {
   }
 }
 
-/** Gives the work a signal that fires when any of these does. `AbortSignal.any` would leave a trace in each for good. */
+/**
+ * Runs `work` with a signal that fires when any of `signals` does. `AbortSignal.any` is avoided because it leaks: each
+ * use leaves a reference in a long-lived signal.
+ */
 export async function withSignals<T>(
   signals: readonly (AbortSignal | undefined)[],
   work: (signal: AbortSignal) => Promise<T>,

@@ -1,4 +1,5 @@
-// What is fixed when a database is built. It heads the database file, and is most of the manifest.
+// The description: all that is fixed when a database is built. It is in the header of the database file, and makes up
+// most of the manifest.
 import * as v from 'valibot'
 import { equalBytes } from '../src/base/bytes.js'
 import { checkChoice, messageOf, PirError, type PirErrorCode, show } from '../src/base/errors.js'
@@ -28,7 +29,7 @@ import { MAX_CHANGES } from './authentication/item-signatures.js'
 
 export const SEED_BYTES = 32
 
-/** What packing again needs to know of the first build. */
+/** The build options that an update needs in order to repack the database. */
 export interface UpdateSettings {
   /** Room to grow, as a percentage. */
   spare: number
@@ -40,7 +41,9 @@ export interface UpdateSettings {
 }
 
 export interface Description {
-  /** Public, and drawn afresh by each build, so it also tells builds apart. */
+  /**
+   * The public seed of the code and of the keys' hashes. Each build draws a new one, so it also identifies the build.
+   */
   seed: Uint8Array
   recordCount: number
   batchSize: number
@@ -48,8 +51,9 @@ export interface Description {
   /** Present if the records are encrypted for oblivious transfer. */
   oblivious?: {
     secretFingerprint: Uint8Array
+    /** For an updatable database: every length that its records have been padded to, in ascending order. */
     paddings?: number[]
-    /** If it is signed: what the key service's proofs are checked against. */
+    /** For a signed database: the public key that the key service's proofs are checked against. */
     publicKey?: Uint8Array
   }
   /** Present if the records can be updated. `recordCount` is then as of the last packing. */
@@ -60,13 +64,15 @@ export interface Description {
   scheme: SchemeName
   /** Paillier's key size, if the builder chose one. */
   keyBits?: KeyBits
-  /** A spec that fixes every parameter. */
+  /** The batch code, as a spec that fixes every parameter. */
   code: string
-  /** The code's bound on a batch that cannot be planned, for people to read. Clients work it out again. */
+  /**
+   * The base-2 logarithm of the code's failure bound. It is for people to read: clients compute the bound themselves.
+   */
   failureLog2: number
 }
 
-/** Each is a quarter more than the one before, at least. */
+/** Each padded length is at least a quarter more than the one before, so 100 of them are enough. */
 const paddingsSchema = v.pipe(v.array(integer(0, MAX_RECORD_BYTES)), v.minLength(1), v.maxLength(100))
 
 export const descriptionSchema: v.GenericSchema<Description> = v.strictObject({
@@ -104,11 +110,14 @@ export const descriptionSchema: v.GenericSchema<Description> = v.strictObject({
   failureLog2: v.number(),
 })
 
-/** Items that are spread over buckets by one batch code. A database has a list of them, which today has one entry. */
+/**
+ * Items that are spread over buckets by one batch code. A packing may have several tables, though each existing one has
+ * only one.
+ */
 export interface Table {
-  /** As the packing sees it. */
+  /** The table's shape as the packing sees it. */
   packed: TableShape
-  /** As it is stored and served, with what the authenticator adds. */
+  /** The table's shape as it is stored and served, including what the authenticator adds. */
   stored: TableShape
   code: BatchCode
 }
@@ -189,7 +198,7 @@ export function tablesOf(description: Description, errorCode: PirErrorCode): Tab
   }
 }
 
-/** Whether items that were prepared for one description can serve another as they are. */
+/** Whether the items that a server prepared for one description can serve another, without being prepared again. */
 export function sharesItems(a: Description, b: Description): boolean {
   const [first, second] = [a, b].map(({ packing, ...rest }) =>
     encode({ ...rest, packing: readerOf(packing).preparedPart(packing) }),

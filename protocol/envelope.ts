@@ -5,7 +5,10 @@ import { PirError, type PirErrorCode } from '../src/base/errors.js'
 import { validate } from '../src/base/validation.js'
 import { binaryHeaderOf, decode, encode } from './msgpack.js'
 
-/** Only a manifest is ever of a version past the first. */
+/**
+ * Encodes a message with `protocol: 1`. Only a manifest can have a later protocol version, and `versions.ts` encodes
+ * it.
+ */
 export function serializeMessage(fields: object): Bytes {
   return encode({ protocol: 1, ...fields })
 }
@@ -31,7 +34,7 @@ export function parseMessage<T>(
   return validate(schema, fields, code, what)
 }
 
-/** The exact length of a message. */
+/** Returns the exact length of a query or an answer that has a payload of this length. */
 export function messageBytes(kind: 'query' | 'answer', shard: number, payloadBytes: number): number {
   const hash = new Uint8Array(32)
   const empty = serializeMessage({

@@ -10,7 +10,7 @@ import { type Description, SEED_BYTES } from './description.js'
 import { parseMessage, serializeMessage } from './envelope.js'
 
 export interface EvaluationRequest {
-  /** The same whenever the same elements are sent for the same build, and different otherwise. */
+  /** A hash of the build's seed and the elements, by which the key service recognises a retry. */
   id: Uint8Array
   elements: Uint8Array[]
 }
@@ -28,7 +28,7 @@ function join(parts: readonly Uint8Array[]): Uint8Array {
   return payload
 }
 
-/** An answer's payload: the elements, and for a signed database the proofs. */
+/** Returns the length of an answer's payload, which holds the elements and, for a signed database, the proofs. */
 export function evaluationBytes({ batchSize, signed }: Description): number {
   return batchSize * ELEMENT_BYTES + (signed ? PROOF_BYTES * Math.ceil(batchSize / ELEMENTS_PER_PROOF) : 0)
 }
@@ -37,7 +37,10 @@ function split(payload: Uint8Array, size = ELEMENT_BYTES): Uint8Array[] {
   return Array.from({ length: payload.length / size }, (_, i) => payload.subarray(i * size, (i + 1) * size))
 }
 
-/** It names the build and not the manifest, so that a key service need not know how the PIR servers are sharded. */
+/**
+ * Encodes a request to the key service. The request names the build by its seed, and not by the manifest hash, so that
+ * the key service need not know how the PIR servers are sharded.
+ */
 export function encodeEvaluationRequest(
   { seed }: Description,
   elements: readonly Uint8Array[],

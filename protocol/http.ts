@@ -6,7 +6,9 @@ export const CONTENT_TYPE = 'application/vnd.msgpack'
 /** A random name that each running server sends with its manifest, by which a client spots two URLs of one server. */
 export const INSTANCE_HEADER = 'batchpir-instance'
 
-/** With an updatable database's manifest: its latest revision in hexadecimal, as an answer would state it. */
+/**
+ * The header that states an updatable database's latest revision, encoded as in an answer and written in hexadecimal.
+ */
 export const REVISION_HEADER = 'batchpir-revision'
 
 export const MANIFEST_ROUTE = '/v1/manifest'
@@ -17,7 +19,7 @@ export function queryRoute(shard: number | ':shard'): string {
   return `/v1/shards/${shard}/query`
 }
 
-/** The errors that a server reports as they are. Any other is its own fault, and a 500. */
+/** The HTTP status of each error that a server reports under its own code. It reports any other error as a 500. */
 export const ERROR_STATUS: Readonly<Partial<Record<PirErrorCode, number>>> = {
   INVALID_REQUEST: 400,
   UNSUPPORTED_VERSION: 400,
@@ -28,12 +30,16 @@ export const ERROR_STATUS: Readonly<Partial<Record<PirErrorCode, number>>> = {
 
 /** A key request's place among those of its call. */
 export interface Call {
-  /** From 0. */
+  /** The number of this request's batch, counting from 0. */
   batch: number
+  /** How many batches the call has. */
   batches: number
 }
 
-/** These go as parameters of the content type, which released servers ignore, and which their CORS rules let through. */
+/**
+ * Returns the content type for a key request, with its place in the call as parameters. Older servers ignore such
+ * parameters, whereas their CORS rules would block a new header.
+ */
 export function encodeCall({ batch, batches }: Call): string {
   return batches > 1 ? `${CONTENT_TYPE}; batch=${batch}; batches=${batches}` : CONTENT_TYPE
 }

@@ -36,10 +36,10 @@ export interface Shard extends QueryForm {
 
 export interface Manifest {
   bytes: Uint8Array
-  /** The SHA-256 of `bytes`, up to any head. Every query and answer carries it. */
+  /** The manifest hash: the SHA-256 of `bytes` without any signed checkpoint. Every query and answer carries it. */
   hash: Uint8Array
   database: Description
-  /** Of a signed database: the description's bytes, and the head that these `bytes` end in. */
+  /** For a signed database: the description's bytes, and the signed checkpoint at the end of `bytes`. */
   signed?: { description: Uint8Array; checkpoint: Uint8Array }
   tables: Table[]
   shards: Shard[]
@@ -69,9 +69,9 @@ function mostShardsPerTable(tables: readonly Table[]): number {
   return Math.min(MAX_SHARD_COUNT, ...tables.map(({ code }) => code.bucketCount))
 }
 
-/** Checks everything, and allocates nothing in proportion to a size that the manifest claims. */
+/** Parses and checks an untrusted manifest. It allocates nothing in proportion to a size that the manifest claims. */
 export function parseManifest(given: Uint8Array): Manifest {
-  // What it returns has views of these bytes, which the caller may go on to change.
+  // The result holds views of the bytes, so they are copied in case the caller changes them later.
   const bytes = given instanceof Uint8Array ? new Uint8Array(given) : given
   const refuse = (fault: string): PirError => new PirError('INVALID_MANIFEST', `the manifest ${fault}`)
   const fields = parseMessage(
@@ -140,14 +140,19 @@ export function parseManifest(given: Uint8Array): Manifest {
   }
 }
 
-/** What a server sends as its manifest, while it is at some revision. */
+/**
+ * Returns the manifest's bytes as a server sends them at a revision. For a signed database, they end in its checkpoint.
+ */
 export function manifestAt({ bytes }: Manifest, revision: Revision | undefined): Uint8Array {
   return revision?.checkpoint
     ? concatBytes(bytes.subarray(0, -CHECKPOINT_BYTES), revision.checkpoint.subarray(0, CHECKPOINT_BYTES))
     : bytes
 }
 
-/** Scheme parameters are chosen here, when a database is served, so that stored files outlive any layout. */
+/**
+ * Makes the manifest for serving a database in `shardCount` shards. The scheme's parameters are chosen here, and not at
+ * build time, so that a later release can choose better ones for the same file.
+ */
 export function createManifest(database: Description, shardCount: number): Manifest {
   const tables = tablesOf(database, 'DAMAGED_DATABASE')
   checkInteger('the shard count', shardCount, 1, mostShardsPerTable(tables))
@@ -159,11 +164,15 @@ export function createManifest(database: Description, shardCount: number): Manif
   return parseManifest(serializeManifest(database, chosen))
 }
 
+/** Sums one figure of the cost over the shards. A scheme without a compact form counts its `memoryBytes` for that. */
 export function total(shards: readonly Shard[], figure: keyof Cost): number {
   return shards.reduce((sum, { cost }) => sum + (cost[figure] ?? cost.memoryBytes), 0)
 }
 
-/** With the longest query and answer of either form, which is what a server must have room for. */
+/**
+ * Returns a shard's cost with the longest query and answer of either form, which a server must have room for. A
+ * fallback is kept only if its query is the longer one.
+ */
 export function largestCost({ cost, fallback }: Shard): Cost {
   const other = fallback?.cost ?? cost
   return { ...cost, queryBytes: other.queryBytes, answerBytes: Math.max(cost.answerBytes, other.answerBytes) }

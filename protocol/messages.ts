@@ -15,7 +15,7 @@ export const FRAMING_BYTES = 256
 
 type MessageKind = 'query' | 'answer'
 
-/** The part of a manifest that messages are checked against. It is plain data. */
+/** The part of a manifest that messages are checked against. It is plain data, so it can be sent to a worker thread. */
 export type MessageRules = Pick<Manifest, 'hash' | 'shards'>
 
 /** What ties an answer to its query. */
@@ -61,7 +61,10 @@ export async function encodeQuery(
   return { id, body }
 }
 
-/** Checks all but the checksum, which takes a pass over the payload. A query's length tells its form. */
+/**
+ * Parses and checks a query, but leaves the checksum to the caller, because that takes a pass over the payload. The
+ * payload's length tells which form of query it is.
+ */
 export function openQuery(
   manifest: MessageRules,
   message: Uint8Array,

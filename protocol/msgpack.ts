@@ -10,7 +10,7 @@ const MAX_VALUES = 2 ** 16
 const packer = new Packr({ useRecords: false, variableMapSize: true })
 const unpacker = new Unpackr({ useRecords: false, mapsAsObjects: true })
 
-/** The bytes that follow the type byte, for nil, booleans, floats and integers of up to 32 bits. */
+/** How many bytes follow the type byte, for nil, booleans, floats and integers of up to 32 bits. */
 const SCALAR_BYTES: Partial<Record<number, number>> = {
   0xc0: 0,
   0xc2: 0,
@@ -24,7 +24,10 @@ const SCALAR_BYTES: Partial<Record<number, number>> = {
   0xd1: 2,
   0xd2: 4,
 }
-/** The width of the length field, and the values in each unit of length: none for strings and binaries. */
+/**
+ * For each type with a length field: that field's width, and how many nested values each unit of length stands for.
+ * That is 0 for a string or binary, 1 for an array, and 2 for a map.
+ */
 const SIZED: Partial<Record<number, [number, number]>> = {
   0xc4: [1, 0],
   0xc5: [2, 0],
@@ -74,7 +77,7 @@ function checkStructure(bytes: Uint8Array): void {
   if (offset < bytes.length) throw new Error('it has bytes after its end')
 }
 
-/** The copy detaches the result from the buffer that msgpackr shares between calls. */
+/** Encodes a value. The result is a copy, because msgpackr reuses its buffer between calls. */
 export function encode(value: unknown): Bytes {
   return new Uint8Array(packer.pack(value))
 }
@@ -89,12 +92,12 @@ function sorted(value: unknown): unknown {
   )
 }
 
-/** The same bytes whatever the order of a value's fields, as a signature needs. */
+/** Encodes a value with the keys of every map sorted, so that equal values give the same bytes to sign. */
 export function encodeSorted(value: unknown): Bytes {
   return encode(sorted(value))
 }
 
-/** Binary values in the result are views of `bytes`. */
+/** Decodes untrusted bytes. Binary values in the result are views of `bytes`. */
 export function decode(bytes: Uint8Array, code: PirErrorCode, what: string): unknown {
   if (!(bytes instanceof Uint8Array)) throw new PirError('INVALID_ARGUMENT', `${what} must be a Uint8Array`)
   try {

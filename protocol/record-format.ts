@@ -80,7 +80,7 @@ export type ParsedRecord = Bytes | string | Record<string, string> | true
 
 const utf8 = new TextDecoder('utf-8', { ignoreBOM: true })
 
-/** JSON stays text, since JSON.parse would round integers past 2^53. */
+/** Parses one row. JSON is returned as text, because `JSON.parse` would round integers past 2^53. */
 export function parseRow(format: RecordFormat, record: Uint8Array): ParsedRecord {
   if (format.kind === 'keys') return true
   if (format.kind === 'binary') return record as Bytes

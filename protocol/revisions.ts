@@ -1,7 +1,8 @@
-// The states of an updatable or signed database. They share one manifest, so each payload starts by saying which it is about.
+// Revisions are the successive states of an updatable or signed database. They share one manifest, so each payload
+// starts with a prefix that names its revision:
 //
 //   query   the id of the revision to answer from, or zeros for the latest
-//   answer  the id, number and record count of the one that it is from, and its head if the database is signed
+//   answer  the revision's id, number and record count, and then its signed checkpoint if the database is signed
 import { readUint, writeUint } from '../src/base/bytes.js'
 import { type Checkpoint, decodeCheckpoint, expiryOf } from './authentication/checkpoint.js'
 
@@ -11,10 +12,10 @@ export const REVISION_BYTES = ID_BYTES + 6 + 4
 export interface Revision {
   /** A hash of the database's content and of every change to it. */
   id: Uint8Array
-  /** How many updates led to it. */
+  /** How many updates led to this revision. */
   number: number
   recordCount: number
-  /** Its owner's signature on it. */
+  /** The signed checkpoint, if the database is signed. */
   checkpoint?: Uint8Array
 }
 
@@ -52,13 +53,13 @@ export function revisionOfCheckpoint(checkpoint: Uint8Array): Revision {
   return { id: new Uint8Array(ID_BYTES), number, recordCount, checkpoint }
 }
 
-/** What a revision's signature says of time, in milliseconds since 1970. */
+/** The epoch and the dates of a revision's signature. Dates are in milliseconds since 1970. */
 export interface Validity extends Pick<Checkpoint, 'epoch' | 'signedAt' | 'lifetimeSeconds'> {
   /** Infinity if it never expires. */
   expiresAt: number
 }
 
-/** Undefined if the revision is not signed. Nothing is verified. */
+/** Reads a revision's validity without verifying it. It returns undefined if the revision is not signed. */
 export function validityOf(revision: Revision | undefined): Validity | undefined {
   if (!revision?.checkpoint) return undefined
   const checkpoint = decodeCheckpoint(revision.checkpoint)

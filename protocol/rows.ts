@@ -16,8 +16,9 @@ const buffer = new Uint8Array(1 + MAX_CELLS * (2 + MAX_SHORT_LENGTH))
 const views = new Array<Uint8Array | undefined>(buffer.length + 1).fill(undefined)
 
 /**
- * The next call may overwrite the result, so a caller that keeps it must copy it. Most rows are a few short cells of ASCII,
- * which are written here in a fraction of the time that the general encoder takes.
+ * Encodes a row into a shared buffer. The next call may overwrite the result, so a caller that keeps it must copy it.
+ *
+ * Most rows are a few short cells of ASCII, which this writes in a fraction of the time that the general encoder takes.
  */
 export function encodeRowInPlace(cells: readonly string[]): Uint8Array {
   if (cells.length > MAX_CELLS) return encode(cells)

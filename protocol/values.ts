@@ -22,7 +22,7 @@ function encryption(paddings: readonly number[] | undefined): ValueStep {
 
 const NO_OUTPUT = new Uint8Array()
 
-/** All the steps of one database. */
+/** Applies all the value steps of one database, in either direction. */
 export class ValueCodec {
   /** In the order in which a value passes through them to be stored. */
   private readonly steps: ValueStep[]
@@ -31,7 +31,7 @@ export class ValueCodec {
     this.steps = oblivious ? [encryption(oblivious.paddings)] : []
   }
 
-  /** Whether stored bytes are the record's own. */
+  /** Whether records are stored unchanged. */
   get isIdentity(): boolean {
     return this.steps.length === 0
   }

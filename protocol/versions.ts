@@ -27,9 +27,12 @@ export function protocolVersionOf(database: Partial<Description>): number {
   )
 }
 
-// Protocol 1's fallback. Its readers refuse any further field, and of a repeated one they read the last. So a manifest
-// holds `shards` twice where there is a newer way to query, which goes first, and serves every client over any transport.
-// MessagePack libraries write no repeated key, so the map is handled as an array under another first byte.
+// A manifest of protocol 1 may offer two forms of query. Clients of protocol 1 refuse any unknown field, but accept a
+// repeated key and use its last value. So the manifest holds `shards` twice: first the newer form, and then the
+// fallback. The same bytes then suit every client, over any transport.
+//
+// MessagePack libraries cannot write or read a repeated key. So the map is handled as an array of its keys and values,
+// which differs from it only in the first byte.
 
 const FIXED_MAP = 0x80
 const FIXED_ARRAY = 0x90
@@ -45,7 +48,7 @@ export function serializeBothForms(database: Description, newer: unknown, older:
 export function serializeManifest(database: Description, forms: readonly ShardParameters[]): Bytes {
   const newer = forms.map(({ parameters }) => parameters)
   const shards = forms.map(({ parameters, fallback = parameters }) => fallback)
-  // The head comes last, and is no part of the version, so that revisions can share one.
+  // The signed checkpoint comes last and is left out of the manifest hash, so that revisions can share one hash.
   if (database.signed)
     return encode({
       protocol: protocolVersionOf(database),
@@ -59,7 +62,7 @@ export function serializeManifest(database: Description, forms: readonly ShardPa
     : encode({ protocol: protocolVersionOf(database), database, shards })
 }
 
-/** The list of shards that comes before the last, if a manifest has two. */
+/** Returns the parameters of the newer form of query, if the manifest holds `shards` twice. */
 export function newerShardsOf(manifest: Uint8Array): unknown {
   const count = manifest[0] - FIXED_MAP
   if (!(count > 0 && count <= MAX_ENTRIES)) return undefined

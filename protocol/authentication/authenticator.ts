@@ -11,21 +11,29 @@ export type Verify = (signed: SignedMessage) => Promise<boolean> | boolean
 
 /** What one round has fetched from a table. */
 export interface FetchedItems {
-  /** As they are stored, by their numbers. */
+  /** The items as they are stored, by item number. */
   items: ReadonlyMap<number, Uint8Array>
-  /** The most that a round can fetch. Verifying must take as long as it would for that many. */
+  /** The most items that a round can fetch. Verifying must take as long as it would for that many. */
   capacity: number
 }
 
 export interface Authenticator {
-  /** The oldest protocol version whose clients know it. */
+  /** The oldest protocol version whose clients know this authenticator. */
   readonly protocolVersion: number
   /** The length of a checkpoint's body, which every answer carries. */
   bodyBytes(signed: Signed): number
-  /** A table as it is stored and served. Each of the packing's items keeps its number, and starts the stored item. */
+  /**
+   * The shape of a table as it is stored and served. Each item keeps its number, and any added bytes follow its own.
+   */
   storedShape(table: TableShape): TableShape
-  /** What a client must fetch in the same round in order to verify these runs. Its length depends only on their number. */
+  /**
+   * The further runs that a client must fetch in the same round to verify `runs`. How many there are must depend only
+   * on the length of `runs`.
+   */
   extraRuns(table: TableShape, runs: readonly ItemRun[]): ItemRun[]
-  /** Whether all the items belong to the checkpoint, which is verified already. It does the same work whichever fail. */
+  /**
+   * Whether all the items belong to the checkpoint, which the caller has verified already. It must do the same work
+   * whichever items fail.
+   */
   verifyItems(checkpoint: Checkpoint, fetched: FetchedItems, verify: Verify, pause: Pause): Promise<boolean>
 }

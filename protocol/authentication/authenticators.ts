@@ -9,7 +9,7 @@ export type AuthenticatorName = keyof typeof AUTHENTICATORS
 /** The authenticator of every signed database. A description needs no field for it while there is only one. */
 export const SIGNED_WITH: AuthenticatorName = 'itemSignatures'
 
-/** Undefined for a database that is not signed. */
+/** Returns a database's authenticator, or undefined if the database is not signed. */
 export function authenticatorOf({ signed }: { signed?: object }): Authenticator | undefined {
   return signed && AUTHENTICATORS[SIGNED_WITH]
 }

@@ -8,15 +8,18 @@ import { type Bytes, equalBytes, readUint, writeUint } from '../../src/base/byte
 export const SIGNATURE_BYTES = 64
 export const EPOCH_BYTES = 16
 export const MAX_NAME_LENGTH = 200
-/** How far two clocks may differ without anyone being told. A client accepts a signature this long past its expiry. */
+/** How far two clocks may differ without causing an error. A client accepts a signature this long past its expiry. */
 export const CLOCK_SKEW_MS = 300_000
-/** A client refuses a signature that is dated further ahead than this, since it would outlive its lifetime. */
+/**
+ * A client refuses a signature that is dated further ahead than this, because it would stay valid for longer than its
+ * stated lifetime.
+ */
 export const MAX_FUTURE_MS = 86_400_000
 
 /** Where each field starts. The epoch comes first. */
 const OFFSETS = { number: 16, recordCount: 22, signedAt: 26, lifetime: 32, bodyHash: 36, signature: 68 }
 
-/** Without the body. An answer carries the body after the checkpoint, and a manifest leaves it out. */
+/** The length of a checkpoint without its body. An answer carries the body too, and a manifest leaves it out. */
 export const CHECKPOINT_BYTES = OFFSETS.signature + SIGNATURE_BYTES
 
 const LABEL = utf8ToBytes('batchpir head 1')
@@ -35,9 +38,9 @@ export interface Checkpoint {
   /** The revision's number. */
   number: number
   recordCount: number
-  /** In milliseconds since 1970. Clients order checkpoints by it, across builds too. */
+  /** When it was signed, in milliseconds since 1970. Clients order checkpoints by this time, even across builds. */
   signedAt: number
-  /** 0 if it never expires. */
+  /** How long the signature is valid, or 0 if it never expires. */
   lifetimeSeconds: number
   body: Uint8Array
 }
@@ -52,7 +55,7 @@ export function expiryOf({ signedAt, lifetimeSeconds }: Checkpoint): number {
   return lifetimeSeconds > 0 ? signedAt + 1000 * lifetimeSeconds : Infinity
 }
 
-/** The checkpoint and its body, with zeros in place of the signature. */
+/** Encodes a checkpoint and its body, with zeros in place of the signature. */
 export function encodeCheckpoint(checkpoint: Checkpoint): Uint8Array {
   const bytes = new Uint8Array(CHECKPOINT_BYTES + checkpoint.body.length)
   bytes.set(checkpoint.epoch)
@@ -85,7 +88,7 @@ export function hasOwnBody(bytes: Uint8Array): boolean {
   )
 }
 
-/** `description` is in the form that `encodeSorted` gives. */
+/** Returns the message that a checkpoint signs. `description` must be in the form that `encodeSorted` gives. */
 export function checkpointMessage(description: Uint8Array, bytes: Uint8Array): SignedMessage {
   return {
     message: concatBytes(LABEL, sha256(description), bytes.subarray(0, OFFSETS.signature)),

@@ -23,11 +23,11 @@ const SIGNATURES_AT_ONCE = 64
 /** All that the items' signatures depend on. */
 export interface ItemNonces {
   epoch: Uint8Array
-  /** By the number of each item that has changed in this epoch. */
+  /** The nonce of each item that has changed in this epoch, by item number. */
   nonces: Map<number, Uint8Array>
 }
 
-/** A checkpoint's body: a place for each of `maxChanges` items, with its number and its nonce. Unused places are zeros. */
+/** Encodes a checkpoint's body, which has `maxChanges` slots for an item's number and nonce. Unused slots are zeros. */
 export function encodeNonces(nonces: ItemNonces['nonces'], maxChanges: number): Uint8Array {
   const body = new Uint8Array(CHANGE_BYTES * maxChanges)
   let at = 0
@@ -76,7 +76,7 @@ export const itemSignatures: Authenticator = {
   async verifyItems(checkpoint, { items, capacity }, verify, pause): Promise<boolean> {
     const nonces = decodeNonces(checkpoint)
     const list = [...items]
-    // Items are verified again from the start until the count is that of a full batch.
+    // If there are fewer items than a full batch, some are verified again, so that the time does not show their number.
     const count = list.length === 0 ? 0 : Math.max(list.length, capacity)
     let isSound = true
     for (let first = 0; first < count; first += SIGNATURES_AT_ONCE) {

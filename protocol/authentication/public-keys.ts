@@ -4,7 +4,7 @@ import { equalBytes, fromBase64 } from '../../src/base/bytes.js'
 import { PirError, show, unverified } from '../../src/base/errors.js'
 import type { Signed } from './checkpoint.js'
 
-/** What comes before the 32 bytes of an Ed25519 key in its SubjectPublicKeyInfo, in base64. */
+/** An Ed25519 public key in PEM. The fixed start of the base64 is the header of its SubjectPublicKeyInfo. */
 const PEM = /^-----BEGIN PUBLIC KEY-----\s*(MCowBQYDK2VwAyEA[\w+/]{43}=)\s*-----END PUBLIC KEY-----$/
 
 const FIELD_PRIME = 2n ** 255n - 19n
@@ -22,7 +22,7 @@ function checkOrder(key: Uint8Array): void {
   )
 }
 
-/** One key or several, each as 64 hexadecimal digits, 32 bytes, or PEM. */
+/** Parses one public key or an array of them, each as 64 hexadecimal digits, 32 bytes, or PEM. */
 export function publicKeysOf(given: unknown): Uint8Array[] {
   const keys = (Array.isArray(given) ? (given as unknown[]) : [given]).map((key) => {
     if (key instanceof Uint8Array && key.length === 32) return new Uint8Array(key)

@@ -1,25 +1,26 @@
-// Domain names as keys. An entry is a name after a mark that says what it matches, and a lookup asks for every entry
-// that could match: one for each mark and depth that the database has, whatever the name.
+// Domain names as keys. A stored entry is a name, after a mark that says what it matches. A lookup asks for every entry
+// that could match its name. Each such key is a probe, and there is one probe for each combination of mark and depth in
+// the database, so their number does not depend on the name.
 
 import { hexToBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { PirError, show } from '../base/errors.js'
 import { hostName, hostNameFault, MAX_LABEL_BYTES, MAX_NAME_BYTES } from './host-name.js'
 import { type KeyRuleDefinition, typedReader, typedText } from './key.js'
 
-/** A name matches itself, what is below it, or both. */
+/** The marks. An entry matches the name itself, the names below it, or both. */
 const ITSELF = ''
 const BELOW = '*.'
 const BOTH = '.'
 const MAX_LABELS = 127
 export const MAX_PROBE = 2 * MAX_LABELS + 1
-/** The value of an exception, where entries have no values otherwise. */
+/** The value that marks an exception, in a database whose other entries have no values. */
 export const EXCEPTION = Uint8Array.of(0)
 
 const ADDRESS = /^\[|^[\d.]+$/
 /** The web's own schemes may have any number of slashes before the host. */
 const URL_HOST =
   /^(?:(?:https?|wss?|ftp):[/\\]*|[a-z][a-z\d+.-]*:\/\/)(?:[^/\\?#]*@)?(?<host>\[[^\]]*\]|[^/\\?#:]*)(?::\d*)?(?:[/\\?#]|$)/i
-/** As about:blank and data: are. A name with a port is not, and nor is an IPv6 address. */
+/** Matches a URL without a host, such as `about:blank` or `data:…`, but not a name with a port or an IPv6 address. */
 const HOSTLESS_URL = /^(?!(?:https?|wss?|ftp):|[\da-f:.]+$)[a-z][a-z\d+-]*:(?!\d+(?:[/?#]|$))(?!\/\/[^/?#])/i
 
 export function notADomain(typed: string, host = URL_HOST.exec(typed)?.groups?.host ?? typed): PirError {
@@ -36,7 +37,7 @@ export function domainEntry(typed: string, subdomains: boolean): string {
   return (mark === ITSELF && subdomains ? BOTH : mark) + name
 }
 
-/** Deleting a plain name removes every entry that would match it, and no other name. */
+/** Returns the entries that deleting this one removes. A plain name also removes its entry that includes subdomains. */
 export function entriesNaming(entry: string): string[] {
   return entry.startsWith(BELOW) || entry.startsWith(BOTH) ? [entry] : [entry, BOTH + entry]
 }
@@ -48,18 +49,21 @@ function percentDecoded(text: string): string {
 }
 
 /**
- * The name that a host or a URL asks about, or undefined if it is malformed. For a URL that has no host it is empty, which
- * matches nothing.
+ * Returns the name to look up for a host or a URL, or undefined if it is malformed. A URL without a host gives the
+ * empty name, which matches nothing.
  */
 export function soughtDomain(typed: string): string | undefined {
   const text = typed.trim()
   if (HOSTLESS_URL.test(text)) return ''
-  // A URL may be broken by tabs and line ends.
+  // The URL standard ignores tabs and line ends anywhere in a URL.
   const host = URL_HOST.exec(text.replace(/[\t\n\r]/g, ''))?.groups?.host
   return host === undefined ? hostName(text) : hostName(percentDecoded(host), true)
 }
 
-/** What a lookup must ask to find an entry: 0 for the name itself, or else twice the entry's labels, plus 1 for `*.`. */
+/**
+ * Returns the number of the probe that finds an entry. It is 0 for an entry without a mark. Otherwise it is twice the
+ * entry's number of labels, plus 1 if the mark is `*.`.
+ */
 export function probeOf(entry: string): number {
   const isBelow = entry.startsWith(BELOW)
   return isBelow || entry.startsWith(BOTH) ? 2 * (entry.split('.').length - 1) + Number(isBelow) : 0
@@ -67,7 +71,7 @@ export function probeOf(entry: string): number {
 
 /** One of the keys that a lookup of a name asks for. */
 export interface ProbedKey {
-  /** In UTF-8. */
+  /** The key, in UTF-8. */
   key: Uint8Array
   /** The longest that this probe's key can be, for any name. */
   maxBytes: number
@@ -75,7 +79,10 @@ export interface ProbedKey {
   depth: number
 }
 
-/** Short and long arrays are allocated in different ways, so every key is a view of an array of one size. */
+/**
+ * Returns the mark followed by the name from `start` on. JavaScript engines allocate short and long arrays in different
+ * ways, which would show in the time, so every key is a view of an array of one size.
+ */
 function markedSuffix(mark: string, name: Uint8Array, start: number): Uint8Array {
   const key = new Uint8Array(BELOW.length + MAX_NAME_BYTES)
   for (let i = 0; i < mark.length; i++) key[i] = mark.charCodeAt(i)
@@ -83,7 +90,7 @@ function markedSuffix(mark: string, name: Uint8Array, start: number): Uint8Array
   return key.subarray(0, mark.length + name.length - start)
 }
 
-/** A key for each probe, in a time that hardly depends on the name, which is ASCII. */
+/** Returns a key for each probe, in a time that hardly depends on the name. The name must be ASCII. */
 export function probedKeys(name: string, probes: readonly number[]): ProbedKey[] {
   // Where the last d labels start, for each d.
   const starts = [name.length]
@@ -106,12 +113,17 @@ export function probedKeys(name: string, probes: readonly number[]): ProbedKey[]
   })
 }
 
-/** The most specific first: the deepest, and at one depth the name itself, then `*.`, then both. */
+/**
+ * Sorts probes with the most specific first. That is the name itself, and then the others from the deepest, with `*.`
+ * before `.` at the same depth.
+ */
 export function orderProbes(probes: Iterable<number>): number[] {
   return [...new Set(probes)].sort((a, b) => (b || Infinity) - (a || Infinity))
 }
 
-/** An international name in a URL, and a name with as many labels as there can be. */
+/**
+ * The decoys, which are slow to read: an international name in a URL, and a name with nearly the most labels possible.
+ */
 const SLOW_NAMES = [
   'https://WWW.B\u00fccher.\u03b4\u03bf\u03ba\u03b9\u03bc\u03ae.example./a/path?query',
   `${'a.'.repeat(125)}A`,

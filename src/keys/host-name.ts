@@ -1,12 +1,12 @@
-// The normal form of a host name. The platform's URL parser differs from one runtime to the next, so it is asked only about
-// what cannot be done without it: a label that is not ASCII, and an IP address.
+// The normal form of a host name. URL parsers differ from one runtime to the next, so the platform's parser is used
+// only where it is needed: for a label that is not ASCII, and for an IP address.
 import { show } from '../base/errors.js'
 
 export const MAX_LABEL_BYTES = 63
 export const MAX_NAME_BYTES = 253
 
 const ASCII = /^[\0-\x7f]*$/
-/** The URL standard takes all four as a dot. */
+/** The four characters that the URL standard treats as a dot. */
 const DOTS = /[.\u3002\uff0e\uff61]/
 const STRICT_CHARACTERS = /[^a-z\d_.-]/
 /** The host of a URL may have the other punctuation that the URL standard lets pass. */
@@ -21,9 +21,10 @@ function platformHost(host: string): string | undefined {
 function asciiLabel(label: string): string | undefined {
   if (ASCII.test(label)) return label.toLowerCase()
   if (!label.isWellFormed() || /[\s%]/.test(label)) return undefined
-  // Unicode 15.1 changed the capital sharp s from ss to ß, and Node 20's URL.canParse misreads text that is not ASCII.
+  // Runtimes map the capital sharp s differently, because Unicode 15.1 changed its mapping from ss to ß. The label is
+  // percent-encoded because Node 20's URL.canParse misreads text that is not ASCII.
   const encoded = encodeURIComponent(label.replaceAll('\u1e9e', 'ss'))
-  // The last label keeps digits from being read as an address.
+  // The added label `.a` keeps a label of digits from being read as an IP address.
   return platformHost(`${encoded}.a`)?.slice(0, -2)
 }
 

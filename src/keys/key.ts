@@ -3,7 +3,7 @@ import { utf8ToBytes } from '@noble/hashes/utils.js'
 import { messageOf, PirError, show } from '../base/errors.js'
 import { MAX_KEY_BYTES, MAX_KEY_PARTS } from '../base/limits.js'
 
-/** A key is one string, or an array of strings if it is composite. */
+/** The key of a record: one string, or an array of strings if the key is composite. */
 export type Key = string | readonly string[]
 
 /** What a client asks for, in its normal form: an index, a key, or the number of an address. */
@@ -15,7 +15,10 @@ export interface NameReader<N extends Name = Name> {
   read(asked: unknown): N | undefined
   /** Throws the error for an input that `read` could not read. `place` is the input's position in the call. */
   refuse(asked: unknown, place: number): void
-  /** Inputs that take as long to read as any of ordinary length. The first also fills the unused places of a batch. */
+  /**
+   * Inputs that take at least as long to read as any input of ordinary length. They set the time that reading a batch
+   * is padded to. The first also fills the unused places of a batch.
+   */
   decoys: readonly unknown[]
 }
 

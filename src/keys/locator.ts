@@ -4,14 +4,17 @@ import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { hashBlocks, padHashing } from '../base/even-work.js'
 import { MAX_KEY_BYTES } from '../base/limits.js'
 
-/** Two homes hold at most 2^24 entries, so an absent key matches one with probability at most 2^-40. */
+/** A key's two bins hold at most 2^24 entries, so an absent key matches a tag with probability at most 2^-40. */
 export const TAG_BYTES = 8
 const CHOICE_BYTES = 6
-/** Any of up to 2^31 entries may share this one's homes, so it has more bits to tell them apart. */
+/**
+ * In an updatable packing the tag also chooses the bins, so entries in one bin have similar tags. The tag is therefore
+ * longer, to tell a key apart from all of up to 2^31 entries.
+ */
 const UPDATABLE_TAG_BYTES = 10
-/** A key's locator is its tag, and then a number for each choice of home. */
+/** A key's locator is its tag, and then a number for each choice of bin. */
 export const LOCATOR_BYTES = TAG_BYTES + 2 * CHOICE_BYTES
-/** A locator is the start of the SHA-256 of the seed, this, and the normalised key. */
+/** A locator is the start of the SHA-256 of the seed, this label, and the normalised key. */
 export const KEY_LABEL = 'key '
 
 function messageOf(seed: Uint8Array, normalizedKey: string): Uint8Array {
@@ -43,7 +46,7 @@ export function tagBytesOf(updatable: boolean | undefined): number {
   return updatable ? UPDATABLE_TAG_BYTES : TAG_BYTES
 }
 
-/** The home of one choice, for the locator at `start`. */
+/** Returns a key's bin for one choice, from the locator at offset `start`. */
 export function binOfKey(
   locators: DataView,
   start: number,
@@ -55,6 +58,6 @@ export function binOfKey(
   const at =
     start + (updatable ? choice * (UPDATABLE_TAG_BYTES - CHOICE_BYTES) : TAG_BYTES + choice * CHOICE_BYTES)
   const drawn = locators.getUint32(at, true) + 2 ** 32 * locators.getUint16(at + 4, true)
-  // Exact below 2^48, and several times faster than a remainder of doubles.
+  // This is `drawn % binCount`. It is exact below 2^48, and several times faster than `%` on doubles.
   return drawn - Math.floor(drawn / binCount) * binCount
 }

@@ -1,4 +1,5 @@
-// Addresses and numbers as keys. Both are integers, and an IPv4 address is its IPv4-mapped IPv6 one.
+// IP addresses and numbers as keys. Both are held as integers, and an IPv4 address is held as its IPv4-mapped IPv6
+// address.
 
 import { PirError, show } from '../base/errors.js'
 import { type KeyRuleDefinition, typedReader, typedText } from './key.js'
@@ -15,7 +16,7 @@ function decimalOf(text: string): bigint | undefined {
   return /^\+?\d{1,60}$/.test(text) && BigInt(text) <= MAX_NUMBER ? BigInt(text) : undefined
 }
 
-/** An octet with a leading zero is refused, since some read it as octal. */
+/** Parses an IP address. An octet with a leading zero is refused, because some programs read it as octal. */
 function addressOf(text: string): bigint | undefined {
   const octets = IPV4.exec(text)
   if (octets) return MAPPED + BigInt(octets.slice(1).reduce((sum, octet) => 256 * sum + Number(octet), 0))
@@ -59,7 +60,8 @@ function isNetmask(first: bigint, last: bigint): boolean {
   if (first < MAPPED || last >= MAPPED + 2n ** 32n) return false
   const start = first - MAPPED
   const hostBits = MAPPED + 0xffffffffn - last
-  // Tables that cover every address end at 255.255.255.255, from the start of some block.
+  // 255.255.255.255 is also the end of the last range in a table that covers every address. Such a range starts at a
+  // block boundary, or in the multicast or reserved addresses.
   if (hostBits === 0n) return start < 0xe0000000n && start % 256n !== 0n
   return start < 0xff000000n && hostBits < 2n ** 24n && (hostBits & (hostBits + 1n)) === 0n
 }
@@ -114,7 +116,10 @@ function endsOf(key: string | readonly string[], type: RangeType): (bigint | und
   return [first & ~hostMask, first | hostMask]
 }
 
-/** A value, a range, a block or a pair of ends, as text that sorts by its start and then by its end. */
+/**
+ * Returns the normal form of a single value, a range, a CIDR block or a pair of ends. The form is text that sorts by
+ * the range's start, and then by its end.
+ */
 export function rangeEntry(key: string | readonly string[], type: RangeType): string {
   const [first, last] = endsOf(key, type)
   const shown = show([key].flat().join('-'))
@@ -136,6 +141,7 @@ export function endsOfEntry(entry: string): [first: bigint, last: bigint] {
   return [BigInt(`0x${entry.slice(0, DIGITS)}`), BigInt(`0x${entry.slice(DIGITS)}`)]
 }
 
+/** The decoys, which are the slowest inputs of each type to read. */
 const SLOW_POINTS = { ip: '[2001:db8:1234:5678:9abc:def0:192.0.2.1]', number: '1'.repeat(38) }
 
 export function rangeRule<Type extends RangeType>(type: Type): KeyRuleDefinition<Type> {

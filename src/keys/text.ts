@@ -3,7 +3,7 @@ import { PirError, show } from '../base/errors.js'
 import { checkParts, isTooLong, type KeyRuleDefinition } from './key.js'
 
 const PRINTABLE_ASCII = /^[ -~]*$/
-/** Text that is neither ASCII nor in normal form, and has both cases. */
+/** The decoy, which is slow to normalise: it is neither ASCII nor in normal form, and has both cases. */
 const SLOW_TEXT =
   'Zoe\u0308 Stra\u00dfe \u0391\u03b8\u03ae\u03bd\u03b1 \u1112\u1161\u11ab, 1234567890 ABCDEFGHIJKL'
 
@@ -40,7 +40,7 @@ export function textRule({ ignoresCase }: { ignoresCase: boolean }): KeyRuleDefi
         if (parts.length !== partCount) return undefined
         for (const part of parts) if (typeof part !== 'string' || !part.isWellFormed()) return undefined
         const name = normalize(key)
-        // No database holds a key past the limit, and none holds the empty key, which can therefore stand for it.
+        // A key past the limit cannot be in any database. It is looked up as the empty key, which is always absent too.
         return isTooLong(name) ? '' : name
       },
       refuse(key): void {

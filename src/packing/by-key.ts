@@ -62,7 +62,9 @@ function findEntry(format: EntryFormat, tag: Uint8Array, bins: readonly Uint8Arr
   return found
 }
 
-/** There is one run for each choice of bin. A long record needs only the first, and the others are then empty. */
+/**
+ * Returns one run for each choice of bin. A long record's extent takes the first run, and the others are then empty.
+ */
 export function wantKey(packing: KeyedPacking, locator: Uint8Array): Wanted<Found> {
   const format = keyedFormat(packing)
   const tag = locator.subarray(0, format.tagBytes)

@@ -1,16 +1,20 @@
-// Copies runs of scattered items out of a table. Nearly every read misses the cache, which sets the design.
+// Copies scattered items out of a table, up to `RUN_LENGTH` at a time. Nearly every read misses the cache, so the loops
+// are arranged to overlap those misses.
 import { scatteredCopier } from '../kernels/kernels.js'
 import type { ItemTable } from './item-table.js'
 
 export const RUN_LENGTH = 256
 
-/** For a run's items within one page, where each goes and where it starts. The compiler checks less in a module's own array. */
+/**
+ * A pair of offsets for each item to copy from one segment: its destination, and then its source. The array belongs to
+ * the module, because the compiler then leaves out some checks on access.
+ */
 const moves = new Int32Array(2 * RUN_LENGTH)
 const movesView = new DataView(moves.buffer)
 /** Keeps the compiler from dropping reads whose only purpose is to fill the cache. */
 const touched = new Uint8Array(1)
 
-/** Keeps the records of the page that starts at item `first`, and returns their number. */
+/** Fills `moves` with the records that lie in the segment that starts at item `first`, and returns their number. */
 function locate(
   { itemBytes, itemsPerSegment }: ItemTable,
   first: number,
@@ -29,8 +33,8 @@ function locate(
 }
 
 /**
- * A short loop of independent reads lets the processor overlap their cache misses. Pages need not start on a cache
- * line, so an item of any size may lie across two.
+ * Loads the items into the cache. A short loop of independent reads lets the processor overlap their cache misses. A
+ * segment need not start on a cache line, so an item of any size may lie across two, and both its ends are read.
  */
 function touch(source: DataView, count: number, length: number): void {
   let sum = 0
@@ -56,7 +60,7 @@ function copy(target: DataView, source: DataView, _: DataView, count: number, le
   }
 }
 
-/** Copies each of `count` records, at most a run's length, to its destination in `target`. */
+/** Copies each of `count` records to its destination in `target`. `count` is at most `RUN_LENGTH`. */
 export function gather(
   target: DataView,
   destinations: Int32Array,

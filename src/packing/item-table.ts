@@ -2,12 +2,15 @@ import { viewOf } from '../base/bytes.js'
 
 const SEGMENT_BYTES = 2 ** 30
 
-/** Items of one size, stored back to back. Pages keep a table of any size under the limit of one typed array. */
+/**
+ * Items of one size, stored back to back. The memory is split into segments, because one typed array has a limited
+ * size.
+ */
 export class ItemTable {
   readonly itemsPerSegment: number
   private readonly views: DataView[]
 
-  /** Without `pages`, every item starts as zeros. The memory can be handed to other threads without a copy. */
+  /** Without `segments`, every item starts as zeros, in shared memory that other threads can use without a copy. */
   constructor(
     readonly itemCount: number,
     readonly itemBytes: number,
@@ -30,7 +33,7 @@ export class ItemTable {
     return this.segments[Math.floor(index / this.itemsPerSegment)]
   }
 
-  /** Within its page. */
+  /** Returns the offset of an item within its segment. */
   startOf(index: number): number {
     return (index - Math.floor(index / this.itemsPerSegment) * this.itemsPerSegment) * this.itemBytes
   }

@@ -52,7 +52,10 @@ export function itemsOf({ first, count }: ItemRun): number[] {
 
 /** What one stage must fetch for one record, and how to go on from there. */
 export interface Wanted<T> {
-  /** They stay runs until the round is planned, so that a long record takes no more work than a short one before then. */
+  /**
+   * The items to fetch. They are kept as runs until the round is planned, so that a long record takes no more work than
+   * a short one before then.
+   */
   runs: ItemRun[]
   /** Takes the items of the runs, in order. It returns the result, or what the next stage must fetch. */
   extract: (items: readonly Uint8Array[]) => T | NextStage<T>
@@ -101,14 +104,16 @@ export interface PackingReader<P extends Items> {
   readonly stages: readonly Stage[]
   /** Throws if a packing that fits its schema is still unusable. */
   check(packing: P, recordCount: number): void
-  /** The oldest protocol version whose clients can read it. */
+  /** The oldest protocol version whose clients can read the packing. */
   protocolVersion(packing: P): number
-  /** Undefined if its records are fetched by index. */
+  /** The settings of the packing's keys, or undefined if its records are fetched by index. */
   keys(packing: P): KeySettings | undefined
   /** Whether its records can be changed in place. */
   isUpdatable(packing: P): boolean
   tables(packing: P, batchSize: number): TableShape[]
-  /** All of the packing that a server's prepared items depend on. The rest can change without preparing again. */
+  /**
+   * The part of the packing that a server's prepared items depend on. The rest can change without preparing them again.
+   */
   preparedPart(packing: P): object
   /** What the first stage fetches for a name. It must do the same work, and return as many runs, for every name. */
   want(packing: P, name: Name, context: SearchContext): Wanted<Found>

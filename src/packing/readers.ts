@@ -34,7 +34,7 @@ export function readerOf(packing: Packing): PackingReader<Packing> {
   return PACKING_READERS[packingNameOf(packing)]
 }
 
-/** Undefined if the records are fetched by index. */
+/** Returns the settings of a packing's keys, or undefined if its records are fetched by index. */
 export function keysOf(packing: Packing): KeySettings | undefined {
   return readerOf(packing).keys(packing)
 }

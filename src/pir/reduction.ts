@@ -34,11 +34,11 @@ export function splitBuckets(code: BatchCode, itemBytes: number, shardCount: num
 
 export interface BatchPlan {
   code: BatchCode
-  /** What to read from each bucket. One that the batch does not need is read at 0. */
+  /** The position to read from each bucket. A bucket that the batch does not need is read at position 0. */
   positions: number[]
   /** The reads that sum to each distinct item. */
   reads: Map<number, Read[]>
-  /** Why the batch cannot be served. Its round is sent all the same. */
+  /** Why the batch cannot be served, if it cannot. Its round is sent all the same, so that the server cannot tell. */
   failure?: Error
 }
 
@@ -67,10 +67,11 @@ function planRuns(code: BatchCode, runs: readonly ItemRun[]): BatchPlan {
 }
 
 /**
- * Plans in a time that depends on the number of runs alone, and never throws.
+ * Plans a batch in a time that depends only on the number of runs. It never throws: a failure is returned in the plan.
  *
- * A server chooses the code and the seed, and by the list of long records which items some keys have. So it can make one
- * batch slower than another, or impossible. Decoys that are as hard as any batch set a time, and the plan waits it out.
+ * A server chooses the code, the seed and the list of long records. So it could make one batch slower to plan than
+ * another, or impossible to plan. To hide that, decoy batches that are as hard as any are timed first, and the real
+ * planning is padded to a time that follows from theirs.
  */
 export async function planEvenly(
   code: BatchCode,

@@ -1,8 +1,9 @@
-// k-out-of-n oblivious transfer, above batch PIR (Ishai, Kushilevitz, Ostrovsky, Sahai, §5).
+// k-out-of-n oblivious transfer, built on batch PIR (Ishai, Kushilevitz, Ostrovsky, Sahai, §5).
 //
-// PIR hands over whole columns and coded symbols, so every record is encrypted under a key of its own: the output
-// of an oblivious PRF (RFC 9497, ristretto255-SHA512) on its index or key. The server evaluates k blinded inputs
-// to a batch, so a client can open k records, and the server never learns which.
+// A PIR answer holds whole columns and coded symbols, and so reveals more records than were asked for. Every record is
+// therefore encrypted under a key of its own, which is the output of an oblivious PRF (RFC 9497, ristretto255-SHA512)
+// on its index or key. The server evaluates k blinded inputs for each batch, so a client can decrypt k records, and the
+// server never learns which.
 import { chacha20poly1305 } from '@noble/ciphers/chacha.js'
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { type Bytes, secureBytes } from '../base/bytes.js'
@@ -11,14 +12,17 @@ import { MAX_KEY_BYTES } from '../base/limits.js'
 
 /** A blinded or evaluated group element. */
 export const ELEMENT_BYTES = 32
-/** A client checks each proof in one go, so none covers more than this. */
+/** The most elements that one proof covers. A client cannot pause while it checks a proof, so proofs are kept small. */
 export const ELEMENTS_PER_PROOF = 16
 export const PROOF_BYTES = 64
 /** The first half of an OPRF output locates a key's record, and the second encrypts it. */
 const HALF = 32
 const PADDING_MARK = 0x80
 const NONCE_BYTES = 12
-/** Unless a database is updatable, no key encrypts twice: it belongs to one record, under a secret of one build. */
+/**
+ * The nonce of a database that is not updatable. A fixed nonce is safe there, because each key encrypts only once: it
+ * belongs to one record, and comes from the secret of one build.
+ */
 const FIXED_NONCE = new Uint8Array(NONCE_BYTES)
 
 export const MAX_OPRF_INPUT_BYTES = 'key '.length + MAX_KEY_BYTES
@@ -47,8 +51,11 @@ export function encryptRecord(
 }
 
 /**
- * An updatable database lists every length that it has padded to. It cannot encrypt a record again without its key, so
- * when the length grows, older ciphertexts gain random bytes at their end.
+ * Decrypts a record and removes its padding.
+ *
+ * An updatable database lists in `paddings` every length that it has padded to, and each is tried in order. An update
+ * cannot encrypt an old record again without knowing its key. So when the length grows, the old ciphertexts only gain
+ * random bytes at their end.
  */
 export function decryptRecord(
   output: Uint8Array,

@@ -1,10 +1,10 @@
-// What a record may be. Several rows make one: each after its length, in groups of 7 bits from the lowest, with the top
-// bit set on all groups but the last.
+// The check on a record's type and size, and the format of a record that holds several rows. Each row follows its
+// length, which is in LEB128: groups of 7 bits from the lowest, with the top bit set on all but the last.
 import type { Bytes } from '../base/bytes.js'
 import { PirError, show } from '../base/errors.js'
 import { MAX_RECORD_BYTES } from '../base/limits.js'
 
-/** A number stands for "record N". */
+/** Throws unless the value is a `Uint8Array` within the limit. If `name` is a number N, the error says "record N". */
 export function checkRecord(value: unknown, name: number | string = 'the record'): Uint8Array {
   if (value instanceof Uint8Array && value.length <= MAX_RECORD_BYTES) return value
   const what = typeof name === 'number' ? `record ${name}` : name
@@ -16,11 +16,12 @@ export function checkRecord(value: unknown, name: number | string = 'the record'
     : new PirError('INVALID_ARGUMENT', `${what} must be a Uint8Array, got ${show(value)}`)
 }
 
+/** Returns the bytes that a row takes, together with the length in front of it. */
 export function framedLength(length: number): number {
   return length + Math.max(1, Math.ceil((32 - Math.clz32(length)) / 7))
 }
 
-/** Returns the offset past the row. */
+/** Writes a row after its length, and returns the offset past the row. */
 export function writeRow(target: Uint8Array, offset: number, row: Uint8Array): number {
   let rest = row.length
   for (; rest >= 0x80; rest >>>= 7) target[offset++] = rest | 0x80

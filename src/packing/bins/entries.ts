@@ -9,12 +9,12 @@ import { tagBytesOf } from '../../keys/locator.js'
 export interface EntryFormat {
   tagBytes: number
   lengthBytes: number
-  /** What a value's length has over the stored one. It is −1 where zeros must mean no record. */
+  /** A value's length is its length field plus this. It is −1 where a field of zeros must mean no record. */
   excess: number
 }
 
 export interface BinEntry {
-  /** Empty for a record by index. */
+  /** The key's tag, which is empty if records are fetched by index. */
   tag: Uint8Array
   value: Uint8Array
 }
@@ -42,11 +42,15 @@ export function entryBytes({ tagBytes, lengthBytes }: EntryFormat, length: numbe
   return tagBytes + lengthBytes + length
 }
 
+/** Whether the format's length field can express a value of this length. */
 export function canState({ lengthBytes, excess }: EntryFormat, length: number): boolean {
   return length >= excess && length - excess < 256 ** lengthBytes
 }
 
-/** Takes its tag and value as offsets, since a build writes too many entries to make views of them. */
+/**
+ * Writes one entry. It takes the tag and value as offsets, because a build writes too many entries to make views of
+ * them.
+ */
 export function writeEntry(
   { tagBytes, lengthBytes, excess }: EntryFormat,
   target: Uint8Array,
@@ -77,8 +81,8 @@ export function malformedItem(): PirError {
 }
 
 /**
- * Visits entries until `visit` returns true. The zeros at the end read as entries too, so that a whole walk takes about
- * as long for any item. A length of −1 is no record.
+ * Visits entries until `visit` returns true. The zeros at the end are read as entries too, so that a whole walk takes
+ * about as long for any item. A length of −1 means that there is no record.
  */
 export function walkEntries(
   { tagBytes, lengthBytes, excess }: EntryFormat,
@@ -94,7 +98,7 @@ export function walkEntries(
   }
 }
 
-/** Views of the records in an updatable packing's home or extent. */
+/** Returns views of the entries in a bin or an extent of an updatable packing. */
 export function readEntries(format: EntryFormat, item: Uint8Array): BinEntry[] {
   const entries: BinEntry[] = []
   walkEntries(format, item, (at, start, length) => {

@@ -26,16 +26,16 @@ export interface FragmentedItems extends Items {
 }
 
 export interface Extent {
-  /** Its first item. */
+  /** The number of the extent's first item. */
   first: number
-  /** In bytes. */
+  /** The extent's length, in bytes. */
   length: number
 }
 
 export interface FragmentLayout {
   /** How many items come before the fragments. */
   binCount: number
-  /** By the name of each long record. */
+  /** The extent of each long record, by the record's name. */
   extents: Map<bigint, Extent>
 }
 
@@ -72,7 +72,7 @@ export function fragmentLayoutOf(packing: FragmentedItems): FragmentLayout {
   const refuse = (): PirError => new PirError('INVALID_MANIFEST', 'its list of long records is malformed')
   if (list.length % LISTING_BYTES !== 0 || list.length > MAX_LONG_RECORDS * LISTING_BYTES) throw refuse()
   const layout: FragmentLayout = { binCount: packing.itemCount, extents: new Map() }
-  // It goes backwards, so that a name's first listing is the one that stays in the map.
+  // The list is read backwards, so that a name's first listing is the one that stays in the map.
   for (let at = list.length - LISTING_BYTES; at >= 0; at -= LISTING_BYTES) {
     const length = readUint(list, at + NAME_BYTES, 4)
     layout.binCount -= Math.ceil(length / packing.itemBytes)
