@@ -118,14 +118,15 @@ test("accept can pin the manifest's hash", async () => {
 })
 
 test('a new client knows the revision, and minRevision waits out a stale replica or fails', async () => {
-  const database = await buildDatabase(new Set(['old']), { spare: 200, batchSize: 2 })
+  const database = await buildDatabase(new Set(['old', 'older']), { spare: 200, batchSize: 2 })
   const [fresh, behind] = [await serveForTest(database), await serveForTest(database)]
-  const { revision } = await fresh.update({ put: new Set(['new', 'newer']), delete: ['old'] })
+  // One key always fits in an emptied table, so the update never repacks, and both servers keep one manifest.
+  const { revision } = await fresh.update({ put: new Set(['new']), delete: ['old', 'older'] })
   let staleCount = 0
   const route = (url, init) =>
     fetch(init.body && staleCount-- > 0 ? url.replace(fresh.url, behind.url) : url, init)
   const client = await connect(fresh.url, { fetch: route, retries: 1 })
-  expect(client.info).toMatchObject({ revision, recordCount: 2 })
+  expect(client.info).toMatchObject({ revision, recordCount: 1 })
   const found = async (options) => (await client.lookup(['old', 'new'], options)).map(Boolean)
   staleCount = 2
   expect(await found({ minRevision: revision })).toEqual([false, true])
