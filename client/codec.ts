@@ -217,6 +217,11 @@ export function createCodec(manifestBytes: Uint8Array, options: CodecOptions = {
       context,
       await request.batch({ ...context, keys, batchCount: 1, failsEarly: true }, 0),
     )
+    if (!lookup.isLastStage)
+      throw new PirError(
+        'INVALID_ARGUMENT',
+        'a lookup in this database takes several rounds, and a query is one; use connect',
+      )
     const round = await lookup.encrypt()
     return {
       messages: round.messages,

@@ -3,6 +3,9 @@
 //
 // Every stage fetches a fixed number of items. If a stage fails, for one record or for the whole batch, the next stage
 // fetches dummies in its place, and the error waits until the end. So the traffic does not show that anything failed.
+//
+// The time between two stages is not evened out: it follows the work that `extract` does, and is shorter after a failure.
+// A packing with a second stage must pad that time first, and the packings' conformance suite fails until it does.
 import { equalBytes } from '../src/base/bytes.js'
 import { PirError } from '../src/base/errors.js'
 import { times } from '../src/math/range.js'

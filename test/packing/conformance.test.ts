@@ -111,6 +111,9 @@ describe.each(Object.keys(PACKING_READERS))('%s', (name) => {
     },
   )
 
+  // A server can time the gap between two stages, and nothing pads it yet. See client/lookup.ts.
+  test('it has one stage', () => expect(reader.stages).toHaveLength(1))
+
   test('it has an editor exactly if it takes room to grow', () => {
     expect(packer.editor === undefined).toBe('spare' in packer.refusals)
   })
