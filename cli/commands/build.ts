@@ -46,10 +46,10 @@ export async function checkDistinct(input: string, out: string): Promise<void> {
   if (a && b && a.dev === b.dev && a.ino === b.ino)
     throw new PirError('INVALID_ARGUMENT', `--out ${out} is the input file, which would be lost`)
   if (!a?.isDirectory()) return
-  const [folder, home] = await Promise.all(
+  const [folder, outFolder] = await Promise.all(
     [input, dirname(out)].map((path) => realpath(path).catch(() => path)),
   )
-  if (join(home, sep).startsWith(join(folder, sep))) {
+  if (join(outFolder, sep).startsWith(join(folder, sep))) {
     throw new PirError(
       'INVALID_ARGUMENT',
       `--out ${out} is inside the input folder, so a rebuild would publish it and any secret beside it`,
@@ -194,7 +194,10 @@ export function addBuild(program: Command): void {
         .argParser(namesOption)
         .conflicts('keysOnly'),
     )
-    .option('--split-long', 'cut long records into pieces, so that they do not set the cost of every record')
+    .option(
+      '--split-long',
+      'cut long records into fragments, so that they do not set the cost of every record',
+    )
     .option('--keys-only', 'store no values: a private membership test')
     .option('--ignore-case', 'match keys whatever their case')
     .addOption(

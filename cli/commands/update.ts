@@ -61,17 +61,17 @@ async function run(
     throw notUpdatable(description, path)
 
   const { format } = description
-  const keyed = keyLayoutOf(description)
+  const layout = keyLayoutOf(description)
   const onProgress = progressReporter()
   const deletions = (flags.delete ?? []).map((text): [Key, Uint8Array?] => [
-    typedKey(text, keyed, flags, notice),
+    typedKey(text, layout, flags, notice),
   ])
   if (deleteFile !== undefined) {
-    const isRules = keyed.keyType && format.kind === 'keys'
+    const isRules = layout.keyType && format.kind === 'keys'
     await readKeys(
       deleteFile,
-      { ...flags, plainFormat: keyed.keyType && 'blocklist' },
-      keyed,
+      { ...flags, plainFormat: layout.keyType && 'blocklist' },
+      layout,
       notice,
       (key, _, value) => {
         // A rule must not delete the exception of its name, nor the other way round.
@@ -80,18 +80,18 @@ async function run(
     )
   }
   const listeners = { onNotice: notice, onProgress }
-  function feedFor(current: Description): ChangeSource {
+  function changesFor(current: Description): ChangeSource {
     if (input === undefined) return { ...changeSourceOf({}, current), deletions }
-    const feed = readChanges(input, flags, current, listeners)
+    const source = readChanges(input, flags, current, listeners)
     return {
-      ...feed,
+      ...source,
       deletions,
       sync,
-      read: (put) => feed.read((line, key, value) => put(line, key, value, append)),
+      read: (put) => source.read((line, key, value) => put(line, key, value, append)),
     }
   }
   const maxMemoryBytes = flags.maxMemory && flags.maxMemory * 2 ** 20
-  const result = await update(new FileSource(path), feedFor, {
+  const result = await update(new FileSource(path), changesFor, {
     secret,
     repack,
     force,

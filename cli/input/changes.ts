@@ -19,7 +19,7 @@ import {
   withDefaults,
 } from './source.js'
 
-function misfit(read: RecordFormat, stored: RecordFormat): PirError | undefined {
+function formatMismatch(read: RecordFormat, stored: RecordFormat): PirError | undefined {
   const describe = (format: RecordFormat): string =>
     format.kind === 'table' ? `a table of ${listNames(format.columns)}` : format.kind
   const columnsOf = (format: RecordFormat): number => (format.kind === 'table' ? format.columns.length : 0)
@@ -101,7 +101,7 @@ export function readChanges(
       }
     }
     const found = await readSource(path, flags, { ...listeners, onRecord })
-    if (!isEmpty) fault = misfit(found, format) ?? fault
+    if (!isEmpty) fault = formatMismatch(found, format) ?? fault
     if (fault) throw inputError(path, fault)
   }
   return { read, wording, duplicates: flags.duplicates ?? (format.multiple && 'all') }

@@ -10,7 +10,7 @@ import { commentIn } from './shapes.js'
 const SAMPLE_LENGTH = 2 ** 17
 
 /** Brings rows to the header's width, and tells of those that needed it. */
-class Fitter {
+class RowFitter {
   private rowCount = 0
   private readonly short = { count: 0, line: 0 }
   private readonly long = { count: 0, line: 0 }
@@ -36,8 +36,12 @@ class Fitter {
           : 'if the header was misread, use --delimiter or --header-line, and with --header-line, --columns names more'
       throw lineError(line, `${fault}. A cell that holds the delimiter needs quotes; ${advice}`)
     }
-    const tally = cells.length < width ? this.short : cells.length > (cellCount ?? 0) ? this.long : undefined
-    if (tally && tally.count++ === 0) tally.line = line
+    const isShort = cells.length < width
+    if (isShort || cells.length > (cellCount ?? 0)) {
+      const tally = isShort ? this.short : this.long
+      if (tally.count === 0) tally.line = line
+      tally.count++
+    }
     return columns.map((_, i) => cells.at(i) ?? '')
   }
 
@@ -88,7 +92,7 @@ export const readTable: Reader = async (text, reading) => {
   const dialect = detectDialect(sample, reading)
   const { delimiter } = dialect
   const parser = new RowParser({ ...reading, delimiter })
-  let table: { header: Header; fitter: Fitter } | undefined
+  let table: { header: Header; fitter: RowFitter } | undefined
   let trustsQuotes = reading.quote !== undefined
 
   function readLine(content: string, lastLine: number): void {
@@ -99,7 +103,7 @@ export const readTable: Reader = async (text, reading) => {
       const below = sampleRows(sample, delimiter, lastLine + 1, reading)
       const header = readHeader(sample, [{ line, cells }, ...below], dialect, reading)
       if (header.cellCount === undefined) reading.onColumns?.(header.columns.length)
-      table = { header, fitter: new Fitter(header, reading) }
+      table = { header, fitter: new RowFitter(header, reading) }
     }
     const { firstLine, columns, keyColumns, valueColumns } = table.header
     if (line < firstLine) return

@@ -38,14 +38,12 @@ const ENTRY_WORDING: Wording = {
     `entry ${place}: the key ${show(key)} repeats ${show(earlierKey)} of entry ${earlierPlace}`,
 }
 
-function codecOf({ key = [], values, format }: BuildOptions, takesText: boolean): EntryConverter {
+function converterOf({ key = [], values, format }: BuildOptions, takesText: boolean): EntryConverter {
   const keyFields = [key].flat()
   const chosen = values ?? undefined
-  if (
-    ![keyFields, chosen ?? []].every(
-      (names) => Array.isArray(names) && names.every((name) => typeof name === 'string'),
-    )
-  )
+  const areNames = (names: unknown): boolean =>
+    Array.isArray(names) && names.every((name) => typeof name === 'string')
+  if (!areNames(keyFields) || !areNames(chosen ?? []))
     throw new PirError('INVALID_ARGUMENT', 'key and values name fields, as strings')
   const known = format ? validate(recordFormatSchema, format, 'INVALID_ARGUMENT', 'format') : undefined
   return new EntryConverter({ format: known, keyFields, values: chosen, takesText })
@@ -62,7 +60,7 @@ function atEntry<T>(place: number, work: () => T): T {
 
 function addEntry(
   collector: Collector,
-  codec: EntryConverter,
+  converter: EntryConverter,
   place: number,
   [key, value]: [unknown, unknown?],
   takesRows: boolean,
@@ -70,7 +68,7 @@ function addEntry(
   const rows: unknown[] = takesRows && Array.isArray(value) ? value : [value]
   if (rows.length === 0) throw new PirError('INVALID_INPUT', `entry ${place}: the key has no rows`)
   for (const row of rows)
-    collector.add(place, key as Key, value === MEMBER ? EMPTY : atEntry(place, () => codec.encode(row)))
+    collector.add(place, key as Key, value === MEMBER ? EMPTY : atEntry(place, () => converter.encode(row)))
 }
 
 /** Packs records, which may differ in length, and chooses a batch code for them. */
@@ -81,13 +79,13 @@ export async function buildDatabase(records: Records, options: BuildOptions = {}
   if (!isSet && !isArray && !(records instanceof Map))
     throw new PirError('INVALID_ARGUMENT', `records must be an array, a Map or a Set, got ${show(records)}`)
   const list = [...(records as Iterable<unknown>)]
-  const codec = codecOf(options, !isSet)
+  const converter = converterOf(options, !isSet)
   const isIndexed = isArray && !Array.isArray(list[0]) && !options.key
   const pairs = isIndexed
     ? []
     : list.map((entry, place): [unknown, unknown] => {
         if (!isSet && Array.isArray(entry)) return [entry[0] ?? null, entry[1]]
-        const [key, value = MEMBER] = atEntry(place, () => codec.split(entry))
+        const [key, value = MEMBER] = atEntry(place, () => converter.split(entry))
         if (key !== undefined && (isSet || value !== MEMBER)) return [key, value]
         throw new PirError(
           'INVALID_ARGUMENT',
@@ -95,26 +93,26 @@ export async function buildDatabase(records: Records, options: BuildOptions = {}
         )
       })
   const hasRows = pairs.some(([, value]) => Array.isArray(value))
-  const duplicates = isSet
-    ? options.duplicates && 'first'
-    : (options.duplicates ?? (hasRows ? 'all' : undefined))
+  let { duplicates } = options
+  if (isSet) duplicates &&= 'first'
+  else duplicates ??= hasRows ? 'all' : undefined
   const builder = new Builder({ ...options, duplicates }, new Scratch())
-  codec.survey(isIndexed ? list : pairs.flatMap(([, value]) => value))
+  converter.survey(isIndexed ? list : pairs.flatMap(([, value]) => value))
   let collected: Collected
   if (isIndexed && list.length > 0) {
     const encoded = list.map((value, i) =>
       checkRecord(
-        atEntry(i, () => codec.encode(value)),
+        atEntry(i, () => converter.encode(value)),
         i,
       ),
     )
     collected = { entries: arrayEntries(encoded), keyParts: 0, repeatCount: 0, tagCollisions: [] }
   } else {
     const collector = builder.collector(ENTRY_WORDING)
-    pairs.forEach((pair, place) => addEntry(collector, codec, place, pair, duplicates === 'all'))
+    pairs.forEach((pair, place) => addEntry(collector, converter, place, pair, duplicates === 'all'))
     collected = await collector.finish()
   }
-  const { format } = codec
+  const { format } = converter
   const { description, candidate, secret, toStored } = await builder.finish(collected, format)
   const packed = await candidate.packTable()
   const { chunks, revisionAfter } = toStored(packed.segments)
@@ -164,19 +162,19 @@ export async function buildDatabaseFile(
   options = checkOptions('buildDatabaseFile', options, { ...BUILD_KINDS, maxMemoryBytes: 'checked' })
   checkIterable('records', records)
   // Strings by themselves are keys, unless something says otherwise.
-  const codec = codecOf(
-    options,
-    records instanceof Map || (!(records instanceof Set) && (options.format?.kind ?? 'keys') !== 'keys'),
-  )
+  const formatHasValues = (options.format?.kind ?? 'keys') !== 'keys'
+  const takesText = records instanceof Map || (!(records instanceof Set) && formatHasValues)
+  const converter = converterOf(options, takesText)
   const { info } = await buildToFile(path, options, async (builder) => {
     const collector = builder.collector(ENTRY_WORDING)
     const pause = createPause()
     let isMembers: boolean | undefined
     let place = 0
     for await (const entry of records) {
-      const [key, value = MEMBER] = atEntry(place, () => codec.split(entry))
+      const [key, value = MEMBER] = atEntry(place, () => converter.split(entry))
       const isMember = value === MEMBER
-      if (isMember !== (isMembers ??= isMember)) {
+      isMembers ??= isMember
+      if (isMember !== isMembers) {
         const fault = isMember
           ? `must be bytes or a row, or a key and a value, got ${show(entry)}`
           : 'has a value, and entry 0 is a key alone'
@@ -187,12 +185,13 @@ export async function buildDatabaseFile(
           'INVALID_ARGUMENT',
           `entry ${place} must be an object that holds its key, got ${show(entry)}`,
         )
-      addEntry(collector, codec, place, [key, value], options.duplicates === 'all')
-      if (++place % 4096 > 0) continue
+      addEntry(collector, converter, place, [key, value], options.duplicates === 'all')
+      place++
+      if (place % 4096 > 0) continue
       options.onProgress?.({ step: 'reading', done: place, total: 0 })
       await pause()
     }
-    return [await collector.finish(), codec.format]
+    return [await collector.finish(), converter.format]
   })
   return info
 }

@@ -14,7 +14,7 @@ export type Value = Uint8Array | string | Row
 /** A record by index, a key and its value or rows, a row that holds its key, or a key alone for a membership test. */
 export type RecordEntry = Value | readonly [key: Key, value: Value | readonly Value[]] | Key
 
-const NOTHING = new Uint8Array()
+const NO_BYTES = new Uint8Array()
 const refuse = (message: string): PirError => new PirError('INVALID_INPUT', message)
 
 function isRow(value: unknown): value is Record<string, unknown> {
@@ -87,8 +87,10 @@ export class EntryConverter {
 
   /** What has been encoded, unless it was given. */
   get format(): RecordFormat {
-    const { format = { kind: this.hasBytes ? 'binary' : this.hasText ? 'text' : 'keys' }, keyFields } =
-      this.settings
+    const { keyFields } = this.settings
+    let { format } = this.settings
+    if (!format && this.hasBytes) format = { kind: 'binary' }
+    format ??= { kind: this.hasText ? 'text' : 'keys' }
     if (keyFields.length > 1) return { keyFields: [...keyFields], ...format }
     return keyFields.length > 0 && format.kind !== 'binary' && format.kind !== 'text'
       ? { keyField: keyFields[0], ...format }
@@ -129,7 +131,10 @@ export class EntryConverter {
   /** Anything that it does not know passes, for the check of records to refuse. */
   encode(value: unknown): unknown {
     if (isRow(value)) return this.encodeRow(value)
-    if (typeof value !== 'string') return ((this.hasBytes = true), value)
+    if (typeof value !== 'string') {
+      this.hasBytes = true
+      return value
+    }
     if (this.settings.format?.kind === 'table')
       throw refuse(`a record of a table is an object, got ${show(value)}`)
     if (this.settings.format?.kind === 'json') checkJson(value)
@@ -162,11 +167,11 @@ export class EntryConverter {
     const { settings } = this
     if (!settings.format && !this.hasBytes && !this.hasText) this.survey([row])
     const { format, values, change, keyFields } = settings
-    if (format?.kind === 'keys') return NOTHING
-    if (change && this.unseen?.length !== 0)
-      this.unseen = (this.unseen ?? (format?.kind === 'table' ? format.columns : (values ?? []))).filter(
-        (name) => !Object.hasOwn(row, name),
-      )
+    if (format?.kind === 'keys') return NO_BYTES
+    if (change && this.unseen?.length !== 0) {
+      const storedFields = format?.kind === 'table' ? format.columns : (values ?? [])
+      this.unseen = (this.unseen ?? storedFields).filter((name) => !Object.hasOwn(row, name))
+    }
     if (format?.kind === 'json')
       return Buffer.from(
         jsonOf(values ? Object.fromEntries(values.map((name) => [name, fieldOf(row, name)])) : row),

@@ -41,7 +41,7 @@ interface Pass {
   /** What each of its threads returns. */
   jobs: Promise<QueryOutcome[]>[]
   maxThreads: number
-  cutter: AbortController
+  aborter: AbortController
   fault?: unknown
 }
 
@@ -102,7 +102,7 @@ export class Engine implements ThreadConsumer {
   checkRoom(): void {
     if (this.fault) throw this.fault
     const mustWait =
-      this.waiting.size > 0 || this.workspaces.length * this.threads.length === 0 || !this.pool.isFree
+      this.waiting.size > 0 || this.workspaces.length === 0 || this.threads.length === 0 || !this.pool.isFree
     if (mustWait && this.waitingCount >= this.settings.maxWaiting)
       throw new PirError('UNAVAILABLE', 'the server is overloaded')
   }
@@ -123,13 +123,14 @@ export class Engine implements ThreadConsumer {
   /** Takes up the steps that follow its latest revision. They may come with a manifest that lists other long records. */
   async advance(records: readonly JournalRecord[], manifest = this.manifest): Promise<void> {
     const separate = this.manifest.tables.every(({ code }) => isCopyCode(code)) ? SEPARATE_RECORDS : 2
-    const runs = [records.slice(0, -separate), ...records.slice(-separate).map((record) => [record])].filter(
-      ({ length }) => length > 0,
-    )
-    if (runs.length === 0) return
-    const bodies = runs.map((run) => run.map(({ body }) => new Uint8Array(body)))
+    const groups = [
+      records.slice(0, -separate),
+      ...records.slice(-separate).map((record) => [record]),
+    ].filter(({ length }) => length > 0)
+    if (groups.length === 0) return
+    const bodies = groups.map((group) => group.map(({ body }) => new Uint8Array(body)))
     const changes = await this.pool.run('findChanges', bodies, { shared: this.data })
-    runs.forEach((run, i) => this.timeline?.add(run[run.length - 1].revision, changes[i]))
+    groups.forEach((group, i) => this.timeline?.add(group[group.length - 1].revision, changes[i]))
     if (manifest !== this.manifest) {
       // A manifest is right only for its own revisions.
       this.manifest = manifest
@@ -143,7 +144,7 @@ export class Engine implements ThreadConsumer {
   async stop(): Promise<void> {
     this.fail(new PirError('UNAVAILABLE', 'the server is shutting down'))
     this.settings.scheduler.claimants.delete(this)
-    for (const { cutter } of this.passes) cutter.abort(this.fault)
+    for (const { aborter } of this.passes) aborter.abort(this.fault)
     await this.moving
     await this.pool.forget(this.data)
   }
@@ -184,10 +185,11 @@ export class Engine implements ThreadConsumer {
   private targetOf({ pin, least }: Waiter): Revision | undefined {
     const { timeline } = this
     if (!timeline || !least) return undefined
-    return pin ? timeline.find(pin) : timeline.hasReached(least) ? timeline.current : timeline.latest
+    if (pin) return timeline.find(pin)
+    return timeline.hasReached(least) ? timeline.current : timeline.latest
   }
 
-  private wait(wish: Pick<Waiter, 'query' | 'pin'>, signal?: AbortSignal): Promise<Uint8Array> {
+  private wait(request: Pick<Waiter, 'query' | 'pin'>, signal?: AbortSignal): Promise<Uint8Array> {
     return new Promise((resolve, reject) => {
       if (this.fault) throw this.fault
       const leaving =
@@ -197,7 +199,7 @@ export class Engine implements ThreadConsumer {
           settle(value)
         }
       const waiter: Waiter = {
-        ...wish,
+        ...request,
         least: this.timeline?.latest,
         resolve: leaving(resolve),
         reject: leaving(reject),
@@ -236,13 +238,13 @@ export class Engine implements ThreadConsumer {
       progress,
       jobs: [],
       maxThreads: ms / MS_PER_THREAD,
-      cutter: new AbortController(),
+      aborter: new AbortController(),
     }
     members.forEach((member, i) => {
       this.waiting.delete(member)
       member.drop = (): void => {
         progress.drop(i)
-        if (ms > LONG_PASS_MS && members.every((_, j) => progress.isDropped(j))) pass.cutter.abort()
+        if (ms > LONG_PASS_MS && members.every((_, j) => progress.isDropped(j))) pass.aborter.abort()
       }
     })
     this.passes.add(pass)
@@ -266,7 +268,7 @@ export class Engine implements ThreadConsumer {
     const thread = this.threads.sort((a, b) => b - a).pop() as number
     const options = {
       shared: this.data,
-      signal: pass.cutter.signal,
+      signal: pass.aborter.signal,
       transfer: messages?.map(({ buffer }) => buffer),
     }
     const end = (outcomes: QueryOutcome[]): QueryOutcome[] => {

@@ -28,7 +28,10 @@ export function includes(subset: ItemSubset, item: number): boolean {
 /** Numbers the members, and returns how many there are. */
 export function numberAll(subset: ItemSubset): number {
   let count = 0
-  for (let i = 0; i < subset.length; i += 2) count = (subset[i + 1] = count) + onesIn(subset[i])
+  for (let i = 0; i < subset.length; i += 2) {
+    subset[i + 1] = count
+    count += onesIn(subset[i])
+  }
   return count
 }
 
@@ -57,8 +60,12 @@ export interface Parts {
  */
 export function forEachPart({ counter, first, end, threadCount }: Parts, work: (part: number) => void): void {
   const stretch = Math.ceil((end - first) / threadCount)
-  for (let turn; (turn = Atomics.add(counter, 0, 1)) < stretch * threadCount;) {
-    const part = first + (turn % threadCount) * stretch + Math.floor(turn / threadCount)
+  for (
+    let ticket = Atomics.add(counter, 0, 1);
+    ticket < stretch * threadCount;
+    ticket = Atomics.add(counter, 0, 1)
+  ) {
+    const part = first + (ticket % threadCount) * stretch + Math.floor(ticket / threadCount)
     if (part < end) work(part)
   }
 }

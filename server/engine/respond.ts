@@ -97,7 +97,12 @@ function work(order: PassOrder, { terms, shard, scheme, prepared, boxes }: Shard
   )
   progress.run(SCHEME_SERVERS[scheme].pass(prepared, questions, thread), perform, messages !== undefined)
   wraps.forEach((wrap, i) =>
-    perform({ of: questions[i], run: () => void (outcomes[i] = wrap(questions[i].answer)) }),
+    perform({
+      of: questions[i],
+      run() {
+        outcomes[i] = wrap(questions[i].answer)
+      },
+    }),
   )
   return outcomes
 }
@@ -105,12 +110,12 @@ function work(order: PassOrder, { terms, shard, scheme, prepared, boxes }: Shard
 const manifests = new WeakMap<ShardData, Manifest>()
 
 /** What each run of steps does to this shard's symbols. */
-function findChanges(runs: Uint8Array[][], data: ShardData): SymbolChanges[] {
+function findChanges(groups: Uint8Array[][], data: ShardData): SymbolChanges[] {
   if (!manifests.has(data)) manifests.set(data, parseManifest(data.manifest))
   const manifest = manifests.get(data) as Manifest
   const { database, shards } = manifest
   const { firstBucket, setup } = shards[data.shard]
-  return runs.map((bodies) =>
+  return groups.map((bodies) =>
     symbolChanges(
       codeOfShard(manifest, data.shard),
       storedItems(database).itemBytes,

@@ -122,7 +122,7 @@ function refusal(
 }
 
 /** The best use of the memory, with no other version in it. */
-function idealRoom(manifest: Manifest, limits: Limits, mostThreads: number): MemoryAllowance {
+function idealAllowance(manifest: Manifest, limits: Limits, mostThreads: number): MemoryAllowance {
   const { shard, threadsAreFixed, compact, share } = limits
   const maxMemoryBytes = Math.max(
     share?.steadyBytes ?? limits.maxMemoryBytes,
@@ -134,7 +134,7 @@ function idealRoom(manifest: Manifest, limits: Limits, mostThreads: number): Mem
   const fastThreads = largest(mostThreads, (threads) => leftBy({ threads, workspaces: 1, fastShare: 1 }) >= 0)
   const mustBeFast = leftBy({ threads: mostThreads, workspaces: 1, fastShare: 0 }) < 0
   const isFast = mustBeFast || (!compact && fastThreads >= (threadsAreFixed ? mostThreads : mostThreads / 2))
-  const least = { threads: isFast ? fastThreads : mostThreads, workspaces: 1, fastShare: Number(isFast) }
+  const least = { threads: isFast ? fastThreads : mostThreads, workspaces: 1, fastShare: isFast ? 1 : 0 }
   // Where there is room for a second, compact copy, it stays free for reloads. Preparing needs a little in any case.
   const copyBytes = bytesOf(manifest, shard.index, { ...least, fastShare: 0 })
   // Of several databases none keeps room of its own, since the plan that they share has kept it.
@@ -146,12 +146,9 @@ function idealRoom(manifest: Manifest, limits: Limits, mostThreads: number): Mem
     (workspaces) => leftBy(least) - leftBy({ ...least, workspaces }) <= forWorkspaces,
   )
   const room = { ...least, workspaces: Math.max(1, workspaces) }
-  return isFast || compact
-    ? room
-    : {
-        ...room,
-        fastShare: largest(999, (share) => leftBy({ ...room, fastShare: share / 1000 }) >= kept) / 1000,
-      }
+  if (isFast || compact) return room
+  const thousandths = largest(999, (share) => leftBy({ ...room, fastShare: share / 1000 }) >= kept)
+  return { ...room, fastShare: thousandths / 1000 }
 }
 
 /** `heldBytes` is what the version being replaced still takes. */
@@ -170,7 +167,7 @@ export function sizeShard(description: Description, limits: Limits, heldBytes: n
       fitting > 0 ? `; --threads ${fitting} fits` : undefined,
     )
 
-  const ideal = idealRoom(manifest, limits, threads)
+  const ideal = idealAllowance(manifest, limits, threads)
   const bytesWith = (changes: Partial<MemoryAllowance>): number =>
     bytesOf(manifest, shard.index, { ...ideal, ...changes })
   // Further workspaces take no memory before the old version has gone.
@@ -178,16 +175,16 @@ export function sizeShard(description: Description, limits: Limits, heldBytes: n
     heldBytes + fixedBytes(ideal.threads) + bytesWith({ workspaces: 1, fastShare }) <= maxMemoryBytes
   const isInterim = !fitsBeside(ideal.fastShare)
   if (isInterim && !fitsBeside(0)) {
-    const remedy = `, of which the version being served holds ${formatMemory(heldBytes)}; restart the server instead`
+    const remedy = `, of which the database being served holds ${formatMemory(heldBytes)}; restart the server instead`
     throw refusal(description, limits, footprint(ideal.threads), ideal.threads, remedy)
   }
   const room = isInterim ? { ...ideal, workspaces: 1, fastShare: 0 } : ideal
   const [bytes, fast, small] = [room.fastShare, 1, 0].map((fastShare) => bytesWith({ ...room, fastShare }))
-  const compactShare = !manifest.shards[shard.index].cost.compactBytes
-    ? 0
-    : room.fastShare % 1 === 0
-      ? 1 - room.fastShare
-      : (fast - bytes) / (fast - small)
+  let compactShare = 0
+  if (manifest.shards[shard.index].cost.compactBytes) {
+    const isMixed = room.fastShare > 0 && room.fastShare < 1
+    compactShare = isMixed ? (fast - bytes) / (fast - small) : 1 - room.fastShare
+  }
   return {
     manifest,
     room,

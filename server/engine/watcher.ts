@@ -65,7 +65,7 @@ export class Watcher {
         now + Math.max(2 * (now - startedAt), Math.min(MAX_RETRY_MS, POLL_MS.watching * 2 ** count))
       this.tried = stamp
       this.failure = { count, cause: messageOf(error), retryAt }
-      this.look(stamp, true)
+      this.reportIfBehind(stamp, true)
       throw error
     }
   }
@@ -73,12 +73,12 @@ export class Watcher {
   /** With `follows` it loads whatever changes. Otherwise it only looks, but for a database that is broken. */
   start(follows: boolean, signal: AbortSignal): void {
     const poll = async (): Promise<void> => {
-      this.remind()
+      this.warnOfExpiry()
       const { served } = this
       const stamp = await this.watched.stamp()
       const hasNewSecret = follows && (await this.watched.hasNewSecret())
       if (served !== this.served) return
-      this.look(stamp, follows)
+      this.reportIfBehind(stamp, follows)
       const isNew = stamp && (stamp.content !== this.tried?.content || stamp.written !== this.tried.written)
       const isDue = !this.failure || performance.now() > this.failure.retryAt
       const isOwed = (follows && stamp && this.failure) || hasNewSecret || this.watched.isBroken()
@@ -87,18 +87,24 @@ export class Watcher {
       void this.watched
         .load()
         .catch(() => undefined)
-        .then(() => (this.isLoading = false))
+        .then(() => {
+          this.isLoading = false
+        })
     }
-    const next = (): void =>
-      void setTimeout(
-        () => void (signal.aborted || poll().then(next, next)),
+    const next = (): void => {
+      const timer = setTimeout(
+        () => {
+          if (!signal.aborted) poll().then(next, next)
+        },
         POLL_MS[follows ? 'watching' : 'looking'],
-      ).unref()
-    this.remind()
+      )
+      timer.unref()
+    }
+    this.warnOfExpiry()
     next()
   }
 
-  private remind(): void {
+  private warnOfExpiry(): void {
     const checkpoint = this.watched.checkpoint()
     const now = Date.now()
     if (!checkpoint?.lifetimeSeconds) return
@@ -112,14 +118,15 @@ export class Watcher {
     })
   }
 
-  private look(stamp: FileStamp | undefined, follows: boolean): void {
+  private reportIfBehind(stamp: FileStamp | undefined, follows: boolean): void {
     const now = performance.now()
     const isCurrent = stamp ? stamp.content === this.served?.content : !this.watched.hasFile()
     if (isCurrent) {
       this.behind = undefined
       return
     }
-    const behind = (this.behind ??= { since: now, complainAt: now + FIRST_COMPLAINT_MS })
+    this.behind ??= { since: now, complainAt: now + FIRST_COMPLAINT_MS }
+    const { behind } = this
     if (now < behind.complainAt) return
     behind.complainAt = now + Math.min(MAX_COMPLAINT_MS, now - behind.since)
     const unloaded = follows

@@ -17,7 +17,10 @@ let processRegistry: Registry | undefined
 
 /** The process's own metrics start observers that never stop, so all servers in it share one set. */
 export async function renderMetrics({ registry }: Metrics): Promise<string> {
-  if (!processRegistry) collectDefaultMetrics({ register: (processRegistry = new Registry()) })
+  if (!processRegistry) {
+    processRegistry = new Registry()
+    collectDefaultMetrics({ register: processRegistry })
+  }
   return Registry.merge([registry, processRegistry]).metrics()
 }
 
@@ -44,13 +47,13 @@ const GAUGES: Record<string, [help: string, read: (source: MetricsSource) => num
     ({ loader }) => loader.loaded?.engine?.timeline?.latest.number,
   ],
   behind_seconds: [
-    'For how long the file has held something else than is served.',
+    'How long the file has differed from the database being served.',
     ({ loader }) => loader.watcher.behindSeconds,
   ],
   expires_seconds: ["The time until the database's signature expires.", expiresIn],
   transfers: ['Requests being received, answered or sent.', ({ budget }) => budget.count],
-  transfer_bytes: ['The room that they hold.', ({ budget }) => budget.heldBytes],
-  transfer_limit_bytes: ['The room that they may hold.', ({ budget }) => budget.capacity()],
+  transfer_bytes: ['The memory that transfers hold.', ({ budget }) => budget.heldBytes],
+  transfer_limit_bytes: ['The most memory that transfers may hold.', ({ budget }) => budget.capacity()],
 }
 
 export function createMetrics(sources: readonly MetricsSource[], kernels = 'wasm'): Metrics {

@@ -53,7 +53,8 @@ export class Scratch {
       return bytes
     }
     try {
-      writeFileSync((this.fd ??= openNameless(this.budget.beside)), bytes)
+      this.fd ??= openNameless(this.budget.beside)
+      writeFileSync(this.fd, bytes)
     } catch (cause) {
       throw ioError(`write a temporary file beside ${this.budget.beside}`, cause)
     }
@@ -87,7 +88,7 @@ export class Cursor {
   view = viewOf(EMPTY)
   private offset = 0
   private index = 0
-  private spare = EMPTY
+  private readBuffer = EMPTY
 
   constructor(
     private readonly chunks: readonly Chunk[],
@@ -97,14 +98,18 @@ export class Cursor {
   /** Where the next run starts in `bytes`, which this may replace. */
   take(length: number): number {
     if (this.offset + length > this.bytes.length) this.advance()
-    return (this.offset += length) - length
+    const start = this.offset
+    this.offset += length
+    return start
   }
 
   private advance(): void {
     const chunk = this.chunks[this.index++]
     if ('position' in chunk) {
-      if (this.spare.length < chunk.length) this.spare = Buffer.allocUnsafeSlow(chunk.length + 2 ** 12)
-      this.scratch.load(chunk.position, (this.bytes = this.spare.subarray(0, chunk.length)))
+      if (this.readBuffer.length < chunk.length)
+        this.readBuffer = Buffer.allocUnsafeSlow(chunk.length + 2 ** 12)
+      this.bytes = this.readBuffer.subarray(0, chunk.length)
+      this.scratch.load(chunk.position, this.bytes)
     } else this.bytes = chunk
     this.view = viewOf(this.bytes)
     this.offset = 0
@@ -131,16 +136,22 @@ export class Spool {
       this.flush()
       // Chunks start small, since a build has hundreds of spools, and most builds are small.
       const size = Math.max(length, Math.min(this.chunkBytes, 256 + 2 * this.totalBytes))
-      if (this.bytes.length !== size) this.view = viewOf((this.bytes = Buffer.allocUnsafeSlow(size)))
+      if (this.bytes.length !== size) {
+        this.bytes = Buffer.allocUnsafeSlow(size)
+        this.view = viewOf(this.bytes)
+      }
     }
     this.count++
     this.totalBytes += length
-    return (this.used += length) - length
+    const start = this.used
+    this.used += length
+    return start
   }
 
   read(): Cursor {
     this.flush()
-    this.view = viewOf((this.bytes = EMPTY))
+    this.bytes = EMPTY
+    this.view = viewOf(EMPTY)
     return new Cursor(this.chunks, this.scratch)
   }
 

@@ -174,7 +174,8 @@ export class Pool<Tasks extends TaskTable = TaskTable> {
         this.retire(thread)
         continue
       }
-      const job = (thread.job = this.waiting.shift())
+      const job = this.waiting.shift()
+      thread.job = job
       // An idle thread does not keep the process alive.
       thread.worker[job ? 'ref' : 'unref']()
       if (job) this.send(thread, job)
@@ -205,10 +206,13 @@ export class Pool<Tasks extends TaskTable = TaskTable> {
       this.threads.add(thread)
       // Each database that it holds may wait for its end.
       worker.setMaxListeners(0)
-      worker.on('error', (error) => (fault = error))
+      worker.on('error', (error) => {
+        fault = error
+      })
       worker.on('message', (reply: TaskReply) => {
         if (reply === 'ready') {
-          thread.isReady = hasStarted = true
+          thread.isReady = true
+          hasStarted = true
           resolve()
         } else if (!thread.isReady) return
         else if ('value' in reply) thread.job?.resolve(reply.value as never)
@@ -235,14 +239,18 @@ export class Pool<Tasks extends TaskTable = TaskTable> {
 
   private replace(failures: number): void {
     this.spawn().then(
-      () => (this.failing -= Math.sign(failures)),
+      () => {
+        if (failures > 0) this.failing--
+      },
       (cause: unknown) => {
         if (this.stopped) return
         if (failures === 0) this.failing++
         this.onFault?.('a worker thread cannot start; trying again', cause)
         this.dispatch()
         const delay = Math.min(MAX_RESTART_MS, FIRST_RESTART_MS * 2 ** failures)
-        const timer = setTimeout(() => this.restarts.delete(timer) && this.replace(failures + 1), delay)
+        const timer = setTimeout(() => {
+          if (this.restarts.delete(timer)) this.replace(failures + 1)
+        }, delay)
         this.restarts.add(timer.unref())
       },
     )
@@ -254,7 +262,8 @@ export function serveTasks(tasks: TaskTable): void {
   const held: unknown[] = []
   async function run([name, argument, number, shared]: TaskRequest): Promise<void> {
     try {
-      const data: unknown = number === undefined ? workerData : (held[number] ??= shared)
+      if (number !== undefined) held[number] ??= shared
+      const data: unknown = number === undefined ? workerData : held[number]
       const value: unknown = await tasks[name](argument, data as never)
       // Bytes that are the result, or are listed in it, move.
       const moved = [value]

@@ -114,32 +114,35 @@ export function changeSourceOf(changes: Changes, { format, packing, updates }: D
     throw refuse(`delete must be an array of keys, got ${show(deletions)}`)
   const isKeyed = keysOf(packing) !== undefined
   const isMembers = format.kind === 'keys'
-  const codec = new EntryConverter({
+  const converter = new EntryConverter({
     format,
     keyFields: keyFieldsOf(format),
     values: updates?.values,
     takesText: !isMembers,
     change: sync ? 'sync' : 'put',
   })
-  let current: unknown
+  let currentKey: unknown
   const wording: Wording = {
-    where: (place) =>
-      current === undefined
-        ? `entry ${place}`
-        : `${typeof current === 'number' ? 'record' : 'key'} ${showKey(current)}`,
+    where(place) {
+      if (currentKey === undefined) return `entry ${place}`
+      return `${typeof currentKey === 'number' ? 'record' : 'key'} ${showKey(currentKey)}`
+    },
     describeRepeat: ({ key }) => `the key ${show(key)} is put twice`,
   }
 
   function keyAndValueOf(entry: unknown, isPair: boolean): [key: unknown, value: unknown] {
-    current = undefined
-    const [key, value] = isPair ? (entry as unknown[]) : codec.split(entry)
-    current = isPair ? (key ?? null) : key
+    currentKey = undefined
+    const [key, value] = isPair ? (entry as unknown[]) : converter.split(entry)
+    currentKey = isPair ? (key ?? null) : key
     if (key === undefined && isKeyed)
       throw refuse(
         `it has no key, and ${keyFieldsOf(format).length > 0 ? 'is no object that holds one' : 'the database names no field that holds one; give a Map'}`,
       )
-    if (value === undefined && isMembers) return [current, NO_BYTES]
-    return [current, Array.isArray(value) ? value.map((row) => codec.encode(row)) : codec.encode(value)]
+    if (value === undefined && isMembers) return [currentKey, NO_BYTES]
+    return [
+      currentKey,
+      Array.isArray(value) ? value.map((row) => converter.encode(row)) : converter.encode(value),
+    ]
   }
 
   const read: ChangeSource['read'] = async (add) => {
@@ -162,9 +165,11 @@ export function changeSourceOf(changes: Changes, { format, packing, updates }: D
         if (++place % 256 === 0) await pause()
       }
     }
-    codec.checkSeen()
+    converter.checkSeen()
   }
   const isListed = lists.some(([, list]) => !(list instanceof Map))
+  let duplicates: Duplicates | undefined
+  if (isListed) duplicates = isMembers ? 'last' : format.multiple && 'all'
   return {
     deletions: (function* (): Generator<[Key]> {
       for (const key of deletions) yield [key]
@@ -172,7 +177,7 @@ export function changeSourceOf(changes: Changes, { format, packing, updates }: D
     wording,
     read,
     sync: !!sync,
-    duplicates: !isListed ? undefined : isMembers ? 'last' : format.multiple && 'all',
+    duplicates,
   }
 }
 

@@ -9,7 +9,7 @@ import type { Store } from '../store/store.js'
 export class Overlay {
   private fd?: number
   /** A bit for each item that is in the file. */
-  private has = new Uint8Array()
+  private bitmap = new Uint8Array()
 
   constructor(
     private readonly store: Store,
@@ -26,14 +26,14 @@ export class Overlay {
   }
 
   add(changes: readonly ItemChange[]): void {
-    if (this.isEmpty) this.has = new Uint8Array(Math.ceil(this.store.description.packing.itemCount / 8))
+    if (this.isEmpty) this.bitmap = new Uint8Array(Math.ceil(this.store.description.packing.itemCount / 8))
     this.fd ??= openNameless(this.beside)
     for (const change of changes) {
       const bytes = this.readItem(change.item)
       applyChange(bytes, 0, change)
       for (let done = 0; done < bytes.length;)
         done += writeSync(this.fd, bytes, done, bytes.length - done, change.item * bytes.length + done)
-      this.has[change.item >>> 3] |= 1 << (change.item & 7)
+      this.bitmap[change.item >>> 3] |= 1 << (change.item & 7)
     }
   }
 
@@ -52,7 +52,7 @@ export class Overlay {
   }
 
   private includes(item: number): boolean {
-    return ((this.has[item >>> 3] >> (item & 7)) & 1) === 1
+    return ((this.bitmap[item >>> 3] >> (item & 7)) & 1) === 1
   }
 
   private load(item: number, target: Uint8Array): Uint8Array {

@@ -47,7 +47,7 @@ export interface UpdateResult {
 }
 
 /** One update, from the moment that its edits are known. */
-interface Work {
+interface PendingUpdate {
   committer: Committer
   signer?: Signer
   /** Where it may keep temporary files. */
@@ -59,8 +59,8 @@ interface Work {
 }
 
 /** Resolves to the new revision, or to undefined if the edits do not fit, or are too many to make one by one. */
-async function editInPlace(work: Work): Promise<Revision | undefined> {
-  const { committer, beside, scratch, edits, recordCount } = work
+async function editInPlace(pending: PendingUpdate): Promise<Revision | undefined> {
+  const { committer, beside, scratch, edits, recordCount } = pending
   const { store } = committer
   const old = store.description
   // A signed database that is not updatable can still have its signature renewed.
@@ -102,7 +102,7 @@ function needsRepack({ packing, oblivious }: Description, { counts, paddings, pr
 }
 
 async function packAgain(
-  { committer, signer, scratch, edits, recordCount }: Work,
+  { committer, signer, scratch, edits, recordCount }: PendingUpdate,
   { onProgress, onNotice = warn }: ReadOptions,
 ): Promise<{ revision: Revision; cost: UpdateResult['cost'] }> {
   const old = committer.store.description
@@ -110,23 +110,28 @@ async function packAgain(
   const { description, candidate, longestBytes } = await repack(committer.store, edits, settings, scratch)
   const [before, after] = [old, description].map((one) => infoOf(createManifest(one, 1)))
   const revision = await committer.rewrite(description, recordCount, candidate.packStream())
-  const [was, is] = [before, after].map((info) => info.uploadBytes + info.downloadBytes)
+  const [oldTraffic, newTraffic] = [before, after].map((info) => info.uploadBytes + info.downloadBytes)
   const growth = Math.max(
-    is / was,
+    newTraffic / oldTraffic,
     after.memoryBytes / before.memoryBytes / Math.max(1, after.recordCount / before.recordCount),
   )
   if (growth > 2) {
     const remedy = old.oblivious
       ? 'only a new build shortens the padding again'
       : 'once it is gone, update --repack brings the cost down again'
-    const [asked, asks] = [old, description].map(({ packing }) => keysOf(packing)?.probes?.length ?? 1)
+    const [oldProbes, newProbes] = [old, description].map(
+      ({ packing }) => keysOf(packing)?.probes?.length ?? 1,
+    )
     const cause =
-      asks / asked > Math.sqrt(growth)
-        ? `Rules at new depths make each lookup fetch ${asks} entries, from ${asked}; once they are gone, update --sync --repack brings the cost down again`
+      newProbes / oldProbes > Math.sqrt(growth)
+        ? `Rules at new depths make each lookup fetch ${newProbes} entries, from ${oldProbes}; once they are gone, update --sync --repack brings the cost down again`
         : `The longest record has ${longestBytes} bytes; ${remedy}`
     onNotice(`this update has more than doubled the cost, to ${growth.toFixed(1)} times. ${cause}`)
   }
-  return { revision, cost: { trafficBytes: [was, is], memoryBytes: [before.memoryBytes, after.memoryBytes] } }
+  return {
+    revision,
+    cost: { trafficBytes: [oldTraffic, newTraffic], memoryBytes: [before.memoryBytes, after.memoryBytes] },
+  }
 }
 
 function checkNotCutShort({ counts, rows }: Edits, recordCount: number): void {
@@ -159,15 +164,16 @@ export function update(
       const last = journal.revision
       const changes = { ...changesFor(description), ...(duplicates && { duplicates }) }
       const edits = await editsOf(committer.store, last.recordCount, changes, scratch)
-      const { counts, rows, paddings } = edits
+      const { counts, rows } = edits
       if (changes.sync && !options.force) checkNotCutShort(edits, last.recordCount)
       const recordCount = last.recordCount + counts.inserted - counts.deleted
-      const work = { committer, signer, beside: writer.beside, scratch, edits, recordCount }
-      const reached = options.repack || needsRepack(description, edits) ? undefined : await editInPlace(work)
-      const { revision, cost } = reached
-        ? { revision: reached, cost: undefined }
-        : await packAgain(work, options)
-      const result = { ...counts, recordCount, revision: revision.number, repacked: !reached }
+      const pending = { committer, signer, beside: writer.beside, scratch, edits, recordCount }
+      const inPlace =
+        options.repack || needsRepack(description, edits) ? undefined : await editInPlace(pending)
+      const { revision, cost } = inPlace
+        ? { revision: inPlace, cost: undefined }
+        : await packAgain(pending, options)
+      const result = { ...counts, recordCount, revision: revision.number, repacked: !inPlace }
       // Without its key, an oblivious record's rows cannot be counted.
       const hasRowCounts =
         description.format.multiple && !(description.oblivious && changes.sync && counts.deleted > 0)

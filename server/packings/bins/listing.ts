@@ -36,7 +36,7 @@ export class Listing {
   }
 
   free(name: bigint): void {
-    this.hasChanged = this.extents.delete(name) || this.hasChanged
+    if (this.extents.delete(name)) this.hasChanged = true
   }
 
   get fits(): boolean {
@@ -57,18 +57,18 @@ export class Listing {
     const { packing } = this
     const list: [bigint, Extent][] = []
     let first = fragmentLayoutOf(packing).binCount
-    function reach(end: number): void {
+    function addGapsUpTo(end: number): void {
       for (let count; first < end; first += count) {
         count = Math.min(end - first, Math.max(1, Math.floor(MAX_EXTENT_BYTES / packing.itemBytes)))
         list.push([UNUSED, { first, length: Math.min(MAX_EXTENT_BYTES, count * packing.itemBytes) }])
       }
     }
     for (const [name, extent] of [...this.extents].sort(([, a], [, b]) => a.first - b.first)) {
-      reach(extent.first)
+      addGapsUpTo(extent.first)
       list.push([name, extent])
       first += runOf(packing, extent).count
     }
-    reach(packing.itemCount)
+    addGapsUpTo(packing.itemCount)
     return list
   }
 }

@@ -71,7 +71,7 @@ function outlineOf(
   const canBeUniform =
     choices > 0 ? !updatable || lengthIsFixed : !updatable && longCount === 0 && longestWhole > 0
   const uniform = canBeUniform && lengths.shortest === longestWhole
-  const lengthBytes = uniform ? 0 : widthOf(longestWhole + Number(updatable))
+  const lengthBytes = uniform ? 0 : widthOf(updatable ? longestWhole + 1 : longestWhole)
   const valueBytes = uniform ? longestWhole : 0
   const format = binFormat({ isKeyed: choices > 0, updatable, lengthBytes, valueBytes })
   const headerBytes = entryBytes(format, 0)
@@ -166,12 +166,12 @@ export function estimatesOf(outline: Outline, maxBins = Infinity): PackingSize[]
 export function outlinesOf(
   lengths: Lengths,
   keyed: boolean,
-  needs: OutlineSettings,
+  settings: OutlineSettings,
   split: boolean,
 ): Outline[] {
   const top = lengths.longest()
   // Updates need room in the list too.
-  const mostLong = Math.min(top.length, needs.spare ? MAX_LONG_RECORDS / 2 : Infinity)
+  const mostLong = Math.min(top.length, settings.spare ? MAX_LONG_RECORDS / 2 : Infinity)
   const longCounts = split ? [] : [0]
   for (let count = 1, last = top[0]; split && count < mostLong; count++) {
     if (top[count] >= 0.8 * last) continue
@@ -179,9 +179,10 @@ export function outlinesOf(
     last = top[count]
   }
   // With one choice, the fullest home has no room for a new key, however much the others have.
-  return (keyed ? (needs.spare === undefined ? [1, 2] : [2]) : [0]).flatMap((choices) =>
+  const keyedChoices = settings.spare === undefined ? [1, 2] : [2]
+  return (keyed ? keyedChoices : [0]).flatMap((choices) =>
     longCounts
-      .map((count) => outlineOf(lengths, choices, needs, top, count))
+      .map((count) => outlineOf(lengths, choices, settings, top, count))
       .map((outline) => ({ outline, price: estimatesOf(outline)[0].price }))
       .sort((a, b) => a.price - b.price || 0)
       .slice(0, 1)

@@ -9,13 +9,13 @@ import { binOf, type Placement } from './place.js'
 import { createSpools, type Scratch, type Spool } from '../../spool/spool.js'
 
 /** Room at the end of what some item holds so far. */
-interface Target {
+interface ItemSink {
   bytes: Uint8Array
   /** Where to write in `bytes`, which this may replace. */
   append(item: number, length: number): number
 }
 
-class ItemWindow implements Target {
+class ItemWindow implements ItemSink {
   readonly table: ItemTable
   bytes: Uint8Array
   private readonly filled: Uint32Array
@@ -30,7 +30,9 @@ class ItemWindow implements Target {
   append(item: number, length: number): number {
     const index = item - this.first
     this.bytes = this.table.segmentOf(index)
-    return this.table.startOf(index) + (this.filled[index] += length) - length
+    const start = this.table.startOf(index) + this.filled[index]
+    this.filled[index] += length
+    return start
   }
 
   moveTo(first: number): void {
@@ -41,14 +43,16 @@ class ItemWindow implements Target {
   /** Its bytes, up to the end of a table of `itemCount` items. */
   chunksOf(itemCount: number): Uint8Array[] {
     let left = (itemCount - this.first) * this.table.itemBytes
-    return this.table.segments.map((segment) =>
-      segment.subarray(0, Math.max(0, (left -= segment.length) + segment.length)),
-    )
+    return this.table.segments.map((segment) => {
+      const chunk = segment.subarray(0, Math.max(0, left))
+      left -= segment.length
+      return chunk
+    })
   }
 }
 
 /** Sets entries aside, each with its item and length, for the window that they belong in. */
-class Dealer implements Target {
+class WindowSpooler implements ItemSink {
   bytes: Uint8Array = new Uint8Array()
 
   constructor(
@@ -66,7 +70,7 @@ class Dealer implements Target {
   }
 }
 
-function writerOf(placement: Placement, target: Target): (entry: EntryCursor) => void {
+function writerOf(placement: Placement, sink: ItemSink): (entry: EntryCursor) => void {
   const { outline, itemBytes } = placement
   const { format, headerBytes, longestWhole, choices } = outline
   const updatable = outline.spare !== undefined
@@ -82,14 +86,14 @@ function writerOf(placement: Placement, target: Target): (entry: EntryCursor) =>
         : value
       for (let done = 0; done < whole.length; done += itemBytes) {
         const size = Math.min(itemBytes, whole.length - done)
-        const at = target.append(fragment++, size)
-        copyBytes(target.bytes, at, whole, done, size)
+        const at = sink.append(fragment++, size)
+        copyBytes(sink.bytes, at, whole, done, size)
       }
       if (choices > 0) return
       length = 0
     }
-    const at = target.append(binOf(placement, entry), headerBytes + length)
-    writeEntry(format, target.bytes, at, entry.headers, entry.headerStart, values, start, length)
+    const at = sink.append(binOf(placement, entry), headerBytes + length)
+    writeEntry(format, sink.bytes, at, entry.headers, entry.headerStart, values, start, length)
   }
 }
 
@@ -134,7 +138,11 @@ export async function* packStream(
   } else {
     const spools = createSpools(scratch, windowCount)
     const onVisited = progressOfWalks('packing', count, 1, onProgress)()
-    await walk(entries, { withValues: true, onVisited }, writerOf(placement, new Dealer(spools, windowItems)))
+    await walk(
+      entries,
+      { withValues: true, onVisited },
+      writerOf(placement, new WindowSpooler(spools, windowItems)),
+    )
     fill = (index): void => {
       const cursor = spools[index].read()
       for (let left = spools[index].count; left > 0; left--) {

@@ -21,13 +21,8 @@ export function binOf(
   { view, headerStart, index }: EntryCursor,
 ): number {
   if (outline.choices === 0) return index % binCount
-  return binOfKey(
-    view,
-    headerStart,
-    sides ? (sides[index >>> 3] >> (index & 7)) & 1 : 0,
-    binCount,
-    outline.spare !== undefined,
-  )
+  const side = sides ? (sides[index >>> 3] >> (index & 7)) & 1 : 0
+  return binOfKey(view, headerStart, side, binCount, outline.spare !== undefined)
 }
 
 async function tryBins(
@@ -50,7 +45,10 @@ async function tryBins(
       if (choices === 0) loads[index % binCount] += length > longestWhole ? headerBytes : size
       if (choices === 0 || length > longestWhole) return
       const first = binOfKey(view, headerStart, 0, binCount, updatable)
-      if (choices === 1) return void (loads[first] += size)
+      if (choices === 1) {
+        loads[first] += size
+        return
+      }
       const second = binOfKey(view, headerStart, 1, binCount, updatable)
       const was = (sides[index >>> 3] >> (index & 7)) & 1
       if (pass > 0) loads[was ? second : first] -= size
@@ -86,11 +84,10 @@ export async function place(
   const { count } = entries.lengths
   const tries = Math.max(entries.keyed ? 1 : 3, Math.floor(ENTRIES_TO_TRY / count))
   const lists = outlines.map((outline) => estimatesOf(outline, maxBytes / 8).slice(0, Math.min(8, tries)))
-  const walks = lists.reduce(
-    (sum, { length }, i) =>
-      sum + (length + Number(!!outlines[i].spare)) * (outlines[i].choices === 2 ? BALANCING_PASSES : 1),
-    0,
-  )
+  const walks = outlines.reduce((sum, { spare, choices }, i) => {
+    const attempts = lists[i].length + (spare ? 1 : 0)
+    return sum + attempts * (choices === 2 ? BALANCING_PASSES : 1)
+  }, 0)
   const nextWalk = progressOfWalks('placing', count, walks, onProgress)
   const placements: Placement[] = []
   for (const [i, outline] of outlines.entries()) {
