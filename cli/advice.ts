@@ -1,4 +1,4 @@
-// What `build` says about a database that will cost more than its owner may expect.
+// The advice that `build` prints when a database will cost more than its owner may expect.
 import type { Description } from '../protocol/description.js'
 import { createManifest, type DatabaseInfo, total } from '../protocol/manifest.js'
 import { keyFieldsOf } from '../protocol/record-format.js'
@@ -48,7 +48,7 @@ function longRecordAdvice(
   )
 }
 
-/** A client has the key already, so a stored copy of it is waste. */
+/** Advises against storing each record's key in its value, since a client already has the key. */
 function valuesAdvice(
   { format }: Description,
   { keyType }: DatabaseInfo,
@@ -67,7 +67,10 @@ function valuesAdvice(
   return `each record repeats its ${what}; ${flag} would save about ${Math.round(100 * share)}% of the memory and server time`
 }
 
-/** Whoever downloads gets no padding: the records, a short hash of each key, and no more than the file itself. */
+/**
+ * Says so if downloading everything is cheaper than one batch. A download needs no padding: it is the records and a
+ * short hash of each key, or the file if that is smaller.
+ */
 function downloadAdvice({ plainLengths }: Built, info: DatabaseInfo, fileBytes: number): string | undefined {
   const traffic = info.uploadBytes + info.downloadBytes
   const whole = Math.min(fileBytes, plainLengths.total + (info.keyed ? TAG_BYTES * plainLengths.count : 0))
@@ -95,7 +98,7 @@ export function advise(built: Built, info: DatabaseInfo, preview: Preview, fileB
     [hint, (): string | undefined => valuesAdvice(description, info, preview)],
     [hint, (): string | undefined => downloadAdvice(built, info, Math.min(fileBytes, info.databaseBytes))],
   ]
-  // The database that long records are compared with may be past a limit. Then there is nothing to say of them.
+  // An adviser may price an alternative database that is past a limit. `feasible` then drops that adviser's error.
   for (const [say, advice] of feasible(advisers, ([say, find]) => [say, find()] as const))
     if (advice) say(advice)
 }

@@ -39,6 +39,7 @@ interface BuildFlags
   maxMemory?: number
 }
 
+/** Refuses an output path that is the input file, or that lies inside the input folder. */
 export async function checkDistinct(input: string, out: string): Promise<void> {
   const [a, b] = await Promise.all(
     [input, out].map((path) => stat(path, { bigint: true }).catch(() => undefined)),
@@ -60,7 +61,7 @@ export async function checkDistinct(input: string, out: string): Promise<void> {
 async function build(input: string, given: BuildFlags, command: Command): Promise<void> {
   if (given.out === undefined && !given.dryRun)
     command.error("error: required option '--out <db>' not specified")
-  // A dry run only keeps its temporary file there.
+  // A dry run needs no --out, but still needs a place for its temporary file.
   const { out = join(tmpdir(), 'batchpir') } = given
   checkStandardInput(command, input, given)
   if (
@@ -79,7 +80,8 @@ async function build(input: string, given: BuildFlags, command: Command): Promis
   const sign = await signOptionsOf(given, command)
   const flags = withDefaults(given)
   const preview = new Preview()
-  // Long work shows the keys as soon as it shows progress. Short work that fails shows only why.
+  // A long build shows sample keys with its first progress report, so that a wrong key column is seen early. A short
+  // build that fails shows only its error.
   let keysShown = false
   const showKeys = (): void => {
     if (!keysShown) preview.keyLines().forEach(note)

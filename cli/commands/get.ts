@@ -61,7 +61,7 @@ async function get(
     timeoutMs: flags.timeout && 1000 * flags.timeout,
   })
   const { info } = client
-  // A client keeps to the name that it first saw.
+  // One check is enough, because the client refuses any later manifest that is signed under another name.
   if (name !== undefined && info.signed?.name !== name)
     throw unverified(`the database is signed as ${show(info.signed?.name ?? '')}, and not as ${show(name)}`)
   if (info.signed && !publicKey)

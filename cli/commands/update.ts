@@ -74,7 +74,8 @@ async function run(
       layout,
       notice,
       (key, _, value) => {
-        // A rule must not delete the exception of its name, nor the other way round.
+        // A blocking rule and an exception can have the same name. Matching the value too keeps one from deleting the
+        // other.
         deletions.push([key, isRules ? (value ?? NO_BYTES) : undefined])
       },
     )

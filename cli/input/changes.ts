@@ -1,4 +1,4 @@
-// Reads a file of changes as `build` read the source of the database that they are for.
+// Reads a file of changes in the same way as `build` read the database's input.
 import type { Description } from '../../protocol/description.js'
 import { keyFieldsOf, type RecordFormat } from '../../protocol/record-format.js'
 import type { ChangeSource } from '../../server/updates/changes.js'
@@ -34,7 +34,7 @@ function formatMismatch(read: RecordFormat, stored: RecordFormat): PirError | un
   )
 }
 
-/** What a reader of keys must know of the database that they are for. */
+/** The facts about a database that are needed to read keys for it. */
 export function keyLayoutOf({ format, packing }: Description): {
   format: RecordFormat
   keyParts?: number
@@ -45,7 +45,7 @@ export function keyLayoutOf({ format, packing }: Description): {
   return { format, keyParts, keyType: keys && KEY_RULES[keys.rule].type }
 }
 
-/** What `readSource` finds is handed on as it comes, so a file of any size fits. */
+/** Returns the changes in a file as a stream, so that the file need not fit in memory. */
 export function readChanges(
   path: string,
   given: SourceFlags,
@@ -70,7 +70,8 @@ export function readChanges(
       )
     return { read, wording, duplicates: 'last' }
   }
-  // Columns are matched by name. Unless --values chose them, any other would be lost.
+  // Columns are matched by name. An unknown column is refused, because its data would be lost, unless the build chose
+  // its columns with --values.
   const keyFields = keyFieldsOf(format)
   const values = format.kind === 'table' ? format.columns : updates?.values
   const knownColumns = format.kind === 'table' && !updates?.values ? format.columns : undefined
@@ -84,7 +85,7 @@ export function readChanges(
     knownColumns,
   })
   const read: ChangeSource['read'] = async (put) => {
-    // What is wrong with the whole file says more than what is then wrong with a row.
+    // A row's error is held back until the end. If the whole file has the wrong format, that is the more useful error.
     let fault: unknown = undefined
     let isEmpty = true
     function onRecord(line: number, key: Key | undefined, value: Uint8Array): void {

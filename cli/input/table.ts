@@ -1,4 +1,4 @@
-// CSV and TSV, as a stream.
+// Reads CSV and TSV as a stream.
 import { encodeRowInPlace } from '../../protocol/rows.js'
 import { BACKSLASHES, RowParser } from './csv.js'
 import { detectDialect, isBlank, sampleRows } from './dialect.js'
@@ -9,7 +9,7 @@ import { commentIn } from './shapes.js'
 
 const SAMPLE_LENGTH = 2 ** 17
 
-/** Brings rows to the header's width, and tells of those that needed it. */
+/** Pads or trims each row to the header's width, and at the end reports how many rows needed that. */
 class RowFitter {
   private rowCount = 0
   private readonly short = { count: 0, line: 0 }
@@ -58,7 +58,10 @@ class RowFitter {
   }
 }
 
-/** Whether a row's lines would each be a whole row, if quotes were text. */
+/**
+ * Whether each line of a row that spans several would be a whole row if quotes were ordinary text. If so, a stray quote
+ * has probably joined them.
+ */
 function swallowsRows(lines: readonly string[], delimiter: string, width: number): boolean {
   const isProse = delimiter !== '\t' && lines.some((text) => text.includes(`${delimiter} `))
   return (
@@ -109,7 +112,7 @@ export const readTable: Reader = async (text, reading) => {
     if (line < firstLine) return
     if (lines.length > 0 && !trustsQuotes && swallowsRows(lines, delimiter, columns.length)) {
       const doubt = `a quoted cell runs to line ${lastLine}, over lines that look like rows. If quotes are ordinary text here, use --quote none; if not, --quote double`
-      // Tab-separated files seldom quote at all.
+      // Tab-separated files seldom use quoting, so there the doubt is an error.
       if (delimiter === '\t') throw lineError(line, doubt)
       reading.onNotice(`line ${line}: ${doubt}`)
       trustsQuotes = true
@@ -126,7 +129,7 @@ export const readTable: Reader = async (text, reading) => {
     await forEachLine(all, readLine)
     parser.end()
   } finally {
-    // It may well be the cause of an error too.
+    // This notice is given even after an error, since the backslashes may be its cause.
     if (parser.backslashLine && !reading.quote)
       reading.onNotice(`line ${parser.backslashLine}: ${BACKSLASHES}`)
   }

@@ -1,4 +1,4 @@
-// Building from a program's own records: in memory, or straight to a file from more than fit there.
+// Builds a database from a program's own records: in memory, or straight to a file if they may not fit in memory.
 import { storedItems } from '../../protocol/description.js'
 import { createManifest, type DatabaseInfo, infoOf } from '../../protocol/manifest.js'
 import { type RecordFormat, recordFormatSchema } from '../../protocol/record-format.js'
@@ -20,8 +20,12 @@ import { checkIterable, type RecordEntry, EntryConverter, type Value } from './r
 import { Scratch, workingMemory } from '../spool/spool.js'
 
 /**
- * An array of records is fetched by index, or with the option `key` by a field of each. A map or an array of pairs is
- * fetched by key, and a key's value may be an array of rows. A set of keys makes a membership test.
+ * The records that `buildDatabase` takes. Their form decides how a client fetches them.
+ *
+ * - An array of values is fetched by index. With the option `key`, an array of objects is fetched by that field
+ * instead.
+ * - A `Map`, or an array of pairs, is fetched by key. A key's value may be an array of rows.
+ * - A `Set` of keys makes a membership test.
  */
 export type Records =
   | readonly Value[]
@@ -30,6 +34,7 @@ export type Records =
   | ReadonlySet<Key>
 
 const EMPTY = new Uint8Array()
+/** Stands in for the value of a key that has none, as in a membership test. */
 const MEMBER = Symbol('a key alone')
 
 const ENTRY_WORDING: Wording = {
@@ -49,7 +54,7 @@ function converterOf({ key = [], values, format }: BuildOptions, takesText: bool
   return new EntryConverter({ format: known, keyFields, values: chosen, takesText })
 }
 
-/** Names the entry in whatever goes wrong. */
+/** Runs `work`, and adds the entry's position to the message of any error that it throws. */
 function atEntry<T>(place: number, work: () => T): T {
   try {
     return work()
@@ -71,7 +76,34 @@ function addEntry(
     collector.add(place, key as Key, value === MEMBER ? EMPTY : atEntry(place, () => converter.encode(row)))
 }
 
-/** Packs records, which may differ in length, and chooses a batch code for them. */
+/**
+ * Builds a database in memory. It packs the records, which may differ in length, and chooses the cheapest batch code
+ * for them. For more records than fit in memory, use `buildDatabaseFile`.
+ *
+ * @param records - The records. Their form decides whether a client fetches them by index or by key.
+ * @param options - The batch size, the scheme and the other choices of the build.
+ * @returns The database, to pass to `saveDatabase`, `serve`, `createHandler` or `createResponder`.
+ * @throws `INVALID_ARGUMENT` if an option is wrong, two options conflict, a record or key has the wrong type, or the
+ * code that was asked for cannot serve the batch size.
+ * @throws `INVALID_INPUT` if there are no records, a key is empty, malformed or repeated, or a record does not fit the
+ * format.
+ * @throws `LIMIT_EXCEEDED` if a record, a key or a batch's messages would be too large, or the database does not fit in
+ * memory.
+ * @throws `IO` if a worker thread for encrypting or signing cannot start.
+ * @throws `UNAVAILABLE` if such a thread dies.
+ * @example
+ * ```ts
+ * import { buildDatabase, saveDatabase } from 'batchpir/server'
+ *
+ * const capitals = new Map([
+ *   ['France', 'Paris'],
+ *   ['Peru', 'Lima'],
+ * ])
+ * const database = await buildDatabase(capitals, { batchSize: 8 })
+ * console.log(database.info.recordCount) // 2
+ * await saveDatabase(database, 'capitals.pir')
+ * ```
+ */
 export async function buildDatabase(records: Records, options: BuildOptions = {}): Promise<Database> {
   options = checkOptions('buildDatabase', options, BUILD_KINDS)
   const isSet = records instanceof Set
@@ -151,8 +183,36 @@ export async function buildToFile(
 }
 
 /**
- * Builds from a stream of records, such as a SQL cursor, and writes the file by atomic replace. Each record is copied as
- * it comes, so the stream may reuse its buffers.
+ * Builds a database from a stream of records, such as a SQL cursor, and writes it to a file. The records need not fit
+ * in memory. Each one is copied as it arrives, so the stream may reuse its buffers.
+ *
+ * A string by itself is read as a key with no value, and a pair of strings as a composite key with no value. To store
+ * strings as values, pass a `Map` or give a `format`. If the records are objects, the first one fixes the columns.
+ *
+ * @param records - Any iterable or asynchronous iterable of records. It is read once.
+ * @param path - The file to write. An existing file is replaced atomically. The secret of an oblivious database goes in
+ * a second file, whose path has `.key` appended.
+ * @param options - The options of `buildDatabase`, and the memory to work in.
+ * @returns The public facts about the database that was written.
+ * @throws `INVALID_ARGUMENT` if an option is wrong, two options conflict, a record or key has the wrong type, or the
+ * code that was asked for cannot serve the batch size.
+ * @throws `INVALID_INPUT` if there are no records, a key is empty, malformed or repeated, or a record does not fit the
+ * format.
+ * @throws `LIMIT_EXCEEDED` if a record, a key or a batch's messages would be too large, or the padded records of an
+ * oblivious database would fill the disk.
+ * @throws `IO` if the file or a temporary file cannot be written, or a worker thread cannot start.
+ * @throws `UNAVAILABLE` if a worker thread dies while it encrypts or signs.
+ * @example
+ * ```ts
+ * import { buildDatabaseFile } from 'batchpir/server'
+ *
+ * async function* people() {
+ *   yield { email: 'ada@example.org', name: 'Ada' }
+ *   yield { email: 'bob@example.org', name: 'Bob' }
+ * }
+ * const info = await buildDatabaseFile(people(), 'people.pir', { key: 'email', spare: 20 })
+ * console.log(info.recordCount) // 2
+ * ```
  */
 export async function buildDatabaseFile(
   records: AsyncIterable<RecordEntry> | Iterable<RecordEntry>,
@@ -161,7 +221,7 @@ export async function buildDatabaseFile(
 ): Promise<DatabaseInfo> {
   options = checkOptions('buildDatabaseFile', options, { ...BUILD_KINDS, maxMemoryBytes: 'checked' })
   checkIterable('records', records)
-  // Strings by themselves are keys, unless something says otherwise.
+  // A string by itself is a key, unless the records are a Map or the format says that they have values.
   const formatHasValues = (options.format?.kind ?? 'keys') !== 'keys'
   const takesText = records instanceof Map || (!(records instanceof Set) && formatHasValues)
   const converter = converterOf(options, takesText)

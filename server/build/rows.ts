@@ -1,5 +1,5 @@
-// From what a program gives, which may be bytes, strings or plain objects, to keys and stored bytes. An object is stored as
-// the same data is when it comes from a CSV or a JSON file.
+// Converts a program's records, which may be bytes, strings or plain objects, into keys and stored bytes. An object is
+// stored exactly as the same data would be if it came from a CSV or JSON file.
 import { bytesToHex } from '@noble/hashes/utils.js'
 import type { RecordFormat } from '../../protocol/record-format.js'
 import { encodeRow } from '../../protocol/rows.js'
@@ -7,11 +7,22 @@ import { PirError, show } from '../../src/base/errors.js'
 import { MAX_JSON_DEPTH } from '../../src/base/limits.js'
 import type { Key } from '../../src/keys/key.js'
 
-/** A plain object, as a SQL cursor yields it. */
+/** A record that is a plain object, such as a row from a SQL cursor. */
 export type Row = object
+/**
+ * The content of a record: bytes, a string that is stored as UTF-8, or an object that is stored as a table row or as
+ * JSON.
+ */
 export type Value = Uint8Array | string | Row
 
-/** A record by index, a key and its value or rows, a row that holds its key, or a key alone for a membership test. */
+/**
+ * One element of a stream of records. It has one of these forms:
+ *
+ * - a value, which is fetched by index;
+ * - an object that holds its own key, in the field that the option `key` names;
+ * - a pair of a key and its value, or of a key and its rows;
+ * - a key alone, for a membership test.
+ */
 export type RecordEntry = Value | readonly [key: Key, value: Value | readonly Value[]] | Key
 
 const NO_BYTES = new Uint8Array()
@@ -29,7 +40,7 @@ function wellFormed(text: string): string {
   throw refuse(`${show(text)} has half of a surrogate pair, which UTF-8 cannot hold`)
 }
 
-/** `JSON.stringify`, but with exact digits for a bigint, and an error for what it would lose in silence. */
+/** Like `JSON.stringify`, but it writes a bigint's exact digits, and throws for a value that would be silently lost. */
 function jsonOf(value: unknown, depth = 0): string {
   if (depth > MAX_JSON_DEPTH) throw refuse(`it nests deeper than ${MAX_JSON_DEPTH} levels, or holds itself`)
   if (typeof value === 'bigint') return String(value)
@@ -47,7 +58,7 @@ function jsonOf(value: unknown, depth = 0): string {
   throw refuse(`a field holds ${show(value)} that has no form as text`)
 }
 
-/** As an export to CSV would write it. */
+/** Returns a value's text as an export to CSV would write it. */
 function cellOf(value: unknown): string {
   if (typeof value === 'string') return wellFormed(value)
   if (value === null || value === undefined) return ''
@@ -55,7 +66,7 @@ function cellOf(value: unknown): string {
   return text.startsWith('"') ? (JSON.parse(text) as string) : text
 }
 
-/** A name may be a path into nested objects. */
+/** Reads a field of an object. The name may be a path into nested objects, such as `user.id`. */
 function fieldOf(row: unknown, name: string): unknown {
   if (!isRow(row)) return undefined
   if (Object.hasOwn(row, name)) return row[name]
@@ -65,14 +76,17 @@ function fieldOf(row: unknown, name: string): unknown {
 
 /** @internal */
 export interface ConverterSettings {
-  /** Undefined until the first row settles it. */
+  /** If the caller gave no format, this is undefined until `survey` infers one from the objects. */
   format?: RecordFormat
   keyFields: readonly string[]
   /** The fields to store, if not all. */
   values?: readonly string[]
   /** Whether a string by itself, or beside a key, is a value. If not, it is a key or part of one. */
   takesText: boolean
-  /** Whether they are for a database that exists. Then a row must have every column, unless it is part of a whole snapshot. */
+  /**
+   * Set if the entries are changes to an existing database. With `put`, each row must have every stored column. With
+   * `sync`, a row may omit a column.
+   */
   change?: 'put' | 'sync'
 }
 
@@ -80,12 +94,12 @@ export interface ConverterSettings {
 export class EntryConverter {
   private hasBytes = false
   private hasText = false
-  /** The fields to store that no object has had, once there has been one. */
+  /** The stored fields that no changed object has had so far. It is undefined before the first object. */
   private unseen?: readonly string[]
 
   constructor(private readonly settings: ConverterSettings) {}
 
-  /** What has been encoded, unless it was given. */
+  /** The format that was given, or else the one that is inferred from the values encoded so far. */
   get format(): RecordFormat {
     const { keyFields } = this.settings
     let { format } = this.settings
@@ -97,7 +111,7 @@ export class EntryConverter {
       : format
   }
 
-  /** An entry's key, if it has one, and its value, unless it is a key alone. */
+  /** Splits an entry into its key and its value. A record by index has no key, and a key alone has no value. */
   split(entry: unknown): [key: unknown, value?: unknown] {
     const { takesText, keyFields } = this.settings
     if (isRow(entry)) return [keyFields.length > 0 ? this.keyOf(entry) : undefined, entry]
@@ -109,7 +123,7 @@ export class EntryConverter {
     return isPair ? [entry[0] ?? null, entry[1]] : [entry ?? null]
   }
 
-  /** Settles the format of objects: a table, or JSON if any is nested. */
+  /** Infers the format from the objects, unless it is known: a table if they are all flat, and otherwise JSON. */
   survey(values: Iterable<unknown>): void {
     const { settings } = this
     const names = new Set<string>()
@@ -128,7 +142,10 @@ export class EntryConverter {
       settings.format = isFlat ? { kind: 'table', columns: [...(chosen ?? names)] } : { kind: 'json' }
   }
 
-  /** Anything that it does not know passes, for the check of records to refuse. */
+  /**
+   * Encodes a string or an object as bytes. Any other value is returned as it is, for `checkRecord` to accept or
+   * refuse.
+   */
   encode(value: unknown): unknown {
     if (isRow(value)) return this.encodeRow(value)
     if (typeof value !== 'string') {
@@ -142,7 +159,10 @@ export class EntryConverter {
     return Buffer.from(wellFormed(value))
   }
 
-  /** After the last change. A field that its source has renamed would empty every record. */
+  /**
+   * Called after the last change, to refuse a stored field that no row had. The source has probably renamed that field,
+   * and the update would empty it in every record.
+   */
   checkSeen(): void {
     const { unseen = [], settings } = this
     if (unseen.length > 0 && (settings.change === 'sync' || unseen.length === settings.values?.length))

@@ -1,4 +1,5 @@
-// One version of one shard, prepared once in shared memory: the queries that wait for it, and the passes that answer them.
+// Answers the queries for one shard of a loaded database, which is prepared once in shared memory. Queries wait in a
+// queue, and one pass over the data answers several of them together.
 
 import { largestCost, type Manifest, type QueryForm } from '../../protocol/manifest.js'
 import { openQuery } from '../../protocol/messages.js'
@@ -13,32 +14,39 @@ import type { QueryOutcome, PassOrder, ShardData } from './respond.js'
 import { type ThreadConsumer, ThreadScheduler } from './scheduler.js'
 import { Timeline, unknownRevision } from './timeline.js'
 
-/** A pass that is expected to take longer is cut short if all its clients leave, at the price of new threads. */
+/**
+ * A pass that is expected to take longer than this is aborted if all its clients leave. That ends its threads, which
+ * must then be replaced.
+ */
 const LONG_PASS_MS = 2000
-/** A pass gets no more threads than have this much to do. */
+/** A pass gets another thread only for each this many milliseconds of expected work. */
 const MS_PER_THREAD = 2
 const MAX_QUERIES_PER_PASS = 16
-/** A patch of fewer symbols is not worth sharing among threads. */
+/** A patch with fewer symbols than this is not worth sharing among threads. */
 const SHARED_PATCH_SYMBOLS = 16
-/** Each of up to this many steps stays a revision that can be asked for. Any before them are taken at once. */
+/**
+ * When many journal records arrive at once, each of the last this many becomes a revision that a client can ask for.
+ * Any earlier ones are merged into one patch.
+ */
 const SEPARATE_RECORDS = 256
 
 interface Waiter {
-  /** Absent if it waits only for the data to reach a revision. */
+  /** Absent if the waiter only waits for the prepared data to reach a revision. */
   query?: { message: Uint8Array<ArrayBuffer>; form: QueryForm }
-  /** Of an updatable database: the revision that it names, or else the least that will do. */
+  /** For an updatable database, the id of the revision that the query asks for, if it names one. */
   pin?: Uint8Array
+  /** The oldest revision that may answer a query without a pin: the latest one when the query arrived. */
   least?: Revision
   resolve: (answer: Uint8Array) => void
   reject: (error: unknown) => void
-  /** Set once it is in a pass. */
+  /** Takes the query out of its pass. It is set once the query is in a pass. */
   drop?: () => void
 }
 
 interface Pass {
   order: Omit<PassOrder, 'thread'>
   progress: PassProgress
-  /** What each of its threads returns. */
+  /** What each thread of the pass returns. The first is the leader's. */
   jobs: Promise<QueryOutcome[]>[]
   maxThreads: number
   aborter: AbortController
@@ -49,19 +57,22 @@ export interface EngineSettings {
   room: MemoryAllowance
   maxWaiting: number
   scheduler: ThreadScheduler
-  /** If it is updatable. */
+  /** The revision that the prepared data is at, if the database is updatable. */
   revision?: Revision
   onBroken: (cause: unknown) => void
 }
 
 export class Engine implements ThreadConsumer {
   readonly timeline?: Timeline
-  /** Why it answers no more: it has stopped, or a patch has failed part way. */
+  /** Why the engine no longer answers: it was stopped, or a patch failed part way. */
   fault?: PirError
   private readonly data: ShardData
   private readonly waiting = new Set<Waiter>()
   private readonly passes = new Set<Pass>()
-  /** The numbers that are free. The lowest goes first, since memory that is never touched takes no room. */
+  /**
+   * The numbers of the free workspaces and threads. The lowest is used first, since the system allocates no memory for
+   * scratch space that is never touched.
+   */
   private readonly workspaces: number[]
   private readonly threads: number[]
   private moving?: Promise<void>
@@ -99,6 +110,7 @@ export class Engine implements ThreadConsumer {
     return [...this.waiting].filter(({ query }) => query).length
   }
 
+  /** Throws if the engine has failed, or if a new query would have to wait and the queue is full. */
   checkRoom(): void {
     if (this.fault) throw this.fault
     const mustWait =
@@ -107,7 +119,7 @@ export class Engine implements ThreadConsumer {
       throw new PirError('UNAVAILABLE', 'the server is overloaded')
   }
 
-  /** The message's buffer moves to another thread. */
+  /** Answers a query. The message's buffer is transferred to another thread, so the caller must not use it again. */
   async answer(message: Uint8Array<ArrayBuffer>, signal: AbortSignal): Promise<Uint8Array> {
     const { id, form, payload } = openQuery(this.manifest, message)
     if (id.shard !== this.shard)
@@ -120,7 +132,10 @@ export class Engine implements ThreadConsumer {
     return this.wait({ query: { message, form }, pin: this.timeline && pinOf(payload) }, signal)
   }
 
-  /** Takes up the steps that follow its latest revision. They may come with a manifest that lists other long records. */
+  /**
+   * Applies the journal records that follow the latest revision. They come with a new manifest if the list of long
+   * records has changed.
+   */
   async advance(records: readonly JournalRecord[], manifest = this.manifest): Promise<void> {
     const separate = this.manifest.tables.every(({ code }) => isCopyCode(code)) ? SEPARATE_RECORDS : 2
     const groups = [
@@ -132,7 +147,7 @@ export class Engine implements ThreadConsumer {
     const changes = await this.pool.run('findChanges', bodies, { shared: this.data })
     groups.forEach((group, i) => this.timeline?.add(group[group.length - 1].revision, changes[i]))
     if (manifest !== this.manifest) {
-      // A manifest is right only for its own revisions.
+      // Earlier revisions do not match the new manifest, so they can no longer be asked for.
       this.manifest = manifest
       this.timeline?.forgetPast()
       for (const { query, reject } of this.waiting) if (query) reject(unknownRevision())
@@ -140,7 +155,7 @@ export class Engine implements ThreadConsumer {
     await this.wait({})
   }
 
-  /** Cuts short its work. Its memory is free once this object is too. */
+  /** Aborts all work. The prepared data is freed once nothing refers to the engine. */
   async stop(): Promise<void> {
     this.fail(new PirError('UNAVAILABLE', 'the server is shutting down'))
     this.settings.scheduler.claimants.delete(this)
@@ -160,7 +175,8 @@ export class Engine implements ThreadConsumer {
     const first = [...waiting].at(0)
     const target = first ? this.targetOf(first) : timeline?.latest
     if (timeline && target && target !== timeline.current) {
-      // Work for one revision runs side by side. Moving to another waits for it, and holds back later arrivals.
+      // Passes at one revision run side by side. A move to another revision waits for them, and later queries wait for
+      // the move.
       if (this.passes.size === 0 && !this.fault) this.moving = this.move(timeline, target)
       return this.moving !== undefined
     }
@@ -272,7 +288,7 @@ export class Engine implements ThreadConsumer {
       transfer: messages?.map(({ buffer }) => buffer),
     }
     const end = (outcomes: QueryOutcome[]): QueryOutcome[] => {
-      // A thread returns only when no task is left to take.
+      // A thread returns only when no task is left to take, so no further thread should join this pass.
       pass.maxThreads = 0
       this.threads.push(thread)
       this.settings.scheduler.schedule()

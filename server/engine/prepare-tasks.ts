@@ -1,4 +1,4 @@
-// Preparing, as it runs on worker threads. They take parts from a shared counter until none is left.
+// The worker threads' tasks for preparing a shard. Each thread takes parts from a shared counter until none is left.
 import { codeOfShard, parseManifest } from '../../protocol/manifest.js'
 import { ItemTable } from '../../src/packing/item-table.js'
 import { symbolReader, termWalker } from '../../src/pir/symbols.js'
@@ -10,7 +10,10 @@ function onesIn(word: number): number {
   return Math.imul((word + (word >>> 4)) & 0x0f0f0f0f, 0x01010101) >>> 24
 }
 
-/** Some of the items, in pairs of words that threads share: a bit for each of 32, and how many are set before them. */
+/**
+ * A set of items in shared memory. Each 32 items have a pair of words: a bitmap of the members, and the number of
+ * members before them.
+ */
 export type ItemSubset = Int32Array
 
 export function createSubset(itemCount: number): ItemSubset {
@@ -25,7 +28,9 @@ export function includes(subset: ItemSubset, item: number): boolean {
   return ((subset[2 * (item >>> 5)] >>> item) & 1) === 1
 }
 
-/** Numbers the members, and returns how many there are. */
+/**
+ * Fills in the running counts of a subset, so that its members are numbered from 0. Returns how many members there are.
+ */
 export function numberAll(subset: ItemSubset): number {
   let count = 0
   for (let i = 0; i < subset.length; i += 2) {
@@ -47,7 +52,7 @@ export interface Preparation {
 }
 
 export interface Parts {
-  /** How many turns have been taken. */
+  /** How many tickets the threads have taken. Each ticket stands for one part. */
   counter: Int32Array
   first: number
   end: number
@@ -55,8 +60,9 @@ export interface Parts {
 }
 
 /**
- * Neighbouring parts share pages, and threads that first touch a page together both pay for the fault. So turns go
- * round as many stretches of the parts as there are threads.
+ * Runs `work` on each part that this thread takes. Neighbouring parts share memory pages, and two threads that first
+ * touch a page together both pay for the page fault. So the parts are split into one stretch for each thread, and
+ * consecutive tickets go to different stretches.
  */
 export function forEachPart({ counter, first, end, threadCount }: Parts, work: (part: number) => void): void {
   const stretch = Math.ceil((end - first) / threadCount)
@@ -90,7 +96,7 @@ export interface FillTask {
   parts: Parts
   thread: number
   items: Pick<ItemTable, 'itemCount' | 'itemBytes' | 'segments'>
-  /** Unless `items` has them all. */
+  /** The items that `items` holds, if it does not hold them all. */
   subset?: ItemSubset
 }
 

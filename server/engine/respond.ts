@@ -1,4 +1,5 @@
-// Answering and patching, as they run on worker threads. Large messages stay off the main thread.
+// The worker threads' tasks for answering queries and patching the prepared data. Large messages are hashed and copied
+// here, so that the main thread stays free.
 import { createHash } from 'node:crypto'
 import { storedItems } from '../../protocol/description.js'
 import { codeOfShard, type Manifest, parseManifest, type QueryForm } from '../../protocol/manifest.js'
@@ -19,16 +20,19 @@ import { unknownRevision } from './timeline.js'
 export interface ShardData extends Preparation {
   terms: MessageRules
   scheme: SchemeName
-  /** For each workspace, where its query and its answer lie for all threads to reach. */
+  /** For each workspace, the shared memory that holds its query and its answer, so that every thread can reach them. */
   boxes: { query: Uint8Array; answer: Uint8Array }[]
 }
 
-/** Unlike Web Crypto, this makes no copy. */
+/** Node's own hash is used because, unlike Web Crypto, it does not copy its input. */
 function sha256(bytes: Uint8Array): Uint8Array {
   return createHash('sha256').update(bytes).digest()
 }
 
-/** A query's own bytes, and a function that makes a message of its answer's. `revision` is that of the prepared data. */
+/**
+ * Checks a query message. Returns the scheme's query from it, and a function that wraps the scheme's answer in a
+ * message. `revision` is the revision that the prepared data is at.
+ */
 export function unwrap(
   terms: MessageRules,
   message: Uint8Array,
@@ -51,11 +55,11 @@ export interface PassOrder {
   manifestHash: Uint8Array
   revision?: Revision
   queries: { workspace: number; isFallback: boolean }[]
-  /** For the thread that leads the pass. The others only help. */
+  /** The query messages. Only the thread that leads the pass gets them. */
   messages?: Uint8Array[]
 }
 
-/** For each query: its answer from the leader, or the fault that this thread found in it. */
+/** What one thread returns for one query: the answer if it is the leader, or the error that it met, or nothing. */
 export type QueryOutcome = Uint8Array | { code: PirErrorCode; message: string } | undefined
 
 function work(order: PassOrder, { terms, shard, scheme, prepared, boxes }: ShardData): QueryOutcome[] {
@@ -109,7 +113,7 @@ function work(order: PassOrder, { terms, shard, scheme, prepared, boxes }: Shard
 
 const manifests = new WeakMap<ShardData, Manifest>()
 
-/** What each run of steps does to this shard's symbols. */
+/** Works out how each group of journal records changes this shard's symbols. */
 function findChanges(groups: Uint8Array[][], data: ShardData): SymbolChanges[] {
   if (!manifests.has(data)) manifests.set(data, parseManifest(data.manifest))
   const manifest = manifests.get(data) as Manifest

@@ -1,5 +1,5 @@
-// How a shard spends the memory allowed: on threads, on workspaces, and on the fast form. It refuses before anything is
-// allocated, and only if one thread and the compact form do not fit.
+// Divides a shard's memory among threads, workspaces and the fast form of the data. A shard that cannot fit even in the
+// compact form is refused before anything is allocated.
 
 import { type Description, tablesOf } from '../../protocol/description.js'
 import { createManifest, largestCost, type Manifest } from '../../protocol/manifest.js'
@@ -13,35 +13,35 @@ import { formatMemory } from '../system/resources.js'
 /** Roughly what the runtime takes, and what each thread adds to it besides its scratch space. */
 export const PROCESS_BYTES = 2 ** 27
 const THREAD_BYTES = 2 ** 25
-/** The copies of a query and of its answer that a workspace leads to. */
+/** How many copies of a query and of its answer may be in memory for each workspace. */
 const MESSAGE_COPIES = 4
-/** Past this many queries in a pass, sharing it gains little. */
+/** A pass that is shared by more queries than this saves little more time. */
 const WORKSPACES_PER_THREAD = 8
-/** Workspaces may take this much, or an eighth of the data. */
+/** The workspaces together may take this much memory, or an eighth of the prepared data if that is more. */
 const WORKSPACE_BYTES = 2 ** 31
-/** A server that is short of memory leaves this share for transfers, and for the system. */
+/** The share of its memory that a server leaves free for transfers and for the system, even if memory is short. */
 export const MARGIN = 0.08
 
 export interface Limits {
   shard: { index: number; count: number }
-  /** The most to run. */
+  /** The most threads to run. */
   threads: number
-  /** Whether that many were asked for, so that fewer will not do. */
+  /** Whether the user asked for exactly that many threads, so that fewer will not do. */
   threadsAreFixed: boolean
   maxMemoryBytes: number
   compact?: boolean
-  /** Where the server has other databases. `maxMemoryBytes` then leaves out what they hold. */
+  /** Set if the server has other databases. `maxMemoryBytes` then leaves out the memory that they hold. */
   share?: {
-    /** What this one may take between reloads, the process included. */
+    /** The memory that this database may take between reloads, including that of the process. */
     steadyBytes: number
-    /** What the others hold, in words. */
+    /** The memory that the other databases hold, as text for an error message. */
     others: string
   }
 }
 
-/** What a shard takes beside the process, for one query at a time. */
+/** The memory that a shard needs to answer one query at a time, apart from that of the process. */
 export interface MemoryNeeds {
-  /** In the compact form, or in the fast one for a database so tiny that this is smaller. */
+  /** The need in the compact form, or in the fast form if the database is so tiny that the fast form is smaller. */
   leastBytes: number
   fastBytes: number
 }
@@ -49,13 +49,13 @@ export interface MemoryNeeds {
 export interface ShardSizing {
   manifest: Manifest
   room: MemoryAllowance
-  /** What it takes, beside the process and its threads. */
+  /** The memory that the shard takes, apart from that of the process and its threads. */
   bytes: number
   /** How much of the data is compact, from 0 to 1. */
   compactShare: number
-  /** What is left, once the version being replaced has gone. */
+  /** The memory that is left once the loaded database that this one replaces has been freed. */
   spareBytes: number
-  /** Whether it is compact only until then. */
+  /** Whether the shard is compact only until the loaded database that it replaces has been freed. */
   isInterim: boolean
 }
 
@@ -121,7 +121,7 @@ function refusal(
   )
 }
 
-/** The best use of the memory, with no other version in it. */
+/** The best use of the memory, assuming that no earlier loaded database still holds any of it. */
 function idealAllowance(manifest: Manifest, limits: Limits, mostThreads: number): MemoryAllowance {
   const { shard, threadsAreFixed, compact, share } = limits
   const maxMemoryBytes = Math.max(
@@ -135,9 +135,9 @@ function idealAllowance(manifest: Manifest, limits: Limits, mostThreads: number)
   const mustBeFast = leftBy({ threads: mostThreads, workspaces: 1, fastShare: 0 }) < 0
   const isFast = mustBeFast || (!compact && fastThreads >= (threadsAreFixed ? mostThreads : mostThreads / 2))
   const least = { threads: isFast ? fastThreads : mostThreads, workspaces: 1, fastShare: isFast ? 1 : 0 }
-  // Where there is room for a second, compact copy, it stays free for reloads. Preparing needs a little in any case.
+  // If a second, compact copy would fit, its memory stays free for reloads. Otherwise a little is kept for preparing.
   const copyBytes = bytesOf(manifest, shard.index, { ...least, fastShare: 0 })
-  // Of several databases none keeps room of its own, since the plan that they share has kept it.
+  // If there are several databases, their shared memory plan has already kept that memory free.
   const reloadBytes = leftBy(least) >= copyBytes ? copyBytes : compactBytes / 8
   const kept = share ? 0 : Math.max(MARGIN * maxMemoryBytes, reloadBytes)
   const forWorkspaces = Math.min((leftBy(least) - kept) / 2, Math.max(WORKSPACE_BYTES, memoryBytes / 8))
@@ -151,7 +151,10 @@ function idealAllowance(manifest: Manifest, limits: Limits, mostThreads: number)
   return { ...room, fastShare: thousandths / 1000 }
 }
 
-/** `heldBytes` is what the version being replaced still takes. */
+/**
+ * Sizes a shard, or throws `LIMIT_EXCEEDED` with a remedy. `heldBytes` is the memory that is still held by the loaded
+ * database that this one replaces.
+ */
 export function sizeShard(description: Description, limits: Limits, heldBytes: number): ShardSizing {
   const { shard, threadsAreFixed, maxMemoryBytes } = limits
   const manifest = createManifest(description, shard.count)
@@ -170,7 +173,7 @@ export function sizeShard(description: Description, limits: Limits, heldBytes: n
   const ideal = idealAllowance(manifest, limits, threads)
   const bytesWith = (changes: Partial<MemoryAllowance>): number =>
     bytesOf(manifest, shard.index, { ...ideal, ...changes })
-  // Further workspaces take no memory before the old version has gone.
+  // Only one workspace counts, since the others are not touched until the old loaded database has been freed.
   const fitsBeside = (fastShare: number): boolean =>
     heldBytes + fixedBytes(ideal.threads) + bytesWith({ workspaces: 1, fastShare }) <= maxMemoryBytes
   const isInterim = !fitsBeside(ideal.fastShare)

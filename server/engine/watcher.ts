@@ -1,5 +1,6 @@
-// Keeps a server up with its file, or else says that it is behind, or about to expire. Polling works on every system and through links, where
-// events do not.
+// Watches a server's database file. It reloads the file when it changes, or logs that the server is behind it. It also
+// warns when a signature is about to expire. It polls, because file events do not work on every system or through
+// links.
 
 import { expiryOf, type Checkpoint } from '../../protocol/authentication/checkpoint.js'
 import { messageOf } from '../../src/base/errors.js'
@@ -11,16 +12,16 @@ const MAX_RETRY_MS = 15_000
 const FIRST_COMPLAINT_MS = 2000
 const MAX_COMPLAINT_MS = 60_000
 
-/** The last part of a signature's life, in which the log warns of its end. */
+/** The log warns of a signature's expiry during this last share of its lifetime. */
 const EXPIRING_SHARE = 1 / 4
 const MAX_REMINDER_MS = 3_600_000
 
 export interface Watched {
-  /** Whether the database came from a file, whether or not that is still there. */
+  /** Whether the database came from a file, even if that file is gone. */
   hasFile(): boolean
-  /** What the file holds now. */
+  /** Identifies the file's present content. It is undefined if there is no file. */
   stamp(): Promise<FileStamp | undefined>
-  /** Whether a secret has come that it loaded without. */
+  /** Whether the database was loaded without its secret, and the secret file has since appeared. */
   hasNewSecret(): Promise<boolean>
   /** Whether a failed patch has left nothing to serve. */
   isBroken(): boolean
@@ -29,8 +30,9 @@ export interface Watched {
 }
 
 export class Watcher {
-  /** Of the file when it was last loaded, and when that was last tried. */
+  /** The file's stamp at the last successful load. */
   private served?: FileStamp
+  /** The file's stamp at the last attempt to load it. */
   private tried?: FileStamp
   private failure?: { count: number; cause: string; retryAt: number }
   private behind?: { since: number; complainAt: number }
@@ -42,12 +44,14 @@ export class Watcher {
     private readonly log: Log,
   ) {}
 
-  /** For how long the file has been missing or has held something else than is served, or 0. */
+  /** How long the file has been missing or has differed from the database being served, or 0 if it is current. */
   get behindSeconds(): number {
     return this.behind ? Math.ceil(performance.now() + 1 - this.behind.since) / 1000 : 0
   }
 
-  /** Every load of the server's own file goes through here, whoever asks for it. */
+  /**
+   * Runs a load and records its outcome. Every load of the server's own file must go through here, whoever asks for it.
+   */
   async noting(stamp: FileStamp | undefined, load: () => Promise<void>, isOwnFile: boolean): Promise<void> {
     const startedAt = performance.now()
     try {
@@ -70,7 +74,10 @@ export class Watcher {
     }
   }
 
-  /** With `follows` it loads whatever changes. Otherwise it only looks, but for a database that is broken. */
+  /**
+   * Starts polling. With `follows`, it reloads whenever the file changes. Otherwise it only reports a change, and
+   * reloads only if a failed patch has left nothing to serve.
+   */
   start(follows: boolean, signal: AbortSignal): void {
     const poll = async (): Promise<void> => {
       this.warnOfExpiry()

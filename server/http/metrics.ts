@@ -15,7 +15,10 @@ export interface Metrics {
 
 let processRegistry: Registry | undefined
 
-/** The process's own metrics start observers that never stop, so all servers in it share one set. */
+/**
+ * Renders a server's metrics with those of the process. The latter start observers that never stop, so all the servers
+ * in a process share one set.
+ */
 export async function renderMetrics({ registry }: Metrics): Promise<string> {
   if (!processRegistry) {
     processRegistry = new Registry()
@@ -105,7 +108,7 @@ export function createMetrics(sources: readonly MetricsSource[], kernels = 'wasm
   }).set({ kernels }, 1)
   const requests = new Histogram(named('request_seconds', 'Time to answer a request.', 'route', 'status'))
   const abandoned = new Counter(named('queries_abandoned_total', 'Queries whose client left.'))
-  // A rate needs the zero before the first event.
+  // Each series starts at zero, because Prometheus would otherwise leave its first event out of a rate.
   for (const labels of sources.map(labelsOf)) {
     abandoned.inc(labels, 0)
     for (const status of [200, 400, 408, 409, 413, 499, 500, 503])

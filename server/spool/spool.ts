@@ -1,4 +1,5 @@
-// Logs of bytes that are written once and read in order. They stay in memory up to a budget, and then go to a file.
+// A spool is a sequence of bytes that is written once and then read in order. Spools stay in memory up to a budget, and
+// the rest goes to a temporary file.
 import { closeSync, openSync, readSync, statfsSync, unlinkSync, writeFileSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { viewOf } from '../../src/base/bytes.js'
@@ -6,14 +7,15 @@ import { checkInteger, PirError } from '../../src/base/errors.js'
 import { ioError, temporaryPath } from '../system/files.js'
 import { checkMemory, formatMemory, memoryLimit } from '../system/resources.js'
 
-/** What the runtime, the planner and the reading of a file take. */
+/** The memory that the runtime, the planner and the reader of the input file take, apart from the spools. */
 const FIXED_BYTES = 160 * 2 ** 20
 
 const CHUNK_BYTES = 2 ** 18
 
+/** A part of a spool, either in memory or at a position in the temporary file. */
 type Chunk = Buffer | { position: number; length: number }
 
-/** A file without a name goes when the process does, however that ends. */
+/** Opens a temporary file and unlinks it at once, so that the system frees it however the process ends. */
 export function openNameless(beside: string): number {
   const path = temporaryPath(`${beside}.scratch`)
   const fd = openSync(path, 'wx+', 0o600)
@@ -21,21 +23,26 @@ export function openNameless(beside: string): number {
   return fd
 }
 
-/** The room that one build works in. */
+/** The memory budget and the temporary file that the spools of one build or update share. */
 export class Scratch {
-  /** What one step may hold at once. Steps take turns, but the collector may lag one behind. */
+  /**
+   * The memory that one step of the build may hold at once. It is only a part of the budget, because the garbage
+   * collector may not yet have freed what the previous step held.
+   */
   readonly stepBytes: number
   private heldBytes = 0
   private fileBytes = 0
   private fd?: number
 
-  /** Without a budget, it never makes a file. */
+  /** Without a budget, everything stays in memory and no file is made. */
   constructor(private readonly budget?: { maxBytes: number; beside: string }) {
     const maxBytes = budget?.maxBytes ?? Infinity
     this.stepBytes = Math.max(maxBytes - FIXED_BYTES, maxBytes / 4) / 4
   }
 
-  /** Refuses at once what would fill the memory or the disk. */
+  /**
+   * Throws if `bytes` would not fit on the disk or, without a budget, in memory. So long work fails before it starts.
+   */
   checkRoom(bytes: number, what: string): void {
     if (!this.budget) return checkMemory(bytes, what)
     const { bavail, bsize } = statfsSync(dirname(this.budget.beside))
@@ -46,7 +53,10 @@ export class Scratch {
     )
   }
 
-  /** Returns `bytes` itself if there is room to hold them. */
+  /**
+   * Keeps a chunk in memory if the budget allows, and returns `bytes` itself. Otherwise it writes the chunk to the
+   * file.
+   */
   store(bytes: Buffer): Chunk {
     if (!this.budget || this.heldBytes + bytes.buffer.byteLength <= this.stepBytes / 2) {
       this.heldBytes += bytes.buffer.byteLength
@@ -82,7 +92,7 @@ export class Scratch {
 
 const EMPTY: Buffer = Buffer.alloc(0)
 
-/** Reads a spool in the runs that it was written in, or in parts of them. */
+/** Reads a spool in order. A read may be shorter than the write that it reads, but must not span two writes. */
 export class Cursor {
   bytes = EMPTY
   view = viewOf(EMPTY)
@@ -95,7 +105,7 @@ export class Cursor {
     private readonly scratch: Scratch,
   ) {}
 
-  /** Where the next run starts in `bytes`, which this may replace. */
+  /** Consumes `length` bytes, and returns their offset in `bytes`. The call may replace `bytes` and `view`. */
   take(length: number): number {
     if (this.offset + length > this.bytes.length) this.advance()
     const start = this.offset
@@ -119,7 +129,7 @@ export class Cursor {
 export class Spool {
   bytes = EMPTY
   view = viewOf(EMPTY)
-  /** Runs and bytes so far. */
+  /** The number of calls to `reserve` so far. */
   count = 0
   totalBytes = 0
   private used = 0
@@ -130,7 +140,10 @@ export class Spool {
     private readonly chunkBytes = CHUNK_BYTES,
   ) {}
 
-  /** Where to write the next run in `bytes`, which this may replace. */
+  /**
+   * Appends `length` bytes for the caller to fill, and returns their offset in `bytes`. The call may replace `bytes`
+   * and `view`.
+   */
   reserve(length: number): number {
     if (this.used + length > this.bytes.length) {
       this.flush()
@@ -168,12 +181,15 @@ export class Spool {
   }
 }
 
-/** Spools that are written side by side. Their open chunks share half of what a step may hold. */
+/**
+ * Creates spools that are written at the same time. Their unfinished chunks together take at most half of `stepBytes`.
+ */
 export function createSpools(scratch: Scratch, count: number, maxChunkBytes = CHUNK_BYTES): Spool[] {
   const chunkBytes = Math.ceil(Math.min(maxChunkBytes, scratch.stepBytes / count / 2))
   return Array.from({ length: count }, () => new Spool(scratch, chunkBytes))
 }
 
+/** Checks the option `maxMemoryBytes` of a build or an update, and supplies its default. */
 export function workingMemory(given: number | undefined): number {
   return checkInteger(
     'maxMemoryBytes',

@@ -1,4 +1,4 @@
-// A database in memory: saving it, opening it, and updating it where it is.
+// A database in memory, and the functions that save it, open it and update it without a file.
 import { resolve } from 'node:path'
 import { type Description, storedItems } from '../../protocol/description.js'
 import { createManifest, type DatabaseInfo, infoOf } from '../../protocol/manifest.js'
@@ -28,20 +28,26 @@ import {
 } from './store.js'
 import { FileSource, writeDatabase } from './write.js'
 
-/** Records, packed and described, ready to be saved or served. */
+/**
+ * A database in memory, with its records packed and its batch code chosen. `buildDatabase` and `openDatabase` create
+ * one. Pass it to `saveDatabase`, `serve`, `createHandler` or `createResponder`.
+ *
+ * Updating a server that was started from this object does not change the object's records.
+ */
 export class Database {
+  /** The public facts about the database, such as its record count and the bytes that a round sends and receives. */
   readonly info: DatabaseInfo
   /** @internal */
   readonly description: Description
   /** @internal */
   readonly items: ItemTable
   /**
-   * The file that it was read from or last saved to, beside which its grants are kept.
+   * The file that the database was read from or last saved to. Its grants are kept beside that file.
    * @internal
    */
   path?: string
   /**
-   * If it is updatable.
+   * The revision of the items, if the database is updatable or signed.
    * @internal
    */
   revision?: Revision
@@ -65,7 +71,7 @@ export class Database {
   }
 
   /**
-   * A method, so that logging a database never prints it.
+   * The secret of an oblivious database. This is a method, so that logging a database never prints the secret.
    * @internal
    */
   secret(): Uint8Array | undefined {
@@ -73,8 +79,9 @@ export class Database {
   }
 
   /**
-   * The revision to store in place of another. A build that was signed earlier than what it replaces is signed again,
-   * since clients would refuse it as a rollback. A database that was opened from a file has no key, and keeps its date.
+   * Returns the revision to store when this database replaces another. If this build was signed earlier than the one it
+   * replaces, it is signed again, since clients would refuse it as a rollback. A database that was opened from a file
+   * has no signing key, so it keeps its date.
    * @internal
    */
   revisionAfter(replaced: Revision | undefined): Revision | undefined {
@@ -103,8 +110,20 @@ export function checkDatabase(value: unknown): void {
 }
 
 /**
- * Writes a database by atomic replace: on any failure, a file that was at `path` is untouched. An oblivious
- * database's secret goes in `path`.key.
+ * Writes a database to a file. An existing file is replaced atomically, so a failure never leaves a partly written one.
+ *
+ * @param database - The result of `buildDatabase` or `openDatabase`.
+ * @param path - The file to write. The secret of an oblivious database goes in a second file, whose path has `.key`
+ * appended.
+ * @returns A promise that resolves when the file is on disk.
+ * @throws `INVALID_ARGUMENT` if `database` is not a database, or `path` is not a string.
+ * @throws `IO` if the file cannot be locked or written.
+ * @example
+ * ```ts
+ * import { buildDatabase, saveDatabase } from 'batchpir/server'
+ *
+ * await saveDatabase(await buildDatabase(['zero', 'one', 'two']), 'numbers.pir')
+ * ```
  */
 export async function saveDatabase(database: Database, path: string): Promise<void> {
   checkDatabase(database)
@@ -114,7 +133,28 @@ export async function saveDatabase(database: Database, path: string): Promise<vo
   database.path = resolve(path)
 }
 
-/** Reads a database and verifies its checksums. */
+/**
+ * Reads a whole database file into memory, and verifies its checksums. An updatable database opens at its latest
+ * complete revision. To serve a file, you can pass its path to `serve` without opening it.
+ *
+ * @param path - The database file.
+ * @param options - Where to find the secret of an oblivious database.
+ * @returns The database, to pass to `serve`, `createHandler`, `createResponder` or `saveDatabase`.
+ * @throws `INVALID_ARGUMENT` if an option is wrong, such as a `secret` for a database that is not oblivious.
+ * @throws `IO` if the file, or the secret file that was named, cannot be read.
+ * @throws `DAMAGED_DATABASE` if the file is truncated or altered or is not a database, or its secret file is damaged.
+ * @throws `UNSUPPORTED_VERSION` if the file's format is newer than this release.
+ * @throws `VERSION_MISMATCH` if the secret file belongs to another build of the database.
+ * @throws `LIMIT_EXCEEDED` if the database does not fit in memory.
+ * @example
+ * ```ts
+ * import { buildDatabase, openDatabase, saveDatabase } from 'batchpir/server'
+ *
+ * await saveDatabase(await buildDatabase(['zero', 'one', 'two']), 'numbers.pir')
+ * const database = await openDatabase('numbers.pir')
+ * console.log(database.info.recordCount) // 3
+ * ```
+ */
 export async function openDatabase(path: string, options: OpenOptions = {}): Promise<Database> {
   options = checkOptions('openDatabase', options, OPEN_KINDS)
   return DatabaseFile.use(path, { secret: options.secret }, async (file) => {
@@ -125,7 +165,25 @@ export async function openDatabase(path: string, options: OpenOptions = {}): Pro
   })
 }
 
-/** A bearer token that buys some batches of the oblivious database at `path`. Running servers honour it at once. */
+/**
+ * Creates a grant, which lets a client fetch a number of batches from an oblivious database. The grant is stored in a
+ * folder whose path is the database's with `.grants` appended, and servers of that file honour it at once.
+ *
+ * @param path - The file of an oblivious database.
+ * @param batches - How many batches the grant pays for, from 1 to 100,000.
+ * @returns A bearer token, which the client passes to `connect` as `token`. Only its hash is stored.
+ * @throws `INVALID_ARGUMENT` if the database is not oblivious, or `batches` is out of range.
+ * @throws `IO` if the database cannot be read, or the grant cannot be written.
+ * @throws `DAMAGED_DATABASE` if the file is damaged, or is not a database.
+ * @throws `UNSUPPORTED_VERSION` if the file's format is newer than this release.
+ * @example
+ * ```ts
+ * import { buildDatabaseFile, grantBatches } from 'batchpir/server'
+ *
+ * await buildDatabaseFile(new Map([['ada', 'Ada']]), 'private.pir', { oblivious: true })
+ * const token = await grantBatches('private.pir', 10)
+ * ```
+ */
 export async function grantBatches(path: string, batches: number): Promise<string> {
   const { oblivious } = await DatabaseFile.use(path, { secret: false }, async (file) => file.description)
   if (!oblivious) throw new PirError('INVALID_ARGUMENT', `${path} is not oblivious, so it needs no grants`)
@@ -133,7 +191,8 @@ export async function grantBatches(path: string, batches: number): Promise<strin
 }
 
 /**
- * Updates go in a journal, as they do in a file, so the caller's own database never changes.
+ * The source of a server that was given a `Database` object. Updates go into a journal, as they do in a file, so the
+ * caller's object never changes.
  * @internal
  */
 export class MemorySource implements DatabaseSource, Store, DatabaseWriter {
@@ -162,7 +221,7 @@ export class MemorySource implements DatabaseSource, Store, DatabaseWriter {
     return this.journal?.records.length ? undefined : this.items
   }
 
-  /** One that is updatable may be older than its file. */
+  /** An updatable database has no stamp, because its file may have been updated since it was read. */
   async stamp(): Promise<FileStamp | undefined> {
     return this.path && !this.journal ? new FileSource(this.path).stamp() : undefined
   }
@@ -180,7 +239,7 @@ export class MemorySource implements DatabaseSource, Store, DatabaseWriter {
     return this.read(options, () => work(this, this))
   }
 
-  /** One that has a file is let go of once it is prepared. */
+  /** Only an updatable database without a file is kept. One that has a file is released once it is prepared. */
   keep(): Snapshot | undefined {
     const { journal, items, path } = this
     const count = journal?.records.length ?? 0

@@ -34,7 +34,7 @@ export function isMissing(error: unknown): boolean {
   return (error as NodeJS.ErrnoException).code === 'ENOENT'
 }
 
-/** What a file system says when it cannot sync a folder at all, as network and FUSE ones do. */
+/** The error codes of a file system that cannot sync a folder at all, such as some network and FUSE ones. */
 const CANNOT_SYNC = ['EINVAL', 'ENOTSUP', 'ENOSYS', 'EBADF', 'EACCES', 'EPERM']
 
 export async function syncDirectory(path: string): Promise<void> {
@@ -47,7 +47,9 @@ export async function syncDirectory(path: string): Promise<void> {
   }
 }
 
-/** Whether a file is mounted by itself, as `docker -v FILE:FILE` does it. Only Linux says. */
+/**
+ * Whether a file is mounted by itself, as by `docker -v FILE:FILE`. Outside Linux this cannot be told, and is false.
+ */
 export async function isMounted(path: string): Promise<boolean> {
   const [mounts, real] = await Promise.all([
     readFile('/proc/self/mountinfo', 'utf8').catch(() => ''),
@@ -57,7 +59,10 @@ export async function isMounted(path: string): Promise<boolean> {
   return mounts.split('\n').some((line) => line.split(' ')[4] === escaped)
 }
 
-/** So that long work does not fail only at its end. Replacing anything but a file would destroy it. */
+/**
+ * Checks that `path` can be replaced, so that long work does not fail only at its end. Anything but a regular file is
+ * refused, because replacing it would destroy it.
+ */
 export async function checkWritable(path: string): Promise<void> {
   if (typeof path !== 'string')
     throw new PirError('INVALID_ARGUMENT', `path must be a string, got ${show(path)}`)
@@ -78,7 +83,7 @@ export function temporaryPath(beside: string): string {
   return `${beside}.${randomBytes(6).toString('hex')}.tmp`
 }
 
-/** Where a path leads, even if nothing is there yet. */
+/** Follows symbolic links to the path that they lead to, even if nothing exists there yet. */
 export async function followLinks(path: string): Promise<string> {
   for (let hops = 0; hops < MAX_LINKS; hops++) {
     const target = await readlink(path).catch(() => undefined)
@@ -88,7 +93,10 @@ export async function followLinks(path: string): Promise<string> {
   throw new PirError('IO', `cannot write ${path}: too many levels of symbolic links`)
 }
 
-/** So that work done as root leaves files that the service can read. Others may at most keep the group. */
+/**
+ * Gives a file the owner and group of `model`, so that work done as root leaves files that the service can read. Other
+ * users can at most set the group, and a failure is ignored.
+ */
 export async function copyOwner(path: string, model: Stats | undefined): Promise<void> {
   if (!model) return
   await lchown(path, model.uid, model.gid)
@@ -98,24 +106,28 @@ export async function copyOwner(path: string, model: Stats | undefined): Promise
 
 export interface Access {
   mode?: number
-  /** The file whose owner a new one takes. */
+  /** The file whose owner to copy, if there is no file to replace. */
   ownedLike?: string
-  /** Where to write it first. A random name beside the file by default. */
+  /** The path to write to before the rename. By default it is a random name beside the file. */
   temporary?: string
 }
 
 /** A file that is written under a temporary name, and then takes the place of another. */
 export interface Replacement {
-  /** Writes on at the end, and syncs. */
+  /** Appends the chunks to the temporary file, and syncs it. */
   append(chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>): Promise<void>
-  /** With `through`, it is first renamed to that path, and fails if the path's folder has gone. */
+  /**
+   * Renames the temporary file into place. With `through`, the file is first renamed to that path, so the commit fails
+   * if that path's folder has been removed.
+   */
   commit(through?: string): Promise<void>
   readonly isCommitted: boolean
 }
 
 /**
- * After a crash or an error, `path` holds either what it held before or all that `work` wrote before it committed. It
- * keeps its owner, and its mode unless one is given. A link is followed.
+ * Lets `work` replace a file atomically. After a crash or an error, `path` holds either its old content or all that
+ * `work` wrote before it committed. The file keeps its owner, and its mode unless one is given. A symbolic link is
+ * followed.
  */
 export async function withReplacement<T>(
   path: string,

@@ -1,8 +1,8 @@
-// Worker threads that run named tasks, one at a time each. A thread that dies is replaced.
+// A pool of worker threads that run named tasks, one at a time each. A thread that dies is replaced.
 //
-// Piscina stops replacing threads once one fails to start, as one does when descriptors run out. Here starting is tried
-// again for as long as it takes. An aborted task settles only when its thread has gone, and with it any writing to
-// shared memory.
+// The Piscina library is not used because it stops replacing threads once one fails to start, which happens when file
+// descriptors run out. This pool keeps trying. Also, an aborted task settles only when its thread has exited, so that
+// nothing is still writing to shared memory.
 import { createRequire } from 'node:module'
 import { parentPort, type TransferListItem, Worker, workerData } from 'node:worker_threads'
 import { abortError, messageOf, PirError, type PirErrorCode } from '../../src/base/errors.js'
@@ -17,11 +17,13 @@ type TaskReply = 'ready' | { value: unknown } | { code: PirErrorCode; message: s
 type TaskRequest = [name: string, argument: never, heldNumber?: number, shared?: object]
 
 export interface RunOptions {
-  /** Buffers of the argument that move to the thread. */
+  /** The buffers in the argument that are transferred to the thread rather than copied. */
   transfer?: TransferListItem[]
-  /** Ends the thread that is running the task. */
+  /** Aborts the task. If the task is already running, its thread is ended and replaced. */
   signal?: AbortSignal
-  /** The task's data, in place of the pool's. A thread is sent it once, and keeps it until `forget`. */
+  /**
+   * The data to pass to the task in place of the pool's. It is sent to each thread once, and kept there until `forget`.
+   */
   shared?: object
 }
 
@@ -36,9 +38,9 @@ interface Thread {
   worker: Worker
   isReady: boolean
   job?: Job
-  /** What it has been sent, each by its number. */
+  /** The shared data that the thread has been sent, each with the number by which later tasks refer to it. */
   held: Map<object, number>
-  /** Set once it is to end and be replaced, which is no fault. */
+  /** Set once the thread is to be ended and replaced on purpose, so that its exit is not reported as a fault. */
   isRetiring?: boolean
 }
 
@@ -54,7 +56,7 @@ export function workerPath(): string {
   }
 }
 
-/** Each gets its argument, and the data that its pool was started with. */
+/** Tasks by name. A task gets its argument, and either the `shared` data of its run or the data of its pool. */
 type TaskTable = Record<string, (argument: never, data: never) => unknown>
 
 export class Pool<Tasks extends TaskTable = TaskTable> {
@@ -64,11 +66,11 @@ export class Pool<Tasks extends TaskTable = TaskTable> {
   private readonly threads = new Set<Thread>()
   private readonly waiting: Job[] = []
   private readonly restarts = new Set<NodeJS.Timeout>()
-  /** Threads whose last start failed. */
+  /** The number of threads whose last attempt to start failed. */
   private failing = 0
   private stopped = false
 
-  /** It has no threads yet. Each will get a copy of `data`, which shares any shared memory in it. */
+  /** Creates a pool with no threads. Each thread will get a copy of `data`, in which any shared memory stays shared. */
   constructor(
     private readonly data?: unknown,
     private readonly onFault?: (message: string, cause: unknown) => void,
@@ -141,7 +143,10 @@ export class Pool<Tasks extends TaskTable = TaskTable> {
     }).finally(() => signal?.removeEventListener('abort', end))
   }
 
-  /** Replaces the threads that hold some data, as each comes free. Nothing else is sure to release its memory. */
+  /**
+   * Replaces each thread that holds `shared`, once it is idle. Ending a thread is the only sure way to release that
+   * memory.
+   */
   async forget(shared: object): Promise<void> {
     const holders = [...this.threads].filter(({ held }) => held.has(shared))
     for (const thread of holders) thread.isRetiring = true
@@ -150,7 +155,7 @@ export class Pool<Tasks extends TaskTable = TaskTable> {
     await Promise.all(gone)
   }
 
-  /** Cuts short what is running. */
+  /** Ends every thread, and rejects the tasks that are running or waiting. */
   async stop(): Promise<void> {
     this.stopped = true
     this.restarts.forEach(clearTimeout)
@@ -204,7 +209,7 @@ export class Pool<Tasks extends TaskTable = TaskTable> {
       let hasStarted = false
       let fault: unknown = undefined
       this.threads.add(thread)
-      // Each database that it holds may wait for its end.
+      // Each database that the thread holds may listen for its exit, so there is no fixed number of listeners.
       worker.setMaxListeners(0)
       worker.on('error', (error) => {
         fault = error
@@ -257,7 +262,7 @@ export class Pool<Tasks extends TaskTable = TaskTable> {
   }
 }
 
-/** The thread's side. */
+/** Runs in a worker thread, and performs the tasks that the pool sends to it. */
 export function serveTasks(tasks: TaskTable): void {
   const held: unknown[] = []
   async function run([name, argument, number, shared]: TaskRequest): Promise<void> {
@@ -265,7 +270,7 @@ export function serveTasks(tasks: TaskTable): void {
       if (number !== undefined) held[number] ??= shared
       const data: unknown = number === undefined ? workerData : held[number]
       const value: unknown = await tasks[name](argument, data as never)
-      // Bytes that are the result, or are listed in it, move.
+      // A result that is a byte array, or a list with byte arrays in it, is transferred rather than copied.
       const moved = [value]
         .flat()
         .filter((part) => part instanceof Uint8Array)

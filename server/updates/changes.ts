@@ -22,33 +22,56 @@ import { NO_BYTES, Partitions, type SpooledRecord } from '../spool/partitions.js
 import type { Scratch } from '../spool/spool.js'
 import type { Store } from '../store/store.js'
 
-/** What `buildDatabaseFile` takes. A map's keys may also be indices. */
+/**
+ * The records of an update, in any form that `buildDatabaseFile` takes. For a database that is fetched by index, they
+ * may also be a `Map` from indices to values.
+ */
 export type ChangedRecords = ReadonlyMap<number, Value> | Iterable<RecordEntry> | AsyncIterable<RecordEntry>
 
+/** The changes that one update makes. `put`, `append` and `delete` may be combined, but not for the same key. */
 export interface Changes {
   /**
-   * By key, inserts or replaces, and where a key has several rows, replaces all that it had. By index, a map replaces, or
-   * appends from the record count on, and a list appends.
+   * Records to insert or replace. If a key has several rows, the new rows replace all of them. Each row must have every
+   * stored column.
+   *
+   * For a database that is fetched by index, a list is appended. A `Map` replaces the records at existing indices, and
+   * appends those whose indices continue from the record count.
    */
   put?: ChangedRecords
-  /** Rows to follow those that their keys have. */
+  /** Rows to add after those that their keys already have. The database must allow several rows for a key. */
   append?: ChangedRecords
-  /** All that the database is to hold. Only the differences are written. It goes with no other change. */
+  /**
+   * A snapshot of all the records that the database is to hold. Only the differences are written. It cannot be combined
+   * with any other change.
+   */
   sync?: ChangedRecords
-  /** Keys. One that is absent is no error. */
+  /** The keys to delete. An absent key is ignored. A database that is fetched by index cannot delete. */
   delete?: Iterable<Key>
 }
 
+/** The options of an update. */
 export interface UpdateOptions extends OpenOptions {
-  /** The memory to work in, 1 GiB by default. What does not fit goes to a temporary file beside the database. */
+  /**
+   * The memory to work in, at least 1 MiB. The default is 1 GiB, or three quarters of the machine's or container's
+   * memory if that is less. What does not fit goes to a temporary file beside the database.
+   */
   maxMemoryBytes?: number
-  /** Packs the database again for its present records, even if they fit. */
+  /**
+   * Packs the database again even if the changes fit in place. That can make a batch cheaper after records were
+   * deleted.
+   */
   repack?: boolean
-  /** Which record to keep of a key that the changes repeat. */
+  /**
+   * Which record to keep when the changes repeat a key. By default a repeat is an error, unless the database holds keys
+   * alone or allows several rows for a key.
+   */
   duplicates?: 'first' | 'last'
-  /** Lets a sync delete more than half of the records. */
+  /**
+   * Lets a sync delete more than half of the records or rows. By default that is refused, because a truncated download
+   * would do the same.
+   */
   force?: boolean
-  /** For a signed database. With no changes, it renews the expiry. */
+  /** The owner's key, which every update of a signed database needs. An update with no changes renews the expiry. */
   sign?: SignOptions
 }
 
@@ -63,17 +86,17 @@ export const UPDATE_KINDS: OptionKinds<UpdateOptions> = {
 }
 
 /**
- * Changes as they come, from a program or from a file.
+ * A stream of changes, from a program or from a file.
  * @internal
  */
 export interface ChangeSource {
-  /** A record without a key follows whatever is last. */
+  /** Calls `put` for each record. A record without a key is appended at the next index. */
   read(put: (place: number, key: unknown, value: unknown, appends?: boolean) => void): Promise<void>
-  /** With a value, a key goes only if that is what it holds. */
+  /** The keys to delete. If a value is given too, the key is deleted only if it holds that value. */
   deletions: Iterable<readonly [key: Key, value?: Uint8Array]>
   wording: Wording
   duplicates?: Duplicates
-  /** Whether it has all that the database is to hold. */
+  /** Whether the records are a snapshot of all that the database is to hold. */
   sync?: boolean
 }
 
@@ -220,7 +243,7 @@ export async function spoolChanges(
   let end = source.sync ? 0 : recordCount
   let latest = -1
 
-  /** A record with no value yet. */
+  /** Checks a key or an index, and returns its spooled record, without a value. */
   function recordOf(place: number, key: unknown): SpooledRecord {
     if (!description.updates) throw notUpdatable(description)
     if (description.oblivious && !secret) throw refuse('updating an oblivious database needs its secret')

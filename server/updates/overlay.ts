@@ -1,4 +1,5 @@
-// The changed items of an update that is too large for memory, each at its own place in a sparse temporary file.
+// Holds the changed items of an update that is too large for memory. Each item is at its own offset in a sparse
+// temporary file.
 import { closeSync, readSync, writeSync } from 'node:fs'
 import { PirError } from '../../src/base/errors.js'
 import type { ItemChange } from '../../src/pir/symbols.js'
@@ -8,7 +9,7 @@ import type { Store } from '../store/store.js'
 
 export class Overlay {
   private fd?: number
-  /** A bit for each item that is in the file. */
+  /** One bit for each item, set if the item is in the temporary file. */
   private bitmap = new Uint8Array()
 
   constructor(
@@ -37,6 +38,7 @@ export class Overlay {
     }
   }
 
+  /** Yields all the store's items in order, with the changed ones in place of the originals. */
   async *chunks(): AsyncGenerator<Uint8Array> {
     const { itemBytes } = this.store.description.packing
     let item = 0

@@ -26,23 +26,41 @@ import { type Edits, editsOf } from './edits.js'
 import { Overlay } from './overlay.js'
 import { repack } from './repack.js'
 
-/** A draft is mostly small objects, and a heap may be far smaller than the memory allowed. */
+/**
+ * The most memory that a draft may hold. A draft is mostly small objects, and the JavaScript heap may be far smaller
+ * than `maxMemoryBytes`.
+ */
 const MAX_DRAFT_BYTES = 2 ** 26
 
+/** What an update did. */
 export interface UpdateResult {
+  /** The number of records that were added. */
   inserted: number
+  /** The number of existing records that were written again. A sync does not count those that it found unchanged. */
   replaced: number
+  /** The number of records that were deleted. A key that was absent does not count. */
   deleted: number
+  /** The number of records after the update. */
   recordCount: number
-  /** How many updates the database has had. One that changes nothing does not count. */
+  /**
+   * The number of updates that the database has had. An update that changes nothing does not count, unless it renews a
+   * signature or packs the database again. To be sure of seeing this update, a client passes the number as
+   * `minRevision`.
+   */
   revision: number
-  /** Whether it was packed again. */
+  /** Whether the whole database was packed again, rather than changed in place. */
   repacked: boolean
-  /** Then, what a batch sends and receives and what a server holds, before and after. */
+  /**
+   * The costs before and after the update, if the database was packed again. `trafficBytes` is what one batch sends and
+   * receives, and `memoryBytes` is what a server holds.
+   */
   cost?: Record<'trafficBytes' | 'memoryBytes', [before: number, after: number]>
-  /** Of a signed database that expires: when it now does, in ISO 8601. */
+  /** When the new signature expires, in ISO 8601. It is absent unless the database is signed with an expiry. */
   expiresAt?: string
-  /** Where a key has several rows: how many came, and how many went. */
+  /**
+   * The numbers of rows written and removed, if a key may have several rows. It is absent after a sync that deletes
+   * from an oblivious database, since the deleted records cannot be decrypted to count their rows.
+   */
   rows?: { written: number; removed: number }
 }
 
@@ -50,11 +68,11 @@ export interface UpdateResult {
 interface PendingUpdate {
   committer: Committer
   signer?: Signer
-  /** Where it may keep temporary files. */
+  /** The path beside which the update may keep temporary files. It is undefined for a database in memory. */
   beside?: string
   scratch: Scratch
   edits: Edits
-  /** After the edits. */
+  /** The number of records after the edits. */
   recordCount: number
 }
 
@@ -191,8 +209,38 @@ export function update(
 }
 
 /**
- * Changes the records of a file that was built with `spare`: all of them or none, and on disk when it resolves. Servers
- * take it up when they reload, or by `watch`.
+ * Inserts, replaces or deletes records in a database file that was built with `spare` or `sign`. The update is atomic,
+ * and is on disk when the promise resolves. A running server picks it up when it reloads, or by itself with `watch`.
+ *
+ * Updates of one file run one at a time, so this waits for any other. If the changes do not fit in place, the database
+ * is packed again, which takes about as long as a build.
+ *
+ * @param path - The database file.
+ * @param changes - The records to put, append or delete, or a snapshot to make the database equal to.
+ * @param options - The signing key, the memory to work in, and the other choices of the update.
+ * @returns The numbers of records inserted, replaced and deleted, and the new revision.
+ * @throws `INVALID_ARGUMENT` if the database is not updatable, the changes or options are malformed, or a signing key
+ * or secret that the database needs is not given.
+ * @throws `INVALID_INPUT` if a key is empty, malformed or repeated, a record does not fit the database's format, or a
+ * sync without `force` would delete more than half of the records or rows.
+ * @throws `LIMIT_EXCEEDED` if a record or a key is too long, or the database would grow past a limit.
+ * @throws `IO` if the file cannot be read, locked or written.
+ * @throws `DAMAGED_DATABASE` if the file or its secret file is damaged, or the file is not a database.
+ * @throws `UNSUPPORTED_VERSION` if the file's format is newer than this release.
+ * @throws `VERSION_MISMATCH` if the secret file belongs to another build of the database.
+ * @throws `VERIFICATION_FAILED` if the file is signed, and what the update reads from it does not match the signatures.
+ * @throws `UNAVAILABLE` if a worker thread dies while it signs or verifies.
+ * @example
+ * ```ts
+ * import { buildDatabaseFile, updateDatabase } from 'batchpir/server'
+ *
+ * await buildDatabaseFile([{ email: 'ada@example.org', name: 'Ada' }], 'people.pir', { key: 'email', spare: 20 })
+ * const result = await updateDatabase('people.pir', {
+ *   put: [{ email: 'bob@example.org', name: 'Bob' }],
+ *   delete: ['ada@example.org'],
+ * })
+ * console.log(result.inserted, result.deleted, result.revision) // 1 1 1
+ * ```
  */
 export async function updateDatabase(
   path: string,

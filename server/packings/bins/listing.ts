@@ -1,5 +1,5 @@
-// An updatable packing's list of long records, as an update changes it. The pieces stay where they are, so servers keep
-// what they have prepared, and clients only fetch the manifest again.
+// An updatable packing's list of long records, while an update changes it. The fragments of other records stay where
+// they are, so servers keep what they have prepared, and clients only fetch the manifest again.
 
 import { MAX_LONG_RECORDS } from '../../../src/base/limits.js'
 import type { BinPacking } from '../../../src/packing/bins/bins.js'
@@ -21,7 +21,10 @@ export class Listing {
     this.extents = new Map([...fragmentLayoutOf(packing).extents].filter(([name]) => name !== UNUSED))
   }
 
-  /** In the shortest gap that holds `length` bytes, with as much of `wished` as fits there. */
+  /**
+   * Allocates an extent in the shortest gap that holds `length` bytes, and makes it `wished` bytes long as far as the
+   * gap allows. Returns undefined if no gap is long enough.
+   */
   take(name: bigint, length: number, wished: number): Extent | undefined {
     const { itemBytes } = this.packing
     const gaps = this.list().filter(([owner, extent]) => owner === UNUSED && extent.length >= length)
@@ -39,6 +42,7 @@ export class Listing {
     if (this.extents.delete(name)) this.hasChanged = true
   }
 
+  /** Whether the list, including its gaps, is within the limit on long records. */
   get fits(): boolean {
     return this.list().length < MAX_LONG_RECORDS
   }

@@ -1,4 +1,4 @@
-// The ways to lay records into items, and a rough price for each, from the records' lengths alone.
+// Lists the ways to pack records into bins, and estimates a price for each from the records' lengths alone.
 import { widthOf } from '../../../src/base/bytes.js'
 import {
   MAX_BATCH_ITEMS,
@@ -11,33 +11,36 @@ import { LISTING_BYTES, MAX_EXTENT_BYTES, worstBatch } from '../../../src/packin
 import type { Lengths } from '../../spool/entries.js'
 import type { PackSettings } from '../packer.js'
 
-/** Sending a byte of a fetched item costs about as much as scanning this many, and a byte of manifest a quarter. */
+/**
+ * Prices are in bytes scanned. Sending one byte of a fetched item costs about as much as scanning this many. A byte of
+ * the manifest costs a quarter of that.
+ */
 const FETCH_WEIGHT = 128
-/** Each piece that a batch has room for adds buckets, whose queries cost as much as fetching this many bytes. */
+/** Each fragment that a batch must allow for adds buckets, whose queries cost as much as fetching this many bytes. */
 const FRAGMENT_BYTES = 64
 
-/** How entries are written, with the number of homes still open. */
+/** A way to pack the records, in which everything but the number of bins is decided. */
 export interface Outline {
-  /** How many homes a key may be in, or 0 for records by index. */
+  /** How many bins a key may be in, or 0 for records by index. */
   choices: number
   batchSize: number
   /** Room to grow, as a percentage, if the packing is to be updatable. */
   spare?: number
-  /** What a stored item has beside its entries. */
+  /** The bytes that the authenticator adds to each stored item. */
   overhead: number
   lengthBytes: number
   /** The length of every value, or 0 if entries carry their own. */
   valueBytes: number
   format: EntryFormat
-  /** What an entry takes beside its value. */
+  /** The bytes of an entry apart from its value. */
   headerBytes: number
-  /** A longer record is cut into pieces. */
+  /** The length of the longest record that stays in a bin. A longer record is cut into fragments. */
   longestWhole: number
-  /** The room that those take, the longest first. */
+  /** The length of the extent of each record that is cut into fragments, the longest first. */
   long: number[]
-  /** The room that is kept for more of them. */
+  /** The bytes that are reserved for the fragments of long records that updates may add. */
   unusedBytes: number
-  /** The count, sum and sum of squares of the sizes of the entries in homes. */
+  /** The count, sum and sum of squares of the sizes of the entries in bins. */
   sizes: [number, number, number]
 }
 
@@ -46,13 +49,13 @@ export interface PackingSize {
   itemCount: number
   itemBytes: number
   batchItems: number
-  /** The same for every scheme. */
+  /** A rough cost of one batch, which does not depend on the scheme. It is infinite if the items exceed a limit. */
   price: number
 }
 
 type OutlineSettings = Pick<PackSettings, 'batchSize' | 'spare' | 'lengthIsFixed' | 'itemOverheadBytes'>
 
-/** The room that a record takes in pieces. */
+/** The length of the extent that holds a long record's fragments. In an updatable packing it includes room to grow. */
 export function extentBytesOf({ spare, format }: Pick<Outline, 'spare' | 'format'>, length: number): number {
   if (spare === undefined) return length
   return Math.min(MAX_EXTENT_BYTES, entryBytes(extentFormat(format), Math.ceil(length * (1 + spare / 100))))
@@ -75,7 +78,7 @@ function outlineOf(
   const valueBytes = uniform ? longestWhole : 0
   const format = binFormat({ isKeyed: choices > 0, updatable, lengthBytes, valueBytes })
   const headerBytes = entryBytes(format, 0)
-  // By index, a long record leaves an empty entry in its home.
+  // By index, a long record leaves an empty entry in its bin.
   const count = lengths.count - (choices > 0 ? longCount : 0)
   const total = long.reduce((sum, length) => sum - length, lengths.total)
   const squares = Math.max(
@@ -105,7 +108,7 @@ function outlineOf(
   }
 }
 
-/** For homes whose fullest holds `load` bytes. */
+/** The size and price of a packing with `binCount` bins, of which the fullest holds `load` bytes. */
 export function sizingOf(
   { long, unusedBytes, choices, batchSize, overhead }: Outline,
   binCount: number,
@@ -125,12 +128,15 @@ export function sizingOf(
   return { binCount, itemCount, itemBytes, batchItems, price: fits ? price : Infinity }
 }
 
-/** The fullest home holds at least this. */
+/** A lower bound on the bytes in the fullest bin. */
 export function leastLoad({ sizes, headerBytes, longestWhole }: Outline, binCount: number): number {
   return Math.max(headerBytes + longestWhole, sizes[1] / binCount)
 }
 
-/** Two choices fill homes to within about an entry. With one, this is a Bernstein bound on the fullest. */
+/**
+ * Estimates the bytes in the fullest bin. Two choices balance the bins to within about one entry. Otherwise the
+ * estimate is a Bernstein bound.
+ */
 function likelyLoad(outline: Outline, binCount: number): number {
   const { choices, sizes, headerBytes, longestWhole } = outline
   const [count, total, squares] = sizes
@@ -143,13 +149,13 @@ function likelyLoad(outline: Outline, binCount: number): number {
   return Math.max(crowded, headerBytes + longestWhole + (perBin - 1 + choices) * mean)
 }
 
-/** The numbers of homes that are worth trying, with their likely sizes, the cheapest first. */
+/** Estimates the packing's size for each number of bins that is worth trying, the cheapest first. */
 export function estimatesOf(outline: Outline, maxBins = Infinity): PackingSize[] {
   const { choices, lengthBytes, sizes, headerBytes, longestWhole } = outline
   const [count] = sizes
   const estimates = choices === 0 ? [sizingOf(outline, count, headerBytes + longestWhole)] : []
   if (choices === 0 && lengthBytes === 0) return estimates
-  // The size of a home matters more where each has an overhead.
+  // The size of a bin matters more if each item has an overhead, so the sizes that are tried lie closer together.
   const growth = outline.overhead > 0 ? 1.1 : 1.4
   for (
     let perBin = choices === 0 ? 2 : 0.5;
@@ -162,7 +168,10 @@ export function estimatesOf(outline: Outline, maxBins = Infinity): PackingSize[]
   return estimates.sort((a, b) => a.price - b.price || 0)
 }
 
-/** One for each number of choices. With `split`, each cuts the longest records into pieces, if there are any to cut. */
+/**
+ * Returns the cheapest outline for each number of choices. With `split`, every outline cuts the longest records into
+ * fragments, and there is none if no record is long enough to cut.
+ */
 export function outlinesOf(
   lengths: Lengths,
   keyed: boolean,
@@ -170,7 +179,7 @@ export function outlinesOf(
   split: boolean,
 ): Outline[] {
   const top = lengths.longest()
-  // Updates need room in the list too.
+  // Half of the list of long records is left free for updates.
   const mostLong = Math.min(top.length, settings.spare ? MAX_LONG_RECORDS / 2 : Infinity)
   const longCounts = split ? [] : [0]
   for (let count = 1, last = top[0]; split && count < mostLong; count++) {
@@ -178,7 +187,8 @@ export function outlinesOf(
     longCounts.push(count)
     last = top[count]
   }
-  // With one choice, the fullest home has no room for a new key, however much the others have.
+  // An updatable packing needs two choices. With one, the fullest bin could take no new key, however empty the others
+  // were.
   const keyedChoices = settings.spare === undefined ? [1, 2] : [2]
   return (keyed ? keyedChoices : [0]).flatMap((choices) =>
     longCounts

@@ -1,4 +1,5 @@
-// Writes placed entries into items, a window of items at a time.
+// Writes placed entries into items. If the items do not all fit in memory, it fills one window of consecutive items at
+// a time.
 import { copyBytes } from '../../../src/base/bytes.js'
 import { createPause, type OnProgress } from '../../../src/base/pause.js'
 import { extentFormat, writeEntries, writeEntry } from '../../../src/packing/bins/entries.js'
@@ -8,13 +9,17 @@ import { extentBytesOf } from './outline.js'
 import { binOf, type Placement } from './place.js'
 import { createSpools, type Scratch, type Spool } from '../../spool/spool.js'
 
-/** Room at the end of what some item holds so far. */
+/** A destination for the bytes that are appended to items. */
 interface ItemSink {
   bytes: Uint8Array
-  /** Where to write in `bytes`, which this may replace. */
+  /**
+   * Appends `length` bytes to an item for the caller to fill, and returns their offset in `bytes`. The call may replace
+   * `bytes`.
+   */
   append(item: number, length: number): number
 }
 
+/** Consecutive items in memory, starting at the item `first`. */
 class ItemWindow implements ItemSink {
   readonly table: ItemTable
   bytes: Uint8Array
@@ -40,7 +45,7 @@ class ItemWindow implements ItemSink {
     if (first > 0) for (const array of [this.filled, ...this.table.segments]) array.fill(0)
   }
 
-  /** Its bytes, up to the end of a table of `itemCount` items. */
+  /** The window's bytes, without any that lie past the end of a table of `itemCount` items. */
   chunksOf(itemCount: number): Uint8Array[] {
     let left = (itemCount - this.first) * this.table.itemBytes
     return this.table.segments.map((segment) => {
@@ -51,7 +56,7 @@ class ItemWindow implements ItemSink {
   }
 }
 
-/** Sets entries aside, each with its item and length, for the window that they belong in. */
+/** Writes each entry, with its item's number and its length, to the spool of the window that holds that item. */
 class WindowSpooler implements ItemSink {
   bytes: Uint8Array = new Uint8Array()
 
@@ -108,7 +113,9 @@ export async function packTable(
   return window.table
 }
 
-/** All the items in order, within the scratch's budget. Each run of bytes is valid until the next is asked for. */
+/**
+ * Yields all the items in order, within the scratch space's budget. Each chunk is valid until the next is asked for.
+ */
 export async function* packStream(
   entries: Entries,
   placement: Placement,

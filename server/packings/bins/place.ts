@@ -1,4 +1,4 @@
-// Gives every entry a home. Homes are sized to fit the fullest, so no record is ever dropped.
+// Assigns every entry to a bin. All bins are as large as the fullest one, so no record is ever dropped.
 import type { OnProgress } from '../../../src/base/pause.js'
 import { binOfKey } from '../../../src/keys/locator.js'
 import { encodeListing, nameOfTag, UNUSED, withShortUnused } from '../../../src/packing/bins/fragments.js'
@@ -6,7 +6,10 @@ import { type Entries, type EntryCursor, progressOfWalks, walk, type OnVisited }
 import { estimatesOf, extentBytesOf, leastLoad, type Outline, type PackingSize, sizingOf } from './outline.js'
 
 const BALANCING_PASSES = 5
-/** Small tables try many sizes of home. Large ones follow their estimates closely, and try few. */
+/**
+ * The number of bin counts to try is about this divided by the number of entries. So a small table tries many. A large
+ * one tries few, which is enough because its estimates are close.
+ */
 const ENTRIES_TO_TRY = 2 ** 21
 
 export interface Placement extends PackingSize {
@@ -15,7 +18,7 @@ export interface Placement extends PackingSize {
   sides?: Uint8Array
 }
 
-/** The home of an entry that is not cut into pieces. */
+/** The bin of an entry that is not cut into fragments. */
 export function binOf(
   { outline, binCount, sides }: Placement,
   { view, headerStart, index }: EntryCursor,
@@ -38,7 +41,7 @@ async function tryBins(
     return { outline, ...sizingOf(outline, binCount, headerBytes + longestWhole) }
   const loads = new Float64Array(binCount)
   const sides = new Uint8Array(choices === 2 ? Math.ceil(count / 8) : 0)
-  // With two choices, each entry moves to the lighter of its homes, over and over.
+  // With two choices, every pass moves each entry to the lighter of its two bins.
   for (let pass = 0; pass < (choices === 2 ? BALANCING_PASSES : 1); pass++) {
     await walk(entries, { onVisited: nextWalk() }, ({ view, headerStart, index, length }) => {
       const size = headerBytes + length
@@ -52,7 +55,8 @@ async function tryBins(
       const second = binOfKey(view, headerStart, 1, binCount, updatable)
       const was = (sides[index >>> 3] >> (index & 7)) & 1
       if (pass > 0) loads[was ? second : first] -= size
-      // Ties change sides from pass to pass, which lets a crowded home shed its load through level neighbours.
+      // On a tie, an entry changes sides at each pass. That lets a crowded bin shed its load through bins of equal
+      // load.
       const lead = loads[first] - loads[second]
       const side = lead < 0 || (lead === 0 && (pass === 0 || was === 1)) ? 0 : 1
       sides[index >>> 3] ^= (side ^ was) << (index & 7)
@@ -63,7 +67,10 @@ async function tryBins(
   return { outline, ...sizingOf(outline, binCount, fullest), ...(choices === 2 && { sides }) }
 }
 
-/** More homes of the same size; or, where records by index share homes and so cannot move, larger ones. */
+/**
+ * Adds the spare room of an updatable packing, as more bins of the same size. Records by index that share bins cannot
+ * move to other bins, so their bins are made larger instead.
+ */
 async function widen(entries: Entries, placement: Placement, nextWalk: () => OnVisited): Promise<Placement> {
   const { outline, binCount, itemBytes } = placement
   if (!outline.spare) return placement
@@ -74,7 +81,7 @@ async function widen(entries: Entries, placement: Placement, nextWalk: () => OnV
   return { ...wider, ...sizingOf(outline, wider.binCount, Math.max(itemBytes, wider.itemBytes)) }
 }
 
-/** The cheapest placement that it finds for each outline. */
+/** Tries several numbers of bins for each outline, and returns the cheapest placement found for each. */
 export async function place(
   entries: Entries,
   outlines: readonly Outline[],
@@ -102,7 +109,7 @@ export async function place(
   return placements
 }
 
-/** The packing's list of the records that are cut into pieces. */
+/** Encodes the packing's list of the records that are cut into fragments. */
 export async function listLong(entries: Entries, { outline, itemBytes }: Placement): Promise<Uint8Array> {
   const list: [bigint, number][] = []
   await walk(entries, {}, ({ headers, headerStart, index, length }) => {
