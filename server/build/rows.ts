@@ -102,9 +102,8 @@ export class EntryConverter {
   /** The format that was given, or else the one that is inferred from the values encoded so far. */
   get format(): RecordFormat {
     const { keyFields } = this.settings
-    let { format } = this.settings
-    if (!format && this.hasBytes) format = { kind: 'binary' }
-    format ??= { kind: this.hasText ? 'text' : 'keys' }
+    const kindWithoutBytes = this.hasText ? 'text' : 'keys'
+    const format = this.settings.format ?? { kind: this.hasBytes ? 'binary' : kindWithoutBytes }
     if (keyFields.length > 1) return { keyFields: [...keyFields], ...format }
     return keyFields.length > 0 && format.kind !== 'binary' && format.kind !== 'text'
       ? { keyField: keyFields[0], ...format }
