@@ -138,9 +138,18 @@ async function build(input: string, given: BuildFlags, command: Command): Promis
   advise(built, info, preview, file?.isFile() ? file.size : undefined)
 }
 
+const EXAMPLES = `Examples:
+  # Look rows up by their email column.
+  batchpir build people.csv --key email --out people.pir
+
+  # Fetch lines by index, up to 64 in each round.
+  batchpir build words.txt --batch 64 --out words.pir
+`
+
 export function addBuild(program: Command): void {
   const command = program
     .command('build')
+    .addHelpText('before', EXAMPLES)
     .description('build a database file from a table, JSON, text lines or binary records')
     .argument(
       '<input>',

@@ -44,6 +44,18 @@ sweep(
   })
 })
 
+test('the help of build starts with two examples that run', async () => {
+  const { code, stdout } = await run('build --help')
+  expect(code).toBe(0)
+  expect(stdout).toMatch(/^Examples:\n/)
+  const examples = stdout.slice(0, stdout.indexOf('Usage:')).match(/(?<=^ {2}batchpir ).+/gm)
+  expect(examples).toHaveLength(2)
+  writeFileSync(file('people.csv'), 'email,name\nada@example.org,Ada\nbob@example.org,Bob\n')
+  writeFileSync(file('words.txt'), 'zero\none\ntwo\n')
+  for (const example of examples)
+    expect(await run(example)).toMatchObject({ code: 0, stdout: expect.stringMatching(/^wrote /) })
+})
+
 async function checkByIndex(path, indices) {
   const { url } = await served(path, '--batch', '32')
   const rows = parse(readFileSync(path), { columns: true })
