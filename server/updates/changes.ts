@@ -157,7 +157,8 @@ export function changeSourceOf(changes: Changes, { format, packing, updates }: D
     currentKey = undefined
     const [key, value] = isPair ? (entry as unknown[]) : converter.split(entry)
     currentKey = isPair ? (key ?? null) : key
-    if (key === undefined && isKeyed)
+    // If the database cannot be updated at all, `spoolChanges` says so, which is the more useful error.
+    if (key === undefined && isKeyed && updates)
       throw refuse(
         `it has no key, and ${keyFieldsOf(format).length > 0 ? 'is no object that holds one' : 'the database names no field that holds one; give a Map'}`,
       )
