@@ -69,6 +69,7 @@ export class Builder {
   private readonly packer: Packer<Packing>
   private readonly batchSize: number
   private readonly spare?: number
+  private readonly threads: number
   private readonly choices: Choices
   private readonly signer?: Signer
 
@@ -87,6 +88,7 @@ export class Builder {
     // A signed database is meant to be kept fresh, so it is made updatable wherever its packing allows.
     else if (this.signer && this.packer.editor) this.spare = 0
     this.choices = checkChoices(options)
+    this.threads = threadCount(options.threads)
   }
 
   collector(wording: Wording): Collector {
@@ -137,14 +139,14 @@ export class Builder {
   private async encrypt(
     plain: PackInput,
   ): Promise<{ input: PackInput; secret: Uint8Array; oblivious: FixedParts['oblivious'] }> {
-    const { threads, onProgress } = this.options
+    const { onProgress } = this.options
     const oprf = await loadOprf()
     const secret = oprf.generateSecret()
     const updatable = this.spare !== undefined
     const isVerifiable = this.signer !== undefined
     const { entries, tagCollisions, paddedBytes } = await encryptEntries(
       plain.entries,
-      { secret, updatable, isVerifiable, threads: threadCount(threads), onProgress },
+      { secret, updatable, isVerifiable, threads: this.threads, onProgress },
       this.scratch,
     )
     const oblivious = {

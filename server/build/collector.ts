@@ -48,7 +48,7 @@ export class Collector {
     private readonly settings: CollectorSettings,
   ) {
     const rule = KEY_RULES[settings.keyRule]
-    this.hasWholeKeys = rule.type !== undefined
+    this.hasWholeKeys = rule.packing === 'byRange'
     if (rule.type === 'domain') this.probes = new Set()
     this.keyStart = settings.salt.length + KEY_LABEL.length
     this.message = Buffer.concat([settings.salt, Buffer.from(KEY_LABEL)], this.keyStart + MAX_KEY_BYTES)

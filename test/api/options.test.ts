@@ -177,3 +177,16 @@ test('a falsy value in place of a function is read as not given', async () => {
   expect(database.info.recordCount).toBe(1)
   expect(warning.mock.calls[0][0]).toMatch(/onProgress.*read as not given/)
 })
+
+test.each([0, 'x'])('a build that needs no threads still refuses threads: %j', (threads) =>
+  expect(buildDatabase(['a'], { threads })).rejects.toMatchObject(failure('INVALID_ARGUMENT', /threads/)),
+)
+
+test('a change to a signed database of ranges is refused as such', async () => {
+  const sign = { key: ownerKey().key }
+  const path = file('ranges.pir')
+  await buildDatabaseFile(new Map([['1-5', 'a']]), path, { keyType: 'number', scheme: 'xor', sign })
+  await expect(updateDatabase(path, { put: ['b'] }, { sign })).rejects.toMatchObject(
+    failure('INVALID_ARGUMENT', /holds ranges/),
+  )
+})
