@@ -71,7 +71,16 @@ export interface HandlerOptions extends ResponderOptions, OpenOptions {
    */
   receiveTimeoutMs?: number
   /** A function or a stream that receives the log, one line of JSON at a time. It holds no query, token or address. */
-  log?: { write(line: string): void } | ((line: string) => void)
+  log?:
+    | {
+        /**
+         * Receives one line of the log.
+         *
+         * @param line - The line's text.
+         */
+        write(line: string): void
+      }
+    | ((line: string) => void)
   /** The number of threads that answer queries. By default, as many as the cores and the memory allow. */
   threads?: number
   /** How many queries may wait for a thread. Further queries get status 503. The default is 16 for each thread. */

@@ -38,7 +38,11 @@ export interface CodedEncoding {
 export interface CodedServer {
   /** The server's address, which is used only in error messages. */
   readonly url?: string
-  /** Delivers a query to the server, and returns its answer. */
+  /**
+   * Delivers a query to the server, and returns its answer.
+   *
+   * @param query - The bytes that `retrieve` made for this server.
+   */
   answer(query: Uint8Array): Uint8Array | Promise<Uint8Array>
 }
 
@@ -162,7 +166,14 @@ function serverOf(description: CodedDescription, part: Uint8Array): ReturnType<t
 export function loadPart(
   description: CodedDescription,
   part: Uint8Array,
-): { answer(query: Uint8Array): Uint8Array } {
+): {
+  /**
+   * Answers one query from the loaded part.
+   *
+   * @param query - The bytes that `retrieve` made for this server.
+   */
+  answer(query: Uint8Array): Uint8Array
+} {
   return serverOf(checkCodedDescription(description), part)
 }
 

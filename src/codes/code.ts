@@ -75,9 +75,18 @@ export interface Code<Kind extends GuaranteeKind = GuaranteeKind> {
    * @internal
    */
   readonly symbolCount?: number
-  /** Returns the number of symbols in a bucket. */
+  /**
+   * Returns the number of symbols in a bucket.
+   *
+   * @param bucket - The bucket's number, from 0.
+   */
   bucketSize(bucket: number): number
-  /** Returns the terms whose sum is stored at a position of a bucket. A padding symbol has no terms. */
+  /**
+   * Returns the terms whose sum is stored at a position of a bucket. A padding symbol has no terms.
+   *
+   * @param bucket - The bucket's number, from 0.
+   * @param position - The symbol's position in the bucket, from 0.
+   */
   terms(bucket: number, position: number): Term[]
   /**
    * Plans a batch. All its reads together take at most `readsPerBucket` symbols from each bucket.

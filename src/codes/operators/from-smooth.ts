@@ -24,9 +24,18 @@ export interface SmoothCode {
   readonly queryCount: number
   /** Coefficients are elements of GF(2^fieldBits). */
   readonly fieldBits: number
-  /** Returns the terms whose sum is the bucket's only symbol. */
+  /**
+   * Returns the terms whose sum is the bucket's only symbol.
+   *
+   * @param bucket - The bucket's number, from 0.
+   */
   terms(bucket: number): Term[]
-  /** Runs the decoder once, and returns reads from distinct buckets that sum to the record. */
+  /**
+   * Runs the decoder once, and returns reads from distinct buckets that sum to the record.
+   *
+   * @param record - The index of the record to decode.
+   * @param random - The decoder's source of random integers.
+   */
   sample(record: number, random: RandomBelow): Read[]
 }
 
