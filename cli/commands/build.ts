@@ -10,7 +10,7 @@ import { PirError } from '../../src/base/errors.js'
 import { MAX_BATCH_SIZE, MAX_RECORD_BYTES, MAX_SPARE } from '../../src/base/limits.js'
 import type { OnProgress } from '../../src/base/pause.js'
 import { DUPLICATES } from '../../src/keys/key.js'
-import { KEY_TYPES } from '../../src/keys/rules.js'
+import { KEY_RULES, KEY_TYPES } from '../../src/keys/rules.js'
 import { advise } from '../advice.js'
 import { listNames } from '../input/entry.js'
 import { inputError, nameOf } from '../input/open.js'
@@ -66,7 +66,7 @@ async function build(input: string, given: BuildFlags, command: Command): Promis
   checkStandardInput(command, input, given)
   if (
     given.range &&
-    (rangeColumns(given.range).length !== 2 || !['ip', 'number'].includes(given.keyType ?? ''))
+    (rangeColumns(given.range).length !== 2 || KEY_RULES[given.keyType ?? 'nfc'].packing !== 'byRange')
   )
     command.error(
       'error: --range names two columns, as START,END or START+COUNT, and needs --key-type ip or --key-type number',

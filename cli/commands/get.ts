@@ -1,10 +1,8 @@
 import { type Command, Option } from 'commander'
 import { connect } from '../../client/client.js'
 import { unverified, PirError, show } from '../../src/base/errors.js'
-import { notADomain, soughtDomain } from '../../src/keys/domain.js'
-import { type Key, typedText } from '../../src/keys/key.js'
-import { type KeyType } from '../../src/keys/rules.js'
-import { notAPoint, soughtPoint } from '../../src/keys/range.js'
+import type { Key } from '../../src/keys/key.js'
+import { KEY_RULES, type KeyType } from '../../src/keys/rules.js'
 import { type KeysFileFlags, readKeysFile, typedKey } from '../input/keys-file.js'
 import { inputError } from '../input/open.js'
 import {
@@ -34,9 +32,8 @@ interface GetFlags extends KeysFileFlags {
 
 function checkTypedKey(key: Key, type: KeyType | undefined): void {
   if (!type) return
-  const text = typedText(key)
-  if (type === 'domain' && soughtDomain(text) === undefined) throw notADomain(text)
-  if (type !== 'domain' && soughtPoint(text, type) === undefined) throw notAPoint(text, type)
+  const reader = KEY_RULES[type].reader(1)
+  if (reader.read(key) === undefined) reader.refuse(key)
 }
 
 async function get(

@@ -13,8 +13,8 @@ export type Name = number | string | bigint
 export interface NameReader<N extends Name = Name> {
   /** Returns undefined if the input is malformed. It never throws, because a server could time the exception. */
   read(asked: unknown): N | undefined
-  /** Throws the error for an input that `read` could not read. `place` is the input's position in the call. */
-  refuse(asked: unknown, place: number): void
+  /** Throws the error for an input that `read` could not read. `place` is the input's position, if it is part of a call. */
+  refuse(asked: unknown, place?: number): void
   /**
    * Inputs that take at least as long to read as any input of ordinary length. They set the time that reading a batch
    * is padded to. The first also fills the unused places of a batch.
@@ -85,6 +85,7 @@ export function typedReader<N extends Name>(
       try {
         throw faultOf(typedText(asked))
       } catch (cause) {
+        if (place === undefined) throw cause
         throw new PirError('INVALID_ARGUMENT', `key ${place} of the lookup: ${messageOf(cause)}`, { cause })
       }
     },
