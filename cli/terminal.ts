@@ -1,5 +1,7 @@
 // All of the command's output. Results go to stdout, and everything else to stderr. Control characters are
 // escaped, so that text from a file or a server cannot control the terminal.
+import { isUtf8 } from 'node:buffer'
+import { PirError } from '../src/base/errors.js'
 import type { OnProgress, Progress } from '../src/base/pause.js'
 import { escapeText } from '../src/base/text.js'
 
@@ -19,6 +21,24 @@ export function print(...lines: string[]): void {
 export function printLines(lines: readonly string[]): void {
   clearProgress()
   process.stdout.write(lines.map((line) => `${escapeText(line)}\n`).join(''))
+}
+
+/** Writes bytes as they are. A terminal gets them only if they are plain text, since other bytes could control it. */
+export function printBytes(bytes: Uint8Array): void {
+  const isPlain = (line: string): boolean => escapeText(line) === line
+  const isText = (): boolean =>
+    isUtf8(bytes) &&
+    Buffer.from(bytes)
+      .toString()
+      .split(/\r?\n|\t/)
+      .every(isPlain)
+  if (process.stdout.isTTY && !isText())
+    throw new PirError(
+      'INVALID_ARGUMENT',
+      'the value is not plain text; redirect the output to a file or a pipe',
+    )
+  clearProgress()
+  process.stdout.write(bytes)
 }
 
 export function printJson(value: unknown): void {

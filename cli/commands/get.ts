@@ -14,7 +14,7 @@ import {
 } from '../options.js'
 import { proxiedFetch } from '../proxy.js'
 import { recordAsJson, resultsAsJson, resultsAsLines } from '../results.js'
-import { notice, print, printLines } from '../terminal.js'
+import { notice, print, printBytes, printLines } from '../terminal.js'
 
 interface GetFlags extends KeysFileFlags {
   index?: number[]
@@ -28,6 +28,7 @@ interface GetFlags extends KeysFileFlags {
   minRevision?: number
   json?: boolean
   withKeys?: boolean
+  raw?: boolean
 }
 
 function checkTypedKey(key: Key, type: KeyType | undefined): void {
@@ -45,6 +46,8 @@ async function get(
   const { index, key = [], keysFile } = flags
   if (!index && key.length === 0 && keysFile === undefined)
     command.error('error: say what to fetch with --index, --key or --keys-file')
+  if (flags.raw && (index ?? key).length !== 1)
+    command.error('error: --raw writes one value, so it takes one --key or one --index')
   if (keysFile !== undefined) checkStandardInput(command, keysFile, flags)
 
   const { publicKey, name } = flags
@@ -71,6 +74,11 @@ async function get(
     throw inputError(keysFile, new PirError('INVALID_INPUT', 'it has no keys'))
   const call = { minRevision: flags.minRevision }
   const records = await (index ? client.get(index, call) : client.lookup(all, call))
+  if (flags.raw) {
+    if (records[0]) return printBytes(records[0])
+    // An empty output would pass for an empty value.
+    throw new PirError('INVALID_INPUT', `the key ${show(key[0])} is not in the database`)
+  }
   const { format } = client.info
   if (flags.withKeys) return print(resultsAsJson(format, records, index ?? all))
   if (!flags.json) return printLines(resultsAsLines(format, index ?? all, records))
@@ -104,6 +112,13 @@ export function addGet(program: Command): void {
     .option('--min-revision <n>', 'refuse answers from before this update', integerOption(0, 2 ** 48))
     .option('--json', 'print one JSON array, in request order')
     .option('--with-keys', 'print JSON with the key, found and value of each result')
+    .addOption(
+      new Option('--raw', "write one value's exact bytes, and nothing else").conflicts([
+        'json',
+        'withKeys',
+        'keysFile',
+      ]),
+    )
     .action(get)
   addReadingOptions(command).option(
     '--key-column <name>',

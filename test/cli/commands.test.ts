@@ -1,10 +1,13 @@
 // The command, through real processes.
-import { readFileSync, writeFileSync } from 'node:fs'
+import { execFileSync } from 'node:child_process'
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import { parse } from 'csv-parse/sync'
-import { afterAll, describe, expect, onTestFinished, test } from 'vitest'
+import { afterAll, describe, expect, onTestFinished, test, vi } from 'vitest'
+import { printBytes } from '../../cli/terminal.js'
 import { AIRPORTS, madeUpAirports } from '../support/data.js'
-import { batchpir, scratchFolder, startServer } from '../support/processes.js'
+import { batchpir, ROOT, scratchFolder, startServer } from '../support/processes.js'
 import { only, RELEASE, sweep, WIDE } from '../support/wide.js'
 
 const file = scratchFolder(afterAll)
@@ -268,4 +271,34 @@ test('the demo checks a batch and compares its cost', WIDE, async () => {
   expect(stdout).toMatch(
     /records match[^]*What the server saw[^]*one batch[^]*single queries[^]*downloading everything/,
   )
+})
+
+test("--raw writes one value's exact bytes, and fails for an absent key", WIDE, async () => {
+  const files = { 'a.bin': Buffer.from([0, 0xff, 0x1b, 10, 13, 0x80]), 'b.txt': Buffer.from('é\r\n\n') }
+  mkdirSync(file('documents'))
+  for (const [name, bytes] of Object.entries(files)) writeFileSync(file(`documents/${name}`), bytes)
+  const { url } = await served(file('documents'))
+  const args = (name) => [join(ROOT, 'dist/cli/main.js'), 'get', url, '--key', name, '--raw']
+  for (const [name, bytes] of Object.entries(files))
+    expect(execFileSync(process.execPath, args(name))).toEqual(bytes)
+  expect(await run(`get ${url} --key c --raw`)).toMatchObject({
+    code: 1,
+    stdout: '',
+    stderr: expect.stringMatching(/"c" is not in the database/),
+  })
+  expect((await run(`get ${url} --key a.bin --key b.txt --raw`)).code).toBe(2)
+})
+
+test('--raw gives a terminal plain text only', () => {
+  const { isTTY } = process.stdout
+  const write = vi.spyOn(process.stdout, 'write').mockImplementation(() => true)
+  process.stdout.isTTY = true
+  onTestFinished(() => {
+    process.stdout.isTTY = isTTY
+    write.mockRestore()
+  })
+  printBytes(Buffer.from('é\tb\r\n'))
+  for (const bytes of [Buffer.from('\x1b[2J'), Buffer.from('a\rb'), Uint8Array.of(0xff)])
+    expect(() => printBytes(bytes)).toThrow(/not plain text/)
+  expect(write).toHaveBeenCalledOnce()
 })
