@@ -68,14 +68,20 @@ function valuesAdvice(
 }
 
 /**
- * Says so if downloading everything is cheaper than one batch. A download needs no padding: it is the records and a
- * short hash of each key, or the file if that is smaller.
+ * Compares a batch with a download. A download needs no padding, and would be compressed. So its size is that of the
+ * compressed values and a short hash of each key, or of the file if that is smaller.
  */
-function downloadAdvice({ plainLengths }: Built, info: DatabaseInfo, fileBytes: number): string | undefined {
+function downloadAdvice(
+  { plainLengths }: Built,
+  info: DatabaseInfo,
+  preview: Preview,
+  fileBytes: number,
+): string | undefined {
   const traffic = info.uploadBytes + info.downloadBytes
-  const whole = Math.min(fileBytes, plainLengths.total + (info.keyed ? TAG_BYTES * plainLengths.count : 0))
+  const valueBytes = Math.ceil(plainLengths.total * preview.compressedShare())
+  const whole = Math.min(fileBytes, valueBytes + (info.keyed ? TAG_BYTES * plainLengths.count : 0))
   if (info.oblivious || whole >= traffic) return undefined
-  return `downloading the whole database (${formatBytes(whole)}) is cheaper than one batch (${formatBytes(traffic)}), and as private`
+  return `downloading the whole database (about ${formatBytes(whole)} compressed) is cheaper than one batch (${formatBytes(traffic)}), and as private`
 }
 
 function slownessAdvice(description: Description): string | undefined {
@@ -96,7 +102,10 @@ export function advise(built: Built, info: DatabaseInfo, preview: Preview, fileB
     [notice, (): string | undefined => longRecordAdvice(built, info)],
     [notice, (): string | undefined => slownessAdvice(description)],
     [hint, (): string | undefined => valuesAdvice(description, info, preview)],
-    [hint, (): string | undefined => downloadAdvice(built, info, Math.min(fileBytes, info.databaseBytes))],
+    [
+      hint,
+      (): string | undefined => downloadAdvice(built, info, preview, Math.min(fileBytes, info.databaseBytes)),
+    ],
   ]
   // An adviser may price an alternative database that is past a limit. `feasible` then drops that adviser's error.
   for (const [say, advice] of feasible(advisers, ([say, find]) => [say, find()] as const))

@@ -1,4 +1,5 @@
 // Shows the first keys and the first record as `build` read them, so that the user can spot a misread file.
+import { deflateRawSync } from 'node:zlib'
 import { parseRow, type RecordFormat } from '../protocol/record-format.js'
 import { type Key, showKey } from '../src/keys/key.js'
 import { recordAsJson } from './results.js'
@@ -6,6 +7,7 @@ import { recordAsJson } from './results.js'
 const SHOWN_KEYS = 3
 const SHOWN_LENGTH = 200
 const SAMPLED_RECORDS = 1000
+const SAMPLED_BYTES = 2 ** 20
 
 export class Preview {
   readonly keys: Key[] = []
@@ -15,13 +17,23 @@ export class Preview {
   valueBytes = 0
   count = 0
   first?: Uint8Array
+  /** Copies of the first values, up to `SAMPLED_BYTES` in all. */
+  private readonly sample: Uint8Array[] = []
 
   see(key: Key | undefined, value: Uint8Array): void {
     if (this.count === SAMPLED_RECORDS) return
     if (this.count++ < SHOWN_KEYS && key !== undefined) this.keys.push(key)
     this.first ??= new Uint8Array(value)
     this.keyBytes += Buffer.byteLength([key ?? ''].flat().join(' '))
+    if (this.valueBytes < SAMPLED_BYTES)
+      this.sample.push(new Uint8Array(value.subarray(0, SAMPLED_BYTES - this.valueBytes)))
     this.valueBytes += value.length
+  }
+
+  /** The share of their size that the first values keep when they are compressed together, as gzip would. */
+  compressedShare(): number {
+    const bytes = Buffer.concat(this.sample)
+    return bytes.length === 0 ? 1 : Math.min(1, deflateRawSync(bytes).length / bytes.length)
   }
 
   keyLines(): string[] {

@@ -208,6 +208,6 @@ test('a dry run prices the real file, against the file and not its padding', WID
   const dry = await run('build uneven.txt --dry-run --out dry.pir')
   const real = await run('build uneven.txt --out real.pir')
   expect(real.stdout.split('\n').slice(2)).toEqual(dry.stdout.split('\n').slice(1))
-  expect(dry.stderr).toMatch(/downloading the whole database \(23 kB\) is cheaper/)
+  expect(dry.stderr).toMatch(/downloading the whole database \(about \d+ B compressed\) is cheaper/)
   await expect(openDatabase(file('dry.pir'))).rejects.toMatchObject(failure('IO'))
 })

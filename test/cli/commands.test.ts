@@ -302,3 +302,13 @@ test('--raw gives a terminal plain text only', () => {
     expect(() => printBytes(bytes)).toThrow(/not plain text/)
   expect(write).toHaveBeenCalledOnce()
 })
+
+test('the hint to download goes by the compressed size', WIDE, async () => {
+  const text = madeUpAirports(8000).csv
+  writeFileSync(file('hint.txt'), text)
+  const { stderr } = await run('build hint.txt --format lines --dry-run')
+  const [, kilobytes] = /downloading the whole database \(about ([\d.]+) kB compressed\)/.exec(stderr)
+  const ratio = (1000 * kilobytes) / gzipSync(text).length
+  expect(ratio).toBeGreaterThan(0.8)
+  expect(ratio).toBeLessThan(1.25)
+})
