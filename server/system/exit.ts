@@ -24,6 +24,9 @@ function removeUnfinished(_: unknown, signal: NodeJS.Signals | null): void {
  * is gone as soon as it has run, so signal-exit's listeners are moved to the front, where they still see it.
  */
 function listen(): () => void {
+  // Node ignores this signal, so that a write past the limit on a file's size fails with an error. signal-exit would make
+  // it fatal, both while it listens and afterwards, unless another listener stays.
+  if (process.listenerCount('SIGXFSZ') === 0) process.on('SIGXFSZ', () => undefined)
   const before = signals.map((signal) => process.listeners(signal))
   const stop = onExit(removeUnfinished)
   signals.forEach((signal, i) => {
