@@ -273,10 +273,11 @@ describe('a project with no Vite configuration', () => {
       export const get = (urls) =>
         connect(urls).then(async (client) => (await client.get([5, 250])).map((r) => client.parse(r))).catch(String)`,
     'worker.js': `
-      import { get, get } from './get.js'
+      import { get } from './get.js'
       onmessage = async ({ data }) => postMessage(await get(data))`,
     'main.js': `
-            window.inPage = get
+      import { get } from './get.js'
+      window.inPage = get
       window.inWorker = (urls) => new Promise((resolve, reject) => {
         const worker = new Worker(new URL('./worker.js', import.meta.url), { type: 'module' })
         worker.onmessage = ({ data }) => resolve(data)

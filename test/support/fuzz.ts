@@ -108,16 +108,16 @@ async function targetsOf(scheme, path) {
     if (hex(fetched)[0] !== hex(records)[3]) throw new Error('a wrong record came back')
   }
   const withHeader = (header) => {
-    const header = Buffer.concat([
+    const start = Buffer.concat([
       file.subarray(0, 12),
       new Uint8Array(Uint32Array.of(header.length).buffer),
       header,
     ])
     return Buffer.concat([
-      header,
-      sha256(header),
+      start,
+      sha256(start),
       ...database.items.segments,
-      sha256(header, ...database.items.segments),
+      sha256(start, ...database.items.segments),
     ])
   }
   const open = (bytes) => (writeFileSync(path, bytes), openDatabase(path))
