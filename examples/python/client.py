@@ -27,7 +27,7 @@ from schemes import SCHEMES, xor
 
 TIMEOUT_SECONDS = 60
 CLOCK_SKEW_SECONDS, MAX_FUTURE_SECONDS = 300, 86400
-MAX_MANIFEST_BYTES, MAX_OVERCHECKPOINT_BYTES = 1 << 24, 1024
+MAX_MANIFEST_BYTES, MAX_OVERHEAD_BYTES = 1 << 24, 1024
 REVISION_BYTES, CHECKPOINT_BYTES, SIGNATURE_BYTES = 42, 132, 64
 FIELD_PRIME = 2**255 - 19
 ORDER_8_Y = 0x7A03AC9277FDC74EC6CC392CFA53202A0F67100D760B3CBA4FD84D3D706A17C7
@@ -166,7 +166,7 @@ class Database:
             shares = []
             for url, payload in zip(urls, payloads):
                 query = self.query(shard, payload)
-                limit = length + self.change_list_bytes + MAX_OVERCHECKPOINT_BYTES
+                limit = length + self.change_list_bytes + MAX_OVERHEAD_BYTES
                 data, _ = request(url, f"/v1/shards/{shard}/query", msgpack.packb(query), limit)
                 shares.append(self.check_answer(query, data, length))
             for bucket, (_, row) in enumerate(wanted):
