@@ -3,11 +3,7 @@
 import { type Description, sharesItems } from '../../protocol/description.js'
 import { createManifest, idOf, largestCost } from '../../protocol/manifest.js'
 import { encode } from '../../protocol/msgpack.js'
-import {
-  decodeCheckpoint,
-  type Checkpoint,
-  CHECKPOINT_BYTES,
-} from '../../protocol/authentication/checkpoint.js'
+import { type Validity, validityOf } from '../../protocol/revisions.js'
 import { equalBytes } from '../../src/base/bytes.js'
 import { PirError } from '../../src/base/errors.js'
 import type { OnProgress } from '../../src/base/pause.js'
@@ -147,10 +143,9 @@ export async function loadDatabase(
   }
 }
 
-/** Returns the signed checkpoint of the latest revision being served, or undefined if the database is not signed. */
-export function checkpointOf(loaded: LoadedDatabase | undefined): Checkpoint | undefined {
-  const checkpoint = loaded?.engine?.timeline?.latest.checkpoint
-  return checkpoint && decodeCheckpoint(checkpoint.subarray(0, CHECKPOINT_BYTES))
+/** When the latest revision being served was signed, and when it expires. Undefined if the database is not signed. */
+export function servedValidity(loaded: LoadedDatabase | undefined): Validity | undefined {
+  return validityOf(loaded?.engine?.timeline?.latest)
 }
 
 /** Aborts the database's work in progress, and releases its threads and its snapshot. */
@@ -238,9 +233,8 @@ export async function followStore(loaded: LoadedDatabase, store: Store): Promise
       !served.sharesBase(journal)
     let records = isIdReused ? undefined : journal.recordsSince(engine.timeline.latest)
     // In a new epoch every item has a new signature, so comparing the items would find that all of them differ.
-    const [oldEpoch, newEpoch] = [engine.timeline.latest, revision].map(
-      ({ checkpoint }) => checkpoint && decodeCheckpoint(checkpoint).epoch,
-    )
+    const oldEpoch = servedValidity(loaded)?.epoch
+    const newEpoch = validityOf(revision)?.epoch
     const isNewEpoch = oldEpoch && newEpoch && !equalBytes(oldEpoch, newEpoch)
     if (!records && snapshot && !isNewEpoch) {
       // Reading the snapshot fails if its file was overwritten in place. The database is then prepared again.

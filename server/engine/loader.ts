@@ -28,7 +28,7 @@ import { ThreadScheduler } from './scheduler.js'
 import { type MemoryNeeds, needsOf, sizeShard } from './sizing.js'
 import {
   followStore,
-  checkpointOf,
+  servedValidity,
   type LoadSettings,
   loadDatabase,
   logLoaded,
@@ -113,7 +113,7 @@ export class Loader {
     this.watcher = new Watcher(
       {
         isBroken,
-        checkpoint: () => checkpointOf(this.loaded),
+        validity: () => servedValidity(this.loaded),
         hasNewSecret: async () => this.awaitsSecret && this.path !== undefined && hasSecretFile(this.path),
         hasFile: () => this.path !== undefined,
         stamp: async () => this.source?.stamp(),

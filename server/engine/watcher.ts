@@ -2,7 +2,7 @@
 // warns when a signature is about to expire. It polls, because file events do not work on every system or through
 // links.
 
-import { expiryOf, type Checkpoint } from '../../protocol/authentication/checkpoint.js'
+import type { Validity } from '../../protocol/revisions.js'
 import { messageOf } from '../../src/base/errors.js'
 import type { FileStamp } from '../store/store.js'
 import type { Log } from '../system/log.js'
@@ -26,7 +26,7 @@ export interface Watched {
   /** Whether a failed patch has left nothing to serve. */
   isBroken(): boolean
   load(): Promise<void>
-  checkpoint(): Checkpoint | undefined
+  validity(): Validity | undefined
 }
 
 export class Watcher {
@@ -112,12 +112,12 @@ export class Watcher {
   }
 
   private warnOfExpiry(): void {
-    const checkpoint = this.watched.checkpoint()
+    const validity = this.watched.validity()
     const now = Date.now()
-    if (!checkpoint?.lifetimeSeconds) return
-    const expiry = expiryOf(checkpoint)
+    if (!validity?.lifetimeSeconds) return
+    const expiry = validity.expiresAt
     const isQuiet = this.reminded?.expiry === expiry && now < this.reminded.againAt
-    if (isQuiet || expiry - now > EXPIRING_SHARE * 1000 * checkpoint.lifetimeSeconds) return
+    if (isQuiet || expiry - now > EXPIRING_SHARE * 1000 * validity.lifetimeSeconds) return
     this.reminded = { expiry, againAt: Math.min(now + MAX_REMINDER_MS, now < expiry ? expiry : Infinity) }
     const state = now < expiry ? 'expires soon' : 'has expired, and clients that verify refuse it'
     this.log('error', `the database's signature ${state}; its owner renews it with update --sign`, {

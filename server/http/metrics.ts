@@ -2,9 +2,8 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client'
 import { queryRoute } from '../../protocol/http.js'
 import { idOf } from '../../protocol/manifest.js'
-import { expiryOf } from '../../protocol/authentication/checkpoint.js'
 import type { Loader } from '../engine/loader.js'
-import { checkpointOf } from '../engine/loaded.js'
+import { servedValidity } from '../engine/loaded.js'
 import type { ByteBudget } from './budget.js'
 
 export interface Metrics {
@@ -34,8 +33,8 @@ export function labelsOf(source: Pick<MetricsSource, 'name'> | undefined): { dat
 }
 
 function expiresIn({ loader }: MetricsSource): number {
-  const checkpoint = checkpointOf(loader.loaded)
-  return checkpoint ? (expiryOf(checkpoint) - Date.now()) / 1000 : Infinity
+  const expiresAt = servedValidity(loader.loaded)?.expiresAt ?? Infinity
+  return (expiresAt - Date.now()) / 1000
 }
 
 const GAUGES: Record<string, [help: string, read: (source: MetricsSource) => number | undefined]> = {
